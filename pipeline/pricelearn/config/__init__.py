@@ -1,0 +1,84 @@
+"""One validated model of params.yaml."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError, field_validator
+from ruamel.yaml import YAML, YAMLError
+
+from pricelearn.config.data import Columns, Input
+from pricelearn.config.learning import Compute, Evaluate, Impute, Policy, Propensity, QModel, Split, Track
+from pricelearn.config.section import Section
+from pricelearn.config.simulate import Simulate
+from pricelearn.errors import InputError
+
+FORMAT = 1
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Config(Section):
+    format: int = FORMAT
+    simulate: Simulate = Simulate()
+    input: Input = Input()
+    columns: Columns = Columns()
+    split: Split = Split()
+    impute: Impute = Impute()
+    propensity: Propensity = Propensity()
+    q_model: QModel = QModel()
+    policy: Policy = Policy()
+    evaluate: Evaluate = Evaluate()
+    track: Track = Track()
+    compute: Compute = Compute()
+
+    @field_validator("format")
+    @classmethod
+    def _readable(cls, value: int) -> int:
+        if value > FORMAT:
+            raise ValueError(f"this version reads formats up to {FORMAT}; upgrade pricelearn")
+        return value
+
+
+def load_config(path: Path) -> Config:
+    """Read a YAML configuration, with `input.path` made relative to the file's folder."""
+    try:
+        content = YAML(typ="safe").load(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read the configuration {path}: {error.strerror}. Check the path.") from None
+    except YAMLError as error:
+        raise InputError(f"{path} is not valid YAML. Mend the line named here:\n{error}") from None
+    if not isinstance(content, Mapping):
+        raise InputError(f"{path} holds no settings. It needs at least `input: {{path: ...}}`.")
+    config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
+    if config.input.path is None or "://" in config.input.path:
+        return config
+    located = str(path.absolute().parent / Path(config.input.path).expanduser())
+    return config.model_copy(update={"input": config.input.model_copy(update={"path": located})})
+
+
+def validate(model: type[Model], content: Any, origin: str) -> Model:
+    """`content` as a `model`, or an InputError that names `origin` and each bad key."""
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(model, problem) for problem in error.errors())
+        raise InputError(f"{origin}: " + "\n".join(problems)) from None
+
+
+def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    key = ".".join(map(str, problem["loc"]))
+    message = problem["msg"].removeprefix("Value error, ")
+    if not key:
+        return message
+    if problem["type"] == "missing":
+        return f"`{key}` is missing. Add it."
+    if problem["type"] != "extra_forbidden":
+        return f"`{key}` cannot be {problem['input']!r}: {message[0].lower()}{message[1:]}."
+    section: Any = model
+    for name in problem["loc"][:-1]:
+        section = getattr(getattr(section, "model_fields", {}).get(name), "annotation", None)
+    known = list(getattr(section, "model_fields", ()))
+    close = difflib.get_close_matches(str(problem["loc"][-1]), known, n=1)
+    mend = f"Did you mean `{close[0]}`?" if close else f"Remove it, or use one of: {', '.join(known)}."
+    return f"unknown key `{key}`. {mend}"

@@ -1,0 +1,32 @@
+"""Where the log is, and what its columns mean."""
+
+from typing import Literal
+
+from pricelearn.config.section import Section
+
+
+class Input(Section):
+    path: str | None = None
+    pattern: str | None = None  # which files of a folder to read; DVC cannot watch a glob in `path`
+    stock_timing: Literal["opening", "closing"] = "opening"
+
+
+class Columns(Section):
+    price: str | None = None
+    sales: str | None = None
+    stock: str | None = None
+    stockout: str | None = None
+    date: str | None = None
+    item: str | None = None
+    location: str | None = None
+    segment: str | None = None
+    propensity: str | None = None
+    features: list[str] = []
+    categorical: list[str] = []
+    # The rest take a column name or a number.
+    unit_cost: float | str | None = None
+    stockout_cost: float | str | None = None
+    reference_price: float | str | None = None
+    current_price: float | str | None = None
+    min_price: float | str | None = None
+    max_price: float | str | None = None

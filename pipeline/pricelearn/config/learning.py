@@ -1,0 +1,65 @@
+"""How each model of the offline learner is fitted."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from pricelearn.config.section import Section
+
+Layers = Annotated[list[PositiveInt], Field(min_length=1)]
+
+
+class Split(Section):
+    seed: int = Field(0, ge=0)  # also seeds every model
+    holdout: float = Field(0.2, gt=0, le=0.5)
+    validation: float = Field(0.2, gt=0, le=0.4)
+    folds: int = Field(3, ge=2, le=10)
+    min_segment_rows: int = Field(2000, ge=200)  # smaller segments are pooled
+
+
+class Impute(Section):
+    method: Literal["forest", "kaplan_meier", "none"] = "forest"
+    trees: PositiveInt = 30
+    tail: Literal["exponential", "zero"] = "exponential"
+
+
+class Propensity(Section):
+    kind: Literal["masses", "gaussian"] = "masses"
+    hidden: Layers = [32]
+
+
+class QModel(Section):
+    kind: Literal["demand", "regression"] = "demand"
+    hidden: Layers = [32, 32]
+
+
+class Policy(Section):
+    kind: Literal["network", "linear"] = "network"
+    start: Literal["q_best", "scratch"] = "q_best"
+    hidden: Layers = [16]
+    # Null chooses these from the data.
+    bandwidth: PositiveFloat | None = None  # a share of the logged range of relative prices
+    penalty: float | None = Field(None, ge=0)
+    batch_size: PositiveInt | None = None
+    epochs: PositiveInt | None = None
+    # Guardrails.
+    price_points: Annotated[list[PositiveFloat], Field(min_length=1)] | None = None
+    price_endings: Annotated[list[Annotated[float, Field(ge=0, lt=1)]], Field(min_length=1)] | None = None
+    min_margin: float | None = Field(None, lt=1)  # a share of the price
+    max_change: float | None = Field(None, ge=0)  # a share of the current price
+    within_support: bool = True
+
+
+class Evaluate(Section):
+    bandwidth: PositiveFloat | None = None
+    max_weight: float = Field(30, ge=1)
+
+
+class Track(Section):
+    experiment: str = "pricelearn"
+    register_as: str | None = None
+
+
+class Compute(Section):
+    scheduler: str = "local"
+    timeout: PositiveFloat = 10

@@ -1,0 +1,1 @@
+"""Markets and online learners that generate logs whose truth is known."""

@@ -1,0 +1,1 @@
+"""File in, library call, file out: the only code that knows where outputs live."""
