@@ -1,0 +1,1 @@
+"""Markets with a known demand law, and so an exact expected profit."""
