@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from pricelearn.config.section import Section
 
 
@@ -9,6 +11,18 @@ class Input(Section):
     path: str | None = None
     pattern: str | None = None  # which files of a folder to read; DVC cannot watch a glob in `path`
     stock_timing: Literal["opening", "closing"] = "opening"
+    # These settle what a file leaves open.
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    sheet: str | None = Field(None, coerce_numbers_to_str=True)
+    # The retail rules.
+    sum_to: Literal["day", "week", "month"] | None = None
+    returns: Literal["zero", "reject"] = "zero"
+    missing_prices: Literal["carry", "reject"] = "carry"
+    duplicates: Literal["auto", "reject", "keep"] = "auto"
+    missing_days: Literal["skip", "zero"] = "skip"
+    max_rejected: float = Field(0.2, ge=0, le=1)  # a share of the rows read
 
 
 class Columns(Section):

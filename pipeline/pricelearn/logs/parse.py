@@ -1,0 +1,104 @@
+"""Raw rows as typed rows. None is dropped: a row that cannot be used says why in `problem`."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pricelearn.logs.schema import ROLES, SERIES, Schema
+from pricelearn.tables import Table
+from pricelearn.tables.names import find_column, matches
+from pricelearn.tables.values import Parser
+
+Purpose = Literal["log", "pricing"]
+
+# These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
+_OPTIONAL = ("price", "stockout", "propensity", "current_price", "min_price", "max_price")
+_POSITIVE = ("propensity", "reference_price", "current_price", "max_price")
+_NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price")
+
+
+def read_rows(
+    table: Table, schema: Schema, purpose: Purpose, extra: Mapping[str, str] | None = None
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Pairs of a raw batch and its typed batch, with one index. A table with no rows gives one empty pair.
+
+    `extra` maps further names in the typed batch to numeric columns, whose empty cells are NaN.
+    """
+    sources = _sources(table, schema, purpose)
+    for name, column in (extra or {}).items():
+        sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")
+    parser = Parser(table)
+    for raw in table.batches(list(sources.values()) if purpose == "log" else None):
+        yield raw, _typed(raw, sources, schema, purpose, parser)
+
+
+def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
+    """Each typed column's source in this table, which may spell it differently from the log."""
+    roles = schema.role_columns()
+    if purpose == "pricing":
+        unread = {"sales", "stockout", "propensity"}
+        if len(matches(roles["price"], table.columns)) != 1:
+            unread.add("price")
+        roles = {role: column for role, column in roles.items() if role not in unread}
+    return {
+        name: find_column(
+            column, table.columns, table.name, f"`columns.{name if name in roles else 'features'}`"
+        )
+        for name, column in (roles | schema.feature_columns()).items()
+    }
+
+
+class _Problems:
+    """The first thing found wrong with each row."""
+
+    def __init__(self, rows: int) -> None:
+        self._reasons = [""]
+        self._codes = np.zeros(rows, np.int32)
+
+    def note(self, rows: np.ndarray, reason: str) -> None:
+        if rows.any():
+            self._codes[rows & (self._codes == 0)] = len(self._reasons)
+            self._reasons.append(reason)
+
+    def column(self) -> pd.api.extensions.ExtensionArray:
+        return pd.array(pa.array(self._reasons, pa.large_string()).take(self._codes), dtype="str")
+
+
+def _typed(
+    raw: pd.DataFrame, sources: dict[str, str], schema: Schema, purpose: Purpose, parser: Parser
+) -> pd.DataFrame:
+    typed: dict[str, Any] = {"source_row": raw.index.to_numpy(np.int64)}
+    problems = _Problems(len(raw))
+    for name, column in sources.items():
+        if name in SERIES or name in schema.categorical:
+            typed[name] = parser.codes(raw[column])
+        elif name == "date":
+            typed[name], unreadable = parser.dates(raw[column])
+            problems.note(unreadable, f"`{column}` is not a date")
+        else:
+            flags = name == "stockout" or name in schema.numeric
+            typed[name], unreadable = parser.numbers(raw[column], flags)
+            if (name, purpose) != ("price", "pricing"):
+                problems.note(
+                    unreadable, f"`{column}` is not {'a number, yes or no' if flags else 'a number'}"
+                )
+        if name in ROLES and name not in _OPTIONAL:
+            problems.note(pd.isna(typed[name]), f"`{column}` is empty")
+        if name in _POSITIVE:
+            problems.note(typed[name] <= 0, f"`{column}` is not above zero")
+        if name in _NOT_NEGATIVE:
+            problems.note(typed[name] < 0, f"`{column}` is negative")
+    for role in ROLES:
+        if isinstance(amount := getattr(schema.columns, role), float):
+            typed[role] = np.full(len(raw), amount)
+    if "stockout" in typed:
+        typed["stockout"] = typed["stockout"] > 0
+    if "stock" in typed and purpose == "pricing":
+        typed["stock"] = np.maximum(typed["stock"], 0)
+    if "min_price" in typed and "max_price" in typed:
+        low, high = (sources.get(role, f"columns.{role}") for role in ("min_price", "max_price"))
+        problems.note(typed["min_price"] > typed["max_price"], f"`{low}` is above `{high}`")
+    return pd.DataFrame(typed | {"problem": problems.column()}, index=raw.index, copy=False)

@@ -1,0 +1,92 @@
+"""Conversions between Arrow arrays that change no value."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+TEXT = pa.large_string()
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def is_number(kind: pa.DataType) -> bool:
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+
+
+def matching(text: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(text, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def to_arrow(values: pd.Series | Sequence[Any]) -> pa.Array:
+    """One column as a plain array; cells of mixed types become text."""
+    try:
+        array = pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError):
+        array = pa.array(map(_cell_text, values), TEXT)
+    if isinstance(array, pa.ChunkedArray):
+        array = array.combine_chunks()
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def to_text(array: pa.Array) -> pa.Array:
+    if pa.types.is_floating(array.type):
+        array = pc.if_else(pc.is_nan(array), None, array)
+    try:
+        return array.cast(TEXT)
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return pa.array(map(_cell_text, array.to_pylist()), TEXT)
+
+
+def to_floats(array: pa.Array) -> pa.Array:
+    """Numbers as float64. Narrow floats and decimals go through their digits, so 1.29 stays 1.29."""
+    if array.type == pa.float32() or pa.types.is_decimal(array.type):
+        values = pc.unique(array)
+        return values.cast(TEXT).cast(pa.float64()).take(pc.index_in(array, values))
+    return array.cast(pa.float64(), safe=False)
+
+
+def convert(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    """`array` as the type that `common_type` chose for its column."""
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    if array.type == kind:
+        return array
+    if pa.types.is_timestamp(array.type) and array.type.tz and not getattr(kind, "tz", None):
+        array = pc.local_timestamp(array)
+    if kind == pa.float64() and is_number(array.type):
+        return to_floats(array)
+    if not is_text(kind):
+        return array.cast(kind)
+    text = to_text(array)
+    if is_number(array.type):
+        # As text, 1.234 could be taken for a thousand and more; 1.2340 cannot.
+        text = pc.replace_substring_regex(text, r"^(-?[1-9]\d{0,2}\.\d{3})$", r"\10")
+    return text.cast(kind)
+
+
+def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
+    """A type that holds a column which several files store differently."""
+    plain = {kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds} - {pa.null()}
+    if not plain or any(map(is_text, plain)):
+        return TEXT
+    if len(plain) == 1:
+        return plain.pop()
+    if all(map(pa.types.is_integer, plain)):
+        return TEXT if pa.uint64() in plain else pa.int64()
+    if all(is_number(kind) or pa.types.is_boolean(kind) for kind in plain):
+        return pa.float64()
+    return TEXT
+
+
+def _cell_text(cell: Any) -> str | None:
+    if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+        return None
+    if isinstance(cell, float):
+        return convert(pa.array([cell]), TEXT)[0].as_py() if cell % 1 else f"{cell:.0f}"
+    return str(cell)

@@ -1,0 +1,126 @@
+"""One table made of any number of files, read in batches."""
+
+import hashlib
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pricelearn.config.data import Input
+from pricelearn.tables import limits
+from pricelearn.tables.arrays import TEXT, common_type, convert
+from pricelearn.tables.names import fold
+
+BATCH_ROWS = 250_000
+
+
+class Part(Protocol):
+    """One file, or one DataFrame."""
+
+    name: str
+    schema: pa.Schema
+    header: dict[str, Any]
+    implies_point: bool  # whether the format alone shows that 1.234 is less than two
+
+    def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]: ...
+
+    def digest(self) -> bytes: ...
+
+
+@dataclass
+class Piece:
+    """A part in its table: its partition keys, and its own spelling of each of the table's columns."""
+
+    part: Part
+    keys: dict[str, str | None] = field(default_factory=dict)
+    spelling: dict[str, str] = field(default_factory=dict)
+
+    def types(self) -> dict[str, pa.DataType]:
+        return dict.fromkeys(self.keys, TEXT) | {column.name: column.type for column in self.part.schema}
+
+
+class Table:
+    """The rows of `pieces` in order, under the union of their columns."""
+
+    def __init__(self, name: str, pieces: Sequence[Piece], settings: Input) -> None:
+        self.name = name
+        self.pieces = pieces
+        self.settings = settings
+        self.header = pieces[0].part.header
+        self.types = _align(pieces)
+        self.columns = list(self.types)
+        limits.check_columns(len(self.columns), name)
+        self._starts: dict[int, int] = {}
+
+    def fingerprint(self) -> str:
+        content = hashlib.sha256()
+        for piece in self.pieces:
+            content.update(repr(piece.keys).encode() + piece.part.digest())
+        return content.hexdigest()
+
+    def batches(self, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        """Raw rows, indexed by position. A table with no rows gives one empty batch."""
+        wanted = self.columns if columns is None else list(dict.fromkeys(columns))
+        waiting: list[pa.RecordBatch] = []
+        given = seen = 0
+        for number, piece in enumerate(self.pieces):
+            self._starts[number] = seen
+            for batch in self.read_piece(piece, wanted):
+                if waiting and seen + len(batch) - given > BATCH_ROWS:
+                    yield _frame(pa.Table.from_batches(waiting), given)
+                    waiting, given = [], seen
+                waiting.append(batch)
+                seen += len(batch)
+        schema = pa.schema([(name, self.types[name]) for name in wanted])
+        yield _frame(pa.Table.from_batches(waiting, schema), given)
+
+    def read_piece(self, piece: Piece, columns: list[str]) -> Iterator[pa.RecordBatch]:
+        """The rows of one piece in the table's names and types; a column that it lacks is empty."""
+        stored = piece.part.schema.names
+        own = [piece.spelling.get(name) for name in columns]
+        for batch in piece.part.read([name for name in stored if name in own] or stored[:1]):
+            if not len(batch):
+                continue
+            arrays = []
+            for name, spelt in zip(columns, own, strict=True):
+                if spelt in stored:
+                    array = convert(batch[spelt], self.types[name])
+                else:
+                    array = pa.repeat(piece.keys.get(spelt or ""), len(batch)).cast(self.types[name])
+                if array.type == TEXT:
+                    longest = pc.max(pc.utf8_length(array)).as_py() or 0
+                    limits.check_cell(longest, f"{piece.part.name}: column `{name}`")
+                arrays.append(array)
+            yield pa.record_batch(arrays, names=columns)
+
+    def pieces_between(self, first: int, last: int) -> Iterator[tuple[Piece, int]]:
+        """The pieces that hold these rows of a batch already read, each with its first row."""
+        starts = list(self._starts.values())
+        for number in range(bisect_right(starts, first) - 1, bisect_right(starts, last)):
+            yield self.pieces[number], starts[number]
+
+
+def _align(pieces: Sequence[Piece]) -> dict[str, pa.DataType]:
+    """Match columns across pieces by name, fill in each piece's spelling, and choose the types."""
+    kinds: dict[str, list[pa.DataType]] = {}
+    folded: dict[str, str] = {}
+    for piece in pieces:
+        types = piece.types()
+        for spelt, kind in types.items():
+            name = spelt if spelt in kinds else folded.setdefault(fold(spelt), spelt)
+            if name in types or name in piece.spelling:
+                name = spelt
+            piece.spelling[name] = spelt
+            kinds.setdefault(name, []).append(kind)
+    return {name: common_type(found) for name, found in kinds.items()}
+
+
+def _frame(rows: pa.Table, start: int) -> pd.DataFrame:
+    # Arrow types keep nested values, decimals and long whole numbers with gaps as they are.
+    frame = rows.to_pandas(types_mapper=pd.ArrowDtype)
+    frame.index = pd.RangeIndex(start, start + len(frame))
+    return frame

@@ -1,0 +1,54 @@
+"""A column as its distinct texts, so that each is parsed once."""
+
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pricelearn.tables.arrays import TEXT, is_number, matching, to_text
+
+_INVISIBLE = r"[\s\p{Zs}\p{Cf}]"
+_NO_VALUE = r"(?i)^(?:|na|n/a|n\.a\.|nan|nat|null|none|<na>|\\n|#n/a|#nv|#div/0!|[-\x{2013}\x{2014}]+|[.?])$"
+
+
+@dataclass(frozen=True)
+class Cells:
+    distinct: pa.Array  # trimmed text, never null
+    codes: np.ndarray  # each row's position in `distinct`
+
+    @classmethod
+    def of(cls, array: pa.Array) -> "Cells":
+        encoded = (array if is_number(array.type) else to_text(array)).dictionary_encode("encode")
+        values = encoded.dictionary
+        text = to_text(values).fill_null("")
+        if pa.types.is_floating(values.type):
+            text = _without_exponents(text)
+        if not matching(text, r"^(?:[!-<>-~](?:[ -~]*[!-~])?)?$").all():
+            text = pc.replace_substring_regex(text, f"^{_INVISIBLE}+|{_INVISIBLE}+$", "")
+            # Exports write ="007" to keep a spreadsheet from dropping the zeros.
+            text = pc.replace_substring_regex(text, r'^="([^"]*)"$', r"\1")
+        return cls(text, encoded.indices.to_numpy())
+
+    def blank(self) -> np.ndarray:
+        """For each distinct text, whether it stands for a missing number or date."""
+        return matching(self.distinct, _NO_VALUE)
+
+    def as_codes(self) -> pa.Array:
+        """Each row as a category's name: 7, 7.0 and "7" agree, 007 stays, and only empty is missing."""
+        names = pc.replace_substring_regex(self.distinct, r"^(-?(?:0|[1-9]\d*))\.0$", r"\1")
+        if not pc.all(pc.string_is_ascii(names)).as_py():
+            spaced = (name.replace("\xa0", " ") for name in names.to_pylist())
+            names = pa.array((unicodedata.normalize("NFC", name) for name in spaced), TEXT)
+        return pc.if_else(pc.equal(names, ""), None, names).take(self.codes)
+
+
+def _without_exponents(text: pa.Array) -> pa.Array:
+    """Arrow writes a barcode that was stored as a float as 4.006381333931e+12."""
+    if not matching(text, r"e\+").any():
+        return text
+    cells = text.to_pylist()
+    return pa.array(
+        (np.format_float_positional(float(cell), trim="-") if "e+" in cell else cell for cell in cells), TEXT
+    )

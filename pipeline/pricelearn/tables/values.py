@@ -1,0 +1,100 @@
+"""Raw columns as numbers, dates and codes, whatever type they were stored in."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pricelearn.errors import InputError
+from pricelearn.tables.arrays import is_number, matching, to_arrow, to_floats
+from pricelearn.tables.dates import MOMENT, date_readings, dates_from_numbers, plausible
+from pricelearn.tables.notation import DATE_ORDER, DECIMAL, Interpreter
+from pricelearn.tables.numbers import flag_values, number_readings
+from pricelearn.tables.table import Table
+from pricelearn.tables.text import Cells
+
+_MOST = 0.9  # the share of a column's cells that must be of a kind for the column to be
+
+
+class Parsed(NamedTuple):
+    values: np.ndarray  # NaN or NaT where the cell is empty or unreadable
+    unreadable: np.ndarray
+
+
+class Parser:
+    """Types the columns of one table's raw batches."""
+
+    def __init__(self, table: Table) -> None:
+        self._name = table.name
+        self._numbers = Interpreter(table, DECIMAL)
+        self._dates = Interpreter(table, DATE_ORDER)
+
+    def numbers(self, column: pd.Series, flags: bool = False) -> Parsed:
+        """Finite floats. With `flags`, words for yes and no are 1 and 0."""
+        array = self._flat(column)
+        if is_number(array.type) or pa.types.is_boolean(array.type):
+            values = to_floats(array).to_numpy(zero_copy_only=False)
+            return Parsed(np.where(np.isinf(values), np.nan, values), np.isinf(values))
+        cells = Cells.of(array)
+        values = self._numbers.read(cells, str(column.name), _start(column))
+        if flags:
+            values = np.where(np.isnan(values), flag_values(cells.distinct)[cells.codes], values)
+        return Parsed(values, np.isnan(values) & ~cells.blank()[cells.codes])
+
+    def dates(self, column: pd.Series) -> Parsed:
+        array = self._flat(column)
+        if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
+            local = pc.local_timestamp(array) if getattr(array.type, "tz", None) else array
+            stored = local.to_numpy(zero_copy_only=False).astype(MOMENT)
+            values, blank = plausible(stored), np.isnat(stored)
+        elif is_number(array.type):
+            numbers = to_floats(array).to_numpy(zero_copy_only=False)
+            values, blank = dates_from_numbers(numbers), np.isnan(numbers)
+        else:
+            cells = Cells.of(array)
+            values = self._dates.read(cells, str(column.name), _start(column))
+            blank = cells.blank()[cells.codes]
+        return Parsed(values, np.isnat(values) & ~blank)
+
+    def codes(self, column: pd.Series) -> pd.api.extensions.ExtensionArray:
+        return pd.array(Cells.of(self._flat(column)).as_codes(), dtype="str")
+
+    def _flat(self, column: pd.Series) -> pa.Array:
+        array = to_arrow(column)
+        if pa.types.is_nested(array.type):
+            raise InputError(
+                f"{self._name}: column `{column.name}` holds lists or records. "
+                "Name a column with one value a row, or flatten this one."
+            )
+        return array
+
+
+def kind_of(column: pd.Series) -> str:
+    """What a sample of a column holds: `number`, `flag`, `date`, `text`, `nested` or `nothing`."""
+    array = to_arrow(column)
+    if pa.types.is_nested(array.type):
+        return "nested"
+    if is_number(array.type):
+        return "number"
+    cells = Cells.of(array)
+    weights = np.bincount(cells.codes, minlength=len(cells.distinct)) * ~cells.blank()
+    if not weights.any():
+        return "nothing"
+
+    def mostly(*readings: np.ndarray) -> bool:
+        return weights[np.any(pd.notna(np.array(readings)), axis=0)].sum() >= _MOST * weights.sum()
+
+    flags = flag_values(cells.distinct)
+    numbers = number_readings(cells.distinct).values()
+    if mostly(*numbers):
+        return "text" if matching(cells.distinct, r"^0\d+$").any() else "number"
+    # One unknown word is enough to doubt the rest: N, S and E are regions, and F and M are sexes.
+    if pd.notna(np.array([flags, *numbers])).any(axis=0)[weights > 0].all():
+        return "flag"
+    return "date" if mostly(*date_readings(cells.distinct).values()) else "text"
+
+
+def _start(column: pd.Series) -> int:
+    return int(column.index[0]) if len(column) else 0
