@@ -4,12 +4,14 @@ Both sides carry independent replications along the first axis of their arrays, 
 loop plays all of them.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Generator, Iterable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 Arrays = Mapping[str, np.ndarray]
+# One replication of a learner, as an endless generator: `feedback = yield action`.
+Script = Generator[Mapping[str, Any], Mapping[str, Any], None]
 
 
 class Outcome(NamedTuple):
@@ -31,6 +33,37 @@ class Learner(Protocol):
 
     def observe(self, feedback: Arrays) -> None:
         """Learn from what followed the last action."""
+
+
+class Scripted:
+    """A learner made of one script for each replication, for algorithms that read best as nested loops."""
+
+    def __init__(self, scripts: Iterable[Script]) -> None:
+        self.scripts = list(scripts)
+        self.actions = [next(script) for script in self.scripts]
+
+    def act(self) -> Arrays:
+        return {name: np.array([action[name] for action in self.actions]) for name in self.actions[0]}
+
+    def observe(self, feedback: Arrays) -> None:
+        rows = zip(*(values.tolist() for values in feedback.values()), strict=True)
+        self.actions = [
+            script.send(dict(zip(feedback, row, strict=True)))
+            for script, row in zip(self.scripts, rows, strict=True)
+        ]
+
+
+class Constant:
+    """The baseline that never learns: the same action in every period and replication."""
+
+    def __init__(self, replications: int, **action: Any) -> None:
+        self.action = {name: np.array([value] * replications) for name, value in action.items()}
+
+    def act(self) -> Arrays:
+        return self.action
+
+    def observe(self, feedback: Arrays) -> None:
+        pass
 
 
 class Trace(NamedTuple):
