@@ -1,0 +1,132 @@
+"""LCB-SAA beside SAA: Tables 1 and 2 of El Housni et al., the pooling example and the misspecified model.
+
+In regret.csv, `periods` is the number of customers and `regret` the shortfall from the fluid bound.
+"""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+from benchmarks.inventory.output import curve, estimate, main
+
+from pricelearn.simulation.assortment import fluid, lcb_saa, practical_lcb_saa, saa, season_profits
+from pricelearn.simulation.assortment.instances import cannibalising, heavy_tailed, online_store, pooling
+from pricelearn.stages.compute import task_map
+
+CUSTOMERS = (100, 200, 500)
+PLANNERS = {"LCB-SAA": practical_lcb_saa, "SAA": saa}
+# Each family's generator, and its default numbers of instances and scenarios.
+FAMILIES = {"cannibalising": (cannibalising, 40, 500), "heavy-tailed": (heavy_tailed, 25, 100)}
+PAPER_MEDIANS = {
+    ("cannibalising", 10): {"LCB-SAA": (57.3, 69.6, 81.0), "SAA": (9.9, 29.3, 54.0)},
+    ("cannibalising", 20): {"LCB-SAA": (39.0, 55.3, 72.2), "SAA": (5.2, 20.3, 47.2)},
+    ("heavy-tailed", 10): {"LCB-SAA": (87.1, 92.0, 95.6), "SAA": (85.3, 90.8, 95.0)},
+    ("heavy-tailed", 20): {"LCB-SAA": (84.3, 90.7, 95.2), "SAA": (82.4, 89.4, 94.4)},
+}
+
+
+def sizes(family, full):
+    return (400, 500) if full else FAMILIES[family][1:]
+
+
+def score(task, full):
+    """One random instance's fluid bound, and mean profits of shape (planners, ways of counting).
+
+    The ways are: in whole units; with a season's loss counted as zero; and with the plan's fractions of a
+    unit paid for but never sold. The last two show what might lie behind the paper's figures.
+    """
+    family, products, customers, number = task
+    rng = np.random.default_rng([products, number])
+    problem = FAMILIES[family][0](products, customers, rng)
+    plans = [planner(problem, sizes(family, full)[1], rng) for planner in PLANNERS.values()]
+    fractional = np.array([plan.fractional for plan in plans])
+    saleable = np.floor(fractional + 1e-6)
+    whole, cut = np.hsplit(season_profits(problem, [*(plan.stock for plan in plans), *saleable], 100, rng), 2)
+    ways = (whole, np.maximum(whole, 0), cut - (fractional - saleable) @ problem.costs)
+    return problem.fluid_bound, np.mean(ways, axis=1).T
+
+
+def compare(family, products, compute, full):
+    """The regret curves, and the table's rows, for one family and number of products."""
+    tasks = list(product([family], [products], CUSTOMERS, range(sizes(family, full)[0])))
+    bounds, profits = map(np.array, zip(*task_map(partial(score, full=full), tasks, compute), strict=True))
+    bounds, profits = (
+        bounds.reshape(len(CUSTOMERS), -1),
+        profits.reshape(len(CUSTOMERS), -1, *profits.shape[1:]),
+    )
+    curves, rows = [], []
+    for label, earned in zip(PLANNERS, np.moveaxis(profits, 2, 0), strict=True):
+        curves += curve(f"{family}-{products}", label, CUSTOMERS, bounds - earned[..., 0])
+        percents = 100 * earned / bounds[..., None]
+        for customers, paper, percent in zip(
+            CUSTOMERS, PAPER_MEDIANS[family, products][label], percents, strict=True
+        ):
+            low, (median, no_losses, fractions), high = np.percentile(percent, (25, 50, 75), axis=0)
+            rows.append(
+                {"N": products, "Planner": label, "T": customers, "Paper": paper}
+                | {"Median (quartiles)": f"{median:.1f} ({low[0]:.1f}, {high[0]:.1f})"}
+                | {"Losses as zero": f"{no_losses:.1f}", "Fractions paid for": f"{fractions:.1f}"}
+            )
+    return curves, rows
+
+
+def four_plans(problem, scenarios, rng):
+    planners = PLANNERS | {"LCB-SAA, Algorithm 1": lcb_saa}
+    plans = {label: planner(problem, scenarios, rng) for label, planner in planners.items()}
+    return {label: plan.stock for label, plan in (plans | {"Fluid": fluid(problem)}).items()}
+
+
+def pooling_profits(customers):
+    rng, problem = np.random.default_rng(0), pooling(customers)
+    plans = four_plans(problem, 200, rng)
+    return dict(zip(plans, season_profits(problem, list(plans.values()), 400, rng).T, strict=True))
+
+
+def misspecified_profits(number, scenarios):
+    """Season profits in percent of the approximating chain's fluid bound."""
+    rng = np.random.default_rng(number)
+    problem, model = online_store(50, 500, rng)
+    plans = [planner(problem, scenarios, rng).stock for planner in PLANNERS.values()]
+    return 100 * season_profits(problem, plans, 400, rng, model).T / problem.fluid_bound
+
+
+def benchmark(compute, full):
+    curves, tables = [], {}
+    for family, products in PAPER_MEDIANS:
+        title = "Assortment, {}: profit in percent of the fluid bound, {} instances, {} scenarios"
+        regrets, rows = compare(family, products, compute, full)
+        curves += regrets
+        tables.setdefault(title.format(family, *sizes(family, full)), []).extend(rows)
+
+    crowds = (100, 200)
+    tables["Assortment, pooling example: profit in 400 seasons"] = [
+        {"N = T": customers}
+        | {label: estimate(sample, 2) for label, sample in profits.items()}
+        | {"Paper, LCB-SAA": f"{customers / 8 - customers**0.5:.2f}"}
+        | {"Paper, SAA and fluid": f"{customers / 8 - customers / 2 * (1 - 1 / customers) ** customers:.2f}"}
+        for customers, profits in zip(crowds, task_map(pooling_profits, crowds, compute), strict=True)
+    ]
+
+    scenarios, percentiles = 2000 if full else 300, np.arange(5, 100, 5)
+    shops = task_map(partial(misspecified_profits, scenarios=scenarios), range(5), compute)
+    tables[
+        f"Assortment, misspecified: profit in percent of the fluid bound, 400 seasons, {scenarios} scenarios"
+    ] = [
+        {
+            "Shop": number,
+            "LCB-SAA": estimate(ours, 1),
+            "SAA": estimate(theirs, 1),
+            "Difference": estimate(ours - theirs, 1),
+        }
+        | {
+            f"Of {len(percentiles)} percentiles, LCB-SAA leads at": (
+                np.percentile(ours, percentiles) > np.percentile(theirs, percentiles)
+            ).sum()
+        }
+        for number, (ours, theirs) in enumerate(shops)
+    ]
+    return curves, tables
+
+
+if __name__ == "__main__":
+    main(benchmark, __doc__)

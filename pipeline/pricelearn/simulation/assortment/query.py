@@ -1,0 +1,104 @@
+"""The query-to-purchase choice model (section 5): search, scan the results, click, then buy or leave."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from pricelearn.errors import InputError
+from pricelearn.simulation.assortment.choice import MarkovChain, read_array, read_count
+from pricelearn.simulation.assortment.planner import Seed
+
+_BATCH = 250  # customers at a time, because each meets one shelf for every product
+
+
+class Tastes(NamedTuple):
+    click_weights: np.ndarray  # theta, on the listing features
+    purchase_weights: np.ndarray  # beta, on the detail features
+    patience: float  # mu, the log odds of reading on after a click
+
+
+class Visits(NamedTuple):
+    """What a shop sees of its visitors."""
+
+    rank: np.ndarray  # (visits, products): the place on the page, from 1, or 0 if not shown
+    clicked: np.ndarray  # (visits, products)
+    reached_end: np.ndarray  # (visits,): false if the visitor stopped reading at a click
+    purchase: np.ndarray  # (visits,): the product, or the number of products for none
+
+
+class QueryModel:
+    """A query, drawn by `query_shares`, may show the products marked in its row of `candidates` (Psi).
+
+    The page ranks up to `page_size` (K) of those in stock at random, favouring a high
+    `detail_features @ ranking_weights`. Clicks follow `listing_features` (x), and the purchase is a logit
+    choice among the clicked products on `detail_features` (y).
+    """
+
+    def __init__(
+        self,
+        query_shares: ArrayLike,
+        candidates: ArrayLike,
+        listing_features: ArrayLike,
+        detail_features: ArrayLike,
+        ranking_weights: ArrayLike,
+        tastes: Tastes,
+        page_size: int,
+    ) -> None:
+        self.query_shares = read_array("query_shares", query_shares, (None,))
+        if abs(self.query_shares.sum() - 1) > 1e-9:
+            raise InputError(f"`query_shares` sums to {self.query_shares.sum():.6g}. Scale it to sum to 1.")
+        self.candidates = read_array("candidates", candidates, (len(self.query_shares), None)) > 0
+        self.products, self.page_size = self.candidates.shape[1], read_count("page_size", page_size)
+        self.listing_features = read_array(
+            "listing_features", listing_features, (self.products, None), signed=True
+        )
+        self.detail_features = read_array(
+            "detail_features", detail_features, (self.products, None), signed=True
+        )
+        self.tastes = tastes
+        self._prominence = _score(self.detail_features, "ranking_weights", ranking_weights)
+        self._appeal = expit(_score(self.listing_features, "click_weights", tastes.click_weights))
+        self._utility = _score(self.detail_features, "purchase_weights", tastes.purchase_weights)
+
+    def choose(self, shelves: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self._browse(shelves, rng)[1].purchase
+
+    def visits(self, count: int, seed: Seed = 0) -> Visits:
+        """Simulated visits, with everything in stock."""
+        shelves = np.ones((read_count("count", count), 1, self.products), dtype=bool)
+        order, (rank, clicked, reached_end, purchase) = self._browse(shelves, np.random.default_rng(seed))
+        rank, clicked = (np.take_along_axis(part, order.argsort(), axis=2) for part in (rank, clicked))
+        return Visits(rank[:, 0], clicked[:, 0], reached_end[:, 0], purchase[:, 0])
+
+    def markov_chain(self, customers: int = 5000, seed: Seed = 0) -> MarkovChain:
+        """The approximating chain (section 6.3), from the same customers with and without each product."""
+        rng, outcomes = np.random.default_rng(seed), self.products + 1
+        shelves = ~np.eye(outcomes, self.products, dtype=bool)  # the last lacks nothing
+        counts = np.zeros((outcomes, outcomes))
+        for done in range(0, read_count("customers", customers), _BATCH):
+            choice = self.choose(np.tile(shelves, (min(_BATCH, customers - done), 1, 1)), rng)
+            np.add.at(counts, (np.arange(outcomes), choice), 1)
+        return MarkovChain.from_shares(counts[-1, :-1] / customers, counts[:-1, :-1] / customers)
+
+    def _browse(self, shelves: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, Visits]:
+        """Each customer's ranking, and her visit to each shelf with the products in that order."""
+        shape = (len(shelves), 1, self.products)
+        query = rng.choice(len(self.query_shares), len(shelves), p=self.query_shares)
+        # Sorting by score plus Gumbel noise is drawing by logit shares without replacement.
+        order = np.argsort(-self._prominence - rng.gumbel(size=shape))
+        listed = np.take_along_axis(shelves & self.candidates[query, None], order, axis=2)
+        rank = listed.cumsum(axis=2)
+        rank *= listed & (rank <= self.page_size)
+        tempting = (rank > 0) & (rng.random(shape) < self._appeal[order])
+        tiring = tempting & (rng.random(shape) >= expit(self.tastes.patience))
+        clicked = tempting & (tiring.cumsum(axis=2) == tiring)  # no earlier click ended the reading
+        worth = np.where(clicked, self._utility[order] + rng.gumbel(size=shape), -np.inf)
+        favourite = np.take_along_axis(order[:, 0], worth.argmax(axis=2), axis=1)
+        buys = worth.max(axis=2) > rng.gumbel(size=(len(shelves), 1))
+        return order, Visits(rank, clicked, ~tiring.any(axis=2), np.where(buys, favourite, self.products))
+
+
+def _score(features: np.ndarray, name: str, weights: ArrayLike) -> np.ndarray:
+    return features @ read_array(name, weights, features.shape[1:], signed=True)

@@ -1,0 +1,62 @@
+"""The demand law of the inventory problems: a truncated normal, or a uniform."""
+
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from scipy.special import ndtr, ndtri
+
+from pricelearn.config.section import Section
+
+
+class BoundedDemand(Section):
+    """A normal law cut to [low, high]; without `mean` and `deviation`, a uniform one."""
+
+    low: NonNegativeFloat = 0
+    high: PositiveFloat
+    mean: float | None = None
+    deviation: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError("`low` must be below `high`")
+        if (self.mean is None) != (self.deviation is None):
+            raise ValueError("give both `mean` and `deviation` for a normal law, or neither for a uniform")
+        if self.mean is not None and not self.low <= self.mean <= self.high:
+            raise ValueError("`mean` must lie between `low` and `high`")
+        return self
+
+    def quantile(self, share: np.ndarray) -> np.ndarray:
+        if self.mean is None or self.deviation is None:
+            return self.low + share * (self.high - self.low)
+        bottom, top = ndtr((np.array([self.low, self.high]) - self.mean) / self.deviation)
+        return np.clip(
+            self.mean + self.deviation * ndtri(bottom + share * (top - bottom)), self.low, self.high
+        )
+
+
+def truth_columns(laws: tuple[BoundedDemand, ...]) -> dict[str, np.ndarray]:
+    """The `true_*` columns that `expected_sales` reads, with one entry for each law; NaN stands for None."""
+    return {
+        f"true_{name}": np.array([getattr(law, name) for law in laws], dtype=float)
+        for name in BoundedDemand.model_fields
+    }
+
+
+def expected_sales(rows: pd.DataFrame, scale: np.ndarray) -> np.ndarray:
+    """E[min(scale * demand, stock)] for each row of a log."""
+    low, high, mean, deviation = (rows[f"true_{name}"].to_numpy() for name in BoundedDemand.model_fields)
+    stock = rows["stock"].to_numpy() / scale
+    cut = np.clip(stock, low, high)
+    # Sales are the stock less what is left over, which is the integral of the distribution function.
+    bottom, middle, top = ((bound - mean) / deviation for bound in (low, cut, high))
+    area = middle * (ndtr(middle) - ndtr(bottom)) + _density(middle) - _density(bottom)
+    normal = deviation * area / (ndtr(top) - ndtr(bottom))
+    uniform = (cut - low) ** 2 / (2 * (high - low))
+    return scale * (np.minimum(stock, high) - np.where(np.isnan(mean), uniform, normal))
+
+
+def _density(score: np.ndarray) -> np.ndarray:
+    return np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)

@@ -1,0 +1,47 @@
+"""The log of SGD-PG under nested censoring."""
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.config import Simulate
+from pricelearn.simulation.bounded_demand import expected_sales, truth_columns
+from pricelearn.simulation.loop import run
+from pricelearn.simulation.online import choose_instance, plan_runs
+from pricelearn.simulation.price_experiment import experiment_size, response
+from pricelearn.simulation.source import Log, Source
+from pricelearn.simulation.upgrading.allocation import supply
+from pricelearn.simulation.upgrading.instance import PRESETS
+from pricelearn.simulation.upgrading.learners import GradientLearner
+from pricelearn.simulation.upgrading.shop import Shop, optimal_levels
+
+
+def _generate(settings: Simulate) -> Log:
+    instance = choose_instance(PRESETS, settings.instance)
+    grades = [f"grade_{number + 1}" for number in range(len(instance.prices))]
+    periods, restarts = plan_runs(settings, usual_periods=500, rows_per_period=len(grades))
+    shop_rng, learner_rng = np.random.default_rng(settings.seed).spawn(2)
+    shop = Shop(instance, restarts, shop_rng, censoring=True, dither=experiment_size(settings))
+    # A product that often stands in for others can be worth stocking beyond its own highest demand.
+    ceiling = np.maximum(instance.highest_demand, optimal_levels(instance))
+    trace = run(shop, GradientLearner(instance, restarts, learner_rng, ceiling=ceiling), periods)
+    demand = trace.truth["demand"]
+    stock = supply(instance, trace.feedback["stock"], demand)
+    values = {
+        "sales": np.minimum(demand, stock),
+        "stock": stock,
+        "own_stock": trace.feedback["stock"],
+        "unit_cost": np.array(instance.costs),
+        "true_demand": demand,
+    }
+    return shop.experiment.log(trace, values | truth_columns(instance.demand), grades)
+
+
+def _expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
+    return (price - rows["unit_cost"].to_numpy()) * expected_sales(rows, response(rows, price))
+
+
+SOURCES = {
+    "upgrading": Source(
+        "SGD-PG stocks graded products, and upgrades fill shortages", _generate, _expected_profit
+    )
+}
