@@ -83,11 +83,29 @@ def pooling_profits(customers):
 
 
 def misspecified_profits(number, scenarios):
-    """Season profits in percent of the approximating chain's fluid bound."""
+    """One random query-to-purchase shop's profits, in percent of its approximating chain's fluid bound."""
     rng = np.random.default_rng(number)
     problem, model = online_store(50, 500, rng)
     plans = [planner(problem, scenarios, rng).stock for planner in PLANNERS.values()]
+    plans.append(np.rint(problem.customers * problem.chain.first_choice))
     return 100 * season_profits(problem, plans, 400, rng, model).T / problem.fluid_bound
+
+
+def misspecified_table(shops):
+    percentiles = np.arange(5, 100, 5)
+    return [
+        {
+            "Shop": number,
+            "LCB-SAA": estimate(ours, 1),
+            "SAA": estimate(theirs, 1),
+            "Difference": estimate(ours - theirs, 1),
+            f"Percentiles of {len(percentiles)} where LCB-SAA leads": (
+                np.percentile(ours, percentiles) > np.percentile(theirs, percentiles)
+            ).sum(),
+            "Mean first-choice demand": estimate(naive, 1),
+        }
+        for number, (ours, theirs, naive) in enumerate(shops)
+    ]
 
 
 def benchmark(compute, full):
@@ -107,24 +125,10 @@ def benchmark(compute, full):
         for customers, profits in zip(crowds, task_map(pooling_profits, crowds, compute), strict=True)
     ]
 
-    scenarios, percentiles = 2000 if full else 300, np.arange(5, 100, 5)
+    scenarios = 2000 if full else 300
     shops = task_map(partial(misspecified_profits, scenarios=scenarios), range(5), compute)
-    tables[
-        f"Assortment, misspecified: profit in percent of the fluid bound, 400 seasons, {scenarios} scenarios"
-    ] = [
-        {
-            "Shop": number,
-            "LCB-SAA": estimate(ours, 1),
-            "SAA": estimate(theirs, 1),
-            "Difference": estimate(ours - theirs, 1),
-        }
-        | {
-            f"Of {len(percentiles)} percentiles, LCB-SAA leads at": (
-                np.percentile(ours, percentiles) > np.percentile(theirs, percentiles)
-            ).sum()
-        }
-        for number, (ours, theirs) in enumerate(shops)
-    ]
+    title = f"Assortment, misspecified: percent of the fluid bound, 400 seasons, {scenarios} scenarios"
+    tables[title] = misspecified_table(shops)
     return curves, tables
 
 

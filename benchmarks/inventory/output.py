@@ -20,9 +20,7 @@ def main(benchmark: Benchmark, description: str | None) -> None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--out", type=Path, required=True, help="folder for regret.csv and table.md")
     parser.add_argument("--scheduler", default="local", help="`local`, or the address of a Dask scheduler")
-    parser.add_argument(
-        "--full", action="store_true", help="use the paper's sample sizes, which takes far longer"
-    )
+    parser.add_argument("--full", action="store_true", help="take larger samples, for far longer")
     arguments = parser.parse_args()
     curves, tables = benchmark(Compute(scheduler=arguments.scheduler), arguments.full)
     with atomic(arguments.out / "regret.csv") as scratch:

@@ -12,6 +12,8 @@ _MOST_SUBSTITUTION = 0.99  # so that measured shares cannot trap a customer amon
 
 
 class ChoiceModel(Protocol):
+    products: int
+
     def choose(self, shelves: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """What each customer would pick from each of several shelves.
 

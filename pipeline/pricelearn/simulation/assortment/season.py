@@ -25,7 +25,7 @@ def sell(
         season, plan = (choice < products).nonzero()
         product = choice[season, plan]
         picked[season, plan, product] += 1
-        left[season, plan, product] -= rng.random(seasons)[season] < buys[season, product]
+        left[season, plan, product] -= rng.random(len(stock))[season] < buys[season, product]
     return picked, stock - left
 
 
@@ -36,9 +36,15 @@ def season_profits(
 
     Customers follow the problem's Markov chain, unless another `model` is given.
     """
+    model = model or problem.chain
+    if model.products != problem.chain.products:
+        raise InputError(
+            f"`model` has {model.products} products and the problem {problem.chain.products}. "
+            "Give both the same products."
+        )
     units = read_array("plans", plans, (None, problem.chain.products))
     if (units % 1).any():
         raise InputError("`plans` has a fraction of a unit. Round it to whole units.")
     stock = np.tile(units.astype(int), (read_count("seasons", seasons), 1, 1))
-    _, sales = sell(model or problem.chain, stock, problem.customers, np.random.default_rng(seed))
+    _, sales = sell(model, stock, problem.customers, np.random.default_rng(seed))
     return sales @ problem.prices - units @ problem.costs

@@ -32,12 +32,12 @@ class DualIndexLearner:
         self.levels = replay(instance, self.gaps, steady).exposure[0]
         self.active = np.ones(self.levels.shape, dtype=bool)
         self.demand: list[np.ndarray] = []
-        self.horizon, self.epoch, self.epoch_end = periods, 0, 0
+        self.horizon, self.epoch, self.epoch_start, self.epoch_end = periods, 0, 0, 0
 
     def act(self) -> Arrays:
         if len(self.demand) == self.epoch_end:
             self._learn()
-            self.epoch += 1
+            self.epoch, self.epoch_start = self.epoch + 1, self.epoch_end
             self.epoch_end += math.ceil(2**self.epoch / math.log(max(self.horizon, 2)))
             arm = np.where(self.active, self.rng.random(self.active.shape), -1).argmax(axis=1)
             self.action = {"gap": self.gaps[arm], "expedited_level": self.levels[np.arange(len(arm)), arm]}
@@ -82,16 +82,15 @@ class ProvableLearner(DualIndexLearner):
         self.mixing_time = mixing_time
 
     def radius(self, excess: np.ndarray) -> np.ndarray:
-        instance, seen = self.instance, len(self.demand)
-        seen_before = seen - math.ceil(2**self.epoch / math.log(max(self.horizon, 2)))
+        instance = self.instance
         highest_level = (instance.regular_lead_time + 1) * instance.highest_demand
         highest_cost = (
             instance.expedited_cost + instance.regular_cost + instance.holding_cost
         ) * highest_level
         highest_cost += instance.backlog_cost * (instance.expedited_lead_time + 1) * instance.highest_demand
         spread = self.mixing_time * math.log(self.horizon)
-        alpha = 1.5 * math.sqrt(3 * spread / max(seen_before, 1))
-        beta = 1.5 * highest_cost * math.sqrt(spread / seen)
+        alpha = 1.5 * math.sqrt(3 * spread / max(self.epoch_start, 1))
+        beta = 1.5 * highest_cost * math.sqrt(spread / self.epoch_end)
         return np.array(
             2 * (instance.backlog_cost + instance.holding_cost) * highest_level * alpha + 2 * beta
         )
