@@ -1,0 +1,81 @@
+"""What the seller knows, and the best inventories for a sample of demands."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse import csc_array
+
+from pricelearn.simulation.allocation.transport import allocate
+
+_FIRST_GROUPS = 16
+
+
+class Network(NamedTuple):
+    inventory_cost: np.ndarray  # (suppliers,), the paper's gamma
+    shipping_cost: np.ndarray  # (suppliers, consumers), the paper's C
+    min_price: float
+    max_price: float
+    max_inventory: float  # of all suppliers together
+
+    @property
+    def landed_cost(self) -> np.ndarray:
+        """The cost of stocking a unit and shipping it, for each lane."""
+        return self.inventory_cost[:, None] + self.shipping_cost
+
+    def breakpoints(self) -> np.ndarray:
+        """The prices at which a lane starts to pay, with or without the cost of its inventory.
+
+        They start from the cheapest landed cost, since no lower price can make a profit.
+        """
+        landed = self.landed_cost
+        lowest = max(self.min_price, landed.min())
+        return np.unique(np.clip([*self.shipping_cost.flat, *landed.flat, np.inf], lowest, self.max_price))
+
+    def profits(self, inventory: np.ndarray, demand: np.ndarray, price: ArrayLike) -> np.ndarray:
+        """Minus the paper's Q_t, for each row of `demand`."""
+        flow = allocate(self.shipping_cost, inventory, demand, price)
+        shipping = (flow * self.shipping_cost).sum(axis=(1, 2))
+        return np.multiply(price, flow.sum(axis=(1, 2))) - shipping - inventory @ self.inventory_cost
+
+    def best_inventory(self, demand: np.ndarray, price: float) -> np.ndarray:
+        """The inventories with the highest mean profit over the rows of `demand`.
+
+        Rows whose allocations use the same lanes and exhaust the same nodes share a dual solution, so
+        their mean can stand for them. Solving for groups of rows, and splitting groups until each is of
+        one kind, is exact, and keeps the LP small however large the sample.
+        """
+        groups = demand.sum(axis=1).argsort().argsort() * min(len(demand), _FIRST_GROUPS) // len(demand)
+        while True:
+            sizes = np.bincount(groups)
+            means = np.transpose([np.bincount(groups, column) / sizes for column in demand.T])
+            inventory = self._solve(means, sizes / len(demand), price)
+            if len(sizes) == len(demand):
+                return inventory
+            flow = allocate(self.shipping_cost, inventory, demand, price)
+            amounts = [flow.reshape(len(demand), -1), inventory - flow.sum(axis=2), demand - flow.sum(axis=1)]
+            for kind in np.packbits(np.hstack(amounts) > 1e-9 * self.max_inventory, axis=1).T:
+                groups = np.unique(groups * 256 + kind, return_inverse=True)[1]
+            if groups.max() + 1 == len(sizes):
+                return inventory
+
+    def _solve(self, demand: np.ndarray, weights: np.ndarray, price: float) -> np.ndarray:
+        """The two-stage LP. Its variables are the inventories, then each scenario's shipments."""
+        suppliers, consumers = self.shipping_cost.shape
+        scenario, supplier, consumer = np.indices((len(demand), suppliers, consumers)).reshape(3, -1)
+        shipments = suppliers + np.arange(len(scenario))
+        stocks = np.arange(len(demand) * suppliers)
+        entries = [  # rows, columns, coefficient
+            (scenario * suppliers + supplier, shipments, 1),  # each supplier ships at most
+            (stocks, stocks % suppliers, -1),  # its inventory
+            (len(stocks) + scenario * consumers + consumer, shipments, 1),  # each consumer takes its demand
+            (np.full(suppliers, len(stocks) + demand.size), np.arange(suppliers), 1),  # the total is capped
+        ]
+        rows, columns, values = np.hstack([np.broadcast_arrays(*entry) for entry in entries])
+        limits = np.concatenate([np.zeros(len(stocks)), demand.ravel(), [self.max_inventory]])
+        costs = np.concatenate([self.inventory_cost, np.outer(weights, self.shipping_cost - price).ravel()])
+        # With no integer variables this is HiGHS's simplex, at half the overhead of linprog.
+        constraint = LinearConstraint(csc_array((values.astype(float), (rows, columns))), ub=limits)
+        result = milp(costs, constraints=constraint, options={"presolve": False})
+        return np.maximum(result.x[:suppliers], 0)

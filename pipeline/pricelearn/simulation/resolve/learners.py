@@ -1,0 +1,151 @@
+"""The three re-solving methods of Ao, Jiang and Simchi-Levi, for pricing under resource constraints."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pricelearn.errors import InputError
+from pricelearn.simulation.loop import Arrays, Learner
+from pricelearn.simulation.resolve.fluid import Demand, FluidSolver, Seller
+from pricelearn.simulation.resolve.regression import Regression
+
+# An informed pair counts as this many observations, so that the fit passes through it, as in (9).
+_PAIR_WEIGHT = 1e7
+
+
+@dataclass(frozen=True)
+class Tuning:
+    perturbation: float = 0.2  # sigma_0, as a share of the price range
+    threshold: float = 1  # zeta, in standard deviations of demand
+    tolerance: float = 1  # rho, in variances of demand
+    alternate: bool = True  # perturb up and down in turn, where Algorithm 2 only raises prices
+
+
+TUNING = Tuning()
+
+
+class Prior(NamedTuple):
+    """Informed prices, the demands predicted at them, and a bound on each prediction's Euclidean error."""
+
+    prices: np.ndarray  # (pairs, products)
+    demands: np.ndarray  # (pairs, products), or (pairs, replications, products)
+    error: float
+
+
+class _Resolver:
+    """Keeps the clock and the remaining capacity."""
+
+    def __init__(self, seller: Seller, tuning: Tuning) -> None:
+        self.seller, self.tuning = seller, tuning
+        self.solver = FluidSolver(seller)
+        self.capacity = seller.capacity
+        self.shape = len(seller.capacity), seller.consumption.shape[1]
+        self.threshold = tuning.threshold * seller.noise
+        self.period = 1
+
+    @property
+    def remaining(self) -> int:
+        return self.seller.periods - self.period + 1
+
+    def resolve(self, demand: Demand) -> np.ndarray:
+        return self.solver.solve(demand, self.capacity / self.remaining)
+
+    def within_bounds(self, price: np.ndarray) -> np.ndarray:
+        return np.clip(price, self.seller.min_price, self.seller.max_price)
+
+    def observe(self, feedback: Arrays) -> None:
+        self.capacity = feedback["capacity"]
+        self.period += 1
+
+
+class BoundaryAttracted(_Resolver):
+    """Algorithm 1: knows the demand model, and closes any product whose planned demand is small."""
+
+    def __init__(self, seller: Seller, demand: Demand, tuning: Tuning = TUNING) -> None:
+        super().__init__(seller, tuning)
+        self.demand = demand
+        self.inverse = np.linalg.inv(demand.slopes)
+
+    def act(self) -> Arrays:
+        planned = self.demand.at(self.resolve(self.demand))
+        offered = planned >= self.threshold / np.sqrt(self.remaining)
+        price = (planned * offered - self.demand.intercept) @ self.inverse.T
+        return {"price": self.within_bounds(price), "offered": offered}
+
+
+class _Estimator(_Resolver):
+    """Also regresses the observed demands on the posted prices."""
+
+    def __init__(self, seller: Seller, tuning: Tuning) -> None:
+        super().__init__(seller, tuning)
+        self.regression = Regression(*self.shape, seller.max_price)
+
+    def explore(self, price: np.ndarray, signs: np.ndarray | int, demand: Demand, decay: float) -> Arrays:
+        """Perturb one product's price, and refuse the products whose estimated demand is small."""
+        size = self.tuning.perturbation * (self.seller.max_price - self.seller.min_price)
+        turn = np.arange(self.shape[1]) == (self.period - 1) % self.shape[1]
+        price = self.within_bounds(price + turn * signs * size * self.period**-decay)
+        least = self.threshold * (self.remaining**-decay + self.period**-decay)
+        return {"price": price, "offered": demand.at(price) > least}
+
+    def observe(self, feedback: Arrays) -> None:
+        super().observe(feedback)
+        self.regression.add(feedback["price"], feedback["demand"])
+
+
+class PeriodicReview(_Estimator):
+    """Algorithm 2: refits and re-solves once every n periods, and perturbs each price in turn."""
+
+    def __init__(self, seller: Seller, rng: np.random.Generator, tuning: Tuning = TUNING) -> None:
+        super().__init__(seller, tuning)
+        self.rng = rng
+
+    def act(self) -> Arrays:
+        review, position = divmod(self.period - 1, self.shape[1])
+        if review == 0:
+            price = self.rng.uniform(self.seller.min_price, self.seller.max_price, self.shape)
+            return {"price": price, "offered": np.ones(self.shape, dtype=bool)}
+        if position == 0:
+            self.demand = self.regression.estimate()
+            self.momentum = self.resolve(self.demand) - self.regression.mean_price
+        # Raising each price in turn never varies their sum, so the response to that goes unlearned.
+        sign = (-1) ** review if self.tuning.alternate else 1
+        return self.explore(self.regression.mean_price + self.momentum, sign, self.demand, decay=1 / 4)
+
+
+class Anchored(_Estimator):
+    """Algorithm 3, lines 5 to 15: every fit passes through the informed pairs."""
+
+    def __init__(self, seller: Seller, prior: Prior, tuning: Tuning = TUNING) -> None:
+        super().__init__(seller, tuning)
+        for price, demand in zip(prior.prices, prior.demands, strict=True):
+            self.regression.add(price, demand, _PAIR_WEIGHT)
+        self.anchor = prior.prices.mean(axis=0)
+        # With a pair for each product, the prices charged anyway fix the slopes that are left.
+        # With fewer, those must be explored for, at the pace of Algorithm 2.
+        self.decay = 1 / 2 if len(prior.prices) >= self.shape[1] else 1 / 4
+
+    def act(self) -> Arrays:
+        demand = self.regression.estimate()
+        price = self.resolve(demand)
+        return self.explore(price, np.sign(price - self.anchor), demand, self.decay)
+
+
+def estimate_then_select(
+    seller: Seller, prior: Prior, rng: np.random.Generator, tuning: Tuning = TUNING
+) -> Learner:
+    """Algorithm 3: uses the prior if its error would cost less than learning afresh."""
+    products = seller.consumption.shape[1]
+    prices, demands = np.asarray(prior.prices, dtype=float), np.asarray(prior.demands, dtype=float)
+    shapes = (prices.shape, (len(prices), len(seller.capacity), products))
+    if prices.shape[1:] != (products,) or not len(prices) or demands.shape not in shapes:
+        raise InputError(
+            f"The prior's prices have shape {prices.shape} and its demands {demands.shape}. "
+            f"Give each one row for each informed pair, and {products} columns."
+        )
+    if not (np.isfinite(prices).all() and np.isfinite(demands).all() and prior.error >= 0):
+        raise InputError("The prior has a missing number or a negative error bound. Give finite values.")
+    if (prior.error / seller.noise) ** 2 * seller.periods > tuning.tolerance * np.sqrt(seller.periods):
+        return PeriodicReview(seller, rng, tuning)
+    return Anchored(seller, Prior(prices, demands, prior.error), tuning)
