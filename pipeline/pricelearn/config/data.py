@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from pricelearn.config.section import Section
 
@@ -24,6 +24,15 @@ class Input(Section):
     missing_days: Literal["skip", "zero"] = "skip"
     max_rejected: float = Field(0.2, ge=0, le=1)  # a share of the rows read
 
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("no encoding has this name; try cp1252, cp1250 or utf-16") from None
+        return name
+
 
 class Columns(Section):
     price: str | None = None
@@ -35,8 +44,8 @@ class Columns(Section):
     location: str | None = None
     segment: str | None = None
     propensity: str | None = None
-    features: list[str] = []
-    categorical: list[str] = []
+    features: list[str] = Field(default_factory=list)
+    categorical: list[str] = Field(default_factory=list)
     # The rest take a column name or a number.
     unit_cost: float | str | None = None
     stockout_cost: float | str | None = None

@@ -6,18 +6,21 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pricelearn.logs.schema import ROLES, SERIES, Schema
-from pricelearn.tables import Table
+from pricelearn.tables import Table, limits
+from pricelearn.tables.arrays import TEXT, to_arrow
 from pricelearn.tables.names import find_column, matches
 from pricelearn.tables.values import Parser
 
 Purpose = Literal["log", "pricing"]
 
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
-_OPTIONAL = ("price", "stockout", "propensity", "current_price", "min_price", "max_price")
+_OPTIONAL = ("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price")
 _POSITIVE = ("propensity", "reference_price", "current_price", "max_price")
 _NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price")
+_LARGEST = 1e12  # a barcode in the wrong column is larger
 
 
 def read_rows(
@@ -31,8 +34,21 @@ def read_rows(
     for name, column in (extra or {}).items():
         sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")
     parser = Parser(table)
+    categories = {name: pa.array([], TEXT) for name in sources if _is_code(name, schema) and purpose == "log"}
     for raw in table.batches(list(sources.values()) if purpose == "log" else None):
-        yield raw, _typed(raw, sources, schema, purpose, parser)
+        typed = _typed(raw, sources, schema, purpose, parser)
+        for name, seen in categories.items():
+            categories[name] = pc.unique(pa.concat_arrays([seen, to_arrow(typed[name]).cast(TEXT)]))
+            subject, mend = (
+                f"{table.name}: column `{sources[name]}`",
+                "Use a coarser column, or leave it out.",
+            )
+            limits.check(len(categories[name]), limits.CATEGORIES, subject, "categories or more", mend)
+        yield raw, typed
+
+
+def _is_code(name: str, schema: Schema) -> bool:
+    return name in SERIES or name in schema.categorical
 
 
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
@@ -43,12 +59,16 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
         if len(matches(roles["price"], table.columns)) != 1:
             unread.add("price")
         roles = {role: column for role, column in roles.items() if role not in unread}
-    return {
-        name: find_column(
-            column, table.columns, table.name, f"`columns.{name if name in roles else 'features'}`"
-        )
-        for name, column in (roles | schema.feature_columns()).items()
-    }
+    sources = {}
+    for name, column in (roles | schema.feature_columns()).items():
+        key = f"`columns.{name if name in roles else 'features'}`"
+        sources[name] = find_column(column, table.columns, table.name, key)
+        # One file of several may lack a feature, but not a column that every row needs.
+        if name in roles and (name not in _OPTIONAL or (purpose == "log" and name in ("price", "stockout"))):
+            for piece in table.pieces:
+                if sources[name] not in piece.spelling:
+                    find_column(column, list(piece.spelling), piece.part.name, key)
+    return sources
 
 
 class _Problems:
@@ -64,7 +84,7 @@ class _Problems:
             self._reasons.append(reason)
 
     def column(self) -> pd.api.extensions.ExtensionArray:
-        return pd.array(pa.array(self._reasons, pa.large_string()).take(self._codes), dtype="str")
+        return pd.array(pa.array(self._reasons, TEXT).take(self._codes), dtype="str")
 
 
 def _typed(
@@ -73,7 +93,7 @@ def _typed(
     typed: dict[str, Any] = {"source_row": raw.index.to_numpy(np.int64)}
     problems = _Problems(len(raw))
     for name, column in sources.items():
-        if name in SERIES or name in schema.categorical:
+        if _is_code(name, schema):
             typed[name] = parser.codes(raw[column])
         elif name == "date":
             typed[name], unreadable = parser.dates(raw[column])
@@ -87,6 +107,8 @@ def _typed(
                 )
         if name in ROLES and name not in _OPTIONAL:
             problems.note(pd.isna(typed[name]), f"`{column}` is empty")
+        if name in ROLES and name != "date" and not _is_code(name, schema):
+            problems.note(np.abs(typed[name]) > _LARGEST, f"`{column}` is too large to be true")
         if name in _POSITIVE:
             problems.note(typed[name] <= 0, f"`{column}` is not above zero")
         if name in _NOT_NEGATIVE:

@@ -1,5 +1,6 @@
 """Conversions between Arrow arrays that change no value."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,9 +27,11 @@ def matching(text: pa.Array, pattern: str) -> np.ndarray:
 def to_arrow(values: pd.Series | Sequence[Any]) -> pa.Array:
     """One column as a plain array; cells of mixed types become text."""
     try:
-        array = pa.array(values, from_pandas=True)
+        array = None if _mixes_dates(values) else pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):
-        array = pa.array(map(_cell_text, values), TEXT)
+        array = None
+    if array is None:
+        return pa.array(map(_cell_text, values), TEXT)
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()
     return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
@@ -84,9 +87,17 @@ def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
     return TEXT
 
 
+def _mixes_dates(values: pd.Series | Sequence[Any]) -> bool:
+    """Arrow would force such cells into the first one's type, dropping times and misreading numbers."""
+    if isinstance(values, pd.Series) and values.dtype != object:
+        return False
+    kinds = set(map(type, values)) - {type(None), type(pd.NaT)}
+    return len(kinds) > 1 and any(issubclass(kind, datetime.date) for kind in kinds)
+
+
 def _cell_text(cell: Any) -> str | None:
     if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
         return None
-    if isinstance(cell, float):
+    if isinstance(cell, float) and np.isfinite(cell):
         return convert(pa.array([cell]), TEXT)[0].as_py() if cell % 1 else f"{cell:.0f}"
     return str(cell)

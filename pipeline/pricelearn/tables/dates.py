@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -41,6 +42,9 @@ _TIME = (
 
 def date_readings(text: pa.Array) -> dict[str, np.ndarray]:
     """Each trimmed cell read in each of the `ORDERS`; NaT where it cannot be."""
+    with suppress(pa.ArrowInvalid):  # the fast way, when every cell is in ISO form
+        moments = plausible(text.cast(pa.timestamp("us")).to_numpy(zero_copy_only=False))
+        return dict.fromkeys(ORDERS, moments)
     found = pc.extract_regex(pc.replace_substring_regex(text, r"[\s\p{Zs}]+", " "), _TIME)
     day, hour, minute, second, half = found.flatten()
     days = day.fill_null("").dictionary_encode()

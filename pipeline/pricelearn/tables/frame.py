@@ -2,30 +2,31 @@
 
 import hashlib
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from pricelearn.errors import InputError
+from pricelearn.tables import limits
 from pricelearn.tables.arrays import to_arrow, to_text
 from pricelearn.tables.names import distinct
-from pricelearn.tables.table import BATCH_ROWS
+from pricelearn.tables.table import BATCH_ROWS, Part
 
 
-class FramePart:
-    name = "the DataFrame"
-    implies_point = True
-
+class FramePart(Part):
     def __init__(self, frame: pd.DataFrame) -> None:
+        super().__init__("the DataFrame", self._digest)
+        if frame.columns.empty:
+            raise InputError("The DataFrame has no columns. Give one with a row for each selling occasion.")
+        limits.check_columns(frame.shape[1], self.name)
         arrays = [to_arrow(column) for _, column in frame.items()]
         self._rows = pa.table(arrays, names=distinct(map(str, frame.columns)))
         self.schema = self._rows.schema
-        self.header: dict[str, Any] = {}
 
     def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
         yield from self._rows.select(columns).to_batches(BATCH_ROWS)
 
-    def digest(self) -> bytes:
+    def _digest(self) -> bytes:
         content = hashlib.sha256(repr(self.schema.names).encode())
         for batch in self.read(self.schema.names):
             for array in batch.columns:

@@ -7,13 +7,14 @@ cells, the user's setting, the file's other columns, the same column in the tabl
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from pricelearn.errors import InputError
-from pricelearn.tables.arrays import TEXT, matching
+from pricelearn.tables.arrays import TEXT, common_type, is_text, matching
 from pricelearn.tables.dates import date_readings
 from pricelearn.tables.numbers import number_readings
 from pricelearn.tables.table import Piece, Table
@@ -28,10 +29,11 @@ class Notation:
     key: str  # of the `input` section
     options: tuple[str, str]
     readings: Callable[[pa.Array], dict[str, np.ndarray]]
+    enough_votes: float  # to stop reading a column for more
 
 
-DECIMAL = Notation("decimal", ("point", "comma"), number_readings)
-DATE_ORDER = Notation("date_order", ("day_first", "month_first"), date_readings)
+DECIMAL = Notation("decimal", ("point", "comma"), number_readings, 1_000)
+DATE_ORDER = Notation("date_order", ("day_first", "month_first"), date_readings, np.inf)
 
 
 class Interpreter:
@@ -41,43 +43,63 @@ class Interpreter:
         self._table = table
         self._notation = notation
         self._setting: str | None = getattr(table.settings, notation.key)
-        self._votes: dict[tuple[int, str], Counter[str]] = {}
-        self._settled: dict[tuple[int, str], str] = {}
+        self._settled: dict[tuple[Piece, str], str] = {}
+        self._column_votes = cache(self._count_column)
+        self._file_votes = cache(self._count_file)
+        self._table_votes = cache(self._count_table)
 
     def read(self, cells: Cells, column: str, start: int) -> np.ndarray:
         """The values of a batch's `cells`, whose first is row `start` of the table."""
         readings = self._notation.readings(cells.distinct)
         first, second = (readings[option] for option in self._notation.options)
         values = np.where(pd.isna(first), second, first)
+        differ = pd.notna(first) & pd.notna(second) & (first != second)
         if self._setting == "year_first":
-            return np.where(pd.isna(readings["year_first"]), values, readings["year_first"])[cells.codes]
+            short_year = pd.notna(readings["year_first"])
+            values, differ = np.where(short_year, readings["year_first"], values), differ & ~short_year
+        elif self._notation is DATE_ORDER and not self._setting:
+            self._check_years(values, readings["year_first"], column)
         values = values[cells.codes]
-        open_rows = np.flatnonzero((pd.notna(first) & pd.notna(second) & (first != second))[cells.codes])
+        open_rows = np.flatnonzero(differ[cells.codes])
         if not len(open_rows):
             return values
         pieces = list(self._table.pieces_between(start + open_rows[0], start + open_rows[-1]))
         cuts = np.searchsorted(start + open_rows, [first_row for _, first_row in pieces[1:]])
         for (piece, _), rows in zip(pieces, np.split(open_rows, cuts), strict=True):
             if len(rows):
-                if (id(piece), column) not in self._settled:
+                if (piece, column) not in self._settled:
                     example = cells.distinct[cells.codes[rows[0]]].as_py()
-                    self._settled[id(piece), column] = self._settle(piece, column, example)
-                values[rows] = readings[self._settled[id(piece), column]][cells.codes[rows]]
+                    self._settled[piece, column] = self._settle(piece, column, example)
+                values[rows] = readings[self._settled[piece, column]][cells.codes[rows]]
         return values
 
+    def _check_years(self, dates: np.ndarray, year_first: np.ndarray, column: str) -> None:
+        """Stop at 24/01/05 and 24/01/06, which are a day apart if the year is first, and else a year."""
+        known = pd.notna(dates)
+        if (
+            known.any()
+            and pd.notna(year_first[known]).all()
+            and 10 * np.ptp(year_first[known]) < np.ptp(dates[known])
+        ):
+            raise InputError(
+                f"{self._table.name}: column `{column}` is ambiguous: its two-digit years may come first or "
+                "last. Set `input.date_order` to `year_first`, `day_first` or `month_first`."
+            )
+
     def _settle(self, piece: Piece, column: str, example: str) -> str:
+        first, second = self._notation.options
         for votes in self._evidence(piece, column, example):
-            for option, other in (self._notation.options, self._notation.options[::-1]):
+            for option, other in ((first, second), (second, first)):
                 if votes[option] > _MAJORITY * votes[other]:
                     return option
             if votes.total() and not self._setting:
                 break
         readings = self._notation.readings(pa.array([example], TEXT))
-        first, second = self._notation.options
-        shown = [str(readings[option][0]).split("T")[0].removesuffix(".0") for option in (first, second)]
+        shown = {name: str(values[0]).split("T")[0].removesuffix(".0") for name, values in readings.items()}
         raise InputError(
-            f"{piece.part.name}: column `{column}` is ambiguous: {example!r} could be {shown[0]} or "
-            f"{shown[1]}. Set `input.{self._notation.key}` to `{first}` or `{second}`, in that order."
+            f"{piece.part.name}: {example!r} in column `{column}` is ambiguous. Set "
+            f"`input.{self._notation.key}` to `{first}` if it means {shown[first]}, or to `{second}` if it "
+            f"means {shown[second]}."
         )
 
     def _evidence(self, piece: Piece, column: str, example: str) -> Iterator[Counter[str]]:
@@ -85,30 +107,40 @@ class Interpreter:
         if self._setting:
             yield Counter([self._setting])
         yield self._file_votes(piece)
-        yield sum((self._column_votes(other, column) for other in self._table.pieces), Counter())
+        yield self._table_votes(column)
         if self._notation is DECIMAL and piece.part.implies_point and "." in example:
             yield Counter(["point"])
 
-    def _column_votes(self, piece: Piece, column: str) -> Counter[str]:
-        if (id(piece), column) not in self._votes:
-            batches = self._table.read_piece(piece, [column])
-            self._votes[id(piece), column] = sum((self._count(batch[0]) for batch in batches), Counter())
-        return self._votes[id(piece), column]
+    def _count_column(self, piece: Piece, column: str) -> Counter[str]:
+        votes: Counter[str] = Counter()
+        for batch in self._table.read_piece(piece, [column]) if _is_stored_text(piece, column) else ():
+            votes += self._count(Cells.of(batch[0]))
+            if votes.total() >= self._notation.enough_votes:
+                break
+        return votes
 
-    def _file_votes(self, piece: Piece) -> Counter[str]:
-        stored = piece.types()
-        text = [name for name, spelt in piece.spelling.items() if stored[spelt] in (TEXT, pa.string())]
+    def _count_file(self, piece: Piece) -> Counter[str]:
+        text = [name for name in piece.spelling if _is_stored_text(piece, name)]
         batch = next(self._table.read_piece(piece, text), None) if text else None
-        columns = batch.slice(0, _SAMPLE_ROWS).columns if batch else []
-        return sum((self._count(array, least_share=0.9) for array in columns), Counter())
+        columns = [Cells.of(array) for array in batch.slice(0, _SAMPLE_ROWS).columns] if batch else []
+        if self._notation is DECIMAL:  # 01.2024 is a month or a code, and says nothing about numbers
+            columns = [cells for cells in columns if not matching(cells.distinct, r"^0\d").any()]
+        return sum((self._count(cells, least_share=0.9) for cells in columns), Counter())
 
-    def _count(self, array: pa.Array, least_share: float = 0) -> Counter[str]:
+    def _count_table(self, column: str) -> Counter[str]:
+        return sum((self._column_votes(piece, column) for piece in self._table.pieces), Counter())
+
+    def _count(self, cells: Cells, least_share: float = 0) -> Counter[str]:
         """How many cells only each option can read; none unless `least_share` of them can be read."""
-        cells = Cells.of(array)
         readings = self._notation.readings(cells.distinct)
         first, second = (pd.notna(readings[option]) for option in self._notation.options)
-        weights = np.bincount(cells.codes, minlength=len(first)) * matching(cells.distinct, r"\d")
+        weights = cells.counts()
         if weights[first | second].sum() < least_share * weights.sum():
             return Counter()
         counts = (int(weights[first & ~second].sum()), int(weights[second & ~first].sum()))
         return Counter(dict(zip(self._notation.options, counts, strict=True)))
+
+
+def _is_stored_text(piece: Piece, column: str) -> bool:
+    """Only what was written as text shows how its writer writes."""
+    return column in piece.spelling and is_text(common_type([piece.types()[piece.spelling[column]]]))

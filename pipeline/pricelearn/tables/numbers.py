@@ -11,7 +11,7 @@ _NO = "false f no n off nein nee nej non faux falsch onwaar não nao falso nie �
 
 _CURRENCY = (
     r"(?:[A-Z]{0,3}\p{Sc}[A-Z]{0,2}|USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|BRL|MXN|INR|SEK|NOK|DKK|PLN|CZK"
-    r"|HUF|RON|RUB|TRY|ZAR|KRW|SGD|HKD|AED|[Kk]r\.?|Fr\.|Rs\.?|Rp|RM|TL|zł|Kč|Ft|lei|руб\.?|元|円)"
+    r"|HUF|RON|RUB|TRY|ZAR|KRW|SGD|HKD|AED|[Kk]r\.?|Fr\.|Rs\.?|Rp|RM|TL|zł|Kč|Ft|lei|元|円)"
 )
 _AMOUNT = (
     rf"^(?P<open>\(?) ?(?P<before>[+-]?) ?{_CURRENCY}? ?(?P<also_open>\(?)(?P<inside>[+-]?) ?"
@@ -53,7 +53,8 @@ def _amounts(text: pa.Array) -> dict[str, np.ndarray]:
         (r"(\d[.,])--?( |$)", r"\100\2"),  # 12,- is twelve, not minus twelve
     ):
         text = pc.replace_substring_regex(text, pattern, standard)
-    found = pc.extract_regex(pc.utf8_normalize(text, "NFC"), _AMOUNT)
+    full_width = matching(text, r"[\x{ff01}-\x{ff5e}]")
+    found = pc.extract_regex(pc.if_else(full_width, pc.utf8_normalize(text, "NFKC"), text), _AMOUNT)
     parts = dict(zip(found.type.names, found.flatten(), strict=True))
 
     def count(pattern: str, *names: str) -> np.ndarray:

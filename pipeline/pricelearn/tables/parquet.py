@@ -1,32 +1,29 @@
 """A Parquet file as a part of a table."""
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from fsspec import AbstractFileSystem
 
 from pricelearn.errors import InputError
 from pricelearn.logformat import read_header
 from pricelearn.tables import limits
+from pricelearn.tables.file import File
 from pricelearn.tables.names import distinct
-from pricelearn.tables.table import BATCH_ROWS
+from pricelearn.tables.table import BATCH_ROWS, Part
 
 
-class ParquetPart:
-    implies_point = True
-
-    def __init__(self, system: AbstractFileSystem, path: str) -> None:
-        self.name = path
-        self._system = system
-        with self._open() as file:
-            stored = file.schema_arrow
-        limits.check_columns(len(stored), path)
+class ParquetPart(Part):
+    def __init__(self, file: File) -> None:
+        super().__init__(file.path, file.digest)
+        self._file = file
+        with self._open() as parquet:
+            stored = parquet.schema_arrow
+        limits.check_columns(len(stored), self.name)
         if len(set(stored.names)) < len(stored):
-            raise InputError(f"{path} has two columns of one name. Export it again with one renamed.")
-        self.header = read_header(stored.metadata, path)
+            raise InputError(f"{self.name} has two columns of one name. Export it again with one renamed.")
+        self.header = read_header(stored.metadata, self.name)
         self._stored = dict(zip(distinct(stored.names), stored.names, strict=True))
         self.schema = pa.schema(
             (name, stored.field(own).type)
@@ -36,15 +33,11 @@ class ParquetPart:
 
     def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
         stored = [self._stored[name] for name in columns]
-        with self._open() as file:
-            for number in range(file.num_row_groups):
-                self._check_size(file.metadata.row_group(number), stored)
-            for batch in file.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
+        with self._open() as parquet:
+            for number in range(parquet.num_row_groups):
+                self._check_size(parquet.metadata.row_group(number), stored)
+            for batch in parquet.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
                 yield batch.select(stored).rename_columns(columns)
-
-    def digest(self) -> bytes:
-        with self._system.open(self.name, "rb") as stream:
-            return hashlib.file_digest(stream, "sha256").digest()
 
     def _check_size(self, group: pq.RowGroupMetaData, columns: list[str]) -> None:
         if group.total_byte_size <= limits.ROW_GROUP_BYTES:
@@ -56,11 +49,11 @@ class ParquetPart:
 
     @contextmanager
     def _open(self) -> Iterator[pq.ParquetFile]:
-        try:
-            with self._system.open(self.name, "rb") as stream:
+        with self._file.open() as stream:
+            try:
                 # Without these settings, Arrow reads whole row groups ahead and keeps them.
                 yield pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
-        except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
-            raise InputError(
-                f"{self.name} is not a whole Parquet file ({str(error).strip()}). Export or copy it again."
-            ) from None
+            except (pa.ArrowException, UnicodeDecodeError) as error:
+                raise InputError(
+                    f"{self.name} is not a whole Parquet file ({str(error).strip()}). Export it again."
+                ) from None

@@ -1,27 +1,104 @@
 """From a path, folder, glob, URL or DataFrame to a table."""
 
-from pathlib import Path
+import glob
+import re
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote
 
 import fsspec
 import pandas as pd
+from fsspec import AbstractFileSystem
+from fsspec.implementations.local import LocalFileSystem
 
 from pricelearn.config.data import Input
 from pricelearn.errors import InputError
 from pricelearn.tables.delimited import DelimitedPart
+from pricelearn.tables.file import File
 from pricelearn.tables.frame import FramePart
 from pricelearn.tables.parquet import ParquetPart
-from pricelearn.tables.table import Piece, Table
+from pricelearn.tables.table import Part, Piece, Table
+from pricelearn.tables.workbook import WorkbookPart
+
+_PARQUET = (".parquet", ".parq", ".pq")
+_TABLES = (*_PARQUET, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BOOKKEEPING = re.compile(r"\.|~\$|_[^=]*$")  # .crc files, Excel's locks, _SUCCESS, _temporary/
 
 
 def open_table(source: str | Path | pd.DataFrame, settings: Input) -> Table:
+    """The table in a file, a folder, the files that match a glob, or a DataFrame."""
     if isinstance(source, pd.DataFrame):
-        return Table(FramePart.name, [Piece(FramePart(source))], settings)
-    system, root = fsspec.url_to_fs(str(source))
-    paths = sorted(system.glob(f"{root}/{settings.pattern or '*'}" if system.isdir(root) else root))
-    if not paths:
-        raise InputError(f"{source} does not exist. Check the path.")
-    pieces = [
-        Piece(ParquetPart(system, path) if path.endswith(".parquet") else DelimitedPart(Path(path), settings))
-        for path in paths
-    ]
+        part = FramePart(source)
+        return Table(part.name, [Piece(part)], settings)
+    try:
+        system, path = fsspec.url_to_fs(source) if "://" in str(source) else _local(source)
+        root, files = _find(system, path, settings.pattern)
+    except (OSError, ImportError, ValueError) as error:
+        raise InputError(f"Cannot open {source}: {error}. Check the path.") from None
+    if not files:
+        if system.isdir(path):
+            wanted = f"matches `input.pattern` ({settings.pattern})" if settings.pattern else "is a table"
+            raise InputError(f"No file in {source} {wanted}. Add a Parquet, CSV or Excel file.")
+        raise InputError(f"{source} does not exist, and no table matches it. Check the path.")
+    if system.isdir(f"{root}/_delta_log"):
+        raise InputError(
+            f"{source} is a Delta table, whose files include deleted rows. Export it as Parquet."
+        )
+    pieces = [Piece(_part(file, settings), _partition_keys(_below(root, file.path))) for file in files]
     return Table(str(source), pieces, settings)
+
+
+def _local(source: str | Path) -> tuple[AbstractFileSystem, str]:
+    return LocalFileSystem(), Path(source).expanduser().absolute().as_posix()
+
+
+def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[str, list[File]]:
+    """The folder that the search starts from, and the table's files in order of name."""
+    # What exists is taken literally, so a folder called `sales [old]` is no glob.
+    root = path = path.rstrip("/")
+    while "/" in root and not system.isdir(root):
+        root = root.rpartition("/")[0]
+    if system.isfile(path):
+        return root, [File(system, path)]
+    wanted = path[len(root) + 1 :] or (pattern and f"**/{pattern}")
+    found = system.glob(f"{glob.escape(root)}/{wanted}") if wanted else [root]
+    paths = {inner for outer in found for inner in (system.find(outer) if system.isdir(outer) else [outer])}
+    files = [
+        File(system, name)
+        for name in sorted(paths)
+        if not any(_BOOKKEEPING.match(step) for step in _below(root, name))
+    ]
+    named = PurePosixPath(wanted or "").suffix.lower()
+    tables = [file for file in files if _is_table(file) or (named and file.path.lower().endswith(named))]
+    # A text file beside other tables is more likely their read-me than one of them.
+    return root, tables or [file for file in files if file.path.lower().endswith(".txt")]
+
+
+def _is_table(file: File) -> bool:
+    if PurePosixPath(file.path).suffix:
+        return file.path.lower().endswith(_TABLES)
+    return file.start(4) == b"PAR1"  # Athena and Hive give their files no suffix
+
+
+def _below(root: str, path: str) -> list[str]:
+    return path.removeprefix(root).strip("/").split("/")
+
+
+def _partition_keys(steps: list[str]) -> dict[str, str | None]:
+    pairs = (step.split("=", 1) for step in steps[:-1] if "=" in step[1:])
+    return {
+        unquote(key): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
+        for key, value in pairs
+    }
+
+
+def _part(file: File, settings: Input) -> Part:
+    """The reader for what the file holds, which its suffix often misstates."""
+    start = file.start(4)
+    if not start:
+        raise InputError(f"{file.path} is empty. Export it again.")
+    if start == b"PAR1" or file.path.lower().endswith(_PARQUET):
+        return ParquetPart(file)
+    if start in _WORKBOOK_STARTS:
+        return WorkbookPart(file, settings.sheet)
+    return DelimitedPart(file, settings.encoding)

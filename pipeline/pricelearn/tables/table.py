@@ -1,10 +1,11 @@
 """One table made of any number of files, read in batches."""
 
 import hashlib
+from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -18,20 +19,27 @@ from pricelearn.tables.names import fold
 BATCH_ROWS = 250_000
 
 
-class Part(Protocol):
+class Part(ABC):
     """One file, or one DataFrame."""
 
-    name: str
     schema: pa.Schema
-    header: dict[str, Any]
-    implies_point: bool  # whether the format alone shows that 1.234 is less than two
+    implies_point = True  # whether the format alone shows that the text 1.234 is less than two
 
+    def __init__(self, name: str, digest: Callable[[], bytes]) -> None:
+        self.name = name
+        self.digest = digest
+        self.header: dict[str, Any] = {}
+        self.notes: set[str] = set()
+
+    @abstractmethod
     def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]: ...
 
-    def digest(self) -> bytes: ...
+    def note_footer(self, rows: int) -> None:
+        if rows:
+            self.notes.add(f"left out the totals at the end ({rows} {'row' if rows == 1 else 'rows'})")
 
 
-@dataclass
+@dataclass(eq=False)
 class Piece:
     """A part in its table: its partition keys, and its own spelling of each of the table's columns."""
 
@@ -55,6 +63,11 @@ class Table:
         self.columns = list(self.types)
         limits.check_columns(len(self.columns), name)
         self._starts: dict[int, int] = {}
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or left out in the rows read so far, to be shown to the user."""
+        return [f"{piece.part.name}: {note}" for piece in self.pieces for note in sorted(piece.part.notes)]
 
     def fingerprint(self) -> str:
         content = hashlib.sha256()
@@ -91,9 +104,11 @@ class Table:
                     array = convert(batch[spelt], self.types[name])
                 else:
                     array = pa.repeat(piece.keys.get(spelt or ""), len(batch)).cast(self.types[name])
-                if array.type == TEXT:
-                    longest = pc.max(pc.utf8_length(array)).as_py() or 0
-                    limits.check_cell(longest, f"{piece.part.name}: column `{name}`")
+                if (
+                    array.type == TEXT
+                    and pc.max(pc.utf8_length(array).fill_null(0)).as_py() > limits.CELL_CHARACTERS
+                ):
+                    raise limits.long_cell(f"{piece.part.name}: column `{name}`")
                 arrays.append(array)
             yield pa.record_batch(arrays, names=columns)
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from pricelearn.tables.arrays import TEXT, is_number, matching, to_text
 
-_INVISIBLE = r"[\s\p{Zs}\p{Cf}]"
+_INVISIBLE = r"[\p{Z}\p{Cc}\p{Cf}]"
 _NO_VALUE = r"(?i)^(?:|na|n/a|n\.a\.|nan|nat|null|none|<na>|\\n|#n/a|#nv|#div/0!|[-\x{2013}\x{2014}]+|[.?])$"
 
 
@@ -35,9 +35,13 @@ class Cells:
         """For each distinct text, whether it stands for a missing number or date."""
         return matching(self.distinct, _NO_VALUE)
 
+    def counts(self) -> np.ndarray:
+        """How many rows hold each distinct text, with none counted for the blank ones."""
+        return np.bincount(self.codes, minlength=len(self.distinct)) * ~self.blank()
+
     def as_codes(self) -> pa.Array:
         """Each row as a category's name: 7, 7.0 and "7" agree, 007 stays, and only empty is missing."""
-        names = pc.replace_substring_regex(self.distinct, r"^(-?(?:0|[1-9]\d*))\.0$", r"\1")
+        names = pc.replace_substring_regex(self.distinct, r"^(-?(?:0|[1-9]\d*))\.0+$", r"\1")
         if not pc.all(pc.string_is_ascii(names)).as_py():
             spaced = (name.replace("\xa0", " ") for name in names.to_pylist())
             names = pa.array((unicodedata.normalize("NFC", name) for name in spaced), TEXT)

@@ -79,7 +79,7 @@ def kind_of(column: pd.Series) -> str:
     if is_number(array.type):
         return "number"
     cells = Cells.of(array)
-    weights = np.bincount(cells.codes, minlength=len(cells.distinct)) * ~cells.blank()
+    weights = cells.counts()
     if not weights.any():
         return "nothing"
 

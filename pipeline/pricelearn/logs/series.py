@@ -1,0 +1,64 @@
+"""A log as series: each item at each location, in order of date."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.logs.schema import SERIES
+
+
+def series_keys(rows: pd.DataFrame) -> list[str]:
+    return [key for key in SERIES if key in rows]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rows of a dated log, sorted by series and then date."""
+
+    order: np.ndarray  # positions of rows
+    continues: np.ndarray  # whether each in that order is of the same series as the one before
+    dates: np.ndarray  # in that order
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "Timeline":
+        """Rows with no date, item or location are on no timeline."""
+        series = np.zeros(len(rows), np.int64)
+        known = rows["date"].notna().to_numpy()
+        for key in series_keys(rows):
+            codes, names = pd.factorize(rows[key])
+            series, known = series * len(names) + codes, known & (codes >= 0)
+        dates = rows["date"].to_numpy()
+        order = np.lexsort((dates, series))
+        order = order[known[order]]
+        return cls(order, np.diff(series[order], prepend=-1) == 0, dates[order])
+
+    def crowded(self, rows: int) -> np.ndarray:
+        """For each of the log's `rows`, whether another has its series and date."""
+        tied = np.flatnonzero(self.continues[1:] & (self.dates[1:] == self.dates[:-1]))
+        result = np.zeros(rows, bool)
+        result[self.order[tied]] = result[self.order[tied + 1]] = True
+        return result
+
+    def carry(self, values: np.ndarray) -> np.ndarray:
+        """`values` with each NaN replaced by the latest value of its series, if there is one."""
+        ordered = values[self.order]
+        latest = np.maximum.accumulate(
+            np.where(np.isnan(ordered) & self.continues, 0, np.arange(len(ordered)))
+        )
+        result = values.copy()
+        result[self.order] = ordered[latest]
+        return result
+
+
+def stock_timing_votes(stock: np.ndarray, sales: np.ndarray, timeline: Timeline) -> Counter[str]:
+    """Between deliveries, closing stock falls by a row's own sales, and opening stock by the last row's."""
+    stock, sales = stock[timeline.order], sales[timeline.order]
+    fall = stock[:-1] - stock[1:]
+    telling = timeline.continues[1:] & (np.abs(np.diff(sales)) > 1e-6)
+    return Counter(
+        stock_steps=int(telling.sum()),
+        closing_steps=int((telling & (np.abs(fall - sales[1:]) < 1e-6)).sum()),
+        opening_steps=int((telling & (np.abs(fall - sales[:-1]) < 1e-6)).sum()),
+    )

@@ -1,0 +1,75 @@
+"""Where the data is on a page made for people: below the titles, and above the totals."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from pricelearn.tables.arrays import TEXT
+from pricelearn.tables.numbers import number_readings
+
+EDGE_ROWS = 100  # how many rows at each end of a page are looked at
+Rows = Sequence[Sequence[str]]
+
+_VALUE = re.compile(r"\W*\d")
+_TOTAL = re.compile(
+    r"(?:grand |overall |report )?(?:totals?|totale|totaal|totalt|totaux|totais|sum|summe|summa|suma|soma"
+    r"|gesamt\w*|insgesamt|razem|celkem|toplam|итого|всего|合计|总计|合計|總計|합계)(?!\w)",
+    re.IGNORECASE,
+)
+_FOOTNOTES = 10
+
+
+def find_header(rows: Rows) -> int:
+    """The position of the row with the most distinct labels. Titles have fewer, and so has data."""
+    width = Counter(len(row) for row in rows if filled(row)).most_common(1)[0][0]
+
+    def merit(position: int) -> tuple[int, bool, bool]:
+        row = rows[position]
+        labels = {cell for cell in filled(row) if not _VALUE.match(cell)}
+        followed = position + 1 == len(rows) or bool(filled(rows[position + 1]))
+        # In a table of words alone, every row has as many labels as the header: the first one wins.
+        return min(len(labels), width), len(row) == width, followed or len(labels) == width > 2
+
+    return max((position for position, row in enumerate(rows) if filled(row)), key=merit)
+
+
+def count_footer(rows: Rows) -> int:
+    """How many of the last of these data rows are totals, or notes below the totals."""
+    end = len(rows)
+    for position in range(len(rows) - 1, max(0, len(rows) - _FOOTNOTES), -1):
+        if _is_total(rows[position], rows[:position]):
+            end = position
+        elif len(filled(rows[position])) > 1 or len(rows[position]) <= 2:
+            break
+    return len(rows) - end
+
+
+def filled(row: Sequence[str]) -> list[str]:
+    return [text for cell in row if (text := cell.strip())]
+
+
+def has_value(row: Sequence[str]) -> bool:
+    return any(_VALUE.match(cell) for cell in row)
+
+
+def _is_total(row: Sequence[str], above: Rows) -> bool:
+    """A product can be called Total too, so the row must also have a gap or a sum-like number."""
+    label = next((cell for cell in filled(row) if not _VALUE.match(cell)), "")
+    if not _TOTAL.match(label):
+        return False
+    columns = [[cell.strip() for cell in column] for column in zip(*above, row, strict=True)]
+    if any(label in column[:-1] for column in columns):
+        return False
+    if any(all(column[:-1]) and not column[-1] for column in columns):
+        return True
+    if any(column[-1] == label and all(map(_VALUE.match, column[:-1])) for column in columns):
+        return True
+    return any(
+        values[-1] >= np.nansum(values[:-1]) * (1 - 1e-6) > 0
+        for column in columns
+        for values in number_readings(pa.array(column, TEXT)).values()
+        if len(above) > 1 and not np.isnan(values).any()
+    )
