@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError, field_validator
 from ruamel.yaml import YAML, YAMLError
 
 from pricelearn.config.data import Columns, Input
-from pricelearn.config.learning import Compute, Evaluate, Impute, Policy, Propensity, QModel, Split, Track
+from pricelearn.config.learning import Compute, Demand, Evaluate, Impute, Policy, Propensity, QModel, Split, Track
 from pricelearn.config.section import Section
 from pricelearn.config.simulate import Simulate
 from pricelearn.errors import InputError
@@ -24,6 +24,7 @@ class Config(Section):
     input: Input = Input()
     columns: Columns = Columns()
     split: Split = Split()
+    demand: Demand = Demand()
     impute: Impute = Impute()
     propensity: Propensity = Propensity()
     q_model: QModel = QModel()

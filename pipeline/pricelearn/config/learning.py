@@ -17,10 +17,14 @@ class Split(Section):
     min_segment_rows: int = Field(2000, ge=200)  # smaller segments are pooled
 
 
+class Demand(Section):
+    hidden: Layers = [24, 24]
+
+
 class Impute(Section):
     method: Literal["forest", "kaplan_meier", "none"] = "forest"
     trees: PositiveInt = 30
-    tail: Literal["exponential", "zero"] = "exponential"
+    tail: Literal["fitted", "zero"] = "fitted"
 
 
 class Propensity(Section):
@@ -30,7 +34,7 @@ class Propensity(Section):
 
 class QModel(Section):
     kind: Literal["demand", "regression"] = "demand"
-    hidden: Layers = [32, 32]
+    hidden: Layers = [100, 100]  # of the regression
 
 
 class Policy(Section):

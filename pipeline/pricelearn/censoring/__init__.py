@@ -1,0 +1,1 @@
+"""Demand lost to stock-outs, by survival analysis."""

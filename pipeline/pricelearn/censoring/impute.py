@@ -1,0 +1,105 @@
+"""Impute the demand that sold-out rows lost, each by models that never saw the row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricelearn.censoring.forest import Forest
+from pricelearn.censoring.life_table import LifeTable
+from pricelearn.config import Impute
+from pricelearn.logs.occasions import Occasions
+from pricelearn.logs.split import HOLDOUT
+from pricelearn.networks.model import out_of_fold
+from pricelearn.outcome.counts import at_least
+from pricelearn.outcome.demand import DemandModel
+from pricelearn.parallel import CHUNK, map_threads
+
+_TRAINING_ROWS = 48_000
+_STRIDES = 16
+
+
+class Imputed(NamedTuple):
+    lost: np.ndarray  # expected units lost; zero where the row did not sell out
+    assumed: np.ndarray  # the part of them that rests on the assumed tail
+
+
+class Guide(NamedTuple):
+    """A rough negative binomial for each row, in counts of `unit`.
+
+    Demand is measured by how far into this law's tail it lies, so items of any size share one curve.
+    The survival model corrects the guide wherever rows were seen; beyond them, its tail is assumed.
+    """
+
+    mean: np.ndarray
+    shape: np.ndarray
+    unit: float
+
+    def surprise(self, rows: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """-log P(D >= count) for `counts` of shape (rows, k)."""
+        mean, shape = self.mean[rows, None], self.shape[rows, None]
+        chance = np.where(counts > 0, at_least(counts.clip(1), mean, shape), 1)
+        return -np.log(chance.clip(1e-300))
+
+    def stride(self, rows: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """A whole step that takes each row from `count` to far out in its tail."""
+        mean, shape = self.mean[rows], self.shape[rows]
+        reach = (mean - count).clip(0) + 5 * np.sqrt(mean + mean**2 / shape) + 5 * mean / shape
+        return np.ceil(reach / _STRIDES)
+
+
+def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) -> Imputed:
+    """`demand` is cross-fitted, and serves as the guide."""
+    if settings.method == "none" or not rows.stockout.any():
+        return Imputed(np.zeros(len(rows)), np.zeros(len(rows)))
+    mean, shape = out_of_fold(demand, rows, lambda model, chunk: model.at(chunk).parameters(chunk.price)).T
+    return lost_beyond(rows, Guide(mean, shape, demand.spec.unit), settings, seed)
+
+
+def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> Imputed:
+    """Learn the survival curve of demand on the guide's scale, and sum each sold-out row's remainder of it."""
+    count = np.round(rows.sales / guide.unit)
+    # Ties: a sold-out row has D >= S, not D > S, so it is censored where the step for S begins.
+    # Any other row is spread at random over its own step, which leaves no ties at all.
+    place = np.where(rows.stockout, 0, np.random.default_rng(seed).random(len(rows)))
+
+    def rank(positions: np.ndarray) -> np.ndarray:
+        begins, ends = np.exp(-guide.surprise(positions, count[positions, None] + [0, 1])).T
+        return -np.log(begins + place[positions] * (ends - begins))
+
+    def features(positions: np.ndarray) -> np.ndarray:
+        # No stock: a leaf whose rows share one stock would never see past it.
+        ratio = rows.price[positions] / rows.reference[positions]
+        return np.column_stack([guide.mean[positions], ratio, rows.numeric[positions], rows.codes[positions]])
+
+    lost, assumed = np.zeros(len(rows)), np.zeros(len(rows))
+
+    def impute_fold(fold: int) -> None:
+        seen = np.flatnonzero((rows.part != HOLDOUT) & (rows.fold != fold))
+        seen = np.random.default_rng(seed).permutation(seen)[:_TRAINING_ROWS]
+        value, censored = rank(seen), rows.stockout[seen]
+        table = LifeTable.fit(value, censored)
+        forest = Forest(table, settings.trees, seed) if settings.method == "forest" else None
+        if forest:
+            forest.fit(features(seen), value, censored)
+        wanted = np.flatnonzero(rows.stockout & (rows.fold == fold))
+        for chunk in np.array_split(wanted, len(wanted) // CHUNK + 1):
+            stride = guide.stride(chunk, count[chunk])
+            values = guide.surprise(chunk, count[chunk, None] + stride[:, None] * np.arange(_STRIDES + 1))
+            hazard = forest.hazard(features(chunk)) if forest else table.hazard[None]
+            units = guide.unit * _units_lost(table.cumulative(hazard, values), stride)
+            beyond = (units * (values[:, :-1] >= table.edges[-1])).sum(axis=1)
+            assumed[chunk] = beyond if settings.tail == "fitted" else 0
+            lost[chunk] = np.maximum(units.sum(axis=1) - beyond, 0) + assumed[chunk]
+
+    map_threads(impute_fold, np.unique(rows.fold[rows.stockout]))
+    return Imputed(lost, assumed)
+
+
+def _units_lost(cumulative: np.ndarray, stride: np.ndarray) -> np.ndarray:
+    """The sum over t > S of P(D >= t) / P(D >= S), which is (5.10) with ties, stride by stride.
+
+    `cumulative` is minus log survival at S, S + stride, ... Within a stride survival falls geometrically.
+    """
+    rate = np.maximum(np.diff(cumulative, axis=1) / stride[:, None], 1e-9)
+    entering = np.exp(cumulative[:, :1] - cumulative[:, :-1])
+    return entering * np.exp(-rate) * np.expm1(-rate * stride[:, None]) / np.expm1(-rate)

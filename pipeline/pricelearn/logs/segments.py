@@ -1,0 +1,41 @@
+"""Which rows are learned from together: a segment of its own for each large one, and a pool for the rest."""
+
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+
+class Segments(BaseModel):
+    members: list[list[str]]  # the values of `columns.segment` in each
+    pool: int | None  # the one that holds the small segments, and takes new ones
+
+    @classmethod
+    def plan(cls, rows: Mapping[str, int], min_rows: int) -> Self:
+        """`rows` counts the usable rows of each value; it is empty for a log with no segments."""
+        by_size = sorted(rows, key=lambda value: (-rows[value], value))
+        large = [value for value in by_size if rows[value] >= min_rows]
+        small = by_size[len(large) :]
+        if large and not small:
+            return cls(members=[[value] for value in large], pool=None)
+        if large and sum(rows[value] for value in small) < min_rows:
+            small.insert(0, large.pop())
+        return cls(members=[*([value] for value in large), small], pool=len(large))
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def name(self, number: int) -> str:
+        values = self.members[number]
+        return values[0] if len(values) == 1 else f"{len(values)} pooled segments" if values else "all rows"
+
+    def locate(self, rows: pd.DataFrame) -> np.ndarray:
+        """Each row's segment; -1 for a new value when there is no pool."""
+        if "segment" not in rows:
+            return np.zeros(len(rows), dtype=int)
+        numbers = {value: number for number, values in enumerate(self.members) for value in values}
+        position, values = pd.factorize(rows["segment"])
+        unknown = -1 if self.pool is None else self.pool
+        return np.array([*(numbers.get(value, unknown) for value in values), unknown])[position]

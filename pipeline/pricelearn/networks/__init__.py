@@ -1,0 +1,1 @@
+"""Small torch networks, trained side by side: one member for each fold and each variant."""

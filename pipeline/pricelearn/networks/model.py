@@ -1,0 +1,72 @@
+"""What the fitted models share: a JSON description, tensors, and a member for each fold."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar, Protocol, Self, TypeVar
+
+import numpy as np
+import torch
+from pydantic import BaseModel, PositiveInt
+from torch import Tensor, nn
+
+from pricelearn.logs.occasions import Occasions
+from pricelearn.networks.stack import Stack
+from pricelearn.parallel import map_chunks
+
+
+class CrossFitted(Protocol):
+    def for_fold(self, fold: int) -> Self: ...
+
+
+Fitted = TypeVar("Fitted", bound=CrossFitted)
+
+
+class Spec(BaseModel):
+    """A model's shape. Member `fold * variants + variant` never saw the rows of that fold."""
+
+    inputs: int
+    sizes: list[int]
+    hidden: list[PositiveInt]
+    folds: PositiveInt = 1
+    variants: PositiveInt = 1
+    steps: list[int] = []  # the training steps that each variant ended up with
+
+
+class Model(nn.Module):
+    Spec: ClassVar[type[Spec]]
+
+    def __init__(self, spec: Any, heads: int) -> None:
+        super().__init__()
+        self.spec = spec
+        self.members = spec.folds * spec.variants
+        self.stack = Stack(self.members, spec.inputs, spec.sizes, spec.hidden, heads)
+
+    def subset(self, members: Sequence[int], **changes: Any) -> Self:
+        """A one-fold model whose variants are these members."""
+        update = {"folds": 1, "variants": len(members), **changes}
+        model = type(self)(self.spec.model_copy(update=update))  # type: ignore[call-arg]
+        model.load_state_dict({name: value[:, list(members)] for name, value in self.state_dict().items()})
+        return model.requires_grad_(False)
+
+    def for_fold(self, fold: int) -> Self:
+        """The members that never saw `fold`. The last fold's saw every row but the held-out ones."""
+        first = fold % self.spec.folds * self.spec.variants
+        return self.subset(range(first, first + self.spec.variants))
+
+    @torch.no_grad()
+    def heads(self, inputs: np.ndarray, codes: np.ndarray) -> Tensor:
+        return self.stack(torch.from_numpy(inputs), torch.from_numpy(codes))
+
+
+def out_of_fold(fitted: Fitted, rows: Occasions, predict: Callable[[Fitted, Occasions], np.ndarray]) -> np.ndarray:
+    """`predict` on each row, by the part of `fitted` that never saw the row."""
+    folds = np.unique(rows.fold)
+    positions = [np.flatnonzero(rows.fold == fold) for fold in folds]
+    parts = [
+        map_chunks(partial(predict, fitted.for_fold(int(fold))), rows, position)
+        for fold, position in zip(folds, positions, strict=True)
+    ]
+    ordered = np.empty((len(rows), *parts[0].shape[1:]), dtype=parts[0].dtype)
+    for position, part in zip(positions, parts, strict=True):
+        ordered[position] = part
+    return ordered

@@ -1,0 +1,1 @@
+"""Models of demand and of expected profit, Q."""

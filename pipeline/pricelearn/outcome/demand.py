@@ -1,0 +1,125 @@
+"""The distribution of demand at any price, from which Q follows in closed form.
+
+    log mean = level - slope * (ratio^bend - 1) / bend - drop * sigmoid((ratio - threshold) / width)
+
+`ratio` is the price over the reference price. Every other term but the width depends on the row.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pricelearn.logs.occasions import Occasions
+from pricelearn.networks.model import Model, Spec
+from pricelearn.networks.stack import tensor
+from pricelearn.outcome import counts
+
+LEVEL, SLOPE, BEND, SHAPE, DROP, THRESHOLD = range(6)
+
+
+class DemandSpec(Spec):
+    unit: float  # what one count stands for, so that fractional sales are counts too
+    centre: float  # the logged ratios' median and spread
+    spread: float
+    lowest_ratio: float
+    kinked: list[bool]  # by variant: whether it has the drop
+    blend: list[float]  # by variant: its weight in the log mean
+    uses_stock: bool = False
+    stock_forecast: tuple[float, float] = (0.0, 0.0)  # demand's elasticity to stock, and its z-score
+
+
+class DemandModel(Model):
+    Spec = DemandSpec
+
+    def __init__(self, spec: DemandSpec) -> None:
+        super().__init__(spec, heads=6)
+        self.log_width = nn.Parameter(torch.zeros(1, self.members))
+        self.power = nn.Parameter(torch.zeros(1, self.members))  # how the shape follows price's effect
+        self.kinked = torch.tensor(spec.kinked * spec.folds, dtype=torch.float32)
+
+    def subset(self, members: Sequence[int], **changes: Any) -> Self:
+        variants = [member % self.spec.variants for member in members]
+        by_variant = {name: [getattr(self.spec, name)[v] for v in variants] for name in ("kinked", "blend", "steps")}
+        return super().subset(members, **(by_variant | changes))
+
+    def inputs(self, rows: Occasions) -> np.ndarray:
+        return np.hstack([rows.numeric, rows.context[:, :1]]) if self.spec.uses_stock else rows.numeric
+
+    def law(self, heads: Tensor, ratio: Tensor, members: slice = slice(None)) -> tuple[Tensor, Tensor]:
+        """Log mean count and log shape, from heads (rows, members, 6) and ratios that broadcast to them."""
+        spec = self.spec
+        level, slope, bend, shape, drop, threshold = heads.unbind(-1)
+        ratio = ratio.clamp(min=spec.lowest_ratio) / spec.centre
+        bend = (functional.softplus(2 * bend + 1.8) - 1.5).clamp(max=8)
+        bend = torch.where(bend.abs() < 1e-3, 1e-3, bend)
+        effect = slope.clamp(max=4).exp() / bend * (torch.exp((bend * ratio.log()).clamp(max=8)) - 1)
+        if self.kinked[members].any():
+            past = ((ratio - 1) / spec.spread - threshold) * (1 - 2 * self.log_width[:, members]).clamp(max=4).exp()
+            effect = effect + self.kinked[members] * functional.softplus(2 * drop - 2) * torch.sigmoid(past)
+        log_shape = 2 * shape - self.power[:, members] * effect.clamp(-2, 2)
+        return (level - effect).clamp(-15, 25), log_shape.clamp(np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE))
+
+    def loss(self, heads: Tensor, ratio: Tensor, count: Tensor, censored: Tensor) -> Tensor:
+        return counts.negative_log_likelihood(*self.law(heads, ratio), count, censored)
+
+    def at(self, rows: Occasions) -> "Curves":
+        return Curves(self, rows, self.heads(self.inputs(rows), rows.codes))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Each row's demand as a function of price. Prices have shape (rows,) or (rows, prices)."""
+
+    model: DemandModel
+    rows: Occasions
+    heads: Tensor
+
+    def demand(self, price: np.ndarray) -> np.ndarray:
+        return self._units(self.law(price)[0].exp(), price)
+
+    def demand_and_lost(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        mean, shape = (value.exp() for value in self.law(price))
+        lost = torch.zeros_like(mean)
+        if np.isfinite(self.rows.stock).any():
+            lost = counts.expected_lost(mean, shape, tensor(self.rows.stock / self.model.spec.unit)[:, None])
+        return self._units(mean, price), self._units(lost, price)
+
+    def parameters(self, price: np.ndarray) -> np.ndarray:
+        """The mean count and the shape at one price a row, as (rows, 2)."""
+        return torch.hstack(self.law(price)).double().exp().numpy()
+
+    def profit(self, price: np.ndarray) -> np.ndarray:
+        """Q, the expected profit at each row's stock."""
+        return self.rows.profit(price, *self.demand_and_lost(price))
+
+    def chance_of_at_least(self, price: np.ndarray, amount: np.ndarray) -> np.ndarray:
+        """P(demand >= amount), for one price a row."""
+        mean, shape = self.parameters(price).T
+        count = np.ceil(amount / self.model.spec.unit - 1e-6)
+        return np.where(count > 0, counts.at_least(count.clip(1, 1e15), mean, shape), 1.0)
+
+    def elasticity(self, price: np.ndarray) -> np.ndarray:
+        """Of uncensored demand, over one percent either side of one price a row."""
+        log_mean = self.law(np.outer(price, [0.99, 1.01]))[0].double().numpy()
+        return (log_mean[:, 1] - log_mean[:, 0]) / np.log(1.01 / 0.99)
+
+    @torch.no_grad()
+    def law(self, price: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The blend's log mean count and log shape, as (rows, prices)."""
+        ratio = tensor(price.reshape(len(self.rows), -1) / self.rows.reference[:, None])
+        log_mean, log_shape = torch.zeros_like(ratio), torch.zeros_like(ratio)
+        for variant, weight in enumerate(self.model.spec.blend):
+            if weight:
+                one = slice(variant, variant + 1)
+                mean, shape = self.model.law(self.heads[:, one], ratio, one)
+                log_mean.add_(mean, alpha=weight)
+                log_shape.add_(shape, alpha=weight)
+        return log_mean, log_shape
+
+    def _units(self, count: Tensor, price: np.ndarray) -> np.ndarray:
+        return (count.double().numpy() * self.model.spec.unit).reshape(price.shape)

@@ -1,0 +1,166 @@
+"""Fit the demand model under censoring, choosing its flexibility by out-of-fold likelihood."""
+
+from itertools import product
+
+import numpy as np
+import torch
+from scipy import special
+
+from pricelearn.logs.occasions import Occasions
+from pricelearn.networks.model import out_of_fold
+from pricelearn.networks.stack import tensor
+from pricelearn.networks.training import Examples, step_budget, train
+from pricelearn.outcome.counts import negative_log_likelihood
+from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec
+
+# A variant is (has a perceptron, has a drop).
+LOG_LINEAR, SMOOTH, KINKED = (False, False), (True, False), (True, True)
+Variant = tuple[bool, bool]
+
+_DEPTH = [1.0, 0.5, 0.3, 0.3, 0.3, 0.5]  # the level is well measured, so it may bend the most
+_DROP_PENALTY = 5.0
+_SCORED_ROWS = 30_000
+
+
+def fit_demand(rows: Occasions, sizes: list[int], hidden: list[int], folds: int, seed: int) -> DemandModel:
+    """Cross-fit every variant and blend them. Stock becomes a feature if it clearly holds a forecast."""
+    variants = [LOG_LINEAR, SMOOTH, KINKED]
+    model = _blend(_fit_variants(rows, sizes, hidden, folds, seed, variants), rows, seed)
+    forecast = _stock_forecast(model, rows, seed)
+    if holds_forecast(forecast):
+        model = _blend(_fit_variants(rows, sizes, hidden, folds, seed, variants, uses_stock=True), rows, seed)
+    model.spec.stock_forecast = forecast
+    return model
+
+
+def holds_forecast(forecast: tuple[float, float]) -> bool:
+    elasticity, z_score = forecast
+    return elasticity > 0.15 and z_score > 4
+
+
+def _fit_variants(
+    rows: Occasions,
+    sizes: list[int],
+    hidden: list[int],
+    folds: int,
+    seed: int,
+    variants: list[Variant],
+    uses_stock: bool = False,
+    steps: list[int] | None = None,
+) -> DemandModel:
+    """`folds` members a variant. With one fold, nothing is held back, and `steps` says when to stop."""
+    centre = float(np.median(rows.ratio))
+    spec = DemandSpec(
+        inputs=rows.numeric.shape[1] + uses_stock,
+        sizes=sizes,
+        hidden=hidden,
+        folds=folds,
+        variants=len(variants),
+        steps=steps or [],
+        unit=sales_unit(rows.sales),
+        centre=centre,
+        spread=max(0.01, float(np.std(rows.ratio.clip(max=5 * centre))) / centre),
+        lowest_ratio=min(0.05 * centre, float(np.quantile(rows.ratio, 0.01))),
+        kinked=[kinked for _, kinked in variants],
+        blend=[1 / len(variants)] * len(variants),
+        uses_stock=uses_stock,
+    )
+    model = DemandModel(spec)
+    model.stack.depth[:] = torch.outer(tensor(np.array([deep for deep, _ in variants] * folds)), torch.tensor(_DEPTH))
+    targets = _targets(rows, spec.unit)
+    _start(model, rows, targets[1])
+    examples = Examples(model.inputs(rows), rows.codes, rows.fold, rows.importance(limit=5), targets)
+    train(model, examples, seed, step_budget(len(rows)))
+    return model
+
+
+def refit_demand(model: DemandModel, rows: Occasions, sizes: list[int], seed: int) -> DemandModel:
+    """The variants that `model` chose, trained for as long, on all of `rows`."""
+    spec = model.spec
+    kept = [variant for variant, weight in enumerate(spec.blend) if weight]
+    variants = [(bool(model.stack.depth[0, variant].any()), spec.kinked[variant]) for variant in kept]
+    steps = [spec.steps[variant] for variant in kept]
+    refitted = _fit_variants(rows, sizes, spec.hidden, 1, seed, variants, spec.uses_stock, steps)
+    refitted.spec.blend = [spec.blend[variant] for variant in kept]
+    return refitted
+
+
+def sales_unit(sales: np.ndarray) -> float:
+    """The step that sales move in, or for sales that are continuous, a small part of a typical one."""
+    positive = np.unique(sales[sales > 0])
+    if not len(positive):
+        return 1.0
+    finest = float(np.quantile(sales[sales > 0], 0.25)) / 50
+    for step in sorted({1.0, float(positive[0]), 0.5, 0.25, 0.1, 0.05, 0.01, 0.001}, reverse=True):
+        on_lattice = np.allclose(positive / step, np.round(positive / step), rtol=0, atol=1e-3)
+        if on_lattice and step >= min(finest, 1):
+            return step
+    return finest
+
+
+def _targets(rows: Occasions, unit: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return rows.ratio.astype(np.float32), np.round(rows.sales / unit).astype(np.float32), rows.stockout
+
+
+@torch.no_grad()
+def _start(model: DemandModel, rows: Occasions, count: np.ndarray) -> None:
+    """Start each fold's levels at shrunken means of its own rows: descent would take long to get there."""
+    spec, stack = model.spec, model.stack
+    stack.bias[..., SHAPE] = 0.8
+    stack.bias[..., SLOPE] = min(0.3, -np.log(2 * spec.spread))
+    for fold in range(spec.folds):
+        seen = (rows.fold != fold) | (spec.folds == 1)
+        members, observed = slice(fold * spec.variants, (fold + 1) * spec.variants), count[seen]
+        typical = np.exp(np.log(observed + 1).mean()) - 1 + 1e-3
+        fitted = np.full(len(observed), typical)
+        effects = [np.zeros(size) for size in spec.sizes]
+        for _, column in product(range(2), np.argsort(spec.sizes)):
+            code, size = rows.codes[seen, column], spec.sizes[column]
+            times = np.bincount(code, minlength=size)
+            change = np.log((np.bincount(code, observed / fitted, size) + 0.5) / (times + 0.5))
+            change = (change - change[code].mean()) * (times - 1).clip(0) / (times + 1)
+            effects[column] += change
+            fitted *= np.exp(change[code])
+        stack.effects[:, members, LEVEL] = tensor(np.concatenate([[], *effects]))[:, None]
+        stack.bias[:, members, LEVEL] = float(np.log(typical * max((observed / fitted).mean(), 1e-3)))
+
+
+def _blend(model: DemandModel, rows: Occasions, seed: int) -> DemandModel:
+    rows = rows.take(rows.sample(_SCORED_ROWS, seed))
+
+    def laws(member: DemandModel, chunk: Occasions) -> np.ndarray:
+        return torch.stack(member.law(member.at(chunk).heads, tensor(chunk.ratio)[:, None]), dim=1).numpy()
+
+    law = torch.from_numpy(out_of_fold(model, rows, laws))
+    _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
+    blends = [np.array(b) / 4 for b in product(range(5), repeat=model.spec.variants) if sum(b) == 4]
+    losses = [negative_log_likelihood(*(law @ tensor(b)).unbind(1), count, censored).double().sum() for b in blends]
+    # Average the blends that fit about equally well. A drop moves prices most, so it needs evidence.
+    evidence = -np.array(losses) / 2 - _DROP_PENALTY * (np.array(blends) @ model.spec.kinked)
+    blend = special.softmax(evidence) @ blends
+    blend[blend < 0.15] = 0
+    model.spec.blend = (blend / blend.sum()).tolist()
+    return model
+
+
+def _stock_forecast(model: DemandModel, rows: Occasions, seed: int) -> tuple[float, float]:
+    """A score test of whether demand is higher where stock is higher than the features explain."""
+    rows = rows.take(np.isfinite(rows.stock) & (rows.stock > 0))
+    if len(rows) < 50 or np.ptp(rows.stock) == 0:
+        return 0.0, 0.0
+    rows = rows.take(rows.sample(_SCORED_ROWS, seed))
+
+    def laws(member: DemandModel, chunk: Occasions) -> np.ndarray:
+        prices = np.column_stack([chunk.price, chunk.reference * member.spec.centre])
+        return torch.hstack(member.at(chunk).law(prices)).numpy()
+
+    log_mean, level, log_shape, _ = torch.from_numpy(out_of_fold(model, rows, laws)).T
+    _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
+    log_mean = log_mean.clone().requires_grad_()
+    negative_log_likelihood(log_mean, log_shape, count, censored).sum().backward()
+    score = -np.asarray(log_mean.grad, dtype=float)
+    explained = np.column_stack([np.ones(len(rows)), level.numpy(), rows.numeric])
+    surprise = np.log(rows.stock) - explained @ np.linalg.lstsq(explained, np.log(rows.stock))[0]
+    terms = (score - score.mean()) * surprise
+    information = np.square(terms).sum() + 1e-9
+    return float(terms.sum() / information), float(terms.sum() / np.sqrt(information))

@@ -1,0 +1,54 @@
+"""Use every core without oversubscribing them, and get the same numbers whatever their count.
+
+Numerical libraries are held to one thread each, since their sums depend on how many they have.
+Work is instead cut into pieces whose size does not depend on the machine.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CHUNK = 4096  # rows at a time wherever a rows-by-prices table is formed
+
+
+def cores() -> int:
+    """OMP_NUM_THREADS where it is set, as it is on Dask workers; else the cores that we may use."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    if allowed.isdigit():
+        return max(1, int(allowed))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    items = list(items)
+    workers = min(cores(), len(items))
+    if workers <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,)) as pool:
+        return list(pool.map(function, items))
+
+
+def map_chunks(function: Callable[[Any], np.ndarray], rows: Any, positions: np.ndarray) -> np.ndarray:
+    """`function` of `rows.take(positions)`, a chunk at a time."""
+    starts = range(0, len(positions), CHUNK)
+    return np.concatenate(map_threads(lambda at: function(rows.take(positions[at : at + CHUNK])), starts))

@@ -1,0 +1,1 @@
+"""Choosing prices: guardrails, the doubly robust objective and the policy classes."""

@@ -1,0 +1,27 @@
+"""Small random price changes, with the chance of each, so that the next log can tell what this one cannot."""
+
+import numpy as np
+
+from pricelearn.policy.pricer import Choice
+
+_ARMS = np.array([-1, 0, 1])
+
+
+def explore(choice: Choice, base: np.ndarray, size: float, draw: np.ndarray) -> dict[str, np.ndarray]:
+    """Move each price down by `size`, up by it, or not at all, as the whole numbers `draw` decide.
+
+    Every guardrail holds but the log's support, which exploring is meant to widen.
+    """
+    rows = choice.rows
+    arms = choice.pricer.terms.guardrails.limits(rows, support=None).snap(np.outer(base, 1 + size * _ARMS))
+    price = arms[np.arange(len(rows)), draw % len(_ARMS)]
+    values = choice.profit(np.column_stack([base, arms]))
+    modelled = values[:, 0] - values[:, 1:].mean(axis=1)
+    # Where the response is unknown, assume a straight demand line on which the base price is best.
+    margin = np.maximum(base - rows.unit_cost, size * base)
+    assumed = np.abs(values[:, 0]) * np.square((arms - base[:, None]) / margin[:, None]).mean(axis=1)
+    return {
+        "price": price,
+        "propensity": (arms == price[:, None]).mean(axis=1),
+        "exploration_cost": np.where(choice.hold > 0, assumed, modelled),
+    }

@@ -1,0 +1,46 @@
+"""The allowed price with the highest expected profit."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pricelearn.policy.guardrails import Limits
+
+Profit = Callable[[np.ndarray], np.ndarray]
+
+_COARSE = 13
+_FINE = np.array([-2, -1, 1, 2]) / 3
+
+
+def best_price(profit: Profit, limits: Limits) -> np.ndarray:
+    """`profit` maps prices of shape (rows, k) to their values."""
+    if limits.points is not None and limits.listed.all():
+        return _best_of(profit, limits.snap(limits.points))
+    peak = _peak(profit, limits)[:, None]
+    if not limits.listed.any():
+        return limits.snap(peak[:, 0])
+    options = [limits.below(peak), limits.above(peak)]
+    return _best_of(profit, limits.snap(np.hstack(options if limits.points is None else [*options, limits.points])))
+
+
+def _best_of(profit: Profit, prices: np.ndarray) -> np.ndarray:
+    return prices[np.arange(len(prices)), profit(prices).argmax(axis=1)]
+
+
+def _peak(profit: Profit, limits: Limits) -> np.ndarray:
+    """A coarse grid, a fine one around its best point, then the top of a parabola through the best three."""
+    row, coarse = np.arange(len(limits.low)), limits.grid(_COARSE)
+    values = profit(coarse)
+    step = (limits.high - limits.low) / (_COARSE - 1)
+    middle = values.argmax(axis=1).clip(1, _COARSE - 2)
+    centre = coarse[row, middle]
+    fine = profit(centre[:, None] + np.outer(step, _FINE))
+    around = [values[row, middle + shift] for shift in (-1, 0, 1)]
+    values = np.column_stack([around[0], fine[:, :2], around[1], fine[:, 2:], around[2]])
+    best = values.argmax(axis=1)
+    inner = best.clip(1, 5)
+    left, top, right = (values[row, inner + shift] for shift in (-1, 0, 1))
+    shift = np.where(best == inner, (right - left) / np.maximum(2 * (2 * top - left - right), 1e-300), 0)
+    peak = centre + step * (best - 3 + shift) / 3
+    # Where no price beats another, as with nothing to sell, stay in the middle rather than at a limit.
+    return np.where(np.ptp(values, axis=1) > 0, peak, coarse[:, _COARSE // 2])

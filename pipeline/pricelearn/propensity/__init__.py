@@ -1,0 +1,1 @@
+"""How the logged prices were set, and whether they vary enough to learn from."""

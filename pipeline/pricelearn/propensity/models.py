@@ -1,0 +1,130 @@
+"""The law of the logged price ratio given features and stock, and the kernel weights that it implies."""
+
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.special import ndtr
+
+from pricelearn.config import Propensity
+from pricelearn.logs.occasions import Occasions
+from pricelearn.networks.model import Model, Spec
+from pricelearn.networks.stack import tensor
+from pricelearn.networks.training import Examples, step_budget, train
+from pricelearn.propensity.bins import Bins
+
+_LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
+_UNSUPPORTED = 0.001  # the chance, at each end, of a price that the log is taken not to support
+
+
+class PropensitySpec(Spec):
+    kind: Literal["masses", "gaussian"]
+    bins: Bins
+    centre: float
+    spread: float
+    typical_propensity: float
+
+
+class PropensityModel(Model):
+    """`masses`: a logistic law cut into bins, tilted bin by bin, so it can be bounded, lumpy or discrete.
+
+    `gaussian`: the thesis's normal law.
+    """
+
+    Spec = PropensitySpec
+
+    def __init__(self, spec: PropensitySpec) -> None:
+        super().__init__(spec, heads=3 + len(spec.bins.popular))
+        self.tilt = nn.Parameter(torch.zeros(1, self.members, len(spec.bins.centres)))
+        self.centres = tensor(np.array(spec.bins.centres))
+        self.cuts = (tensor(spec.bins.cuts) - spec.centre) / spec.spread
+        self.popular = torch.eye(len(self.centres))[spec.bins.popular]
+
+    def loss(self, heads: Tensor, ratio: Tensor, logged_bin: Tensor, importance: Tensor) -> Tensor:
+        if self.spec.kind == "gaussian":
+            return -self._log_density(heads, ratio)
+        masses = self._masses(heads)
+        logged = masses.gather(2, logged_bin[..., None].expand(-1, masses.shape[1], 1))[..., 0]
+        # A Poisson loss: with logged propensities, the total is that of the prices on offer.
+        total = heads[..., _LOG_TOTAL]
+        roughness = 2e-4 * self.tilt.square().sum(2)
+        return total.exp() - 1 - importance * (logged.log() + total) + roughness
+
+    def masses(self, rows: Occasions) -> np.ndarray:
+        """The chance of each bin, shape (rows, bins)."""
+        return self._masses(self.heads(rows.inputs, rows.codes))[:, 0].numpy()
+
+    def mean_ratio(self, rows: Occasions) -> np.ndarray:
+        return self.masses(rows) @ np.array(self.spec.bins.centres)
+
+    def support(self, rows: Occasions) -> np.ndarray:
+        """The lowest and highest ratio that the log supports for each row, shape (rows, 2)."""
+        below = self.masses(rows).cumsum(axis=1)[:, :-1]
+        first, last = (below < _UNSUPPORTED).sum(axis=1), (below < 1 - _UNSUPPORTED).sum(axis=1)
+        return np.column_stack([np.array(self.spec.bins.lows)[first], np.array(self.spec.bins.highs)[last]])
+
+    def weights(self, rows: Occasions, price: np.ndarray, bandwidth: float) -> np.ndarray:
+        """K((logged - price) / h) / (h f) of (5.15), for `price` of shape (rows,) or (rows, prices).
+
+        The kernel is normalised over the prices that can be logged, so a weight's mean is 1 at bounds
+        and on discrete prices too. `bandwidth` is in ratios.
+        """
+        heads = self.heads(rows.inputs, rows.codes)
+        target = tensor(price.reshape(len(rows), -1) / rows.reference[:, None])
+        if self.spec.kind == "gaussian":
+            ratio, bins = tensor(rows.ratio)[:, None], self.spec.bins
+            kernel = torch.exp(-(((ratio - target) / bandwidth) ** 2) / 2) / (bandwidth * np.sqrt(2 * np.pi))
+            inside = ndtr((bins.highs[-1] - target) / bandwidth) - ndtr((bins.lows[0] - target) / bandwidth)
+            weights = kernel / (inside.clamp(min=0.1) * self._log_density(heads, ratio).exp().clamp(min=1e-9))
+        else:
+            kernel = (self.centres - target[..., None]).square_().mul_(-0.5 / bandwidth**2).clamp_(min=-60).exp_()
+            offered = torch.bmm(kernel, self._masses(heads).transpose(1, 2))[..., 0] * heads[..., _LOG_TOTAL].exp()
+            logged = kernel[torch.arange(len(rows)), :, self.spec.bins.locate(rows.ratio)]
+            # Far from every logged price the weights fade to zero, which the overlap check then shows.
+            importance = tensor(rows.importance(typical=self.spec.typical_propensity))
+            weights = importance[:, None] * logged / (offered + 1e-20)
+        return weights.double().numpy().reshape(price.shape)
+
+    def _masses(self, heads: Tensor) -> Tensor:
+        distance = (self.cuts - heads[..., _LOCATION, None]) / _scale(heads)[..., None]
+        below = ndtr(distance) if self.spec.kind == "gaussian" else torch.sigmoid(1.8 * distance)
+        edge = torch.zeros(*heads.shape[:2], 1)
+        masses = torch.diff(below, prepend=edge, append=edge + 1).clamp(min=0) + 1e-7
+        if self.spec.kind == "masses":
+            masses = masses * (2 * (self.tilt + heads[..., _POPULAR] @ self.popular)).clamp(-20, 20).exp()
+        return masses / masses.sum(2, keepdim=True)
+
+    def _log_density(self, heads: Tensor, ratio: Tensor) -> Tensor:
+        distance = ((ratio - self.spec.centre) / self.spec.spread - heads[..., _LOCATION]) / _scale(heads)
+        return -(distance**2) / 2 - torch.log(_scale(heads) * self.spec.spread * np.sqrt(2 * np.pi))
+
+
+def fit_propensity(
+    rows: Occasions, sizes: list[int], settings: Propensity, folds: int, seed: int, steps: list[int] | None = None
+) -> PropensityModel:
+    """Cross-fit over `folds`; with one fold, train on every row for `steps`."""
+    bins = Bins.fit(rows.ratio[rows.sample(500_000, seed)])
+    inputs = rows.inputs
+    spec = PropensitySpec(
+        inputs=inputs.shape[1],
+        sizes=sizes,
+        hidden=settings.hidden,
+        folds=folds,
+        steps=steps or [],
+        kind=settings.kind,
+        bins=bins,
+        centre=float(np.median(rows.ratio)),
+        spread=max(1e-3, float(np.array(bins.centres)[bins.locate(rows.ratio)].std())),
+        typical_propensity=rows.typical_propensity,
+    )
+    model = PropensityModel(spec)
+    model.stack.depth *= 0.5
+    targets = (rows.ratio.astype(np.float32), bins.locate(rows.ratio), rows.importance())
+    examples = Examples(inputs, rows.codes, rows.fold, np.ones(len(rows), dtype=np.float32), targets)
+    train(model, examples, seed, int(0.6 * step_budget(len(rows))))
+    return model
+
+
+def _scale(heads: Tensor) -> Tensor:
+    return heads[..., _LOG_SCALE].clamp(-5, 2).exp()
