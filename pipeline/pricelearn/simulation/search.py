@@ -4,17 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-# The one tuning of every search: a radius is this many times sd * sqrt(log(periods) / count).
-RADIUS = 0.3
-
 
 class Confidence:
-    """Radii for sample means, scaled by the pooled noise seen so far.
+    """Radii for sample means: `scale` * sd * sqrt(log(periods) / count), with sd pooled from all samples.
 
-    A `bound` replaces that scale with a fixed one, such as the constant in a paper's proof.
+    A `bound`, such as the constant in a paper's proof, replaces `scale` * sd.
     """
 
-    def __init__(self, periods: int, scale: float = RADIUS, bound: float | None = None) -> None:
+    def __init__(self, periods: int, scale: float, bound: float | None = None) -> None:
         self.scale, self.bound = scale, bound
         self.log_periods = math.log(max(periods, 2))
         self.squares, self.degrees = 0.0, 0

@@ -10,15 +10,16 @@ import numpy as np
 
 from pricelearn.simulation.allocation.network import Network
 from pricelearn.simulation.loop import Learner, Script, Scripted
-from pricelearn.simulation.search import RADIUS, Confidence, Estimate, Interval, Mean
+from pricelearn.simulation.search import Confidence, Estimate, Interval, Mean
 
+RADIUS = 0.4  # the scale of a confidence radius
 _FAILURE_PROBABILITY = 0.05  # the paper's epsilon
 
 
 class _Radii:
     """Confidence radii for mean profit: each consumer's pooled noise, at the margin on that consumer."""
 
-    optimism = 1  # how many radii an agent's bound is above its estimate
+    optimism = 1.5  # how many radii an agent's bound is above its estimate
 
     def __init__(self, network: Network, periods: int, scale: float = RADIUS) -> None:
         self.costs = network.landed_cost.min(axis=0).tolist()
@@ -87,6 +88,7 @@ class _Agent:
         self.network, self.radii, self.prices, self.periods = network, radii, prices, periods
         self.stage = 1
         self.trials = [_Trial(network, radii, price) for price in prices.quarters()]
+        self.tried = list(self.trials)
         # The paper's W-hat, and the number of samples that its radius stands on.
         self.profit, self.count = 0.0, 0
 
@@ -103,13 +105,11 @@ class _Agent:
         count = max(2 * min(trial.count for trial in self.trials), 2)
         for trial in self.trials:
             yield from trial.play_until(count)
+        # The mean of all that the agent has tried nears its top as fast as the radius shrinks (Lemma D.2).
+        samples = sum(trial.count for trial in self.tried)
+        self.profit = sum(trial.count * trial.profit for trial in self.tried) / samples
+        self.count = samples // len(self.trials)
         narrowed = self.prices.narrowed([trial.estimate() for trial in self.trials])
-        if count >= self.count:
-            left, centre, right = (trial.profit for trial in self.trials)
-            # Where the points differ, the top may be well above them, but not above their extended chords.
-            extended = max(2 * max(left, right) - centre, 2 * centre - min(left, right))
-            self.profit = max(left, centre, right) if narrowed == self.prices else extended
-            self.count = count
         if narrowed != self.prices:
             self.prices, self.trials = narrowed, [self._trial_at(price) for price in narrowed.quarters()]
             if narrowed.width <= self.network.max_price / self.periods:
@@ -119,7 +119,8 @@ class _Agent:
         nearest = min(self.trials, key=lambda trial: abs(trial.price - price))
         if math.isclose(nearest.price, price):
             return nearest
-        return _Trial(self.network, self.radii, price, nearest.inventory)
+        self.tried.append(_Trial(self.network, self.radii, price, nearest.inventory))
+        return self.tried[-1]
 
     def _confirm(self) -> Script:
         """Algorithm 4: sample the central price, in doubling batches, until the agent's radius is halved."""

@@ -47,9 +47,8 @@ def _stock(network: Network, inventory: np.ndarray, demand: np.ndarray, price: n
     reach = np.zeros_like(demand)
     for consumer, alone in enumerate(np.eye(demand.shape[1], dtype=bool)):
         unlimited = np.where(alone, network.max_inventory, demand)
-        reach[:, consumer] = allocate(network.shipping_cost, inventory, unlimited, price)[:, :, consumer].sum(
-            1
-        )
+        flow = allocate(network.shipping_cost, inventory, unlimited, price)
+        reach[:, consumer] = flow[:, :, consumer].sum(axis=1)
     # Tied allocations may differ, and the one that was made settles what was sold.
     stock = np.where(sales < demand * (1 - 1e-9), sales, np.maximum(reach, demand))
     return np.where(stock > 1e-9 * network.max_inventory, stock, 0)

@@ -85,7 +85,10 @@ class _Estimator(_Resolver):
         """Perturb one product's price, and refuse the products whose estimated demand is small."""
         size = self.tuning.perturbation * (self.seller.max_price - self.seller.min_price)
         turn = np.arange(self.shape[1]) == (self.period - 1) % self.shape[1]
-        price = self.within_bounds(price + turn * signs * size * self.period**-decay)
+        price, step = self.within_bounds(price), turn * signs * size * self.period**-decay
+        # A step that a bound swallowed would explore nothing, and a wrong estimate could then last for ever.
+        blocked = self.within_bounds(price + step) != price + step
+        price = self.within_bounds(price + np.where(blocked, -step, step))
         least = self.threshold * (self.remaining**-decay + self.period**-decay)
         return {"price": price, "offered": demand.at(price) > least}
 

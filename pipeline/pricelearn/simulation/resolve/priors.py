@@ -63,7 +63,7 @@ def prior_from_model(model: DemandModel, table: pd.DataFrame) -> Prior:
         )
     logs = [table[table["item"] == name] for name in names]
     low, median = np.array([log["price"].quantile([_TAIL, 0.5]) for log in logs]).T
-    prices: np.ndarray = np.where(np.eye(len(names), dtype=bool), low, median)
+    prices = median + np.diag(low - median)
     demands, errors = np.zeros((2, *prices.shape))
     for pair, product in np.ndindex(prices.shape):
         rows = logs[product].sample(min(_ROWS, len(logs[product])), random_state=0)

@@ -8,7 +8,9 @@ from pricelearn.simulation.loop import Learner, Script, Scripted
 from pricelearn.simulation.search import Confidence, Estimate, Interval, Mean
 from pricelearn.simulation.two_sided.market import Platform
 
-# The mean revenue at a price or a gap includes what its wage search lost, so these radii are wider.
+_WAGE_RADIUS = 0.3
+# The mean revenue at a price or a gap includes what its wage search lost, so those radii are
+# this many times wider.
 _PRICE_RADIUS = 16
 _GAP_RADIUS = 1.5
 
@@ -50,7 +52,7 @@ def double_bisection(platform: Platform, replications: int, proof_constants: boo
 def _bandit_bisection(platform: Platform, proof_constants: bool) -> Script:
     passes = max(platform.periods // 3, 2)  # the thesis's T
     most = platform.max_price * platform.max_quantity
-    confidence = Confidence(passes, bound=2 * most if proof_constants else None)
+    confidence = Confidence(passes, _WAGE_RADIUS, 2 * most if proof_constants else None)
 
     def radius(periods: int) -> float:
         if not proof_constants:
@@ -74,7 +76,7 @@ def _bandit_bisection(platform: Platform, proof_constants: bool) -> Script:
 
 def _double_bisection(platform: Platform, proof_constants: bool) -> Script:
     most = platform.max_price * platform.max_quantity
-    confidence = Confidence(platform.periods, bound=2 * most if proof_constants else None)
+    confidence = Confidence(platform.periods, _WAGE_RADIUS, 2 * most if proof_constants else None)
     widening = _proof_widening(platform) if proof_constants else _GAP_RADIUS
 
     def radius(periods: int) -> float:
