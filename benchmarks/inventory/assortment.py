@@ -7,7 +7,7 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from benchmarks.inventory.output import curve, estimate, main
+from benchmarks.online.output import by_task, curve, estimate, main
 
 from pricelearn.simulation.assortment import fluid, lcb_saa, practical_lcb_saa, saa, season_profits
 from pricelearn.simulation.assortment.instances import cannibalising, heavy_tailed, online_store, pooling
@@ -116,13 +116,12 @@ def benchmark(compute, full):
         curves += regrets
         tables.setdefault(title.format(family, *sizes(family, full)), []).extend(rows)
 
-    crowds = (100, 200)
     tables["Assortment, pooling example: profit in 400 seasons"] = [
         {"N = T": customers}
         | {label: estimate(sample, 2) for label, sample in profits.items()}
         | {"Paper, LCB-SAA": f"{customers / 8 - customers**0.5:.2f}"}
         | {"Paper, SAA and fluid": f"{customers / 8 - customers / 2 * (1 - 1 / customers) ** customers:.2f}"}
-        for customers, profits in zip(crowds, task_map(pooling_profits, crowds, compute), strict=True)
+        for customers, profits in by_task(pooling_profits, (100, 200), compute).items()
     ]
 
     scenarios = 2000 if full else 300

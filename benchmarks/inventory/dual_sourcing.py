@@ -4,7 +4,7 @@ from collections import defaultdict
 from functools import partial
 
 import numpy as np
-from benchmarks.inventory.output import curve, estimate, main
+from benchmarks.online.output import by_horizon, by_task, curve, main
 
 from pricelearn.simulation.dual_sourcing import (
     PRESETS,
@@ -15,7 +15,6 @@ from pricelearn.simulation.dual_sourcing import (
     relative_regret,
 )
 from pricelearn.simulation.loop import run
-from pricelearn.stages.compute import task_map
 
 STEADY_HORIZONS = np.array([100, 200, 400, 800, 1600])
 SHIFTING_HORIZONS = 365 * np.arange(1, 6)
@@ -48,11 +47,7 @@ def table(results, tasks):
         groups[name.split("-b")[0], label].append(results[name, label][1])
     ends = horizons(tasks[0][0])
     return [
-        {"Instances": group, "Learner": label}
-        | {
-            f"T = {end:,}": estimate(sample, 2)
-            for end, sample in zip(ends, np.mean(members, axis=0), strict=True)
-        }
+        {"Instances": group, "Learner": label} | by_horizon(ends, np.mean(members, axis=0), 2)
         for (group, label), members in groups.items()
     ]
 
@@ -64,9 +59,7 @@ def benchmark(compute, full):
     labels = ("dual-index", "restart every 150", "restart every 365")
     shifting = [(name, label) for label in labels for name in PRESETS if len(PRESETS[name].demand) > 1]
     tasks = steady + provable + shifting
-    results = dict(
-        zip(tasks, task_map(partial(regrets, replications=replications), tasks, compute), strict=True)
-    )
+    results = by_task(partial(regrets, replications=replications), tasks, compute)
     curves = [
         row for name, label in tasks for row in curve(name, label, horizons(name), results[name, label][0])
     ]

@@ -3,11 +3,10 @@
 from functools import partial
 
 import numpy as np
-from benchmarks.inventory.output import curve, estimate, main
+from benchmarks.online.output import by_task, curve, estimate, main, slope
 
 from pricelearn.simulation.loop import run
 from pricelearn.simulation.upgrading import PRESETS, GradientLearner, KaplanMeier, SampleAverage, Shop
-from pricelearn.stages.compute import task_map
 
 HORIZONS = np.array([125, 250, 500, 1000, 2000, 4000])
 THESIS_STEPS = dict(zip(PRESETS, (1, 1, 1, 2), strict=True))
@@ -27,25 +26,14 @@ def regrets(name, replications):
     for label, (learner, censoring) in contenders.items():
         shop_rng, learner_rng = np.random.default_rng(0).spawn(2)
         shop = Shop(instance, replications, shop_rng, censoring)
-        results[label] = run(shop, learner(instance, replications, learner_rng), HORIZONS[-1]).regret[
-            HORIZONS - 1
-        ]
+        trace = run(shop, learner(instance, replications, learner_rng), HORIZONS[-1])
+        results[label] = trace.regret[HORIZONS - 1]
     return results
-
-
-def slope(regret):
-    """The log-log slope of mean regret, with a bootstrap standard error."""
-    resamples = np.random.default_rng(0).integers(regret.shape[1], size=(200, regret.shape[1]))
-    means = np.column_stack([regret.mean(axis=1), regret[:, resamples].mean(axis=2)])
-    slopes = np.polyfit(np.log(HORIZONS[-len(means) :]), np.log(means), 1)[0]
-    return f"{slopes[0]:.2f} ± {slopes[1:].std():.2f}"
 
 
 def benchmark(compute, full):
     replications = 1000 if full else 100
-    results = dict(
-        zip(PRESETS, task_map(partial(regrets, replications=replications), PRESETS, compute), strict=True)
-    )
+    results = by_task(partial(regrets, replications=replications), PRESETS, compute)
     curves = [
         row
         for name in results
@@ -65,10 +53,10 @@ def benchmark(compute, full):
         f"Upgrading: regret at T = {HORIZONS[-1]:,}, {replications} runs": table(
             lambda regret: estimate(regret[-1], 0), everyone
         ),
-        f"Upgrading: log-log slope of regret, {span}": table(slope, descents),
+        f"Upgrading: log-log slope of regret, {span}": table(partial(slope, HORIZONS), descents),
         # The cost of the random start is a constant, which flattens the slope above and cancels here.
         f"Upgrading: log-log slope of the regret added by each doubling, {span}": table(
-            lambda regret: slope(np.diff(regret, axis=0)), descents
+            lambda regret: slope(HORIZONS[1:], np.diff(regret, axis=0)), descents
         ),
     }
 

@@ -1,7 +1,7 @@
-"""The command line and the two files that the inventory benchmarks share."""
+"""What the studies of online learners share: a command line, summaries of samples, and two files."""
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +10,34 @@ import pandas as pd
 
 from pricelearn.config import Compute
 from pricelearn.files import atomic
+from pricelearn.stages.compute import task_map
 
 Row = dict[str, Any]
-# From the compute settings and the --full flag: the rows of regret.csv, and the rows of each titled table.
-Benchmark = Callable[[Compute, bool], tuple[list[Row], Mapping[str, list[Row]]]]
+Tables = Mapping[str, list[Row]]  # by title
+# From the compute settings and the --full flag: the rows of regret.csv, and the tables of table.md.
+Study = Callable[[Compute, bool], tuple[list[Row], Tables]]
 
 
-def main(benchmark: Benchmark, description: str | None) -> None:
+def main(study: Study, description: str | None) -> None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--out", type=Path, required=True, help="folder for regret.csv and table.md")
     parser.add_argument("--scheduler", default="local", help="`local`, or the address of a Dask scheduler")
     parser.add_argument("--full", action="store_true", help="take larger samples, for far longer")
     arguments = parser.parse_args()
-    curves, tables = benchmark(Compute(scheduler=arguments.scheduler), arguments.full)
+    curves, tables = study(Compute(scheduler=arguments.scheduler), arguments.full)
     with atomic(arguments.out / "regret.csv") as scratch:
         pd.DataFrame(curves).to_csv(scratch, index=False, float_format="%.6g")
-    with atomic(arguments.out / "table.md") as scratch:
+    write_tables(arguments.out / "table.md", tables)
+
+
+def by_task(function: Callable[[Any], Any], tasks: Iterable[Any], compute: Compute) -> dict[Any, Any]:
+    """Each distinct task's result."""
+    distinct = list(dict.fromkeys(tasks))
+    return dict(zip(distinct, task_map(function, distinct, compute), strict=True))
+
+
+def write_tables(path: Path, tables: Tables) -> None:
+    with atomic(path) as scratch:
         scratch.write_text("\n".join(_markdown(*table) for table in tables.items()), encoding="utf-8")
 
 
@@ -45,6 +57,20 @@ def curve(instance: str, learner: str, periods: Iterable[int], regrets: Iterable
 
 def estimate(sample: np.ndarray, decimals: int) -> str:
     return f"{sample.mean():,.{decimals}f} ± {_standard_error(sample):,.{decimals}f}"
+
+
+def by_horizon(horizons: Iterable[int], samples: Iterable[np.ndarray], decimals: int) -> Row:
+    return {f"T = {end:,}": estimate(sample, decimals) for end, sample in zip(horizons, samples, strict=True)}
+
+
+def slope(horizons: Sequence[int], regrets: np.ndarray) -> str:
+    """The log-log slope of the mean of `regrets`, (horizons, replications), with a bootstrap error."""
+    resamples = np.random.default_rng(0).integers(regrets.shape[1], size=(200, regrets.shape[1]))
+    means = np.column_stack([regrets.mean(axis=1), regrets[:, resamples].mean(axis=2)])
+    if means.min() <= 0:
+        return "too noisy"
+    slopes = np.polyfit(np.log(horizons), np.log(means), 1)[0]
+    return f"{slopes[0]:.2f} ± {slopes[1:].std():.2f}"
 
 
 def _standard_error(sample: np.ndarray) -> float:

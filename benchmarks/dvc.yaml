@@ -1,0 +1,114 @@
+# The online learners: their regret, and what the offline learner makes of their logs.
+# See docs/online-learners.md.
+stages:
+  simulate:
+    foreach: ${sources}
+    do:
+      wdir: ..
+      cmd:
+        - pricelearn simulate ${item} --rows ${simulate.rows} --seed ${simulate.seed}
+          --out benchmarks/out/sources/${item}/log.parquet
+        - pricelearn simulate ${item} --rows ${simulate.rows} --seed ${simulate.fresh_seed}
+          --out benchmarks/out/sources/${item}/fresh.parquet
+      deps:
+        - pipeline/pricelearn/logformat.py
+        - pipeline/pricelearn/simulation
+      outs:
+        - benchmarks/out/sources/${item}/log.parquet
+        - benchmarks/out/sources/${item}/fresh.parquet
+
+  learn:
+    foreach: ${sources}
+    do:
+      wdir: ..
+      cmd: python -m benchmarks.online.learn benchmarks/out/sources/${item}
+      deps:
+        - benchmarks/online/learn.py
+        - benchmarks/out/sources/${item}/log.parquet
+        - pipeline/pricelearn
+      outs:
+        - benchmarks/out/sources/${item}/policy
+        - benchmarks/out/sources/${item}/metrics.json
+
+  score:
+    foreach: ${sources}
+    do:
+      wdir: ..
+      cmd: python -m benchmarks.online.score ${item} benchmarks/out/sources/${item}
+      deps:
+        - benchmarks/online/score.py
+        - benchmarks/out/sources/${item}/log.parquet
+        - benchmarks/out/sources/${item}/fresh.parquet
+        - benchmarks/out/sources/${item}/policy
+        - benchmarks/out/sources/${item}/metrics.json
+        - pipeline/pricelearn
+      outs:
+        - benchmarks/out/sources/${item}/score.json
+
+  table:
+    wdir: ..
+    cmd: python -m benchmarks.online.table benchmarks/out
+    deps:
+      - benchmarks/online/output.py
+      - benchmarks/online/table.py
+      - benchmarks/out/sources
+    outs:
+      - benchmarks/out/table.md
+
+  regret:
+    foreach:
+      allocation: online
+      resolve: online
+      two_sided: online
+      upgrading: inventory
+      dual_sourcing: inventory
+      assortment: inventory
+    do:
+      wdir: ..
+      cmd: python -m benchmarks.${item}.${key} --out benchmarks/out/studies/${key}
+        --scheduler ${compute.scheduler} ${study}
+      deps:
+        - benchmarks/${item}/${key}.py
+        - benchmarks/online/output.py
+        - pipeline/pricelearn/simulation
+      outs:
+        - benchmarks/out/studies/${key}/regret.csv
+        - benchmarks/out/studies/${key}/table.md
+
+  warm_start:
+    wdir: ..
+    cmd: python -m benchmarks.online.warm_start --out benchmarks/out/studies/warm_start
+      --scheduler ${compute.scheduler} ${study}
+    deps:
+      - benchmarks/online/output.py
+      - benchmarks/online/warm_start.py
+      - benchmarks/out/sources/resolve-known
+      - benchmarks/out/sources/resolve-learning
+      - benchmarks/out/sources/resolve-informed
+      - pipeline/pricelearn
+    outs:
+      - benchmarks/out/studies/warm_start/regret.csv
+      - benchmarks/out/studies/warm_start/table.md
+
+  # The only stage that writes to MLflow, since two first uses of one SQLite file would race.
+  track:
+    wdir: ..
+    cmd: python -m benchmarks.online.track benchmarks/out
+    deps:
+      - benchmarks/online/track.py
+      - benchmarks/out/sources
+      - benchmarks/out/studies
+    outs:
+      - benchmarks/out/mlflow_run.json
+
+plots:
+  - out/studies/allocation/regret.csv: &regret
+      template: benchmarks/online/regret.vl.json
+      x: periods
+      y: regret
+  - out/studies/resolve/regret.csv: *regret
+  - out/studies/two_sided/regret.csv: *regret
+  - out/studies/upgrading/regret.csv: *regret
+  - out/studies/dual_sourcing/regret.csv: *regret
+  - out/studies/assortment/regret.csv: *regret
+  - out/studies/warm_start/regret.csv: *regret

@@ -1,0 +1,41 @@
+"""LCB against UCB on a price grid, with the textbook radius and with LCB's own narrow one."""
+
+from functools import partial
+
+import numpy as np
+from benchmarks.online.output import by_horizon, by_task, curve, main, slope
+
+from pricelearn.simulation.allocation import PRESETS, Market, grid_ucb, lcb
+from pricelearn.simulation.allocation.learners import RADIUS
+from pricelearn.simulation.loop import run
+
+HORIZONS = [2000, 8000, 32000]
+# Each learner's default number of runs. The textbook UCB varies little between them.
+LEARNERS = {"LCB": (lcb, 16), "UCB": (grid_ucb, 4), "UCB, LCB's radius": (partial(grid_ucb, scale=RADIUS), 4)}
+
+
+def regrets(task, full):
+    name, label, periods = task
+    learner, runs = LEARNERS[label]
+    market = Market(PRESETS[name], np.random.default_rng([list(PRESETS).index(name), periods]))
+    return run(market, learner(market.network, periods, 100 if full else runs), periods).regret[-1]
+
+
+def benchmark(compute, full):
+    cases = [(name, label) for name in PRESETS for label in LEARNERS]
+    results = by_task(
+        partial(regrets, full=full), [(*case, end) for case in cases for end in HORIZONS], compute
+    )
+    samples = {case: np.array([results[*case, end] for end in HORIZONS]) for case in cases}
+    return [row for case in cases for row in curve(*case, HORIZONS, samples[case])], {
+        "Allocation: regret": [
+            {"Instance": name, "Learner": label, "Runs": sample.shape[1]}
+            | by_horizon(HORIZONS, sample, 0)
+            | {"Slope": slope(HORIZONS, sample)}
+            for (name, label), sample in samples.items()
+        ]
+    }
+
+
+if __name__ == "__main__":
+    main(benchmark, __doc__)
