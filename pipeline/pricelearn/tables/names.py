@@ -13,6 +13,13 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def words(name: str) -> list[str]:
+    """The words of a name, in lower case with no accents: `PreçoUnit_2` is preco, unit, 2."""
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", bare)
+    return re.findall(r"[^\W\d_]+|\d+|%", spaced.casefold())
+
+
 def distinct(names: Iterable[str]) -> list[str]:
     """Headers made usable: a blank one is named by its position, and a repeat gains `(2)`."""
     result: dict[str, None] = {}
