@@ -1,5 +1,6 @@
 """A small tidy log, and the calls that turn any export of it into clean rows."""
 
+import hypothesis
 import numpy as np
 import pandas as pd
 
@@ -20,6 +21,14 @@ COLUMNS = {
     "features": ["promo", "temperature"],
 }
 PLAIN = {"price": "price", "sales": "sales"}
+
+
+def seeded(examples):
+    """Property tests that try the same examples on every run, however slow the machine."""
+    checks = list(hypothesis.HealthCheck)
+    return hypothesis.settings(
+        max_examples=examples, derandomize=True, database=None, deadline=None, suppress_health_check=checks
+    )
 
 
 def tidy():

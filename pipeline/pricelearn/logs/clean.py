@@ -72,6 +72,8 @@ def clean(typed: pd.DataFrame, schema: Schema) -> Cleaned:
         if settings.missing_days == "zero" and facts["missing_periods"]:
             filled = fill_gaps(rows, log, gaps)
             facts["added"], rows = len(filled) - len(rows), filled
+        if not (log["sales"] == 0).any():  # an hourly log has hours with no sale, and a till's has none
+            facts["timed_lines"] = timeline.later_in_day()
     facts.update(used=len(rows), rejected=len(rejected), sold_out=int(rows["stockout"].sum()))
     return Cleaned(rows, rejected, facts)
 
@@ -82,16 +84,15 @@ def _duplicates(
     """Exact repeats, where the date and features identify an occasion: two shoppers can buy alike."""
     rule = schema.input.duplicates
     result = np.zeros(len(log), bool)
-    if rule != "reject" and ("date" not in log or schema.input.sum_to):
-        return result
+    one_row_each = "date" in log and not schema.input.sum_to
     suspects = np.flatnonzero(usable & (crowded | ("date" not in log)))
     rows = log.iloc[suspects].drop(columns="source_row")
     repeats = rows.duplicated().to_numpy()
-    if "date" in log and not schema.input.sum_to:
+    if one_row_each:
         occasion = [*series_keys(log), "date", *schema.numeric, *schema.categorical]
         facts["shared_occasions"] = int(rows[~repeats].duplicated(occasion).sum())
     identified = facts["shared_occasions"] <= max(1, _RARELY * (usable.sum() - repeats.sum()))
-    if rule == "reject" or (rule == "auto" and identified):
+    if rule == "reject" or (rule == "auto" and one_row_each and identified):
         result[suspects[repeats]] = True
     else:
         facts["repeats_kept"] = int(repeats.sum())

@@ -34,7 +34,7 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
         (stocked, "Zero stock, kept as sold out", facts["zero_stock"]),
         (stocked, "Negative stock, taken as zero", facts["negative_stock"]),
         (stocked, "Sales above stock, kept as sold out", facts["sales_above_stock"]),
-        (dated and not duplicates, "Duplicate rows, kept as separate sales", facts["repeats_kept"]),
+        (not duplicates, "Duplicate rows, kept as separate sales", facts["repeats_kept"]),
         (dated and not settings.sum_to, "Differing rows for one occasion, kept", facts["shared_occasions"]),
         (dated, f"Days or periods missing from a series, {filling}", facts["missing_periods"]),
         (stocked or columns.stockout is not None, "Sold out", facts["sold_out"]),
@@ -69,9 +69,9 @@ def warnings(facts: Counter[str], schema: Schema) -> list[tuple[str, str, str]]:
         finding = f"Series lack {count:,} days or periods. If those sold nothing, demand is overstated."
         mend = "If the items were on offer then, set `input.missing_days` to `zero`."
         found.append(("Days missing", finding, mend))
-    count = facts["shared_occasions"] + facts["repeats_kept"]
-    if count > _MANY * facts["used"]:
-        finding = f"{count:,} rows have the date, item, location and features of an earlier row."
+    count = facts["shared_occasions"] + facts["repeats_kept"] + facts["timed_lines"]
+    if count > _MANY * facts["used"] and schema.columns.date and not settings.sum_to:
+        finding = f"{count:,} rows share their day and series with an earlier row, as a till's lines do."
         mend = "For a line per sale, set `input.sum_to`. Otherwise name the column that tells them apart."
         found.append(("Several rows for one occasion", finding, mend))
     return found

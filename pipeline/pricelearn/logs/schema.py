@@ -37,13 +37,21 @@ class Schema(BaseModel):
 
 
 def resolve_schema(table: Table, config: Config) -> Schema:
-    columns = _match(table, _with_header(table, config.columns))
+    given = _with_header(table, config.columns)
+    columns = _match(table, given)
     _check_roles(table.name, columns, config.input)
     kinds = _feature_kinds(table, columns)
-    names = _clean_names(columns.features)
-    numeric = [name for name, column in names.items() if kinds.get(column) in ("number", "flag", "nothing")]
+    # Features keep the configuration's spelling, so that the clean table does not depend on the export's.
+    spelling = {
+        find_column(name, table.columns, table.name, "`columns.features`"): name
+        for name in (*given.categorical, *given.features)
+    }
+    numbers = {spelling[column] for column, kind in kinds.items() if kind in ("number", "flag", "nothing")}
+    respelt = {key: [spelling[name] for name in getattr(columns, key)] for key in ("features", "categorical")}
+    names = _clean_names(respelt["features"])
+    numeric = [name for name, column in names.items() if column in numbers]
     return Schema(
-        columns=columns,
+        columns=columns.model_copy(update=respelt),
         input=config.input.model_copy(update={"path": None, "pattern": None}),
         numeric=numeric,
         categorical=[name for name in names if name not in numeric],

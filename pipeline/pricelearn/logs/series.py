@@ -41,6 +41,11 @@ class Timeline:
         result[self.order[tied]] = result[self.order[tied + 1]] = True
         return result
 
+    def later_in_day(self) -> int:
+        """How many rows follow another of their series at a later time of the same day."""
+        same_day = np.diff(self.dates.astype("datetime64[D]")) == np.timedelta64(0, "D")
+        return int((self.continues[1:] & same_day & (self.dates[1:] > self.dates[:-1])).sum())
+
     def carry(self, values: np.ndarray) -> np.ndarray:
         """`values` with each NaN replaced by the latest value of its series, if there is one."""
         ordered = values[self.order]

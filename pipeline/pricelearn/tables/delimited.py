@@ -22,7 +22,7 @@ from pricelearn.tables.arrays import TEXT, matching
 from pricelearn.tables.encoding import detect_encoding
 from pricelearn.tables.file import File
 from pricelearn.tables.formulas import unprotect
-from pricelearn.tables.layout import EDGE_ROWS, count_footer, filled, find_header
+from pricelearn.tables.layout import EDGE_ROWS, TITLES, TOTALS, count_footer, filled, find_header
 from pricelearn.tables.names import distinct
 from pricelearn.tables.table import Part
 
@@ -34,7 +34,11 @@ class DelimitedPart(Part):
     def __init__(self, file: File, encoding: str | None) -> None:
         super().__init__(file.path, file.digest)
         self._file = file
-        self._encoding = detect_encoding(self._chunks(), self.name, encoding)
+        self._zipped = file.start(2) == b"\x1f\x8b"
+        chunks = self._chunks()
+        self._encoding = detect_encoding(chunks, self.name, encoding)
+        for _ in chunks if self._zipped else ():  # to the end, so that its expansion is always checked
+            pass
         if not self._encoding.startswith("utf"):
             self.notes.add(f"read as {self._encoding}; if names look wrong, set `input.encoding`")
         with self._text() as text:
@@ -48,7 +52,9 @@ class DelimitedPart(Part):
         rows = list(islice(self._records(lines), EDGE_ROWS))
         if not any(filled(row) for _, row in rows):
             raise InputError(f"{self.name} is empty. Export it again.")
-        self._header_line, labels = rows[find_header([row for _, row in rows])]
+        position = find_header([row for _, row in rows])
+        self._header_line, labels = rows[position]
+        self.note_left_out(TITLES, sum(bool(filled(row)) for _, row in rows[:position]))
         limits.check_columns(len(labels), self.name)
         self._width = len(labels)
         while not labels[-1].strip() and not any(filled(row[len(labels) - 1 :]) for _, row in rows):
@@ -142,7 +148,7 @@ class DelimitedPart(Part):
         if held is not None:
             last = held.slice(max(0, len(held) - EDGE_ROWS))
             footer = count_footer(list(zip(*last.to_pydict().values(), strict=True)))
-            self.note_footer(footer)
+            self.note_left_out(TOTALS, footer)
             yield held.slice(0, len(held) - footer)
 
     def _check_quotes(self, batch: pa.RecordBatch) -> None:
@@ -165,10 +171,9 @@ class DelimitedPart(Part):
 
     @contextmanager
     def _bytes(self) -> Iterator[Any]:
-        zipped = self._file.start(2) == b"\x1f\x8b"
         with self._file.open() as stream:
             try:
-                yield gzip.GzipFile(fileobj=stream) if zipped else stream
+                yield gzip.GzipFile(fileobj=stream) if self._zipped else stream
             except (EOFError, zlib.error):
                 raise InputError(f"{self.name} is cut short or damaged. Copy it again.") from None
 

@@ -2,15 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from pricelearn.tables.arrays import TEXT
+from pricelearn.tables.dates import date_readings
 from pricelearn.tables.numbers import number_readings
 
 EDGE_ROWS = 100  # how many rows at each end of a page are looked at
+TITLES, TOTALS = "the titles above the header", "the totals at the end"
 Rows = Sequence[Sequence[str]]
 
 _VALUE = re.compile(r"\W*\d")
@@ -63,13 +65,25 @@ def _is_total(row: Sequence[str], above: Rows) -> bool:
     columns = [[cell.strip() for cell in column] for column in zip(*above, row, strict=True)]
     if any(label in column[:-1] for column in columns):
         return False
+    if any(map(_is_date, filled(row))):  # a dated row is a sale, unless it holds an exact sum
+        return any(np.isclose(last, total) for last, total in _sums(columns))
     if any(all(column[:-1]) and not column[-1] for column in columns):
         return True
     if any(column[-1] == label and all(map(_VALUE.match, column[:-1])) for column in columns):
         return True
-    return any(
-        values[-1] >= np.nansum(values[:-1]) * (1 - 1e-6) > 0
-        for column in columns
-        for values in number_readings(pa.array(column, TEXT)).values()
-        if len(above) > 1 and not np.isnan(values).any()
-    )
+    return any(last >= total * (1 - 1e-6) for last, total in _sums(columns))
+
+
+def _sums(columns: list[list[str]]) -> Iterator[tuple[float, float]]:
+    """For each column of numbers, its last one and the sum of the others, if that says anything."""
+    for column in columns:
+        for values in number_readings(pa.array(column, TEXT)).values():
+            if not np.isnan(values).any() and (values[:-1] > 0).sum() > 1:
+                yield values[-1], values[:-1].sum()
+
+
+def _is_date(cell: str) -> bool:
+    """Whether a cell is written as a date. A sum can look like a spreadsheet's serial one."""
+    text = pa.array([cell], TEXT)
+    dates, numbers = date_readings(text).values(), number_readings(text).values()
+    return any(not np.isnat(date[0]) for date in dates) and all(np.isnan(number[0]) for number in numbers)

@@ -9,6 +9,7 @@ ADDED_ROWS = 20_000_000  # for the periods missing from series
 WORKBOOK_BYTES = 1 << 30  # unzipped; a sheet is held in memory
 WORKBOOK_CELLS = 50_000_000
 ROW_GROUP_BYTES = 4 << 30  # the columns read from one Parquet row group, uncompressed
+BATCH_TEXT_BYTES = 1 << 30  # one Parquet column in one batch, with its repeated cells written out
 EXPANSION = 200  # times the size of a gzipped file
 _ALWAYS_EXPANDED_BYTES = 1 << 26
 

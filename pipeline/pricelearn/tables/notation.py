@@ -22,6 +22,7 @@ from pricelearn.tables.text import Cells
 
 _MAJORITY = 20  # so that a slip or two does not unsettle a column
 _SAMPLE_ROWS = 2_000
+_OWN_CELLS = "its other cells"
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,12 @@ class Interpreter:
 
     def _settle(self, piece: Piece, column: str, example: str) -> str:
         first, second = self._notation.options
-        for votes in self._evidence(piece, column, example):
+        for votes, ground in self._evidence(piece, column, example):
             for option, other in ((first, second), (second, first)):
                 if votes[option] > _MAJORITY * votes[other]:
+                    if option != self._setting and (ground != _OWN_CELLS or self._setting):
+                        key = f"`input.{self._notation.key}`"
+                        piece.part.notes.add(f"read `{column}` with {key} as `{option}`, going by {ground}")
                     return option
             if votes.total() and not self._setting:
                 break
@@ -102,19 +106,19 @@ class Interpreter:
             f"means {shown[second]}."
         )
 
-    def _evidence(self, piece: Piece, column: str, example: str) -> Iterator[Counter[str]]:
-        yield self._column_votes(piece, column)
+    def _evidence(self, piece: Piece, column: str, example: str) -> Iterator[tuple[Counter[str], str]]:
+        yield self._column_votes(piece, column), _OWN_CELLS
         if self._setting:
-            yield Counter([self._setting])
-        yield self._file_votes(piece)
-        yield self._table_votes(column)
+            yield Counter([self._setting]), "the setting"
+        yield self._file_votes(piece), "the file's other columns"
+        yield self._table_votes(column), "the other files"
         if self._notation is DECIMAL and piece.part.implies_point and "." in example:
-            yield Counter(["point"])
+            yield Counter(["point"]), "the file's format"
 
     def _count_column(self, piece: Piece, column: str) -> Counter[str]:
         votes: Counter[str] = Counter()
         for batch in self._table.read_piece(piece, [column]) if _is_stored_text(piece, column) else ():
-            votes += self._count(Cells.of(batch[0]))
+            votes += self._count(_as_written(piece, column, batch[0]))
             if votes.total() >= self._notation.enough_votes:
                 break
         return votes
@@ -122,7 +126,7 @@ class Interpreter:
     def _count_file(self, piece: Piece) -> Counter[str]:
         text = [name for name in piece.spelling if _is_stored_text(piece, name)]
         batch = next(self._table.read_piece(piece, text), None) if text else None
-        columns = [Cells.of(array) for array in batch.slice(0, _SAMPLE_ROWS).columns] if batch else []
+        columns = [_as_written(piece, name, batch[name][:_SAMPLE_ROWS]) for name in text] if batch else []
         if self._notation is DECIMAL:  # 01.2024 is a month or a code, and says nothing about numbers
             columns = [cells for cells in columns if not matching(cells.distinct, r"^0\d").any()]
         return sum((self._count(cells, least_share=0.9) for cells in columns), Counter())
@@ -139,6 +143,13 @@ class Interpreter:
             return Counter()
         counts = (int(weights[first & ~second].sum()), int(weights[second & ~first].sum()))
         return Counter(dict(zip(self._notation.options, counts, strict=True)))
+
+
+def _as_written(piece: Piece, column: str, array: pa.Array) -> Cells:
+    """A spreadsheet's true numbers reach a text column with a point, whatever their writer typed."""
+    if piece.spelling[column] in piece.part.mixed:
+        array = array.filter(~matching(array, r"^-?\d+\.\d+(?:e.*)?$"))
+    return Cells.of(array)
 
 
 def _is_stored_text(piece: Piece, column: str) -> bool:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pricelearn.errors import InputError
 from pricelearn.logformat import read_header
 from pricelearn.tables import limits
+from pricelearn.tables.arrays import is_text
 from pricelearn.tables.file import File
 from pricelearn.tables.names import distinct
 from pricelearn.tables.table import BATCH_ROWS, Part
@@ -33,11 +35,21 @@ class ParquetPart(Part):
 
     def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
         stored = [self._stored[name] for name in columns]
-        with self._open() as parquet:
+        # Text is read as it is stored, each distinct cell once, so that its full size can be checked first.
+        text = [self._stored[name] for name in columns if is_text(self.schema.field(name).type)]
+        with self._open(text) as parquet:
             for number in range(parquet.num_row_groups):
                 self._check_size(parquet.metadata.row_group(number), stored)
             for batch in parquet.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
+                for name in stored:
+                    self._check_text(batch[name], name)
                 yield batch.select(stored).rename_columns(columns)
+
+    def _check_text(self, cells: pa.Array, column: str) -> None:
+        if pa.types.is_dictionary(cells.type) and is_text(cells.type.value_type):
+            size = pc.sum(pc.binary_length(cells.dictionary).take(cells.indices), min_count=0).as_py()
+            subject, unit = f"{self.name}: column `{column}`", f"bytes of text in {len(cells):,} rows"
+            limits.check(size, limits.BATCH_TEXT_BYTES, subject, unit, "Shorten its cells, or leave it out.")
 
     def _check_size(self, group: pq.RowGroupMetaData, columns: list[str]) -> None:
         if group.total_byte_size <= limits.ROW_GROUP_BYTES:
@@ -48,11 +60,11 @@ class ParquetPart(Part):
         limits.check(size, limits.ROW_GROUP_BYTES, self.name, "bytes in one row group", mend)
 
     @contextmanager
-    def _open(self) -> Iterator[pq.ParquetFile]:
+    def _open(self, encoded: list[str] | None = None) -> Iterator[pq.ParquetFile]:
         with self._file.open() as stream:
             try:
                 # Without these settings, Arrow reads whole row groups ahead and keeps them.
-                yield pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
+                yield pq.ParquetFile(stream, read_dictionary=encoded, pre_buffer=False, buffer_size=1 << 20)
             except (pa.ArrowException, UnicodeDecodeError) as error:
                 raise InputError(
                     f"{self.name} is not a whole Parquet file ({str(error).strip()}). Export it again."

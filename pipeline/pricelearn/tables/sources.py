@@ -32,7 +32,7 @@ def open_table(source: str | Path | pd.DataFrame, settings: Input) -> Table:
         return Table(part.name, [Piece(part)], settings)
     try:
         system, path = fsspec.url_to_fs(source) if "://" in str(source) else _local(source)
-        root, files = _find(system, path, settings.pattern)
+        root, files, skipped = _find(system, path, settings.pattern)
     except (OSError, ImportError, ValueError) as error:
         raise InputError(f"Cannot open {source}: {error}. Check the path.") from None
     if not files:
@@ -45,21 +45,21 @@ def open_table(source: str | Path | pd.DataFrame, settings: Input) -> Table:
             f"{source} is a Delta table, whose files include deleted rows. Export it as Parquet."
         )
     pieces = [Piece(_part(file, settings), _partition_keys(_below(root, file.path))) for file in files]
-    return Table(str(source), pieces, settings)
+    return Table(str(source), pieces, settings, skipped)
 
 
 def _local(source: str | Path) -> tuple[AbstractFileSystem, str]:
     return LocalFileSystem(), Path(source).expanduser().absolute().as_posix()
 
 
-def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[str, list[File]]:
-    """The folder that the search starts from, and the table's files in order of name."""
+def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[str, list[File], list[str]]:
+    """The folder that the search starts from, the table's files in order of name, and the other files."""
     # What exists is taken literally, so a folder called `sales [old]` is no glob.
     root = path = path.rstrip("/")
     while "/" in root and not system.isdir(root):
         root = root.rpartition("/")[0]
     if system.isfile(path):
-        return root, [File(system, path)]
+        return root, [File(system, path)], []
     wanted = path[len(root) + 1 :] or (pattern and f"**/{pattern}")
     found = system.glob(f"{glob.escape(root)}/{wanted}") if wanted else [root]
     paths = {inner for outer in found for inner in (system.find(outer) if system.isdir(outer) else [outer])}
@@ -71,7 +71,9 @@ def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[s
     named = PurePosixPath(wanted or "").suffix.lower()
     tables = [file for file in files if _is_table(file) or (named and file.path.lower().endswith(named))]
     # A text file beside other tables is more likely their read-me than one of them.
-    return root, tables or [file for file in files if file.path.lower().endswith(".txt")]
+    tables = tables or [file for file in files if file.path.lower().endswith(".txt")]
+    others = {file.path for file in files} - {file.path for file in tables}
+    return root, tables, ["/".join(_below(root, name)) for name in sorted(others)]
 
 
 def _is_table(file: File) -> bool:
@@ -96,7 +98,7 @@ def _part(file: File, settings: Input) -> Part:
     """The reader for what the file holds, which its suffix often misstates."""
     start = file.start(4)
     if not start:
-        raise InputError(f"{file.path} is empty. Export it again.")
+        raise InputError(f"{file.path} is empty. Export it again, or remove it.")
     if start == b"PAR1" or file.path.lower().endswith(_PARQUET):
         return ParquetPart(file)
     if start in _WORKBOOK_STARTS:

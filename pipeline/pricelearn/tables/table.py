@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pricelearn.config.data import Input
 from pricelearn.tables import limits
 from pricelearn.tables.arrays import TEXT, common_type, convert
-from pricelearn.tables.names import fold
+from pricelearn.tables.names import fold, listed
 
 BATCH_ROWS = 250_000
 
@@ -30,13 +30,15 @@ class Part(ABC):
         self.digest = digest
         self.header: dict[str, Any] = {}
         self.notes: set[str] = set()
+        self.mixed: set[str] = set()  # columns in which stored numbers became text, beside real text
+        self.swapped: set[str] = set()  # columns in which a spreadsheet seems to have swapped day and month
 
     @abstractmethod
     def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]: ...
 
-    def note_footer(self, rows: int) -> None:
+    def note_left_out(self, what: str, rows: int) -> None:
         if rows:
-            self.notes.add(f"left out the totals at the end ({rows} {'row' if rows == 1 else 'rows'})")
+            self.notes.add(f"left out {what} ({rows} {'row' if rows == 1 else 'rows'})")
 
 
 @dataclass(eq=False)
@@ -54,8 +56,11 @@ class Piece:
 class Table:
     """The rows of `pieces` in order, under the union of their columns."""
 
-    def __init__(self, name: str, pieces: Sequence[Piece], settings: Input) -> None:
+    def __init__(
+        self, name: str, pieces: Sequence[Piece], settings: Input, skipped: Sequence[str] = ()
+    ) -> None:
         self.name = name
+        self._skipped = skipped
         self.pieces = pieces
         self.settings = settings
         self.header = pieces[0].part.header
@@ -67,7 +72,16 @@ class Table:
     @property
     def notes(self) -> list[str]:
         """What was assumed or left out in the rows read so far, to be shown to the user."""
-        return [f"{piece.part.name}: {note}" for piece in self.pieces for note in sorted(piece.part.notes)]
+        files: dict[str, list[str]] = {}
+        for piece in self.pieces:
+            for note in sorted(piece.part.notes):
+                files.setdefault(note, []).append(piece.part.name)
+        if self._skipped:
+            files[f"left out files that are not tables: {listed(self._skipped, most=5)}"] = [self.name]
+        return [
+            f"{first}{f' and {len(rest):,} more' if rest else ''}: {note}"
+            for note, (first, *rest) in files.items()
+        ]
 
     def fingerprint(self) -> str:
         content = hashlib.sha256()
@@ -95,6 +109,8 @@ class Table:
         """The rows of one piece in the table's names and types; a column that it lacks is empty."""
         stored = piece.part.schema.names
         own = [piece.spelling.get(name) for name in columns]
+        lacking = (name for name in columns if name not in piece.spelling)
+        piece.part.notes.update(f"has no column `{name}`, taken as empty" for name in lacking)
         for batch in piece.part.read([name for name in stored if name in own] or stored[:1]):
             if not len(batch):
                 continue

@@ -27,7 +27,7 @@ class Parser:
     """Types the columns of one table's raw batches."""
 
     def __init__(self, table: Table) -> None:
-        self._name = table.name
+        self._table = table
         self._numbers = Interpreter(table, DECIMAL)
         self._dates = Interpreter(table, DATE_ORDER)
 
@@ -45,6 +45,13 @@ class Parser:
 
     def dates(self, column: pd.Series) -> Parsed:
         array = self._flat(column)
+        for piece in self._table.pieces:
+            if piece.spelling.get(str(column.name)) in piece.part.swapped:
+                raise InputError(
+                    f"{piece.part.name}: column `{column.name}` holds dates up to the 12th and text after "
+                    "it, so the spreadsheet has probably swapped days and months. Use the file that it was "
+                    "made from, or import that again with this column as text."
+                )
         if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
             local = pc.local_timestamp(array) if getattr(array.type, "tz", None) else array
             stored = local.to_numpy(zero_copy_only=False).astype(MOMENT)
@@ -65,7 +72,7 @@ class Parser:
         array = to_arrow(column)
         if pa.types.is_nested(array.type):
             raise InputError(
-                f"{self._name}: column `{column.name}` holds lists or records. "
+                f"{self._table.name}: column `{column.name}` holds lists or records. "
                 "Name a column with one value a row, or flatten this one."
             )
         return array

@@ -1,5 +1,6 @@
 """One sheet of a spreadsheet as a part of a table."""
 
+import datetime
 import re
 import zipfile
 import zlib
@@ -13,7 +14,7 @@ from pricelearn.errors import InputError
 from pricelearn.tables import limits
 from pricelearn.tables.arrays import to_arrow
 from pricelearn.tables.file import File
-from pricelearn.tables.layout import EDGE_ROWS, count_footer, filled, find_header, has_value
+from pricelearn.tables.layout import EDGE_ROWS, TITLES, TOTALS, count_footer, filled, find_header, has_value
 from pricelearn.tables.names import distinct, fold, listed
 from pricelearn.tables.table import BATCH_ROWS, Part
 
@@ -40,18 +41,36 @@ class WorkbookPart(Part):
         position = find_header(head)
         data = [row for row in rows[position + 1 :] if any(str(cell).strip() for cell in row)]
         footer = count_footer(_as_text(data[-EDGE_ROWS:]))
-        self.note_footer(footer)
+        self.note_left_out(TITLES, sum(bool(filled(row)) for row in head[:position]))
+        self.note_left_out(TOTALS, footer)
         del data[len(data) - footer :]
-        arrays = {
-            name: to_arrow([None if row[number] == "" else row[number] for row in data])
-            for number, name in enumerate(distinct(head[position]))
-            if head[position][number] or any(row[number] != "" for row in data)
-        }
+        arrays = {}
+        for number, name in enumerate(distinct(head[position])):
+            cells = [None if row[number] == "" else row[number] for row in data]
+            kinds = set(map(type, cells)) - {type(None)}
+            if head[position][number] or kinds:
+                arrays[name] = to_arrow(cells)
+            if {str, float} <= kinds:
+                self.mixed.add(name)
+            if str in kinds and len(kinds) > 1 and _half_converted(cells):
+                self.swapped.add(name)
         self._rows = pa.table(arrays)
         self.schema = self._rows.schema
 
     def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
         yield from self._rows.select(columns).to_batches(BATCH_ROWS)
+
+
+def _half_converted(cells: list[Any]) -> bool:
+    """A spreadsheet that expects the other order takes 01/02 for a date, wrongly, and leaves 13/02 text."""
+    dates = [cell for cell in cells if isinstance(cell, datetime.date)]
+    texts = (re.match(r"\s*(\d\d?)[-/.](\d\d?)[-/.]\d\d", cell) for cell in cells if isinstance(cell, str))
+    larger = [max(map(int, text.groups())) for text in texts if text]
+    return (
+        min(larger, default=0) > 12
+        and all(date.day <= 12 for date in dates)
+        and any(date.day != date.month for date in dates)
+    )
 
 
 def _choose_sheet(book: CalamineWorkbook, wanted: str | None, name: str) -> CalamineSheet:
