@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -48,7 +48,5 @@ def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> li
         return list(pool.map(function, items))
 
 
-def map_chunks(function: Callable[[Any], np.ndarray], rows: Any, positions: np.ndarray) -> np.ndarray:
-    """`function` of `rows.take(positions)`, a chunk at a time."""
-    starts = range(0, len(positions), CHUNK)
-    return np.concatenate(map_threads(lambda at: function(rows.take(positions[at : at + CHUNK])), starts))
+def in_chunks(positions: np.ndarray) -> list[np.ndarray]:
+    return [positions[start : start + CHUNK] for start in range(0, len(positions), CHUNK)]

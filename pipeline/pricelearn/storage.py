@@ -21,10 +21,16 @@ def save(folder: Path, content: Mapping[str, Any], models: Mapping[str, Model | 
     """Replace what `folder` holds. The weights are named by their hash and the manifest is written last,
     so at every moment the folder holds either the old models or the new ones."""
     present = {name: model for name, model in models.items() if model is not None}
-    tensors = {f"{name}/{key}": value.contiguous() for name, m in present.items() for key, value in m.state_dict().items()}
+    tensors = {
+        f"{name}/{key}": value.contiguous()
+        for name, m in present.items()
+        for key, value in m.state_dict().items()
+    }
     weights = safetensors.torch.save(tensors)
     specs = {name: model.spec.model_dump(mode="json") for name, model in present.items()}
-    body = json.loads(json.dumps({"content": content, "models": specs, "weights": hashlib.sha256(weights).hexdigest()}))
+    body = json.loads(
+        json.dumps({"content": content, "models": specs, "weights": hashlib.sha256(weights).hexdigest()})
+    )
     path = folder / _weights_name(body)
     with atomic(path) as scratch:
         scratch.write_bytes(weights)
@@ -48,7 +54,7 @@ class Stored:
             raise self.damaged(f"{MANIFEST} is not a manifest") from None
         if newer:
             raise InputError(
-                f"{folder} has format {version}, newer than this version reads ({FORMAT}). Upgrade pricelearn."
+                f"{folder} has format {version}, newer than this version's {FORMAT}. Upgrade pricelearn."
             )
         if checksum != _checksum(body):
             raise self.damaged(f"{MANIFEST} does not match its checksum")
@@ -66,7 +72,9 @@ class Stored:
         if name not in self._specs:
             return None
         prefix = f"{name}/"
-        state = {key.removeprefix(prefix): value for key, value in self._tensors.items() if key.startswith(prefix)}
+        state = {
+            key.removeprefix(prefix): value for key, value in self._tensors.items() if key.startswith(prefix)
+        }
         try:
             model = kind(kind.Spec.model_validate(self._specs[name]))
             model.load_state_dict(state)

@@ -56,7 +56,7 @@ def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) ->
 
 
 def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> Imputed:
-    """Learn the survival curve of demand on the guide's scale, and sum each sold-out row's remainder of it."""
+    """Learn the survival curve of demand on the guide's scale, and sum what a sold-out row has left of it."""
     count = np.round(rows.sales / guide.unit)
     # Ties: a sold-out row has D >= S, not D > S, so it is censored where the step for S begins.
     # Any other row is spread at random over its own step, which leaves no ties at all.

@@ -21,7 +21,9 @@ class LifeTable:
         """The Kaplan-Meier estimate. Where `censored`, `value` is the least that the true value can be."""
         kept = min(max(_MIN_AT_RISK, len(value) // 500), len(value) // 2)
         horizon = max(np.sort(value)[-1 - kept], np.median(value[~censored]), 1e-6)
-        quantiles = np.quantile(np.append(value[value <= horizon], [0, horizon]), np.linspace(0, 1, _BINS + 1))
+        quantiles = np.quantile(
+            np.append(value[value <= horizon], [0, horizon]), np.linspace(0, 1, _BINS + 1)
+        )
         edges = (quantiles + np.linspace(0, horizon, _BINS + 1)) / 2
         last, ended = cls(edges, np.zeros(_BINS)).outcomes(value, censored)
         at_risk = np.bincount(last[last >= 0], minlength=_BINS)[::-1].cumsum()[::-1]
@@ -36,7 +38,7 @@ class LifeTable:
         return np.where(ended, within, np.searchsorted(middles, value) - 1), ended
 
     def cumulative(self, hazard: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Minus log survival at `values`, (rows, k), by `hazard`, (rows or 1, bins); past the grid, at rate 1."""
+        """Minus log survival at `values`, (rows, k), by `hazard`, (rows or 1, bins); beyond, at rate 1."""
         position = np.interp(values, self.edges, np.arange(_BINS + 1))
         whole = np.minimum(position.astype(int), _BINS - 1)
         through, own = (np.take_along_axis(part, whole, axis=1) for part in (hazard.cumsum(axis=1), hazard))

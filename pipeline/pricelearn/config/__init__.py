@@ -9,7 +9,17 @@ from pydantic import BaseModel, ValidationError, field_validator
 from ruamel.yaml import YAML, YAMLError
 
 from pricelearn.config.data import Columns, Input
-from pricelearn.config.learning import Compute, Demand, Evaluate, Impute, Policy, Propensity, QModel, Split, Track
+from pricelearn.config.learning import (
+    Compute,
+    Demand,
+    Evaluate,
+    Impute,
+    Policy,
+    Propensity,
+    QModel,
+    Split,
+    Track,
+)
 from pricelearn.config.section import Section
 from pricelearn.config.simulate import Simulate
 from pricelearn.errors import InputError

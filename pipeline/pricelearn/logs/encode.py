@@ -39,7 +39,12 @@ class Scaler(BaseModel):
         seen = np.log(seen.clip(low, high)) if logarithm else seen.clip(low, high)
         spread = seen.std() or 1.0
         return cls(
-            logarithm=logarithm, low=low, high=high, centre=seen.mean(), spread=spread, flag_missing=flag_missing
+            logarithm=logarithm,
+            low=low,
+            high=high,
+            centre=seen.mean(),
+            spread=spread,
+            flag_missing=flag_missing,
         )
 
     def columns(self, values: np.ndarray) -> Iterator[np.ndarray]:
@@ -59,6 +64,7 @@ class Encoder(BaseModel):
     mean_sales: float
     references: list[float] = []  # these two are by item code, less one
     volumes: list[float] = []
+    counts: list[int]  # rows by item code; first, those of a log with no items
     vocabularies: dict[str, list[str]] = {}
     scalers: dict[str, Scaler] = {}
     context_scalers: dict[str, Scaler] = {}
@@ -71,14 +77,18 @@ class Encoder(BaseModel):
             annual="date" in rows and np.ptp(_days(rows)) >= _YEAR,
             median_price=rows["price"].median(),
             mean_sales=rows["sales"].mean() or 1.0,
+            counts=[len(rows)],
         )
         for name, (_, values) in self._categories(rows).items():
             if len(values) > 1 or name == "item":
                 self.vocabularies[name] = sorted(values)
         if "item" in rows:
-            items = rows.groupby("item").agg(price=("price", "median"), total=("sales", "sum"), n=("sales", "size"))
+            items = rows.groupby("item").agg(
+                price=("price", "median"), total=("sales", "sum"), n=("sales", "size")
+            )
             items = items.reindex(self.vocabularies["item"])
             self.references = items["price"].tolist()
+            self.counts = [0, *items["n"]]
             self.volumes = ((items["total"] + self.mean_sales) / (items["n"] + 1)).tolist()
         reference, _ = self._reference(rows, self._codes(rows).get("item"))
         self.scalers = _fit_scalers(self._numbers(rows, reference))
@@ -149,7 +159,9 @@ class Encoder(BaseModel):
 
     def _categories(self, rows: pd.DataFrame) -> dict[str, tuple[np.ndarray, pd.Index]]:
         """Each category as positions into its distinct values, with -1 for a missing one."""
-        names = {role: role for role in ("item", "location", "segment")} | {f"feature {n}": n for n in self.categorical}
+        names = {role: role for role in ("item", "location", "segment")} | {
+            f"feature {n}": n for n in self.categorical
+        }
         found = {key: pd.factorize(rows[name]) for key, name in names.items() if name in rows}
         if "item" in found and "location" in found:
             (item, items), (location, locations) = found["item"], found["location"]
@@ -165,7 +177,9 @@ class Encoder(BaseModel):
         found, codes = self._categories(rows), {}
         for name, vocabulary in self.vocabularies.items():
             position, values = found.get(name, (np.full(len(rows), -1), []))
-            codes[name] = np.append(pd.Index(vocabulary).get_indexer(values) + 1, 0).astype(np.int32)[position]
+            codes[name] = np.append(pd.Index(vocabulary).get_indexer(values) + 1, 0).astype(np.int32)[
+                position
+            ]
         return codes
 
 

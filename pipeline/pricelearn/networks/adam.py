@@ -25,4 +25,15 @@ class Adam:
                 for tensors in (self.parameters, gradients, self.means, self.squares, self.steps)
             )
             settings = {"beta1": 0.9, "beta2": 0.99, "lr": rate * decay, "weight_decay": 0.0, "eps": 1e-8}
-            adam(parameters, slopes, means, squares, [], steps, fused=True, amsgrad=False, maximize=False, **settings)
+            adam(
+                parameters,
+                slopes,
+                means,
+                squares,
+                [],
+                steps,
+                fused=True,
+                amsgrad=False,
+                maximize=False,
+                **settings,
+            )

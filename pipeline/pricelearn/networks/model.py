@@ -1,7 +1,6 @@
 """What the fitted models share: a JSON description, tensors, and a member for each fold."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
@@ -11,7 +10,7 @@ from torch import Tensor, nn
 
 from pricelearn.logs.occasions import Occasions
 from pricelearn.networks.stack import Stack
-from pricelearn.parallel import map_chunks
+from pricelearn.parallel import in_chunks, map_threads
 
 
 class CrossFitted(Protocol):
@@ -58,15 +57,19 @@ class Model(nn.Module):
         return self.stack(torch.from_numpy(inputs), torch.from_numpy(codes))
 
 
-def out_of_fold(fitted: Fitted, rows: Occasions, predict: Callable[[Fitted, Occasions], np.ndarray]) -> np.ndarray:
-    """`predict` on each row, by the part of `fitted` that never saw the row."""
-    folds = np.unique(rows.fold)
-    positions = [np.flatnonzero(rows.fold == fold) for fold in folds]
-    parts = [
-        map_chunks(partial(predict, fitted.for_fold(int(fold))), rows, position)
-        for fold, position in zip(folds, positions, strict=True)
-    ]
-    ordered = np.empty((len(rows), *parts[0].shape[1:]), dtype=parts[0].dtype)
-    for position, part in zip(positions, parts, strict=True):
-        ordered[position] = part
+def out_of_fold(
+    fitted: Fitted, rows: Occasions, predict: Callable[..., np.ndarray], *alongside: np.ndarray
+) -> np.ndarray:
+    """`predict(part, rows, *alongside)` for each row, where `part` is that of `fitted` that never saw it."""
+    parts = {int(fold): fitted.for_fold(int(fold)) for fold in np.unique(rows.fold)}
+    chunks = [(fold, chunk) for fold in parts for chunk in in_chunks(np.flatnonzero(rows.fold == fold))]
+
+    def run(task: tuple[int, np.ndarray]) -> np.ndarray:
+        fold, chunk = task
+        return predict(parts[fold], rows.take(chunk), *(values[chunk] for values in alongside))
+
+    results = map_threads(run, chunks)
+    ordered = np.empty((len(rows), *results[0].shape[1:]), dtype=results[0].dtype)
+    for (_, chunk), result in zip(chunks, results, strict=True):
+        ordered[chunk] = result
     return ordered

@@ -97,7 +97,9 @@ class _Objective:
         """How often each member sees each category value."""
         codes, fold = self.examples.codes, self.examples.fold
         columns = {
-            unseen: [np.bincount(code[fold != unseen], minlength=n) for code, n in zip(codes.T, sizes, strict=True)]
+            unseen: [
+                np.bincount(code[fold != unseen], minlength=n) for code, n in zip(codes.T, sizes, strict=True)
+            ]
             for unseen in set(self.unseen_fold.tolist())
         }
         table = [np.concatenate([[], *columns[unseen]]) for unseen in self.unseen_fold.tolist()]

@@ -31,7 +31,9 @@ class _CensoredLoss(torch.autograd.Function):
         mean, shape = log_mean.exp(), log_shape.exp()
         log_total, both = (mean + shape).log(), count + shape
         log_zero = shape * (log_shape - log_total)
-        log_p = both.lgamma() - shape.lgamma() - (count + 1).lgamma() + log_zero + count * (log_mean - log_total)
+        log_p = (
+            both.lgamma() - shape.lgamma() - (count + 1).lgamma() + log_zero + count * (log_mean - log_total)
+        )
         by_mean = (count - mean) * shape / (mean + shape)
         by_shape = shape * (both.digamma() - shape.digamma()) + log_zero - by_mean
         log_p, by_mean, by_shape = (value.contiguous().numpy() for value in (log_p, by_mean, by_shape))
@@ -41,7 +43,12 @@ class _CensoredLoss(torch.autograd.Function):
         at, centre, spread = count.numpy()[tail], mean.numpy()[tail], shape.numpy()[tail]
         chance = at_least(at, centre, spread)
         tail[tail] = reachable = chance > 1e-200  # further out, the tail is its first term
-        at, centre, spread, log_tail = at[reachable], centre[reachable], spread[reachable], np.log(chance[reachable])
+        at, centre, spread, log_tail = (
+            at[reachable],
+            centre[reachable],
+            spread[reachable],
+            np.log(chance[reachable]),
+        )
         if any(ctx.needs_input_grad):
             by_mean[tail] = at * np.exp(log_p[tail] - log_tail)
             by_shape[tail] = (np.log(at_least(at, centre, spread * 1.001)) - log_tail) / 0.001

@@ -44,7 +44,9 @@ class DemandModel(Model):
 
     def subset(self, members: Sequence[int], **changes: Any) -> Self:
         variants = [member % self.spec.variants for member in members]
-        by_variant = {name: [getattr(self.spec, name)[v] for v in variants] for name in ("kinked", "blend", "steps")}
+        by_variant = {
+            name: [getattr(self.spec, name)[v] for v in variants] for name in ("kinked", "blend", "steps")
+        }
         return super().subset(members, **(by_variant | changes))
 
     def inputs(self, rows: Occasions) -> np.ndarray:
@@ -59,10 +61,14 @@ class DemandModel(Model):
         bend = torch.where(bend.abs() < 1e-3, 1e-3, bend)
         effect = slope.clamp(max=4).exp() / bend * (torch.exp((bend * ratio.log()).clamp(max=8)) - 1)
         if self.kinked[members].any():
-            past = ((ratio - 1) / spec.spread - threshold) * (1 - 2 * self.log_width[:, members]).clamp(max=4).exp()
+            past = ((ratio - 1) / spec.spread - threshold) * (1 - 2 * self.log_width[:, members]).clamp(
+                max=4
+            ).exp()
             effect = effect + self.kinked[members] * functional.softplus(2 * drop - 2) * torch.sigmoid(past)
         log_shape = 2 * shape - self.power[:, members] * effect.clamp(-2, 2)
-        return (level - effect).clamp(-15, 25), log_shape.clamp(np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE))
+        return (level - effect).clamp(-15, 25), log_shape.clamp(
+            np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE)
+        )
 
     def loss(self, heads: Tensor, ratio: Tensor, count: Tensor, censored: Tensor) -> Tensor:
         return counts.negative_log_likelihood(*self.law(heads, ratio), count, censored)

@@ -66,7 +66,9 @@ def _fit_variants(
         uses_stock=uses_stock,
     )
     model = DemandModel(spec)
-    model.stack.depth[:] = torch.outer(tensor(np.array([deep for deep, _ in variants] * folds)), torch.tensor(_DEPTH))
+    model.stack.depth[:] = torch.outer(
+        tensor(np.array([deep for deep, _ in variants] * folds)), torch.tensor(_DEPTH)
+    )
     targets = _targets(rows, spec.unit)
     _start(model, rows, targets[1])
     examples = Examples(model.inputs(rows), rows.codes, rows.fold, rows.importance(limit=5), targets)
@@ -134,7 +136,9 @@ def _blend(model: DemandModel, rows: Occasions, seed: int) -> DemandModel:
     law = torch.from_numpy(out_of_fold(model, rows, laws))
     _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
     blends = [np.array(b) / 4 for b in product(range(5), repeat=model.spec.variants) if sum(b) == 4]
-    losses = [negative_log_likelihood(*(law @ tensor(b)).unbind(1), count, censored).double().sum() for b in blends]
+    losses = [
+        negative_log_likelihood(*(law @ tensor(b)).unbind(1), count, censored).double().sum() for b in blends
+    ]
     # Average the blends that fit about equally well. A drop moves prices most, so it needs evidence.
     evidence = -np.array(losses) / 2 - _DROP_PENALTY * (np.array(blends) @ model.spec.kinked)
     blend = special.softmax(evidence) @ blends

@@ -58,6 +58,8 @@ def fit_regression(
     model = ProfitRegression(spec)
     target = (relative / spec.noise).astype(np.float32)
     model.stack.bias.data += float(target.mean())
-    examples = Examples(model.inputs(rows, rows.price), rows.codes, rows.fold, rows.importance(limit=5), (target,))
+    examples = Examples(
+        model.inputs(rows, rows.price), rows.codes, rows.fold, rows.importance(limit=5), (target,)
+    )
     train(model, examples, seed, step_budget(len(rows)))
     return model

@@ -24,6 +24,7 @@ CANDIDATES = {
     "sales_as_demand": "Sales taken for demand",
     "flat_markup": "One flat markup",
 }
+NETWORKS = ("doubly_robust", "inverse_propensity", "linear")
 TRAINING_ROWS = 30_000
 
 _PENALTIES = (0.3, 0.003)
@@ -51,7 +52,9 @@ class Candidates:
         prices = {name: network.prices(rows, choice.q_best)[:, 0] for name, network in self.networks.items()}
         prices["q_best"] = choice.q_best
         prices["sales_as_demand"] = best_price(self.naive.at(rows.without_stock()).profit, choice.limits)
-        prices["flat_markup"] = selection.markup * (rows.unit_cost if selection.markup_on_cost else rows.reference)
+        prices["flat_markup"] = selection.markup * (
+            rows.unit_cost if selection.markup_on_cost else rows.reference
+        )
         return choice.allowed(np.column_stack([prices[name] for name in CANDIDATES]))
 
     @property
@@ -70,7 +73,9 @@ class Objective:
     scale: np.ndarray
 
     @classmethod
-    def tabulate(cls, pricer: Pricer, rows: Occasions, profit: np.ndarray, bandwidths: list[float]) -> "Objective":
+    def tabulate(
+        cls, pricer: Pricer, rows: Occasions, profit: np.ndarray, bandwidths: list[float]
+    ) -> "Objective":
         points = int(np.clip(np.ptp(np.quantile(rows.ratio, [0.01, 0.99])) / min(bandwidths), 17, 101))
 
         def table(fold: Pricer, chunk: Occasions) -> np.ndarray:
@@ -85,15 +90,21 @@ class Objective:
         scores = {h: Scores(direct, weight, fitted) for h, weight in zip(bandwidths, weights, strict=True)}
         return cls(q_best[:, 0], ends, scores, profit, rows.scale)
 
-    def train(self, spec: NetworkSpec, rows: Occasions, pricer: Pricer, seed: int, use_q: bool) -> PolicyNetwork:
+    def train(
+        self, spec: NetworkSpec, rows: Occasions, pricer: Pricer, seed: int, use_q: bool
+    ) -> PolicyNetwork:
         # Dividing by the item's size moves no row's best price, and stops large items drowning the rest.
         tables = {
             h: (scores.doubly_robust(self.profit) if use_q else scores.weight * self.profit[:, None])
             for h, scores in self.scores.items()
         }
-        table = np.stack([tables[h] / self.scale[:, None] for h, _ in spec.settings], axis=1, dtype=np.float32)
+        table = np.stack(
+            [tables[h] / self.scale[:, None] for h, _ in spec.settings], axis=1, dtype=np.float32
+        )
         settings = pricer.terms.guardrails.settings
-        return train_network(spec, rows, self.q_best, self.ends, table, seed, settings.batch_size, settings.epochs)
+        return train_network(
+            spec, rows, self.q_best, self.ends, table, seed, settings.batch_size, settings.epochs
+        )
 
 
 def fit_candidates(
@@ -134,7 +145,11 @@ def fit_candidates(
     def validate(fold: Pricer, chunk: Occasions) -> np.ndarray:
         choice = fold.at(chunk)
         flat = np.outer(chunk.unit_cost if on_cost else chunk.reference, markups)
-        prices = [choice.q_best, *(network.prices(chunk, choice.q_best) for network in networks.values()), flat]
+        prices = [
+            choice.q_best,
+            *(network.prices(chunk, choice.q_best) for network in networks.values()),
+            flat,
+        ]
         bandwidth = rule_of_thumb(ratio_spread, len(validation))
         return np.hstack(Scores.at(choice, choice.allowed(np.column_stack(prices)), bandwidth, _MAX_WEIGHT))
 
@@ -143,7 +158,10 @@ def fit_candidates(
     starts = 1 + len(variants) * np.arange(4)
     q_best, robust, _, linear, flat = np.hsplit(scores.doubly_robust(profit[validation]), starts)
     weighted = np.hsplit(scores.weight * profit[validation, None], starts)[2]
-    best = {name: int(s.mean(axis=0).argmax()) for name, s in zip(networks, (robust, weighted, linear), strict=True)}
+    best = {
+        name: int(s.mean(axis=0).argmax())
+        for name, s in zip(networks, (robust, weighted, linear), strict=True)
+    }
     advantage = robust[:, best["doubly_robust"]] - q_best[:, 0]
     advantage_z = advantage.mean() / (standard_error(advantage, checking.series, checking.time)[0] + 1e-300)
     # A user who asks for the linear class, or for a policy from scratch, gets it.

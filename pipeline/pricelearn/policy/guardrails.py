@@ -30,7 +30,9 @@ class Guardrails(BaseModel):
         np.maximum.at(high, rows.item, ratio)
         borrows = (count < _OWN_RANGE_ROWS) | (np.arange(len(count)) == 0)
         low[borrows], high[borrows] = ratio.min(), ratio.max()
-        return cls(settings=settings, decimals=_decimals(rows.price), ranges=list(zip(low, high, strict=True)))
+        return cls(
+            settings=settings, decimals=_decimals(rows.price), ranges=list(zip(low, high, strict=True))
+        )
 
     def limits(self, rows: Occasions, support: np.ndarray | None) -> "Limits":
         """`support`, (rows, 2), is the range of supported prices; None leaves that rule out."""
@@ -85,7 +87,7 @@ class Limits:
         return POINTS if self.points is not None else ENDINGS
 
     def narrow(self, rule: int, low: np.ndarray | None = None, high: np.ndarray | None = None) -> None:
-        """Apply a rule of lower rank than those before it. If it cannot hold, get as near to it as they allow."""
+        """Apply a rule of lower rank than those before. If it cannot hold, get as near as they allow."""
         if low is not None:
             low = self.above(low[:, None])[:, 0]
             self._conflict(low > self.high, self.high_rule, rule)
@@ -93,11 +95,17 @@ class Limits:
             self.low = low.clip(self.low, self.high)
         if high is not None:
             high = self.below(high[:, None])[:, 0]
-            self._conflict(high < self.low, np.where(self.low_rule == rule, self.list_rule * self.listed, self.low_rule), rule)
+            self._conflict(
+                high < self.low,
+                np.where(self.low_rule == rule, self.list_rule * self.listed, self.low_rule),
+                rule,
+            )
             self.high_rule[high < self.high] = rule
             self.high = high.clip(self.low, self.high)
 
-    def restrict(self, reference: np.ndarray, points: list[float] | None, endings: list[float] | None) -> None:
+    def restrict(
+        self, reference: np.ndarray, points: list[float] | None, endings: list[float] | None
+    ) -> None:
         """Allow only listed prices, in the rows that have one within their limits."""
         self.listed[:], self.endings = True, endings
         if points:
@@ -163,5 +171,7 @@ def _decimals(price: np.ndarray) -> int:
     if typical >= 200 and (price == price.round()).all():
         return 0
     finest = max(2, 4 - int(np.ceil(np.log10(typical))))
-    fitting = (d for d in range(2, finest) if np.isclose(price, price.round(d), rtol=1e-6, atol=0).mean() > 0.9)
+    fitting = (
+        d for d in range(2, finest) if np.isclose(price, price.round(d), rtol=1e-6, atol=0).mean() > 0.9
+    )
     return next(fitting, finest)

@@ -56,7 +56,11 @@ def train_network(
     step = np.maximum(ends[:, 1] - ends[:, 0], 1e-9) / last
     start = tensor((network.start(rows, q_best) - ends[:, 0]) / step).clamp(0, last)[:, None]
     stride = tensor((spec.spread * rows.reference / step).clip(max=100 * last))[:, None]
-    inputs, codes, table = torch.from_numpy(rows.inputs), torch.from_numpy(rows.codes), torch.from_numpy(scores)
+    inputs, codes, table = (
+        torch.from_numpy(rows.inputs),
+        torch.from_numpy(rows.codes),
+        torch.from_numpy(scores),
+    )
     batch = min(batch_size or _BATCH, len(rows))
     steps = epochs * (len(rows) // batch) if epochs else _STEPS
     parameters = list(network.parameters())
@@ -71,7 +75,9 @@ def train_network(
         moves = network.stack(inputs[chosen], codes[chosen])[..., 0]
         value = _interpolate(table[chosen], (start[chosen] + stride[chosen] * moves).clamp(0, last))
         slopes = torch.autograd.grad(-value.mean(0).sum(), parameters, materialize_grads=True)
-        ridge = [s if p in free else s + 2 * penalty * p.detach() for p, s in zip(parameters, slopes, strict=True)]
+        ridge = [
+            s if p in free else s + 2 * penalty * p.detach() for p, s in zip(parameters, slopes, strict=True)
+        ]
         optimiser.step(ridge, 1 - done / steps)
     return network.requires_grad_(False)
 

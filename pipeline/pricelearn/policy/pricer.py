@@ -78,7 +78,10 @@ class Choice:
     def support(self) -> np.ndarray:
         """Prices that the item has had, and that rows like this one could have had, as (rows, 2)."""
         own = self.pricer.terms.by_item[1][self.rows.item]
-        return self.pricer.propensity.support(self.rows).clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]
+        return (
+            self.pricer.propensity.support(self.rows).clip(own[:, :1], own[:, 1:])
+            * self.rows.reference[:, None]
+        )
 
     @cached_property
     def limits(self) -> Limits:
@@ -92,6 +95,17 @@ class Choice:
         """Q."""
         regression = self.pricer.regression
         return regression.profit(self.rows, price) if regression else self.curves.profit(price)
+
+    def demand(self, price: np.ndarray) -> np.ndarray:
+        """Expected demand at one price a row, and the error of a mean over the item's rows near it."""
+        propensity, unit = self.pricer.propensity, self.pricer.demand.spec.unit
+        distance = np.array(propensity.spec.bins.centres) - (price / self.rows.reference)[:, None]
+        near = (propensity.masses(self.rows) * np.exp(-2 * (distance / propensity.spec.spread) ** 2)).sum(
+            axis=1
+        )
+        logged = np.array(self.pricer.terms.encoder.counts)[self.rows.item] * near
+        mean, shape = self.curves.parameters(price).T
+        return unit * np.column_stack([mean, np.sqrt((mean + mean**2 / shape) / logged.clip(1))])
 
     def allowed(self, price: np.ndarray) -> np.ndarray:
         """`price` after the guardrails and the holds."""

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PositiveFloat
 
 from pricelearn.parallel import CHUNK, map_threads
 from pricelearn.policy.explore import explore
@@ -31,17 +31,25 @@ _CODES = (len(HOLDS), len(RULES), len(RULES), len(RULES))
 class Options(BaseModel):
     explore: float | None = Field(None, gt=0, lt=1)  # the size of the random changes, as a share of the price
     seed: int = Field(0, ge=0)
-    leftover_cost: float | str | None = None  # a number or a column; asks for stock as well as price
+    leftover_cost: PositiveFloat | str | None = None  # a number or a column; asks for stock as well as price
 
     @property
     def columns(self) -> list[str]:
         """The numbers that a recommendation has."""
-        names = ["recommended_price", "expected_profit", "expected_sales", "stockout_probability", "elasticity"]
+        names = [
+            "recommended_price",
+            "expected_profit",
+            "expected_sales",
+            "stockout_probability",
+            "elasticity",
+        ]
         names += ["recommended_stock"] * (self.leftover_cost is not None)
         return names + ["base_price", "propensity", "exploration_cost"] * (self.explore is not None)
 
 
-def recommend(pricer: Pricer, table: pd.DataFrame, options: Options, new_segment: bool = False) -> pd.DataFrame:
+def recommend(
+    pricer: Pricer, table: pd.DataFrame, options: Options, new_segment: bool = False
+) -> pd.DataFrame:
     """`table` has typed rows, with `leftover_cost` among its columns if stock is to be chosen."""
     rows = pricer.terms.encoder.encode(table)
     leftover_cost = table["leftover_cost"].to_numpy() if "leftover_cost" in table else None
@@ -73,7 +81,9 @@ def _decide(
     if leftover_cost is None:
         price = choice.price()
     else:
-        price = choice.allowed(best_price(partial(stocked_profit, curves, leftover_cost=leftover_cost), limits))
+        price = choice.allowed(
+            best_price(partial(stocked_profit, curves, leftover_cost=leftover_cost), limits)
+        )
     reason = _reason(choice, price)
     result = {"recommended_price": price, "reason": reason}
     if options.explore and draw is not None:
@@ -111,5 +121,7 @@ def _explain(hold: int, bound: int, kept: int, broken: int) -> str:
     if hold:
         return _HELD[HOLDS[hold]] + (f"; conflict: it breaks {RULES[broken]}" if broken else "")
     if broken:
-        return f"conflict: {RULES[broken]} cannot hold together with {RULES[kept] or 'rounding'}, which is kept"
+        return (
+            f"conflict: {RULES[broken]} cannot hold together with {RULES[kept] or 'rounding'}, which is kept"
+        )
     return _BOUND.get(bound, f"bound by {RULES[bound]}")

@@ -20,10 +20,14 @@ def refit(evaluated: Pricer, table: pd.DataFrame, lost: np.ndarray, seed: int) -
     encoder = Encoder.fit(table, before.encoder.numeric, before.encoder.categorical)
     rows, sizes = encoder.encode(table), encoder.sizes
     profit = rows.logged_profit(lost)
-    held = flat_items(rows) | {encoder.item_code(before.encoder.item_name(k)): why for k, why in before.held.items()}
+    held = flat_items(rows) | {
+        encoder.item_code(before.encoder.item_name(k)): why for k, why in before.held.items()
+    }
     guardrails = Guardrails.fit(rows, before.guardrails.settings)
     spec = evaluated.propensity.spec
-    propensity = fit_propensity(rows, sizes, Propensity(kind=spec.kind, hidden=spec.hidden), 1, seed, spec.steps)
+    propensity = fit_propensity(
+        rows, sizes, Propensity(kind=spec.kind, hidden=spec.hidden), 1, seed, spec.steps
+    )
     regression = network = None
     if evaluated.regression:
         spec = evaluated.regression.spec

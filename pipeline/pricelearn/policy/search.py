@@ -20,7 +20,9 @@ def best_price(profit: Profit, limits: Limits) -> np.ndarray:
     if not limits.listed.any():
         return limits.snap(peak[:, 0])
     options = [limits.below(peak), limits.above(peak)]
-    return _best_of(profit, limits.snap(np.hstack(options if limits.points is None else [*options, limits.points])))
+    return _best_of(
+        profit, limits.snap(np.hstack(options if limits.points is None else [*options, limits.points]))
+    )
 
 
 def _best_of(profit: Profit, prices: np.ndarray) -> np.ndarray:

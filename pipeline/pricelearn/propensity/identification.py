@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
-from scipy import stats
+from scipy import special
+from threadpoolctl import threadpool_limits
 
 from pricelearn.logs.occasions import Occasions
 from pricelearn.logs.split import MIN_ROWS
@@ -57,7 +58,11 @@ def identify(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> Identifi
     price, sales = (within(left) for left in _residuals(rows, controls, targets, weight, seed).T)
     priced = ~np.isin(rows.item, list(held))
     repeated = size > 1
-    moves = np.std((log_ratio - group_mean(log_ratio, rows.series))[repeated]) if repeated.mean() > 0.5 else np.inf
+    moves = (
+        np.std((log_ratio - group_mean(log_ratio, rows.series))[repeated])
+        if repeated.mean() > 0.5
+        else np.inf
+    )
     variation = float(price[priced].std()) if priced.any() else 0.0
     predictable = not experiment and priced.any() and variation < min(0.03, 0.25 * log_ratio[priced].std())
     cause: Cause | None = None
@@ -66,7 +71,7 @@ def identify(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> Identifi
         cause = "no_variation"
     else:
         item_z = _item_z(rows.item, price * weight, sales)
-        threshold = stats.norm.isf(0.025 / max(1, np.count_nonzero(item_z)))
+        threshold = -special.ndtri(0.025 / max(1, np.count_nonzero(item_z)))
         slope, slope_z = _slope(rows, priced, price, sales, weight)
         doubtful = item_z > threshold
         if slope_z > 2:
@@ -80,7 +85,12 @@ def identify(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> Identifi
             slope, slope_z = _slope(rows, priced, price, sales, weight) if priced.any() else (slope, slope_z)
     spread = np.std((rows.ratio - expected_ratio)[priced]) if priced.any() else 0.0
     return Identification(
-        cause=cause, held=held, variation=variation, ratio_spread=max(spread, 0.01), slope=slope, slope_z=slope_z
+        cause=cause,
+        held=held,
+        variation=variation,
+        ratio_spread=max(spread, 0.01),
+        slope=slope,
+        slope_z=slope_z,
     )
 
 
@@ -104,6 +114,8 @@ def _residuals(
 
     left = targets.copy()
 
+    # OpenMP's limit is kept for each thread, so each sets its own.
+    @threadpool_limits.wrap(limits=1, user_api="openmp")
     def explain(fold: int) -> None:
         seen = np.random.default_rng(seed).permutation(np.flatnonzero(rows.fold != fold))[:_TRAINING_ROWS]
         unseen = np.flatnonzero(rows.fold == fold)
@@ -128,7 +140,9 @@ def _slope(
     price, sales, weight = price[chosen], sales[chosen], weight[chosen]
     variance = np.mean(weight * price**2)
     slope = np.mean(weight * price * sales) / variance
-    error, _ = standard_error(weight * price * (sales - slope * price), rows.series[chosen], rows.time[chosen])
+    error, _ = standard_error(
+        weight * price * (sales - slope * price), rows.series[chosen], rows.time[chosen]
+    )
     return float(slope), float(slope * variance / (error + 1e-300))
 
 

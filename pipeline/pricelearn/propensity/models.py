@@ -78,8 +78,12 @@ class PropensityModel(Model):
             inside = ndtr((bins.highs[-1] - target) / bandwidth) - ndtr((bins.lows[0] - target) / bandwidth)
             weights = kernel / (inside.clamp(min=0.1) * self._log_density(heads, ratio).exp().clamp(min=1e-9))
         else:
-            kernel = (self.centres - target[..., None]).square_().mul_(-0.5 / bandwidth**2).clamp_(min=-60).exp_()
-            offered = torch.bmm(kernel, self._masses(heads).transpose(1, 2))[..., 0] * heads[..., _LOG_TOTAL].exp()
+            kernel = (
+                (self.centres - target[..., None]).square_().mul_(-0.5 / bandwidth**2).clamp_(min=-60).exp_()
+            )
+            offered = (
+                torch.bmm(kernel, self._masses(heads).transpose(1, 2))[..., 0] * heads[..., _LOG_TOTAL].exp()
+            )
             logged = kernel[torch.arange(len(rows)), :, self.spec.bins.locate(rows.ratio)]
             # Far from every logged price the weights fade to zero, which the overlap check then shows.
             importance = tensor(rows.importance(typical=self.spec.typical_propensity))
@@ -101,7 +105,12 @@ class PropensityModel(Model):
 
 
 def fit_propensity(
-    rows: Occasions, sizes: list[int], settings: Propensity, folds: int, seed: int, steps: list[int] | None = None
+    rows: Occasions,
+    sizes: list[int],
+    settings: Propensity,
+    folds: int,
+    seed: int,
+    steps: list[int] | None = None,
 ) -> PropensityModel:
     """Cross-fit over `folds`; with one fold, train on every row for `steps`."""
     bins = Bins.fit(rows.ratio[rows.sample(500_000, seed)])

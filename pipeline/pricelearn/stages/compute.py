@@ -3,7 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
+
+import fsspec
+import pandas as pd
+import pyarrow.parquet as pq
 
 from pricelearn.config import Compute
 from pricelearn.errors import InputError
@@ -34,13 +39,20 @@ def task_stream(
             yield pending.popleft().result()
 
 
+def read_parquet(path: Path, filters: list[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
+    """How a task reads its own rows."""
+    system, name = fsspec.url_to_fs(path.as_posix())
+    with system.open(name) as file:
+        return pq.read_table(file, filters=filters).to_pandas(self_destruct=True, split_blocks=True)
+
+
 @contextmanager
 def _client(compute: Compute) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "`compute.scheduler` needs Dask. Install pricelearn with its `cluster` extra, or set it to `local`."
+            "`compute.scheduler` needs Dask. Install the `cluster` extra, or set it to `local`."
         ) from None
     try:
         client = Client(compute.scheduler, timeout=compute.timeout, set_as_default=False)

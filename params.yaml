@@ -1,0 +1,93 @@
+# Every key, at its default. docs/configuration.md says what each does.
+format: 1
+
+simulate:
+  source: grocery            # `pricelearn simulate --list` names the others
+  rows: 25000
+  seed: 0
+  instance: null
+  restarts: null
+  dither: null
+
+input:
+  path: data/simulated.parquet   # or your own log: a file or a folder
+  pattern: null
+  stock_timing: opening
+  encoding: null
+  decimal: null
+  date_order: null
+  sheet: null
+  sum_to: null
+  returns: zero
+  missing_prices: carry
+  duplicates: auto
+  missing_days: skip
+  max_rejected: 0.2
+
+columns:                     # a generated log states its own
+  price: null
+  sales: null
+  stock: null
+  stockout: null
+  date: null
+  item: null
+  location: null
+  segment: null
+  propensity: null
+  features: []
+  categorical: []
+  unit_cost: null
+  stockout_cost: null
+  reference_price: null
+  current_price: null
+  min_price: null
+  max_price: null
+
+split:
+  seed: 0
+  holdout: 0.2
+  validation: 0.2
+  folds: 3
+  min_segment_rows: 2000
+
+demand:
+  hidden: [24, 24]
+
+impute:
+  method: forest
+  trees: 30
+  tail: fitted
+
+propensity:
+  kind: masses
+  hidden: [32]
+
+q_model:
+  kind: demand
+  hidden: [100, 100]
+
+policy:
+  kind: network
+  start: q_best
+  hidden: [16]
+  bandwidth: null
+  penalty: null
+  batch_size: null
+  epochs: null
+  price_points: null
+  price_endings: null
+  min_margin: null
+  max_change: null
+  within_support: true
+
+evaluate:
+  bandwidth: null
+  max_weight: 30.0
+
+track:
+  experiment: pricelearn
+  register_as: null
+
+compute:
+  scheduler: local
+  timeout: 10.0

@@ -1,0 +1,3 @@
+from pricelearn.cli import main
+
+main()

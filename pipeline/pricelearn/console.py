@@ -1,0 +1,69 @@
+"""What the commands print."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pricelearn.wording import amount, decision
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line))  # a name from a file must not drive the terminal
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[list[str]], Iterable[str]]]:
+    """A bar over stages."""
+    with _bar() as bar:
+
+        def track(names: list[str]) -> Iterator[str]:
+            task = bar.add_task("", total=len(names))
+            for done, name in enumerate(names):
+                bar.update(task, description=f"{name:10}", completed=done)
+                yield name
+
+        yield track
+
+
+@contextmanager
+def counter(doing: str) -> Iterator[Callable[[int], None]]:
+    """A bar over rows, whose number is not known beforehand."""
+    with _bar() as bar:
+        task = bar.add_task(doing, total=None)
+        yield lambda rows: bar.update(task, description=f"{doing}: {rows:,} rows")
+
+
+def show_roles(columns: Mapping[str, Any]) -> None:
+    for role, value in columns.items():
+        if value not in (None, []):
+            say(f"  {role:16} {', '.join(value) if isinstance(value, list) else value}")
+
+
+def show_verdict(metrics: Mapping[str, Any], checks: Iterable[Mapping[str, Any]]) -> None:
+    say(f"Verdict: {metrics['verdict']}. {decision(metrics)}")
+    for check in checks:
+        if check["status"] != "pass":
+            label = "Failed" if check["status"] == "fail" else "Warning"
+            say(f"{label}, {check['name'].lower()}: {check['finding']} {check['advice']}")
+
+
+def show_priced(totals: Mapping[str, float], out: Path) -> None:
+    say(f"Wrote {totals['rows']:,} rows to {out}")
+    if totals["unpriced"]:
+        say(f"Warning: {totals['unpriced']:,} rows could not be read and have no price. See `reason`.")
+    if totals["conflicts"]:
+        say(f"Warning: guardrails conflict on {totals['conflicts']:,} rows. See `reason`.")
+    if "exploration_cost" in totals:
+        say(f"Expected cost of exploring: {amount(totals['exploration_cost'])}, in all.")
+
+
+def _bar() -> Any:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    screen = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal)

@@ -1,0 +1,153 @@
+"""The checks behind the verdict. One that fails blocks `adopt`; a warning is for the reader to weigh."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pricelearn.evaluation.calibration import rank_distance
+from pricelearn.evaluation.estimators import Evidence
+from pricelearn.evaluation.findings import Findings
+from pricelearn.outcome.fitting import holds_forecast
+from pricelearn.propensity.identification import CAUSES
+
+Status = Literal["pass", "warn", "fail"]
+
+EXPLORE = "Run `pricelearn recommend --explore`, sell at its prices, and learn from the longer log."
+_MIN_EFFECTIVE_ROWS = 30
+_CERTAIN_LEAK = 0.98
+
+
+class Diagnostic(BaseModel):
+    name: str
+    status: Status
+    finding: str
+    advice: str
+    value: float | None = None
+
+
+def price_effect(segments: list[Findings]) -> Diagnostic:
+    """Where prices are set, sales must fall with price under a model that does not force them to."""
+    priced = [segment.identification for segment in segments if segment.priced_rows]
+    if not priced:
+        cause = CAUSES[main_cause(segments)]
+        advice = f"Remove any feature that is set with the price, and add what prices respond to. {EXPLORE}"
+        return Diagnostic(name="Price effect", status="fail", finding=f"In this log, {cause}.", advice=advice)
+    weights = np.array([segment.priced_rows for segment in segments if segment.priced_rows])
+    z_score = float(np.sqrt(weights / weights.sum()) @ [found.slope_z for found in priced])
+    slope, variation = np.average(
+        [(found.slope, found.variation) for found in priced], axis=0, weights=weights
+    )
+    finding = (
+        f"Given the features, prices vary by {variation:.1%}. In a model free to go either way, sales "
+        f"change by {slope:+.2f}% for each 1% on the price ({abs(z_score):.1f} standard errors from zero)."
+    )
+    status: Status = "pass" if z_score < -2 else "fail"
+    return Diagnostic(name="Price effect", status=status, finding=finding, advice=EXPLORE, value=z_score)
+
+
+def main_cause(segments: list[Findings]) -> Literal["no_variation", "rising_demand"]:
+    largest = max(segments, key=lambda segment: segment.rows)
+    return largest.identification.cause or next(iter(largest.held_items.values()), "no_variation")
+
+
+def overlap(evidence: Evidence) -> Diagnostic:
+    effective, mean_weight = evidence.overlap()
+    finding = (
+        f"Logged prices near the proposed ones amount to {effective:,.0f} of {evidence.changed.sum():,} "
+        f"rows. Their mean weight is {mean_weight:.2f}, and should be near 1."
+    )
+    enough = effective >= _MIN_EFFECTIVE_ROWS and 0.5 <= mean_weight <= 2
+    status: Status = "fail" if not enough else "pass" if 0.75 <= mean_weight <= 1.33 else "warn"
+    advice = "Give a longer log, or keep nearer to logged prices with `policy.max_change`."
+    return Diagnostic(name="Overlap", status=status, finding=finding, advice=advice, value=effective)
+
+
+def confounding(evidence: Evidence, gain: float) -> Diagnostic:
+    share = evidence.robustness(gain)
+    finding = (
+        f"To erase the gain, something that the log lacks would have to explain {share:.1%} of what the "
+        "features leave unexplained, both in profit and in how prices were set."
+    )
+    advice = (
+        "Add whatever the prices were set by as a feature, or confirm the gain with `recommend --explore`."
+    )
+    status: Status = "pass" if share >= 0.03 else "warn"
+    return Diagnostic(name="Hidden confounding", status=status, finding=finding, advice=advice, value=share)
+
+
+def calibration(rows: pd.DataFrame) -> Iterator[Diagnostic]:
+    error = rows["expected"].sum() / max(rows["sold"].sum(), 1e-9) - 1
+    yield Diagnostic(
+        name="Demand calibration",
+        status="pass" if abs(error) <= 0.1 else "warn",
+        finding=f"On held-out rows, expected sales differ from actual sales by {error:+.1%}.",
+        advice="The gain corrects for this, but expected sales do not. Add features for season or events.",
+        value=error,
+    )
+    distance = rank_distance(rows)
+    yield Diagnostic(
+        name="Propensity calibration",
+        status="pass" if distance <= 0.1 + 1.36 / np.sqrt(len(rows)) else "warn",
+        finding=f"The chances given to held-out prices are off by at most {100 * distance:.1f} points.",
+        advice="Pricing may have changed late in the log, so the gain leans on Q. Add what set the prices.",
+        value=distance,
+    )
+
+
+def censoring(segments: list[Findings]) -> Iterator[Diagnostic]:
+    if lost := sum(segment.lost for segment in segments):
+        share = sum(segment.assumed for segment in segments) / lost
+        yield Diagnostic(
+            name="Assumed tail",
+            status="pass" if share <= 0.25 else "warn",
+            finding=f"{share:.0%} of lost demand lies beyond what rows showed, and rests on the fitted tail.",
+            advice="Stock well above demand now and then. `impute.tail: zero` gives a lower bound.",
+            value=share,
+        )
+    forecasts = [segment.stock_forecast[0] for segment in segments if holds_forecast(segment.stock_forecast)]
+    if forecasts:
+        yield Diagnostic(
+            name="Stock holds a forecast",
+            status="warn",
+            finding=f"Demand is {max(forecasts):.2f}% higher for each 1% of stock that the features do not "
+            "explain. Stock was made a feature of demand, and lost demand is less certain.",
+            advice="Add the forecast that stock was ordered on as a feature.",
+            value=max(forecasts),
+        )
+
+
+def leaks(segments: list[Findings]) -> Iterator[Diagnostic]:
+    found = sorted(
+        (leak for segment in segments for leak in segment.leaks), key=lambda leak: leak.correlation
+    )
+    for leak in {leak.feature: leak for leak in found}.values():
+        yield Diagnostic(
+            name="Leaking feature",
+            status="fail" if leak.correlation >= _CERTAIN_LEAK else "warn",
+            finding=f"`{leak.feature}` may leak {leak.outcome}: rank correlation {leak.correlation:.2f}.",
+            advice="Unless it is known before the price is set, remove it from `columns.features`.",
+            value=leak.correlation,
+        )
+
+
+def holds(segments: list[Findings]) -> Iterator[Diagnostic]:
+    """Parts of the log that keep their reference price while the rest is priced."""
+    for cause, words in CAUSES.items():
+        whole = [segment.name for segment in segments if segment.identification.cause == cause]
+        items = [
+            item
+            for segment in segments
+            if not segment.identification.cause
+            for item, why in segment.held_items.items()
+            if why == cause
+        ]
+        for kind, names in (("segments", whole), ("items", items)):
+            if names:
+                listed = ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+                finding = f"These {kind} keep their reference price, because {words}: {listed}."
+                yield Diagnostic(
+                    name=f"Held {kind}", status="warn", finding=finding, advice=EXPLORE, value=len(names)
+                )

@@ -1,0 +1,80 @@
+"""What one segment's rows and models show, small enough to send from a worker."""
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pricelearn.censoring.impute import Imputed
+from pricelearn.evaluation.leaks import Leak, find_leaks
+from pricelearn.evaluation.response import Response, responses
+from pricelearn.logs.occasions import Occasions
+from pricelearn.networks.model import out_of_fold
+from pricelearn.policy.pricer import Pricer
+from pricelearn.propensity.identification import Cause, Identification
+
+_ELASTICITY_ROWS = 20_000
+LOST_ITEMS = 12
+
+
+class Findings(BaseModel):
+    name: str
+    rows: int
+    sold_out: int
+    lost: float
+    assumed: float  # the part of `lost` that rests on the assumed tail
+    identification: Identification
+    held_items: dict[str, Cause]
+    stock_forecast: tuple[float, float]
+    leaks: list[Leak]
+    elasticities: list[float]  # evenly spaced quantiles over the rows that are priced
+    priced_rows: int
+    responses: list[Response]
+    lost_by_item: dict[str, tuple[float, float]]  # units sold, and units lost
+    lost_by_date: dict[str, tuple[float, float]]
+
+
+def examine(
+    name: str,
+    table: pd.DataFrame,
+    rows: Occasions,
+    imputed: Imputed,
+    pricer: Pricer,
+    identification: Identification,
+    seed: int,
+) -> Findings:
+    encoder = pricer.terms.encoder
+    priced = np.flatnonzero(pricer.at(rows).hold == 0)
+    elasticities = []
+    if len(priced):
+        sample = rows.take(np.random.default_rng(seed).permutation(priced)[:_ELASTICITY_ROWS])
+        each = out_of_fold(
+            pricer.demand, sample, lambda model, chunk: model.at(chunk).elasticity(chunk.price)
+        )
+        elasticities = np.quantile(each, np.linspace(0.005, 0.995, 101)).tolist()
+    units = pd.DataFrame({"sold": rows.sales, "lost": imputed.lost}, index=table.index)
+    by_item = (
+        units.groupby(table["item"]).sum().nlargest(LOST_ITEMS, "lost") if "item" in table else units[:0]
+    )
+    by_date = units.groupby(table["date"].dt.floor("D")).sum() if "date" in table else units[:0]
+    return Findings(
+        name=name,
+        rows=len(rows),
+        sold_out=int(rows.stockout.sum()),
+        lost=imputed.lost.sum(),
+        assumed=imputed.assumed.sum(),
+        identification=identification,
+        held_items={encoder.item_name(code): cause for code, cause in identification.held.items()},
+        stock_forecast=pricer.demand.spec.stock_forecast,
+        leaks=find_leaks(table, encoder.numeric),
+        elasticities=elasticities,
+        priced_rows=len(priced),
+        responses=responses(pricer.for_fold(-1), rows, imputed.lost, seed),
+        lost_by_item={item: (sold, lost) for item, sold, lost in by_item.itertuples()},
+        lost_by_date={f"{date:%Y-%m-%d}": (sold, lost) for date, sold, lost in by_date.itertuples()},
+    )
+
+
+def median_elasticity(segments: list[Findings]) -> float | None:
+    values = np.concatenate([segment.elasticities for segment in segments])
+    weights = np.concatenate([[segment.priced_rows] * len(segment.elasticities) for segment in segments])
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf")) if len(values) else None

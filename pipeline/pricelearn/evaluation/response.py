@@ -1,0 +1,66 @@
+"""Price-response curves of the largest items, with what the log shows beside them."""
+
+import numpy as np
+from pydantic import BaseModel
+
+from pricelearn.logs.occasions import Occasions
+from pricelearn.logs.split import HOLDOUT
+from pricelearn.policy.pricer import Pricer
+
+SHOWN = 6
+_ROWS = 2000
+_BINS = 8
+
+
+class Response(BaseModel):
+    """Means over one item's rows."""
+
+    item: str
+    revenue: float
+    held: bool
+    price: list[float]
+    demand: list[float]
+    profit: list[float]
+    supported: tuple[float, float]
+    recommended: float
+    logged_price: list[float]  # by bin of price
+    logged_demand: list[float]  # sales plus lost demand, adjusted for the bin's features
+    logged_rows: list[int]
+
+
+def responses(pricer: Pricer, rows: Occasions, lost: np.ndarray, seed: int) -> list[Response]:
+    """`pricer` is one fold's."""
+    revenue = np.bincount(rows.item, rows.price * rows.sales * (rows.part != HOLDOUT))
+    found = []
+    for item in np.argsort(-revenue, kind="stable")[:SHOWN]:
+        if revenue[item] > 0:
+            own = np.random.default_rng(seed).permutation(np.flatnonzero(rows.item == item))[:_ROWS]
+            found.append(_response(pricer, rows.take(own), lost[own], float(revenue[item])))
+    return found
+
+
+def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float) -> Response:
+    choice, reference = pricer.at(rows), float(rows.reference.mean())
+    low, high = np.quantile(rows.ratio, [0.005, 0.995])
+    margin = max(0.15 * (high - low), 0.05)
+    ratios = np.linspace(max(low - margin, low / 2), high + margin, 41)
+    prices = np.outer(rows.reference, ratios)
+    demand = choice.curves.demand(prices).mean(axis=0)
+    bins = np.unique(np.digitize(rows.ratio, np.linspace(low, high, _BINS + 1)[1:-1]), return_inverse=True)[1]
+    count = np.bincount(bins)
+    centres = np.bincount(bins, rows.ratio) / count
+    surprise = np.bincount(bins, rows.sales + lost) / np.bincount(bins, choice.curves.demand(rows.price))
+    least, most = np.median(choice.support / rows.reference[:, None], axis=0) * reference
+    return Response(
+        item=pricer.terms.encoder.item_name(int(rows.item[0])),
+        revenue=revenue,
+        held=bool((choice.hold > 0).all()),
+        price=(ratios * reference).tolist(),
+        demand=demand.tolist(),
+        profit=choice.profit(prices).mean(axis=0).tolist(),
+        supported=(least, most),
+        recommended=float(np.median(choice.price() / rows.reference)) * reference,
+        logged_price=(centres * reference).tolist(),
+        logged_demand=(surprise * np.interp(centres, ratios, demand)).tolist(),
+        logged_rows=count.tolist(),
+    )

@@ -1,0 +1,140 @@
+"""The report's charts, each as the data URI of an SVG image."""
+
+import base64
+import io
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from typing import ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates
+from matplotlib.figure import Figure
+
+from pricelearn.evaluation.findings import LOST_ITEMS
+from pricelearn.evaluation.response import Response
+from pricelearn.statistics import Interval
+
+Arguments = ParamSpec("Arguments")
+Units = Mapping[str, tuple[float, float]]
+
+_BLUE, _ORANGE, _GREY = "#1f5fa8", "#c8611a", "#6b7480"
+_STYLE = {
+    "svg.fonttype": "none",  # the browser draws the text, in any script
+    "svg.hashsalt": "pricelearn",
+    "text.parse_math": False,  # a name with dollar signs is no formula
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+}
+
+
+def _chart(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
+    @wraps(draw)
+    def encoded(*args: Arguments.args, **options: Arguments.kwargs) -> str:
+        image = io.BytesIO()
+        with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+            warnings.filterwarnings("ignore", "Glyph")
+            draw(*args, **options).savefig(image, format="svg", metadata={"Date": None, "Creator": None})
+        return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+    return encoded
+
+
+@_chart
+def gains(intervals: Mapping[str, Interval]) -> Figure:
+    """The first is the recommended policy."""
+    figure = Figure(figsize=(9, 0.7 + 0.3 * len(intervals)))
+    axes = figure.subplots()
+    for place, (estimate, low, high) in enumerate(intervals.values()):
+        colour = _GREY if place else _BLUE
+        axes.plot([low, high], [place, place], color=colour, linewidth=2)
+        axes.plot(estimate, place, "o", color=colour)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.set_yticks(range(len(intervals)), list(intervals))
+    axes.set(
+        ylim=(len(intervals) - 0.5, -0.5), xlabel="Profit per row over the logged prices, with 95% interval"
+    )
+    return figure
+
+
+@_chart
+def responses(curves: list[Response]) -> Figure:
+    columns = min(3, len(curves))
+    rows = 2 * -(-len(curves) // columns)
+    figure = Figure(figsize=(9, 0.4 + (1.75 if columns > 1 else 2.2) * rows))
+    grid = figure.add_gridspec(rows, columns)
+    for number, curve in enumerate(curves):
+        row, column = divmod(number, columns)
+        demand = figure.add_subplot(grid[2 * row, column])
+        profit = figure.add_subplot(grid[2 * row + 1, column], sharex=demand)
+        sizes = 8 + 50 * np.array(curve.logged_rows) / max(curve.logged_rows)
+        demand.scatter(curve.logged_price, curve.logged_demand, sizes, _ORANGE, label="Logged", zorder=3)
+        for axes, values, label in ((demand, curve.demand, "Demand"), (profit, curve.profit, "Profit")):
+            first, last = curve.price[0], curve.price[-1]
+            low, high = (last, last) if curve.held else np.clip(curve.supported, first, last)
+            axes.axvspan(first, low, color=_GREY, alpha=0.15, linewidth=0, label="Not supported by the log")
+            axes.axvspan(high, last, color=_GREY, alpha=0.15, linewidth=0)
+            if not curve.held:
+                axes.plot(curve.price, values, color=_BLUE, label="Expected")
+                axes.axvline(curve.recommended, color="black", linestyle=":", label="Typical recommendation")
+            axes.set(xlim=(first, last), ylabel=label)
+        demand.set_title(_label(curve.item or "All rows") + " (held)" * curve.held)
+        demand.set_ylim(bottom=0)
+        demand.tick_params(labelbottom=False)
+        profit.set_xlabel("Price")
+        if curve.held:
+            profit.set_yticks([])
+    legend = {
+        text: mark
+        for axes in figure.axes
+        for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(legend.values(), legend, loc="outside upper left", ncols=4)
+    return figure
+
+
+@_chart
+def lost_by_item(parts: Iterable[Units]) -> Figure:
+    units = dict(sorted(_total(parts).items(), key=lambda entry: -entry[1][1])[:LOST_ITEMS])
+    sold, lost = np.array(list(units.values())).T
+    figure = Figure(figsize=(9, 0.9 + 0.22 * len(units)))
+    axes, places = figure.subplots(), range(len(units))
+    axes.barh(places, sold, color=_BLUE, label="Sold")
+    axes.barh(places, lost, left=sold, color=_ORANGE, label="Lost")
+    axes.set_yticks(places, [_label(item) for item in units])
+    axes.set(title="The items that lost most", xlabel="Units", ylim=(len(units) - 0.5, -0.5))
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+@_chart
+def lost_by_date(parts: Iterable[Units]) -> Figure:
+    units = dict(sorted(_total(parts).items()))
+    figure = Figure(figsize=(9, 2.6))
+    axes, days = figure.subplots(), np.array(list(units), dtype="datetime64[D]")
+    axes.stackplot(days, np.array(list(units.values())).T, colors=[_BLUE, _ORANGE], labels=["Sold", "Lost"])
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    axes.set(title="By date", ylabel="Units", xmargin=0)
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+def _total(parts: Iterable[Units]) -> dict[str, np.ndarray]:
+    total: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for part in parts:
+        for key, units in part.items():
+            total[key] += units
+    return total
+
+
+def _label(name: str) -> str:
+    name = re.sub("[\x00-\x1f\ufffe\uffff]", " ", name)  # SVG cannot hold these
+    return name if len(name) <= 28 else name[:27] + "…"

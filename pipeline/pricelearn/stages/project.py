@@ -1,0 +1,120 @@
+"""The files of a DVC project: dvc.yaml from the stage graph, and params.yaml with every key."""
+
+import glob
+import io
+import os
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from pricelearn.config import Config, Input
+from pricelearn.errors import InputError
+from pricelearn.files import atomic
+from pricelearn.logs.guess import guess_columns
+from pricelearn.stages import workspace as at
+from pricelearn.stages.graph import STAGES
+from pricelearn.tables import open_table
+
+_RAW = "data/raw"
+_IGNORED = "/data/\n/models/\n/reports/\n/dvc_plots/\n/mlartifacts/\n/mlflow.db*\n/.pricelearn/\n"
+
+
+def pipeline_text(names: Sequence[str], code: Mapping[str, list[str]]) -> str:
+    """dvc.yaml for these stages. `code` has each one's source files, where they are in the project."""
+    stages = {}
+    for name in names:
+        stage = STAGES[name]
+        entry = {
+            "cmd": f"pricelearn stage {name} params.yaml",
+            "deps": [*["${input.path}"] * (name == "ingest"), *stage.reads, *code.get(name, [])],
+            "params": list(stage.params),
+            # DVC deletes a stage's outputs before it runs, and a failed run must leave the last policy.
+            "outs": [{out: {"persist": True}} if out == at.POLICY else out for out in stage.writes],
+        }
+        stages[name] = {key: value for key, value in entry.items() if value}
+    plots = [
+        {
+            at.GAIN_PLOT: {
+                "template": "bar_horizontal",
+                "x": "estimate",
+                "y": "candidate",
+                "title": "Gain per row",
+            }
+        },
+        {
+            at.CALIBRATION_PLOT: {
+                "template": "linear",
+                "x": "expected",
+                "y": "sold",
+                "title": "Held-out sales",
+            }
+        },
+    ]
+    return _yaml({"stages": stages, "metrics": [at.METRICS], "plots": plots})
+
+
+def create_project(folder: Path, data: str) -> Config:
+    for name in ("params.yaml", "dvc.yaml"):
+        if (folder / name).exists():
+            raise InputError(f"{folder / name} already exists, and is left as it is. Choose another folder.")
+    columns = guess_columns(open_table(data, Input()))
+    config = Config(input=_place_data(folder, data), columns=columns)
+    _start_dvc(folder)
+    files = {
+        ".gitignore": _IGNORED,
+        "dvc.yaml": pipeline_text([name for name in STAGES if name != "simulate"], {}),
+        "params.yaml": _yaml(config.model_dump(mode="json", exclude={"simulate"})),
+    }
+    for name, text in files.items():
+        if not (folder / name).exists():
+            with atomic(folder / name) as path:
+                path.write_text(text, encoding="utf-8")
+    return config
+
+
+def _place_data(folder: Path, data: str) -> Input:
+    """Always a folder, so that DVC notices a file added to it. A single file is copied into the project."""
+    if "://" in data:
+        return Input(path=data)
+    source, pattern = Path(data).expanduser().resolve(), None
+    if source.is_file():
+        copy = folder / _RAW / source.name
+        if copy.exists() and not copy.samefile(source):
+            raise InputError(f"{copy} already exists, and is left as it is. Move it, or give it as `--data`.")
+        if not copy.exists():
+            with atomic(copy) as path:
+                shutil.copyfile(source, path)
+        return Input(path=_RAW, pattern=f"*{glob.escape(source.suffix)}")
+    if not source.exists():
+        root = next(parent for parent in source.parents if parent.is_dir())
+        source, pattern = root, source.relative_to(root).as_posix()
+    project = folder.resolve()
+    if source in (project, *project.parents, project / "data"):
+        raise InputError(
+            f"{source} would hold the project's outputs too. Move the log's files to {folder / _RAW}."
+        )
+    return Input(path=Path(os.path.relpath(source, project)).as_posix(), pattern=pattern)
+
+
+def _start_dvc(folder: Path) -> None:
+    from dvc.repo import Repo
+
+    folder.mkdir(parents=True, exist_ok=True)
+    if (folder / ".dvc").exists():
+        return
+    has_git = shutil.which("git") is not None
+    if has_git and not (folder / ".git").exists():
+        subprocess.run(["git", "init", "--quiet"], cwd=folder, check=True)
+    with Repo.init(str(folder), no_scm=not has_git) as repo, repo.config.edit() as settings:
+        settings["core"].update(analytics=False, check_update=False)
+
+
+def _yaml(content: Any) -> str:
+    writer, text = YAML(), io.StringIO()
+    writer.indent(mapping=2, sequence=4, offset=2)
+    writer.dump(content, text)
+    return text.getvalue()

@@ -1,0 +1,74 @@
+"""One MLflow run for a pipeline run, with a nested run for each candidate under the same metric names."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import mlflow
+import sqlalchemy
+
+from pricelearn.config import Config
+from pricelearn.evaluation.verdict import POLICY, Estimates, Evaluation
+from pricelearn.tracking.serving import log_policy
+
+
+def connect(root: Path, experiment: str) -> None:
+    """Use the store that MLFLOW_TRACKING_URI names, or else mlflow.db in `root`."""
+    logging.getLogger("mlflow").setLevel(logging.ERROR)
+    logging.getLogger("alembic").setLevel(logging.ERROR)
+    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{(root / 'mlflow.db').as_posix()}"
+    if uri.startswith(("postgresql", "mysql", "mssql")):
+        sqlalchemy.create_engine(uri).connect().close()  # MLflow would keep trying for minutes
+    mlflow.set_tracking_uri(uri)
+    if uri.startswith("sqlite") and mlflow.get_experiment_by_name(experiment) is None:
+        mlflow.create_experiment(experiment, artifact_location=(root / "mlartifacts").as_uri())
+    mlflow.set_experiment(experiment)
+
+
+def log_run(
+    config: Config,
+    evaluation: Evaluation,
+    metrics: Mapping[str, Any],
+    tags: Mapping[str, str],
+    policy: Path,
+    files: list[Path],
+) -> dict[str, str]:
+    """Every key is ours. Names from the user's data appear only in values."""
+    with mlflow.start_run(tags={**tags, "verdict": evaluation.verdict}) as run:
+        mlflow.log_params(
+            {
+                key: str(value)[:500]
+                for key, value in _flat(config.model_dump(exclude={"simulate": {"instance"}}), ".")
+            }
+        )
+        numbers = {key: value for key, value in _flat(metrics, "_") if isinstance(value, int | float)}
+        mlflow.log_metrics(
+            numbers | (_metrics(evaluation.candidates[POLICY]) if POLICY in evaluation.candidates else {})
+        )
+        for file in files:
+            mlflow.log_artifact(str(file))
+        with warnings.catch_warnings():
+            # An example would put the user's rows in the model.
+            warnings.filterwarnings("ignore", ".*input example")
+            model_uri = log_policy(policy, config.track.register_as)
+        for name, found in evaluation.candidates.items():
+            if name != POLICY:
+                with mlflow.start_run(run_name=name, nested=True, tags={**tags, "candidate": name}):
+                    mlflow.log_metrics(_metrics(found))
+    return {"run_id": run.info.run_id, "model_uri": model_uri}
+
+
+def _metrics(found: Estimates) -> dict[str, float]:
+    values = {f"value_{name}": value.estimate for name, value in found.values.items()}
+    return dict(_flat({"gain": found.gain._asdict(), **values, "effective_rows": found.effective_rows}, "_"))
+
+
+def _flat(content: Mapping[str, Any], joint: str) -> Iterator[tuple[str, Any]]:
+    for key, value in content.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{key}{joint}{inner}", item) for inner, item in _flat(value, joint))
+        else:
+            yield key, value

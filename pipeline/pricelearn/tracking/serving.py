@@ -1,0 +1,68 @@
+"""The saved policy as an MLflow pyfunc model. MLflow imports this module to load it; nothing is pickled."""
+
+import re
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pricelearn.policy.recommend import Options
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.tables import open_table
+
+_PIPELINE_ONLY = ("dvc", "jinja2", "matplotlib", "rich", "scikit-survival", "typer")
+
+
+@dataclass(frozen=True)
+class PricingModel:
+    policy: SavedPolicy
+
+    def predict(self, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
+        priced = self.policy.priced(open_table(model_input, self.policy.schema.input), Options())
+        return pd.concat(priced)[[*Options().columns, "reason"]].set_axis(model_input.index)
+
+
+def _load_pyfunc(path: str) -> PricingModel:
+    return PricingModel(SavedPolicy.load(Path(path)))
+
+
+def log_policy(folder: Path, register_as: str | None) -> str:
+    """Log the policy to the active run, and return its URI."""
+    import mlflow
+    from mlflow.models import ModelSignature
+    from mlflow.types import ColSpec, Schema
+    from mlflow.types.schema import AnyType
+
+    schema = SavedPolicy.load(folder).schema
+    roles = {
+        role: name
+        for role, name in schema.role_columns().items()
+        if role not in ("sales", "stockout", "propensity")
+    }
+    optional = roles.pop("price")
+    needed = dict.fromkeys([*roles.values(), *schema.columns.features])
+    # Any type: MLflow would refuse whole numbers for a float, where our reader takes both.
+    inputs = [ColSpec(AnyType(), name, required=name in needed) for name in {**needed, optional: None}]
+    outputs = [*(ColSpec("double", name) for name in Options().columns), ColSpec("string", "reason")]
+    info = mlflow.pyfunc.log_model(
+        name="policy",
+        loader_module=__name__,
+        data_path=str(folder),
+        code_paths=[str(Path(__file__).parents[1])],
+        signature=ModelSignature(Schema(inputs), Schema(outputs)),
+        pip_requirements=_requirements(),
+        registered_model_name=register_as,
+    )
+    return info.model_uri
+
+
+def _requirements() -> list[str]:
+    """What pricing imports, at the versions in use. Our own code travels with the model."""
+    names = [
+        re.split(r"[^\w.-]", line)[0] for line in metadata.requires("pricelearn") or [] if "extra" not in line
+    ]
+    return [
+        f"{name}=={metadata.version(name).partition('+')[0]}" for name in names if name not in _PIPELINE_ONLY
+    ]

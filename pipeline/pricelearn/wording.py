@@ -1,0 +1,26 @@
+"""Results in words, for the terminal and the report alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+
+def amount(value: float, signed: bool = False) -> str:
+    """Three significant figures or more, at any scale."""
+    size = abs(value)
+    decimals = 0 if size >= 1000 else 2 if size >= 1 or size < 1e-9 else 2 - math.floor(math.log10(size))
+    return f"{value:{'+' if signed else ''},.{decimals}f}"
+
+
+def decision(metrics: Mapping[str, Any]) -> str:
+    gain, logged = metrics["gain"], metrics["logged_profit"]
+    if metrics["verdict"] == "unidentified":
+        return f"Keep your prices: this log cannot tell what a change would do, because {metrics['reason']}."
+    share = f", or {gain['estimate'] / logged:+.1%}" if logged > abs(gain["estimate"]) / 10 else ""
+    size = (
+        f"{amount(gain['estimate'], True)} per row{share} "
+        f"(95% interval {amount(gain['low'], True)} to {amount(gain['high'], True)})"
+    )
+    if metrics["verdict"] == "adopt":
+        return f"Adopt these prices: they would have changed profit by {size}."
+    return f"Do not adopt these prices yet, because {metrics['reason']}. The estimated gain is {size}."
