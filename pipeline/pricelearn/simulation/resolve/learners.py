@@ -80,12 +80,14 @@ class _Estimator(_Resolver):
     def __init__(self, seller: Seller, tuning: Tuning) -> None:
         super().__init__(seller, tuning)
         self.regression = Regression(*self.shape, seller.max_price)
+        self.size = tuning.perturbation * (seller.max_price - seller.min_price)
 
-    def explore(self, price: np.ndarray, signs: np.ndarray | int, demand: Demand, decay: float) -> Arrays:
+    def explore(
+        self, price: np.ndarray, signs: np.ndarray | int, demand: Demand, decay: np.ndarray | float
+    ) -> Arrays:
         """Perturb one product's price, and refuse the products whose estimated demand is small."""
-        size = self.tuning.perturbation * (self.seller.max_price - self.seller.min_price)
         turn = np.arange(self.shape[1]) == (self.period - 1) % self.shape[1]
-        price, step = self.within_bounds(price), turn * signs * size * self.period**-decay
+        price, step = self.within_bounds(price), turn * signs * self.size * self.period**-decay
         # A step that a bound swallowed would explore nothing, and a wrong estimate could then last for ever.
         blocked = self.within_bounds(price + step) != price + step
         price = self.within_bounds(price + np.where(blocked, -step, step))
@@ -125,14 +127,15 @@ class Anchored(_Estimator):
         for price, demand in zip(prior.prices, prior.demands, strict=True):
             self.regression.add(price, demand, _PAIR_WEIGHT)
         self.anchor = prior.prices.mean(axis=0)
-        # With a pair for each product, the prices charged anyway fix the slopes that are left.
-        # With fewer, those must be explored for, at the pace of Algorithm 2.
-        self.decay = 1 / 2 if len(prior.prices) >= self.shape[1] else 1 / 4
 
     def act(self) -> Arrays:
         demand = self.regression.estimate()
         price = self.resolve(demand)
-        return self.explore(price, np.sign(price - self.anchor), demand, self.decay)
+        # The distance from the informed prices teaches some slopes for free. While any direction has
+        # varied less than under Algorithm 2, explore at that algorithm's pace.
+        least_varied = np.linalg.eigvalsh(self.regression.price_scatter)[:, :1]
+        decay = np.where(least_varied < self.size**2 * np.sqrt(self.period), 1 / 4, 1 / 2)
+        return self.explore(price, np.sign(price - self.anchor), demand, decay)
 
 
 def estimate_then_select(
