@@ -16,6 +16,7 @@ from tables.exports import COLUMNS, PLAIN, opened, tidy, to_price, typed, writte
         ("on_hand", "", "`on_hand` is empty"),
         ("day", "soon", "`day` is not a date"),
         ("sku", " ", "`sku` is empty"),
+        ("sku", "4.00638E+12", "`sku` is a long code that a spreadsheet rounded"),
         ("promo", "maybe", "`promo` is not a number, yes or no"),
         ("temperature", "", ""),
     ],
@@ -65,6 +66,13 @@ def test_a_table_to_price_may_have_no_rows(tmp_path, name):
     rows = to_price(tmp_path / name)
     assert rows.empty
     assert rows.dtypes.to_dict() == to_price(tidy()).dtypes.to_dict()
+
+
+def test_a_table_to_price_need_not_have_the_log_s_sheet(tmp_path):
+    tidy().to_excel(tmp_path / "log.xlsx", sheet_name="March", index=False)
+    tidy().to_excel(tmp_path / "offers.xlsx", sheet_name="April", index=False)
+    _, schema = opened(tmp_path / "log.xlsx", sheet="March")
+    assert len(to_price(tmp_path / "offers.xlsx", schema, **schema.input.model_dump())) == len(tidy())
 
 
 def test_extra_columns_are_numbers_that_may_be_empty():

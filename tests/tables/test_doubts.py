@@ -147,6 +147,16 @@ def test_a_product_called_total_is_a_sale(tmp_path, last):
     assert raw(written(tmp_path / "log.csv", text))["name"] == ["a", "b", "Total yoghurt"]
 
 
+def test_captions_as_wide_as_the_table_are_no_header(tmp_path):
+    path = written(tmp_path / "log.csv", "Store:,Bonn\nPeriod:,March\nprice,sales\n1,2\n")
+    assert raw(path) == {"price": ["1"], "sales": ["2"]}
+
+
+def test_several_currencies_in_a_column_are_noted(tmp_path):
+    assert notes(written(tmp_path / "log.csv", "price,sales\n$1,2\n3,4\n")) == ""
+    assert "`price` has several currency" in notes(written(tmp_path / "log.csv", "price,sales\n$1,2\n€3,4\n"))
+
+
 def test_skipped_files_and_lacking_columns_are_noted(tmp_path):
     written(tmp_path / "1.csv", "price,sales,rain\n1,2,3\n")
     for name in ("2.csv", "3.csv", "4.txt"):

@@ -91,6 +91,8 @@ TEXTS = {
     "header case and spaces": csv(LOG.rename(columns=lambda name: f" {name.replace('_', ' ').title()} ")),
     "other column order": csv(LOG.iloc[:, ::-1]),
     "unused columns": csv(LOG.assign(note='a "b",\nc', empty=None)),
+    "descriptions of several lines": csv(LOG.assign(note="Fresh\n" + "tasty, " * 12)),
+    "inch marks": csv(LOG.assign(note="12 inch")).replace(" inch", '"'),
     "row labels": LOG.to_csv(),
     "day first": csv(dated("%d/%m/%Y")),
     "day first with points": csv(dated("%d.%m.%y")),

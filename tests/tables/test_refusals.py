@@ -22,9 +22,12 @@ DAMAGED = {
     "picture.csv": (bytes(range(32)) * 40, "not a table"),
     "wide_row.csv": (ROWS + b"1,5,2\n", "line 52 has 3 cells"),
     "open_quote.csv": (b'price,sales,name\n1,2,"a\n3,4,b\n5,6,c\n', "never closed"),
+    "two_open_quotes.csv": (b'name,price,sales\n"a,1,2\n"b,3,4\nc,5,6\n', "never closed"),
+    "quote_and_inch.csv": (b'price,name,sales\n1,"a,2\n3,b 12",4\n5,c,6\n', "never closed"),
     "two_encodings.csv": ("name,price\nCafé,1\n".encode() + "Café,2\n".encode("cp1252"), "line 3"),
     "cut.csv.gz": (gzip.compress(ROWS)[:-12], "cut short"),
     "cut.parquet": (tidy().to_parquet()[:-100], "not a whole Parquet file"),
+    "latin.parquet": (tidy().to_parquet(compression=None).replace("ö".encode(), b"\xf6\xf6"), "not UTF-8"),
     "text.parquet": (ROWS, "not a whole Parquet file"),
     "cut.xlsx": (b"PK\x03\x04" + bytes(100), "cannot be opened"),
 }

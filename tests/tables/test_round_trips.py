@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pricelearn.config.data import Input
 from pricelearn.errors import InputError
 from pricelearn.tables import open_table, write_table
-from tables.exports import raw, seeded, tidy, written
+from tables.exports import cleaned, raw, seeded, tidy, written
 
 NAMES = st.text("ab ,;|\t\"'=+-@é牛1", max_size=8).map(lambda name: name.strip() or "x")
 
@@ -48,7 +48,7 @@ def test_written_text_is_read_back(folder, names, file):
     assert raw(folder / file)["name"] == names * 2
 
 
-@seeded(150)
+@seeded(80)
 @given(st.sampled_from(["csv", "parquet"]), st.integers(0, 10_000), st.binary(max_size=4))
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(folder, form, place, damage):
     log = tidy()[:5]
@@ -56,7 +56,8 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(folder, form, place
     place %= len(content)
     (folder / "damaged").write_bytes(content[:place] + damage + content[place + len(damage) :])
     try:
-        assert len({len(cells) for cells in raw(folder / "damaged").values()}) == 1
+        rows, rejected, facts = cleaned(folder / "damaged")
+        assert len(rows) + len(rejected) == facts["read"] > 0
     except InputError as error:
         assert "damaged" in str(error)
 

@@ -132,7 +132,7 @@ def _says(column: Profile, pattern: str) -> bool:
 
 
 def _is_amount(column: Profile) -> bool:
-    return column.kind == "number" and (column.known > 0).any() and np.median(column.known) >= 0
+    return column.kind == "number" and bool((column.known > 0).any() and np.median(column.known) >= 0)
 
 
 def _is_price(column: Profile) -> bool:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from pricelearn.logs.schema import ROLES, SERIES, Schema
 from pricelearn.tables import Table, limits
-from pricelearn.tables.arrays import TEXT, to_arrow
+from pricelearn.tables.arrays import TEXT, matching, to_arrow
 from pricelearn.tables.names import find_column, matches
 from pricelearn.tables.values import Parser
 
@@ -71,6 +71,12 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     return sources
 
 
+def _rounded(codes: pd.api.extensions.ExtensionArray) -> np.ndarray:
+    """Saved as 4.00638E+12, a barcode is the same as its neighbours."""
+    encoded = to_arrow(pd.Series(codes)).dictionary_encode("encode")
+    return matching(encoded.dictionary, r"^\d(?:[.,]\d+)?E\+\d\d$")[encoded.indices.to_numpy()]
+
+
 class _Problems:
     """The first thing found wrong with each row."""
 
@@ -95,6 +101,8 @@ def _typed(
     for name, column in sources.items():
         if _is_code(name, schema):
             typed[name] = parser.codes(raw[column])
+            if name in SERIES:
+                problems.note(_rounded(typed[name]), f"`{column}` is a long code that a spreadsheet rounded")
         elif name == "date":
             typed[name], unreadable = parser.dates(raw[column])
             problems.note(unreadable, f"`{column}` is not a date")

@@ -52,7 +52,7 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     numeric = [name for name, column in names.items() if column in numbers]
     return Schema(
         columns=columns.model_copy(update=respelt),
-        input=config.input.model_copy(update={"path": None, "pattern": None}),
+        input=config.input.model_copy(update={"path": None, "pattern": None, "sheet": None}),
         numeric=numeric,
         categorical=[name for name in names if name not in numeric],
     )

@@ -8,6 +8,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -24,6 +25,7 @@ from pricelearn.tables.file import File
 from pricelearn.tables.formulas import unprotect
 from pricelearn.tables.layout import EDGE_ROWS, TITLES, TOTALS, count_footer, filled, find_header
 from pricelearn.tables.names import distinct
+from pricelearn.tables.quotes import soundly_quoted, swallowed_rows
 from pricelearn.tables.table import Part
 
 _BLOCK = 1 << 20
@@ -152,15 +154,17 @@ class DelimitedPart(Part):
             yield held.slice(0, len(held) - footer)
 
     def _check_quotes(self, batch: pa.RecordBatch) -> None:
-        """A quote that is never closed makes one cell of the rows after it, which would be lost."""
-        whole_row = rf"[\r\n](?:[^\r\n]*[{self._delimiter}]){{{min(max(self._width - 1, 1), 20)}}}"
         for column in batch.columns:
-            content = column.buffers()[2].to_pybytes()
-            if (b"\n" in content or b"\r" in content) and (swallowed := matching(column, whole_row)).any():
-                start = column.filter(swallowed)[0].as_py()[:40]
+            if cell := swallowed_rows(column, self._delimiter, self._width, lambda: self._soundly_quoted):
                 raise InputError(
-                    f"{self.name}: the quote before {start!r} is never closed. Close or remove it."
+                    f"{self.name}: the quote before {cell[:40]!r} seems never closed, and hides the rows "
+                    "after it. Close or remove it; if this is one cell, remove its line breaks."
                 )
+
+    @cached_property
+    def _soundly_quoted(self) -> bool:
+        with self._text() as text:
+            return soundly_quoted(islice(text, self._header_line, None), self._delimiter, self._width)
 
     def _chunks(self) -> Iterator[bytes]:
         size = self._file.system.size(self._file.path)
@@ -211,4 +215,5 @@ def _without_blank_rows(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 def _cells(column: pa.Array) -> pa.Array:
-    return pc.if_else(pc.equal(column, ""), None, unprotect(column))
+    empty, cells = pc.equal(pc.binary_length(column), 0), unprotect(column)
+    return pc.if_else(empty, None, cells) if empty.true_count else cells

@@ -28,12 +28,13 @@ def find_header(rows: Rows) -> int:
     """The position of the row with the most distinct labels. Titles have fewer, and so has data."""
     width = Counter(len(row) for row in rows if filled(row)).most_common(1)[0][0]
 
-    def merit(position: int) -> tuple[int, bool, bool]:
+    def merit(position: int) -> tuple[int, bool, bool, bool]:
         row = rows[position]
         labels = {cell for cell in filled(row) if not _VALUE.match(cell)}
         followed = position + 1 == len(rows) or bool(filled(rows[position + 1]))
+        caption = filled(row)[0].endswith(":")  # as in "Store:", "Bonn"
         # In a table of words alone, every row has as many labels as the header: the first one wins.
-        return min(len(labels), width), len(row) == width, followed or len(labels) == width > 2
+        return min(len(labels), width), not caption, len(row) == width, followed or len(labels) == width > 2
 
     return max((position for position, row in enumerate(rows) if filled(row)), key=merit)
 

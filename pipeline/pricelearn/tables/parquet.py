@@ -50,6 +50,10 @@ class ParquetPart(Part):
             size = pc.sum(pc.binary_length(cells.dictionary).take(cells.indices), min_count=0).as_py()
             subject, unit = f"{self.name}: column `{column}`", f"bytes of text in {len(cells):,} rows"
             limits.check(size, limits.BATCH_TEXT_BYTES, subject, unit, "Shorten its cells, or leave it out.")
+            try:
+                cells.dictionary.validate(full=True)
+            except pa.ArrowInvalid:
+                raise InputError(f"{subject} holds text that is not UTF-8. Export it again.") from None
 
     def _check_size(self, group: pq.RowGroupMetaData, columns: list[str]) -> None:
         if group.total_byte_size <= limits.ROW_GROUP_BYTES:

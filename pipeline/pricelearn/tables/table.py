@@ -60,7 +60,7 @@ class Table:
         self, name: str, pieces: Sequence[Piece], settings: Input, skipped: Sequence[str] = ()
     ) -> None:
         self.name = name
-        self._skipped = skipped
+        self._notes = {f"left out files that are not tables: {listed(skipped, most=5)}"} if skipped else set()
         self.pieces = pieces
         self.settings = settings
         self.header = pieces[0].part.header
@@ -76,12 +76,14 @@ class Table:
         for piece in self.pieces:
             for note in sorted(piece.part.notes):
                 files.setdefault(note, []).append(piece.part.name)
-        if self._skipped:
-            files[f"left out files that are not tables: {listed(self._skipped, most=5)}"] = [self.name]
+        files |= {note: [self.name] for note in sorted(self._notes)}
         return [
             f"{first}{f' and {len(rest):,} more' if rest else ''}: {note}"
             for note, (first, *rest) in files.items()
         ]
+
+    def note(self, text: str) -> None:
+        self._notes.add(text)
 
     def fingerprint(self) -> str:
         content = hashlib.sha256()
@@ -120,10 +122,7 @@ class Table:
                     array = convert(batch[spelt], self.types[name])
                 else:
                     array = pa.repeat(piece.keys.get(spelt or ""), len(batch)).cast(self.types[name])
-                if (
-                    array.type == TEXT
-                    and pc.max(pc.utf8_length(array).fill_null(0)).as_py() > limits.CELL_CHARACTERS
-                ):
+                if array.type == TEXT and _has_long_cell(array):
                     raise limits.long_cell(f"{piece.part.name}: column `{name}`")
                 arrays.append(array)
             yield pa.record_batch(arrays, names=columns)
@@ -148,6 +147,12 @@ def _align(pieces: Sequence[Piece]) -> dict[str, pa.DataType]:
             piece.spelling[name] = spelt
             kinds.setdefault(name, []).append(kind)
     return {name: common_type(found) for name, found in kinds.items()}
+
+
+def _has_long_cell(text: pa.Array) -> bool:
+    # Bytes are much quicker to count than characters, and are never fewer.
+    lengths = (pc.max(length(text)).as_py() or 0 for length in (pc.binary_length, pc.utf8_length))
+    return all(longest > limits.CELL_CHARACTERS for longest in lengths)
 
 
 def _frame(rows: pa.Table, start: int) -> pd.DataFrame:

@@ -28,6 +28,7 @@ class Parser:
 
     def __init__(self, table: Table) -> None:
         self._table = table
+        self._currencies: dict[str, set[str]] = {}
         self._numbers = Interpreter(table, DECIMAL)
         self._dates = Interpreter(table, DATE_ORDER)
 
@@ -39,6 +40,7 @@ class Parser:
             return Parsed(np.where(np.isinf(values), np.nan, values), np.isinf(values))
         cells = Cells.of(array)
         values = self._numbers.read(cells, str(column.name), _start(column))
+        self._note_currencies(cells, str(column.name))
         if flags:
             values = np.where(np.isnan(values), flag_values(cells.distinct)[cells.codes], values)
         return Parsed(values, np.isnan(values) & ~cells.blank()[cells.codes])
@@ -67,6 +69,13 @@ class Parser:
 
     def codes(self, column: pd.Series) -> pd.api.extensions.ExtensionArray:
         return pd.array(Cells.of(self._flat(column)).as_codes(), dtype="str")
+
+    def _note_currencies(self, cells: Cells, column: str) -> None:
+        found = pc.extract_regex(cells.distinct, r"(?P<sign>\p{Sc})").drop_null().field(0)
+        signs = self._currencies.setdefault(column, set())
+        signs.update(pc.unique(found).to_pylist())
+        if len(signs) > 1:
+            self._table.note(f"`{column}` has several currency signs, and no amount was converted")
 
     def _flat(self, column: pd.Series) -> pa.Array:
         array = to_arrow(column)
