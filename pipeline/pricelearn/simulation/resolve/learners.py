@@ -12,6 +12,7 @@ from pricelearn.simulation.resolve.regression import Regression
 
 # An informed pair counts as this many observations, so that the fit passes through it, as in (9).
 _PAIR_WEIGHT = 1e7
+_OVERDRAFT = 1.001  # planned use over the rate allowed, beyond the solver's tolerance
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,15 @@ class _Estimator(_Resolver):
         super().__init__(seller, tuning)
         self.regression = Regression(*self.shape, seller.max_price)
         self.size = tuning.perturbation * (seller.max_price - seller.min_price)
+
+    def resolve(self, demand: Demand) -> np.ndarray:
+        """Where no price seems to keep within a resource's rate, its products take the highest price.
+
+        A wrong estimate may put the least overdraft at low prices, which would never correct it.
+        """
+        price, consumption = super().resolve(demand), self.seller.consumption
+        overdrawn = demand.at(price) @ consumption.T > _OVERDRAFT * self.capacity / self.remaining
+        return np.where(overdrawn @ (consumption > 0), self.seller.max_price, price)
 
     def explore(
         self, price: np.ndarray, signs: np.ndarray | int, demand: Demand, decay: np.ndarray | float
