@@ -1,0 +1,210 @@
+"""Re-solving under resource constraints: the fluid problem, the regression, the learners and their priors."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import LinearConstraint, minimize
+
+from pricelearn.config import Simulate
+from pricelearn.errors import InputError
+from pricelearn.simulation.loop import Constant, run
+from pricelearn.simulation.resolve import (
+    PRESETS,
+    BoundaryAttracted,
+    Market,
+    PeriodicReview,
+    Prior,
+    estimate_then_select,
+    perturbed_prior,
+    prior_from_model,
+)
+from pricelearn.simulation.resolve.fluid import Demand, FluidSolver, Seller
+from pricelearn.simulation.resolve.regression import Regression
+from pricelearn.simulation.resolve.sources import SOURCES
+
+RUNS = 30
+LEARNERS = ("known", "informed", "learning")
+
+
+@cache
+def play(name, label, periods, error=0.0):
+    instance, (market_rng, rng) = PRESETS[name], np.random.default_rng(0).spawn(2)
+    seller, shape = instance.seller(periods, RUNS), len(instance.intercept)
+    middle = np.full(shape, (instance.min_price + instance.max_price) / 2)
+    learner = {
+        "known": lambda: BoundaryAttracted(seller, instance.demand()),
+        "learning": lambda: PeriodicReview(seller, rng),
+        "informed": lambda: estimate_then_select(seller, perturbed_prior(instance, error, RUNS, rng), rng),
+        "fixed": lambda: Constant(RUNS, price=middle, offered=np.ones(shape, dtype=bool)),
+    }[label]()
+    return run(Market(instance, periods, RUNS, market_rng), learner, periods)
+
+
+def regret(*case):
+    return play(*case).regret[-1].mean()
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_the_fluid_optimum_matches_brute_force(name):
+    instance = PRESETS[name]
+    products = len(instance.intercept)
+    axis = np.linspace(instance.min_price, instance.max_price, 65)
+    prices = np.stack(np.meshgrid(*[axis] * products), axis=-1).reshape(-1, products)
+    demand = instance.intercept + prices @ np.transpose(instance.slopes)
+    feasible = (demand @ np.transpose(instance.consumption) <= instance.capacity).all(axis=1)
+    found = (prices * demand).sum(axis=1)[feasible].max()
+    best = Market(instance, 1, 1, np.random.default_rng(0)).optimal_profit(1)
+    assert 0.997 * best <= found <= best + 1e-6
+
+
+@pytest.mark.parametrize(("products", "resources"), [(1, 1), (2, 4), (6, 3)])
+def test_the_warm_started_solver_matches_scipy(products, resources):
+    rng = np.random.default_rng(products)
+    slopes = -np.eye(products) + rng.uniform(-0.1, 0.1, (products, products))
+    demand, consumption = Demand(rng.uniform(8, 20, products), slopes), rng.random((resources, products))
+    solver = FluidSolver(Seller(consumption, np.ones((1, resources)), 5, 9, 1, 1))
+    for _ in range(8):
+        start = rng.uniform(5, 9, products)
+        rate = consumption @ demand.at(start) + rng.uniform(0.01, 0.3, resources)
+        exact = minimize(
+            lambda price: -price @ demand.at(price),
+            start,
+            bounds=[(5, 9)] * products,
+            constraints=LinearConstraint(consumption @ slopes, ub=rate - consumption @ demand.intercept),
+            tol=1e-12,
+        )
+        assert solver.solve(demand, rate[None])[0] == pytest.approx(exact.x, abs=1e-3)
+
+
+def test_a_rate_that_no_price_meets_gives_the_highest_price():
+    instance = PRESETS["single"]
+    assert FluidSolver(instance.seller(1, 1)).solve(instance.demand(), np.zeros((1, 1))) == pytest.approx(9)
+
+
+def fitted(prices, demands):
+    regression = Regression(1, 2, max_price=10)
+    for price, demand in zip(prices, demands, strict=True):
+        regression.add(price[None], demand[None])
+    return regression.estimate()
+
+
+def test_the_running_regression_is_least_squares():
+    rng = np.random.default_rng(0)
+    prices = rng.uniform(1, 8, (50, 2))
+    demands = [12, 10] + prices @ [[-1, 0.3], [0.1, -0.8]] + rng.normal(size=(50, 2))
+    exact = np.linalg.lstsq(np.column_stack([np.ones(50), prices]), demands)[0]
+    intercept, slopes = fitted(prices, demands)
+    assert np.vstack([intercept, slopes[0].T]) == pytest.approx(exact)
+
+
+def test_demand_that_rises_with_price_is_projected_to_concave_revenue():
+    prices = np.random.default_rng(0).uniform(1, 8, (20, 2))
+    demand = fitted(prices, 1 + prices)
+    assert np.linalg.eigvalsh(demand.slopes + demand.slopes.mT).max() < 0
+    assert demand.at(prices.mean(axis=0))[0] == pytest.approx(1 + prices.mean(axis=0))
+
+
+@pytest.mark.parametrize("label", [*LEARNERS, "fixed"])
+def test_capacity_is_conserved_and_prices_keep_their_bounds(label):
+    instance, trace = PRESETS["network"], play("network", label, 400)
+    used = trace.feedback["sales"].cumsum(axis=0) @ np.transpose(instance.consumption)
+    np.testing.assert_allclose(
+        used + trace.feedback["capacity"] - 400 * np.array(instance.capacity), 0, atol=1e-6
+    )
+    assert 0 <= trace.feedback["capacity"].min() < 1e-6
+    assert (trace.feedback["sales"] <= trace.feedback["demand"] * trace.action["offered"]).all()
+    assert (
+        instance.min_price <= trace.action["price"].min() <= trace.action["price"].max() <= instance.max_price
+    )
+
+
+@pytest.mark.parametrize("name", ["degenerate", "network"])
+def test_more_knowledge_means_less_regret_and_all_beat_a_fixed_price(name):
+    regrets = [regret(name, label, 400) for label in (*LEARNERS, "fixed")]
+    assert 0 < regrets[0] < regrets[1] < regrets[2] < regrets[3]
+
+
+@pytest.mark.parametrize(
+    ("label", "low", "high"), [("known", -0.3, 0.2), ("informed", 0, 0.2), ("learning", 0.35, 0.65)]
+)
+def test_regret_grows_at_the_papers_rate(label, low, high):
+    assert (
+        low < np.log(regret("degenerate", label, 1600) / regret("degenerate", label, 50)) / np.log(32) < high
+    )
+
+
+def test_a_product_with_little_planned_demand_is_closed():
+    instance = PRESETS["single"]
+    # One period is left, so the threshold is one standard deviation, 1. Demand at the highest price is 1.
+    instance = instance.model_copy(update={"max_price": 10})
+    seller = instance.seller(1, 2)._replace(capacity=np.array([[0.9], [1.1]]))
+    action = BoundaryAttracted(seller, instance.demand()).act()
+    assert action["offered"].ravel().tolist() == [False, True]
+    assert action["price"].ravel() == pytest.approx([10, 8.9])
+
+
+def test_a_prior_is_used_only_while_its_error_is_under_the_tolerance():
+    # At T = 400 the switch is at 400^(-1/4) = 0.224.
+    exact, trusted, dropped, absurd = (
+        regret("degenerate", "informed", 400, e) for e in (0.0, 0.22, 0.23, 50)
+    )
+    assert exact < trusted < dropped == absurd
+
+
+def test_no_informed_run_settles_on_a_wrong_model():
+    instance, (market_rng, rng) = PRESETS["network"], np.random.default_rng(400).spawn(2)
+    learner = estimate_then_select(instance.seller(400, 100), perturbed_prior(instance, 0.05, 100, rng), rng)
+    market = Market(instance, 400, 100, market_rng)
+    assert run(market, learner, 400).regret[-1].max() < 0.02 * 400 * market.optimal_profit(400)
+
+
+class TrueModel:
+    """The `network` preset's own demand, read from a log's columns."""
+
+    def demand(self, table, price):
+        product = int(table["item"].iloc[0].removeprefix("product-")) - 1
+        ring = np.column_stack([price, table["other_price_1"], table["other_price_2"]])
+        demand = PRESETS["network"].demand().at(np.roll(ring, product, axis=1))[:, product]
+        return pd.DataFrame({"demand": demand, "standard_error": 0.1})
+
+
+def test_a_model_of_a_log_supplies_the_prior():
+    table = SOURCES["resolve-known"].generate(Simulate(rows=600, instance="network")).table
+    prior = prior_from_model(TrueModel(), table)
+    assert prior.demands == pytest.approx(PRESETS["network"].demand().at(prior.prices))
+    assert np.linalg.matrix_rank(prior.prices[1:] - prior.prices[0]) == 2
+    assert prior.error == pytest.approx(2 * 0.1 * np.sqrt(3))
+    with pytest.raises(InputError, match="Pass the whole log"):
+        prior_from_model(TrueModel(), table.drop(columns="other_price_2"))
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        (Prior(np.ones(2), np.ones(2), 0), "one row for each informed pair"),
+        (Prior(np.ones((1, 2)), np.full((1, 2), np.nan), 0), "missing number"),
+        (Prior(np.ones((1, 2)), np.ones((1, 2)), -1), "negative error bound"),
+    ],
+)
+def test_a_bad_prior_is_explained(prior, message):
+    with pytest.raises(InputError, match=message):
+        estimate_then_select(PRESETS["degenerate"].seller(10, 1), prior, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"slopes": [[-1, 0]]}, "Give `slopes` 2 rows"),
+        ({"capacity": [7, 7]}, "one entry a resource"),
+        ({"min_price": 9}, "Widen the range"),
+        ({"consumption": [[1, 0]]}, "uses no resource"),
+        ({"slopes": [[-0.1, 0.5], [0.5, -0.1]]}, "not negative definite"),
+        ({"max_price": 20}, "product 2 falls to -8"),
+        ({"capacity": [1]}, "exceeds `capacity` at every price"),
+    ],
+)
+def test_a_bad_instance_is_explained(change, message):
+    with pytest.raises(InputError, match=message):
+        SOURCES["resolve-known"].generate(Simulate(instance=PRESETS["degenerate"].model_dump() | change))
