@@ -7,43 +7,43 @@ stages:
       wdir: ..
       cmd:
         - pricelearn simulate ${item} --rows ${simulate.rows} --seed ${simulate.seed}
-          --out benchmarks/out/sources/${item}/log.parquet
+          --out benchmarks/out/sources/${key}/log.parquet
         - pricelearn simulate ${item} --rows ${simulate.rows} --seed ${simulate.fresh_seed}
-          --out benchmarks/out/sources/${item}/fresh.parquet
+          --out benchmarks/out/sources/${key}/fresh.parquet
       deps:
         - pipeline/pricelearn/logformat.py
         - pipeline/pricelearn/simulation
       outs:
-        - benchmarks/out/sources/${item}/log.parquet
-        - benchmarks/out/sources/${item}/fresh.parquet
+        - benchmarks/out/sources/${key}/log.parquet
+        - benchmarks/out/sources/${key}/fresh.parquet
 
   learn:
     foreach: ${sources}
     do:
       wdir: ..
-      cmd: python -m benchmarks.online.learn benchmarks/out/sources/${item}
+      cmd: python -m benchmarks.online.learn benchmarks/out/sources/${key}
       deps:
         - benchmarks/online/learn.py
-        - benchmarks/out/sources/${item}/log.parquet
+        - benchmarks/out/sources/${key}/log.parquet
         - pipeline/pricelearn
       outs:
-        - benchmarks/out/sources/${item}/policy
-        - benchmarks/out/sources/${item}/metrics.json
+        - benchmarks/out/sources/${key}/policy
+        - benchmarks/out/sources/${key}/metrics.json
 
   score:
     foreach: ${sources}
     do:
       wdir: ..
-      cmd: python -m benchmarks.online.score ${item} benchmarks/out/sources/${item}
+      cmd: python -m benchmarks.online.score benchmarks/out/sources/${key}
       deps:
         - benchmarks/online/score.py
-        - benchmarks/out/sources/${item}/log.parquet
-        - benchmarks/out/sources/${item}/fresh.parquet
-        - benchmarks/out/sources/${item}/policy
-        - benchmarks/out/sources/${item}/metrics.json
+        - benchmarks/out/sources/${key}/log.parquet
+        - benchmarks/out/sources/${key}/fresh.parquet
+        - benchmarks/out/sources/${key}/policy
+        - benchmarks/out/sources/${key}/metrics.json
         - pipeline/pricelearn
       outs:
-        - benchmarks/out/sources/${item}/score.json
+        - benchmarks/out/sources/${key}/score.json
 
   table:
     wdir: ..
@@ -95,9 +95,11 @@ stages:
     wdir: ..
     cmd: python -m benchmarks.online.track benchmarks/out
     deps:
+      - benchmarks/online/table.py
       - benchmarks/online/track.py
       - benchmarks/out/sources
       - benchmarks/out/studies
+      - benchmarks/out/table.md
     outs:
       - benchmarks/out/mlflow_run.json
 

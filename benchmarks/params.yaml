@@ -1,13 +1,16 @@
+# Each log's name, and its arguments for `pricelearn simulate`.
+# The warm start needs the three `resolve-*` logs, on their default instance.
 sources:
-  - allocation
-  - resolve-known
-  - resolve-learning
-  - resolve-informed
-  - two-sided-bbs
-  - two-sided-dbs
-  - upgrading
-  - dual-sourcing
-  - assortment
+  allocation: allocation
+  resolve-known: resolve-known
+  resolve-learning: resolve-learning
+  resolve-informed: resolve-informed
+  two-sided-bbs: two-sided-bbs
+  two-sided-dbs: two-sided-dbs
+  upgrading: upgrading
+  dual-sourcing: dual-sourcing
+  dual-sourcing-shifting: dual-sourcing --instance shifting-b5-h1
+  assortment: assortment
 
 simulate:
   rows: 10000

@@ -17,6 +17,8 @@ CUSTOMERS = (100, 200, 500)
 PLANNERS = {"LCB-SAA": practical_lcb_saa, "SAA": saa}
 # Each family's generator, and its default numbers of instances and scenarios.
 FAMILIES = {"cannibalising": (cannibalising, 40, 500), "heavy-tailed": (heavy_tailed, 25, 100)}
+# The paper does not say how it rounds stock. `Truncated` takes a solver's 2.9999999 for 2.
+OTHER_ROUNDINGS = ("Nearest", "Truncated", "Fractions paid for")
 PAPER_MEDIANS = {
     ("cannibalising", 10): {"LCB-SAA": (57.3, 69.6, 81.0), "SAA": (9.9, 29.3, 54.0)},
     ("cannibalising", 20): {"LCB-SAA": (39.0, 55.3, 72.2), "SAA": (5.2, 20.3, 47.2)},
@@ -30,20 +32,16 @@ def sizes(family, full):
 
 
 def score(task, full):
-    """One random instance's fluid bound, and mean profits of shape (planners, ways of counting).
-
-    The ways are: in whole units; with a season's loss counted as zero; and with the plan's fractions of a
-    unit paid for but never sold. The last two show what might lie behind the paper's figures.
-    """
+    """One random instance's fluid bound, and mean profits of shape (planners, roundings)."""
     family, products, customers, number = task
     rng = np.random.default_rng([products, number])
     problem = FAMILIES[family][0](products, customers, rng)
     plans = [planner(problem, sizes(family, full)[1], rng) for planner in PLANNERS.values()]
     fractional = np.array([plan.fractional for plan in plans])
-    saleable = np.floor(fractional + 1e-6)
-    whole, cut = np.hsplit(season_profits(problem, [*(plan.stock for plan in plans), *saleable], 100, rng), 2)
-    ways = (whole, np.maximum(whole, 0), cut - (fractional - saleable) @ problem.costs)
-    return problem.fluid_bound, np.mean(ways, axis=1).T
+    down, truncated = (np.floor(fractional + slack).clip(0) for slack in (1e-6, -1e-6))
+    stocks = np.vstack([down, [plan.stock for plan in plans], truncated])
+    profits = season_profits(problem, stocks, 100, rng).mean(axis=0).reshape(-1, len(plans))
+    return problem.fluid_bound, np.column_stack([*profits, profits[0] - (fractional - down) @ problem.costs])
 
 
 def compare(family, products, compute, full):
@@ -61,11 +59,11 @@ def compare(family, products, compute, full):
         for customers, paper, percent in zip(
             CUSTOMERS, PAPER_MEDIANS[family, products][label], percents, strict=True
         ):
-            low, (median, no_losses, fractions), high = np.percentile(percent, (25, 50, 75), axis=0)
+            low, (median, *others), high = np.percentile(percent, (25, 50, 75), axis=0)
             rows.append(
                 {"N": products, "Planner": label, "T": customers, "Paper": paper}
-                | {"Median (quartiles)": f"{median:.1f} ({low[0]:.1f}, {high[0]:.1f})"}
-                | {"Losses as zero": f"{no_losses:.1f}", "Fractions paid for": f"{fractions:.1f}"}
+                | {"Rounded down (quartiles)": f"{median:.1f} ({low[0]:.1f}, {high[0]:.1f})"}
+                | {name: f"{value:.1f}" for name, value in zip(OTHER_ROUNDINGS, others, strict=True)}
             )
     return curves, rows
 

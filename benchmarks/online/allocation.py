@@ -9,7 +9,8 @@ from pricelearn.simulation.allocation import PRESETS, Market, grid_ucb, lcb
 from pricelearn.simulation.allocation.learners import RADIUS
 from pricelearn.simulation.loop import run
 
-HORIZONS = [2000, 8000, 32000]
+HORIZONS = [2000, 32000]
+CHECKPOINTS = 125 * 2 ** np.arange(9)  # within the longest run
 # Each learner's default number of runs. The textbook UCB varies little between them.
 LEARNERS = {"LCB": (lcb, 16), "UCB": (grid_ucb, 4), "UCB, LCB's radius": (partial(grid_ucb, scale=RADIUS), 4)}
 
@@ -26,12 +27,20 @@ def benchmark(compute, full):
     results = by_task(
         partial(regrets, full=full), [(*case, end) for case in cases for end in HORIZONS], compute
     )
-    samples = {case: np.array([results[*case, end] for end in HORIZONS]) for case in cases}
-    return [row for case in cases for row in curve(*case, HORIZONS, samples[case])], {
+    samples = {case: np.array([results[*case, end][-1] for end in HORIZONS]) for case in cases}
+    curves = [
+        row
+        for case in cases
+        for row in curve(*case, CHECKPOINTS, results[*case, HORIZONS[-1]][CHECKPOINTS - 1])
+    ]
+    return curves, {
         "Allocation: regret": [
             {"Instance": name, "Learner": label, "Runs": sample.shape[1]}
             | by_horizon(HORIZONS, sample, 0)
-            | {"Slope": slope(HORIZONS, sample)}
+            | {
+                f"Median at {HORIZONS[-1]:,}": f"{np.median(sample[-1]):,.0f}",
+                "Slope": slope(HORIZONS, sample),
+            }
             for (name, label), sample in samples.items()
         ]
     }

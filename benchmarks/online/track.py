@@ -1,0 +1,43 @@
+"""Log the benchmark to MLflow: a nested run for each log's scores, and for each study's regret curves."""
+
+import argparse
+import re
+from pathlib import Path
+
+import mlflow
+import pandas as pd
+from benchmarks.online.table import scores
+
+from pricelearn.files import write_json
+from pricelearn.tracking.runs import connect
+
+EXPERIMENT = "pricelearn-benchmark"
+
+
+def log_curves(path):
+    """One metric for each instance and learner, whose step is the number of periods."""
+    for periods, points in pd.read_csv(path).groupby("periods"):
+        # MLflow allows little punctuation in a name.
+        names = (re.sub(r"[^\w./ -]", "", name) for name in points["instance"] + "/" + points["learner"])
+        mlflow.log_metrics(dict(zip(names, points["regret"], strict=True)), step=int(periods))
+
+
+def track(out):
+    with mlflow.start_run(run_name="online learners") as run:
+        mlflow.log_artifact(str(out / "table.md"))
+        for name, score in scores(out).items():
+            with mlflow.start_run(run_name=name, nested=True, tags={"verdict": score.pop("verdict")}):
+                mlflow.log_metrics(score)
+        for path in sorted(out.glob("studies/*/regret.csv")):
+            with mlflow.start_run(run_name=f"regret: {path.parent.name}", nested=True):
+                log_curves(path)
+                mlflow.log_artifacts(str(path.parent))
+    return run.info.run_id
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path, help="holds sources/, studies/ and table.md; gains mlflow_run.json")
+    out = parser.parse_args().out
+    connect(Path.cwd(), EXPERIMENT)
+    write_json(out / "mlflow_run.json", {"run_id": track(out)})
