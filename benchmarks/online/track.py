@@ -4,6 +4,9 @@ import argparse
 import re
 from pathlib import Path
 
+import pricelearn.tracking  # noqa: F401  (turns telemetry off, which must precede importing MLflow)
+
+# isort: split
 import mlflow
 import pandas as pd
 from benchmarks.online.table import scores
