@@ -19,7 +19,7 @@ def regrets(task, full):
     name, label, periods = task
     learner, runs = LEARNERS[label]
     market = Market(PRESETS[name], np.random.default_rng([list(PRESETS).index(name), periods]))
-    return run(market, learner(market.network, periods, 100 if full else runs), periods).regret[-1]
+    return run(market, learner(market.network, periods, 100 if full else runs), periods).regret
 
 
 def benchmark(compute, full):

@@ -82,9 +82,10 @@ def test_sample_average_inventories_match_the_whole_programme(samples, max_inven
     network, demands = random_network(rng, 3, 3, max_inventory), rng.uniform(0, 8, (samples, 3))
     inventory = network.best_inventory(demands, 7.5)
     assert inventory.sum() <= max_inventory + 1e-7
-    assert network.profits(inventory, demands, 7.5).mean() == pytest.approx(
-        two_stage_programme(network, demands, 7.5)
-    )
+    exact = two_stage_programme(network, demands, 7.5)
+    assert network.profits(inventory, demands, 7.5).mean() == pytest.approx(exact)
+    rough = network.best_inventory(demands, 7.5, tolerance=0.01)
+    assert network.profits(rough, demands, 7.5).mean() == pytest.approx(exact, rel=0.01)
 
 
 def test_the_optimum_of_one_lane_is_the_price_setting_newsvendors():

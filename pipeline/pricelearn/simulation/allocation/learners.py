@@ -14,6 +14,7 @@ from pricelearn.simulation.search import Confidence, Estimate, Interval, Mean
 
 RADIUS = 0.4  # the scale of a confidence radius
 _FAILURE_PROBABILITY = 0.05  # the paper's epsilon
+_TOLERANCE = 1e-4  # of a sample's best profit; far below the sampling error
 
 
 class _Radii:
@@ -74,7 +75,7 @@ class _Trial:
             for mean, units in zip(self.means, demand, strict=True):
                 mean.add(units)
         demands = np.array(self.demands)
-        self.inventory = self.network.best_inventory(demands, self.price)
+        self.inventory = self.network.best_inventory(demands, self.price, _TOLERANCE)
         self.profit = float(self.network.profits(self.inventory, demands, self.price).mean())
 
     def estimate(self) -> Estimate:

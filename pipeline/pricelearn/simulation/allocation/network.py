@@ -35,33 +35,38 @@ class Network(NamedTuple):
 
     def profits(self, inventory: np.ndarray, demand: np.ndarray, price: ArrayLike) -> np.ndarray:
         """Minus the paper's Q_t, for each row of `demand`."""
-        flow = allocate(self.shipping_cost, inventory, demand, price)
+        return self._earned(allocate(self.shipping_cost, inventory, demand, price), inventory, price)
+
+    def _earned(self, flow: np.ndarray, inventory: np.ndarray, price: ArrayLike) -> np.ndarray:
         shipping = (flow * self.shipping_cost).sum(axis=(1, 2))
         return np.multiply(price, flow.sum(axis=(1, 2))) - shipping - inventory @ self.inventory_cost
 
-    def best_inventory(self, demand: np.ndarray, price: float) -> np.ndarray:
+    def best_inventory(self, demand: np.ndarray, price: float, tolerance: float = 0) -> np.ndarray:
         """The inventories with the highest mean profit over the rows of `demand`.
 
         Rows whose allocations use the same lanes and exhaust the same nodes share a dual solution, so
         their mean can stand for them. Solving for groups of rows, and splitting groups until each is of
-        one kind, is exact, and keeps the LP small however large the sample.
+        one kind, is exact, and keeps the LP small however large the sample. The groups' profit bounds the
+        best from above, so splitting may stop once the inventories earn all but a share `tolerance` of it.
         """
         groups = demand.sum(axis=1).argsort().argsort() * min(len(demand), _FIRST_GROUPS) // len(demand)
         while True:
             sizes = np.bincount(groups)
             means = np.transpose([np.bincount(groups, column) / sizes for column in demand.T])
-            inventory = self._solve(means, sizes / len(demand), price)
+            inventory, ceiling = self._solve(means, sizes / len(demand), price)
             if len(sizes) == len(demand):
                 return inventory
             flow = allocate(self.shipping_cost, inventory, demand, price)
+            if self._earned(flow, inventory, price).mean() >= (1 - tolerance) * ceiling:
+                return inventory
             amounts = [flow.reshape(len(demand), -1), inventory - flow.sum(axis=2), demand - flow.sum(axis=1)]
             for kind in np.packbits(np.hstack(amounts) > 1e-9 * self.max_inventory, axis=1).T:
                 groups = np.unique(groups * 256 + kind, return_inverse=True)[1]
             if groups.max() + 1 == len(sizes):
                 return inventory
 
-    def _solve(self, demand: np.ndarray, weights: np.ndarray, price: float) -> np.ndarray:
-        """The two-stage LP. Its variables are the inventories, then each scenario's shipments."""
+    def _solve(self, demand: np.ndarray, weights: np.ndarray, price: float) -> tuple[np.ndarray, float]:
+        """The two-stage LP's inventories and profit. Its variables are the inventories, then shipments."""
         suppliers, consumers = self.shipping_cost.shape
         scenario, supplier, consumer = np.indices((len(demand), suppliers, consumers)).reshape(3, -1)
         shipments = suppliers + np.arange(len(scenario))
@@ -78,4 +83,4 @@ class Network(NamedTuple):
         # With no integer variables this is HiGHS's simplex, at half the overhead of linprog.
         constraint = LinearConstraint(csc_array((values.astype(float), (rows, columns))), ub=limits)
         result = milp(costs, constraints=constraint, options={"presolve": False})
-        return np.maximum(result.x[:suppliers], 0)
+        return np.maximum(result.x[:suppliers], 0), -result.fun
