@@ -58,7 +58,11 @@ class PriceLearner:
         options = validate(
             Options, {"explore": explore, "seed": seed, "leftover_cost": leftover_cost}, "recommend"
         )
-        return _like(table, pd.concat(policy.priced(open_table(table, policy.schema.input), options)))
+        priced = _like(table, pd.concat(policy.priced(open_table(table, policy.schema.input), options)))
+        if isinstance(table, pd.DataFrame):  # its own columns keep their types
+            for position in range(table.shape[1]):
+                priced.isetitem(position, table.iloc[:, position].array)
+        return priced
 
     def demand(self, table: Source, price: ArrayLike) -> pd.DataFrame:
         """Each row's expected uncensored `demand` at `price`, which is one number or one for each row.
@@ -121,14 +125,7 @@ def _ran(last: str, log: Source, config: Config) -> Iterator[Workspace]:
 
 
 def _like(source: Source, result: Any) -> Any:
-    """`result` with the index of `source`, and the columns that they share in the types of `source`."""
-    if not isinstance(source, pd.DataFrame):
-        return result
-    result = result.set_axis(source.index)
-    if isinstance(result, pd.DataFrame):
-        own = source.set_axis(result.columns[: source.shape[1]], axis=1)
-        return own.assign(**{name: result[name].array for name in result.columns[source.shape[1] :]})
-    return result
+    return result.set_axis(source.index) if isinstance(source, pd.DataFrame) else result
 
 
 def _one_each(price: ArrayLike, rows: int) -> np.ndarray:

@@ -26,12 +26,14 @@ def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     from pricelearn.config import load_config
     from pricelearn.files import read_json
     from pricelearn.stages import workspace
+    from pricelearn.stages.ingest import Ingested
     from pricelearn.stages.runner import run_and_publish, stages_through
 
     settings = load_config(config)
     with console.progress() as progress:
         run_and_publish(stages_through("track", settings), settings, out, progress)
     checks = read_json(out / workspace.EVALUATION)["evaluation"]["diagnostics"]
+    console.say(*Ingested.load(workspace.Workspace(out)).summary())
     console.show_verdict(read_json(out / workspace.METRICS), checks)
     console.say(f"Report: {out / workspace.REPORT}", f"Policy: {out / workspace.POLICY}")
 
@@ -66,21 +68,25 @@ def recommend(
         typer.Option(help="Choose stock too, at this cost for each unit left: a number or a column."),
     ] = None,
     scheduler: Annotated[str, typer.Option(help="`local`, or a Dask scheduler's address.")] = "local",
+    date_order: Annotated[str | None, typer.Option(help="day_first, month_first or year_first.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1250.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="A spreadsheet's sheet.")] = None,
 ) -> None:
     """Add a recommended price to each row of a table."""
     from pricelearn.config import Compute, validate
     from pricelearn.policy.recommend import Options
-    from pricelearn.stages.recommend import price_file
+    from pricelearn.stages.recommend import open_pricing_table, price_table
 
-    given = {
-        "explore": explore_size if explore else None,
-        "seed": seed,
-        "leftover_cost": _number(leftover_cost),
-    }
-    with console.counter("Pricing") as count:
-        totals = price_file(
-            model_dir, table, out, validate(Options, given, "recommend"), Compute(scheduler=scheduler), count
-        )
+    size = explore_size if explore else None
+    options = validate(
+        Options, {"explore": size, "seed": seed, "leftover_cost": _number(leftover_cost)}, "recommend"
+    )
+    reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    with console.counter("Pricing") as count, console.settings_as_options(reading):
+        rows = open_pricing_table(model_dir, table, reading)
+        totals = price_table(model_dir, rows, out, options, Compute(scheduler=scheduler), count)
+    console.say(*rows.notes)
     console.show_priced(totals, out)
 
 
@@ -108,6 +114,7 @@ def evaluate(
     proposed = read_proposed(open_table(prices, settings.input) if prices else log, column)
     with console.progress() as progress:
         metrics = evaluate_proposed(log, proposed, settings, all_rows, progress)
+    console.say(*log.notes)
     console.show_verdict(metrics, metrics["diagnostics"])
     if out:
         write_json(out, metrics)
@@ -161,6 +168,8 @@ def init(
     console.say(f"Made a project in {folder}. It reads {settings.input.path}, with these guessed roles:")
     console.show_roles(settings.columns.model_dump())
     console.say(f"Confirm or mend them in {folder / 'params.yaml'}, then run `dvc repro` in that folder.")
+    if settings.columns.stock:
+        console.say("Stock is taken as counted at opening. If it is at close, set `input.stock_timing`.")
     if settings.columns.unit_cost is None:
         console.say("No cost was found, so prices will maximise revenue. Set `columns.unit_cost` for profit.")
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from pricelearn.errors import InputError
 from pricelearn.wording import amount, decision
 
 
@@ -34,6 +35,18 @@ def counter(doing: str) -> Iterator[Callable[[int], None]]:
     with _bar() as bar:
         task = bar.add_task(doing, total=None)
         yield lambda rows: bar.update(task, description=f"{doing}: {rows:,} rows")
+
+
+@contextmanager
+def settings_as_options(keys: Iterable[str]) -> Iterator[None]:
+    """For a command with no configuration: an error names its option, and not the `input` key."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for key in keys:
+            message = message.replace(f"`input.{key}`", f"`--{key.replace('_', '-')}`")
+        raise InputError(message) from None
 
 
 def show_roles(columns: Mapping[str, Any]) -> None:

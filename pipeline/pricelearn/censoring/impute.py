@@ -98,8 +98,10 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
 def _units_lost(cumulative: np.ndarray, stride: np.ndarray) -> np.ndarray:
     """The sum over t > S of P(D >= t) / P(D >= S), which is (5.10) with ties, stride by stride.
 
-    `cumulative` is minus log survival at S, S + stride, ... Within a stride survival falls geometrically.
+    `cumulative` is minus log survival at S, S + stride, ... Within a stride it is taken for a parabola.
     """
     rate = np.maximum(np.diff(cumulative, axis=1) / stride[:, None], 1e-9)
     entering = np.exp(cumulative[:, :1] - cumulative[:, :-1])
-    return entering * np.exp(-rate) * np.expm1(-rate * stride[:, None]) / np.expm1(-rate)
+    geometric = entering * np.exp(-rate) * np.expm1(-rate * stride[:, None]) / np.expm1(-rate)
+    bulge = np.gradient(rate, axis=1) * ((stride**2 - 1) / (12 * stride))[:, None]
+    return geometric * np.exp(bulge.clip(-0.25, 0.25))

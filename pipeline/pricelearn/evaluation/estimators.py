@@ -10,6 +10,7 @@ from pricelearn.statistics import Interval, group_mean, interval, standard_error
 
 _IMPUTATION_ERROR = 0.1  # the relative standard error allowed for lost demand
 _SERIES_ROWS = 5
+_LEAST_MASS = 0.5  # with less overlap, scaling up would rest the estimate on a row or two
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,19 @@ class Evidence:
     def residual(self) -> np.ndarray:
         return (self.rows["profit"] - self.rows["fitted"]).to_numpy()
 
+    def correction(self) -> np.ndarray:
+        """Each row's weighted residual, with the weights scaled to mean 1.
+
+        When pricing drifts, so that the mean weight is off, a season that lifts every row's profit
+        would otherwise count as gain.
+        """
+        scores = self.residual.copy()
+        if self.changed.any():
+            weight = self.weight[self.changed] / max(self.weight[self.changed].mean(), _LEAST_MASS)
+            weighted = weight * scores[self.changed]
+            scores[self.changed] = weighted - (weight - weight.mean()) * weighted.mean()
+        return scores
+
     def values(self) -> dict[str, Interval]:
         """Profit per row. The direct interval leaves out the error of Q, so it is too narrow."""
         weighted, mass = self.weight * self.rows["profit"].to_numpy(), max(self.weight.mean(), 1e-9)
@@ -41,21 +55,21 @@ class Evidence:
             "direct": self.direct,
             "inverse_propensity": weighted,
             "self_normalised": normalised + (weighted - self.weight * normalised) / mass,
-            "doubly_robust": self.direct + self.weight * self.residual,
+            "doubly_robust": self.direct + self.correction(),
         }
         return {name: interval(score.mean(), *self._error(score)) for name, score in scores.items()}
 
     def gain(self) -> Interval:
         """The doubly robust value less the logged profit, row by row, so that what they share cancels."""
         modelled = self.direct - self.rows["fitted"].to_numpy()
-        correction = (self.weight - 1) * self.residual
+        correction = self.correction() - self.residual
         # The claim is about these series. That one gains more than another is no error in it.
         series = pd.factorize(self.rows["series"])[0]
         level = np.where(
             np.bincount(series)[series] >= _SERIES_ROWS, group_mean(modelled, series), modelled.mean()
         )
         error, freedom = self._error(modelled - level + correction)
-        imputed = np.mean((self.weight - 1) * self.rows["imputed"].to_numpy())
+        imputed = np.mean((self.weight / max(self.weight.mean(), _LEAST_MASS) - 1) * self.rows["imputed"])
         return interval(np.mean(modelled + correction), np.hypot(error, _IMPUTATION_ERROR * imputed), freedom)
 
     def overlap(self) -> tuple[float, float]:

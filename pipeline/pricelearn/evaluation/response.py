@@ -50,7 +50,7 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
     count = np.bincount(bins)
     centres = np.bincount(bins, rows.ratio) / count
     surprise = np.bincount(bins, rows.sales + lost) / np.bincount(bins, choice.curves.demand(rows.price))
-    least, most = np.median(choice.support / rows.reference[:, None], axis=0) * reference
+    least, most = (choice.support / rows.reference[:, None] * reference).T
     return Response(
         item=pricer.terms.encoder.item_name(int(rows.item[0])),
         revenue=revenue,
@@ -58,7 +58,7 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
         price=(ratios * reference).tolist(),
         demand=demand.tolist(),
         profit=choice.profit(prices).mean(axis=0).tolist(),
-        supported=(least, most),
+        supported=(np.quantile(least, 0.05), np.quantile(most, 0.95)),
         recommended=float(np.median(choice.price() / rows.reference)) * reference,
         logged_price=(centres * reference).tolist(),
         logged_demand=(surprise * np.interp(centres, ratios, demand)).tolist(),

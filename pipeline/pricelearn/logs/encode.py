@@ -169,7 +169,7 @@ class Encoder(BaseModel):
             first, second = np.divmod(pairs, len(locations) + 1)
             found["series"] = pair, items.insert(0, "")[first] + _JOIN + locations.insert(0, "")[second]
         if "date" in rows:
-            weekday, weekdays = pd.factorize(rows["date"].dt.dayofweek.astype("Int8"))
+            weekday, weekdays = pd.factorize(rows["date"].dt.day_of_week.astype("Int8"))
             found["weekday"] = weekday, weekdays.astype(str)
         return found
 

@@ -24,7 +24,7 @@ def assign_parts(rows: pd.DataFrame, settings: Split, name: str) -> pd.DataFrame
     if order is None or (part := _parts(order, rows, settings)) is None:
         order = rng.permutation(len(rows))
         part = _parts(order, rows[[]], settings)
-    learning = part != HOLDOUT
+    learning = np.asarray(part) != HOLDOUT
     group = _groups(rows, order, learning)
     _, group = np.unique(group[learning], return_inverse=True)
     # Each run of consecutive groups gives one to every fold, so every fold spans the whole log.

@@ -3,9 +3,14 @@
 torch.optim's classes import the compiler on first use, which takes longer than fitting a small log.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor
 from torch.optim.adam import adam
+
+_SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.99, "eps": 1e-8, "weight_decay": 0.0}
+_SETTINGS |= {"fused": True, "amsgrad": False, "maximize": False}
 
 
 class Adam:
@@ -24,16 +29,4 @@ class Adam:
                 [tensors[index] for index in group]
                 for tensors in (self.parameters, gradients, self.means, self.squares, self.steps)
             )
-            settings = {"beta1": 0.9, "beta2": 0.99, "lr": rate * decay, "weight_decay": 0.0, "eps": 1e-8}
-            adam(
-                parameters,
-                slopes,
-                means,
-                squares,
-                [],
-                steps,
-                fused=True,
-                amsgrad=False,
-                maximize=False,
-                **settings,
-            )
+            adam(parameters, slopes, means, squares, [], steps, lr=rate * decay, **_SETTINGS)

@@ -62,7 +62,7 @@ def train(model: Model, examples: Examples, seed: int, max_steps: int) -> None:
         prior.add_gradients(gradients)
         optimiser.step([gradients[parameter] for parameter in parameters], 1 / (1 + step / 200))
         with torch.no_grad():
-            torch._foreach_lerp_(list(smoothed.parameters()), parameters, max(0.02, 6 / (step + 5)))
+            torch._foreach_lerp_(list(smoothed.parameters()), tuple(parameters), max(0.02, 6 / (step + 5)))
         if step >= _WARM_UP / 4 and step % 10 == 0:
             prior.update(smoothed.stack, information)
         if step % interval or step < _WARM_UP:

@@ -31,12 +31,12 @@ class _CensoredLoss(torch.autograd.Function):
         mean, shape = log_mean.exp(), log_shape.exp()
         log_total, both = (mean + shape).log(), count + shape
         log_zero = shape * (log_shape - log_total)
-        log_p = (
+        log_mass = (
             both.lgamma() - shape.lgamma() - (count + 1).lgamma() + log_zero + count * (log_mean - log_total)
         )
-        by_mean = (count - mean) * shape / (mean + shape)
-        by_shape = shape * (both.digamma() - shape.digamma()) + log_zero - by_mean
-        log_p, by_mean, by_shape = (value.contiguous().numpy() for value in (log_p, by_mean, by_shape))
+        mean_slope = (count - mean) * shape / (mean + shape)
+        shape_slope = shape * (both.digamma() - shape.digamma()) + log_zero - mean_slope
+        log_p, by_mean, by_shape = (part.contiguous().numpy() for part in (log_mass, mean_slope, shape_slope))
         empty = (censored & (count == 0)).numpy()
         log_p[empty] = by_mean[empty] = by_shape[empty] = 0
         tail = censored.numpy() & ~empty

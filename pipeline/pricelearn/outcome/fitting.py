@@ -136,9 +136,8 @@ def _blend(model: DemandModel, rows: Occasions, seed: int) -> DemandModel:
     law = torch.from_numpy(out_of_fold(model, rows, laws))
     _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
     blends = [np.array(b) / 4 for b in product(range(5), repeat=model.spec.variants) if sum(b) == 4]
-    losses = [
-        negative_log_likelihood(*(law @ tensor(b)).unbind(1), count, censored).double().sum() for b in blends
-    ]
+    mixed = (law @ tensor(blend) for blend in blends)
+    losses = [negative_log_likelihood(m[:, 0], m[:, 1], count, censored).double().sum() for m in mixed]
     # Average the blends that fit about equally well. A drop moves prices most, so it needs evidence.
     evidence = -np.array(losses) / 2 - _DROP_PENALTY * (np.array(blends) @ model.spec.kinked)
     blend = special.softmax(evidence) @ blends

@@ -140,7 +140,8 @@ def fit_candidates(
     }
     on_cost = bool((training.unit_cost > 0).all())
     base = training.unit_cost if on_cost else training.reference
-    markups = np.linspace(*np.quantile(training.price / base, [0.02, 0.98]), 16)
+    lowest, highest = np.quantile(training.price / base, [0.02, 0.98])
+    markups = np.linspace(lowest, highest, 16)
 
     def validate(fold: Pricer, chunk: Occasions) -> np.ndarray:
         choice = fold.at(chunk)

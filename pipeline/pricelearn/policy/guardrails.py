@@ -109,7 +109,8 @@ class Limits:
         """Allow only listed prices, in the rows that have one within their limits."""
         self.listed[:], self.endings = True, endings
         if points:
-            self.points = self.nearest(np.outer(reference, sorted(points)))
+            exact = np.outer(reference, sorted(points))
+            self.points = self.nearest(exact) if endings else exact.round(self.decimals).clip(self.coin)
         low, high = self.above(self.low[:, None])[:, 0], self.below(self.high[:, None])[:, 0]
         self.listed = low <= high
         blocking = np.where(np.isinf(low) | (self.high_rule == NONE), self.low_rule, self.high_rule)

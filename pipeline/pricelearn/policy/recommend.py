@@ -14,8 +14,8 @@ from pricelearn.policy.search import best_price
 from pricelearn.policy.stocking import best_stock, stocked_profit, with_stock
 from pricelearn.propensity.identification import CAUSES
 
-_HELD = {
-    **{cause: f"unidentified, so the reference price: {words}" for cause, words in CAUSES.items()},
+_HELD: dict[str, str] = {
+    **{str(cause): f"unidentified, so the reference price: {words}" for cause, words in CAUSES.items()},
     "new_item": "new item with no reference price, so its own price or else the log's median: check it",
     "new_segment": "new segment with no model, so the reference price",
 }
@@ -23,7 +23,7 @@ _BOUND = {
     NONE: "best expected profit",
     POINTS: "best of price_points",
     ENDINGS: "best of price_endings",
-    SUPPORT: "bound by support: the log shows no price beyond this",
+    SUPPORT: "bound by support: rows like this had no price beyond it",
 }
 _CODES = (len(HOLDS), len(RULES), len(RULES), len(RULES))
 

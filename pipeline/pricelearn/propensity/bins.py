@@ -23,7 +23,8 @@ class Bins(BaseModel):
         most = np.argsort(-counts, kind="stable")[:4]
         popular = values[most[counts[most] >= _POPULAR * len(ratio)]]
         shares = np.linspace(0.002, 0.998, _CUTS)
-        cuts = np.append(np.quantile(ratio, shares), np.linspace(*np.quantile(ratio, shares[[0, -1]]), _CUTS))
+        quantiles = np.quantile(ratio, shares)
+        cuts = np.append(quantiles, np.linspace(quantiles[0], quantiles[-1], _CUTS))
         cuts = cuts[(np.abs(cuts[:, None] / popular.clip(1e-9) - 1) > _ROUNDING).all(axis=1)]
         cuts = np.concatenate([cuts, popular * (1 - _ROUNDING), popular * (1 + _ROUNDING)])
         groups = [group for group in np.split(ratio, np.unique(np.searchsorted(ratio, cuts))) if len(group)]

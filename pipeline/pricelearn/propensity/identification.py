@@ -71,7 +71,7 @@ def identify(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> Identifi
         cause = "no_variation"
     else:
         item_z = _item_z(rows.item, price * weight, sales)
-        threshold = -special.ndtri(0.025 / max(1, np.count_nonzero(item_z)))
+        threshold = -special.ndtri(0.025 / max(1, int(np.count_nonzero(item_z))))
         slope, slope_z = _slope(rows, priced, price, sales, weight)
         doubtful = item_z > threshold
         if slope_z > 2:
@@ -79,7 +79,8 @@ def identify(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> Identifi
             doubtful = item_z > -threshold
             cause = "rising_demand" if np.mean(~doubtful[rows.item]) < 0.25 else None
         if cause is None and doubtful[rows.item].any():
-            held = {int(item): "rising_demand" for item in np.unique(rows.item[doubtful[rows.item]])} | held
+            for item in np.unique(rows.item[doubtful[rows.item]]):
+                held.setdefault(int(item), "rising_demand")
             priced &= ~doubtful[rows.item]
             cause = None if priced.any() else "rising_demand"
             slope, slope_z = _slope(rows, priced, price, sales, weight) if priced.any() else (slope, slope_z)

@@ -75,4 +75,4 @@ def _largest_changes(prices: pd.DataFrame) -> list[Mapping[Any, Any]]:
 
 
 def _code(text: str) -> Markup:
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))

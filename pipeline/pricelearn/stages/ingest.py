@@ -45,6 +45,9 @@ class Ingested(BaseModel):
     def lines(self) -> list[str]:
         return [*describe(Counter(self.facts), self.roles), *self.notes]
 
+    def summary(self) -> list[str]:
+        return [self.lines()[0], *self.notes]
+
     def warnings(self) -> list[tuple[str, str, str]]:
         return warnings(Counter(self.facts), self.roles)
 
@@ -64,7 +67,7 @@ def ingest(table: Table, config: Config, workspace: Workspace) -> None:
     folder = workspace.output("buckets/typed").parent
     buckets = _spill((typed for _, typed in read_rows(table, schema, "log")), folder)
     results = task_map(partial(_clean_bucket, schema), buckets, config.compute)
-    facts, segment_rows = (sum(counts, Counter()) for counts in zip(*results, strict=True))
+    facts, segment_rows = (sum(counts, Counter[str]()) for counts in zip(*results, strict=True))
     enforce(facts, schema, table.name)
     for kind, name in ((".clean", CLEAN), (".rejected", REJECTED)):
         _join([bucket.with_suffix(kind) for bucket in buckets], workspace.output(name))

@@ -1,13 +1,14 @@
 """Prices for the latest rows of the log, and for any table that a user brings."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from pricelearn.config import Compute, Config
+from pricelearn.config import Compute, Config, Input, validate
 from pricelearn.logs.split import HOLDOUT, series_of
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
@@ -15,7 +16,7 @@ from pricelearn.stages.compute import task_stream
 from pricelearn.stages.segment import Segment, each_segment
 from pricelearn.stages.workspace import POLICY, PRICES, Workspace
 from pricelearn.storage import MANIFEST
-from pricelearn.tables import open_table, write_table
+from pricelearn.tables import Table, open_table, write_table
 
 _SHOWN = ["source_row", "date", "segment", "item", "location", "stock", "price"]
 
@@ -24,42 +25,44 @@ def run(config: Config, workspace: Workspace) -> None:
     write_table(workspace.output(PRICES), each_segment(_price_latest, config, workspace))
 
 
-def price_file(
-    folder: Path, source: str, out: Path, options: Options, compute: Compute, progress: Callable[[int], None]
+def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -> Table:
+    """Read as the policy's log was, but for those `input` settings that are given here."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    return open_table(source, validate(Input, _load(folder).schema.input.model_dump() | given, "recommend"))
+
+
+def price_table(
+    folder: Path, table: Table, out: Path, options: Options, compute: Compute, progress: Callable[[int], None]
 ) -> Counter[str]:
-    """Write `source` with its prices to `out`, a batch at a time. Return totals for the user."""
-    stamp = _stamp(folder)
-    policy = _load(folder.absolute(), stamp)
-    score = partial(task_stream, partial(_price_batch, folder.absolute(), stamp, options), compute=compute)
+    """Write `table` with its prices to `out`, a batch at a time. Return totals for the user."""
+    score = partial(task_stream, partial(_price_batch, folder.absolute(), options), compute=compute)
     totals: Counter[str] = Counter()
 
     def counted(batch: pd.DataFrame) -> pd.DataFrame:
-        unpriced, conflicts = (
-            batch["recommended_price"].isna(),
-            batch["reason"].str.contains("conflict", regex=False),
-        )
-        totals.update(rows=len(batch), unpriced=int(unpriced.sum()), conflicts=int(conflicts.sum()))
+        totals["rows"] += len(batch)
+        totals["unpriced"] += batch["recommended_price"].isna().sum()
+        totals["conflicts"] += batch["reason"].str.contains("conflict:", regex=False).sum()
         if options.explore:
             totals["exploration_cost"] += batch["exploration_cost"].sum()
         progress(totals["rows"])
         return batch
 
-    write_table(out, map(counted, policy.priced(open_table(source, policy.schema.input), options, score)))
+    write_table(out, map(counted, _load(folder).priced(table, options, score)))
     return totals
 
 
-def _price_batch(folder: Path, stamp: int, options: Options, typed: pd.DataFrame) -> pd.DataFrame:
-    return _load(folder, stamp).recommend(typed, options)
+def _price_batch(folder: Path, options: Options, typed: pd.DataFrame) -> pd.DataFrame:
+    return _load(folder).recommend(typed, options)
 
 
-def _stamp(folder: Path) -> int:
-    manifest = folder / MANIFEST
-    return manifest.stat().st_mtime_ns if manifest.is_file() else 0
+def _load(folder: Path) -> SavedPolicy:
+    manifest = folder.absolute() / MANIFEST
+    return _load_once(manifest.parent, manifest.stat().st_mtime_ns if manifest.is_file() else 0)
 
 
 @lru_cache(maxsize=1)
-def _load(folder: Path, stamp: int) -> SavedPolicy:
-    """A worker loads each policy once; `stamp` tells it of a new one in the same folder."""
+def _load_once(folder: Path, modified: int) -> SavedPolicy:
+    """`modified` tells a long-lived worker of a new policy in the same folder."""
     return SavedPolicy.load(folder)
 
 
@@ -69,5 +72,5 @@ def _price_latest(segment: Segment) -> pd.DataFrame:
     latest = table[table["part"] == HOLDOUT]
     if "date" in table and {"item", "location"} & set(table):
         latest = table.loc[table["date"].groupby(series_of(table)).idxmax()]
-    priced = _price_batch(folder, _stamp(folder), Options(), latest)
+    priced = _price_batch(folder, Options(), latest)
     return latest[[name for name in _SHOWN if name in latest]].join(priced)

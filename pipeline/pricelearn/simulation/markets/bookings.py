@@ -15,7 +15,7 @@ def _nights(rng: np.random.Generator, rows: int) -> pd.DataFrame:
     rack_rate = rng.integers(80, 301, hotels).astype(float)[hotel]
     rooms = rng.integers(30, 200, hotels)[hotel]
     event = rng.random(len(table)) < 0.08
-    weekend = table["date"].dt.dayofweek.between(4, 5).to_numpy()
+    weekend = table["date"].dt.day_of_week.between(4, 5).to_numpy()
     busy = 0.3 * (np.sin(2 * np.pi * day / 365) + weekend + 2 * event)
     lowest, highest = (0.6 * rack_rate).round(2), (1.8 * rack_rate).round(2)
     return table.assign(

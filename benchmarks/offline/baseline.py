@@ -1,0 +1,67 @@
+"""Predict, then optimise: LightGBM on sales, and the allowed price with the highest predicted profit."""
+
+import lightgbm
+import numpy as np
+import pandas as pd
+
+from pricelearn.parallel import cores
+
+_PRICES = 25
+
+
+class BoostedTrees:
+    """Given every feature that pricelearn has, with sales made to fall in price and early stopping."""
+
+    def __init__(self, columns):
+        self.columns = columns
+
+    def fit(self, log):
+        names = [*self.columns["features"], *(key for key in ("item", "location", "stock") if key in log)]
+        self.kinds = {
+            name: float
+            if pd.api.types.is_numeric_dtype(log[name])
+            else pd.CategoricalDtype(log[name].unique())
+            for name in names
+        }
+        features, cut = self._features(log).assign(ratio=self._ratio(log, log["price"])), len(log) * 4 // 5
+        settings = {
+            "objective": "poisson",
+            "learning_rate": 0.1,
+            "min_data_in_leaf": 20,
+            "monotone_constraints": [0] * (features.shape[1] - 1) + [-1],
+            "num_threads": cores(),
+            "verbose": -1,
+        }
+        early = lightgbm.Dataset(features[:cut], log["sales"][:cut])
+        late = early.create_valid(features[cut:], log["sales"][cut:])
+        stop = lightgbm.early_stopping(20, verbose=False)
+        rounds = lightgbm.train(settings, early, 1000, [late], callbacks=[stop]).best_iteration
+        self.trees = lightgbm.train(settings, lightgbm.Dataset(features, log["sales"]), rounds)
+        return self
+
+    def recommend(self, table, options=None):
+        """`options`, (prices, rows), are by default an even grid between the bounds."""
+        if options is None:
+            options = np.linspace(table["min_price"], table["max_price"], _PRICES)
+        features, cost = self._features(table), np.asarray(table.get("unit_cost", 0))
+        profits = [
+            (price - cost) * self.trees.predict(features.assign(ratio=self._ratio(table, price)))
+            for price in options
+        ]
+        return options[np.argmax(profits, axis=0), np.arange(len(table))]
+
+    def _features(self, table):
+        features = pd.DataFrame({name: _as(table[name], kind) for name, kind in self.kinds.items()})
+        if "reference_price" in table:
+            features["reference"] = table["reference_price"]
+        if "date" in table:
+            date = table["date"].dt
+            features = features.assign(weekday=date.day_of_week, day=date.day_of_year, year=date.year)
+        return features
+
+    def _ratio(self, table, price):
+        return np.asarray(price / table.get("reference_price", 1))
+
+
+def _as(column, kind):
+    return (column if kind is float else column.where(column.isin(kind.categories))).astype(kind)

@@ -1,0 +1,70 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pandas as pd
+import pytest
+from distributed import Client
+
+from pricelearn import InputError
+from pricelearn.config import Compute, Config, validate
+from pricelearn.files import read_json
+from pricelearn.policy.recommend import Options
+from pricelearn.stages.compute import task_map
+from pricelearn.stages.graph import between
+from pricelearn.stages.recommend import open_pricing_table, price_table
+from pricelearn.stages.runner import run_and_publish
+from support import SHOP, background, free_port, listening, read_metrics, refusing_port, shop_log, wait_until
+
+LOCAL_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+def run(log, out, scheduler):
+    sections = {
+        "input": {"path": str(log)},
+        "columns": SHOP["columns"] | {"segment": "department"},
+        "split": {"min_segment_rows": 400},
+        "compute": {"scheduler": scheduler, "timeout": 120},
+    }
+    config, policy = validate(Config, sections, ""), out / "models/policy"
+    run_and_publish(between("ingest", "report"), config, out)
+    table = open_pricing_table(policy, str(log), {})
+    price_table(policy, table, out / "prices.parquet", Options(), config.compute, lambda rows: None)
+    return pd.read_parquet(out / "prices.parquet")
+
+
+def test_two_workers_give_the_in_process_prices_though_one_is_killed(tmp_path):
+    table, log = shop_log(days=100), tmp_path / "log.parquet"
+    departments = {"007": "a", "=1+1": "b", "fixed": "c"}
+    table.assign(department=table["sku"].map(departments).fillna("large")).to_parquet(log)
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        thread = stack.enter_context(ThreadPoolExecutor(1))
+        scheduler = stack.enter_context(
+            background("dask", "scheduler", "--port", port, *LOCAL_ONLY, cwd=tmp_path)
+        )
+        start = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOCAL_ONLY)
+        workers = {
+            name: stack.enter_context(background(*start, "--name", name, cwd=tmp_path)) for name in "ab"
+        }
+        expected = run(log, tmp_path / "local", "local")
+        wait_until(lambda: listening(port), scheduler)
+        client = stack.enter_context(Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        (victim,) = (
+            key for key, worker in client.scheduler_info()["workers"].items() if worker["name"] == "a"
+        )
+        running = thread.submit(run, log, tmp_path / "cluster", address)
+        fitting = (tmp_path / "cluster/.pricelearn/scratch/models/demand").exists
+        wait_until(lambda: running.done() or (fitting() and client.processing()[victim]), scheduler)
+        assert not running.done(), running.result()
+        workers["a"].kill()
+        assert running.result().equals(expected)
+    assert read_metrics(tmp_path / "cluster") == read_metrics(tmp_path / "local")
+    assert read_metrics(tmp_path / "local")["verdict"] == "adopt"
+    assert read_json(tmp_path / "local/data/segments/plan.json")["members"] == [["large"], ["a", "b", "c"]]
+
+
+def test_an_unreachable_scheduler_is_a_clear_error():
+    with refusing_port() as port, pytest.raises(InputError, match=r"No Dask scheduler.*`local`"):
+        task_map(abs, [1], Compute(scheduler=f"tcp://127.0.0.1:{port}", timeout=0.2))

@@ -1,0 +1,53 @@
+"""Nothing is lost when a run fails, is killed or meets another."""
+
+import shutil
+
+import pytest
+
+from pricelearn import InputError
+from pricelearn.config import load_config
+from pricelearn.stages import report
+from pricelearn.stages.graph import between
+from pricelearn.stages.runner import run_and_publish
+from pricelearn.stages.workspace import open_workspace
+from support import background, pricelearn, wait_until
+
+
+def contents(out):
+    files = (file for name in ("data", "models", "reports") for file in (out / name).rglob("*"))
+    return {file.relative_to(out): file.read_bytes() for file in files if file.is_file()}
+
+
+@pytest.fixture
+def out(shop, tmp_path):
+    return shutil.copytree(shop / "out", tmp_path / "out")
+
+
+def test_a_killed_run_changes_nothing_and_its_rerun_gives_the_same_result(shop, out):
+    before = contents(out)
+    with background("pricelearn", "run", shop / "params.yaml", "--out", out) as run:
+        wait_until((out / ".pricelearn/scratch/data/segments").exists, run)
+    assert contents(out) == before
+    (out / ".pricelearn/scratch/data/segments/009.parquet").write_text("half written")
+    (out / "models/policy/weights-old.safetensors").write_text("of an earlier policy")
+    run_and_publish(between("ingest", "report"), load_config(shop / "params.yaml"), out)
+    assert contents(out) == before
+
+
+def test_a_run_that_fails_late_leaves_the_previous_policy(shop, out, monkeypatch):
+    before, config = contents(out), load_config(shop / "params.yaml")
+    reseeded = config.model_copy(update={"split": config.split.model_copy(update={"seed": 1})})
+    monkeypatch.setattr(report, "render", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run_and_publish(between("refit", "report"), reseeded, out)
+    assert contents(out) == before
+
+
+def test_a_second_run_into_one_folder_is_refused(shop, tmp_path):
+    with open_workspace(tmp_path):
+        assert "Another run" in pricelearn("run", shop / "params.yaml", "--out", tmp_path, status=2)
+
+
+def test_a_stage_without_its_inputs_says_what_to_run(shop, tmp_path):
+    with pytest.raises(InputError, match="Run the stages before"):
+        run_and_publish(["policy"], load_config(shop / "params.yaml"), tmp_path)

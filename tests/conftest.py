@@ -1,0 +1,26 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+
+# The tests run side by side, so each keeps to one core.
+os.environ.update(OMP_NUM_THREADS="1", DVC_NO_ANALYTICS="1", MLFLOW_DISABLE_TELEMETRY="true")
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
+@pytest.fixture(scope="session")
+def shop(tmp_path_factory):
+    """A folder with log.parquet, params.yaml and out/, from one `pricelearn run`. No test changes it."""
+    from support import SHOP, pricelearn, shop_log, write_config
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "shop"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "out/reports/track.json").exists():
+            folder.mkdir(exist_ok=True)
+            shop_log().to_parquet(folder / "log.parquet")
+            pricelearn("run", write_config(folder, **SHOP), "--out", folder / "out")
+    return folder

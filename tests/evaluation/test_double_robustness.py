@@ -1,0 +1,62 @@
+"""Both models are fitted. A wrong one is fitted blind to the feature that moves price and demand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pricelearn.config import Evaluate, Policy, Propensity
+from pricelearn.evaluation.estimators import Evidence
+from pricelearn.evaluation.scores import score_rows
+from pricelearn.outcome.fitting import fit_demand
+from pricelearn.policy.guardrails import Guardrails
+from pricelearn.policy.pricer import Pricer, Terms
+from pricelearn.propensity.models import fit_propensity
+from support import encoded
+
+ROWS, TARGET = 9000, 1.2
+TRUE_VALUE = TARGET * (10 + 20) / 2 / TARGET**2
+
+
+@pytest.fixture(scope="module")
+def evidence():
+    rng = np.random.default_rng(0)
+    busy = np.arange(ROWS) % 2
+    ladder = np.array([0.8, 1.0, 1.2])
+    price = np.where(
+        busy, rng.choice(ladder, ROWS, p=[0.2, 0.2, 0.6]), rng.choice(ladder, ROWS, p=[0.6, 0.2, 0.2])
+    )
+    table = pd.DataFrame({"price": price, "busy": busy, "sales": rng.poisson(10 * (1 + busy) / price**2)})
+    encoder, rows = encoded(table, ["busy"])
+    views = {True: rows, False: replace(rows, numeric=rng.permutation(rows.numeric))}
+    demand = {right: fit_demand(view, encoder.sizes, [8], 3, 0) for right, view in views.items()}
+    propensity = {
+        right: fit_propensity(view, encoder.sizes, Propensity(), 3, 0) for right, view in views.items()
+    }
+    terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, Policy()), cause=None, held={})
+
+    def of(right_q, right_propensity):
+        pricer = Pricer(terms, demand[right_q], propensity[right_propensity])
+        scores = score_rows(pricer, rows, np.zeros(ROWS), {"flat": np.full(ROWS, TARGET)}, 0.1, Evaluate())
+        return Evidence.of(scores, "flat")
+
+    return of
+
+
+@pytest.mark.xdist_group("robustness")
+@pytest.mark.parametrize(
+    ("right_q", "right_propensity"), [(True, True), (False, True), (True, False), (False, False)]
+)
+def test_one_right_model_is_enough(evidence, right_q, right_propensity):
+    found = evidence(right_q, right_propensity)
+    errors = {name: abs(value.estimate / TRUE_VALUE - 1) for name, value in found.values().items()}
+    for estimator, right in {
+        "direct": right_q,
+        "inverse_propensity": right_propensity,
+        "self_normalised": right_propensity,
+        "doubly_robust": right_q or right_propensity,
+    }.items():
+        assert errors[estimator] < 0.03 if right else errors[estimator] > 0.08
+    gain = found.gain()
+    assert (gain.low < TRUE_VALUE - found.rows["profit"].mean() < gain.high) == (right_q or right_propensity)

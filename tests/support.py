@@ -1,0 +1,144 @@
+"""Logs with known truth, and ways to run the product, for the offline learner's tests."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from pricelearn.logs.encode import Encoder
+
+ROOT = Path(__file__).parents[1]
+
+# The last item never changes price. The names are ones that HTML, charts or spreadsheets would act on.
+ITEMS = {"007": 10.0, "<script>alert(1)</script>": 4.0, "=1+1": 25.0, r"$\frac$ 茶": 7.0, "fixed": 3.0}
+SHOP = {
+    "input": {"path": "log.parquet"},
+    "columns": {
+        "price": "Unit Price",
+        "sales": "units",
+        "stock": "on_hand",
+        "date": "day",
+        "item": "sku",
+        "location": "store",
+        "features": ["<b>promo</b>"],
+        "unit_cost": "cost",
+    },
+}
+
+
+def shop_log(days=140, seed=0, spread=0.15):
+    """Poisson demand of elasticity -3, at a cost of 0.75 of list price: the logged prices are too low."""
+    rng = np.random.default_rng(seed)
+    keys = [pd.date_range("2025-01-01", periods=days), list(ITEMS), ["north", "south", "east"]]
+    log = pd.MultiIndex.from_product(keys, names=["day", "sku", "store"]).to_frame(index=False)
+    listed, promo = log["sku"].map(ITEMS), rng.random(len(log)) < 0.3
+    ratio = np.exp(rng.normal(-0.05 - 0.5 * spread * promo, spread) * (log["sku"] != "fixed"))
+    log = log.assign(**{"<b>promo</b>": promo, "Unit Price": (listed * ratio).round(2)})
+    return sell(log.assign(cost=0.75 * listed, on_hand=rng.integers(8, 40, len(log))), rng)
+
+
+def sell(log, rng):
+    demand = rng.poisson(mean_demand(log, log["Unit Price"]))
+    return log.assign(units=np.minimum(demand, log["on_hand"]), true_demand=demand)
+
+
+def mean_demand(log, price):
+    return (12 * (1 + 0.4 * log["<b>promo</b>"]) * (price / log["sku"].map(ITEMS)) ** -3).to_numpy()
+
+
+def true_sales(log, price):
+    """By summing P(D > t) over every t below the stock."""
+    below = np.arange(log["on_hand"].max())[:, None]
+    return (stats.poisson.sf(below, mean_demand(log, price)) * (below < log["on_hand"].to_numpy())).sum(
+        axis=0
+    )
+
+
+def true_profit(log, price):
+    price = np.asarray(price)
+    return (price - log["cost"].to_numpy()) * true_sales(log, price)
+
+
+def encoded(table, features=(), folds=3):
+    """The encoder and rows of a clean table, with its rows dealt to folds."""
+    table = table.assign(fold=np.arange(len(table)) % folds)
+    encoder = Encoder.fit(table, list(features), [])
+    return encoder, encoder.encode(table)
+
+
+def write_config(folder, **sections):
+    (folder / "params.yaml").write_text(json.dumps(sections))
+    return folder / "params.yaml"
+
+
+def read_metrics(out):
+    return json.loads((out / "reports/metrics.json").read_text())
+
+
+def command(*words, status=0, cwd=None, **environment):
+    done = subprocess.run(
+        [*map(str, words)], capture_output=True, text=True, cwd=cwd, env=os.environ | environment
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+def pricelearn(*words, **options):
+    return command("pricelearn", *words, **options)
+
+
+def commit_all(folder):
+    command("git", "init", "--quiet", cwd=folder)
+    command("git", "config", "user.name", "Tests", cwd=folder)
+    command("git", "config", "user.email", "tests@example.invalid", cwd=folder)
+    command("git", "add", ".", cwd=folder)
+    command("git", "commit", "--quiet", "--message", "Start", cwd=folder)
+    return command("git", "rev-parse", "HEAD", cwd=folder).strip()
+
+
+@contextmanager
+def background(*words, cwd=None, **environment):
+    """A process in a group of its own, which ends with the block."""
+    process = subprocess.Popen(
+        [*map(str, words)], cwd=cwd, env=os.environ | environment, start_new_session=True
+    )
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@contextmanager
+def refusing_port():
+    """A port of our own on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
+def free_port():
+    with refusing_port() as port:
+        return port
+
+
+def wait_until(condition, process):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert process.poll() is None, "the process ended first"
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
