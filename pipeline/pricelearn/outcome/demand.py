@@ -1,13 +1,17 @@
 """The distribution of demand at any price, from which Q follows in closed form.
 
-    log mean = level - slope * (ratio^bend - 1) / bend - drop * sigmoid((ratio - threshold) / width)
+Log mean demand is a level less one of three curves in `ratio`, the price over the reference price:
 
-`ratio` is the price over the reference price. Every other term but the width depends on the row.
+    power    slope * (ratio^bend - 1) / bend: from constant elasticity to a sharp fall
+    kinked   the same, plus drop * sigmoid((ratio - threshold) / width)
+    logit    softplus(slope * (ratio / threshold - 1)): each shopper buys if willing to pay
+
+Every term but the width depends on the row.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import torch
@@ -20,6 +24,7 @@ from pricelearn.networks.stack import tensor
 from pricelearn.outcome import counts
 
 LEVEL, SLOPE, BEND, SHAPE, DROP, THRESHOLD = range(6)
+Curve = Literal["power", "kinked", "logit"]
 
 
 class DemandSpec(Spec):
@@ -27,7 +32,7 @@ class DemandSpec(Spec):
     centre: float  # the logged ratios' median and spread
     spread: float
     lowest_ratio: float
-    kinked: list[bool]  # by variant: whether it has the drop
+    curves: list[Curve]  # by variant
     blend: list[float]  # by variant: its weight in the log mean
     uses_stock: bool = False
     stock_forecast: tuple[float, float] = (0.0, 0.0)  # demand's elasticity to stock, and its z-score
@@ -40,12 +45,12 @@ class DemandModel(Model):
         super().__init__(spec, heads=6)
         self.log_width = nn.Parameter(torch.zeros(1, self.members))
         self.power = nn.Parameter(torch.zeros(1, self.members))  # how the shape follows price's effect
-        self.kinked = torch.tensor(spec.kinked * spec.folds, dtype=torch.float32)
+        self.curves = spec.curves * spec.folds
 
     def subset(self, members: Sequence[int], **changes: Any) -> Self:
         variants = [member % self.spec.variants for member in members]
         by_variant = {
-            name: [getattr(self.spec, name)[v] for v in variants] for name in ("kinked", "blend", "steps")
+            name: [getattr(self.spec, name)[v] for v in variants] for name in ("curves", "blend", "steps")
         }
         return super().subset(members, **(by_variant | changes))
 
@@ -57,14 +62,18 @@ class DemandModel(Model):
         spec = self.spec
         level, slope, bend, shape, drop, threshold = heads.unbind(-1)
         ratio = ratio.clamp(min=spec.lowest_ratio) / spec.centre
-        bend = (functional.softplus(2 * bend + 1.8) - 1.5).clamp(max=8)
-        bend = torch.where(bend.abs() < 1e-3, 1e-3, bend)
-        effect = slope.clamp(max=4).exp() / bend * (torch.exp((bend * ratio.log()).clamp(max=8)) - 1)
-        if self.kinked[members].any():
-            past = ((ratio - 1) / spec.spread - threshold) * (1 - 2 * self.log_width[:, members]).clamp(
-                max=4
-            ).exp()
-            effect = effect + self.kinked[members] * functional.softplus(2 * drop - 2) * torch.sigmoid(past)
+        slope, curves, effect = slope.clamp(max=4).exp(), self.curves[members], torch.zeros(())
+        if set(curves) != {"logit"}:
+            bend = (functional.softplus(2 * bend + 1.8) - 1.5).clamp(max=8)
+            bend = torch.where(bend.abs() < 1e-3, 1e-3, bend)
+            effect = slope / bend * (torch.exp((bend * ratio.log()).clamp(max=8)) - 1)
+        if "kinked" in curves:
+            sharpness = (1 - 2 * self.log_width[:, members]).clamp(max=4).exp()
+            past = torch.sigmoid(((ratio - 1) / spec.spread - threshold) * sharpness)
+            effect = effect + _among(curves, "kinked") * functional.softplus(2 * drop - 2) * past
+        if "logit" in curves:
+            unwilling = functional.softplus(2 * slope * (ratio * torch.exp(-threshold.clamp(-6, 6) / 2) - 1))
+            effect = torch.where(_among(curves, "logit"), unwilling - np.log(2), effect)
         log_shape = 2 * shape - self.power[:, members] * effect.clamp(-2, 2)
         return (level - effect).clamp(-15, 25), log_shape.clamp(
             np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE)
@@ -75,6 +84,10 @@ class DemandModel(Model):
 
     def at(self, rows: Occasions) -> "Curves":
         return Curves(self, rows, self.heads(self.inputs(rows), rows.codes))
+
+
+def _among(curves: list[Curve], wanted: Curve) -> Tensor:
+    return torch.tensor([curve == wanted for curve in curves])
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,10 @@ from pricelearn.networks.model import out_of_fold
 from pricelearn.networks.stack import tensor
 from pricelearn.networks.training import Examples, step_budget, train
 from pricelearn.outcome.counts import negative_log_likelihood
-from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec
+from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, Curve, DemandModel, DemandSpec
 
-# A variant is (has a perceptron, has a drop).
-LOG_LINEAR, SMOOTH, KINKED = (False, False), (True, False), (True, True)
-Variant = tuple[bool, bool]
+Variant = tuple[bool, Curve]  # whether it has a perceptron, and its curve
+_VARIANTS: list[Variant] = [(False, "power"), (False, "logit"), (True, "power"), (True, "kinked")]
 
 _DEPTH = [1.0, 0.5, 0.3, 0.3, 0.3, 0.5]  # the level is well measured, so it may bend the most
 _DROP_PENALTY = 5.0
@@ -24,11 +23,12 @@ _SCORED_ROWS = 30_000
 
 def fit_demand(rows: Occasions, sizes: list[int], hidden: list[int], folds: int, seed: int) -> DemandModel:
     """Cross-fit every variant and blend them. Stock becomes a feature if it clearly holds a forecast."""
-    variants = [LOG_LINEAR, SMOOTH, KINKED]
-    model = _blend(_fit_variants(rows, sizes, hidden, folds, seed, variants), rows, seed)
+    model = _blend(_fit_variants(rows, sizes, hidden, folds, seed, _VARIANTS), rows, seed)
     forecast = _stock_forecast(model, rows, seed)
     if holds_forecast(forecast):
-        model = _blend(_fit_variants(rows, sizes, hidden, folds, seed, variants, uses_stock=True), rows, seed)
+        model = _blend(
+            _fit_variants(rows, sizes, hidden, folds, seed, _VARIANTS, uses_stock=True), rows, seed
+        )
     model.spec.stock_forecast = forecast
     return model
 
@@ -61,7 +61,7 @@ def _fit_variants(
         centre=centre,
         spread=max(0.01, float(np.std(rows.ratio.clip(max=5 * centre))) / centre),
         lowest_ratio=min(0.05 * centre, float(np.quantile(rows.ratio, 0.01))),
-        kinked=[kinked for _, kinked in variants],
+        curves=[curve for _, curve in variants],
         blend=[1 / len(variants)] * len(variants),
         uses_stock=uses_stock,
     )
@@ -80,7 +80,7 @@ def refit_demand(model: DemandModel, rows: Occasions, sizes: list[int], seed: in
     """The variants that `model` chose, trained for as long, on all of `rows`."""
     spec = model.spec
     kept = [variant for variant, weight in enumerate(spec.blend) if weight]
-    variants = [(bool(model.stack.depth[0, variant].any()), spec.kinked[variant]) for variant in kept]
+    variants = [(bool(model.stack.depth[0, variant].any()), spec.curves[variant]) for variant in kept]
     steps = [spec.steps[variant] for variant in kept]
     refitted = _fit_variants(rows, sizes, spec.hidden, 1, seed, variants, spec.uses_stock, steps)
     refitted.spec.blend = [spec.blend[variant] for variant in kept]
@@ -139,7 +139,9 @@ def _blend(model: DemandModel, rows: Occasions, seed: int) -> DemandModel:
     mixed = (law @ tensor(blend) for blend in blends)
     losses = [negative_log_likelihood(m[:, 0], m[:, 1], count, censored).double().sum() for m in mixed]
     # Average the blends that fit about equally well. A drop moves prices most, so it needs evidence.
-    evidence = -np.array(losses) / 2 - _DROP_PENALTY * (np.array(blends) @ model.spec.kinked)
+    evidence = -np.array(losses) / 2 - _DROP_PENALTY * (
+        np.array(blends) @ np.equal(model.spec.curves, "kinked")
+    )
     blend = special.softmax(evidence) @ blends
     blend[blend < 0.15] = 0
     model.spec.blend = (blend / blend.sum()).tolist()
