@@ -67,6 +67,12 @@ def true_profit(log, price):
     return (price - log["cost"].to_numpy()) * true_sales(log, price)
 
 
+def true_gain(out, log):
+    held_out = pd.read_parquet(out / "reports/holdout.parquet")
+    rows = log.iloc[held_out["source_row"]]
+    return (true_profit(rows, held_out["recommended_price"]) - true_profit(rows, rows["Unit Price"])).mean()
+
+
 def encoded(table, features=(), folds=3):
     """The encoder and rows of a clean table, with its rows dealt to folds."""
     table = table.assign(fold=np.arange(len(table)) % folds)

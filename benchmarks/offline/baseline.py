@@ -1,10 +1,13 @@
 """Predict, then optimise: LightGBM on sales, and the allowed price with the highest predicted profit."""
 
+import sys
+
 import lightgbm
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
-from pricelearn.parallel import cores
+from pricelearn.logformat import read_header
 
 _PRICES = 25
 
@@ -29,7 +32,6 @@ class BoostedTrees:
             "learning_rate": 0.1,
             "min_data_in_leaf": 20,
             "monotone_constraints": [0] * (features.shape[1] - 1) + [-1],
-            "num_threads": cores(),
             "verbose": -1,
         }
         early = lightgbm.Dataset(features[:cut], log["sales"][:cut])
@@ -65,3 +67,10 @@ class BoostedTrees:
 
 def _as(column, kind):
     return (column if kind is float else column.where(column.isin(kind.categories))).astype(kind)
+
+
+if __name__ == "__main__":
+    # For timing: fit on a generated log, and price its last fifth, as a run prices its held-out rows.
+    table = pd.read_parquet(sys.argv[1])
+    header = read_header(pq.read_schema(sys.argv[1]).metadata, sys.argv[1])
+    BoostedTrees(header["columns"]).fit(table).recommend(table[len(table) * 4 // 5 :])

@@ -13,7 +13,17 @@ from pricelearn.stages.compute import task_map
 from pricelearn.stages.graph import between
 from pricelearn.stages.recommend import open_pricing_table, price_table
 from pricelearn.stages.runner import run_and_publish
-from support import SHOP, background, free_port, listening, read_metrics, refusing_port, shop_log, wait_until
+from support import (
+    SHOP,
+    background,
+    free_port,
+    listening,
+    read_metrics,
+    refusing_port,
+    shop_log,
+    true_gain,
+    wait_until,
+)
 
 LOCAL_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -61,7 +71,8 @@ def test_two_workers_give_the_in_process_prices_though_one_is_killed(tmp_path):
         workers["a"].kill()
         assert running.result().equals(expected)
     assert read_metrics(tmp_path / "cluster") == read_metrics(tmp_path / "local")
-    assert read_metrics(tmp_path / "local")["verdict"] == "adopt"
+    gain = read_metrics(tmp_path / "local")["gain"]
+    assert gain["low"] < true_gain(tmp_path / "local", table) < gain["high"]
     assert read_json(tmp_path / "local/data/segments/plan.json")["members"] == [["large"], ["a", "b", "c"]]
 
 

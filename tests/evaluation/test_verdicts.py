@@ -10,7 +10,7 @@ from pricelearn.files import read_json
 from pricelearn.simulation.catalogue import find_source
 from pricelearn.stages.graph import between
 from pricelearn.stages.runner import run_and_publish
-from support import ITEMS, ROOT, SHOP, read_metrics, sell, shop_log, true_profit
+from support import ITEMS, ROOT, SHOP, read_metrics, sell, shop_log, true_gain, true_profit
 
 COLUMNS = SHOP["columns"]
 
@@ -29,12 +29,6 @@ def diagnostics(out):
         check["name"]: check
         for check in read_json(out / "reports/evaluation.json")["evaluation"]["diagnostics"]
     }
-
-
-def true_gain(out, log):
-    held_out = pd.read_parquet(out / "reports/holdout.parquet")
-    rows = log.iloc[held_out["source_row"]]
-    return (true_profit(rows, held_out["recommended_price"]) - true_profit(rows, rows["Unit Price"])).mean()
 
 
 def test_the_metrics_match_the_truth(shop):

@@ -127,7 +127,8 @@ def _residuals(
                 learning_rate=0.25, max_iter=30, max_leaf_nodes=16, early_stopping=True, n_iter_no_change=3
             )
             trees.set_params(validation_fraction=0.2, random_state=seed)
-            trees.fit(features(seen), targets[seen, target], sample_weight=weight[seen])
+            # Weights make the binning many times slower, even equal ones.
+            trees.fit(features(seen), targets[seen, target], weight[seen] if np.ptp(weight) else None)
             for chunk in np.array_split(unseen, len(unseen) // 100_000 + 1):
                 left[chunk, target] -= trees.predict(features(chunk))
 

@@ -1,0 +1,94 @@
+"""Wall time and peak memory of whole commands, each in a process of its own. Run it on an idle machine."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pyarrow.parquet as pq
+from truth import print_header, print_row
+
+HERE = Path(__file__).parent
+# 104 weeks make 5.2 million rows of 50,000 series, and their first 90 weeks make 4.5 million.
+CHAIN = "import pyarrow.parquet as pq; pq.write_table(pq.read_table({0!r})[:4_500_000], {0!r}, 250_000)"
+
+
+def measure(name, *words):
+    start = time.perf_counter()
+    process = subprocess.Popen([*map(str, words)], stdout=subprocess.PIPE, text=True)
+    printed = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        sys.exit(f"{name} failed")
+    if name:
+        print_row(
+            name,
+            f"{seconds:.1f}",
+            f"{usage.ru_maxrss / 2**20:.2f}",
+            printed.strip() * printed.startswith("{"),
+        )
+    return seconds
+
+
+def grocery(folder, rows):
+    log = folder / f"{rows}.parquet"
+    measure("", "pricelearn", "simulate", "grocery", "--rows", rows, "--out", log)
+    return log
+
+
+def run(name, log):
+    config, out = log.with_suffix(".yaml"), log.with_suffix("")
+    config.write_text(json.dumps({"input": {"path": log.name}}))
+    measure(name, "pricelearn", "run", config, "--out", out)
+    return out / "models/policy"
+
+
+def recommend(policy, table):
+    command = ("pricelearn", "recommend", policy, "--out", table.with_name("prices.parquet"))
+    start_up = measure("", *command, grocery(table.parent, 1))
+    rows = pq.read_metadata(table).num_rows
+    seconds = measure(f"recommend, {rows:,} rows", *command, table)
+    print_row(
+        "", "", "", f"{rows / (seconds - start_up):,.0f} rows a second after {start_up:.1f} s of start-up"
+    )
+
+
+def imputation(folder):
+    for forest in ("default", "ours"):
+        measure(f"imputation, {forest}", sys.executable, HERE / "imputation.py", forest)
+
+
+def thesis(folder):
+    measure("", "pricelearn", "simulate", "thesis", "--rows", 2000, "--out", folder / "thesis.parquet")
+    run("thesis, defaults", folder / "thesis.parquet")
+    settings = HERE.parents[1] / "examples/thesis.yaml"
+    measure("thesis, its settings", "pricelearn", "run", settings, "--out", folder / "settings")
+
+
+def million(folder):
+    run("run, 100,000 rows", grocery(folder, 100_000))
+    log = grocery(folder, 1_000_000)
+    policy = run("run, 1,000,000 rows", log)
+    measure("boosted trees, 1,000,000 rows", sys.executable, HERE / "baseline.py", log)
+    recommend(policy, log)
+
+
+def chain(folder):
+    log = grocery(folder, 5_200_000)
+    measure("", sys.executable, "-c", CHAIN.format(str(log)))
+    recommend(run("run, 4,500,000 rows", log), log)
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (imputation, thesis, million, chain)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(studies), help=f"any of: {', '.join(studies)}")
+    print_header("Work", "Seconds", "Peak GB", "Detail")
+    for study in parser.parse_args().names:
+        with tempfile.TemporaryDirectory() as temporary:
+            studies[study](Path(temporary))
