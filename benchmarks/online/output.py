@@ -1,7 +1,9 @@
 """What the studies of online learners share: a command line, summaries of samples, and two files."""
 
 import argparse
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ import pandas as pd
 from pricelearn.config import Compute
 from pricelearn.files import atomic
 from pricelearn.stages.compute import task_map
+
+_MOST_WORKERS = 8
 
 Row = dict[str, Any]
 Tables = Mapping[str, list[Row]]  # by title
@@ -24,10 +28,32 @@ def main(study: Study, description: str | None) -> None:
     parser.add_argument("--scheduler", default="local", help="`local`, or the address of a Dask scheduler")
     parser.add_argument("--full", action="store_true", help="take larger samples, for far longer")
     arguments = parser.parse_args()
-    curves, tables = study(Compute(scheduler=arguments.scheduler), arguments.full)
+    with _compute(arguments.scheduler) as compute:
+        curves, tables = study(compute, arguments.full)
     with atomic(arguments.out / "regret.csv") as scratch:
         pd.DataFrame(curves).to_csv(scratch, index=False, float_format="%.6g")
     write_tables(arguments.out / "table.md", tables)
+
+
+@contextmanager
+def _compute(scheduler: str) -> Iterator[Compute]:
+    """The studies hold the GIL, so `local` takes a Dask worker for each core where it can."""
+    from pricelearn.parallel import cores  # here, to spare each worker the import of torch
+
+    if scheduler != "local" or cores() == 1 or not find_spec("distributed"):
+        yield Compute(scheduler=scheduler)
+        return
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=min(cores(), _MOST_WORKERS),
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as cluster:
+        yield Compute(scheduler=cluster.scheduler_address)
 
 
 def by_task(function: Callable[[Any], Any], tasks: Iterable[Any], compute: Compute) -> dict[Any, Any]:

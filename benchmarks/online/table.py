@@ -7,7 +7,7 @@ from benchmarks.online.output import write_tables
 
 from pricelearn.files import read_json
 
-PROFITS = ("online", "undithered", "offline", "optimum", "lift")
+PROFITS = ("online", "undithered", "offline", "optimum")
 METHODS = {"Forest": "forest", "Kaplan-Meier": "kaplan_meier", "None": "none"}
 
 
@@ -17,7 +17,7 @@ def scores(out):
 
 def profit_row(score):
     cells = {name.capitalize(): f"{score[name]:,.2f} ± {score[f'{name}_se']:,.2f}" for name in PROFITS}
-    return cells | {"Verdict": score["verdict"]}
+    return cells | {"Lift": f"{score['lift']:.3f} ± {score['lift_se']:.3f}", "Verdict": score["verdict"]}
 
 
 def lost_demand_row(score):
