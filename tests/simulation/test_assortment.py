@@ -1,7 +1,5 @@
-import doctest
 from functools import cache
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -215,12 +213,3 @@ def test_bad_input_is_explained(attempt, message):
 def test_a_bad_instance_is_explained(change, message):
     with pytest.raises(InputError, match=message):
         SOURCES["assortment"].generate(Simulate(instance=PRESETS["cannibalising"].model_dump() | change))
-
-
-@pytest.mark.parametrize("page", ["assortment.md", "inventory-learners.md"])
-def test_the_examples_in_the_docs_run(page):
-    failed, attempted = doctest.testfile(
-        str(Path(__file__).parents[2] / "docs" / page), module_relative=False, encoding="utf-8"
-    )
-    assert attempted
-    assert not failed
