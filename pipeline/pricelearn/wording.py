@@ -6,10 +6,11 @@ from typing import Any
 
 
 def amount(value: float, signed: bool = False) -> str:
-    """Three significant figures or more, at any scale."""
+    """Cents, or for an amount below 1, about three significant figures."""
     size = abs(value)
     decimals = 0 if size >= 1000 else 2 if size >= 1 or size < 1e-9 else 2 - math.floor(math.log10(size))
-    return f"{value:{'+' if signed else ''},.{decimals}f}"
+    text = f"{value:{'+' if signed else ''},.{decimals}f}"
+    return text.removesuffix("0") if decimals == 3 else text
 
 
 def decision(metrics: Mapping[str, Any]) -> str:

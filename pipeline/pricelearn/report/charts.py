@@ -12,6 +12,7 @@ from typing import ParamSpec
 import matplotlib as mpl
 import numpy as np
 from matplotlib import dates
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pricelearn.evaluation.findings import LOST_ITEMS
@@ -31,6 +32,7 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.formatter.limits": (-5, 10),
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
 }
@@ -67,31 +69,24 @@ def gains(intervals: Mapping[str, Interval]) -> Figure:
 
 @_chart
 def responses(curves: list[Response]) -> Figure:
-    columns = min(3, len(curves))
-    rows = 2 * -(-len(curves) // columns)
-    figure = Figure(figsize=(9, 0.4 + (1.75 if columns > 1 else 2.2) * rows))
+    columns, panels = min(3, len(curves)), 1 if all(curve.held for curve in curves) else 2
+    rows = panels * -(-len(curves) // columns)
+    figure = Figure(figsize=(9, 0.8 + 1.75 * rows))
     grid = figure.add_gridspec(rows, columns)
     for number, curve in enumerate(curves):
         row, column = divmod(number, columns)
-        demand = figure.add_subplot(grid[2 * row, column])
-        profit = figure.add_subplot(grid[2 * row + 1, column], sharex=demand)
+        stack = [figure.add_subplot(grid[panels * row + panel, column]) for panel in range(panels)]
+        for axes, values, label in zip(
+            stack, (curve.demand, curve.profit), ("Demand", "Profit"), strict=False
+        ):
+            _draw_curve(axes, curve, values)
+            axes.set_ylabel(label)
+            axes.tick_params(labelbottom=axes is stack[-1])
         sizes = 8 + 50 * np.array(curve.logged_rows) / max(curve.logged_rows)
-        demand.scatter(curve.logged_price, curve.logged_demand, sizes, _ORANGE, label="Logged", zorder=3)
-        for axes, values, label in ((demand, curve.demand, "Demand"), (profit, curve.profit, "Profit")):
-            first, last = curve.price[0], curve.price[-1]
-            low, high = (last, last) if curve.held else np.clip(curve.supported, first, last)
-            axes.axvspan(first, low, color=_GREY, alpha=0.15, linewidth=0, label="Not supported by the log")
-            axes.axvspan(high, last, color=_GREY, alpha=0.15, linewidth=0)
-            if not curve.held:
-                axes.plot(curve.price, values, color=_BLUE, label="Expected")
-                axes.axvline(curve.recommended, color="black", linestyle=":", label="Typical recommendation")
-            axes.set(xlim=(first, last), ylabel=label)
-        demand.set_title(_label(curve.item or "All rows") + " (held)" * curve.held)
-        demand.set_ylim(bottom=0)
-        demand.tick_params(labelbottom=False)
-        profit.set_xlabel("Price")
-        if curve.held:
-            profit.set_yticks([])
+        stack[0].scatter(curve.logged_price, curve.logged_demand, sizes, _ORANGE, label="Logged", zorder=3)
+        stack[0].set(title=_label(curve.item, 18 if curve.held else 24) + " (held)" * curve.held)
+        stack[0].set_ylim(0, 1.1 * stack[0].get_ylim()[1])
+        stack[-1].set_xlabel("Price")
     legend = {
         text: mark
         for axes in figure.axes
@@ -127,6 +122,17 @@ def lost_by_date(parts: Iterable[Units]) -> Figure:
     return figure
 
 
+def _draw_curve(axes: Axes, curve: Response, values: list[float]) -> None:
+    first, last = curve.price[0], curve.price[-1]
+    low, high = (last, last) if curve.held else np.clip(curve.supported, first, last)
+    axes.axvspan(first, low, color=_GREY, alpha=0.15, linewidth=0, label="Not supported by the log")
+    axes.axvspan(high, last, color=_GREY, alpha=0.15, linewidth=0)
+    axes.set_xlim(first, last)
+    if not curve.held:
+        axes.plot(curve.price, values, color=_BLUE, label="Expected")
+        axes.axvline(curve.recommended, color="black", linestyle=":", label="Typical recommendation")
+
+
 def _total(parts: Iterable[Units]) -> dict[str, np.ndarray]:
     total: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
     for part in parts:
@@ -135,6 +141,6 @@ def _total(parts: Iterable[Units]) -> dict[str, np.ndarray]:
     return total
 
 
-def _label(name: str) -> str:
+def _label(name: str, length: int = 28) -> str:
     name = re.sub("[\x00-\x1f\ufffe\uffff]", " ", name)  # SVG cannot hold these
-    return name if len(name) <= 28 else name[:27] + "…"
+    return name if len(name) <= length else name[: length - 1] + "…"
