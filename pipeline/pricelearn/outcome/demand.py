@@ -23,7 +23,7 @@ from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.stack import tensor
 from pricelearn.outcome import counts
 
-LEVEL, SLOPE, BEND, SHAPE, DROP, THRESHOLD = range(6)
+LEVEL, SLOPE, SHAPE = 0, 1, 3  # among the heads that `law` unpacks
 Curve = Literal["power", "kinked", "logit"]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
-from pricelearn.files import read_json, write_json
+from pricelearn.files import read_json, remove, write_json
 from pricelearn.stages import workspace as at
 from pricelearn.stages.evaluate import Record
 from pricelearn.tracking.runs import connect, log_run
@@ -19,6 +19,7 @@ def run(config: Config, workspace: at.Workspace) -> None:
     files = [workspace.input(name) for name in (at.REPORT, at.METRICS)]
     tags = {"data_hash": metrics["data_hash"], "mlflow.source.git.commit": _commit(workspace.root)}
     policy = workspace.input(at.POLICY)
+    remove(workspace.root / at.TRACKED)  # it names the model of an earlier run
     try:
         connect(workspace.root, config.track.experiment)
         logged = log_run(config, evaluation, metrics, tags, policy, files)
