@@ -31,6 +31,13 @@ def test_intervals_cover_under_shared_shocks(series_shock, date_shock):
     assert 0.92 <= np.mean(covered) <= 0.99
 
 
+def test_the_gains_interval_covers_when_a_few_rows_carry_the_weight():
+    rng = np.random.default_rng(5)
+    weights = (rng.exponential(60, 300) * (np.arange(300) < 5) for _ in range(400))
+    gains = [evidence(profit=rng.normal(size=300), weight=weight).gain() for weight in weights]
+    assert np.mean([gain.low < 0 < gain.high for gain in gains]) > 0.93
+
+
 def test_a_good_season_is_no_gain_when_the_weights_drift():
     rng = np.random.default_rng(2)
     gain = evidence(profit=5 + rng.normal(size=2000), weight=rng.exponential(1.8, 2000)).gain()

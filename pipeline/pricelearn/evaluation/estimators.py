@@ -85,4 +85,8 @@ class Evidence:
         return float(2 / (1 + np.sqrt(1 + 4 / ratio))) if ratio else 0.0
 
     def _error(self, scores: np.ndarray) -> tuple[float, int]:
-        return standard_error(scores, self.rows["series"].to_numpy(), self.rows["time"].to_numpy())
+        """Where a few rows carry the weight, they also set the error: Satterthwaite's degrees of freedom."""
+        error, freedom = standard_error(scores, self.rows["series"].to_numpy(), self.rows["time"].to_numpy())
+        squares = np.square(self.weight[self.changed] if self.changed.any() else self.weight)
+        carrying = squares.sum() ** 2 / max(np.square(squares).sum(), 1e-300)
+        return error, int(np.clip(carrying - 1, 1, freedom))
