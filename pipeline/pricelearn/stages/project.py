@@ -111,6 +111,8 @@ def _start_dvc(folder: Path) -> None:
         subprocess.run(["git", "init", "--quiet"], cwd=folder, check=True)
     with Repo.init(str(folder), no_scm=not has_git) as repo, repo.config.edit() as settings:
         settings["core"].update(analytics=False, check_update=False)
+    if has_git:  # DVC staged this file before analytics were turned off
+        subprocess.run(["git", "add", "--force", ".dvc/config"], cwd=folder, check=True)
 
 
 def _yaml(content: Any) -> str:
