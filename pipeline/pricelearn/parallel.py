@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -46,6 +47,16 @@ def map_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> li
         return [function(item) for item in items]
     with ThreadPoolExecutor(workers, initializer=torch.set_num_threads, initargs=(1,)) as pool:
         return list(pool.map(function, items))
+
+
+def ahead(items: Iterable[Item]) -> Iterator[Item]:
+    """`items`, with the next one made in a thread while this one is used."""
+    remaining = iter(items)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(list, islice(remaining, 1))
+        while made := coming.result():
+            coming = pool.submit(list, islice(remaining, 1))
+            yield made.pop()
 
 
 def in_chunks(positions: np.ndarray) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pricelearn.config import Policy
@@ -22,6 +22,7 @@ def optional(strategy):
 
 
 @settings(derandomize=True, deadline=None, max_examples=300)
+@example(floor=7.75, width=9.0, cost=0.0, peak=7.875, policy=Policy())  # a peak just inside a bound
 @given(
     floor=st.floats(1, 12),
     width=st.floats(0.5, 15),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, PositiveFloat
 
-from pricelearn.parallel import CHUNK, map_threads
+from pricelearn.parallel import map_threads
 from pricelearn.policy.explore import explore
 from pricelearn.policy.guardrails import ENDINGS, NONE, POINTS, RULES, SUPPORT
 from pricelearn.policy.pricer import HOLDS, Choice, Pricer
@@ -25,6 +25,7 @@ _BOUND = {
     ENDINGS: "best of price_endings",
     SUPPORT: "bound by support: rows like this had no price beyond it",
 }
+_CHUNK = 16_384  # smaller ones keep the threads waiting on each other for the interpreter
 _CODES = (len(HOLDS), len(RULES), len(RULES), len(RULES))
 
 
@@ -60,14 +61,14 @@ def recommend(
         draw = pd.util.hash_array(content + np.uint64(options.seed)) >> np.uint64(32)
 
     def chunk(start: int) -> dict[str, np.ndarray]:
-        part = slice(start, start + CHUNK)
+        part = slice(start, start + _CHUNK)
         choice = pricer.at(rows.take(part))
         if new_segment:
             choice.hold[:] = HOLDS.index("new_segment")
         costs, draws = (None if values is None else values[part] for values in (leftover_cost, draw))
         return _decide(choice, options, costs, draws)
 
-    parts = map_threads(chunk, range(0, len(rows), CHUNK))
+    parts = map_threads(chunk, range(0, len(rows), _CHUNK))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in (*options.columns, "reason")}
     position, codes = pd.factorize(columns.pop("reason"))
     reasons = pd.array([_explain(*map(int, np.unravel_index(code, _CODES))) for code in codes], dtype="str")

@@ -17,7 +17,7 @@ from pricelearn.logs.schema import Schema
 from pricelearn.logs.segments import Segments
 from pricelearn.outcome.demand import DemandModel
 from pricelearn.outcome.regression import ProfitRegression
-from pricelearn.parallel import single_threaded
+from pricelearn.parallel import ahead, single_threaded
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.pricer import Pricer, Terms
 from pricelearn.policy.recommend import Options, recommend
@@ -89,7 +89,7 @@ class SavedPolicy:
                 yield typed if cost is None else _with_leftover_cost(typed, cost)
 
         here = partial(map, partial(self.recommend, options=options))
-        for prices in (score or here)(typed_batches()):
+        for prices in (score or here)(ahead(typed_batches())):
             raw = waiting.popleft()
             yield raw.set_axis(_making_room(list(raw), list(prices)), axis=1).join(prices)
 

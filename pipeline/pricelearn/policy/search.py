@@ -42,7 +42,8 @@ def _peak(profit: Profit, limits: Limits) -> np.ndarray:
     best = values.argmax(axis=1)
     inner = best.clip(1, 5)
     left, top, right = (values[row, inner + shift] for shift in (-1, 0, 1))
-    shift = np.where(best == inner, (right - left) / np.maximum(2 * (2 * top - left - right), 1e-300), 0)
-    peak = centre + step * (best - 3 + shift) / 3
+    bend = 2 * top - left - right
+    vertex = inner + ((right - left) / np.maximum(2 * bend, 1e-100)).clip(-1, 1)
+    peak = centre + step * (np.where(bend > 0, vertex, best) - 3) / 3
     # Where no price beats another, as with nothing to sell, stay in the middle rather than at a limit.
     return np.where(np.ptp(values, axis=1) > 0, peak, coarse[:, _COARSE // 2])

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pricelearn.config import Compute, Config, Input, validate
 from pricelearn.logs.split import HOLDOUT, series_of
+from pricelearn.parallel import ahead
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.stages.compute import task_stream
@@ -47,7 +48,7 @@ def price_table(
         progress(totals["rows"])
         return batch
 
-    write_table(out, map(counted, _load(folder).priced(table, options, score)))
+    write_table(out, map(counted, ahead(_load(folder).priced(table, options, score))))
     return totals
 
 
