@@ -3,10 +3,15 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 export DVC_NO_ANALYTICS := 1
 export MLFLOW_DISABLE_TELEMETRY := true
+# The install compiles nothing, so each library is compiled once, on first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint mlflow pipeline
 
+# DVC refuses a dvc.lock that git ignores, and a run's hashes belong to one machine. So an empty one is
+# committed, and git is told to overlook its changes.
 run: .venv/installed
+	-@git update-index --assume-unchanged dvc.lock
 	$(BIN)/dvc repro
 
 test: lint

@@ -1,24 +1,26 @@
 """Print the repository's dvc.yaml: the stage graph, with the code that each stage imports as dependencies."""
 
 import grimp
+from ruamel.yaml.scalarstring import PlainScalarString
 
-from pricelearn.stages.graph import STAGES
-from pricelearn.stages.project import pipeline_text
+from pricelearn.project.graph import STAGES
+from pricelearn.project.pipeline import pipeline_text
 
 
-def code_of(stage: str, imports: grimp.ImportGraph) -> list[str]:
-    """Stage modules one by one, and the rest by subpackage, which takes in templates too."""
-    paths = set()
-    for start in (f"pricelearn.stages.{stage}", "pricelearn.stages.runner"):
-        for module in {start, *imports.find_upstream_modules(start)} - {"pricelearn"}:
-            names = module.split(".")
-            names = names if names[1] == "stages" else names[:2]
-            suffix = "" if imports.find_children(".".join(names)) else ".py"
-            paths.add(f"pipeline/{'/'.join(names)}{suffix}")
-    return sorted(paths)
+def parts_of(stage: str, imports: grimp.ImportGraph) -> list[str]:
+    """The package's folders and top-level modules that the stage imports."""
+    modules = imports.find_upstream_modules(f"pricelearn.stages.{stage}") - {"pricelearn"}
+    return sorted({module.split(".")[1] for module in modules})
 
 
 if __name__ == "__main__":
-    graph = grimp.build_graph("pricelearn", cache_dir=None)
-    print("# Written by `make pipeline` from pipeline/pricelearn/stages/graph.py.")
-    print(pipeline_text(list(STAGES), {stage: code_of(stage, graph) for stage in STAGES}), end="")
+    graph = grimp.build_graph("pricelearn", cache_dir=None, exclude_type_checking_imports=True)
+    parts = {stage: parts_of(stage, graph) for stage in STAGES}
+    paths = {}
+    for part in sorted(set().union(*parts.values())):
+        suffix = "" if graph.find_children(f"pricelearn.{part}") else ".py"
+        paths[part] = PlainScalarString(f"pipeline/pricelearn/{part}{suffix}", anchor=part)
+    code = {stage: [paths[part] for part in parts[stage]] for stage in STAGES}
+    print("# Written by `make pipeline` from pipeline/pricelearn/project/graph.py.")
+    print("# Among a stage's deps, *name is the code that is marked &name here.")
+    print(pipeline_text(list(STAGES), code, vars=[{"code": list(paths.values())}]), end="")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pricelearn.logs.encode import Encoder
+from pricelearn.features.encode import Encoder
 
 ROOT = Path(__file__).parents[1]
 

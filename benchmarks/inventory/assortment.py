@@ -7,11 +7,12 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from benchmarks.online.output import by_task, curve, estimate, main
 
+from benchmarks.online.output import by_task, curve, main
+from benchmarks.tables import estimate
+from pricelearn.project.compute import task_map
 from pricelearn.simulation.assortment import fluid, lcb_saa, practical_lcb_saa, saa, season_profits
 from pricelearn.simulation.assortment.instances import cannibalising, heavy_tailed, online_store, pooling
-from pricelearn.stages.compute import task_map
 
 CUSTOMERS = (100, 200, 500)
 PLANNERS = {"LCB-SAA": practical_lcb_saa, "SAA": saa}

@@ -4,8 +4,8 @@ from collections import defaultdict
 from functools import partial
 
 import numpy as np
-from benchmarks.online.output import by_horizon, by_task, curve, main
 
+from benchmarks.online.output import by_horizon, by_task, curve, main
 from pricelearn.simulation.dual_sourcing import (
     PRESETS,
     DualIndexLearner,

@@ -1,10 +1,11 @@
 """True lift on future rows of every market, beside boosted trees, and the error in lost demand."""
 
 import pandas as pd
-from baseline import BoostedTrees
-from truth import Trial, arguments, print_header, print_row, with_error
 
-from pricelearn.stages.compute import task_map
+from benchmarks.offline.baseline import BoostedTrees
+from benchmarks.offline.truth import Trial, arguments
+from benchmarks.tables import estimate, header, print_row
+from pricelearn.project.compute import task_map
 
 ROWS = {
     "thesis": 2000,
@@ -37,10 +38,10 @@ def replicate(task):
 
 if __name__ == "__main__":
     names, seeds, compute = arguments(__doc__, 3, ROWS)
-    print_header("Market", "Rows", "Lift", "Boosted trees' lift", "Error in lost demand", "`adopt`")
+    print(header("Market", "Rows", "Lift", "Boosted trees' lift", "Error in lost demand", "`adopt`"))
     for name in names:
         runs = pd.DataFrame(task_map(replicate, [(name, seed) for seed in seeds], compute))
-        lifts = with_error(runs["lift"]), with_error(runs["trees"])
+        lifts = estimate(runs["lift"]), estimate(runs["trees"])
         print_row(
             name,
             f"{ROWS[name]:,}",

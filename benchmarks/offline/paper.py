@@ -4,10 +4,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from truth import Trial, arguments, print_header, print_row, with_error
 
+from benchmarks.offline.truth import Trial, arguments
+from benchmarks.tables import estimate, header, print_row
 from pricelearn.config import load_config
-from pricelearn.stages.compute import task_map
+from pricelearn.project.compute import task_map
 
 SETTINGS = load_config(Path(__file__).parents[2] / "examples/thesis.yaml").model_dump(exclude_unset=True)
 
@@ -44,10 +45,10 @@ def replicate(task):
 
 if __name__ == "__main__":
     names, seeds, compute = arguments(__doc__, 20, CASES)
-    print_header("Case", "Seeds", "The thesis", "Its settings, here", "Our defaults", "Best constant price")
+    print(header("Case", "Seeds", "The thesis", "Its settings, here", "Our defaults", "Best constant price"))
     for name in names:
         runs = np.array(task_map(replicate, [(name, seed) for seed in seeds], compute))
         reported = CASES[name][-1]
         print_row(
-            name, len(runs), f"{reported:.2f}" if reported else "", *(with_error(k, 100, 2) for k in runs.T)
+            name, len(runs), f"{reported:.2f}" if reported else "", *(estimate(100 * k, 2) for k in runs.T)
         )

@@ -10,7 +10,8 @@ import time
 from pathlib import Path
 
 import pyarrow.parquet as pq
-from truth import print_header, print_row
+
+from benchmarks.tables import header, print_row
 
 HERE = Path(__file__).parent
 # 104 weeks make 5.2 million rows of 50,000 series, and their first 90 weeks make 4.5 million.
@@ -88,7 +89,7 @@ if __name__ == "__main__":
     studies = {study.__name__: study for study in (imputation, thesis, million, chain)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(studies), help=f"any of: {', '.join(studies)}")
-    print_header("Work", "Seconds", "Peak GB", "Detail")
+    print(header("Work", "Seconds", "Peak GB", "Detail"))
     for study in parser.parse_args().names:
         with tempfile.TemporaryDirectory() as temporary:
             studies[study](Path(temporary))

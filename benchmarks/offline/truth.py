@@ -1,4 +1,4 @@
-"""What the offline studies share: logs with future rows, exact scores, a command line and tables."""
+"""What the offline studies share: logs with future rows, exact scores and a command line."""
 
 import argparse
 from dataclasses import dataclass
@@ -54,18 +54,3 @@ def arguments(description, seeds, names):
     parser.add_argument("--scheduler", default="local", help="`local`, or the address of a Dask scheduler")
     given = parser.parse_args()
     return given.names, range(given.seeds), Compute(scheduler=given.scheduler)
-
-
-def with_error(sample, scale=1, decimals=3):
-    sample = scale * np.asarray(sample, dtype=float)
-    error = sample.std(ddof=1) / np.sqrt(len(sample)) if len(sample) > 1 else np.nan
-    return f"{sample.mean():.{decimals}f} ± {error:.{decimals}f}"
-
-
-def print_row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def print_header(*cells):
-    print_row(*cells)
-    print_row(*["---"] * len(cells))

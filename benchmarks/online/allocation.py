@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
-from benchmarks.online.output import by_horizon, by_task, curve, main, slope
 
+from benchmarks.online.output import by_horizon, by_task, curve, main, slope
 from pricelearn.simulation.allocation import PRESETS, Market, grid_ucb, lcb
 from pricelearn.simulation.allocation.learners import RADIUS
 from pricelearn.simulation.loop import run

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.tables import estimate, header, line, standard_error
 from pricelearn.config import Compute
 from pricelearn.files import atomic
-from pricelearn.stages.compute import task_map
+from pricelearn.project.compute import task_map
 
 _MOST_WORKERS = 8
 
@@ -75,14 +76,10 @@ def curve(instance: str, learner: str, periods: Iterable[int], regrets: Iterable
             "learner": learner,
             "periods": horizon,
             "regret": sample.mean(),
-            "standard_error": _standard_error(sample),
+            "standard_error": standard_error(sample),
         }
         for horizon, sample in zip(periods, regrets, strict=True)
     ]
-
-
-def estimate(sample: np.ndarray, decimals: int) -> str:
-    return f"{sample.mean():,.{decimals}f} ± {_standard_error(sample):,.{decimals}f}"
 
 
 def by_horizon(horizons: Iterable[int], samples: Iterable[np.ndarray], decimals: int) -> Row:
@@ -99,10 +96,5 @@ def slope(horizons: Sequence[int], regrets: np.ndarray) -> str:
     return f"{slopes[0]:.2f} ± {slopes[1:].std():.2f}"
 
 
-def _standard_error(sample: np.ndarray) -> float:
-    return float(sample.std(ddof=1) / np.sqrt(sample.size))
-
-
 def _markdown(title: str, rows: list[Row]) -> str:
-    lines = [rows[0].keys(), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return f"### {title}\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    return "\n".join([f"### {title}", "", header(*rows[0]), *(line(row.values()) for row in rows), ""])

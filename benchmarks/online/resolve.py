@@ -3,8 +3,9 @@
 from functools import partial
 
 import numpy as np
-from benchmarks.online.output import by_horizon, by_task, curve, estimate, main, slope
 
+from benchmarks.online.output import by_horizon, by_task, curve, main, slope
+from benchmarks.tables import estimate
 from pricelearn.simulation.loop import run
 from pricelearn.simulation.resolve import (
     PRESETS,

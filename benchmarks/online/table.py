@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from benchmarks.online.output import write_tables
-
 from pricelearn.files import read_json
 
 PROFITS = ("online", "undithered", "offline", "optimum")

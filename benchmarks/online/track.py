@@ -9,8 +9,8 @@ import pricelearn.tracking  # noqa: F401  (turns telemetry off, which must prece
 # isort: split
 import mlflow
 import pandas as pd
-from benchmarks.online.table import scores
 
+from benchmarks.online.table import scores
 from pricelearn.files import write_json
 from pricelearn.tracking.runs import connect
 

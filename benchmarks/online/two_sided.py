@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
-from benchmarks.online.output import by_horizon, by_task, curve, main
 
+from benchmarks.online.output import by_horizon, by_task, curve, main
 from pricelearn.simulation.loop import run
 from pricelearn.simulation.two_sided import (
     PRESETS,

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from benchmarks.online.output import by_horizon, by_task, curve, main
 
+from benchmarks.online.output import by_horizon, by_task, curve, main
 from pricelearn import PriceLearner
 from pricelearn.simulation.loop import run
 from pricelearn.simulation.resolve import (

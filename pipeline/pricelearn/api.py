@@ -1,48 +1,85 @@
-"""The pipeline on DataFrames. It runs the same stages as `dvc repro`, in a temporary folder."""
+"""The method on DataFrames, as a scikit-learn estimator."""
 
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
+from pricelearn import learning
 from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
 from pricelearn.logs.parse import read_rows
+from pricelearn.logs.reading import read_log
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
-from pricelearn.stages.graph import between
-from pricelearn.stages.ingest import Ingested, ingest
-from pricelearn.stages.proposed import evaluate_proposed
-from pricelearn.stages.runner import run_stages
-from pricelearn.stages.workspace import IMPUTED, POLICY, Workspace
+from pricelearn.project.compute import task_map
 from pricelearn.tables import open_table
 
 Source: TypeAlias = pd.DataFrame | str | Path
+Section: TypeAlias = Mapping[str, Any] | None
 
 
-class PriceLearner:
+class PriceLearner(BaseEstimator):
     """Learns prices from a sales log. Each keyword is a section of params.yaml, as a mapping.
 
     A log or table is a DataFrame, or the path of a file, a folder or a glob.
     """
 
-    def __init__(self, **sections: Mapping[str, Any]) -> None:
-        self._config = validate(Config, sections, "PriceLearner")
-        self._policy: SavedPolicy | None = None
+    def __init__(
+        self,
+        *,
+        columns: Section = None,
+        input: Section = None,
+        policy: Section = None,
+        split: Section = None,
+        demand: Section = None,
+        impute: Section = None,
+        propensity: Section = None,
+        q_model: Section = None,
+        evaluate: Section = None,
+        compute: Section = None,
+        **others: Any,
+    ) -> None:
+        """`others` takes the rest of a params.yaml, such as `track`, which is checked and has no effect."""
+        # Not as attributes, since `demand` and `evaluate` are also methods.
+        self._sections = {name: given for name, given in locals().items() if name in Config.model_fields}
+        self._sections |= others
+        self._config()
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The sections and, if `deep`, the keys given in them, as in `policy__max_change`."""
+        sections = {
+            name: given for name, given in self._sections.items() if deep and isinstance(given, Mapping)
+        }
+        keys = {f"{name}__{key}": value for name, given in sections.items() for key, value in given.items()}
+        return self._sections | keys
+
+    def set_params(self, **params: Any) -> Self:
+        sections = dict(self._sections)
+        for name, value in sorted(params.items()):
+            section, _, key = name.partition("__")
+            sections[section] = {**(sections.get(section) or {}), key: value} if key else value
+        self._sections = type(self)(**sections)._sections
+        return self
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        given = (f"{name}={value!r}" for name, value in self._sections.items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
 
     @property
     def metrics_(self) -> dict[str, Any]:
         """What reports/metrics.json holds: the verdict and the gain on held-out rows, among others."""
         return self._fitted().metrics
 
-    def fit(self, log: Source) -> Self:
-        with _ran("refit", log, self._config) as workspace:
-            self._policy = SavedPolicy.load(workspace.input(POLICY))
+    def fit(self, log: Source, y: None = None) -> Self:
+        config = self._config()
+        clean = read_log(open_table(log, config.input), config)
+        self.policy_ = learning.learn(clean, config, partial(task_map, compute=config.compute))
         return self
 
     def recommend(
@@ -79,12 +116,14 @@ class PriceLearner:
 
         The prices must not have been learned from these rows. For the log that was fitted, see `metrics_`.
         """
+        config = self._config()
+        clean = read_log(open_table(log, config.input), config)
         if prices is None:
-            if open_table(log, self._config.input).fingerprint() == self.metrics_["data_hash"]:
+            if clean.account.fingerprint == self.metrics_["data_hash"]:
                 raise InputError("The policy was fitted on this log. Read `metrics_`, or give a later log.")
             prices = self.recommend(log)["recommended_price"]
         proposed = pd.Series(np.asarray(prices, dtype=float).ravel())
-        return evaluate_proposed(open_table(log, self._config.input), proposed, self._config, all_rows=True)
+        return learning.evaluate(clean, proposed, True, config, partial(task_map, compute=config.compute))
 
     def save(self, folder: str | Path) -> None:
         """Write the policy, as in models/policy."""
@@ -98,30 +137,25 @@ class PriceLearner:
             columns=policy.schema.columns.model_dump(),
             policy=policy.pricers[0].terms.guardrails.settings.model_dump(),
         )
-        self._policy = policy
+        self.policy_ = policy
         return self
 
+    def _config(self) -> Config:
+        given = {name: section for name, section in self._sections.items() if section is not None}
+        return validate(Config, given, "PriceLearner")
+
     def _fitted(self) -> SavedPolicy:
-        if self._policy is None:
+        if not hasattr(self, "policy_"):
             raise InputError("This PriceLearner has no policy yet. Call `fit` or `PriceLearner.load` first.")
-        return self._policy
+        return self.policy_
 
 
 def lost_demand(log: Source, columns: Mapping[str, Any] | None = None, method: str = "forest") -> pd.Series:
     """The units that each row of `log` lost by selling out; NaN for a row that was rejected."""
     config = validate(Config, {"columns": columns or {}, "impute": {"method": method}}, "lost_demand")
-    with _ran("impute", log, config) as workspace:
-        lost = pd.read_parquet(workspace.input(IMPUTED)).set_index("source_row")["lost"]
-        return _like(log, lost.reindex(range(Ingested.load(workspace).facts["read"])).rename("lost_demand"))
-
-
-@contextmanager
-def _ran(last: str, log: Source, config: Config) -> Iterator[Workspace]:
-    with tempfile.TemporaryDirectory() as folder:
-        workspace = Workspace(Path(folder))
-        ingest(open_table(log, config.input), config, workspace)
-        run_stages(between("split", last), config, workspace)
-        yield workspace
+    clean = read_log(open_table(log, config.input), config)
+    lost = learning.lost_demand(clean, config).reindex(range(clean.account.facts["read"]))
+    return _like(log, lost.rename("lost_demand"))
 
 
 def _like(source: Source, result: Any) -> Any:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
@@ -61,3 +61,16 @@ def ahead(items: Iterable[Item]) -> Iterator[Item]:
 
 def in_chunks(positions: np.ndarray) -> list[np.ndarray]:
     return [positions[start : start + CHUNK] for start in range(0, len(positions), CHUNK)]
+
+
+def gather(results: list[Any], chunks: list[np.ndarray]) -> Any:
+    """The chunks' results as one, in the rows' order: arrays, or named tuples or dictionaries of them."""
+    first = results[0]
+    if isinstance(first, dict):
+        return {key: gather([result[key] for result in results], chunks) for key in first}
+    if isinstance(first, tuple):
+        return type(first)(*(gather(list(field), chunks) for field in zip(*results, strict=True)))
+    ordered = np.empty((sum(map(len, chunks)), *first.shape[1:]), dtype=first.dtype)
+    for chunk, result in zip(chunks, results, strict=True):
+        ordered[chunk] = result
+    return ordered

@@ -9,10 +9,10 @@ from pricelearn import InputError
 from pricelearn.config import Compute, Config, validate
 from pricelearn.files import read_json
 from pricelearn.policy.recommend import Options
-from pricelearn.stages.compute import task_map
-from pricelearn.stages.graph import between
-from pricelearn.stages.recommend import open_pricing_table, price_table
-from pricelearn.stages.runner import run_and_publish
+from pricelearn.project.compute import task_map
+from pricelearn.project.graph import between
+from pricelearn.project.pricing import open_pricing_table, price_table
+from pricelearn.project.runner import run_and_publish
 from support import (
     SHOP,
     background,

@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 
 from pricelearn.config import Config, load_config
-from pricelearn.stages.graph import STAGES, between
+from pricelearn.project.graph import STAGES, between
 from support import ROOT, SHOP, command, commit_all, shop_log
 
 
@@ -29,7 +29,7 @@ def test_the_examples_are_valid():
 
 
 def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
-    for name in ("dvc.yaml", ".dvcignore", ".gitignore", ".dvc/config", ".dvc/.gitignore"):
+    for name in ("dvc.yaml", "dvc.lock", ".dvcignore", ".gitignore", ".dvc/config", ".dvc/.gitignore"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / name)
     shutil.copytree(ROOT / "pipeline", tmp_path / "pipeline")
@@ -45,6 +45,12 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     for name in ("reports/prices.csv", "reports/metrics.json", "models/policy/manifest.json"):
         assert (tmp_path / name).read_bytes() == (shop / "out" / name).read_bytes()
     assert stages_run(dvc("repro")) == set()
+    modelled = set(between("split", "track"))
+    for edited, affected in {"report/page.css": {"report"}, "outcome/shapes.py": modelled}.items():
+        with (tmp_path / "pipeline/pricelearn" / edited).open("a") as file:
+            file.write("\n")
+        assert set(json.loads(dvc("status", "--json"))) == affected
+        command("git", "checkout", "pipeline", cwd=tmp_path)
     assert "adopt" in dvc("metrics", "show")
     dvc("plots", "show")
     assert "sales_as_demand" in (tmp_path / "dvc_plots/index.html").read_text()
@@ -78,3 +84,14 @@ def test_an_installed_wheel_starts_a_project_that_follows_its_folder(tmp_path):
     log[300:].to_csv(project / "data/raw/week 2.csv", index=False)
     assert stages_run(run("dvc", "repro", "split", cwd=project)) == {"ingest", "split"}
     assert len(pd.read_parquet(project / "data/clean.parquet")) == len(log)
+
+
+def test_a_project_of_the_first_release_still_reproduces(tmp_path):
+    fixtures = ROOT / "tests/fixtures"
+    project = shutil.copytree(fixtures / "project-1", tmp_path / "project")
+    (project / "data/raw").mkdir(parents=True)
+    shutil.copy(fixtures / "format-1/log.parquet", project / "data/raw")
+    (project / ".dvc").mkdir()
+    (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\ncheck_update = false\n")
+    assert stages_run(command("dvc", "repro", cwd=project)) == set(between("ingest", "track"))
+    assert "Pricing report" in (project / "reports/report.html").read_text()

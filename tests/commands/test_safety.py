@@ -5,11 +5,11 @@ import shutil
 import pytest
 
 from pricelearn import InputError
-from pricelearn.config import load_config
+from pricelearn.config import Compute, load_config
+from pricelearn.project.graph import between
+from pricelearn.project.runner import run_and_publish
+from pricelearn.project.workspace import open_workspace
 from pricelearn.stages import report
-from pricelearn.stages.graph import between
-from pricelearn.stages.runner import run_and_publish
-from pricelearn.stages.workspace import open_workspace
 from support import background, pricelearn, wait_until
 
 
@@ -44,7 +44,7 @@ def test_a_run_that_fails_late_leaves_the_previous_policy(shop, out, monkeypatch
 
 
 def test_a_second_run_into_one_folder_is_refused(shop, tmp_path):
-    with open_workspace(tmp_path):
+    with open_workspace(tmp_path, Compute()):
         assert "Another run" in pricelearn("run", shop / "params.yaml", "--out", tmp_path, status=2)
 
 

@@ -83,7 +83,7 @@ def test_the_logged_model_is_served(model, tmp_path):
 def test_a_server_that_is_down_loses_nothing_and_tracking_is_retried_alone(shop, tmp_path, monkeypatch):
     from pricelearn import InputError
     from pricelearn.config import load_config
-    from pricelearn.stages.runner import run_and_publish
+    from pricelearn.project.runner import run_and_publish
 
     out = tmp_path / "project"
     shutil.copytree(shop / "out", out, ignore=shutil.ignore_patterns("ml*", "report.html", "track.json"))

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from pricelearn import InputError
 from pricelearn.config import Split
-from pricelearn.logs.encode import Encoder
-from pricelearn.logs.segments import Segments
-from pricelearn.logs.split import HOLDOUT, assign_parts
+from pricelearn.features.encode import Encoder
+from pricelearn.features.segments import Segments
+from pricelearn.features.split import HOLDOUT, assign_parts
 
 
 def panel(days, items):

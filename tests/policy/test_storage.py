@@ -26,7 +26,7 @@ def test_a_format_1_policy_gives_the_prices_that_it_gave(tmp_path):
 
 
 def test_a_format_1_configuration_and_log_still_open(tmp_path):
-    from pricelearn.stages.runner import run_and_publish
+    from pricelearn.project.runner import run_and_publish
 
     run_and_publish(["ingest"], load_config(STORED / "params.yaml"), tmp_path)
     clean, log = pd.read_parquet(tmp_path / "data/clean.parquet"), pd.read_parquet(STORED / "log.parquet")

@@ -7,8 +7,8 @@ import numpy as np
 from pricelearn.censoring.forest import Forest
 from pricelearn.censoring.life_table import LifeTable
 from pricelearn.config import Impute
-from pricelearn.logs.occasions import Occasions
-from pricelearn.logs.split import HOLDOUT
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.split import HOLDOUT
 from pricelearn.networks.model import out_of_fold
 from pricelearn.outcome.counts import at_least
 from pricelearn.outcome.demand import DemandModel
@@ -51,7 +51,7 @@ def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) ->
     """`demand` is cross-fitted, and serves as the guide."""
     if settings.method == "none" or not rows.stockout.any():
         return Imputed(np.zeros(len(rows)), np.zeros(len(rows)))
-    mean, shape = out_of_fold(demand, rows, lambda model, chunk: model.at(chunk).parameters(chunk.price)).T
+    mean, shape = out_of_fold(demand, rows, lambda model, chunk: model.at(chunk).parameters(chunk.price))
     return lost_beyond(rows, Guide(mean, shape, demand.spec.unit), settings, seed)
 
 

@@ -50,6 +50,9 @@ class Config(Section):
             raise ValueError(f"this version reads formats up to {FORMAT}; upgrade pricelearn")
         return value
 
+    def reading(self, log: Path) -> "Config":
+        return self.model_copy(update={"input": self.input.model_copy(update={"path": str(log)})})
+
 
 def load_config(path: Path) -> Config:
     """Read a YAML configuration, with `input.path` made relative to the file's folder."""
@@ -64,8 +67,7 @@ def load_config(path: Path) -> Config:
     config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
     if config.input.path is None or "://" in config.input.path:
         return config
-    located = str(path.absolute().parent / Path(config.input.path).expanduser())
-    return config.model_copy(update={"input": config.input.model_copy(update={"path": located})})
+    return config.reading(path.absolute().parent / Path(config.input.path).expanduser())
 
 
 def validate(model: type[Model], content: Any, origin: str) -> Model:

@@ -16,6 +16,11 @@ class Split(Section):
     folds: int = Field(3, ge=2, le=10)
     min_segment_rows: int = Field(2000, ge=200)  # smaller segments are pooled
 
+    @property
+    def members(self) -> int:
+        """One model for each fold, and one for the held-out rows that sees every fold."""
+        return self.folds + 1
+
 
 class Demand(Section):
     hidden: Layers = [24, 24]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.pricer import Pricer
 
@@ -11,18 +11,16 @@ from pricelearn.policy.pricer import Pricer
 def predictions(pricer: Pricer, rows: Occasions, lost: np.ndarray, seed: int) -> pd.DataFrame:
     """What each row sold beside what was expected, and the rank of its price among those expected."""
 
-    def predict(fold: Pricer, chunk: Occasions, draw: np.ndarray) -> np.ndarray:
+    def predict(fold: Pricer, chunk: Occasions, draw: np.ndarray) -> dict[str, np.ndarray]:
         demand, unserved = fold.demand.at(chunk).demand_and_lost(chunk.price)
         masses = fold.propensity.masses(chunk)
         logged = np.arange(len(chunk)), fold.propensity.spec.bins.locate(chunk.ratio)
         # Spread at random within its bin, the rank is uniform even for discrete prices.
-        return np.column_stack([demand - unserved, masses.cumsum(axis=1)[logged] - draw * masses[logged]])
+        return {"expected": demand - unserved, "rank": masses.cumsum(axis=1)[logged] - draw * masses[logged]}
 
-    expected, rank = out_of_fold(pricer, rows, predict, np.random.default_rng(seed).random(len(rows))).T
+    found = out_of_fold(pricer, rows, predict, np.random.default_rng(seed).random(len(rows)))
     sold = rows.sales + np.where(np.isfinite(rows.stock), 0, lost)
-    return pd.DataFrame(
-        {"expected": expected, "sold": sold, "rank": rank, "importance": rows.importance(limit=10)}
-    )
+    return pd.DataFrame(found | {"sold": sold, "importance": rows.importance(limit=10)})
 
 
 def sales_by_decile(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pricelearn.statistics import Interval, group_mean, interval, standard_error
 
+PARTS = ("direct", "weight", "changed")  # of each policy's evidence
 _IMPUTATION_ERROR = 0.1  # the relative standard error allowed for lost demand
 _SERIES_ROWS = 5
 _LEAST_MASS = 0.5  # with less overlap, scaling up would rest the estimate on a row or two
@@ -24,7 +25,7 @@ class Evidence:
 
     @classmethod
     def of(cls, rows: pd.DataFrame, name: str) -> Self:
-        return cls(rows, *(rows[f"{name} {part}"].to_numpy() for part in ("direct", "weight", "changed")))
+        return cls(rows, *(rows[f"{name} {part}"].to_numpy() for part in PARTS))
 
     @classmethod
     def logged(cls, rows: pd.DataFrame) -> Self:

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.censoring.impute import Imputed
 from pricelearn.evaluation.leaks import Leak, find_leaks
 from pricelearn.evaluation.response import Response, responses
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.segments import Segment
 from pricelearn.networks.model import out_of_fold
-from pricelearn.policy.pricer import Pricer
+from pricelearn.policy.pricer import Fitted
 from pricelearn.propensity.identification import Cause, Identification
 
 _ELASTICITY_ROWS = 20_000
@@ -33,15 +33,8 @@ class Findings(BaseModel):
     lost_by_date: dict[str, tuple[float, float]]
 
 
-def examine(
-    name: str,
-    table: pd.DataFrame,
-    rows: Occasions,
-    imputed: Imputed,
-    pricer: Pricer,
-    identification: Identification,
-    seed: int,
-) -> Findings:
+def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Findings:
+    table, (pricer, imputed, identification) = segment.table, fitted
     encoder = pricer.terms.encoder
     priced = np.flatnonzero(pricer.at(rows).hold == 0)
     elasticities = []
@@ -57,7 +50,7 @@ def examine(
     )
     by_date = units.groupby(table["date"].dt.floor("D")).sum() if "date" in table else units[:0]
     return Findings(
-        name=name,
+        name=segment.name,
         rows=len(rows),
         sold_out=int(rows.stockout.sum()),
         lost=imputed.lost.sum(),

@@ -3,8 +3,8 @@
 import numpy as np
 from pydantic import BaseModel
 
-from pricelearn.logs.occasions import Occasions
-from pricelearn.logs.split import HOLDOUT
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.split import HOLDOUT
 from pricelearn.policy.pricer import Pricer
 
 SHOWN = 6

@@ -1,15 +1,61 @@
 """One line of evidence for each row and policy. Every estimate and interval follows from these."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pricelearn.config import Evaluate
-from pricelearn.logs.occasions import Occasions
+from pricelearn.config import Config, Evaluate
+from pricelearn.evaluation.calibration import predictions
+from pricelearn.evaluation.estimators import PARTS
+from pricelearn.evaluation.findings import Findings, examine
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.segments import Segment
+from pricelearn.features.split import HOLDOUT
 from pricelearn.networks.model import out_of_fold
+from pricelearn.policy.candidates import Candidates
 from pricelearn.policy.objective import Scores, rule_of_thumb
-from pricelearn.policy.pricer import Pricer
+from pricelearn.policy.pricer import Fitted, Pricer
+
+POLICY = "policy"  # the prices that are judged, among the candidates
+
+
+class Scored(NamedTuple):
+    """One segment's share of the evaluation."""
+
+    evidence: pd.DataFrame
+    findings: Findings
+    followed: str = POLICY  # the name under which the evidence has its policy
+
+
+def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Scored:
+    rows, chosen = segment.rows(), candidates.selection.chosen
+    held_out = rows.part == HOLDOUT
+    pricer = replace(fitted.pricer, network=candidates.chosen_network)
+    prices = out_of_fold(pricer, rows.take(held_out), lambda fold, chunk: candidates.prices(fold.at(chunk)))
+    scored = score_prices(segment, rows, fitted._replace(pricer=pricer), held_out, prices, config)
+    source_row = segment.table["source_row"].to_numpy()[held_out]
+    evidence = scored.evidence.assign(source_row=source_row, recommended_price=prices[chosen])
+    return Scored(evidence, scored.findings, chosen)
+
+
+def score_prices(
+    segment: Segment,
+    rows: Occasions,
+    fitted: Fitted,
+    chosen: np.ndarray,
+    prices: Mapping[str, np.ndarray],
+    config: Config,
+) -> Scored:
+    """The evidence on `prices`, which are for the `chosen` rows, and the findings on the whole segment."""
+    pricer, seed = fitted.pricer, config.split.seed
+    scored, lost = rows.take(chosen), fitted.imputed.lost[chosen]
+    evidence = score_rows(pricer, scored, lost, prices, fitted.identification.ratio_spread, config.evaluate)
+    return Scored(
+        evidence.join(predictions(pricer, scored, lost, seed)), examine(segment, rows, fitted, seed)
+    )
 
 
 def score_rows(
@@ -31,11 +77,12 @@ def score_rows(
     held = pricer.at(rows).hold > 0
     as_logged = held[:, None] | np.isnan(proposed)
 
-    def parts(fold: Pricer, chunk: Occasions, price: np.ndarray) -> np.ndarray:
-        return np.hstack(Scores.at(fold.at(chunk), price, bandwidth, settings.max_weight))
+    def parts(fold: Pricer, chunk: Occasions, price: np.ndarray) -> Scores:
+        return Scores.at(fold.at(chunk), price, bandwidth, settings.max_weight)
 
-    scored = out_of_fold(pricer, rows, parts, np.where(as_logged, rows.price[:, None], proposed))
-    direct, weight, fitted = np.hsplit(scored, [len(prices), -1])
+    direct, weight, fitted = out_of_fold(
+        pricer, rows, parts, np.where(as_logged, rows.price[:, None], proposed)
+    )
     direct, weight = np.where(as_logged, fitted, direct), np.where(as_logged, 1, weight)
     profit = rows.logged_profit(lost)
     columns = {
@@ -52,7 +99,10 @@ def score_rows(
     return pd.DataFrame(columns)
 
 
-def join_segments(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Each segment numbers its series from zero, so they are told apart here."""
-    renumbered = (part.assign(series=part["series"] * len(parts) + k) for k, part in enumerate(parts))
-    return pd.concat(renumbered, ignore_index=True)
+def join_segments(segments: Sequence[Scored]) -> pd.DataFrame:
+    """Each segment numbers its series from zero, and follows a candidate of its own."""
+    parts = []
+    for number, (rows, _, followed) in enumerate(segments):
+        policy = {f"{POLICY} {part}": rows[f"{followed} {part}"] for part in PARTS}
+        parts.append(rows.assign(series=rows["series"] * len(segments) + number, **policy))
+    return pd.concat(parts, ignore_index=True)

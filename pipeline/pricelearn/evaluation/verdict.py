@@ -1,19 +1,21 @@
 """From every segment's evidence to one verdict, one gain and one table of candidates."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, Literal
 
-import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.evaluation import diagnostics
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimators import Evidence
 from pricelearn.evaluation.findings import Findings, median_elasticity
+from pricelearn.evaluation.scores import POLICY, Scored, join_segments
+from pricelearn.logs.reading import Account
+from pricelearn.policy.candidates import CANDIDATES
 from pricelearn.propensity.identification import CAUSES
 from pricelearn.statistics import Interval
 
-POLICY, LOGGED = "policy", "logged"
+LOGGED = "logged"
 
 
 class Estimates(BaseModel):
@@ -34,33 +36,30 @@ class Evaluation(BaseModel):
     candidates: dict[str, Estimates]  # when unidentified, only the logged prices
     diagnostics: list[Diagnostic]
     segments: list[Findings]
+    chosen: list[str]  # the candidates that some segment follows
 
     def gain(self) -> dict[str, float | None]:
         found = self.candidates.get(POLICY)
         return dict(found.gain._asdict()) if found else dict.fromkeys(Interval._fields)
 
-    def metrics(self, rows_read: int, data_hash: str) -> dict[str, Any]:
+    def metrics(self, account: Account) -> dict[str, Any]:
         used = sum(segment.rows for segment in self.segments)
         return {
             "verdict": self.verdict,
             "reason": self.reason,
             "gain": self.gain(),
             "logged_profit": self.logged_profit,
-            "rows": {"read": rows_read, "used": used, "held_out": self.rows},
+            "rows": {"read": account.facts["read"], "used": used, "held_out": self.rows},
             "stockout_rate": sum(segment.sold_out for segment in self.segments) / used,
             "lost_demand": sum(segment.lost for segment in self.segments) / used,
             "elasticity": median_elasticity(self.segments),
-            "data_hash": data_hash,
+            "data_hash": account.fingerprint,
         }
 
 
-def judge(
-    rows: pd.DataFrame,
-    names: Iterable[str],
-    segments: list[Findings],
-    warnings: Iterable[tuple[str, str, str]],
-) -> Evaluation:
-    """`rows` has the scores of `names`, among them POLICY. `warnings` are those of reading the log."""
+def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
+    rows, segments = join_segments(scored), [part.findings for part in scored]
+    names = [POLICY, *(name for name in CANDIDATES if f"{name} direct" in rows)]
     candidates = {LOGGED: Estimates.of(Evidence.logged(rows))}
     checks = [diagnostics.price_effect(segments)]
     identified = any(segment.priced_rows for segment in segments)
@@ -72,7 +71,8 @@ def judge(
             checks.append(diagnostics.confounding(evidence, gain.estimate))
     checks += [*diagnostics.calibration(rows), *diagnostics.censoring(segments), *diagnostics.leaks(segments)]
     checks += [
-        Diagnostic(name=name, status="warn", finding=text, advice=mend) for name, text, mend in warnings
+        Diagnostic(name=name, status="warn", finding=text, advice=mend)
+        for name, text, mend in account.warnings()
     ]
     failed = [check.name.lower() for check in checks if check.status == "fail"]
     verdict: Any = "inconclusive"
@@ -92,4 +92,5 @@ def judge(
         candidates=candidates,
         diagnostics=sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check.status)),
         segments=segments,
+        chosen=sorted({part.followed for part in scored}),
     )

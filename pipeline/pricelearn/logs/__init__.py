@@ -1,1 +1,1 @@
-"""Read, clean, split and encode sales logs."""
+"""From a table to a clean log: column roles, typed rows and the retail rules."""

@@ -8,9 +8,9 @@ import torch
 from pydantic import BaseModel, PositiveInt
 from torch import Tensor, nn
 
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 from pricelearn.networks.stack import Stack
-from pricelearn.parallel import in_chunks, map_threads
+from pricelearn.parallel import gather, in_chunks, map_threads
 
 
 class CrossFitted(Protocol):
@@ -18,6 +18,7 @@ class CrossFitted(Protocol):
 
 
 Fitted = TypeVar("Fitted", bound=CrossFitted)
+Result = TypeVar("Result")
 
 
 class Spec(BaseModel):
@@ -58,18 +59,17 @@ class Model(nn.Module):
 
 
 def out_of_fold(
-    fitted: Fitted, rows: Occasions, predict: Callable[..., np.ndarray], *alongside: np.ndarray
-) -> np.ndarray:
-    """`predict(part, rows, *alongside)` for each row, where `part` is that of `fitted` that never saw it."""
+    fitted: Fitted, rows: Occasions, predict: Callable[..., Result], *alongside: np.ndarray
+) -> Result:
+    """`predict(part, rows, *alongside)` for each row, where `part` is that of `fitted` that never saw it.
+
+    `predict` gives an array with a line for each row, or a named tuple or dictionary of such results.
+    """
     parts = {int(fold): fitted.for_fold(int(fold)) for fold in np.unique(rows.fold)}
     chunks = [(fold, chunk) for fold in parts for chunk in in_chunks(np.flatnonzero(rows.fold == fold))]
 
-    def run(task: tuple[int, np.ndarray]) -> np.ndarray:
+    def run(task: tuple[int, np.ndarray]) -> Result:
         fold, chunk = task
         return predict(parts[fold], rows.take(chunk), *(values[chunk] for values in alongside))
 
-    results = map_threads(run, chunks)
-    ordered = np.empty((len(rows), *results[0].shape[1:]), dtype=results[0].dtype)
-    for (_, chunk), result in zip(chunks, results, strict=True):
-        ordered[chunk] = result
-    return ordered
+    return gather(map_threads(run, chunks), [chunk for _, chunk in chunks])

@@ -1,7 +1,7 @@
 """Fit all members of a model by penalised likelihood, stopping when out-of-fold loss stops improving."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,16 +10,21 @@ import torch
 from torch import Tensor
 
 from pricelearn.networks.adam import Adam
-from pricelearn.networks.model import Model
+from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.prior import Prior
 from pricelearn.parallel import CHUNK, map_threads
 
-_CHECK_EVERY = 25
+_CHECK_EVERY = 25  # steps; twice as many where a check reads the full sample
 _WARM_UP = 200  # steps before the priors have settled, when a low loss is only luck
 _PATIENCE = 4  # checks without a gain
-_GAIN = 2e-4  # in mean log-likelihood
+_GAIN = 2e-4  # in mean log-likelihood; less is noise
+_CONTENDING = 0.01  # a variant further than this behind the best is not worth waiting for
 _CHECKED_ROWS = 30_000
-_SHARD = 2048
+_SHARD = 2048  # rows for one thread
+_BATCHES_A_PASS, _BATCH_LIMITS = 64, (512, 8192)
+_LINEAR_RATE, _PERCEPTRON_RATE = 0.03, 0.015  # the linear part should explain what it can first
+_HALF_RATE_STEP = 200
+_PRIOR_EVERY = 10  # steps between estimates of the priors
 
 
 @dataclass(frozen=True)
@@ -36,50 +41,28 @@ def train(model: Model, examples: Examples, seed: int, max_steps: int) -> None:
 
     With several folds each variant keeps its best step. With one, it stops at `model.spec.steps`.
     """
-    spec, rng = model.spec, np.random.default_rng(seed)
-    rows = len(examples.fold)
-    batch = min(rows, int(np.clip(2 ** round(np.log2(rows / 64)), 512, 8192)))
-    unseen_fold = torch.arange(spec.folds).repeat_interleave(spec.variants) - (spec.folds == 1) * 1
-    objective = _Objective(examples, unseen_fold)
+    spec, rng, rows = model.spec, np.random.default_rng(seed), len(examples.fold)
+    objective = _Objective(examples, spec)
     model.stack.randomise(seed)
-    smoothed, best = copy.deepcopy(model), copy.deepcopy(model)
-    parameters = list(model.parameters())
-    slow = {*model.stack.perceptron(), *model.stack.offsets}
-    optimiser = Adam(parameters, [0.015 if parameter in slow else 0.03 for parameter in parameters])
-    prior = Prior(model.stack, objective.counts(spec.sizes), objective.rows)
-    checked = np.sort(rng.permutation(rows)[:_CHECKED_ROWS])
-    interval = _CHECK_EVERY * (2 if rows > _CHECKED_ROWS else 1)
-    fixed = spec.steps if spec.folds == 1 else None
-    lowest, steps, stale = torch.full((spec.variants,), torch.inf), [0] * spec.variants, 0
-    information = torch.zeros(())
-    order = np.empty(0, dtype=int)
-    for step in range(1, (max(fixed) if fixed else max_steps) + 1):
-        if len(order) < batch:
-            order = rng.permutation(rows)
-        chosen, order = order[:batch], order[batch:]
-        gradients, observed = objective.gradients(model, chosen)
-        information = information.lerp(observed, max(0.1, 1 / step))
-        prior.add_gradients(gradients)
-        optimiser.step([gradients[parameter] for parameter in parameters], 1 / (1 + step / 200))
-        with torch.no_grad():
-            torch._foreach_lerp_(list(smoothed.parameters()), tuple(parameters), max(0.02, 6 / (step + 5)))
-        if step >= _WARM_UP / 4 and step % 10 == 0:
-            prior.update(smoothed.stack, information)
-        if step % interval or step < _WARM_UP:
-            continue
-        if fixed:
-            keep = torch.tensor(fixed) > step - interval
-        else:
-            loss = objective.held_back_loss(smoothed, checked).view(spec.folds, -1).sum(0)
-            stale = 0 if (loss < lowest - _GAIN).any() and loss.min() < lowest.min() + 0.01 else stale + 1
-            keep, lowest = loss < lowest, torch.fmin(loss, lowest)
-        steps = [step if kept else before for kept, before in zip(keep, steps, strict=True)]
-        _copy_members(smoothed, best, keep.repeat(spec.folds))
-        if stale >= _PATIENCE:
-            break
-    model.load_state_dict(best.state_dict())
+    descent = _Descent(model, objective)
+    best = _Best(model, objective, checked=np.sort(rng.permutation(rows)[:_CHECKED_ROWS]))
+    size = min(rows, int(np.clip(2 ** round(np.log2(rows / _BATCHES_A_PASS)), *_BATCH_LIMITS)))
+    steps = range(1, max(best.fixed or [max_steps]) + 1)
+    for step, batch in zip(steps, batches(rows, size, rng), strict=False):
+        descent.step(step, batch)
+        if step >= _WARM_UP and step % best.interval == 0:
+            best.check(step, descent.smoothed)
+            if best.stale >= _PATIENCE:
+                break
+    model.load_state_dict(best.model.state_dict())
     model.requires_grad_(False)
-    spec.steps = steps
+    spec.steps = best.steps
+
+
+def batches(rows: int, size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Positions of rows, pass after shuffled pass."""
+    while True:
+        yield from rng.permutation(rows)[: rows - rows % size].reshape(-1, size)
 
 
 def step_budget(rows: int) -> int:
@@ -87,8 +70,61 @@ def step_budget(rows: int) -> int:
     return int(np.clip(rows / 2500, 600, 2000))
 
 
+class _Descent:
+    """Adam under the priors, with a running average of the weights, which is what gets kept."""
+
+    def __init__(self, model: Model, objective: "_Objective") -> None:
+        self.model, self.objective, self.smoothed = model, objective, copy.deepcopy(model)
+        self.parameters = list(model.parameters())
+        slow = {*model.stack.perceptron(), *model.stack.offsets}
+        rates = [_PERCEPTRON_RATE if parameter in slow else _LINEAR_RATE for parameter in self.parameters]
+        self.optimiser = Adam(self.parameters, rates)
+        self.prior = Prior(model.stack, objective.counts(model.spec.sizes), objective.rows)
+        self.information = torch.zeros(())
+
+    def step(self, step: int, batch: np.ndarray) -> None:
+        gradients, information = self.objective.gradients(self.model, batch)
+        self.information = self.information.lerp(information, max(1 / _PRIOR_EVERY, 1 / step))
+        self.prior.add_gradients(gradients)
+        slopes = [gradients[parameter] for parameter in self.parameters]
+        self.optimiser.step(slopes, 1 / (1 + step / _HALF_RATE_STEP))
+        newest = max(0.02, 6 / (step + 5))  # averages the last sixth of the steps, and at most 50
+        with torch.no_grad():
+            torch._foreach_lerp_(list(self.smoothed.parameters()), tuple(self.parameters), newest)
+        if step >= _WARM_UP / 4 and step % _PRIOR_EVERY == 0:
+            self.prior.update(self.smoothed.stack, self.information)
+
+
+class _Best:
+    """Each variant's weights at its best check so far, or at the step fixed for it."""
+
+    def __init__(self, model: Model, objective: "_Objective", checked: np.ndarray) -> None:
+        spec = model.spec
+        self.model, self.objective, self.checked = copy.deepcopy(model), objective, checked
+        self.interval = _CHECK_EVERY * (2 if len(objective.examples.fold) > _CHECKED_ROWS else 1)
+        self.fixed = spec.steps if spec.folds == 1 else None
+        self.lowest, self.steps, self.stale = torch.full((spec.variants,), torch.inf), [0] * spec.variants, 0
+
+    @torch.no_grad()
+    def check(self, step: int, model: Model) -> None:
+        keep = torch.tensor(self.fixed) > step - self.interval if self.fixed else self._improved(model)
+        self.steps = [step if kept else before for kept, before in zip(keep, self.steps, strict=True)]
+        members = keep.repeat(model.spec.folds)
+        for new, old in zip(model.parameters(), self.model.parameters(), strict=True):
+            old[:, members] = new[:, members]
+
+    def _improved(self, model: Model) -> Tensor:
+        loss = self.objective.held_back_loss(model, self.checked).view(model.spec.folds, -1).sum(0)
+        gained = (loss < self.lowest - _GAIN).any() and loss.min() < self.lowest.min() + _CONTENDING
+        self.stale = 0 if gained else self.stale + 1
+        improved, self.lowest = loss < self.lowest, torch.fmin(loss, self.lowest)
+        return improved
+
+
 class _Objective:
-    def __init__(self, examples: Examples, unseen_fold: Tensor) -> None:
+    def __init__(self, examples: Examples, spec: Spec) -> None:
+        # A model with one fold sees every row, so its members leave out the fold -1.
+        unseen_fold = torch.arange(spec.folds).repeat_interleave(spec.variants) - int(spec.folds == 1)
         self.examples, self.unseen_fold = examples, unseen_fold
         per_fold = np.bincount(examples.fold, minlength=int(unseen_fold.max()) + 2)
         self.rows = torch.tensor(len(examples.fold) - per_fold[unseen_fold.numpy()], dtype=torch.float32)
@@ -135,9 +171,3 @@ class _Objective:
         heads = model.stack(take(examples.inputs), take(examples.codes))
         loss = model.loss(heads, *(take(target)[:, None] for target in examples.targets))
         return heads, loss * take(examples.weight)[:, None], take(examples.fold)[:, None] == self.unseen_fold
-
-
-@torch.no_grad()
-def _copy_members(source: Model, target: Model, members: Tensor) -> None:
-    for new, old in zip(source.parameters(), target.parameters(), strict=True):
-        old[:, members] = new[:, members]

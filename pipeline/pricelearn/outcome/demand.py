@@ -1,30 +1,38 @@
 """The distribution of demand at any price, from which Q follows in closed form.
 
-Log mean demand is a level less one of three curves in `ratio`, the price over the reference price:
-
-    power    slope * (ratio^bend - 1) / bend: from constant elasticity to a sharp fall
-    kinked   the same, plus drop * sigmoid((ratio - threshold) / width)
-    logit    softplus(slope * (ratio / threshold - 1)): each shopper buys if willing to pay
-
-Every term but the width depends on the row.
+Log mean demand is a level less one of the curves in `shapes`.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.stack import tensor
 from pricelearn.outcome import counts
+from pricelearn.outcome.shapes import CURVES, Curve, Terms
 
 LEVEL, SLOPE, SHAPE = 0, 1, 3  # among the heads that `law` unpacks
-Curve = Literal["power", "kinked", "logit"]
+_LOG_MEAN_LIMITS = (-15, 25)  # of what the likelihood can be computed for
+_LOG_SHAPE_LIMITS = (np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE))
+_SHAPE_REACH = 2  # beyond this fall in log demand, the shape stops following it
+
+
+class Law(NamedTuple):
+    """A negative binomial, in counts of the model's unit."""
+
+    log_mean: Tensor
+    log_shape: Tensor
+
+
+class Parameters(NamedTuple):
+    mean: np.ndarray
+    shape: np.ndarray
 
 
 class DemandSpec(Spec):
@@ -57,37 +65,25 @@ class DemandModel(Model):
     def inputs(self, rows: Occasions) -> np.ndarray:
         return np.hstack([rows.numeric, rows.context[:, :1]]) if self.spec.uses_stock else rows.numeric
 
-    def law(self, heads: Tensor, ratio: Tensor, members: slice = slice(None)) -> tuple[Tensor, Tensor]:
-        """Log mean count and log shape, from heads (rows, members, 6) and ratios that broadcast to them."""
-        spec = self.spec
+    def law(self, heads: Tensor, ratio: Tensor, members: slice = slice(None)) -> Law:
+        """From heads (rows, members, 6), and ratios that broadcast to (rows, members)."""
+        spec, curves = self.spec, self.curves[members]
         level, slope, bend, shape, drop, threshold = heads.unbind(-1)
+        terms = Terms(slope, bend, drop, threshold, self.log_width[:, members], spec.spread)
         ratio = ratio.clamp(min=spec.lowest_ratio) / spec.centre
-        slope, curves, effect = slope.clamp(max=4).exp(), self.curves[members], torch.zeros(())
-        if set(curves) != {"logit"}:
-            bend = (functional.softplus(2 * bend + 1.8) - 1.5).clamp(max=8)
-            bend = torch.where(bend.abs() < 1e-3, 1e-3, bend)
-            effect = slope / bend * (torch.exp((bend * ratio.log()).clamp(max=8)) - 1)
-        if "kinked" in curves:
-            sharpness = (1 - 2 * self.log_width[:, members]).clamp(max=4).exp()
-            past = torch.sigmoid(((ratio - 1) / spec.spread - threshold) * sharpness)
-            effect = effect + _among(curves, "kinked") * functional.softplus(2 * drop - 2) * past
-        if "logit" in curves:
-            unwilling = functional.softplus(2 * slope * (ratio * torch.exp(-threshold.clamp(-6, 6) / 2) - 1))
-            effect = torch.where(_among(curves, "logit"), unwilling - np.log(2), effect)
-        log_shape = 2 * shape - self.power[:, members] * effect.clamp(-2, 2)
-        return (level - effect).clamp(-15, 25), log_shape.clamp(
-            np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE)
-        )
+        first, *others = dict.fromkeys(curves)
+        fall = CURVES[first](ratio, terms)
+        for other in others:
+            among = torch.tensor([curve == other for curve in curves])
+            fall = torch.where(among, CURVES[other](ratio, terms), fall)
+        log_shape = 2 * shape - self.power[:, members] * fall.clamp(-_SHAPE_REACH, _SHAPE_REACH)
+        return Law((level - fall).clamp(*_LOG_MEAN_LIMITS), log_shape.clamp(*_LOG_SHAPE_LIMITS))
 
     def loss(self, heads: Tensor, ratio: Tensor, count: Tensor, censored: Tensor) -> Tensor:
         return counts.negative_log_likelihood(*self.law(heads, ratio), count, censored)
 
     def at(self, rows: Occasions) -> "Curves":
         return Curves(self, rows, self.heads(self.inputs(rows), rows.codes))
-
-
-def _among(curves: list[Curve], wanted: Curve) -> Tensor:
-    return torch.tensor([curve == wanted for curve in curves])
 
 
 @dataclass(frozen=True)
@@ -99,7 +95,7 @@ class Curves:
     heads: Tensor
 
     def demand(self, price: np.ndarray) -> np.ndarray:
-        return self._units(self.law(price)[0].exp(), price)
+        return self._units(self.law(price).log_mean.exp(), price)
 
     def demand_and_lost(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, shape = (value.exp() for value in self.law(price))
@@ -108,9 +104,9 @@ class Curves:
             lost = counts.expected_lost(mean, shape, tensor(self.rows.stock / self.model.spec.unit)[:, None])
         return self._units(mean, price), self._units(lost, price)
 
-    def parameters(self, price: np.ndarray) -> np.ndarray:
-        """The mean count and the shape at one price a row, as (rows, 2)."""
-        return torch.hstack(self.law(price)).double().exp().numpy()
+    def parameters(self, price: np.ndarray) -> Parameters:
+        """The mean count and the shape, at one price a row."""
+        return Parameters(*(part[:, 0].double().exp().numpy() for part in self.law(price)))
 
     def profit(self, price: np.ndarray) -> np.ndarray:
         """Q, the expected profit at each row's stock."""
@@ -118,18 +114,18 @@ class Curves:
 
     def chance_of_at_least(self, price: np.ndarray, amount: np.ndarray) -> np.ndarray:
         """P(demand >= amount), for one price a row."""
-        mean, shape = self.parameters(price).T
+        mean, shape = self.parameters(price)
         count = np.ceil(amount / self.model.spec.unit - 1e-6)
         return np.where(count > 0, counts.at_least(count.clip(1, 1e15), mean, shape), 1.0)
 
     def elasticity(self, price: np.ndarray) -> np.ndarray:
         """Of uncensored demand, over one percent either side of one price a row."""
-        log_mean = self.law(np.outer(price, [0.99, 1.01]))[0].double().numpy()
+        log_mean = self.law(np.outer(price, [0.99, 1.01])).log_mean.double().numpy()
         return (log_mean[:, 1] - log_mean[:, 0]) / np.log(1.01 / 0.99)
 
     @torch.no_grad()
-    def law(self, price: np.ndarray) -> tuple[Tensor, Tensor]:
-        """The blend's log mean count and log shape, as (rows, prices)."""
+    def law(self, price: np.ndarray) -> Law:
+        """The blend's law, as (rows, prices)."""
         ratio = tensor(price.reshape(len(self.rows), -1) / self.rows.reference[:, None])
         log_mean, log_shape = torch.zeros_like(ratio), torch.zeros_like(ratio)
         for variant, weight in enumerate(self.model.spec.blend):
@@ -138,7 +134,7 @@ class Curves:
                 mean, shape = self.model.law(self.heads[:, one], ratio, one)
                 log_mean.add_(mean, alpha=weight)
                 log_shape.add_(shape, alpha=weight)
-        return log_mean, log_shape
+        return Law(log_mean, log_shape)
 
     def _units(self, count: Tensor, price: np.ndarray) -> np.ndarray:
         return (count.double().numpy() * self.model.spec.unit).reshape(price.shape)

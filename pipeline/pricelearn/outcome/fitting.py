@@ -6,18 +6,21 @@ import numpy as np
 import torch
 from scipy import special
 
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import out_of_fold
 from pricelearn.networks.stack import tensor
 from pricelearn.networks.training import Examples, step_budget, train
 from pricelearn.outcome.counts import negative_log_likelihood
-from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, Curve, DemandModel, DemandSpec
+from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec, Parameters
+from pricelearn.outcome.shapes import Curve
 
 Variant = tuple[bool, Curve]  # whether it has a perceptron, and its curve
 _VARIANTS: list[Variant] = [(False, "power"), (False, "logit"), (True, "power"), (True, "kinked")]
 
 _DEPTH = [1.0, 0.5, 0.3, 0.3, 0.3, 0.5]  # the level is well measured, so it may bend the most
-_DROP_PENALTY = 5.0
+_DROP_PENALTY = 5.0  # in log-likelihood: a drop moves prices most, so it needs evidence
+_LEAST_BLEND = 0.15  # a variant with less weight is not worth its time in pricing
+_FORECAST_ELASTICITY, _FORECAST_Z = 0.15, 4  # less would hardly bias lost demand, or may be chance
 _SCORED_ROWS = 30_000
 
 
@@ -35,7 +38,7 @@ def fit_demand(rows: Occasions, sizes: list[int], hidden: list[int], folds: int,
 
 def holds_forecast(forecast: tuple[float, float]) -> bool:
     elasticity, z_score = forecast
-    return elasticity > 0.15 and z_score > 4
+    return elasticity > _FORECAST_ELASTICITY and z_score > _FORECAST_Z
 
 
 def _fit_variants(
@@ -130,20 +133,21 @@ def _start(model: DemandModel, rows: Occasions, count: np.ndarray) -> None:
 def _blend(model: DemandModel, rows: Occasions, seed: int) -> DemandModel:
     rows = rows.take(rows.sample(_SCORED_ROWS, seed))
 
-    def laws(member: DemandModel, chunk: Occasions) -> np.ndarray:
-        return torch.stack(member.law(member.at(chunk).heads, tensor(chunk.ratio)[:, None]), dim=1).numpy()
+    def laws(member: DemandModel, chunk: Occasions) -> dict[str, np.ndarray]:
+        law = member.law(member.at(chunk).heads, tensor(chunk.ratio)[:, None])
+        return {name: part.numpy() for name, part in law._asdict().items()}
 
-    law = torch.from_numpy(out_of_fold(model, rows, laws))
+    log_mean, log_shape = map(torch.from_numpy, out_of_fold(model, rows, laws).values())
     _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
     blends = [np.array(b) / 4 for b in product(range(5), repeat=model.spec.variants) if sum(b) == 4]
-    mixed = (law @ tensor(blend) for blend in blends)
-    losses = [negative_log_likelihood(m[:, 0], m[:, 1], count, censored).double().sum() for m in mixed]
-    # Average the blends that fit about equally well. A drop moves prices most, so it needs evidence.
+    mixed = ((log_mean @ blend, log_shape @ blend) for blend in map(tensor, blends))
+    losses = [negative_log_likelihood(*law, count, censored).double().sum() for law in mixed]
+    # Average the blends that fit about equally well.
     evidence = -np.array(losses) / 2 - _DROP_PENALTY * (
         np.array(blends) @ np.equal(model.spec.curves, "kinked")
     )
     blend = special.softmax(evidence) @ blends
-    blend[blend < 0.15] = 0
+    blend[blend < _LEAST_BLEND] = 0
     model.spec.blend = (blend / blend.sum()).tolist()
     return model
 
@@ -155,16 +159,17 @@ def _stock_forecast(model: DemandModel, rows: Occasions, seed: int) -> tuple[flo
         return 0.0, 0.0
     rows = rows.take(rows.sample(_SCORED_ROWS, seed))
 
-    def laws(member: DemandModel, chunk: Occasions) -> np.ndarray:
-        prices = np.column_stack([chunk.price, chunk.reference * member.spec.centre])
-        return torch.hstack(member.at(chunk).law(prices)).numpy()
+    def laws(member: DemandModel, chunk: Occasions) -> dict[str, Parameters]:
+        curves, typical = member.at(chunk), chunk.reference * member.spec.centre
+        return {"logged": curves.parameters(chunk.price), "typical": curves.parameters(typical)}
 
-    log_mean, level, log_shape, _ = torch.from_numpy(out_of_fold(model, rows, laws)).T
+    found = out_of_fold(model, rows, laws)
+    log_mean, log_shape = (tensor(np.log(part)) for part in found["logged"])
     _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
-    log_mean = log_mean.clone().requires_grad_()
+    log_mean.requires_grad_()
     negative_log_likelihood(log_mean, log_shape, count, censored).sum().backward()
     score = -np.asarray(log_mean.grad, dtype=float)
-    explained = np.column_stack([np.ones(len(rows)), level.numpy(), rows.numeric])
+    explained = np.column_stack([np.ones(len(rows)), np.log(found["typical"].mean), rows.numeric])
     surprise = np.log(rows.stock) - explained @ np.linalg.lstsq(explained, np.log(rows.stock))[0]
     terms = (score - score.mean()) * surprise
     information = np.square(terms).sum() + 1e-9

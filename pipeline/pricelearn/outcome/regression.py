@@ -3,7 +3,7 @@
 import numpy as np
 from torch import Tensor
 
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.training import Examples, step_budget, train
 

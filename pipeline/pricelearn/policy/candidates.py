@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
-from pricelearn.logs.occasions import Occasions
-from pricelearn.logs.split import TRAIN, VALIDATION
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.split import TRAIN, VALIDATION
 from pricelearn.networks.model import out_of_fold
 from pricelearn.outcome.demand import DemandModel
-from pricelearn.policy.network import NetworkSpec, PolicyNetwork, train_network
+from pricelearn.outcome.fitting import refit_demand
+from pricelearn.policy.network import NetworkSpec, PolicyNetwork
 from pricelearn.policy.objective import Scores, rule_of_thumb
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.search import best_price
+from pricelearn.policy.training import MAX_WEIGHT, Objective, priced_sample
 from pricelearn.statistics import standard_error
 
 CANDIDATES = {
@@ -25,11 +28,10 @@ CANDIDATES = {
     "flat_markup": "One flat markup",
 }
 NETWORKS = ("doubly_robust", "inverse_propensity", "linear")
-TRAINING_ROWS = 30_000
 
-_PENALTIES = (0.3, 0.003)
+_PENALTIES = (0.3, 0.003)  # one that keeps a network near its start, and one that lets it go
 _WIDTHS = (1.0, 2.5)  # times the rule of thumb
-_MAX_WEIGHT = 20.0
+_MARKUPS = 16
 _WIN = 2.5  # standard errors: one-sided 2.5%, shared among the four challengers
 
 
@@ -46,79 +48,70 @@ class Candidates:
     networks: dict[str, PolicyNetwork]
     naive: DemandModel  # fitted as if nothing had sold out
 
-    def prices(self, choice: Choice) -> np.ndarray:
-        """Each candidate's price after guardrails, shape (rows, candidates)."""
+    def prices(self, choice: Choice) -> dict[str, np.ndarray]:
+        """Each candidate's prices, after guardrails."""
         rows, selection = choice.rows, self.selection
         prices = {name: network.prices(rows, choice.q_best)[:, 0] for name, network in self.networks.items()}
         prices["q_best"] = choice.q_best
         prices["sales_as_demand"] = best_price(self.naive.at(rows.without_stock()).profit, choice.limits)
-        prices["flat_markup"] = selection.markup * (
-            rows.unit_cost if selection.markup_on_cost else rows.reference
-        )
-        return choice.allowed(np.column_stack([prices[name] for name in CANDIDATES]))
+        prices["flat_markup"] = selection.markup * _base(rows, selection.markup_on_cost)
+        return {name: choice.allowed(prices[name]) for name in CANDIDATES}
 
     @property
     def chosen_network(self) -> PolicyNetwork | None:
         return self.networks.get(self.selection.chosen)
 
 
-@dataclass(frozen=True)
-class Objective:
-    """Each row's score over its allowed prices, from the models that never saw the row."""
-
-    q_best: np.ndarray
-    ends: np.ndarray
-    scores: dict[float, Scores]  # by bandwidth
-    profit: np.ndarray
-    scale: np.ndarray
-
-    @classmethod
-    def tabulate(
-        cls, pricer: Pricer, rows: Occasions, profit: np.ndarray, bandwidths: list[float]
-    ) -> "Objective":
-        points = int(np.clip(np.ptp(np.quantile(rows.ratio, [0.01, 0.99])) / min(bandwidths), 17, 101))
-
-        def table(fold: Pricer, chunk: Occasions) -> np.ndarray:
-            choice = fold.at(chunk)
-            grid = choice.limits.grid(points)
-            weights = [fold.propensity.weights(chunk, grid, h).clip(max=_MAX_WEIGHT) for h in bandwidths]
-            values = choice.profit(np.column_stack([chunk.price, grid]))
-            return np.column_stack([choice.q_best, grid[:, [0, -1]], values, *weights])
-
-        q_best, ends, fitted, rest = np.hsplit(out_of_fold(pricer, rows, table), [1, 3, 4])
-        direct, *weights = np.hsplit(rest, 1 + len(bandwidths))
-        scores = {h: Scores(direct, weight, fitted) for h, weight in zip(bandwidths, weights, strict=True)}
-        return cls(q_best[:, 0], ends, scores, profit, rows.scale)
-
-    def train(
-        self, spec: NetworkSpec, rows: Occasions, pricer: Pricer, seed: int, use_q: bool
-    ) -> PolicyNetwork:
-        # Dividing by the item's size moves no row's best price, and stops large items drowning the rest.
-        tables = {
-            h: (scores.doubly_robust(self.profit) if use_q else scores.weight * self.profit[:, None])
-            for h, scores in self.scores.items()
-        }
-        table = np.stack(
-            [tables[h] / self.scale[:, None] for h, _ in spec.settings], axis=1, dtype=np.float32
-        )
-        settings = pricer.terms.guardrails.settings
-        return train_network(
-            spec, rows, self.q_best, self.ends, table, seed, settings.batch_size, settings.epochs
-        )
-
-
 def fit_candidates(
-    pricer: Pricer, naive: DemandModel, rows: Occasions, profit: np.ndarray, ratio_spread: float, seed: int
+    pricer: Pricer, rows: Occasions, profit: np.ndarray, ratio_spread: float, seed: int
 ) -> Candidates:
     """`pricer` is cross-fitted; `profit` is the surrogate profit of `rows`. Held-out rows are not used."""
-    settings = pricer.terms.guardrails.settings
     train, validation = (priced_sample(pricer, rows, rows.part == part, seed) for part in (TRAIN, VALIDATION))
     training, checking = rows.take(train), rows.take(validation)
-    bandwidths = [width * rule_of_thumb(ratio_spread, len(train)) for width in _WIDTHS]
+    networks = _train_networks(pricer, training, profit[train], ratio_spread, seed)
+    markups = _Markups.logged_in(training)
+    values = _validate(pricer, networks, markups, checking, profit[validation], ratio_spread)
+    best = {name: int(scores.mean(axis=0).argmax()) for name, scores in values.items()}
+    advantage = values["doubly_robust"][:, best["doubly_robust"]] - values["q_best"][:, 0]
+    advantage_z = advantage.mean() / (standard_error(advantage, checking.series, checking.time)[0] + 1e-300)
+    # A user who asks for the linear class, or for a policy from scratch, gets it.
+    settings = pricer.terms.guardrails.settings
+    wins = advantage_z > _WIN or settings.start == "scratch" or settings.kind == "linear"
+    selection = Selection(
+        chosen="doubly_robust" if wins else "q_best",
+        advantage_z=advantage_z,
+        markup=markups.options[best["flat_markup"]],
+        markup_on_cost=markups.on_cost,
+    )
+    networks = {name: network.variant(best[name]) for name, network in networks.items()}
+    return Candidates(selection, networks, _sales_as_demand(pricer, rows, seed))
+
+
+class _Markups(NamedTuple):
+    options: np.ndarray
+    on_cost: bool
+
+    @classmethod
+    def logged_in(cls, rows: Occasions) -> "_Markups":
+        on_cost = bool((rows.unit_cost > 0).all())
+        lowest, highest = np.quantile(rows.price / _base(rows, on_cost), [0.02, 0.98])
+        return cls(np.linspace(lowest, highest, _MARKUPS), on_cost)
+
+
+def _base(rows: Occasions, on_cost: bool) -> np.ndarray:
+    return rows.unit_cost if on_cost else rows.reference
+
+
+def _train_networks(
+    pricer: Pricer, rows: Occasions, profit: np.ndarray, ratio_spread: float, seed: int
+) -> dict[str, PolicyNetwork]:
+    """Each class of policy, with a variant for each bandwidth and penalty."""
+    settings = pricer.terms.guardrails.settings
+    bandwidths = [width * rule_of_thumb(ratio_spread, len(rows)) for width in _WIDTHS]
     if settings.bandwidth:
-        bandwidths = [settings.bandwidth * max(float(np.ptp(training.ratio)), 0.01)]
+        bandwidths = [settings.bandwidth * max(float(np.ptp(rows.ratio)), 0.01)]
     variants = list(product(bandwidths, _PENALTIES if settings.penalty is None else [settings.penalty]))
-    objective = Objective.tabulate(pricer, training, profit[train], bandwidths)
+    objective = Objective.tabulate(pricer, rows, bandwidths)
 
     def train_class(corrects_q: bool, linear: bool, use_q: bool) -> PolicyNetwork:
         spec = NetworkSpec(
@@ -126,58 +119,48 @@ def fit_candidates(
             sizes=pricer.terms.encoder.sizes,
             hidden=settings.hidden,
             variants=len(variants),
-            spread=max(0.01, float(training.ratio.std())),
+            spread=max(0.01, float(rows.ratio.std())),
             corrects_q=corrects_q,
             linear=linear,
             settings=variants,
         )
-        return objective.train(spec, training, pricer, seed, use_q)
+        return objective.train(spec, rows, profit, pricer, seed, use_q)
 
-    networks = {
+    return {
         "doubly_robust": train_class(settings.start == "q_best", settings.kind == "linear", use_q=True),
         "inverse_propensity": train_class(corrects_q=False, linear=False, use_q=False),
         "linear": train_class(corrects_q=False, linear=True, use_q=True),
     }
-    on_cost = bool((training.unit_cost > 0).all())
-    base = training.unit_cost if on_cost else training.reference
-    lowest, highest = np.quantile(training.price / base, [0.02, 0.98])
-    markups = np.linspace(lowest, highest, 16)
 
-    def validate(fold: Pricer, chunk: Occasions) -> np.ndarray:
+
+def _validate(
+    pricer: Pricer,
+    networks: dict[str, PolicyNetwork],
+    markups: _Markups,
+    rows: Occasions,
+    profit: np.ndarray,
+    ratio_spread: float,
+) -> dict[str, np.ndarray]:
+    """Each candidate's scores by its own objective, as (rows, variants)."""
+    bandwidth = rule_of_thumb(ratio_spread, len(rows))
+
+    def score(fold: Pricer, chunk: Occasions) -> dict[str, Scores]:
         choice = fold.at(chunk)
-        flat = np.outer(chunk.unit_cost if on_cost else chunk.reference, markups)
-        prices = [
-            choice.q_best,
-            *(network.prices(chunk, choice.q_best) for network in networks.values()),
-            flat,
-        ]
-        bandwidth = rule_of_thumb(ratio_spread, len(validation))
-        return np.hstack(Scores.at(choice, choice.allowed(np.column_stack(prices)), bandwidth, _MAX_WEIGHT))
+        prices = {name: network.prices(chunk, choice.q_best) for name, network in networks.items()}
+        prices["q_best"] = choice.q_best[:, None]
+        prices["flat_markup"] = np.outer(_base(chunk, markups.on_cost), markups.options)
+        return {
+            name: Scores.at(choice, choice.allowed(price), bandwidth, MAX_WEIGHT)
+            for name, price in prices.items()
+        }
 
-    parts = out_of_fold(pricer, checking, validate)
-    scores = Scores(*np.hsplit(parts, [parts.shape[1] // 2, -1]))
-    starts = 1 + len(variants) * np.arange(4)
-    q_best, robust, _, linear, flat = np.hsplit(scores.doubly_robust(profit[validation]), starts)
-    weighted = np.hsplit(scores.weight * profit[validation, None], starts)[2]
-    best = {
-        name: int(s.mean(axis=0).argmax())
-        for name, s in zip(networks, (robust, weighted, linear), strict=True)
+    return {
+        name: scores.weighted(profit) if name == "inverse_propensity" else scores.doubly_robust(profit)
+        for name, scores in out_of_fold(pricer, rows, score).items()
     }
-    advantage = robust[:, best["doubly_robust"]] - q_best[:, 0]
-    advantage_z = advantage.mean() / (standard_error(advantage, checking.series, checking.time)[0] + 1e-300)
-    # A user who asks for the linear class, or for a policy from scratch, gets it.
-    wins = advantage_z > _WIN or settings.start == "scratch" or settings.kind == "linear"
-    selection = Selection(
-        chosen="doubly_robust" if wins else "q_best",
-        advantage_z=advantage_z,
-        markup=markups[flat.mean(axis=0).argmax()],
-        markup_on_cost=on_cost,
-    )
-    return Candidates(selection, {name: net.variant(best[name]) for name, net in networks.items()}, naive)
 
 
-def priced_sample(pricer: Pricer, rows: Occasions, among: np.ndarray, seed: int) -> np.ndarray:
-    """Positions of rows to train or validate on: those that are not held, if there are enough."""
-    priced = among & (pricer.at(rows).hold == 0)
-    positions = np.flatnonzero(priced if priced.sum() >= 10 else among)
-    return np.sort(np.random.default_rng(seed).permutation(positions)[:TRAINING_ROWS])
+def _sales_as_demand(pricer: Pricer, rows: Occasions, seed: int) -> DemandModel:
+    if not rows.stockout.any():
+        return pricer.demand.for_fold(-1)
+    return refit_demand(pricer.demand, rows.without_stock(), pricer.terms.encoder.sizes, seed)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from pricelearn.config import Policy
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 
 # In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported.
 RULES = ("", "min_price", "max_price", "min_margin", "max_change", "price_points", "price_endings", "support")

@@ -4,10 +4,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 from pricelearn.networks.adam import Adam
 from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.stack import tensor
+from pricelearn.networks.training import batches
 
 _STEPS = 200
 _BATCH = 512
@@ -67,11 +68,9 @@ def train_network(
     optimiser = Adam(parameters, [0.02 * (batch / _BATCH) ** 0.5] * len(parameters))
     penalty = torch.tensor([penalty for _, penalty in spec.settings])[:, None]
     free = {*network.stack.offsets, *([] if spec.corrects_q else [network.stack.bias])}
-    rng, order = np.random.default_rng(seed), np.empty(0, dtype=int)
-    for done in range(steps):
-        if len(order) < batch:
-            order = rng.permutation(len(rows))
-        chosen, order = order[:batch], order[batch:]
+    for done, chosen in zip(
+        range(steps), batches(len(rows), batch, np.random.default_rng(seed)), strict=False
+    ):
         moves = network.stack(inputs[chosen], codes[chosen])[..., 0]
         value = _interpolate(table[chosen], (start[chosen] + stride[chosen] * moves).clamp(0, last))
         slopes = torch.autograd.grad(-value.mean(0).sum(), parameters, materialize_grads=True)

@@ -21,6 +21,9 @@ class Scores(NamedTuple):
         values = choice.profit(np.column_stack([price, rows.price]))
         return cls(values[:, :-1], weight, values[:, -1:])
 
+    def weighted(self, profit: np.ndarray) -> np.ndarray:
+        return self.weight * profit[:, None]
+
     def doubly_robust(self, profit: np.ndarray) -> np.ndarray:
         return self.direct + self.weight * (profit[:, None] - self.fitted)
 

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel
 
-from pricelearn.logs.encode import Encoder
-from pricelearn.logs.occasions import Occasions
+from pricelearn.censoring.impute import Imputed
+from pricelearn.features.encode import Encoder
+from pricelearn.features.occasions import Occasions
 from pricelearn.outcome.demand import Curves, DemandModel
 from pricelearn.outcome.regression import ProfitRegression
 from pricelearn.policy.guardrails import Guardrails, Limits
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.search import best_price
-from pricelearn.propensity.identification import Cause
+from pricelearn.propensity.identification import Cause, Identification
 from pricelearn.propensity.models import PropensityModel
 
 # Why a row keeps its reference price; 0 for a row that is priced.
@@ -56,6 +57,14 @@ class Pricer:
 
     def at(self, rows: Occasions) -> "Choice":
         return Choice(self, rows)
+
+
+class Fitted(NamedTuple):
+    """What is known of a segment before a policy is chosen."""
+
+    pricer: Pricer  # cross-fitted
+    imputed: Imputed
+    identification: Identification
 
 
 @dataclass(frozen=True)
@@ -104,7 +113,7 @@ class Choice:
             axis=1
         )
         logged = np.array(self.pricer.terms.encoder.counts)[self.rows.item] * near
-        mean, shape = self.curves.parameters(price).T
+        mean, shape = self.curves.parameters(price)
         return unit * np.column_stack([mean, np.sqrt((mean + mean**2 / shape) / logged.clip(1))])
 
     def allowed(self, price: np.ndarray) -> np.ndarray:

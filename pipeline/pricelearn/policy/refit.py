@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.config import Propensity
-from pricelearn.logs.encode import Encoder
+from pricelearn.features.encode import Encoder
 from pricelearn.outcome.fitting import refit_demand
 from pricelearn.outcome.regression import fit_regression
-from pricelearn.policy.candidates import Objective, priced_sample
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Pricer, Terms
+from pricelearn.policy.training import Objective, priced_sample
 from pricelearn.propensity.identification import flat_items
 from pricelearn.propensity.models import fit_propensity
 
@@ -38,7 +38,7 @@ def refit(evaluated: Pricer, table: pd.DataFrame, lost: np.ndarray, seed: int) -
         sample = priced_sample(evaluated, unseen, np.ones(len(rows), dtype=bool), seed)
         inputs = rows.numeric.shape[1] + rows.context.shape[1]
         spec = evaluated.network.spec.model_copy(update={"inputs": inputs, "sizes": sizes})
-        objective = Objective.tabulate(evaluated, unseen.take(sample), profit[sample], [spec.settings[0][0]])
-        network = objective.train(spec, rows.take(sample), evaluated, seed, use_q=True)
+        objective = Objective.tabulate(evaluated, unseen.take(sample), [spec.settings[0][0]])
+        network = objective.train(spec, rows.take(sample), profit[sample], evaluated, seed, use_q=True)
     terms = Terms(encoder=encoder, guardrails=guardrails, cause=before.cause, held=held)
     return Pricer(terms, refit_demand(evaluated.demand, rows, sizes, seed), propensity, regression, network)

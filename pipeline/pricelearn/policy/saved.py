@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,9 +12,9 @@ import pandas as pd
 from pydantic import ValidationError
 
 from pricelearn import storage
+from pricelearn.features.segments import Segments
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import Schema
-from pricelearn.logs.segments import Segments
 from pricelearn.outcome.demand import DemandModel
 from pricelearn.outcome.regression import ProfitRegression
 from pricelearn.parallel import ahead, single_threaded
@@ -129,6 +129,18 @@ class SavedPolicy:
             (self.pricers[max(k, 0)], typed[number == k] if len(present) > 1 else typed, k < 0)
             for k in present
         ]
+
+
+def load_shared(folder: Path) -> SavedPolicy:
+    """Once for all the tasks of a process."""
+    manifest = folder.absolute() / storage.MANIFEST
+    return _load_once(manifest.parent, manifest.stat().st_mtime_ns if manifest.is_file() else 0)
+
+
+@lru_cache(maxsize=1)
+def _load_once(folder: Path, modified: int) -> SavedPolicy:
+    """`modified` tells a long-lived worker of a new policy in the same folder."""
+    return SavedPolicy.load(folder)
 
 
 def _with_leftover_cost(typed: pd.DataFrame, cost: float | str) -> pd.DataFrame:

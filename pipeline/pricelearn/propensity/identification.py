@@ -4,16 +4,18 @@ Boosted trees take out of price and of sales what the features explain. What is 
 vary, and what is left of sales must not rise with it. Nothing here forces demand to fall.
 """
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from pricelearn.logs.occasions import Occasions
-from pricelearn.logs.split import MIN_ROWS
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.split import MIN_ROWS
+from pricelearn.networks.model import out_of_fold
 from pricelearn.parallel import map_threads
+from pricelearn.propensity.models import PropensityModel
 from pricelearn.statistics import group_mean, standard_error
 
 Cause = Literal["no_variation", "rising_demand"]
@@ -24,7 +26,11 @@ CAUSES: dict[Cause, str] = {
 
 _FLAT = 0.005  # a standard deviation of log price that is only rounding
 _ITEM_ROWS = 8  # fewer rows say nothing about one item, which then shares the others' response
-_SLOPE_ROWS = 30
+_SLOPE_ROWS = 30  # fewer give a z-score that is not yet normal
+_PREDICTABLE = 0.03, 0.25  # what is left of price is the trees' own error: this small, and this share of all
+_CLEAR = 2  # standard errors
+_LUCKY_SHARE = 0.25  # of rows: where demand rises overall, fewer that behave may do so by chance
+_LEAST_SPREAD = 0.01  # keeps bandwidths above zero
 _TRAINING_ROWS = 60_000
 
 
@@ -37,62 +43,87 @@ class Identification(BaseModel):
     slope_z: float
 
 
-def identify(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> Identification:
-    """`expected_ratio` is the propensity model's out-of-fold mean."""
+class _Unexplained(NamedTuple):
+    """What the features leave of each row's log price and relative sales."""
+
+    rows: Occasions
+    price: np.ndarray
+    sales: np.ndarray
+    weight: np.ndarray
+
+
+class _Slope(NamedTuple):
+    elasticity: float = 0.0
+    z_score: float = 0.0
+
+
+def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identification:
+    """`propensity` is cross-fitted. Where the log holds an experiment, only its rows are tested."""
+    expected_ratio, held = out_of_fold(propensity, rows, PropensityModel.mean_ratio), flat_items(rows)
     randomised = ~np.isnan(rows.propensity)
-    experiment = randomised.sum() >= MIN_ROWS / 2
-    held = flat_items(rows)
-    if experiment:
+    if experiment := bool(randomised.sum() >= MIN_ROWS / 2):
         rows, expected_ratio = rows.take(randomised), expected_ratio[randomised]
-    weight = rows.importance(limit=10)
-    log_ratio = np.log(rows.ratio.clip(0.05 * np.median(rows.ratio)))
-    expected = np.log(expected_ratio.clip(1e-9))
-    size = np.bincount(rows.series)[rows.series]
-    level = np.where(size < _ITEM_ROWS, rows.sales.mean(), group_mean(rows.sales, rows.series)) + 1e-12
-
-    def within(values: np.ndarray) -> np.ndarray:
-        return values - np.where(size < _ITEM_ROWS, values.mean(), group_mean(values, rows.series))
-
-    controls = [expected, np.nan_to_num(rows.stock / level, posinf=0), level]
-    targets = np.column_stack([within(log_ratio - expected), rows.sales / level])
-    price, sales = (within(left) for left in _residuals(rows, controls, targets, weight, seed).T)
+    left = _unexplained(rows, expected_ratio, seed)
     priced = ~np.isin(rows.item, list(held))
-    repeated = size > 1
-    moves = (
-        np.std((log_ratio - group_mean(log_ratio, rows.series))[repeated])
-        if repeated.mean() > 0.5
-        else np.inf
-    )
-    variation = float(price[priced].std()) if priced.any() else 0.0
-    predictable = not experiment and priced.any() and variation < min(0.03, 0.25 * log_ratio[priced].std())
-    cause: Cause | None = None
-    slope = slope_z = 0.0
-    if variation < (_FLAT if experiment else 2 * _FLAT) or predictable or moves < _FLAT / 5:
-        cause = "no_variation"
-    else:
-        item_z = _item_z(rows.item, price * weight, sales)
-        threshold = -special.ndtri(0.025 / max(1, int(np.count_nonzero(item_z))))
-        slope, slope_z = _slope(rows, priced, price, sales, weight)
-        doubtful = item_z > threshold
-        if slope_z > 2:
-            # Only items that clearly behave are priced, and only if they are more than a lucky few.
-            doubtful = item_z > -threshold
-            cause = "rising_demand" if np.mean(~doubtful[rows.item]) < 0.25 else None
-        if cause is None and doubtful[rows.item].any():
-            for item in np.unique(rows.item[doubtful[rows.item]]):
-                held.setdefault(int(item), "rising_demand")
-            priced &= ~doubtful[rows.item]
-            cause = None if priced.any() else "rising_demand"
-            slope, slope_z = _slope(rows, priced, price, sales, weight) if priced.any() else (slope, slope_z)
+    variation = float(left.price[priced].std()) if priced.any() else 0.0
+    cause: Cause | None = "no_variation"
+    slope = _Slope()
+    if _varies(rows, priced, variation, experiment):
+        slope = _slope(left, priced)
+        rising = _rising(left, slope)
+        cause = "rising_demand"
+        if slope.z_score <= _CLEAR or np.mean(~rising) >= _LUCKY_SHARE:
+            held |= {int(item): "rising_demand" for item in np.unique(rows.item[rising & priced])}
+            priced &= ~rising
+            if priced.any():
+                cause, slope = None, _slope(left, priced)
     spread = np.std((rows.ratio - expected_ratio)[priced]) if priced.any() else 0.0
     return Identification(
         cause=cause,
         held=held,
         variation=variation,
-        ratio_spread=max(spread, 0.01),
-        slope=slope,
-        slope_z=slope_z,
+        ratio_spread=max(spread, _LEAST_SPREAD),
+        slope=slope.elasticity,
+        slope_z=slope.z_score,
     )
+
+
+def _log_ratio(rows: Occasions) -> np.ndarray:
+    """A give-away must not outweigh every other price."""
+    return np.log(rows.ratio.clip(0.05 * np.median(rows.ratio)))
+
+
+def _unexplained(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> _Unexplained:
+    short = np.bincount(rows.series)[rows.series] < _ITEM_ROWS
+
+    def usual(values: np.ndarray) -> np.ndarray:
+        return np.where(short, values.mean(), group_mean(values, rows.series))
+
+    expected, level = np.log(expected_ratio.clip(1e-9)), usual(rows.sales) + 1e-12
+    surprise, weight = _log_ratio(rows) - expected, rows.importance(limit=10)
+    controls = [expected, np.nan_to_num(rows.stock / level, posinf=0), level]
+    targets = np.column_stack([surprise - usual(surprise), rows.sales / level])
+    price, sales = (left - usual(left) for left in _residuals(rows, controls, targets, weight, seed).T)
+    return _Unexplained(rows, price, sales, weight)
+
+
+def _varies(rows: Occasions, priced: np.ndarray, variation: float, experiment: bool) -> bool:
+    """Whether prices move within series, and by more than the features foretell."""
+    log_ratio, repeated = _log_ratio(rows), np.bincount(rows.series)[rows.series] > 1
+    within = (log_ratio - group_mean(log_ratio, rows.series))[repeated]
+    if not priced.any() or (repeated.mean() > 0.5 and within.std() < _FLAT / 5):
+        return False
+    size, share = _PREDICTABLE
+    return variation >= (_FLAT if experiment else max(2 * _FLAT, min(size, share * log_ratio[priced].std())))
+
+
+def _rising(left: _Unexplained, overall: _Slope) -> np.ndarray:
+    """The rows of items whose sales rise with price. If the whole log's do, an item must clearly behave."""
+    item, terms = left.rows.item, left.price * left.weight * left.sales
+    z_score = np.bincount(item, terms) / np.sqrt(np.bincount(item, terms**2) + 1e-300)
+    z_score[np.bincount(item) < _SLOPE_ROWS] = 0
+    threshold = -special.ndtri(0.025 / max(1, int(np.count_nonzero(z_score))))
+    return z_score[item] > (-threshold if overall.z_score > _CLEAR else threshold)
 
 
 def flat_items(rows: Occasions) -> dict[int, Cause]:
@@ -136,20 +167,10 @@ def _residuals(
     return left
 
 
-def _slope(
-    rows: Occasions, chosen: np.ndarray, price: np.ndarray, sales: np.ndarray, weight: np.ndarray
-) -> tuple[float, float]:
-    price, sales, weight = price[chosen], sales[chosen], weight[chosen]
+def _slope(left: _Unexplained, chosen: np.ndarray) -> _Slope:
+    price, sales, weight = left.price[chosen], left.sales[chosen], left.weight[chosen]
     variance = np.mean(weight * price**2)
     slope = np.mean(weight * price * sales) / variance
-    error, _ = standard_error(
-        weight * price * (sales - slope * price), rows.series[chosen], rows.time[chosen]
-    )
-    return float(slope), float(slope * variance / (error + 1e-300))
-
-
-def _item_z(item: np.ndarray, price: np.ndarray, sales: np.ndarray) -> np.ndarray:
-    """A z-score for sales rising with price in each item; zero for items with too few rows."""
-    terms = price * sales
-    z_score = np.bincount(item, terms) / np.sqrt(np.bincount(item, terms**2) + 1e-300)
-    return np.where(np.bincount(item) >= _SLOPE_ROWS, z_score, 0)
+    terms = weight * price * (sales - slope * price)
+    error, _ = standard_error(terms, left.rows.series[chosen], left.rows.time[chosen])
+    return _Slope(float(slope), float(slope * variance / (error + 1e-300)))

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.special import ndtr
 
 from pricelearn.config import Propensity
-from pricelearn.logs.occasions import Occasions
+from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.stack import tensor
 from pricelearn.networks.training import Examples, step_budget, train

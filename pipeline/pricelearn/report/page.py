@@ -9,9 +9,11 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from pricelearn.evaluation.response import SHOWN
-from pricelearn.evaluation.verdict import LOGGED, POLICY, Evaluation
-from pricelearn.policy.candidates import CANDIDATES, TRAINING_ROWS
+from pricelearn.evaluation.scores import POLICY
+from pricelearn.evaluation.verdict import LOGGED, Evaluation
+from pricelearn.policy.candidates import CANDIDATES
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.policy.training import TRAINING_ROWS
 from pricelearn.report import charts
 from pricelearn.wording import amount, decision
 
@@ -19,9 +21,7 @@ _LABELS = {POLICY: "Recommended prices", **CANDIDATES, LOGGED: "Logged prices"}
 _CHANGES = 12
 
 
-def render(
-    evaluation: Evaluation, chosen: list[str], policy: SavedPolicy, prices: pd.DataFrame, account: list[str]
-) -> str:
+def render(evaluation: Evaluation, policy: SavedPolicy, prices: pd.DataFrame, account: list[str]) -> str:
     """`prices` are the recommendations for the latest rows; `account` says what was read."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pricelearn.report", ""),
@@ -35,7 +35,7 @@ def render(
         metrics=policy.metrics,
         evaluation=evaluation,
         labels=_LABELS,
-        chosen=[CANDIDATES[name] for name in chosen],
+        chosen=[CANDIDATES[name] for name in evaluation.chosen],
         columns=policy.schema.columns,
         guardrails=policy.pricers[0].terms.guardrails.settings,
         changes=_largest_changes(prices),

@@ -1,1 +1,28 @@
-"""File in, library call, file out: the only code that knows where outputs live."""
+"""One module for each DVC stage, which loads its inputs, calls a step of `learning`, and saves."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pricelearn.stages import (  # noqa: F401
+        demand,
+        evaluate,
+        impute,
+        ingest,
+        policy,
+        propensity,
+        q_model,
+        recommend,
+        refit,
+        report,
+        simulate,
+        split,
+        track,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        # On first use, so that a stage does not wait for another's libraries.
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return import_module(f"{__name__}.{name}")

@@ -1,22 +1,14 @@
 """Fit the distribution of demand, which guides the imputation and gives the default Q."""
 
-from pricelearn import storage
+from pricelearn import learning, storage
 from pricelearn.config import Config
-from pricelearn.outcome.demand import DemandModel
-from pricelearn.outcome.fitting import fit_demand
-from pricelearn.stages.segment import Segment, each_segment
-from pricelearn.stages.workspace import DEMAND, Workspace
+from pricelearn.stages import files as at
+from pricelearn.stages.files.segment import SegmentFiles, each_segment
 
 
-def run(config: Config, workspace: Workspace) -> None:
+def run(config: Config, workspace: at.Workspace) -> None:
     each_segment(_fit, config, workspace)
 
 
-def load_demand(segment: Segment) -> DemandModel:
-    return storage.Stored(segment.input(DEMAND)).model("demand", DemandModel)
-
-
-def _fit(segment: Segment) -> None:
-    rows, hidden = segment.learning_rows(), segment.config.demand.hidden
-    model = fit_demand(rows, segment.encoder.sizes, hidden, segment.members, segment.seed)
-    storage.save(segment.output(DEMAND), {}, {"demand": model})
+def _fit(files: SegmentFiles) -> None:
+    storage.save(files.output(at.DEMAND), {}, {"demand": learning.fit_demand(files.segment, files.config)})

@@ -2,29 +2,22 @@
 
 from pathlib import Path
 
-from pricelearn import storage
+from pricelearn import learning, storage
 from pricelearn.config import Config
 from pricelearn.files import read_json
-from pricelearn.policy.refit import refit
 from pricelearn.policy.saved import SavedPolicy, load_pricers, save_pricers
-from pricelearn.stages.impute import load_imputed
-from pricelearn.stages.ingest import Ingested
-from pricelearn.stages.policy import load_candidates
-from pricelearn.stages.segment import Segment, each_segment, load_plan
-from pricelearn.stages.workspace import METRICS, POLICY, Workspace
+from pricelearn.stages import files as at
+from pricelearn.stages.files.segment import SegmentFiles, each_segment, load_plan
 
 
-def run(config: Config, workspace: Workspace) -> None:
+def run(config: Config, workspace: at.Workspace) -> None:
     folders = each_segment(_refit, config, workspace)
     pricers = [pricer for folder in folders for pricer in load_pricers(storage.Stored(folder))]
-    metrics = read_json(workspace.input(METRICS))
-    SavedPolicy(Ingested.load(workspace).roles, load_plan(workspace), pricers, metrics).save(
-        workspace.output(POLICY)
-    )
+    roles, metrics = at.load_account(workspace).roles, read_json(workspace.input(at.METRICS))
+    SavedPolicy(roles, load_plan(workspace), pricers, metrics).save(workspace.output(at.POLICY))
 
 
-def _refit(segment: Segment) -> Path:
-    pricer = refit(load_candidates(segment)[0], segment.table(), load_imputed(segment).lost, segment.seed)
-    folder = segment.output("refitted")
-    save_pricers(folder, [pricer])
+def _refit(files: SegmentFiles) -> Path:
+    folder = files.output("refitted")
+    save_pricers(folder, [learning.fit_again(files.segment, *files.candidates(), files.config)])
     return folder

@@ -6,7 +6,7 @@ from pricelearn.config import Config, Simulate
 from pricelearn.errors import InputError
 from pricelearn.logformat import write_log
 from pricelearn.simulation.catalogue import find_source
-from pricelearn.stages.workspace import SIMULATED, Workspace
+from pricelearn.stages.files import SIMULATED, Workspace
 
 
 def run(config: Config, workspace: Workspace) -> None:

@@ -8,14 +8,15 @@ from pathlib import Path
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
+from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.files import read_json, remove, write_json
-from pricelearn.stages import workspace as at
-from pricelearn.stages.evaluate import Record
+from pricelearn.stages import files as at
 from pricelearn.tracking.runs import connect, log_run
 
 
 def run(config: Config, workspace: at.Workspace) -> None:
-    metrics, evaluation = read_json(workspace.input(at.METRICS)), Record.load(workspace).evaluation
+    metrics = read_json(workspace.input(at.METRICS))
+    evaluation = Evaluation.model_validate(read_json(workspace.input(at.EVALUATION))["evaluation"])
     files = [workspace.input(name) for name in (at.REPORT, at.METRICS)]
     tags = {"data_hash": metrics["data_hash"], "mlflow.source.git.commit": _commit(workspace.root)}
     policy = workspace.input(at.POLICY)

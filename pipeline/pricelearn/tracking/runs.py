@@ -11,7 +11,8 @@ import mlflow
 import sqlalchemy
 
 from pricelearn.config import Config
-from pricelearn.evaluation.verdict import POLICY, Estimates, Evaluation
+from pricelearn.evaluation.scores import POLICY
+from pricelearn.evaluation.verdict import Estimates, Evaluation
 from pricelearn.tracking.serving import log_policy
 
 

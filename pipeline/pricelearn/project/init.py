@@ -1,60 +1,21 @@
-"""The files of a DVC project: dvc.yaml from the stage graph, and params.yaml with every key."""
+"""Start a DVC project for a user's log."""
 
 import glob
-import io
 import os
 import shutil
 import subprocess
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
-
-from ruamel.yaml import YAML
 
 from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
 from pricelearn.logs.guess import guess_columns
-from pricelearn.stages import workspace as at
-from pricelearn.stages.graph import STAGES
+from pricelearn.project.graph import STAGES
+from pricelearn.project.pipeline import pipeline_text, yaml_text
 from pricelearn.tables import open_table
 
 _RAW = "data/raw"
 _IGNORED = "/data/\n/models/\n/reports/\n/dvc_plots/\n/mlartifacts/\n/mlflow.db*\n/.pricelearn/\n"
-
-
-def pipeline_text(names: Sequence[str], code: Mapping[str, list[str]]) -> str:
-    """dvc.yaml for these stages. `code` has each one's source files, where they are in the project."""
-    stages = {}
-    for name in names:
-        stage = STAGES[name]
-        entry = {
-            "cmd": f"pricelearn stage {name} params.yaml",
-            "deps": [*["${input.path}"] * (name == "ingest"), *stage.reads, *code.get(name, [])],
-            "params": list(stage.params),
-            # DVC deletes a stage's outputs before it runs, and a failed run must leave the last policy.
-            "outs": [{out: {"persist": True}} if out == at.POLICY else out for out in stage.writes],
-        }
-        stages[name] = {key: value for key, value in entry.items() if value}
-    plots = [
-        {
-            at.GAIN_PLOT: {
-                "template": "bar_horizontal",
-                "x": "estimate",
-                "y": "candidate",
-                "title": "Gain per row",
-            }
-        },
-        {
-            at.CALIBRATION_PLOT: {
-                "template": "linear",
-                "x": "expected",
-                "y": "sold",
-                "title": "Held-out sales",
-            }
-        },
-    ]
-    return _yaml({"stages": stages, "metrics": [at.METRICS], "plots": plots})
 
 
 def create_project(folder: Path, data: str) -> Config:
@@ -67,7 +28,7 @@ def create_project(folder: Path, data: str) -> Config:
     files = {
         ".gitignore": _IGNORED,
         "dvc.yaml": pipeline_text([name for name in STAGES if name != "simulate"], {}),
-        "params.yaml": _yaml(config.model_dump(mode="json", exclude={"simulate"})),
+        "params.yaml": yaml_text(config.model_dump(mode="json", exclude={"simulate"})),
     }
     for name, text in files.items():
         if not (folder / name).exists():
@@ -113,10 +74,3 @@ def _start_dvc(folder: Path) -> None:
         settings["core"].update(analytics=False, check_update=False)
     if has_git:  # DVC staged this file before analytics were turned off
         subprocess.run(["git", "add", "--force", ".dvc/config"], cwd=folder, check=True)
-
-
-def _yaml(content: Any) -> str:
-    writer, text = YAML(), io.StringIO()
-    writer.indent(mapping=2, sequence=4, offset=2)
-    writer.dump(content, text)
-    return text.getvalue()

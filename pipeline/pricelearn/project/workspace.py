@@ -1,23 +1,18 @@
-"""Where outputs live. Stages write to a scratch folder, which is published only when they all succeed."""
+"""Stages write to a scratch folder, which is published only when they all succeed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
+from pricelearn.config import Compute
 from pricelearn.errors import InputError
 from pricelearn.files import remove
-
-SIMULATED = "data/simulated.parquet"
-CLEAN, REJECTED, INGESTED = "data/clean.parquet", "data/rejected.parquet", "data/ingest.json"
-SEGMENTS, IMPUTED = "data/segments", "data/imputed"
-DEMAND, PROPENSITY, Q_MODEL = "models/demand", "models/propensity", "models/q_model"
-CANDIDATES, POLICY = "models/candidates", "models/policy"
-METRICS, EVALUATION, HOLDOUT = "reports/metrics.json", "reports/evaluation.json", "reports/holdout.parquet"
-GAIN_PLOT, CALIBRATION_PLOT = "reports/plots/gain.csv", "reports/plots/calibration.csv"
-PRICES, REPORT, TRACKED = "reports/prices.csv", "reports/report.html", "reports/track.json"
+from pricelearn.project.compute import Result, task_map
+from pricelearn.stages.files import POLICY
 
 _PRIVATE = ".pricelearn"
 
@@ -25,6 +20,7 @@ _PRIVATE = ".pricelearn"
 @dataclass(frozen=True)
 class Workspace:
     root: Path
+    compute: Compute
 
     @property
     def scratch(self) -> Path:
@@ -44,6 +40,9 @@ class Workspace:
             f"{self.root / name} is missing. Run the stages before this one, or `pricelearn run`."
         )
 
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+        return task_map(function, items, self.compute)
+
     def publish(self, names: list[str]) -> None:
         for name in names:
             source, target = self.scratch / name, self.root / name
@@ -57,9 +56,9 @@ class Workspace:
 
 
 @contextmanager
-def open_workspace(root: Path) -> Iterator[Workspace]:
+def open_workspace(root: Path, compute: Compute) -> Iterator[Workspace]:
     """Sole use of `root`, with nothing left over from a run that was killed."""
-    workspace = Workspace(root.absolute())
+    workspace = Workspace(root.absolute(), compute)
     lock = FileLock(workspace.root / _PRIVATE / "lock", blocking=False)
     try:
         (workspace.root / _PRIVATE).mkdir(parents=True, exist_ok=True)

@@ -3,12 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar
-
-import fsspec
-import pandas as pd
-import pyarrow.parquet as pq
 
 from pricelearn.config import Compute
 from pricelearn.errors import InputError
@@ -37,13 +32,6 @@ def task_stream(
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
-
-
-def read_parquet(path: Path, filters: list[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
-    """How a task reads its own rows."""
-    system, name = fsspec.url_to_fs(path.as_posix())
-    with system.open(name) as file:
-        return pq.read_table(file, filters=filters).to_pandas(self_destruct=True, split_blocks=True)
 
 
 @contextmanager

@@ -1,11 +1,36 @@
 """Which rows are learned from together: a segment of its own for each large one, and a pool for the rest."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
+
+from pricelearn.features.encode import Encoder
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.split import HOLDOUT
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Rows that are learned from together, divided into parts and folds."""
+
+    name: str
+    table: pd.DataFrame
+    encoder: Encoder
+
+    @property
+    def learning(self) -> np.ndarray:
+        return self.table["part"].to_numpy() != HOLDOUT
+
+    def rows(self) -> Occasions:
+        return self.encoder.encode(self.table)
+
+    def learning_rows(self) -> Occasions:
+        """All but the held-out rows, which no step that fits a model is given."""
+        return self.encoder.encode(self.table[self.learning])
 
 
 class Segments(BaseModel):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.logs.occasions import Occasions
-from pricelearn.logs.split import series_of
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.split import series_of
 
 _YEAR = 365.25
 _JOIN = "\x1f"  # between item and location in a series' name

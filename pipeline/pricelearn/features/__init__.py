@@ -1,0 +1,1 @@
+"""From a clean log to model inputs: segments, parts and folds, and encoding."""

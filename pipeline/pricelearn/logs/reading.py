@@ -1,0 +1,97 @@
+"""A table as a clean log, with an account of what was read."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pricelearn.config import Config
+from pricelearn.errors import InputError
+from pricelearn.logs.clean import clean
+from pricelearn.logs.facts import describe, enforce, warnings
+from pricelearn.logs.parse import read_rows
+from pricelearn.logs.schema import Schema, resolve_schema
+from pricelearn.tables import Table, open_table
+
+_BUCKETS = 128  # a log too large for memory has a file open for each
+
+
+class Tally(NamedTuple):
+    """The counts from cleaning one bucket."""
+
+    facts: Counter[str]
+    segment_rows: Counter[str]
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, facts: Counter[str]) -> Self:
+        return cls(facts, Counter(rows["segment"].value_counts().to_dict() if "segment" in rows else {}))
+
+
+class Account(BaseModel):
+    """What was read."""
+
+    roles: Schema
+    facts: dict[str, int]
+    segment_rows: dict[str, int]
+    notes: list[str]
+    fingerprint: str
+    policy: dict[str, Any]  # the guardrails that a generated log states
+
+    @classmethod
+    def of(cls, table: Table, schema: Schema, tallies: Iterable[Tally]) -> Self:
+        """Stops if too few rows can be used."""
+        facts, segment_rows = (sum(counts, Counter[str]()) for counts in zip(*tallies, strict=True))
+        enforce(facts, schema, table.name)
+        return cls(
+            roles=schema,
+            facts=facts,
+            segment_rows=segment_rows,
+            notes=table.notes,
+            fingerprint=table.fingerprint(),
+            policy=table.header.get("policy") or {},
+        )
+
+    def lines(self) -> list[str]:
+        return [*describe(Counter(self.facts), self.roles), *self.notes]
+
+    def summary(self) -> list[str]:
+        return [self.lines()[0], *self.notes]
+
+    def warnings(self) -> list[tuple[str, str, str]]:
+        return warnings(Counter(self.facts), self.roles)
+
+
+class Log(NamedTuple):
+    rows: pd.DataFrame
+    account: Account
+
+
+def open_log(config: Config) -> Table:
+    if config.input.path is None:
+        raise InputError("`input.path` is not set. Set it to your sales log: a file, a folder or a glob.")
+    return open_table(config.input.path, config.input)
+
+
+def read_log(table: Table, config: Config) -> Log:
+    """In memory. The `ingest` stage cleans the same buckets on disk."""
+    schema, buckets = resolve_schema(table, config), dict[int, list[pd.DataFrame]]()
+    for bucket, typed in in_buckets(table, schema):
+        buckets.setdefault(bucket, []).append(typed)
+    cleaned = [clean(pd.concat(buckets.pop(bucket)), schema) for bucket in sorted(buckets)]
+    account = Account.of(table, schema, (Tally.of(part.rows, part.facts) for part in cleaned))
+    return Log(pd.concat([part.rows for part in cleaned], ignore_index=True), account)
+
+
+def in_buckets(table: Table, schema: Schema) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Batches of typed rows, each with its bucket's number. A segment's rows share a bucket."""
+    numbers: dict[Any, int] = {}
+    for _, typed in read_rows(table, schema, "log"):
+        if "segment" not in typed or typed.empty:
+            yield 0, typed
+            continue
+        position, values = pd.factorize(typed["segment"].fillna(""))
+        bucket = np.array([numbers.setdefault(value, len(numbers) % _BUCKETS) for value in values])
+        yield from typed.groupby(bucket[position])

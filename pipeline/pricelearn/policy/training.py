@@ -1,0 +1,55 @@
+"""Each training row's objective over its allowed prices, and networks trained on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricelearn.features.occasions import Occasions
+from pricelearn.networks.model import out_of_fold
+from pricelearn.policy.network import NetworkSpec, PolicyNetwork, train_network
+from pricelearn.policy.objective import Scores
+from pricelearn.policy.pricer import Pricer
+
+TRAINING_ROWS = 30_000
+MAX_WEIGHT = 20.0  # lower than in evaluation, since a policy would chase a few heavy rows
+_GRID_POINTS = 17, 101  # the least and the most; between them, one for each bandwidth
+
+
+class Objective(NamedTuple):
+    q_best: np.ndarray
+    ends: np.ndarray  # of the allowed prices, (rows, 2)
+    scores: dict[float, Scores]  # by bandwidth, on an even grid between the ends
+
+    @classmethod
+    def tabulate(cls, pricer: Pricer, rows: Occasions, bandwidths: list[float]) -> "Objective":
+        """From the models that never saw each row."""
+        points = int(np.clip(np.ptp(np.quantile(rows.ratio, [0.01, 0.99])) / min(bandwidths), *_GRID_POINTS))
+
+        def table(fold: Pricer, chunk: Occasions) -> Objective:
+            choice = fold.at(chunk)
+            grid = choice.limits.grid(points)
+            values = choice.profit(np.column_stack([chunk.price, grid]))
+            weights = {h: fold.propensity.weights(chunk, grid, h).clip(max=MAX_WEIGHT) for h in bandwidths}
+            scores = {h: Scores(values[:, 1:], weight, values[:, :1]) for h, weight in weights.items()}
+            return cls(choice.q_best, grid[:, [0, -1]], scores)
+
+        return out_of_fold(pricer, rows, table)
+
+    def train(
+        self, spec: NetworkSpec, rows: Occasions, profit: np.ndarray, pricer: Pricer, seed: int, use_q: bool
+    ) -> PolicyNetwork:
+        score = Scores.doubly_robust if use_q else Scores.weighted
+        # Dividing by the item's size moves no row's best price, and stops large items drowning the rest.
+        tables = {h: score(scores, profit) / rows.scale[:, None] for h, scores in self.scores.items()}
+        table = np.stack([tables[h] for h, _ in spec.settings], axis=1, dtype=np.float32)
+        settings = pricer.terms.guardrails.settings
+        return train_network(
+            spec, rows, self.q_best, self.ends, table, seed, settings.batch_size, settings.epochs
+        )
+
+
+def priced_sample(pricer: Pricer, rows: Occasions, among: np.ndarray, seed: int) -> np.ndarray:
+    """Positions of rows to train or validate on: those that are not held, if there are enough."""
+    priced = among & (pricer.at(rows).hold == 0)
+    positions = np.flatnonzero(priced if priced.sum() >= 10 else among)
+    return np.sort(np.random.default_rng(seed).permutation(positions)[:TRAINING_ROWS])

@@ -1,0 +1,1 @@
+"""How things run: the stage graph, its runner and workspace, Dask, and new DVC projects."""

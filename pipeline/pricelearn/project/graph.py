@@ -1,0 +1,54 @@
+"""The stages in order, with what each reads and writes. dvc.yaml and `pricelearn run` both follow this."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pricelearn import stages
+from pricelearn.config import Config
+from pricelearn.stages import files as at
+
+
+class Stage(NamedTuple):
+    work: Callable[[], Callable[[Config, at.Workspace], None]]  # behind a lambda, which delays its imports
+    params: list[str]
+    reads: list[str]
+    writes: list[str]
+    batch: str = "learn"  # the outputs of a batch are published together, before the next one starts
+
+
+_SEED = "split.seed"
+_FITTED = [at.INGESTED, at.SEGMENTS, at.IMPUTED, at.DEMAND, at.PROPENSITY, at.Q_MODEL]
+_EVALUATED = [at.EVALUATION, at.METRICS]
+
+STAGES = {
+    "simulate": Stage(lambda: stages.simulate.run, ["simulate"], [], [at.SIMULATED], batch="generate"),
+    "ingest": Stage(
+        lambda: stages.ingest.run, ["input", "columns"], [], [at.CLEAN, at.REJECTED, at.INGESTED]
+    ),
+    "split": Stage(lambda: stages.split.run, ["split"], [at.CLEAN, at.INGESTED], [at.SEGMENTS]),
+    "demand": Stage(lambda: stages.demand.run, ["demand", _SEED], [at.SEGMENTS], [at.DEMAND]),
+    "impute": Stage(lambda: stages.impute.run, ["impute", _SEED], [at.SEGMENTS, at.DEMAND], [at.IMPUTED]),
+    "propensity": Stage(lambda: stages.propensity.run, ["propensity", _SEED], [at.SEGMENTS], [at.PROPENSITY]),
+    "q_model": Stage(lambda: stages.q_model.run, ["q_model", _SEED], [at.SEGMENTS, at.IMPUTED], [at.Q_MODEL]),
+    "policy": Stage(lambda: stages.policy.run, ["policy", _SEED], _FITTED, [at.CANDIDATES]),
+    "evaluate": Stage(
+        lambda: stages.evaluate.run,
+        ["evaluate", _SEED],
+        [*_FITTED, at.CANDIDATES],
+        [*_EVALUATED, at.HOLDOUT, at.GAIN_PLOT, at.CALIBRATION_PLOT],
+    ),
+    "refit": Stage(lambda: stages.refit.run, [_SEED], [*_FITTED, at.CANDIDATES, at.METRICS], [at.POLICY]),
+    "recommend": Stage(lambda: stages.recommend.run, [], [at.SEGMENTS, at.POLICY], [at.PRICES]),
+    "report": Stage(
+        lambda: stages.report.run, [], [at.INGESTED, *_EVALUATED, at.PRICES, at.POLICY], [at.REPORT]
+    ),
+    # A tracking server that fails must not cost the run its outputs.
+    "track": Stage(
+        lambda: stages.track.run, ["track"], [*_EVALUATED, at.POLICY, at.REPORT], [at.TRACKED], batch="track"
+    ),
+}
+
+
+def between(first: str, last: str) -> list[str]:
+    names = list(STAGES)
+    return names[names.index(first) : names.index(last) + 1]

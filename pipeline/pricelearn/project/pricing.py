@@ -1,0 +1,48 @@
+"""Price a table of any size with a saved policy, in this process or on a cluster."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pricelearn.config import Compute, Input, validate
+from pricelearn.parallel import ahead
+from pricelearn.policy.recommend import Options
+from pricelearn.policy.saved import load_shared
+from pricelearn.project.compute import task_stream
+from pricelearn.tables import Table, open_table, write_table
+
+
+def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -> Table:
+    """Read as the policy's log was, but for those `input` settings that are given here."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    return open_table(
+        source, validate(Input, load_shared(folder).schema.input.model_dump() | given, "recommend")
+    )
+
+
+def price_table(
+    folder: Path, table: Table, out: Path, options: Options, compute: Compute, progress: Callable[[int], None]
+) -> Counter[str]:
+    """Write `table` with its prices to `out`, a batch at a time. Return totals for the user."""
+    score = partial(task_stream, partial(_price_batch, folder.absolute(), options), compute=compute)
+    totals: Counter[str] = Counter()
+
+    def counted(batch: pd.DataFrame) -> pd.DataFrame:
+        totals["rows"] += len(batch)
+        totals["unpriced"] += batch["recommended_price"].isna().sum()
+        totals["conflicts"] += batch["reason"].str.contains("conflict:", regex=False).sum()
+        if options.explore:
+            totals["exploration_cost"] += batch["exploration_cost"].sum()
+        progress(totals["rows"])
+        return batch
+
+    write_table(out, map(counted, ahead(load_shared(folder).priced(table, options, score))))
+    return totals
+
+
+def _price_batch(folder: Path, options: Options, typed: pd.DataFrame) -> pd.DataFrame:
+    return load_shared(folder).recommend(typed, options)

@@ -1,0 +1,30 @@
+"""Run stages in order, and publish what they wrote."""
+
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from pathlib import Path
+
+from pricelearn.config import Config
+from pricelearn.project.graph import STAGES, between
+from pricelearn.project.workspace import open_workspace
+from pricelearn.stages.files import SIMULATED
+
+Progress = Callable[[list[str]], Iterable[str]]
+
+
+def run_and_publish(names: list[str], config: Config, out: Path, progress: Progress = iter) -> None:
+    with open_workspace(out, config.compute) as workspace:
+        for _, batch in groupby(progress(names), lambda name: STAGES[name].batch):
+            written = []
+            for name in batch:
+                STAGES[name].work()(config, workspace)
+                written += STAGES[name].writes
+            workspace.publish(written)
+
+
+def run_through(last: str, config: Config, out: Path, progress: Progress = iter) -> None:
+    """From the start, which is `simulate` only if the configuration asks for a generated log."""
+    first, path = "ingest", config.input.path
+    if "simulate" in config.model_fields_set and (path is None or Path(path).match(SIMULATED)):
+        first, config = "simulate", config.reading(out.absolute() / SIMULATED)
+    run_and_publish(between(first, last), config, out, progress)

@@ -1,0 +1,47 @@
+"""The files that stages hand each other."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+import fsspec
+import pandas as pd
+import pyarrow.parquet as pq
+
+from pricelearn.files import read_json
+from pricelearn.logs.reading import Account
+
+SIMULATED = "data/simulated.parquet"
+CLEAN, REJECTED, INGESTED = "data/clean.parquet", "data/rejected.parquet", "data/ingest.json"
+SEGMENTS, IMPUTED = "data/segments", "data/imputed"
+DEMAND, PROPENSITY, Q_MODEL = "models/demand", "models/propensity", "models/q_model"
+CANDIDATES, POLICY = "models/candidates", "models/policy"
+METRICS, EVALUATION, HOLDOUT = "reports/metrics.json", "reports/evaluation.json", "reports/holdout.parquet"
+GAIN_PLOT, CALIBRATION_PLOT = "reports/plots/gain.csv", "reports/plots/calibration.csv"
+PRICES, REPORT, TRACKED = "reports/prices.csv", "reports/report.html", "reports/track.json"
+
+Result = TypeVar("Result")
+
+
+class Workspace(Protocol):
+    """What a stage is given to work in."""
+
+    @property
+    def root(self) -> Path: ...
+
+    def input(self, name: str) -> Path: ...
+
+    def output(self, name: str) -> Path: ...
+
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]: ...
+
+
+def load_account(workspace: Workspace) -> Account:
+    return Account.model_validate(read_json(workspace.input(INGESTED)))
+
+
+def read_parquet(path: Path, filters: list[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
+    """How a task reads its own rows."""
+    system, name = fsspec.url_to_fs(path.as_posix())
+    with system.open(name) as file:
+        return pq.read_table(file, filters=filters).to_pandas(self_destruct=True, split_blocks=True)
