@@ -19,6 +19,7 @@ class Objective(NamedTuple):
     q_best: np.ndarray
     ends: np.ndarray  # of the allowed prices, (rows, 2)
     scores: dict[float, Scores]  # by bandwidth, on an even grid between the ends
+    scale: np.ndarray
 
     @classmethod
     def tabulate(cls, pricer: Pricer, rows: Occasions, bandwidths: list[float]) -> "Objective":
@@ -31,7 +32,7 @@ class Objective(NamedTuple):
             values = choice.profit(np.column_stack([chunk.price, grid]))
             weights = {h: fold.propensity.weights(chunk, grid, h).clip(max=MAX_WEIGHT) for h in bandwidths}
             scores = {h: Scores(values[:, 1:], weight, values[:, :1]) for h, weight in weights.items()}
-            return cls(choice.q_best, grid[:, [0, -1]], scores)
+            return cls(choice.q_best, grid[:, [0, -1]], scores, chunk.scale)
 
         return out_of_fold(pricer, rows, table)
 
@@ -40,7 +41,7 @@ class Objective(NamedTuple):
     ) -> PolicyNetwork:
         score = Scores.doubly_robust if use_q else Scores.weighted
         # Dividing by the item's size moves no row's best price, and stops large items drowning the rest.
-        tables = {h: score(scores, profit) / rows.scale[:, None] for h, scores in self.scores.items()}
+        tables = {h: score(scores, profit) / self.scale[:, None] for h, scores in self.scores.items()}
         table = np.stack([tables[h] for h, _ in spec.settings], axis=1, dtype=np.float32)
         settings = pricer.terms.guardrails.settings
         return train_network(
