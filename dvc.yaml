@@ -33,7 +33,7 @@ stages:
   ingest:
     cmd: pricelearn stage ingest params.yaml
     deps: ['${input.path}', *config, *errors, *files, *logformat, *logs, *stages, *tables]
-    params: [input, columns]
+    params: [input, columns, policy.one_price_per]
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
   split:
     cmd: pricelearn stage split params.yaml

@@ -34,6 +34,9 @@ columns:                     # a generated log states its own
   location: null
   segment: null
   propensity: null
+  stockout_hours: null
+  category: null
+  sell_by: null
   features: []
   categorical: []
   unit_cost: null
@@ -42,6 +45,8 @@ columns:                     # a generated log states its own
   current_price: null
   min_price: null
   max_price: null
+  open_hours: null
+  salvage: null
 
 split:
   seed: 0
@@ -49,6 +54,7 @@ split:
   validation: 0.2
   folds: 3
   min_segment_rows: 2000
+  history: true
 
 demand:
   hidden: [24, 24]
@@ -79,6 +85,9 @@ policy:
   min_margin: null
   max_change: null
   within_support: true
+  markdowns_only: false
+  one_price_per: null
+  min_revenue: null
 
 evaluate:
   bandwidth: null

@@ -44,6 +44,9 @@ class Columns(Section):
     location: str | None = None
     segment: str | None = None
     propensity: str | None = None
+    stockout_hours: str | None = None
+    category: str | None = None
+    sell_by: str | None = None
     features: list[str] = Field(default_factory=list)
     categorical: list[str] = Field(default_factory=list)
     # The rest take a column name or a number.
@@ -53,3 +56,5 @@ class Columns(Section):
     current_price: float | str | None = None
     min_price: float | str | None = None
     max_price: float | str | None = None
+    open_hours: float | str | None = None
+    salvage: float | str | None = None

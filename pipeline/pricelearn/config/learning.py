@@ -15,6 +15,7 @@ class Split(Section):
     validation: float = Field(0.2, gt=0, le=0.4)
     folds: int = Field(3, ge=2, le=10)
     min_segment_rows: int = Field(2000, ge=200)  # smaller segments are pooled
+    history: bool = True  # whether a row's inputs include its series' past
 
     @property
     def members(self) -> int:
@@ -57,6 +58,10 @@ class Policy(Section):
     min_margin: float | None = Field(None, lt=1)  # a share of the price
     max_change: float | None = Field(None, ge=0)  # a share of the current price
     within_support: bool = True
+    markdowns_only: bool = False  # with a sell-by date, a price never goes back up
+    # Prices chosen together.
+    one_price_per: Annotated[list[str], Field(min_length=1)] | None = None  # roles or columns
+    min_revenue: PositiveFloat | None = None  # a multiple of what the logged prices brought
 
 
 class Evaluate(Section):

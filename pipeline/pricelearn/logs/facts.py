@@ -37,7 +37,7 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
         (not duplicates, "Duplicate rows, kept as separate sales", facts["repeats_kept"]),
         (dated and not settings.sum_to, "Differing rows for one occasion, kept", facts["shared_occasions"]),
         (dated, f"Days or periods missing from a series, {filling}", facts["missing_periods"]),
-        (stocked or columns.stockout is not None, "Sold out", facts["sold_out"]),
+        (stocked or bool(columns.stockout or columns.stockout_hours), "Sold out", facts["sold_out"]),
     ]
     return [
         account,

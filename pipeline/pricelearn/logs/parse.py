@@ -8,18 +8,33 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pricelearn.logs.schema import ROLES, SERIES, Schema
+from pricelearn.logs.schema import (
+    CATEGORY,
+    OPEN_HOURS,
+    SALVAGE,
+    SELL_BY,
+    SERIES,
+    STOCKOUT_HOURS,
+    TYPED,
+    Schema,
+)
 from pricelearn.tables import Table, limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow
 from pricelearn.tables.names import find_column, matches
 from pricelearn.tables.values import Parser
 
 Purpose = Literal["log", "pricing"]
+AFTERWARDS = ("sales", "stockout", "stockout_hours", "open_hours", "propensity")  # roles that pricing lacks
 
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
-_OPTIONAL = ("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price")
-_POSITIVE = ("propensity", "reference_price", "current_price", "max_price")
-_NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price")
+_OPTIONAL = (
+    *("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price"),
+    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE),
+)
+_POSITIVE = ("propensity", "reference_price", "current_price", "max_price", OPEN_HOURS)
+_NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", STOCKOUT_HOURS)
+_DATES = ("date", SELL_BY)
+_TYPED_ROLES = set(TYPED.values())
 _LARGEST = 1e12  # a barcode in the wrong column is larger
 
 
@@ -48,20 +63,23 @@ def read_rows(
 
 
 def _is_code(name: str, schema: Schema) -> bool:
-    return name in SERIES or name in schema.categorical
+    is_key = name in schema.price_keys and name not in _TYPED_ROLES
+    return name in (*SERIES, CATEGORY) or name in schema.categorical or is_key
 
 
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     """Each typed column's source in this table, which may spell it differently from the log."""
     roles = schema.role_columns()
     if purpose == "pricing":
-        unread = {"sales", "stockout", "propensity"}
+        unread = set(AFTERWARDS)
         if len(matches(roles["price"], table.columns)) != 1:
             unread.add("price")
         roles = {role: column for role, column in roles.items() if role not in unread}
-    sources = {}
+    keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`")
+    keys |= {TYPED[role]: f"`columns.{role}`" for role in roles}
+    roles, sources = schema.price_keys | {TYPED[role]: column for role, column in roles.items()}, {}
     for name, column in (roles | schema.feature_columns()).items():
-        key = f"`columns.{name if name in roles else 'features'}`"
+        key = keys.get(name, "`columns.features`")
         sources[name] = find_column(column, table.columns, table.name, key)
         # One file of several may lack a feature, but not a column that every row needs.
         if name in roles and (name not in _OPTIONAL or (purpose == "log" and name in ("price", "stockout"))):
@@ -103,7 +121,7 @@ def _typed(
             typed[name] = parser.codes(raw[column])
             if name in SERIES:
                 problems.note(_rounded(typed[name]), f"`{column}` is a long code that a spreadsheet rounded")
-        elif name == "date":
+        elif name in _DATES:
             typed[name], unreadable = parser.dates(raw[column])
             problems.note(unreadable, f"`{column}` is not a date")
         else:
@@ -113,19 +131,26 @@ def _typed(
                 problems.note(
                     unreadable, f"`{column}` is not {'a number, yes or no' if flags else 'a number'}"
                 )
-        if name in ROLES and name not in _OPTIONAL:
+        if name in schema.price_keys or (name in _TYPED_ROLES and name not in _OPTIONAL):
             problems.note(pd.isna(typed[name]), f"`{column}` is empty")
-        if name in ROLES and name != "date" and not _is_code(name, schema):
+        if name in _TYPED_ROLES and name not in _DATES and not _is_code(name, schema):
             problems.note(np.abs(typed[name]) > _LARGEST, f"`{column}` is too large to be true")
         if name in _POSITIVE:
             problems.note(typed[name] <= 0, f"`{column}` is not above zero")
         if name in _NOT_NEGATIVE:
             problems.note(typed[name] < 0, f"`{column}` is negative")
-    for role in ROLES:
+    for role, name in TYPED.items():
         if isinstance(amount := getattr(schema.columns, role), float):
-            typed[role] = np.full(len(raw), amount)
+            typed[name] = np.full(len(raw), amount)
     if "stockout" in typed:
         typed["stockout"] = typed["stockout"] > 0
+    if STOCKOUT_HOURS in typed:
+        typed["stockout"] = (typed[STOCKOUT_HOURS] > 0) | typed.get("stockout", False)
+        excess = typed[STOCKOUT_HOURS] > typed[OPEN_HOURS]
+        problems.note(excess, f"`{sources[STOCKOUT_HOURS]}` is above `columns.open_hours`")
+    if SELL_BY in typed:
+        day, last = (np.asarray(typed[name]).astype("datetime64[D]") for name in _DATES)
+        problems.note(day > last, f"`{sources['date']}` is after the sell-by date in `{sources[SELL_BY]}`")
     if "stock" in typed and purpose == "pricing":
         typed["stock"] = np.maximum(typed["stock"], 0)
     if "min_price" in typed and "max_price" in typed:

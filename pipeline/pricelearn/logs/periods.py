@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricelearn.logs.schema import OPEN_HOURS, STOCKOUT_HOURS
 from pricelearn.logs.series import Timeline, series_keys
 from pricelearn.tables import limits
 
@@ -27,6 +28,8 @@ def sum_lines(lines: pd.DataFrame, period: str, stock: str) -> pd.DataFrame:
     groups = lines.groupby(group, sort=False)
     rules = {"sales": "sum", "stock": stock, "stockout": "max", "min_price": "min", "max_price": "max"}
     rules["source_row"] = "min"
+    # A day's lines repeat its hours, and a longer period adds up its days'.
+    rules |= dict.fromkeys((STOCKOUT_HOURS, OPEN_HOURS), "max" if period == "day" else "sum")
     summed = {}
     for name, column in lines.items():
         if name in rules or column.dtype != float:
@@ -100,4 +103,5 @@ def fill_gaps(rows: pd.DataFrame, typed: pd.DataFrame, gaps: Gaps) -> pd.DataFra
         added["stock"] -= added["sales"]
     sold_out = added["stock"] <= 0 if "stock" in added else False
     added = added.assign(source_row=ADDED_ROW, sales=0.0, stockout=sold_out, propensity=np.nan)
+    added[STOCKOUT_HOURS] = np.nan
     return pd.concat([rows, added[rows.columns]], ignore_index=True)

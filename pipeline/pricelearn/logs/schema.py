@@ -13,8 +13,19 @@ from pricelearn.tables.values import kind_of
 
 ROLES = tuple(name for name in Columns.model_fields if name not in ("features", "categorical"))
 SERIES = ("segment", "item", "location")
-_RESERVED = {*ROLES, "source_row", "part", "fold", "group", "problem"}
-_OUTCOMES = ("price", "sales", "stockout")
+# In the typed table these roles have a prefix. Features of stored policies may hold their plain names.
+STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
+CATEGORY, SELL_BY, SALVAGE = "role_category", "role_sell_by", "role_salvage"
+_PREFIXED = (STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE)
+TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
+_RESERVED = {*TYPED.values(), "source_row", "part", "fold", "group", "problem"}
+_OUTCOMES = ("price", "sales", "stockout", "stockout_hours")
+_NEEDS = {
+    "stockout_hours": ["open_hours"],
+    "category": ["date", "item"],
+    "sell_by": ["date", "stock"],
+    "salvage": ["sell_by"],
+}
 
 
 class Schema(BaseModel):
@@ -26,6 +37,7 @@ class Schema(BaseModel):
     input: Input
     numeric: list[str]
     categorical: list[str]
+    price_keys: dict[str, str] = {}  # `policy.one_price_per`: each typed name, and its column
 
     def feature_columns(self) -> dict[str, str]:
         """Each feature's name in the clean table, and the column that it comes from."""
@@ -55,11 +67,28 @@ def resolve_schema(table: Table, config: Config) -> Schema:
         input=config.input.model_copy(update={"path": None, "pattern": None, "sheet": None}),
         numeric=numeric,
         categorical=[name for name in names if name not in numeric],
+        price_keys=_price_keys(table, columns, config),
     )
 
 
 def _role_columns(columns: Columns) -> dict[str, str]:
     return {role: name for role in ROLES if isinstance(name := getattr(columns, role), str)}
+
+
+def _price_keys(table: Table, columns: Columns, config: Config) -> dict[str, str]:
+    """A name is a role if the log has that role, and otherwise a column."""
+    roles, keys = _role_columns(columns), {}
+    names = config.policy.one_price_per or (table.header.get("policy") or {}).get("one_price_per")
+    for name in names or []:
+        column = roles.get(name) or find_column(name, table.columns, table.name, "`policy.one_price_per`")
+        role = next((role for role in roles if roles[role] == column), None)
+        if role in _OUTCOMES or column.lower().startswith(TRUTH_PREFIX):
+            raise InputError(
+                f"{table.name}: `policy.one_price_per` names `{column}`, which is not known before the "
+                "price is set. Remove it."
+            )
+        keys[TYPED[role] if role else f"key_{column}"] = column
+    return keys
 
 
 def _with_header(table: Table, columns: Columns) -> Columns:
@@ -106,10 +135,16 @@ def _check_roles(name: str, columns: Columns, settings: Input) -> None:
     for role, column in roles.items():
         if role != "sales" and column == columns.sales:
             raise InputError(f"{name}: `columns.{role}` and `columns.sales` both name `{column}`. Mend one.")
+    for role, needs in _NEEDS.items():
+        for need in needs if getattr(columns, role) is not None else ():
+            if getattr(columns, need) is None:
+                raise InputError(
+                    f"{name}: `columns.{role}` needs `columns.{need}`. Set that too, or remove it."
+                )
     for role in ("unit_cost", "stockout_cost", "min_price"):
         if isinstance(amount := getattr(columns, role), float) and amount < 0:
             raise InputError(f"`columns.{role}` cannot be {amount:g}. Set it to zero or more.")
-    for role in ("reference_price", "current_price", "max_price"):
+    for role in ("reference_price", "current_price", "max_price", "open_hours"):
         if isinstance(amount := getattr(columns, role), float) and amount <= 0:
             raise InputError(f"`columns.{role}` cannot be {amount:g}. Set it above zero.")
     low, high = columns.min_price, columns.max_price

@@ -23,7 +23,10 @@ _EVALUATED = [at.EVALUATION, at.METRICS]
 STAGES = {
     "simulate": Stage(lambda: stages.simulate.run, ["simulate"], [], [at.SIMULATED], batch="generate"),
     "ingest": Stage(
-        lambda: stages.ingest.run, ["input", "columns"], [], [at.CLEAN, at.REJECTED, at.INGESTED]
+        lambda: stages.ingest.run,
+        ["input", "columns", "policy.one_price_per"],
+        [],
+        [at.CLEAN, at.REJECTED, at.INGESTED],
     ),
     "split": Stage(lambda: stages.split.run, ["split"], [at.CLEAN, at.INGESTED], [at.SEGMENTS]),
     "demand": Stage(lambda: stages.demand.run, ["demand", _SEED], [at.SEGMENTS], [at.DEMAND]),

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from pricelearn.logs.parse import AFTERWARDS
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import open_table
@@ -36,13 +37,9 @@ def log_policy(folder: Path, register_as: str | None) -> str:
     from mlflow.types.schema import AnyType
 
     schema = SavedPolicy.load(folder).schema
-    roles = {
-        role: name
-        for role, name in schema.role_columns().items()
-        if role not in ("sales", "stockout", "propensity")
-    }
+    roles = {role: name for role, name in schema.role_columns().items() if role not in AFTERWARDS}
     optional = roles.pop("price")
-    needed = dict.fromkeys([*roles.values(), *schema.columns.features])
+    needed = dict.fromkeys([*roles.values(), *schema.columns.features, *schema.price_keys.values()])
     # Any type: MLflow would refuse whole numbers for a float, where our reader takes both.
     inputs = [ColSpec(AnyType(), name, required=name in needed) for name in {**needed, optional: None}]
     outputs = [*(ColSpec("double", name) for name in Options().columns), ColSpec("string", "reason")]
