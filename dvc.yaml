@@ -15,6 +15,7 @@ vars:
       - &outcome pipeline/pricelearn/outcome
       - &parallel pipeline/pricelearn/parallel.py
       - &policy pipeline/pricelearn/policy
+      - &pools pipeline/pricelearn/pools.py
       - &propensity pipeline/pricelearn/propensity
       - &report pipeline/pricelearn/report
       - &simulation pipeline/pricelearn/simulation
@@ -27,60 +28,63 @@ vars:
 stages:
   simulate:
     cmd: pricelearn stage simulate params.yaml
-    deps: [*config, *errors, *files, *logformat, *logs, *simulation, *stages, *tables]
+    deps: [*config, *errors, *files, *logformat, *logs, *pools, *simulation, *stages, *tables]
     params: [simulate]
     outs: [data/simulated.parquet]
   ingest:
     cmd: pricelearn stage ingest params.yaml
-    deps: ['${input.path}', *config, *errors, *files, *logformat, *logs, *stages, *tables]
+    deps: ['${input.path}', *config, *errors, *files, *logformat, *logs, *pools, *stages, *tables]
     params: [input, columns, policy.one_price_per]
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
   split:
     cmd: pricelearn stage split params.yaml
     deps: [data/clean.parquet, data/ingest.json, *censoring, *config, *errors, *evaluation, *features,
-      *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages,
-      *statistics, *storage, *tables]
+      *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
+      *stages, *statistics, *storage, *tables]
     params: [split]
     outs: [data/segments]
   demand:
     cmd: pricelearn stage demand params.yaml
     deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages, *statistics, *storage, *tables]
+      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages, *statistics, *storage,
+      *tables]
     params: [demand, split.seed]
     outs: [models/demand]
   impute:
     cmd: pricelearn stage impute params.yaml
     deps: [data/segments, models/demand, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages, *statistics,
-      *storage, *tables]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
+      *statistics, *storage, *tables]
     params: [impute, split.seed]
     outs: [data/imputed]
   propensity:
     cmd: pricelearn stage propensity params.yaml
     deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages, *statistics, *storage, *tables]
+      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages, *statistics, *storage,
+      *tables]
     params: [propensity, split.seed]
     outs: [models/propensity]
   q_model:
     cmd: pricelearn stage q_model params.yaml
     deps: [data/segments, data/imputed, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages, *statistics,
-      *storage, *tables]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
+      *statistics, *storage, *tables]
     params: [q_model, split.seed]
     outs: [models/q_model]
   policy:
     cmd: pricelearn stage policy params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages, *statistics, *storage, *tables]
+      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages, *statistics, *storage,
+      *tables]
     params: [policy, split.seed]
     outs: [models/candidates]
   evaluate:
     cmd: pricelearn stage evaluate params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, models/candidates, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages, *statistics,
-      *storage, *tables]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
+      *statistics, *storage, *tables]
     params: [evaluate, split.seed]
     outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet,
           reports/plots/gain.csv, reports/plots/calibration.csv]
@@ -88,28 +92,28 @@ stages:
     cmd: pricelearn stage refit params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, models/candidates, reports/metrics.json, *censoring, *config, *errors, *evaluation,
-      *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *propensity,
-      *stages, *statistics, *storage, *tables]
+      *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools,
+      *propensity, *stages, *statistics, *storage, *tables]
     params: [split.seed]
     outs: [models/policy: {persist: true}]
   recommend:
     cmd: pricelearn stage recommend params.yaml
     deps: [data/segments, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *propensity, *stages, *statistics,
-      *storage, *tables]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
+      *statistics, *storage, *tables]
     outs: [reports/prices.csv]
   report:
     cmd: pricelearn stage report params.yaml
     deps: [data/ingest.json, reports/evaluation.json, reports/metrics.json, reports/prices.csv,
           models/policy, *censoring, *config, *errors, *evaluation, *features, *files, *logformat, *logs,
-      *networks, *outcome, *parallel, *policy, *propensity, *report, *stages, *statistics, *storage, *tables,
-      *wording]
+      *networks, *outcome, *parallel, *policy, *pools, *propensity, *report, *stages, *statistics, *storage,
+      *tables, *wording]
     outs: [reports/report.html]
   track:
     cmd: pricelearn stage track params.yaml
     deps: [reports/evaluation.json, reports/metrics.json, models/policy, reports/report.html, *censoring,
       *config, *errors, *evaluation, *features, *files, *logformat, *logs, *networks, *outcome, *parallel,
-      *policy, *propensity, *stages, *statistics, *storage, *tables, *tracking]
+      *policy, *pools, *propensity, *stages, *statistics, *storage, *tables, *tracking]
     params: [track]
     outs: [reports/track.json]
 metrics: [reports/metrics.json]

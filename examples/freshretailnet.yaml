@@ -9,7 +9,8 @@ columns:
   location: store_id
   price: discount                 # the share of the full price that was charged
   sales: sale_amount
-  stockout: stock_hour6_22_cnt    # opening hours without stock
+  stockout_hours: stock_hour6_22_cnt
+  open_hours: 16                  # from 6:00 to 22:00
   features: [holiday_flag, activity_flag, precpt, avg_temperature, city_id]
   categorical: [city_id]
   reference_price: 1.0

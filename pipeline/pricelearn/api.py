@@ -89,9 +89,13 @@ class PriceLearner(BaseEstimator):
         explore: float | None = None,
         seed: int = 0,
         leftover_cost: float | str | None = None,
+        history: Source | None = None,
     ) -> pd.DataFrame:
-        """The rows of `table` in order, with the columns that `pricelearn recommend` adds."""
-        policy = self._fitted()
+        """The rows of `table` in order, with the columns that `pricelearn recommend` adds.
+
+        `history` has rows sold since the fit. They bring each series' context up to date, for this call.
+        """
+        policy = self._fitted(history)
         options = validate(
             Options, {"explore": explore, "seed": seed, "leftover_cost": leftover_cost}, "recommend"
         )
@@ -101,12 +105,12 @@ class PriceLearner(BaseEstimator):
                 priced.isetitem(position, table.iloc[:, position].array)
         return priced
 
-    def demand(self, table: Source, price: ArrayLike) -> pd.DataFrame:
+    def demand(self, table: Source, price: ArrayLike, *, history: Source | None = None) -> pd.DataFrame:
         """Each row's expected uncensored `demand` at `price`, which is one number or one for each row.
 
         `standard_error` is rough: that of a mean over the item's logged rows at about that price.
         """
-        policy = self._fitted()
+        policy = self._fitted(history)
         batches = read_rows(open_table(table, policy.schema.input), policy.schema, "pricing")
         typed = pd.concat(typed for _, typed in batches)
         return _like(table, policy.demand(typed, _one_each(price, len(typed))))
@@ -144,10 +148,11 @@ class PriceLearner(BaseEstimator):
         given = {name: section for name, section in self._sections.items() if section is not None}
         return validate(Config, given, "PriceLearner")
 
-    def _fitted(self) -> SavedPolicy:
+    def _fitted(self, history: Source | None = None) -> SavedPolicy:
         if not hasattr(self, "policy_"):
             raise InputError("This PriceLearner has no policy yet. Call `fit` or `PriceLearner.load` first.")
-        return self.policy_
+        policy = self.policy_
+        return policy if history is None else policy.updated(open_table(history, policy.schema.input))
 
 
 def lost_demand(log: Source, columns: Mapping[str, Any] | None = None, method: str = "forest") -> pd.Series:

@@ -4,7 +4,6 @@ The Python API calls these functions directly. Each DVC stage loads values, call
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,10 +11,11 @@ import pandas as pd
 
 from pricelearn.censoring.impute import Imputed, impute
 from pricelearn.config import Config, Policy, validate
+from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
 from pricelearn.evaluation.verdict import judge
-from pricelearn.features.encode import Encoder
+from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.features.split import HOLDOUT, assign_parts
 from pricelearn.logs.reading import Account, Log
@@ -64,17 +64,18 @@ def fit_models(segment: Segment, account: Account, config: Config) -> Fitted:
 
 
 def plan(account: Account, config: Config) -> Segments:
-    return Segments.plan(account.segment_rows, config.split.min_segment_rows)
+    return Segments.plan(account.segment_rows, config.split.min_segment_rows, account.tied_segments)
 
 
 def split(rows: pd.DataFrame, number: int, account: Account, config: Config) -> Segment:
-    """Hold out the latest of a segment's clean rows, and learn how to encode them from the rest."""
+    """Hold out the latest of a segment's clean rows, and give each its context as the rest teach it."""
     segments = plan(account, config)
     name = segments.name(number)
     subject = f"Segment {name}" if len(segments) > 1 else config.input.path or "The log"
     rows = assign_parts(rows, config.split, subject)
-    encoder = Encoder.fit(rows[rows["part"] != HOLDOUT], account.roles.numeric, account.roles.categorical)
-    return Segment(name, rows, encoder)
+    learning = rows["part"].to_numpy() != HOLDOUT
+    prepared = prepare(rows, learning, account.roles, config.split.history, config.split.seed)
+    return Segment(name, prepared.table, prepared.encoder)
 
 
 def fit_demand(segment: Segment, config: Config) -> DemandModel:
@@ -106,7 +107,16 @@ def fit_q(segment: Segment, imputed: Imputed, config: Config) -> ProfitRegressio
 def guardrails_of(account: Account, config: Config) -> Policy:
     """The user's settings, and for the rest those that a generated log states."""
     given = config.policy.model_dump(exclude_none=True)
-    return validate(Policy, account.policy | given, "The log's metadata")
+    settings = validate(Policy, account.policy | given, "The log's metadata")
+    if (
+        settings.one_price_per != account.roles.one_price_per
+    ):  # an older dvc.yaml does not rerun `ingest` for it
+        raise InputError(
+            "`policy.one_price_per` has changed since the log was read. Run `dvc repro --force`."
+        )
+    if settings.markdowns_only and not account.roles.columns.sell_by:
+        raise InputError("`policy.markdowns_only` needs `columns.sell_by`. Set that too, or remove it.")
+    return settings
 
 
 def assemble(
@@ -136,8 +146,7 @@ def score(segment: Segment, fitted: Fitted, candidates: Candidates, config: Conf
 
 def fit_again(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Pricer:
     """The chosen policy, fitted on every row."""
-    evaluated = replace(fitted.pricer, network=candidates.chosen_network)
-    return refit(evaluated, segment.table, fitted.imputed.lost, config.split.seed)
+    return refit(candidates.followed_by(fitted.pricer), segment.table, fitted.imputed.lost, config.split.seed)
 
 
 def lost_demand(log: Log, config: Config) -> pd.Series:

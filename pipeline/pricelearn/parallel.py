@@ -59,10 +59,6 @@ def ahead(items: Iterable[Item]) -> Iterator[Item]:
             yield made.pop()
 
 
-def in_chunks(positions: np.ndarray) -> list[np.ndarray]:
-    return [positions[start : start + CHUNK] for start in range(0, len(positions), CHUNK)]
-
-
 def gather(results: list[Any], chunks: list[np.ndarray]) -> Any:
     """The chunks' results as one, in the rows' order: arrays, or named tuples or dictionaries of them."""
     first = results[0]

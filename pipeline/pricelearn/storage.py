@@ -13,7 +13,7 @@ from pricelearn.errors import InputError
 from pricelearn.files import atomic, write_json
 from pricelearn.networks.model import Model
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 
 

@@ -24,7 +24,9 @@ def test_params_yaml_has_every_key_at_its_default():
 
 
 def test_the_examples_are_valid():
-    assert load_config(ROOT / "examples/freshretailnet.yaml").columns.stockout
+    assert load_config(ROOT / "examples/freshretailnet.yaml").columns.open_hours == 16
+    assert load_config(ROOT / "examples/category.yaml").policy.min_revenue == 1
+    assert load_config(ROOT / "examples/clearance.yaml").policy.markdowns_only
     assert load_config(ROOT / "examples/thesis.yaml").policy.penalty == 1e-4
 
 

@@ -5,7 +5,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pricelearn.config import Policy
-from pricelearn.policy.guardrails import RULES, Guardrails
+from pricelearn.policy.guardrails import Guardrails
+from pricelearn.policy.limits import RULES
 from pricelearn.policy.search import best_price
 from support import encoded
 

@@ -52,7 +52,10 @@ def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) ->
     if settings.method == "none" or not rows.stockout.any():
         return Imputed(np.zeros(len(rows)), np.zeros(len(rows)))
     mean, shape = out_of_fold(demand, rows, lambda model, chunk: model.at(chunk).parameters(chunk.price))
-    return lost_beyond(rows, Guide(mean, shape, demand.spec.unit), settings, seed)
+    unit, timed = demand.spec.unit, ~np.isnan(rows.hours.exposure)
+    lost, assumed = lost_beyond(rows, Guide(mean, shape, unit), settings, seed)
+    lost[timed] = unit * rows.hours.lost(rows.sales / unit, mean, shape)[timed]
+    return Imputed(lost, assumed)
 
 
 def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> Imputed:
@@ -72,6 +75,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
         return np.column_stack([guide.mean[positions], ratio, rows.numeric[positions], rows.codes[positions]])
 
     lost, assumed = np.zeros(len(rows)), np.zeros(len(rows))
+    untimed = rows.stockout & np.isnan(rows.hours.exposure)  # the hours tell the others' loss
 
     def impute_fold(fold: int) -> None:
         seen = np.flatnonzero((rows.part != HOLDOUT) & (rows.fold != fold))
@@ -81,7 +85,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
         forest = Forest(table, settings.trees, seed) if settings.method == "forest" else None
         if forest:
             forest.fit(features(seen), value, censored)
-        wanted = np.flatnonzero(rows.stockout & (rows.fold == fold))
+        wanted = np.flatnonzero(untimed & (rows.fold == fold))
         for chunk in np.array_split(wanted, len(wanted) // CHUNK + 1):
             stride = guide.stride(chunk, count[chunk])
             values = guide.surprise(chunk, count[chunk, None] + stride[:, None] * np.arange(_STRIDES + 1))
@@ -91,7 +95,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
             assumed[chunk] = beyond if settings.tail == "fitted" else 0
             lost[chunk] = np.maximum(units.sum(axis=1) - beyond, 0) + assumed[chunk]
 
-    map_threads(impute_fold, np.unique(rows.fold[rows.stockout]))
+    map_threads(impute_fold, np.unique(rows.fold[untimed]))
     return Imputed(lost, assumed)
 
 

@@ -14,6 +14,9 @@ def recommend(
     model_dir: Annotated[Path, typer.Argument(help="The models/policy folder of a run.")],
     table: Annotated[str, typer.Argument(help="Rows to price, with the log's column names.")],
     out: Annotated[Path, typer.Option(help="A .parquet or .csv file.")],
+    history: Annotated[
+        str | None, typer.Option(help="Rows sold since the fit, with the log's columns.")
+    ] = None,
     explore: Annotated[bool, typer.Option("--explore", help="Add small random price changes.")] = False,
     explore_size: Annotated[float, typer.Option(help="Their size, as a share of the price.")] = 0.1,
     seed: Annotated[int, typer.Option(help="Seeds the random changes.")] = 0,
@@ -30,7 +33,7 @@ def recommend(
     """Add a recommended price to each row of a table."""
     from pricelearn.config import Compute, validate
     from pricelearn.policy.recommend import Options
-    from pricelearn.project.pricing import open_pricing_table, price_table
+    from pricelearn.project.pricing import brought_up_to_date, open_pricing_table, price_table
 
     size = explore_size if explore else None
     options = validate(
@@ -39,8 +42,10 @@ def recommend(
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     with console.counter("Pricing") as count, console.settings_as_options(reading):
         rows = open_pricing_table(model_dir, table, reading)
-        totals = price_table(model_dir, rows, out, options, Compute(scheduler=scheduler), count)
-    console.say(*rows.notes)
+        sold = open_pricing_table(model_dir, history, reading) if history else None
+        with brought_up_to_date(model_dir, sold, out) as policy:
+            totals = price_table(policy, rows, out, options, Compute(scheduler=scheduler), count)
+    console.say(*(sold.notes if sold else []), *rows.notes)
     console.show_priced(totals, out)
 
 

@@ -1,17 +1,24 @@
 """A policy's value by four estimators, and its gain over the logged prices."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
+from pricelearn.evaluation.modelled import SOURCES
 from pricelearn.statistics import Interval, group_mean, interval, standard_error
 
-PARTS = ("direct", "weight", "changed")  # of each policy's evidence
 _IMPUTATION_ERROR = 0.1  # the relative standard error allowed for lost demand
 _SERIES_ROWS = 5
 _LEAST_MASS = 0.5  # with less overlap, scaling up would rest the estimate on a row or two
+
+
+class Modelled(NamedTuple):
+    """A part of the gain per row that rests on the model alone."""
+
+    amount: float
+    error: float
 
 
 @dataclass(frozen=True)
@@ -22,10 +29,21 @@ class Evidence:
     direct: np.ndarray
     weight: np.ndarray
     changed: np.ndarray
+    modelled: dict[str, Modelled] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: pd.DataFrame, name: str) -> Self:
-        return cls(rows, *(rows[f"{name} {part}"].to_numpy() for part in PARTS))
+        modelled = {
+            source: Modelled(
+                *(float(rows[f"{name} {source} {part}"].sum() / len(rows)) for part in Modelled._fields)
+            )
+            for source in SOURCES
+            if f"{name} {source} amount" in rows
+        }
+        direct, weight, changed = (
+            rows[f"{name} {part}"].to_numpy() for part in ("direct", "weight", "changed")
+        )
+        return cls(rows, direct, weight, changed, modelled)
 
     @classmethod
     def logged(cls, rows: pd.DataFrame) -> Self:
@@ -71,7 +89,8 @@ class Evidence:
         )
         error, freedom = self._error(modelled - level + correction)
         imputed = np.mean((self.weight / max(self.weight.mean(), _LEAST_MASS) - 1) * self.rows["imputed"])
-        return interval(np.mean(modelled + correction), np.hypot(error, _IMPUTATION_ERROR * imputed), freedom)
+        errors = [error, _IMPUTATION_ERROR * imputed, *(part.error for part in self.modelled.values())]
+        return interval(np.mean(modelled + correction), float(np.linalg.norm(errors)), freedom)
 
     def overlap(self) -> tuple[float, float]:
         """The effective sample size and the mean weight, over the rows whose price the policy sets."""

@@ -6,10 +6,12 @@ from pydantic import BaseModel
 
 from pricelearn.evaluation.leaks import Leak, find_leaks
 from pricelearn.evaluation.response import Response, responses
+from pricelearn.evaluation.ties import Competition
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
+from pricelearn.logs.schema import CATEGORY
 from pricelearn.networks.model import out_of_fold
-from pricelearn.policy.pricer import Fitted
+from pricelearn.policy.pricer import Fitted, Floor
 from pricelearn.propensity.identification import Cause, Identification
 
 _ELASTICITY_ROWS = 20_000
@@ -27,6 +29,11 @@ class Findings(BaseModel):
     stock_forecast: tuple[float, float]
     leaks: list[Leak]
     elasticities: list[float]  # evenly spaced quantiles over the rows that are priced
+    lasting_elasticities: list[float]  # once demand has settled at the price
+    cross_elasticity: float | None  # to the prices of all the other items of the category
+    floor: Floor | None
+    competition: Competition | None = None
+    runs_down: float = 0.0
     priced_rows: int
     responses: list[Response]
     lost_by_item: dict[str, tuple[float, float]]  # units sold, and units lost
@@ -60,6 +67,9 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         stock_forecast=pricer.demand.spec.stock_forecast,
         leaks=find_leaks(table, encoder.numeric),
         elasticities=elasticities,
+        lasting_elasticities=[each + (rows.carry.borrowing if rows.carry else 0) for each in elasticities],
+        cross_elasticity=_cross_elasticity(table, rows),
+        floor=pricer.terms.floor,
         priced_rows=len(priced),
         responses=responses(pricer.for_fold(-1), rows, imputed.lost, seed),
         lost_by_item={item: (sold, lost) for item, sold, lost in by_item.itertuples()},
@@ -67,7 +77,20 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
     )
 
 
-def median_elasticity(segments: list[Findings]) -> float | None:
-    values = np.concatenate([segment.elasticities for segment in segments])
+def _cross_elasticity(table: pd.DataFrame, rows: Occasions) -> float | None:
+    if rivalry := rows.rivalry:
+        return float(np.mean(rivalry.switching * (1 - rivalry.share)))
+    return 0.0 if CATEGORY in table else None
+
+
+def cross_elasticity(segments: list[Findings]) -> float | None:
+    found = [(each.cross_elasticity, each.rows) for each in segments if each.cross_elasticity is not None]
+    return sum(value * rows for value, rows in found) / sum(rows for _, rows in found) if found else None
+
+
+def median_elasticity(segments: list[Findings], lasting: bool = False) -> float | None:
+    values = np.concatenate(
+        [segment.lasting_elasticities if lasting else segment.elasticities for segment in segments]
+    )
     weights = np.concatenate([[segment.priced_rows] * len(segment.elasticities) for segment in segments])
     return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf")) if len(values) else None

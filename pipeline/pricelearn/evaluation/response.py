@@ -45,7 +45,10 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
     margin = max(0.15 * (high - low), 0.05)
     ratios = np.linspace(max(low - margin, low / 2), high + margin, 41)
     prices = np.outer(rows.reference, ratios)
-    demand = choice.curves.demand(prices).mean(axis=0)
+    kept = choice.curves.lifted(
+        np.zeros((len(rows), 1))
+    )  # at a price that lasts, and that its category follows
+    demand = kept.demand(prices).mean(axis=0)
     bins = np.unique(np.digitize(rows.ratio, np.linspace(low, high, _BINS + 1)[1:-1]), return_inverse=True)[1]
     count = np.bincount(bins)
     centres = np.bincount(bins, rows.ratio) / count
@@ -57,7 +60,7 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
         held=bool((choice.hold > 0).all()),
         price=(ratios * reference).tolist(),
         demand=demand.tolist(),
-        profit=choice.profit(prices).mean(axis=0).tolist(),
+        profit=choice.stakes.profit(prices, kept.lift).mean(axis=0).tolist(),
         supported=(np.quantile(least, 0.05), np.quantile(most, 0.95)),
         recommended=float(np.median(choice.price() / rows.reference)) * reference,
         logged_price=(centres * reference).tolist(),

@@ -1,7 +1,6 @@
 """One line of evidence for each row and policy. Every estimate and interval follows from these."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ import pandas as pd
 
 from pricelearn.config import Config, Evaluate
 from pricelearn.evaluation.calibration import predictions
-from pricelearn.evaluation.estimators import PARTS
 from pricelearn.evaluation.findings import Findings, examine
+from pricelearn.evaluation.modelled import Moves, Part, direct_value
+from pricelearn.evaluation.ties import competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
 from pricelearn.features.split import HOLDOUT
@@ -30,15 +30,21 @@ class Scored(NamedTuple):
     followed: str = POLICY  # the name under which the evidence has its policy
 
 
+class _Rows(NamedTuple):
+    scores: Scores
+    parts: dict[str, Part]
+
+
 def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Scored:
     rows, chosen = segment.rows(), candidates.selection.chosen
     held_out = rows.part == HOLDOUT
-    pricer = replace(fitted.pricer, network=candidates.chosen_network)
+    pricer = candidates.followed_by(fitted.pricer)
     prices = out_of_fold(pricer, rows.take(held_out), lambda fold, chunk: candidates.prices(fold.at(chunk)))
-    scored = score_prices(segment, rows, fitted._replace(pricer=pricer), held_out, prices, config)
+    scored = score_prices(segment, rows, fitted._replace(pricer=pricer), held_out, prices, config, chosen)
     source_row = segment.table["source_row"].to_numpy()[held_out]
-    evidence = scored.evidence.assign(source_row=source_row, recommended_price=prices[chosen])
-    return Scored(evidence, scored.findings, chosen)
+    return scored._replace(
+        evidence=scored.evidence.assign(source_row=source_row, recommended_price=prices[chosen])
+    )
 
 
 def score_prices(
@@ -48,14 +54,18 @@ def score_prices(
     chosen: np.ndarray,
     prices: Mapping[str, np.ndarray],
     config: Config,
+    followed: str = POLICY,
 ) -> Scored:
     """The evidence on `prices`, which are for the `chosen` rows, and the findings on the whole segment."""
     pricer, seed = fitted.pricer, config.split.seed
     scored, lost = rows.take(chosen), fitted.imputed.lost[chosen]
     evidence = score_rows(pricer, scored, lost, prices, fitted.identification.ratio_spread, config.evaluate)
-    return Scored(
-        evidence.join(predictions(pricer, scored, lost, seed)), examine(segment, rows, fitted, seed)
+    findings = examine(segment, rows, fitted, seed)
+    findings.runs_down = runs_down(rows)
+    findings.competition = competition(
+        segment, rows, fitted, chosen, prices[followed], evidence[f"{followed} direct"].to_numpy()
     )
+    return Scored(evidence.join(predictions(pricer, scored, lost, seed)), findings, followed)
 
 
 def score_rows(
@@ -77,13 +87,14 @@ def score_rows(
     held = pricer.at(rows).hold > 0
     as_logged = held[:, None] | np.isnan(proposed)
 
-    def parts(fold: Pricer, chunk: Occasions, price: np.ndarray) -> Scores:
-        return Scores.at(fold.at(chunk), price, bandwidth, settings.max_weight)
+    def score(fold: Pricer, chunk: Occasions, price: np.ndarray, *moves: np.ndarray) -> _Rows:
+        choice = fold.at(chunk)
+        value, parts = direct_value(choice, price, Moves(*moves))
+        return _Rows(Scores.at(choice, price, value, bandwidth, settings.max_weight), parts)
 
-    direct, weight, fitted = out_of_fold(
-        pricer, rows, parts, np.where(as_logged, rows.price[:, None], proposed)
-    )
-    direct, weight = np.where(as_logged, fitted, direct), np.where(as_logged, 1, weight)
+    proposed = np.where(as_logged, rows.price[:, None], proposed)
+    (direct, weight, fitted), parts = out_of_fold(pricer, rows, score, proposed, *Moves.of(rows, proposed))
+    weight = np.where(as_logged, 1, weight)
     profit = rows.logged_profit(lost)
     columns = {
         "series": rows.series,
@@ -96,6 +107,8 @@ def score_rows(
     for number, name in enumerate(prices):
         columns |= {f"{name} direct": direct[:, number], f"{name} weight": weight[:, number]}
         columns[f"{name} changed"] = ~as_logged[:, number]
+        for source, part in parts.items():
+            columns |= {f"{name} {source} {field}": of[:, number] for field, of in part._asdict().items()}
     return pd.DataFrame(columns)
 
 
@@ -103,6 +116,8 @@ def join_segments(segments: Sequence[Scored]) -> pd.DataFrame:
     """Each segment numbers its series from zero, and follows a candidate of its own."""
     parts = []
     for number, (rows, _, followed) in enumerate(segments):
-        policy = {f"{POLICY} {part}": rows[f"{followed} {part}"] for part in PARTS}
+        policy = {
+            name.replace(followed, POLICY, 1): rows[name] for name in rows if name.startswith(f"{followed} ")
+        }
         parts.append(rows.assign(series=rows["series"] * len(segments) + number, **policy))
     return pd.concat(parts, ignore_index=True)

@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from pricelearn.evaluation import diagnostics
+from pricelearn.evaluation import diagnostics, tie_checks
 from pricelearn.evaluation.diagnostics import Diagnostic
-from pricelearn.evaluation.estimators import Evidence
-from pricelearn.evaluation.findings import Findings, median_elasticity
+from pricelearn.evaluation.estimators import Evidence, Modelled
+from pricelearn.evaluation.findings import Findings, cross_elasticity, median_elasticity
 from pricelearn.evaluation.scores import POLICY, Scored, join_segments
 from pricelearn.logs.reading import Account
 from pricelearn.policy.candidates import CANDIDATES
@@ -22,10 +22,16 @@ class Estimates(BaseModel):
     values: dict[str, Interval]  # by estimator
     gain: Interval
     effective_rows: float
+    modelled: dict[str, Modelled]  # by source
 
     @classmethod
     def of(cls, evidence: Evidence) -> "Estimates":
-        return cls(values=evidence.values(), gain=evidence.gain(), effective_rows=evidence.overlap()[0])
+        return cls(
+            values=evidence.values(),
+            gain=evidence.gain(),
+            effective_rows=evidence.overlap()[0],
+            modelled=evidence.modelled,
+        )
 
 
 class Evaluation(BaseModel):
@@ -53,6 +59,8 @@ class Evaluation(BaseModel):
             "stockout_rate": sum(segment.sold_out for segment in self.segments) / used,
             "lost_demand": sum(segment.lost for segment in self.segments) / used,
             "elasticity": median_elasticity(self.segments),
+            "lasting_elasticity": median_elasticity(self.segments, lasting=True),
+            "cross_elasticity": cross_elasticity(self.segments),
             "data_hash": account.fingerprint,
         }
 
@@ -67,6 +75,7 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         candidates = {name: Estimates.of(Evidence.of(rows, name)) for name in names} | candidates
         evidence, gain = Evidence.of(rows, POLICY), candidates[POLICY].gain
         checks += [diagnostics.overlap(evidence), *diagnostics.holds(segments)]
+        checks += tie_checks.checks(segments, gain.estimate * len(rows))
         if gain.estimate > 0:
             checks.append(diagnostics.confounding(evidence, gain.estimate))
     checks += [*diagnostics.calibration(rows), *diagnostics.censoring(segments), *diagnostics.leaks(segments)]

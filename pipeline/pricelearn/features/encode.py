@@ -1,59 +1,26 @@
 """Turn a clean table into model inputs, by statistics of the rows that may be learned from."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import AliasChoices, BaseModel, Field
 
-from pricelearn.features.occasions import Occasions
+from pricelearn.features.clock import Clock, days
+from pricelearn.features.context import Context, context_of
+from pricelearn.features.noise import Hours
+from pricelearn.features.occasions import Occasions, Season
+from pricelearn.features.outlook import Outlook
+from pricelearn.features.scaling import Scaler, fit_scalers, standardise
 from pricelearn.features.split import series_of
+from pricelearn.logs.schema import CATEGORY, SALVAGE, SELL_BY
+from pricelearn.pools import Pools, linked
 
 _YEAR = 365.25
 _JOIN = "\x1f"  # between item and location in a series' name
-
-
-class Scaler(BaseModel):
-    """Standardises one number. Values are held within the range seen, so models never extrapolate."""
-
-    logarithm: bool
-    low: float
-    high: float
-    centre: float
-    spread: float
-    flag_missing: bool
-
-    @classmethod
-    def fit(cls, values: np.ndarray) -> Self | None:
-        """None for a column that tells nothing."""
-        seen = values[np.isfinite(values)]
-        flag_missing = 0 < len(seen) < len(values)
-        if not len(seen) or (np.ptp(seen) <= 1e-9 * np.abs(seen).max() and not flag_missing):
-            return None
-        low, middle, high = np.quantile(seen, [0.001, 0.5, 0.999])
-        if low == high:
-            low, high = seen.min(), seen.max()
-        logarithm = bool(low > 0 and high - middle > 1.5 * (middle - low) > 0)
-        seen = np.log(seen.clip(low, high)) if logarithm else seen.clip(low, high)
-        spread = seen.std() or 1.0
-        return cls(
-            logarithm=logarithm,
-            low=low,
-            high=high,
-            centre=seen.mean(),
-            spread=spread,
-            flag_missing=flag_missing,
-        )
-
-    def columns(self, values: np.ndarray) -> Iterator[np.ndarray]:
-        missing = ~np.isfinite(values)
-        held = values.clip(self.low, self.high)
-        standard = ((np.log(held) if self.logarithm else held) - self.centre) / self.spread
-        yield np.where(missing, 0, standard.clip(-6, 6))
-        if self.flag_missing:
-            yield missing
 
 
 class Encoder(BaseModel):
@@ -67,14 +34,25 @@ class Encoder(BaseModel):
     counts: list[int]  # rows by item code; first, those of a log with no items
     vocabularies: dict[str, list[str]] = {}
     scalers: dict[str, Scaler] = {}
-    context_scalers: dict[str, Scaler] = {}
+    supply_scalers: dict[str, Scaler] = Field(
+        {}, validation_alias=AliasChoices("supply_scalers", "context_scalers")
+    )
+    price_keys: list[str] = []  # rows that agree on these share a price
+    clock: Clock | None = None  # for sell-by dates
+    outlook: Outlook | None = None
+    context: Context | None = None
 
     @classmethod
-    def fit(cls, rows: pd.DataFrame, numeric: list[str], categorical: list[str]) -> Self:
+    def fit(
+        cls, rows: pd.DataFrame, numeric: list[str], categorical: list[str], price_keys: Sequence[str] = ()
+    ) -> Self:
+        """With no context yet."""
         self = cls(
+            price_keys=list(price_keys),
+            clock=Clock.fit(rows) if SELL_BY in rows else None,
             numeric=numeric,
             categorical=categorical,
-            annual="date" in rows and np.ptp(_days(rows)) >= _YEAR,
+            annual="date" in rows and np.ptp(days(rows["date"])) >= _YEAR,
             median_price=rows["price"].median(),
             mean_sales=rows["sales"].mean() or 1.0,
             counts=[len(rows)],
@@ -91,8 +69,8 @@ class Encoder(BaseModel):
             self.counts = [0, *items["n"]]
             self.volumes = ((items["total"] + self.mean_sales) / (items["n"] + 1)).tolist()
         reference, _ = self._reference(rows, self._codes(rows).get("item"))
-        self.scalers = _fit_scalers(self._numbers(rows, reference))
-        self.context_scalers = _fit_scalers(_context(rows, reference))
+        self.scalers = fit_scalers(self._numbers(rows, reference))
+        self.supply_scalers = fit_scalers(_supply(rows, reference))
         return self
 
     @property
@@ -105,14 +83,36 @@ class Encoder(BaseModel):
     def item_code(self, name: str) -> int:
         return bisect_left(self.vocabularies["item"], name) + 1 if name else 0
 
-    def encode(self, rows: pd.DataFrame) -> Occasions:
+    def encode(self, table: pd.DataFrame) -> Occasions:
+        """A table that lacks its context's columns is taken to come after the rows that the context saw."""
+        rows, previous = self.plain(table), np.full(len(table), np.nan)
+        if self.context:
+            columns = context_of(table) or self.context.recall(table)
+            rows, previous = self.context.tie(rows, table, columns), columns["previous"]
+            recent, prices = self.context.inputs(rows, columns)
+            numeric = np.hstack([rows.numeric, standardise(recent, self.scalers, len(rows))])
+            supply = np.hstack([rows.supply, standardise(prices, self.supply_scalers, len(rows))])
+            rows = replace(rows, numeric=numeric, supply=supply)
+        if self.clock:
+            previous = np.where(np.isnan(given := _column(table, "current_price")), previous, given)
+            rows = replace(
+                rows,
+                season=Season(self.clock.periods_left(table, SELL_BY), _column(table, SALVAGE, 0), previous),
+            )
+        group = Pools(*(table[key] for key in self.price_keys)).number if self.price_keys else None
+        ties = [tie for tie in (group, rows.rivalry and rows.rivalry.shelf) if tie is not None]
+        return replace(rows, group=group, block=linked(*ties) if ties else None)
+
+    def plain(self, rows: pd.DataFrame) -> Occasions:
+        """Each row as if it stood alone."""
         codes = self._codes(rows)
         item = codes.get("item", np.zeros(len(rows), dtype=np.int32))
         reference, has_reference = self._reference(rows, codes.get("item"))
         current = _column(rows, "current_price")
+        columns = [name for name, scaler in self.scalers.items() for _ in range(1 + scaler.flag_missing)]
         return Occasions(
-            numeric=_standardise(self._numbers(rows, reference), self.scalers, len(rows)),
-            context=_standardise(_context(rows, reference), self.context_scalers, len(rows)),
+            numeric=standardise(self._numbers(rows, reference), self.scalers, len(rows)),
+            supply=standardise(_supply(rows, reference), self.supply_scalers, len(rows)),
             codes=np.array(list(codes.values()), dtype=np.int32).reshape(len(codes), len(rows)).T.copy(),
             item=item,
             reference=reference,
@@ -129,9 +129,11 @@ class Encoder(BaseModel):
             stockout=_column(rows, "stockout", 0, bool),
             propensity=_column(rows, "propensity"),
             series=series_of(rows) if "sales" in rows else item,
-            time=_days(rows) if "date" in rows else _column(rows, "date"),
+            time=days(rows["date"]) if "date" in rows else _column(rows, "date"),
             part=_column(rows, "part", 0, np.int8),
             fold=_column(rows, "fold", 0, np.int8),
+            calendar=[k for k, name in enumerate(columns) if name.startswith(("trend", "year "))],
+            hours=Hours(np.full(len(rows), np.nan)),
         )
 
     def _reference(self, rows: pd.DataFrame, item: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -148,18 +150,20 @@ class Encoder(BaseModel):
         numbers = {f"feature {name}": _column(rows, name) for name in self.numeric}
         numbers["reference"] = np.log(reference)
         if "date" in rows:
-            days = _days(rows)
-            numbers["trend"] = days - 1e6  # below zero, so that it is never taken for a skewed amount
+            day = days(rows["date"])
+            numbers["trend"] = day - 1e6  # below zero, so that it is never taken for a skewed amount
             for period, harmonics in {"year": (_YEAR, 3 * self.annual), "day": (1, 2)}.items():
                 for harmonic in range(1, harmonics[1] + 1):
-                    angle = 2 * np.pi * (days * harmonic / harmonics[0] % 1)
+                    angle = 2 * np.pi * (day * harmonic / harmonics[0] % 1)
                     numbers[f"{period} sine {harmonic}"] = np.sin(angle)
                     numbers[f"{period} cosine {harmonic}"] = np.cos(angle)
+        if self.clock:
+            numbers["season"] = -self.clock.periods_left(rows, SELL_BY)
         return numbers
 
     def _categories(self, rows: pd.DataFrame) -> dict[str, tuple[np.ndarray, pd.Index]]:
         """Each category as positions into its distinct values, with -1 for a missing one."""
-        names = {role: role for role in ("item", "location", "segment")} | {
+        names = {role: role for role in ("item", "location", "segment", CATEGORY)} | {
             f"feature {n}": n for n in self.categorical
         }
         found = {key: pd.factorize(rows[name]) for key, name in names.items() if name in rows}
@@ -189,26 +193,6 @@ def _column(rows: pd.DataFrame, name: str, default: float = np.nan, kind: type =
     return rows[name].fillna(default).to_numpy(dtype=kind)
 
 
-def _days(rows: pd.DataFrame) -> np.ndarray:
-    return ((rows["date"] - pd.Timestamp(0)) / pd.Timedelta("1D")).to_numpy(dtype=float)
-
-
-def _context(rows: pd.DataFrame, reference: np.ndarray) -> dict[str, np.ndarray]:
+def _supply(rows: pd.DataFrame, reference: np.ndarray) -> dict[str, np.ndarray]:
     costs = {name: (_column(rows, name) / reference).round(4) for name in ("unit_cost", "stockout_cost")}
     return {"stock": np.arcsinh(_column(rows, "stock")), **costs}
-
-
-def _fit_scalers(numbers: dict[str, np.ndarray]) -> dict[str, Scaler]:
-    return {name: scaler for name, values in numbers.items() if (scaler := Scaler.fit(values))}
-
-
-def _standardise(numbers: dict[str, np.ndarray], scalers: dict[str, Scaler], rows: int) -> np.ndarray:
-    table = np.empty((rows, sum(1 + scaler.flag_missing for scaler in scalers.values())), dtype=np.float32)
-    columns = (
-        column
-        for name, scaler in scalers.items()
-        for column in scaler.columns(numbers[name] if name in numbers else np.full(rows, np.nan))
-    )
-    for position, column in enumerate(columns):
-        table[:, position] = column
-    return table

@@ -1,6 +1,6 @@
 """Which rows are learned from together: a segment of its own for each large one, and a pool for the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -38,16 +38,17 @@ class Segments(BaseModel):
     pool: int | None  # the one that holds the small segments, and takes new ones
 
     @classmethod
-    def plan(cls, rows: Mapping[str, int], min_rows: int) -> Self:
-        """`rows` counts the usable rows of each value; it is empty for a log with no segments."""
-        by_size = sorted(rows, key=lambda value: (-rows[value], value))
-        large = [value for value in by_size if rows[value] >= min_rows]
-        small = by_size[len(large) :]
+    def plan(cls, rows: Mapping[str, int], min_rows: int, tied: Sequence[list[str]] = ()) -> Self:
+        """`rows` counts each value's usable rows, if the log has segments. `tied` values stay together."""
+        units = [*tied, *([value] for value in rows.keys() - set().union(*tied))]
+        sized = sorted((-sum(rows[value] for value in unit), unit) for unit in units)
+        large = [unit for size, unit in sized if -size >= min_rows]
+        small = [value for _, unit in sized[len(large) :] for value in unit]
         if large and not small:
-            return cls(members=[[value] for value in large], pool=None)
+            return cls(members=large, pool=None)
         if large and sum(rows[value] for value in small) < min_rows:
-            small.insert(0, large.pop())
-        return cls(members=[*([value] for value in large), small], pool=len(large))
+            small = large.pop() + small
+        return cls(members=[*large, small], pool=len(large))
 
     def __len__(self) -> int:
         return len(self.members)

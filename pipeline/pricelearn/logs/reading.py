@@ -14,7 +14,9 @@ from pricelearn.logs.clean import clean
 from pricelearn.logs.facts import describe, enforce, warnings
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import Schema, resolve_schema
+from pricelearn.logs.ties import tied_segments, ties_of
 from pricelearn.tables import Table, open_table
+from pricelearn.tables.names import listed
 
 _BUCKETS = 128  # a log too large for memory has a file open for each
 
@@ -24,10 +26,12 @@ class Tally(NamedTuple):
 
     facts: Counter[str]
     segment_rows: Counter[str]
+    ties: pd.DataFrame  # each segment, with a hash for each price group and shelf that it has rows in
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, facts: Counter[str]) -> Self:
-        return cls(facts, Counter(rows["segment"].value_counts().to_dict() if "segment" in rows else {}))
+    def of(cls, rows: pd.DataFrame, facts: Counter[str], schema: Schema) -> Self:
+        counts = Counter(rows["segment"].value_counts().to_dict() if "segment" in rows else {})
+        return cls(facts, counts, ties_of(rows, schema))
 
 
 class Account(BaseModel):
@@ -36,6 +40,7 @@ class Account(BaseModel):
     roles: Schema
     facts: dict[str, int]
     segment_rows: dict[str, int]
+    tied_segments: list[list[str]] = []
     notes: list[str]
     fingerprint: str
     policy: dict[str, Any]  # the guardrails that a generated log states
@@ -43,19 +48,25 @@ class Account(BaseModel):
     @classmethod
     def of(cls, table: Table, schema: Schema, tallies: Iterable[Tally]) -> Self:
         """Stops if too few rows can be used."""
-        facts, segment_rows = (sum(counts, Counter[str]()) for counts in zip(*tallies, strict=True))
+        *counted, ties = zip(*tallies, strict=True)
+        facts, segment_rows = (sum(counts, Counter[str]()) for counts in counted)
         enforce(facts, schema, table.name)
         return cls(
             roles=schema,
             facts=facts,
             segment_rows=segment_rows,
+            tied_segments=tied_segments(pd.concat(ties)),
             notes=table.notes,
             fingerprint=table.fingerprint(),
             policy=table.header.get("policy") or {},
         )
 
     def lines(self) -> list[str]:
-        return [*describe(Counter(self.facts), self.roles), *self.notes]
+        tied = [
+            f"Segments that share prices or shelves, learned as one: {listed(names)}"
+            for names in self.tied_segments
+        ]
+        return [*describe(Counter(self.facts), self.roles), *tied, *self.notes]
 
     def summary(self) -> list[str]:
         return [self.lines()[0], *self.notes]
@@ -76,12 +87,16 @@ def open_log(config: Config) -> Table:
 
 
 def read_log(table: Table, config: Config) -> Log:
+    return clean_log(table, resolve_schema(table, config))
+
+
+def clean_log(table: Table, schema: Schema) -> Log:
     """In memory. The `ingest` stage cleans the same buckets on disk."""
-    schema, buckets = resolve_schema(table, config), dict[int, list[pd.DataFrame]]()
+    buckets = dict[int, list[pd.DataFrame]]()
     for bucket, typed in in_buckets(table, schema):
         buckets.setdefault(bucket, []).append(typed)
     cleaned = [clean(pd.concat(buckets.pop(bucket)), schema) for bucket in sorted(buckets)]
-    account = Account.of(table, schema, (Tally.of(part.rows, part.facts) for part in cleaned))
+    account = Account.of(table, schema, (Tally.of(part.rows, part.facts, schema) for part in cleaned))
     return Log(pd.concat([part.rows for part in cleaned], ignore_index=True), account)
 
 

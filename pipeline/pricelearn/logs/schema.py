@@ -38,6 +38,7 @@ class Schema(BaseModel):
     numeric: list[str]
     categorical: list[str]
     price_keys: dict[str, str] = {}  # `policy.one_price_per`: each typed name, and its column
+    one_price_per: list[str] | None = None  # as it was given
 
     def feature_columns(self) -> dict[str, str]:
         """Each feature's name in the clean table, and the column that it comes from."""
@@ -62,12 +63,14 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     respelt = {key: [spelling[name] for name in getattr(columns, key)] for key in ("features", "categorical")}
     names = _clean_names(respelt["features"])
     numeric = [name for name, column in names.items() if column in numbers]
+    shared = config.policy.one_price_per or (table.header.get("policy") or {}).get("one_price_per")
     return Schema(
         columns=columns.model_copy(update=respelt),
         input=config.input.model_copy(update={"path": None, "pattern": None, "sheet": None}),
         numeric=numeric,
         categorical=[name for name in names if name not in numeric],
-        price_keys=_price_keys(table, columns, config),
+        price_keys=_price_keys(table, columns, shared or []),
+        one_price_per=shared,
     )
 
 
@@ -75,11 +78,10 @@ def _role_columns(columns: Columns) -> dict[str, str]:
     return {role: name for role in ROLES if isinstance(name := getattr(columns, role), str)}
 
 
-def _price_keys(table: Table, columns: Columns, config: Config) -> dict[str, str]:
+def _price_keys(table: Table, columns: Columns, names: list[str]) -> dict[str, str]:
     """A name is a role if the log has that role, and otherwise a column."""
     roles, keys = _role_columns(columns), {}
-    names = config.policy.one_price_per or (table.header.get("policy") or {}).get("one_price_per")
-    for name in names or []:
+    for name in names:
         column = roles.get(name) or find_column(name, table.columns, table.name, "`policy.one_price_per`")
         role = next((role for role in roles if roles[role] == column), None)
         if role in _OUTCOMES or column.lower().startswith(TRUTH_PREFIX):

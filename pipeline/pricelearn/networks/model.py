@@ -10,7 +10,8 @@ from torch import Tensor, nn
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.stack import Stack
-from pricelearn.parallel import gather, in_chunks, map_threads
+from pricelearn.parallel import CHUNK, gather, map_threads
+from pricelearn.pools import in_chunks
 
 
 class CrossFitted(Protocol):
@@ -27,6 +28,8 @@ class Spec(BaseModel):
     inputs: int
     sizes: list[int]
     hidden: list[PositiveInt]
+    shallow: list[int] = []  # inputs that the perceptron does not see
+    most_embedded: int = 300  # larger vocabularies get linear effects only
     folds: PositiveInt = 1
     variants: PositiveInt = 1
     steps: list[int] = []  # the training steps that each variant ended up with
@@ -39,7 +42,9 @@ class Model(nn.Module):
         super().__init__()
         self.spec = spec
         self.members = spec.folds * spec.variants
-        self.stack = Stack(self.members, spec.inputs, spec.sizes, spec.hidden, heads)
+        self.stack = Stack(
+            self.members, spec.inputs, spec.sizes, spec.hidden, heads, spec.shallow, spec.most_embedded
+        )
 
     def subset(self, members: Sequence[int], **changes: Any) -> Self:
         """A one-fold model whose variants are these members."""
@@ -53,9 +58,12 @@ class Model(nn.Module):
         first = fold % self.spec.folds * self.spec.variants
         return self.subset(range(first, first + self.spec.variants))
 
+    def forward(self, inputs: Tensor, codes: Tensor) -> Tensor:
+        return self.stack(inputs, codes)
+
     @torch.no_grad()
     def heads(self, inputs: np.ndarray, codes: np.ndarray) -> Tensor:
-        return self.stack(torch.from_numpy(inputs), torch.from_numpy(codes))
+        return self(torch.from_numpy(inputs), torch.from_numpy(codes))
 
 
 def out_of_fold(
@@ -66,7 +74,11 @@ def out_of_fold(
     `predict` gives an array with a line for each row, or a named tuple or dictionary of such results.
     """
     parts = {int(fold): fitted.for_fold(int(fold)) for fold in np.unique(rows.fold)}
-    chunks = [(fold, chunk) for fold in parts for chunk in in_chunks(np.flatnonzero(rows.fold == fold))]
+    chunks = [
+        (fold, chunk)
+        for fold in parts
+        for chunk in in_chunks(np.flatnonzero(rows.fold == fold), CHUNK, rows.block)
+    ]
 
     def run(task: tuple[int, np.ndarray]) -> Result:
         fold, chunk = task

@@ -11,21 +11,34 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-_MAX_EMBEDDED = 300  # larger vocabularies get linear effects only
-
 
 class Stack(nn.Module):
     starts: Tensor
     embedded_starts: Tensor
     depth: Tensor
+    deep_inputs: Tensor
 
-    def __init__(self, members: int, inputs: int, sizes: list[int], hidden: list[int], heads: int) -> None:
+    def __init__(
+        self,
+        members: int,
+        inputs: int,
+        sizes: list[int],
+        hidden: list[int],
+        heads: int,
+        shallow: list[int],
+        most_embedded: int,
+    ) -> None:
         super().__init__()
         self.sizes = sizes
-        self.embedded = [column for column, size in enumerate(sizes) if size <= _MAX_EMBEDDED]
+        self.embedded = [column for column, size in enumerate(sizes) if size <= most_embedded]
         small = [sizes[column] for column in self.embedded]
         self.register_buffer("starts", _starts(sizes), persistent=False)
         self.register_buffer("embedded_starts", _starts(small), persistent=False)
+        self.register_buffer(
+            "deep_inputs",
+            torch.ones(inputs, 1, 1).index_fill(0, torch.tensor(shallow, dtype=torch.long), 0),
+            persistent=False,
+        )
         # How strongly the perceptron feeds each head of each member; 0 leaves a linear model.
         self.register_buffer("depth", torch.ones(1, members, heads))
         self.bias = _zeros(1, members, heads)
@@ -52,12 +65,26 @@ class Stack(nn.Module):
         deep = self.depth[0].any(dim=1).nonzero()[:, 0]
         first, *weights = (weight.index_select(1, deep) for weight in self.weights)
         embeddings = self.embeddings.index_select(1, deep)
-        layer = _project(inputs, first) + _look_up(codes[:, self.embedded] + self.embedded_starts, embeddings)
+        layer = _project(inputs, first * self.deep_inputs) + _look_up(
+            codes[:, self.embedded] + self.embedded_starts, embeddings
+        )
         layer = layer.permute(1, 2, 0).contiguous()  # rows last, where the products are fastest
         for offset, weight in zip(self.offsets, weights, strict=True):
             layer = layer + offset.index_select(1, deep).permute(1, 2, 0)
             layer = torch.bmm(weight.permute(1, 2, 0), functional.silu(layer))
         return heads.index_add(1, deep, self.depth[:, deep] * layer.permute(2, 0, 1))
+
+    def part(
+        self, head: int, inputs: Tensor, codes: Tensor, numbers: list[int], columns: list[int]
+    ) -> tuple[Tensor, Tensor]:
+        """What the bias and these inputs and codes give a head, and the variance that unseen codes leave."""
+        effects, own = self.effects[..., head], codes[:, columns]
+        known = self.bias[..., head] + inputs[:, numbers] @ self.linear[numbers, :, head]
+        known = known + _look_up(own + self.starts[columns], effects[..., None]).squeeze(-1)
+        if own.all():
+            return known, torch.zeros(())
+        tables = effects.detach().split(self.sizes)
+        return known, (own == 0).float() @ torch.stack([tables[k].square().mean(0) for k in columns])
 
     def perceptron(self) -> list[Tensor]:
         return [self.embeddings, *self.weights]

@@ -168,6 +168,6 @@ class _Objective:
     def _loss(self, model: Any, chosen: np.ndarray) -> tuple[Tensor, Tensor, Tensor]:
         examples = self.examples
         take: Callable[[np.ndarray], Tensor] = lambda array: torch.from_numpy(array[chosen])  # noqa: E731
-        heads = model.stack(take(examples.inputs), take(examples.codes))
+        heads = model(take(examples.inputs), take(examples.codes))
         loss = model.loss(heads, *(take(target)[:, None] for target in examples.targets))
         return heads, loss * take(examples.weight)[:, None], take(examples.fold)[:, None] == self.unseen_fold

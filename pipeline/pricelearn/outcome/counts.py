@@ -68,14 +68,16 @@ def at_least(count: np.ndarray, mean: np.ndarray, shape: np.ndarray) -> np.ndarr
 
 
 def expected_lost(mean: Tensor, shape: Tensor, stock: Tensor) -> Tensor:
-    """E[(D - stock)+], shape (rows, prices), read from a table: pricing asks for it at many prices a row."""
+    """E[(D - stock)+], read from a table, since pricing asks for it at many prices a row."""
     held = stock.clamp(1, _MAX_STOCK)
     spread = (1 / held + 1 / shape).sqrt()
     distance = (mean / stock.clamp(1, 1e30)).log() / spread
     axes = (distance / _REACH, _unit(shape.log(), MIN_SHAPE, MAX_SHAPE), _unit(held.log(), 1, _MAX_STOCK))
     points = torch.stack(torch.broadcast_tensors(*axes), dim=-1)
-    excess = functional.grid_sample(_table(), points[None, None], padding_mode="border", align_corners=True)
-    lost = (mean - stock).clamp(min=0) + excess[0, 0, 0] * torch.minimum(mean, stock) * spread
+    excess = functional.grid_sample(
+        _table(), points.view(1, 1, 1, -1, 3), padding_mode="border", align_corners=True
+    )
+    lost = (mean - stock).clamp(min=0) + excess.view(distance.shape) * torch.minimum(mean, stock) * spread
     return torch.where(stock.isinf(), 0, torch.minimum(lost, mean))
 
 

@@ -4,7 +4,7 @@ Log mean demand is a level less one of the curves in `shapes`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from pricelearn.outcome.shapes import CURVES, Curve, Terms
 LEVEL, SLOPE, SHAPE = 0, 1, 3  # among the heads that `law` unpacks
 _LOG_MEAN_LIMITS = (-15, 25)  # of what the likelihood can be computed for
 _LOG_SHAPE_LIMITS = (np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE))
+_DRIFT_AT_START = 0.05**2  # the variance of a series' level around its fitted effects
 _SHAPE_REACH = 2  # beyond this fall in log demand, the shape stops following it
 
 
@@ -28,6 +29,11 @@ class Law(NamedTuple):
 
     log_mean: Tensor
     log_shape: Tensor
+
+    def loss(self, lift: Tensor, sharpening: Tensor, count: Tensor, censored: Tensor) -> Tensor:
+        return counts.negative_log_likelihood(
+            self.log_mean + lift, self.log_shape + sharpening, count, censored
+        )
 
 
 class Parameters(NamedTuple):
@@ -43,6 +49,9 @@ class DemandSpec(Spec):
     curves: list[Curve]  # by variant
     blend: list[float]  # by variant: its weight in the log mean
     uses_stock: bool = False
+    lasting: tuple[list[int], list[int]] | None = (
+        None  # with history: the inputs and codes that a series keeps
+    )
     stock_forecast: tuple[float, float] = (0.0, 0.0)  # demand's elasticity to stock, and its z-score
 
 
@@ -54,6 +63,9 @@ class DemandModel(Model):
         self.log_width = nn.Parameter(torch.zeros(1, self.members))
         self.power = nn.Parameter(torch.zeros(1, self.members))  # how the shape follows price's effect
         self.curves = spec.curves * spec.folds
+        if spec.lasting:
+            self.drift = nn.Parameter(torch.zeros(1, self.members))
+            self.offset = nn.Parameter(torch.zeros(1, self.members))
 
     def subset(self, members: Sequence[int], **changes: Any) -> Self:
         variants = [member % self.spec.variants for member in members]
@@ -63,7 +75,21 @@ class DemandModel(Model):
         return super().subset(members, **(by_variant | changes))
 
     def inputs(self, rows: Occasions) -> np.ndarray:
-        return np.hstack([rows.numeric, rows.context[:, :1]]) if self.spec.uses_stock else rows.numeric
+        columns = [rows.numeric, rows.supply[:, : int(self.spec.uses_stock)]]
+        if rows.usual:
+            columns += [rows.usual.log_level - np.log(self.spec.unit), rows.usual.noise]
+        return np.column_stack(columns).astype(np.float32, copy=False)
+
+    def forward(self, inputs: Tensor, codes: Tensor) -> Tensor:
+        """With history, the level moves from the series' fitted effects to its own past, as that firms up."""
+        heads = self.stack(inputs[:, : self.spec.inputs], codes)
+        if not self.spec.lasting:
+            return heads
+        usual, noise = inputs[:, self.spec.inputs :, None].unbind(1)
+        fitted, unseen = self.stack.part(LEVEL, inputs, codes, *self.spec.lasting)
+        doubt = _DRIFT_AT_START * torch.exp(3 * self.drift) + unseen
+        change = doubt / (doubt + noise.clamp(max=1e12)) * (usual + self.offset - fitted)
+        return heads.index_add(2, torch.tensor([LEVEL]), change[..., None])
 
     def law(self, heads: Tensor, ratio: Tensor, members: slice = slice(None)) -> Law:
         """From heads (rows, members, 6), and ratios that broadcast to (rows, members)."""
@@ -79,8 +105,8 @@ class DemandModel(Model):
         log_shape = 2 * shape - self.power[:, members] * fall.clamp(-_SHAPE_REACH, _SHAPE_REACH)
         return Law((level - fall).clamp(*_LOG_MEAN_LIMITS), log_shape.clamp(*_LOG_SHAPE_LIMITS))
 
-    def loss(self, heads: Tensor, ratio: Tensor, count: Tensor, censored: Tensor) -> Tensor:
-        return counts.negative_log_likelihood(*self.law(heads, ratio), count, censored)
+    def loss(self, heads: Tensor, ratio: Tensor, *outcome: Tensor) -> Tensor:
+        return self.law(heads, ratio).loss(*outcome)
 
     def at(self, rows: Occasions) -> "Curves":
         return Curves(self, rows, self.heads(self.inputs(rows), rows.codes))
@@ -93,16 +119,25 @@ class Curves:
     model: DemandModel
     rows: Occasions
     heads: Tensor
+    lift: np.ndarray | None = None  # in place of what the rows' context adds to log demand, as (rows, 1 or k)
+
+    def lifted(self, lift: np.ndarray | None) -> Self:
+        return replace(self, lift=lift)
 
     def demand(self, price: np.ndarray) -> np.ndarray:
-        return self._units(self.law(price).log_mean.exp(), price)
+        return self.law(price).log_mean.exp().double().numpy().reshape(price.shape) * self.model.spec.unit
 
     def demand_and_lost(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, shape = (value.exp() for value in self.law(price))
+        demand, lost = self.met(self.law(price), self.rows.stock[:, None])
+        return demand.reshape(price.shape), lost.reshape(price.shape)
+
+    def met(self, law: Law, stock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The units demanded, and those that `stock` loses."""
+        unit, mean = self.model.spec.unit, law.log_mean.exp()
         lost = torch.zeros_like(mean)
-        if np.isfinite(self.rows.stock).any():
-            lost = counts.expected_lost(mean, shape, tensor(self.rows.stock / self.model.spec.unit)[:, None])
-        return self._units(mean, price), self._units(lost, price)
+        if np.isfinite(stock).any():
+            lost = counts.expected_lost(mean, law.log_shape.exp(), tensor(stock / unit))
+        return mean.double().numpy() * unit, lost.double().numpy() * unit
 
     def parameters(self, price: np.ndarray) -> Parameters:
         """The mean count and the shape, at one price a row."""
@@ -126,8 +161,10 @@ class Curves:
     @torch.no_grad()
     def law(self, price: np.ndarray) -> Law:
         """The blend's law, as (rows, prices)."""
-        ratio = tensor(price.reshape(len(self.rows), -1) / self.rows.reference[:, None])
-        log_mean, log_shape = torch.zeros_like(ratio), torch.zeros_like(ratio)
+        price = price.reshape(len(self.rows), -1)
+        ratio = tensor(price / self.rows.reference[:, None])
+        log_shape = torch.zeros_like(ratio)
+        log_mean = log_shape + tensor(self.rows.lift(price) if self.lift is None else self.lift)
         for variant, weight in enumerate(self.model.spec.blend):
             if weight:
                 one = slice(variant, variant + 1)
@@ -135,6 +172,3 @@ class Curves:
                 log_mean.add_(mean, alpha=weight)
                 log_shape.add_(shape, alpha=weight)
         return Law(log_mean, log_shape)
-
-    def _units(self, count: Tensor, price: np.ndarray) -> np.ndarray:
-        return (count.double().numpy() * self.model.spec.unit).reshape(price.shape)

@@ -1,26 +1,34 @@
 """Fit the demand model under censoring, choosing its flexibility by out-of-fold likelihood."""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from scipy import special
 
+from pricelearn.features.noise import sales_unit
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import out_of_fold
 from pricelearn.networks.stack import tensor
 from pricelearn.networks.training import Examples, step_budget, train
-from pricelearn.outcome.counts import negative_log_likelihood
-from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec, Parameters
+from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec, Law, Parameters
 from pricelearn.outcome.shapes import Curve
 
 Variant = tuple[bool, Curve]  # whether it has a perceptron, and its curve
-_VARIANTS: list[Variant] = [(False, "power"), (False, "logit"), (True, "power"), (True, "kinked")]
+_VARIANTS: list[Variant] = [
+    (False, "constant"),
+    (False, "power"),
+    (False, "logit"),
+    (True, "power"),
+    (True, "kinked"),
+]
 
 _DEPTH = [1.0, 0.5, 0.3, 0.3, 0.3, 0.5]  # the level is well measured, so it may bend the most
 _DROP_PENALTY = 5.0  # in log-likelihood: a drop moves prices most, so it needs evidence
 _LEAST_BLEND = 0.15  # a variant with less weight is not worth its time in pricing
 _FORECAST_ELASTICITY, _FORECAST_Z = 0.15, 4  # less would hardly bias lost demand, or may be chance
+_ROWS_TO_EMBED = 150  # for each value of a large category, before it may interact with the features
 _SCORED_ROWS = 30_000
 
 
@@ -57,6 +65,7 @@ def _fit_variants(
         inputs=rows.numeric.shape[1] + uses_stock,
         sizes=sizes,
         hidden=hidden,
+        most_embedded=int(np.clip(len(rows) // _ROWS_TO_EMBED, 300, 3000)),
         folds=folds,
         variants=len(variants),
         steps=steps or [],
@@ -67,13 +76,15 @@ def _fit_variants(
         curves=[curve for _, curve in variants],
         blend=[1 / len(variants)] * len(variants),
         uses_stock=uses_stock,
+        lasting=rows.usual
+        and tuple(np.flatnonzero(rows.lasting(part)).tolist() for part in (rows.numeric, rows.codes)),
     )
     model = DemandModel(spec)
     model.stack.depth[:] = torch.outer(
         tensor(np.array([deep for deep, _ in variants] * folds)), torch.tensor(_DEPTH)
     )
     targets = _targets(rows, spec.unit)
-    _start(model, rows, targets[1])
+    _start(model, rows, targets.counts / np.exp(targets.lift.clip(-1, 1)))
     examples = Examples(model.inputs(rows), rows.codes, rows.fold, rows.importance(limit=5), targets)
     train(model, examples, seed, step_budget(len(rows)))
     return model
@@ -90,21 +101,21 @@ def refit_demand(model: DemandModel, rows: Occasions, sizes: list[int], seed: in
     return refitted
 
 
-def sales_unit(sales: np.ndarray) -> float:
-    """The step that sales move in, or for sales that are continuous, a small part of a typical one."""
-    positive = np.unique(sales[sales > 0])
-    if not len(positive):
-        return 1.0
-    finest = float(np.quantile(sales[sales > 0], 0.25)) / 50
-    for step in sorted({1.0, float(positive[0]), 0.5, 0.25, 0.1, 0.05, 0.01, 0.001}, reverse=True):
-        on_lattice = np.allclose(positive / step, np.round(positive / step), rtol=0, atol=1e-3)
-        if on_lattice and step >= min(finest, 1):
-            return step
-    return finest
+class _Targets(NamedTuple):
+    ratio: np.ndarray
+    lift: np.ndarray  # these two are added to the log mean and the log shape
+    sharpening: np.ndarray
+    counts: np.ndarray
+    censored: np.ndarray
 
 
-def _targets(rows: Occasions, unit: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    return rows.ratio.astype(np.float32), np.round(rows.sales / unit).astype(np.float32), rows.stockout
+def _targets(rows: Occasions, unit: float) -> _Targets:
+    """A row that was out of stock throughout is censored at zero, which says nothing."""
+    hours, counts = rows.hours, np.round(rows.sales / unit) * (rows.hours.exposure != 0)
+    numbers = rows.ratio, rows.lift(rows.price) + np.log(hours.on_mean), np.log(hours.on_shape), counts
+    return _Targets._make(
+        [*(part.astype(np.float32) for part in numbers), rows.stockout & ~(hours.exposure > 0)]
+    )
 
 
 @torch.no_grad()
@@ -138,10 +149,10 @@ def _blend(model: DemandModel, rows: Occasions, seed: int) -> DemandModel:
         return {name: part.numpy() for name, part in law._asdict().items()}
 
     log_mean, log_shape = map(torch.from_numpy, out_of_fold(model, rows, laws).values())
-    _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
+    _, *outcome = map(torch.from_numpy, _targets(rows, model.spec.unit))
     blends = [np.array(b) / 4 for b in product(range(5), repeat=model.spec.variants) if sum(b) == 4]
-    mixed = ((log_mean @ blend, log_shape @ blend) for blend in map(tensor, blends))
-    losses = [negative_log_likelihood(*law, count, censored).double().sum() for law in mixed]
+    mixed = (Law(log_mean @ blend, log_shape @ blend) for blend in map(tensor, blends))
+    losses = [law.loss(*outcome).double().sum() for law in mixed]
     # Average the blends that fit about equally well.
     evidence = -np.array(losses) / 2 - _DROP_PENALTY * (
         np.array(blends) @ np.equal(model.spec.curves, "kinked")
@@ -160,14 +171,17 @@ def _stock_forecast(model: DemandModel, rows: Occasions, seed: int) -> tuple[flo
     rows = rows.take(rows.sample(_SCORED_ROWS, seed))
 
     def laws(member: DemandModel, chunk: Occasions) -> dict[str, Parameters]:
-        curves, typical = member.at(chunk), chunk.reference * member.spec.centre
+        curves, typical = (
+            member.at(chunk).lifted(np.zeros((len(chunk), 1))),
+            chunk.reference * member.spec.centre,
+        )
         return {"logged": curves.parameters(chunk.price), "typical": curves.parameters(typical)}
 
     found = out_of_fold(model, rows, laws)
     log_mean, log_shape = (tensor(np.log(part)) for part in found["logged"])
-    _, count, censored = map(torch.from_numpy, _targets(rows, model.spec.unit))
+    _, *outcome = map(torch.from_numpy, _targets(rows, model.spec.unit))
     log_mean.requires_grad_()
-    negative_log_likelihood(log_mean, log_shape, count, censored).sum().backward()
+    Law(log_mean, log_shape).loss(*outcome).sum().backward()
     score = -np.asarray(log_mean.grad, dtype=float)
     explained = np.column_stack([np.ones(len(rows)), np.log(found["typical"].mean), rows.numeric])
     surprise = np.log(rows.stock) - explained @ np.linalg.lstsq(explained, np.log(rows.stock))[0]

@@ -46,7 +46,7 @@ def fit_regression(
 ) -> ProfitRegression:
     relative = profit / rows.scale
     spec = RegressionSpec(
-        inputs=rows.numeric.shape[1] + rows.context.shape[1] + 1,
+        inputs=rows.numeric.shape[1] + rows.supply.shape[1] + 1,
         sizes=sizes,
         hidden=hidden,
         folds=folds,

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-Curve = Literal["power", "kinked", "logit"]
+Curve = Literal["constant", "power", "kinked", "logit"]
 
 _MAX_LOG_SLOPE = 4  # an elasticity of 55, or a step of that sharpness, is already a cliff
 _LEAST_BEND, _MOST_BEND = -1.5, 8
@@ -33,6 +33,11 @@ class Terms(NamedTuple):
         return self.log_slope.clamp(max=_MAX_LOG_SLOPE).exp()
 
 
+def constant(ratio: Tensor, terms: Terms) -> Tensor:
+    """One elasticity at every price."""
+    return terms.slope * ratio.log()
+
+
 def power(ratio: Tensor, terms: Terms) -> Tensor:
     """slope * (ratio^bend - 1) / bend: from constant elasticity to a sharp fall."""
     bend = (functional.softplus(2 * terms.bend + _BEND_AT_START) + _LEAST_BEND).clamp(max=_MOST_BEND)
@@ -53,4 +58,9 @@ def logit(ratio: Tensor, terms: Terms) -> Tensor:
     return functional.softplus(2 * terms.slope * (dearness - 1)) - np.log(2)
 
 
-CURVES: dict[Curve, Callable[[Tensor, Terms], Tensor]] = {"power": power, "kinked": kinked, "logit": logit}
+CURVES: dict[Curve, Callable[[Tensor, Terms], Tensor]] = {
+    "constant": constant,
+    "power": power,
+    "kinked": kinked,
+    "logit": logit,
+}

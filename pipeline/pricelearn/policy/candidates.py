@@ -1,6 +1,6 @@
 """Train the candidate policies, and choose between them on validation rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ from pricelearn.features.split import TRAIN, VALIDATION
 from pricelearn.networks.model import out_of_fold
 from pricelearn.outcome.demand import DemandModel
 from pricelearn.outcome.fitting import refit_demand
+from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork
 from pricelearn.policy.objective import Scores, rule_of_thumb
-from pricelearn.policy.pricer import Choice, Pricer
+from pricelearn.policy.pricer import Choice, Floor, Pricer
 from pricelearn.policy.search import best_price
 from pricelearn.policy.training import MAX_WEIGHT, Objective, priced_sample
 from pricelearn.statistics import standard_error
@@ -40,6 +41,7 @@ class Selection(BaseModel):
     advantage_z: float  # of the doubly robust policy over Q's best price, on validation rows
     markup: float
     markup_on_cost: bool  # else on the reference price
+    floor: Floor | None = None
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,8 @@ class Candidates:
         prices["flat_markup"] = selection.markup * _base(rows, selection.markup_on_cost)
         return {name: choice.allowed(prices[name]) for name in CANDIDATES}
 
-    @property
-    def chosen_network(self) -> PolicyNetwork | None:
-        return self.networks.get(self.selection.chosen)
+    def followed_by(self, pricer: Pricer) -> Pricer:
+        return replace(pricer.under(self.selection.floor), network=self.networks.get(self.selection.chosen))
 
 
 def fit_candidates(
@@ -68,6 +69,8 @@ def fit_candidates(
     """`pricer` is cross-fitted; `profit` is the surrogate profit of `rows`. Held-out rows are not used."""
     train, validation = (priced_sample(pricer, rows, rows.part == part, seed) for part in (TRAIN, VALIDATION))
     training, checking = rows.take(train), rows.take(validation)
+    floor = fit_floor(pricer.for_fold(-1), rows.take(rows.part == VALIDATION), seed)
+    pricer = pricer.under(floor)
     networks = _train_networks(pricer, training, profit[train], ratio_spread, seed)
     markups = _Markups.logged_in(training)
     values = _validate(pricer, networks, markups, checking, profit[validation], ratio_spread)
@@ -77,8 +80,10 @@ def fit_candidates(
     # A user who asks for the linear class, or for a policy from scratch, gets it.
     settings = pricer.terms.guardrails.settings
     wins = advantage_z > _WIN or settings.start == "scratch" or settings.kind == "linear"
+    binds = floor and floor.weight  # a network would move away from the floor that was met
     selection = Selection(
-        chosen="doubly_robust" if wins else "q_best",
+        floor=floor,
+        chosen="doubly_robust" if wins and not binds else "q_best",
         advantage_z=advantage_z,
         markup=markups.options[best["flat_markup"]],
         markup_on_cost=markups.on_cost,
@@ -115,7 +120,7 @@ def _train_networks(
 
     def train_class(corrects_q: bool, linear: bool, use_q: bool) -> PolicyNetwork:
         spec = NetworkSpec(
-            inputs=rows.numeric.shape[1] + rows.context.shape[1],
+            inputs=rows.numeric.shape[1] + rows.supply.shape[1],
             sizes=pricer.terms.encoder.sizes,
             hidden=settings.hidden,
             variants=len(variants),
@@ -149,9 +154,10 @@ def _validate(
         prices = {name: network.prices(chunk, choice.q_best) for name, network in networks.items()}
         prices["q_best"] = choice.q_best[:, None]
         prices["flat_markup"] = np.outer(_base(chunk, markups.on_cost), markups.options)
+        allowed = {name: choice.allowed(price) for name, price in prices.items()}
         return {
-            name: Scores.at(choice, choice.allowed(price), bandwidth, MAX_WEIGHT)
-            for name, price in prices.items()
+            name: Scores.at(choice, price, choice.worth(price), bandwidth, MAX_WEIGHT)
+            for name, price in allowed.items()
         }
 
     return {

@@ -15,7 +15,7 @@ def explore(choice: Choice, base: np.ndarray, size: float, draw: np.ndarray) -> 
     rows = choice.rows
     arms = choice.pricer.terms.guardrails.limits(rows, support=None).snap(np.outer(base, 1 + size * _ARMS))
     price = arms[np.arange(len(rows)), draw % len(_ARMS)]
-    values = choice.profit(np.column_stack([base, arms]))
+    values = choice.worth(np.column_stack([base, arms]))
     modelled = values[:, 0] - values[:, 1:].mean(axis=1)
     # Where the response is unknown, assume a straight demand line on which the base price is best.
     margin = np.maximum(base - rows.unit_cost, size * base)

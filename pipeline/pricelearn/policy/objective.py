@@ -10,16 +10,17 @@ from pricelearn.policy.pricer import Choice
 class Scores(NamedTuple):
     """The parts of (5.15) for each row, at prices of shape (rows, k)."""
 
-    direct: np.ndarray  # Q at the price
+    direct: np.ndarray  # what the model makes of the price
     weight: np.ndarray
     fitted: np.ndarray  # Q at the logged price, (rows, 1)
 
     @classmethod
-    def at(cls, choice: Choice, price: np.ndarray, bandwidth: float, max_weight: float) -> "Scores":
-        rows = choice.rows
+    def at(
+        cls, choice: Choice, price: np.ndarray, direct: np.ndarray, bandwidth: float, max_weight: float
+    ) -> "Scores":
+        rows, unbooked = choice.rows, choice.stakes.unbooked()
         weight = choice.pricer.propensity.weights(rows, price, bandwidth).clip(max=max_weight)
-        values = choice.profit(np.column_stack([price, rows.price]))
-        return cls(values[:, :-1], weight, values[:, -1:])
+        return cls(direct - unbooked, weight, choice.profit(rows.price[:, None]) - unbooked)
 
     def weighted(self, profit: np.ndarray) -> np.ndarray:
         return self.weight * profit[:, None]

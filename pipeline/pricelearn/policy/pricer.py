@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.censoring.impute import Imputed
@@ -12,14 +13,31 @@ from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
 from pricelearn.outcome.demand import Curves, DemandModel
 from pricelearn.outcome.regression import ProfitRegression
-from pricelearn.policy.guardrails import Guardrails, Limits
+from pricelearn.policy.guardrails import Guardrails
+from pricelearn.policy.limits import Limits
 from pricelearn.policy.network import PolicyNetwork
-from pricelearn.policy.search import best_price
+from pricelearn.policy.season import LADDER, Seasons, plan_seasons
+from pricelearn.policy.stakes import Stakes
+from pricelearn.policy.together import Shelves, best_prices, in_step
 from pricelearn.propensity.identification import Cause, Identification
 from pricelearn.propensity.models import PropensityModel
 
 # Why a row keeps its reference price; 0 for a row that is priced.
 HOLDS = ("", "no_variation", "rising_demand", "new_item", "new_segment")
+
+
+class Floor(BaseModel):
+    """How `policy.min_revenue` is met: by a bonus on revenue, the same for every row."""
+
+    weight: float
+    wanted: float = 0.0
+    revenue: float = 0.0  # these are multiples of what the logged prices brought
+    profit: float = 0.0
+    trade_off: list[tuple[float, float]] = []  # revenue and profit, from no bonus to the largest
+
+    @property
+    def reached(self) -> bool:
+        return self.revenue >= self.wanted
 
 
 class Terms(BaseModel):
@@ -29,6 +47,7 @@ class Terms(BaseModel):
     guardrails: Guardrails
     cause: Cause | None  # why every row is held
     held: dict[int, Cause]  # by item code
+    floor: Floor | None = None
 
     @cached_property
     def by_item(self) -> tuple[np.ndarray, np.ndarray]:
@@ -55,6 +74,17 @@ class Pricer:
             regression=self.regression and self.regression.for_fold(fold),
         )
 
+    def under(self, floor: Floor | None) -> Self:
+        return replace(self, terms=self.terms.model_copy(update={"floor": floor}))
+
+    def having_seen(self, table: pd.DataFrame) -> Self:
+        encoder = self.terms.encoder
+        assert encoder.context
+        encoder = encoder.model_copy(
+            update={"context": encoder.context.observe(table, encoder.plain(table)).latest}
+        )
+        return replace(self, terms=self.terms.model_copy(update={"encoder": encoder}))
+
     def at(self, rows: Occasions) -> "Choice":
         return Choice(self, rows)
 
@@ -73,6 +103,7 @@ class Choice:
 
     pricer: Pricer
     rows: Occasions
+    leftover_cost: np.ndarray | None = None  # if stock is chosen with the price
 
     @cached_property
     def curves(self) -> Curves:
@@ -80,8 +111,19 @@ class Choice:
 
     @cached_property
     def hold(self) -> np.ndarray:
-        hold = self.pricer.terms.by_item[0][self.rows.item]
-        return np.where(self.rows.has_reference | (hold > 0), hold, HOLDS.index("new_item"))
+        """One unidentified item holds its group. A new item follows the others of its own."""
+        hold, known = self.pricer.terms.by_item[0][self.rows.item], self.rows.has_reference
+        if groups := self.rows.groups:
+            hold, known = groups.max(hold).astype(int), groups.sum(known) > 0
+        return np.where(known | (hold > 0), hold, HOLDS.index("new_item"))
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        """The price of a held row; NaN for the others."""
+        price = self.rows.reference
+        if groups := self.rows.groups:
+            price = groups.mean(price).round(self.pricer.terms.guardrails.decimals)
+        return np.where(self.hold > 0, price, np.nan)
 
     @cached_property
     def support(self) -> np.ndarray:
@@ -97,13 +139,32 @@ class Choice:
         return self.pricer.terms.guardrails.limits(self.rows, self.support)
 
     @cached_property
+    def seasons(self) -> Seasons | None:
+        """Later periods may take any price that the item has had, within today's guardrails."""
+        terms, rows = self.pricer.terms, self.rows
+        if not (terms.encoder.outlook and rows.perishable.any()):
+            return None
+        limits = terms.guardrails.limits(rows, terms.by_item[1][rows.item] * rows.reference[:, None])
+        ladder = limits.snap(limits.grid(LADDER) if limits.points is None else limits.points)
+        rule = terms.guardrails.settings.markdowns_only
+        return plan_seasons(self.pricer.demand, terms.encoder.outlook, rows, ladder, 1 + self._bonus, rule)
+
+    @cached_property
+    def stakes(self) -> Stakes:
+        plan = self.seasons.plan if self.seasons else None
+        return Stakes(self.curves, self.pricer.regression, plan, self._bonus, self.leftover_cost)
+
+    @cached_property
     def q_best(self) -> np.ndarray:
-        return best_price(self.profit, self.limits)
+        return best_prices(self.stakes, self.limits, self.fixed)
 
     def profit(self, price: np.ndarray) -> np.ndarray:
-        """Q."""
-        regression = self.pricer.regression
-        return regression.profit(self.rows, price) if regression else self.curves.profit(price)
+        """Q, for prices of shape (rows, k), with other rows' prices as the context has them."""
+        return self.stakes.profit(price)
+
+    def worth(self, price: np.ndarray) -> np.ndarray:
+        """What the search maximises, for prices of shape (rows, k), with other rows at their best."""
+        return self._shelves.worth(price) if self.rows.rivalry else in_step(self.stakes)(price)
 
     def demand(self, price: np.ndarray) -> np.ndarray:
         """Expected demand at one price a row, and the error of a mean over the item's rows near it."""
@@ -118,9 +179,19 @@ class Choice:
 
     def allowed(self, price: np.ndarray) -> np.ndarray:
         """`price` after the guardrails and the holds."""
-        columns = self.limits.snap(price).reshape(len(self.rows), -1)
-        return np.where(self.hold[:, None] > 0, self.rows.reference[:, None], columns).reshape(price.shape)
+        groups, fixed = self.rows.groups, self.fixed[:, None]
+        columns = self.limits.snap(groups.mean(price) if groups else price).reshape(len(self.rows), -1)
+        return np.where(np.isnan(fixed), columns, fixed).reshape(price.shape)
 
     def price(self) -> np.ndarray:
-        network = self.pricer.network
+        network = self.pricer.network if self.leftover_cost is None else None
         return self.allowed(network.prices(self.rows, self.q_best)[:, 0] if network else self.q_best)
+
+    @cached_property
+    def _shelves(self) -> Shelves:
+        return Shelves(self.stakes, self.q_best)
+
+    @property
+    def _bonus(self) -> float:
+        floor = self.pricer.terms.floor
+        return floor.weight if floor else 0.0

@@ -1,32 +1,27 @@
 """A price for each row, with what to expect from it and the reason for it."""
 
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, PositiveFloat
 
-from pricelearn.parallel import map_threads
+from pricelearn.errors import InputError
+from pricelearn.features.fading import by_period
+from pricelearn.features.occasions import Occasions, take
+from pricelearn.features.split import series_of
+from pricelearn.outcome.demand import Curves
+from pricelearn.parallel import CHUNK, gather, map_threads
 from pricelearn.policy.explore import explore
-from pricelearn.policy.guardrails import ENDINGS, NONE, POINTS, RULES, SUPPORT
 from pricelearn.policy.pricer import HOLDS, Choice, Pricer
-from pricelearn.policy.search import best_price
-from pricelearn.policy.stocking import best_stock, stocked_profit, with_stock
-from pricelearn.propensity.identification import CAUSES
+from pricelearn.policy.reasons import explain, reason_codes
+from pricelearn.policy.stocking import best_stock, with_stock
+from pricelearn.pools import Pools, in_chunks
 
-_HELD: dict[str, str] = {
-    **{str(cause): f"unidentified, so the reference price: {words}" for cause, words in CAUSES.items()},
-    "new_item": "new item with no reference price, so its own price or else the log's median: check it",
-    "new_segment": "new segment with no model, so the reference price",
-}
-_BOUND = {
-    NONE: "best expected profit",
-    POINTS: "best of price_points",
-    ENDINGS: "best of price_endings",
-    SUPPORT: "bound by support: rows like this had no price beyond it",
-}
+Columns = dict[str, Any]
 _CHUNK = 16_384  # smaller ones keep the threads waiting on each other for the interpreter
-_CODES = (len(HOLDS), len(RULES), len(RULES), len(RULES))
 
 
 class Options(BaseModel):
@@ -54,75 +49,97 @@ def recommend(
     """`table` has typed rows, with `leftover_cost` among its columns if stock is to be chosen."""
     rows = pricer.terms.encoder.encode(table)
     leftover_cost = table["leftover_cost"].to_numpy() if "leftover_cost" in table else None
-    draw = None
-    if options.explore:
-        # From the row's content, so that the same seed gives next week's table other changes.
-        content = pd.util.hash_pandas_object(table, index=False).to_numpy()
-        draw = pd.util.hash_array(content + np.uint64(options.seed)) >> np.uint64(32)
+    if leftover_cost is not None and rows.perishable.any():
+        raise InputError("Stock with a sell-by date is already bought. Leave out the leftover cost.")
+    draw = _draw(table, rows, options.seed) if options.explore else None
 
-    def chunk(start: int) -> dict[str, np.ndarray]:
-        part = slice(start, start + _CHUNK)
-        choice = pricer.at(rows.take(part))
+    def decide(chunk: np.ndarray) -> tuple[Columns, Curves]:
+        choice = Choice(pricer, rows.take(chunk), take(leftover_cost, chunk))
         if new_segment:
             choice.hold[:] = HOLDS.index("new_segment")
-        costs, draws = (None if values is None else values[part] for values in (leftover_cost, draw))
-        return _decide(choice, options, costs, draws)
+        return _decide(choice, options, take(draw, chunk)), choice.curves
 
-    parts = map_threads(chunk, range(0, len(rows), _CHUNK))
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in (*options.columns, "reason")}
-    position, codes = pd.factorize(columns.pop("reason"))
-    reasons = pd.array([_explain(*map(int, np.unravel_index(code, _CODES))) for code in codes], dtype="str")
-    return pd.DataFrame({**columns, "reason": reasons.take(position)}, index=table.index)
+    chunks, decided = list[np.ndarray](), list[tuple[Columns, Curves]]()
+    for turn, after in _turns(pricer, table, rows):
+        fresh = in_chunks(turn, CHUNK if rows.season else _CHUNK, rows.block)
+        made = map_threads(decide, fresh)
+        for chunk, (found, _) in zip(fresh, made, strict=True):
+            after(chunk, found["recommended_price"])
+        chunks, decided = chunks + fresh, decided + made
+    columns = gather([found for found, _ in decided], chunks)
+    settled = rows.among(columns["recommended_price"]) if rows.borrows or rows.rivalry else rows
+
+    def expect(number: int) -> Columns:
+        (found, curves), chunk = decided[number], chunks[number]
+        return _expect(replace(curves, rows=settled.take(chunk)), found, take(leftover_cost, chunk))
+
+    columns |= gather(map_threads(expect, range(len(chunks))), chunks)
+    columns["reason"] = explain(columns["reason"])
+    return pd.DataFrame({name: columns[name] for name in columns_of(pricer, options)}, index=table.index)
 
 
-def _decide(
-    choice: Choice, options: Options, leftover_cost: np.ndarray | None, draw: np.ndarray | None
-) -> dict[str, np.ndarray]:
-    curves, limits, held = choice.curves, choice.limits, choice.hold > 0
-    if leftover_cost is None:
-        price = choice.price()
-    else:
-        price = choice.allowed(
-            best_price(partial(stocked_profit, curves, leftover_cost=leftover_cost), limits)
-        )
-    reason = _reason(choice, price)
-    result = {"recommended_price": price, "reason": reason}
+def columns_of(pricer: Pricer, options: Options) -> dict[str, type]:
+    """What a recommendation has."""
+    planned = {"expected_sell_through": float, "planned_prices": str} if pricer.terms.encoder.outlook else {}
+    return dict.fromkeys(options.columns, float) | planned | {"reason": str}
+
+
+def _turns(
+    pricer: Pricer, table: pd.DataFrame, rows: Occasions
+) -> Iterator[tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], None]]]:
+    """Rows to price at once, and what to tell of their prices. A markdown caps its series' later rows."""
+    if not (rows.season and pricer.terms.guardrails.settings.markdowns_only):
+        yield np.arange(len(rows)), lambda chunk, price: None
+        return
+    series, previous = series_of(table), rows.season.previous
+    lowest = np.full(series.max() + 1, np.nan)
+    for turn in by_period(rows.time if rows.block is None else Pools(rows.block).min(rows.time)):
+        previous[turn] = np.fmin(previous[turn], lowest[series[turn]])
+        yield turn, lambda chunk, price: np.fmin.at(lowest, series[chunk], price)
+
+
+def _draw(table: pd.DataFrame, rows: Occasions, seed: int) -> np.ndarray:
+    """From the row's content, so that the same seed gives next week's table other changes."""
+    content = pd.util.hash_pandas_object(table, index=False).to_numpy()
+    draw = pd.util.hash_array(content + np.uint64(seed)) >> np.uint64(32)
+    return groups.first(draw) if (groups := rows.groups) else draw
+
+
+def _decide(choice: Choice, options: Options, draw: np.ndarray | None) -> Columns:
+    price = choice.price()
+    found = {"reason": reason_codes(choice, price), "held": choice.hold > 0}
     if options.explore and draw is not None:
-        result |= explore(choice, price, options.explore, draw)
-        result["base_price"], price = price, result.pop("price")
+        found |= {"base_price": price, **explore(choice, price, options.explore, draw)}
+        price = found.pop("price")
+    if choice.rows.season:
+        found |= _planned(choice, price)
+    return found | {"recommended_price": price}
+
+
+def _planned(choice: Choice, price: np.ndarray) -> Columns:
+    rows, through, paths = choice.rows, np.full(len(price), np.nan), np.full(len(price), "", dtype=object)
+    if seasons := choice.seasons:
+        law, plan = choice.curves.lifted(np.zeros((len(rows), 1))).law(price), seasons.plan
+        unsold = plan.expected(plan.unsold, law, price[:, None])[:, 0] * choice.curves.model.spec.unit
+        shown = rows.perishable & (choice.hold == 0) & (rows.stock > 0)
+        through[shown] = 1 - unsold[shown] / rows.stock[shown]
+        form, path = f"%.{choice.limits.decimals}f", np.column_stack([price, seasons.path(price, law)])
+        paths[shown] = [" > ".join(form % each for each in line if each > 0) for line in path[shown].tolist()]
+    return {"expected_sell_through": through.clip(0, 1), "planned_prices": paths}
+
+
+def _expect(curves: Curves, decided: Columns, leftover_cost: np.ndarray | None) -> Columns:
+    price, found = decided["recommended_price"], {}
     if leftover_cost is not None:
-        result["recommended_stock"] = best_stock(curves, price[:, None], leftover_cost)[:, 0]
-        curves = with_stock(curves, result["recommended_stock"])
+        found["recommended_stock"] = best_stock(curves, price[:, None], leftover_cost)[:, 0]
+        curves = with_stock(curves, found["recommended_stock"])
     demand, lost = curves.demand_and_lost(price)
     profit, stock = curves.rows.profit(price, demand, lost), curves.rows.stock
     if leftover_cost is not None:
         profit -= leftover_cost * (stock - demand + lost)
-    return result | {
-        "recommended_price": price,
+    return found | {
         "expected_profit": profit,
         "expected_sales": demand - lost,
         "stockout_probability": np.where(np.isinf(stock), np.nan, curves.chance_of_at_least(price, stock)),
-        "elasticity": np.where(held, np.nan, curves.elasticity(price)),
+        "elasticity": np.where(decided["held"], np.nan, curves.elasticity(price)),
     }
-
-
-def _reason(choice: Choice, price: np.ndarray) -> np.ndarray:
-    limits, held = choice.limits, choice.hold > 0
-    bound, kept, broken = limits.binding(price), limits.kept, limits.broken
-    if held.any():
-        # A held price is not moved to fit a rule, so say which rule it breaks.
-        rules = choice.pricer.terms.guardrails.limits(choice.rows, support=None)
-        allowed, slack = rules.snap(price), rules.coin / 2 + 1e-9
-        breaks = np.where(np.abs(allowed - price) > slack, rules.binding(allowed), NONE)
-        bound, kept, broken = bound * ~held, kept * ~held, np.where(held, breaks, broken)
-    return np.ravel_multi_index((choice.hold, bound, kept, broken), _CODES)
-
-
-def _explain(hold: int, bound: int, kept: int, broken: int) -> str:
-    if hold:
-        return _HELD[HOLDS[hold]] + (f"; conflict: it breaks {RULES[broken]}" if broken else "")
-    if broken:
-        return (
-            f"conflict: {RULES[broken]} cannot hold together with {RULES[kept] or 'rounding'}, which is kept"
-        )
-    return _BOUND.get(bound, f"bound by {RULES[bound]}")

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.config import Propensity
-from pricelearn.features.encode import Encoder
+from pricelearn.features.prepare import prepare
+from pricelearn.features.split import HOLDOUT
 from pricelearn.outcome.fitting import refit_demand
 from pricelearn.outcome.regression import fit_regression
+from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Pricer, Terms
 from pricelearn.policy.training import Objective, priced_sample
@@ -17,8 +19,9 @@ from pricelearn.propensity.models import fit_propensity
 def refit(evaluated: Pricer, table: pd.DataFrame, lost: np.ndarray, seed: int) -> Pricer:
     """Every choice (flexibility, training length, bandwidth, penalty, holds) stays as `evaluated` made it."""
     before = evaluated.terms
-    encoder = Encoder.fit(table, before.encoder.numeric, before.encoder.categorical)
-    rows, sizes = encoder.encode(table), encoder.sizes
+    history = bool(before.encoder.context and before.encoder.context.history)
+    whole, encoder, latest = prepare(table, np.ones(len(table), dtype=bool), before.encoder, history, seed)
+    rows, sizes = encoder.encode(whole), encoder.sizes
     profit = rows.logged_profit(lost)
     held = flat_items(rows) | {
         encoder.item_code(before.encoder.item_name(k)): why for k, why in before.held.items()
@@ -36,9 +39,15 @@ def refit(evaluated: Pricer, table: pd.DataFrame, lost: np.ndarray, seed: int) -
         # The objective still comes from the cross-fitted models, which never saw the held-out rows either.
         unseen = before.encoder.encode(table)
         sample = priced_sample(evaluated, unseen, np.ones(len(rows), dtype=bool), seed)
-        inputs = rows.numeric.shape[1] + rows.context.shape[1]
+        inputs = rows.numeric.shape[1] + rows.supply.shape[1]
         spec = evaluated.network.spec.model_copy(update={"inputs": inputs, "sizes": sizes})
         objective = Objective.tabulate(evaluated, unseen.take(sample), [spec.settings[0][0]])
         network = objective.train(spec, rows.take(sample), profit[sample], evaluated, seed, use_q=True)
-    terms = Terms(encoder=encoder, guardrails=guardrails, cause=before.cause, held=held)
-    return Pricer(terms, refit_demand(evaluated.demand, rows, sizes, seed), propensity, regression, network)
+    terms = Terms(
+        encoder=encoder.model_copy(update={"context": latest}),
+        guardrails=guardrails,
+        cause=before.cause,
+        held=held,
+    )
+    pricer = Pricer(terms, refit_demand(evaluated.demand, rows, sizes, seed), propensity, regression, network)
+    return pricer if network else pricer.under(fit_floor(pricer, rows.take(rows.part == HOLDOUT), seed))

@@ -1,8 +1,7 @@
 """The saved policy: a pricer for each segment, how to read a table, and what the evaluation found."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Self
@@ -12,19 +11,21 @@ import pandas as pd
 from pydantic import ValidationError
 
 from pricelearn import storage
+from pricelearn.errors import InputError
 from pricelearn.features.segments import Segments
 from pricelearn.logs.parse import read_rows
-from pricelearn.logs.schema import Schema
+from pricelearn.logs.reading import clean_log
+from pricelearn.logs.schema import CATEGORY, SERIES, Schema
 from pricelearn.outcome.demand import DemandModel
 from pricelearn.outcome.regression import ProfitRegression
-from pricelearn.parallel import ahead, single_threaded
+from pricelearn.parallel import single_threaded
+from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.pricer import Pricer, Terms
-from pricelearn.policy.recommend import Options, recommend
+from pricelearn.policy.recommend import Options, columns_of, recommend
+from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
 from pricelearn.tables import Table
-
-Scorer = Callable[[Iterator[pd.DataFrame]], Iterable[pd.DataFrame]]
 
 _MODELS = {
     "demand": DemandModel,
@@ -78,34 +79,63 @@ class SavedPolicy:
         except (KeyError, TypeError, ValidationError):
             raise stored.damaged("it does not describe a policy") from None
 
+    def updated(self, history: Table) -> Self:
+        """With the rows sold since the fit in each series' context. No model is fitted again."""
+        if not all(pricer.terms.encoder.context for pricer in self.pricers):
+            raise InputError(
+                "This policy keeps no history: its log had no dates, `split.history` was off, or it is of "
+                "format 1. "
+                "Leave out the history, or fit it again."
+            )
+        log, pricers = clean_log(history, self.schema), list(self.pricers)
+        for number, rows in log.rows.groupby(self.segments.locate(log.rows)):
+            if number >= 0:
+                pricers[number] = pricers[number].having_seen(rows.reset_index(drop=True))
+        history.note(log.account.lines()[0])
+        return replace(self, pricers=pricers)
+
+    def columns(self, options: Options) -> dict[str, type]:
+        return columns_of(self.pricers[0], options)
+
     def priced(self, table: Table, options: Options, score: Scorer | None = None) -> Iterator[pd.DataFrame]:
         """`table` in batches, with its recommendations. `score` may run `recommend` elsewhere, in order."""
-        cost, waiting = options.leftover_cost, deque[pd.DataFrame]()
-
-        def typed_batches() -> Iterator[pd.DataFrame]:
-            extra = {"leftover_cost": cost} if isinstance(cost, str) else {}
-            for raw, typed in read_rows(table, self.schema, "pricing", extra):
-                waiting.append(raw)
-                yield typed if cost is None else _with_leftover_cost(typed, cost)
-
-        here = partial(map, partial(self.recommend, options=options))
-        for prices in (score or here)(ahead(typed_batches())):
-            raw = waiting.popleft()
+        score = score or partial(map, partial(self.recommend, options=options))
+        cost = options.leftover_cost
+        batches = read_rows(
+            table, self.schema, "pricing", {"leftover_cost": cost} if isinstance(cost, str) else {}
+        )
+        pairs = ((raw, typed if cost is None else _with_leftover_cost(typed, cost)) for raw, typed in batches)
+        ties = self._ties()
+        for raw, prices in (
+            in_one_pass(pairs, score) if not ties else in_two_passes(table, pairs, ties, score)
+        ):
             yield raw.set_axis(_making_room(list(raw), list(prices)), axis=1).join(prices)
+
+    def _ties(self) -> list[list[str]]:
+        """Rows that agree on any of these lists of keys must be priced together."""
+        contexts = [context for pricer in self.pricers if (context := pricer.terms.encoder.context)]
+        in_turn = self.pricers[0].terms.guardrails.settings.markdowns_only
+        ties = [list(self.schema.price_keys)]
+        if self.schema.columns.category:
+            ties.append([CATEGORY, "location"])
+        if in_turn or any(context.pilot.borrowing.size for context in contexts):
+            ties.append(list(SERIES))
+        return [keys for keys in ties if keys]
 
     def recommend(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
         """One row for each of `typed`, in order. A row that could not be read has no price, and says why."""
         problem = typed["problem"] if "problem" in typed else pd.Series("", index=typed.index, dtype="str")
         usable = (problem == "").to_numpy()
         unread = "no price: " + problem[~usable]
-        parts = [
-            pd.DataFrame(dict.fromkeys(options.columns, np.nan) | {"reason": unread}, index=unread.index)
-        ]
+        blank = {name: np.nan if kind is float else "" for name, kind in self.columns(options).items()}
+        parts = [pd.DataFrame(blank | {"reason": unread}, index=unread.index)]
         for pricer, rows, new_segment in self.route(typed if usable.all() else typed[usable]):
             with single_threaded():
                 part = recommend(pricer, rows, options, new_segment)
             if self.metrics["verdict"] == "inconclusive":
                 part["reason"] += "; the gain is inconclusive"
+            if (floor := pricer.terms.floor) and not floor.reached:
+                part["reason"] += "; min_revenue cannot be reached, and these prices come nearest"
             if options.explore:
                 part["reason"] += "; then explored at random"
             parts.append(part)
@@ -116,7 +146,7 @@ class SavedPolicy:
         result = np.full((len(typed), 2), np.nan)
         typed = typed.reset_index(drop=True)
         for pricer, part, new_segment in self.route(typed[typed["problem"] == ""]):
-            choice = pricer.at(pricer.terms.encoder.encode(part))
+            choice = pricer.at(pricer.terms.encoder.encode(part).among(price[part.index]))
             known = (choice.hold == 0) & (not new_segment)
             result[part.index[known]] = choice.demand(price[part.index])[known]
         return pd.DataFrame(result, columns=["demand", "standard_error"])
@@ -124,6 +154,8 @@ class SavedPolicy:
     def route(self, typed: pd.DataFrame) -> list[tuple[Pricer, pd.DataFrame, bool]]:
         """Each pricer with its rows, and whether those are of a segment that no pricer knows."""
         number = self.segments.locate(typed)
+        if self.schema.price_keys:  # one pricer decides for a group
+            number = Pools(*(typed[key] for key in self.schema.price_keys)).first(number)
         present = np.unique(number)
         return [
             (self.pricers[max(k, 0)], typed[number == k] if len(present) > 1 else typed, k < 0)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricelearn.policy.guardrails import Limits
+from pricelearn.policy.limits import Limits
 
 Profit = Callable[[np.ndarray], np.ndarray]
 

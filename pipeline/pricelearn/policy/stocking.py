@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-import torch
 
-from pricelearn.outcome.counts import expected_lost
 from pricelearn.outcome.demand import Curves
 
 
@@ -18,15 +16,6 @@ def best_stock(curves: Curves, price: np.ndarray, leftover_cost: np.ndarray) -> 
     critical = (shortage / (shortage + leftover_cost[:, None])).clip(1e-12, 1 - 1e-9)
     mean, shape = (value.double().exp().numpy() for value in curves.law(price))
     return nbinom.ppf(critical, shape, shape / (shape + mean)) * curves.model.spec.unit
-
-
-def stocked_profit(curves: Curves, price: np.ndarray, leftover_cost: np.ndarray) -> np.ndarray:
-    """Expected profit at each price with its own best stock, less the cost of leftovers."""
-    unit, stock = curves.model.spec.unit, best_stock(curves, price, leftover_cost)
-    mean, shape = (value.exp() for value in curves.law(price))
-    lost = expected_lost(mean, shape, torch.from_numpy(stock / unit).float()).numpy() * unit
-    demand = mean.numpy() * unit
-    return curves.rows.profit(price, demand, lost) - leftover_cost[:, None] * (stock - demand + lost)
 
 
 def with_stock(curves: Curves, stock: np.ndarray) -> Curves:

@@ -29,9 +29,8 @@ class Objective(NamedTuple):
         def table(fold: Pricer, chunk: Occasions) -> Objective:
             choice = fold.at(chunk)
             grid = choice.limits.grid(points)
-            values = choice.profit(np.column_stack([chunk.price, grid]))
-            weights = {h: fold.propensity.weights(chunk, grid, h).clip(max=MAX_WEIGHT) for h in bandwidths}
-            scores = {h: Scores(values[:, 1:], weight, values[:, :1]) for h, weight in weights.items()}
+            worth = choice.worth(grid)
+            scores = {h: Scores.at(choice, grid, worth, h, MAX_WEIGHT) for h in bandwidths}
             return cls(choice.q_best, grid[:, [0, -1]], scores, chunk.scale)
 
         return out_of_fold(pricer, rows, table)
@@ -53,4 +52,4 @@ def priced_sample(pricer: Pricer, rows: Occasions, among: np.ndarray, seed: int)
     """Positions of rows to train or validate on: those that are not held, if there are enough."""
     priced = among & (pricer.at(rows).hold == 0)
     positions = np.flatnonzero(priced if priced.sum() >= 10 else among)
-    return np.sort(np.random.default_rng(seed).permutation(positions)[:TRAINING_ROWS])
+    return positions[rows.take(positions).sample(TRAINING_ROWS, seed)]

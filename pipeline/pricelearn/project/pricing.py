@@ -1,7 +1,9 @@
 """Price a table of any size with a saved policy, in this process or on a cluster."""
 
+import tempfile
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,19 @@ def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -
     return open_table(
         source, validate(Input, load_shared(folder).schema.input.model_dump() | given, "recommend")
     )
+
+
+@contextmanager
+def brought_up_to_date(folder: Path, history: Table | None, out: Path) -> Iterator[Path]:
+    """The policy's folder once it has seen `history`: beside `out`, where workers can read it."""
+    if history is None:
+        yield folder
+        return
+    policy = load_shared(folder).updated(history)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=out.parent) as name:
+        policy.save(Path(name))
+        yield Path(name)
 
 
 def price_table(

@@ -141,7 +141,7 @@ def _residuals(
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     def features(positions: np.ndarray) -> np.ndarray:
-        columns = (*controls, rows.numeric, rows.context, rows.codes)
+        columns = (*controls, rows.numeric, rows.supply, rows.codes)
         return np.column_stack([column[positions] for column in columns])
 
     left = targets.copy()

@@ -119,6 +119,8 @@ def fit_propensity(
         inputs=inputs.shape[1],
         sizes=sizes,
         hidden=settings.hidden,
+        # With the calendar, the perceptron would learn each item's past prices by heart.
+        shallow=rows.calendar,
         folds=folds,
         steps=steps or [],
         kind=settings.kind,

@@ -14,9 +14,11 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from pricelearn.evaluation.findings import LOST_ITEMS
 from pricelearn.evaluation.response import Response
+from pricelearn.policy.pricer import Floor
 from pricelearn.statistics import Interval
 
 Arguments = ParamSpec("Arguments")
@@ -64,6 +66,21 @@ def gains(intervals: Mapping[str, Interval]) -> Figure:
     axes.set(
         ylim=(len(intervals) - 0.5, -0.5), xlabel="Profit per row over the logged prices, with 95% interval"
     )
+    return figure
+
+
+@_chart
+def trade_off(floor: Floor) -> Figure:
+    figure = Figure(figsize=(9, 3))
+    axes = figure.subplots()
+    axes.plot(*np.array(floor.trade_off).T - 1, color=_BLUE, label="Best prices")
+    axes.plot(floor.revenue - 1, floor.profit - 1, "o", color=_ORANGE, label="Recommended")
+    axes.plot(0, 0, "o", color=_GREY, label="Logged")
+    axes.axvline(floor.wanted - 1, color="black", linestyle=":", label="Floor")
+    axes.set(xlabel="Change in revenue", ylabel="Change in profit")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))
+    figure.legend(loc="outside upper left", ncols=4)
     return figure
 
 

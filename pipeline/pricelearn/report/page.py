@@ -8,6 +8,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
+from pricelearn.evaluation.modelled import SOURCES
 from pricelearn.evaluation.response import SHOWN
 from pricelearn.evaluation.scores import POLICY
 from pricelearn.evaluation.verdict import LOGGED, Evaluation
@@ -29,6 +30,7 @@ def render(evaluation: Evaluation, policy: SavedPolicy, prices: pd.DataFrame, ac
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
+    parts = evaluation.candidates.get(POLICY, evaluation.candidates[LOGGED]).modelled
     environment.filters.update(amount=amount, code=_code)
     return environment.get_template("page.html").render(
         decision=decision(policy.metrics),
@@ -41,6 +43,8 @@ def render(evaluation: Evaluation, policy: SavedPolicy, prices: pd.DataFrame, ac
         changes=_largest_changes(prices),
         keys=[key for key in ("segment", "item", "location", "date") if key in prices] or ["source_row"],
         account=account,
+        remembers="later" in parts,
+        modelled={SOURCES[source]: part for source, part in parts.items() if part.amount},
         sampled=max(segment.rows for segment in evaluation.segments) > TRAINING_ROWS,
         charts=_charts(evaluation),
     )
@@ -51,6 +55,8 @@ def _charts(evaluation: Evaluation) -> dict[str, str]:
     if POLICY in evaluation.candidates:
         gains = {_LABELS[name]: found.gain for name, found in evaluation.candidates.items() if name != LOGGED}
         drawn["gains"] = charts.gains(gains)
+        if floor := max(segments, key=lambda segment: segment.priced_rows).floor:
+            drawn["trade_off"] = charts.trade_off(floor)
     curves = [
         curve.model_copy(update={"item": curve.item or segment.name})
         for segment in segments

@@ -25,7 +25,8 @@ class Source:
 
     Its table has `price`, `sales`, `min_price`, `max_price` and `true_demand`. `expected_profit`
     takes any rows of that table and one price for each, and returns each row's exact expected
-    profit at the row's stock. It reads the truth from columns named `true_*`.
+    profit at the row's stock. It reads the truth from columns named `true_*`. Where items
+    compete, give it whole dates.
     """
 
     summary: str

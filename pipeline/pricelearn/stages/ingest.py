@@ -45,7 +45,7 @@ def _clean_bucket(schema: Schema, path: Path) -> Tally:
     rows, rejected, facts = clean(at.read_parquet(path), schema)
     rows.to_parquet(path.with_suffix(".clean"), index=False, row_group_size=_ROW_GROUP)
     rejected.to_parquet(path.with_suffix(".rejected"), index=False)
-    return Tally.of(rows, facts)
+    return Tally.of(rows, facts, schema)
 
 
 def _join(parts: list[Path], path: Path) -> None:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pricelearn.config import Config
+from pricelearn.features.context import with_context, without_context
 from pricelearn.features.split import HOLDOUT, series_of
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import load_shared
@@ -19,9 +20,12 @@ def run(config: Config, workspace: at.Workspace) -> None:
 
 def _price_latest(files: SegmentFiles) -> pd.DataFrame:
     """The last row of each series; for a log with no series in time, its held-out rows."""
-    table = files.segment.table
+    policy, table = load_shared(files.workspace.input(at.POLICY)), without_context(files.segment.table)
+    encoder = policy.pricers[files.number].terms.encoder
+    if encoder.context:  # the saved context has seen these rows, so each gets the one that it had then
+        table = with_context(table, encoder.context.forgetting().observe(table, encoder.plain(table)).columns)
     latest = table[table["part"] == HOLDOUT]
     if "date" in table and {"item", "location"} & set(table):
         latest = table.loc[table["date"].groupby(series_of(table)).idxmax()]
-    priced = load_shared(files.workspace.input(at.POLICY)).recommend(latest, Options())
+    priced = policy.recommend(latest, Options())
     return latest[[name for name in _SHOWN if name in latest]].join(priced)

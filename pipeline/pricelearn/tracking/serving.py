@@ -22,7 +22,7 @@ class PricingModel:
 
     def predict(self, model_input: pd.DataFrame, params: Any = None) -> pd.DataFrame:
         priced = self.policy.priced(open_table(model_input, self.policy.schema.input), Options())
-        return pd.concat(priced)[[*Options().columns, "reason"]].set_axis(model_input.index)
+        return pd.concat(priced)[list(self.policy.columns(Options()))].set_axis(model_input.index)
 
 
 def _load_pyfunc(path: str) -> PricingModel:
@@ -36,13 +36,17 @@ def log_policy(folder: Path, register_as: str | None) -> str:
     from mlflow.types import ColSpec, Schema
     from mlflow.types.schema import AnyType
 
-    schema = SavedPolicy.load(folder).schema
+    policy = SavedPolicy.load(folder)
+    schema = policy.schema
     roles = {role: name for role, name in schema.role_columns().items() if role not in AFTERWARDS}
     optional = roles.pop("price")
     needed = dict.fromkeys([*roles.values(), *schema.columns.features, *schema.price_keys.values()])
     # Any type: MLflow would refuse whole numbers for a float, where our reader takes both.
     inputs = [ColSpec(AnyType(), name, required=name in needed) for name in {**needed, optional: None}]
-    outputs = [*(ColSpec("double", name) for name in Options().columns), ColSpec("string", "reason")]
+    outputs = [
+        ColSpec("double" if kind is float else "string", name)
+        for name, kind in policy.columns(Options()).items()
+    ]
     info = mlflow.pyfunc.log_model(
         name="policy",
         loader_module=__name__,

@@ -14,7 +14,7 @@ from pricelearn.simulation.source import Log, Source
 
 _NAMED_BY_ROLE = (
     *("date", "item", "location", "price", "sales", "stock"),
-    *("unit_cost", "stockout_cost", "reference_price", "min_price", "max_price"),
+    *("unit_cost", "stockout_cost", "reference_price", "min_price", "max_price", "sell_by", "salvage"),
 )
 
 
@@ -26,6 +26,7 @@ class Market:
     noise: Noise
     features: list[str]
     policy: dict[str, Any] = field(default_factory=dict)
+    roles: dict[str, str] = field(default_factory=dict)  # besides the columns that are named by their role
 
     def generate(self, options: Simulate) -> Log:
         for key in ("instance", "restarts", "dither"):
@@ -35,10 +36,11 @@ class Market:
                 )
         rng = np.random.default_rng(options.seed)
         table = self.occasions(rng, options.rows)
-        table["true_demand"] = self.noise.draw(rng, self.mean_demand(table, table["price"].to_numpy()))
+        if "true_demand" not in table:  # a seller who reacts to sales has already drawn it
+            table["true_demand"] = self.noise.draw(rng, self.mean_demand(table, table["price"].to_numpy()))
         table["sales"] = np.minimum(table["true_demand"], table.get("stock", np.inf))
         roles = {role: role for role in _NAMED_BY_ROLE if role in table}
-        return Log(table, {**roles, "features": self.features}, self.policy)
+        return Log(table, {**roles, **self.roles, "features": self.features}, self.policy)
 
     def expected_profit(self, table: pd.DataFrame, price: np.ndarray) -> np.ndarray:
         price = np.asarray(price, dtype=float)

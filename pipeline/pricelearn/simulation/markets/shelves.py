@@ -13,7 +13,7 @@ _AISLES = 6
 _MARKDOWNS = [1.0, 0.9, 0.8, 0.7]
 
 
-def _shelves(rng: np.random.Generator, rows: int, volume: float = 2.8) -> pd.DataFrame:
+def shelves(rng: np.random.Generator, rows: int, volume: float = 2.8) -> pd.DataFrame:
     """Occasions without a price. Larger logs have more items and stores, not more weeks."""
     stores = max(1, round((rows / _WEEKS / 15) ** 0.5))
     items = max(_AISLES, round(rows / _WEEKS / stores))
@@ -42,23 +42,23 @@ def _shelves(rng: np.random.Generator, rows: int, volume: float = 2.8) -> pd.Dat
     )
 
 
-def _priced(table: pd.DataFrame, log_change: np.ndarray) -> pd.DataFrame:
+def priced(table: pd.DataFrame, log_change: np.ndarray) -> pd.DataFrame:
     price = table["reference_price"] * np.exp(log_change)
     return table.assign(price=price.clip(table["min_price"], table["max_price"]).round(2))
 
 
 def _grocery(rng: np.random.Generator, rows: int, volume: float = 2.8) -> pd.DataFrame:
-    table = _shelves(rng, rows, volume)
+    table = shelves(rng, rows, volume)
     habit = 0.03 + 0.15 * (table["true_season"] - table["display"])
-    return _priced(table, rng.normal(habit, 0.13))
+    return priced(table, rng.normal(habit, 0.13))
 
 
 def _ladder(rng: np.random.Generator, rows: int) -> pd.DataFrame:
-    table = _shelves(rng, rows)
+    table = shelves(rng, rows)
     quiet = rng.choice(_MARKDOWNS, len(table), p=[0.7, 0.15, 0.1, 0.05])
     promoted = rng.choice(_MARKDOWNS, len(table), p=[0.15, 0.25, 0.35, 0.25])
     table = table.assign(unit_cost=(0.55 * table["unit_cost"]).round(2), max_price=table["reference_price"])
-    return _priced(table, np.log(np.where(table["display"], promoted, quiet)))
+    return priced(table, np.log(np.where(table["display"], promoted, quiet)))
 
 
 def _by_weight(rng: np.random.Generator, rows: int) -> pd.DataFrame:
@@ -68,11 +68,11 @@ def _by_weight(rng: np.random.Generator, rows: int) -> pd.DataFrame:
 
 def _trend(rng: np.random.Generator, rows: int) -> pd.DataFrame:
     """Demand doubles over the log while prices creep up, so a pooled slope is too flat."""
-    table = _shelves(rng, rows)
+    table = shelves(rng, rows)
     elapsed = table["date"].rank(pct=True).to_numpy()
     table["true_level"] *= 2**elapsed
     table["stock"] = forecast_stock(rng, 1.4 * table["true_level"].to_numpy())
-    return _priced(table, rng.normal(0.2 * elapsed - 0.12, 0.1))
+    return priced(table, rng.normal(0.2 * elapsed - 0.12, 0.1))
 
 
 def _shocks(rng: np.random.Generator, rows: int) -> pd.DataFrame:
@@ -89,16 +89,16 @@ def _shocks(rng: np.random.Generator, rows: int) -> pd.DataFrame:
 
 
 def _one_price(rng: np.random.Generator, rows: int) -> pd.DataFrame:
-    table = _shelves(rng, rows)
+    table = shelves(rng, rows)
     return table.assign(price=table["reference_price"])
 
 
 def _chasing(rng: np.random.Generator, rows: int) -> pd.DataFrame:
     """The seller sees a surge that the log does not record, and raises the price to meet it."""
-    table = _shelves(rng, rows)
+    table = shelves(rng, rows)
     surge = rng.normal(0, 1, len(table))
     table["true_level"] *= np.exp(0.5 * surge)
-    return _priced(table, rng.normal(0.08 * surge, 0.02))
+    return priced(table, rng.normal(0.08 * surge, 0.02))
 
 
 _GROCERY = Market(

@@ -1,6 +1,10 @@
 """Every market, as a source of logs."""
 
-from pricelearn.simulation.markets import bookings, listings, shelves, thesis
+from pricelearn.simulation.markets import bookings, clearance, listings, shelves, shops, thesis
 
-MARKETS = {**thesis.MARKETS, **shelves.MARKETS, **bookings.MARKETS, **listings.MARKETS}
+MARKETS = {
+    name: market
+    for kind in (thesis, shelves, bookings, listings, shops, clearance)
+    for name, market in kind.MARKETS.items()
+}
 SOURCES = {name: market.source() for name, market in MARKETS.items()}

@@ -1,0 +1,70 @@
+"""The parts of a gain that rest on the model alone, since no row's own outcome can correct them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.spillover import log_ratio
+from pricelearn.policy.pricer import Choice
+from pricelearn.pools import Pools
+
+SOURCES = {
+    "later": "What prices borrow from later periods",
+    "beyond": "The same, from periods after the log",
+    "neighbours": "What items take from each other",
+    "stock": "The value of stock left for later",
+}
+_STOCK_ERROR = 0.05  # relative: that of a season's forecast, over the elasticity
+_BEYOND_ERROR = 0.5  # no row shows those periods, so the interval spans counting them and not
+
+
+class Part(NamedTuple):
+    amount: np.ndarray
+    error: np.ndarray  # what one standard error in the fitted effect adds to it
+
+
+class Moves(NamedTuple):
+    """How each policy, in a column of its own, moves what the rows' context took as logged."""
+
+    remembered: np.ndarray
+    unspent: np.ndarray  # a series' mean price change that no scored row has yet remembered
+    shelf: np.ndarray  # the index, through the neighbours' prices
+
+    @classmethod
+    def of(cls, rows: Occasions, prices: np.ndarray) -> "Moves":
+        moves = cls(*np.zeros((3, *prices.shape)))
+        for policy, price in enumerate(prices.T):
+            moved, own = rows.among(price), log_ratio(price, rows.reference)
+            if rows.carry and moved.carry:
+                change = moves.remembered[:, policy] = moved.carry.remembered - rows.carry.remembered
+                unspent = Pools(rows.carry.series).mean(own - rows.assumed - change)
+                moves.unspent[:, policy] = unspent * ~rows.perishable
+            if rows.rivalry and moved.rivalry:
+                pull = rows.rivalry.pull(own)
+                moves.shelf[:, policy] = moved.rivalry.level(pull) - rows.rivalry.level(pull)
+        return moves
+
+
+def direct_value(choice: Choice, price: np.ndarray, moves: Moves) -> tuple[np.ndarray, dict[str, Part]]:
+    """Q for each policy once all rows have its prices, and the parts of it that other rows' prices make."""
+    rows, stakes, parts = choice.rows, choice.stakes, {}
+    lift = rows.lift(price)
+    value = stakes.profit(price, lift)
+    marginal = (
+        replace(stakes, revenue_weight=0.0).marginal(price, lift) if rows.assumed is not None else value
+    )
+    if rivalry := rows.rivalry:
+        lift = lift + rivalry.switching[:, None] * moves.shelf
+        before, value = value, stakes.profit(price, lift)
+        parts["neighbours"] = Part(value - before, marginal * moves.shelf * rivalry.error[:, None])
+    if carry := rows.carry:
+        before, value = value, stakes.profit(price, lift + carry.borrowing * moves.remembered)
+        parts["later"] = Part(value - before, marginal * (moves.remembered + moves.unspent) * carry.error)
+        beyond = carry.borrowing * marginal * moves.unspent
+        parts["beyond"], value = Part(beyond, _BEYOND_ERROR * beyond), value + beyond
+    if rows.season:
+        kept = stakes.stock_kept(price) - stakes.stock_kept(rows.price[:, None])
+        parts["stock"] = Part(kept, _STOCK_ERROR * kept)
+    return value, parts

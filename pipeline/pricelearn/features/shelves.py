@@ -1,0 +1,106 @@
+"""Which items share a shelf, how much each weighs there, and their last known prices."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pricelearn.features.effects import Effect
+from pricelearn.features.fading import Array
+from pricelearn.features.memory import Place
+from pricelearn.features.occasions import Occasions
+from pricelearn.logs.schema import CATEGORY
+from pricelearn.pools import Pools
+
+_LIVE = 4  # periods: a series that was last seen earlier has ended
+
+
+class Standing(NamedTuple):
+    """The columns of a `Rivalry` that depend on which rows came together."""
+
+    share: np.ndarray
+    others: np.ndarray
+    earning: np.ndarray
+    shelf_earning: np.ndarray
+
+
+class Shelves(BaseModel):
+    """Arrays are by series."""
+
+    switching: dict[str, Effect] = {}  # by category
+    spend: Array = np.zeros(0)  # mean revenue in a period
+    margin: Array = np.zeros(0)  # profit over revenue
+    log_ratio: Array = np.zeros(0)  # of the last known price
+    aisles: list[str] = []  # category and location; empty for a series that has ended
+
+    def weighing(self, rows: Occasions, series: np.ndarray) -> Self:
+        """With the spend and margin of those series among `rows` that have none yet."""
+        count = np.bincount(series, minlength=len(self.spend))
+        revenue, cost = (
+            np.bincount(series, rows.sales * price, len(count)) for price in (rows.price, rows.unit_cost)
+        )
+        found = {"spend": revenue / count.clip(1), "margin": 1 - cost / revenue.clip(1e-12)}
+        fresh = _padded(self.spend, len(count)) == 0
+        return self.model_copy(
+            update={
+                name: np.where(fresh, new, _padded(getattr(self, name), len(count)))
+                for name, new in found.items()
+            }
+        )
+
+    def after(self, table: pd.DataFrame, place: Place, own: np.ndarray, seen: np.ndarray) -> Self:
+        """With the prices of these rows. `seen` is each series' latest period, theirs included."""
+        latest = np.flatnonzero(place.period == seen[place.series])
+        log_ratio = _padded(self.log_ratio, len(seen))
+        aisles = np.array(self.aisles + [""] * (len(seen) - len(self.aisles)), dtype=object)
+        log_ratio[place.series[latest]] = own[latest]
+        aisles[place.series[latest]] = _aisles(table.iloc[latest])
+        aisles[seen <= seen.max() - _LIVE] = ""
+        return self.model_copy(update={"log_ratio": log_ratio, "aisles": aisles.tolist()})
+
+    def standing(
+        self, table: pd.DataFrame, place: Place, own: np.ndarray, curvature: float, whole: bool
+    ) -> Standing:
+        """Unless the table is `whole`, as a log is, the live series that it lacks are on the shelf too."""
+        size, shelves = max(len(self.spend), place.series.max() + 1), Pools(shelf_of(table))
+        spend, margin = _padded(self.spend, size), _padded(self.margin, size)
+        spend[spend == 0] = np.median(spend[spend > 0]) if spend.any() else 1
+        once = 1 / Pools(shelves.number, place.series).size[:, None]
+
+        def terms(series: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
+            return spend[series, None] * np.column_stack(
+                [np.ones(len(series)), np.exp(-curvature * log_ratio), margin[series]]
+            )
+
+        present = once * terms(place.series, own)
+        total = shelves.sum(present)
+        if not whole:
+            aisle, stored = (
+                _aisles(table),
+                np.array(self.aisles + [""] * (size - len(self.aisles)), dtype=object),
+            )
+            known = terms(np.arange(size), _padded(self.log_ratio, size)) * (stored != "")[:, None]
+            live = pd.DataFrame(known).groupby(stored).sum().reindex(aisle, fill_value=0).to_numpy()
+            counted = once * known[place.series] * (stored[place.series] == aisle)[:, None]
+            total += (live - shelves.sum(counted)) * (aisle != "")[:, None]
+        (share, pull, earning), (_, all_pull, all_earning) = (
+            (present / total[:, :1]).T,
+            (total / total[:, :1]).T,
+        )
+        return Standing(share, (all_pull - pull).clip(0), earning, all_earning)
+
+
+def shelf_of(table: pd.DataFrame) -> np.ndarray:
+    """A number for each category at each location and day. A row with no category has a shelf to itself."""
+    keys = [table[key] for key in (CATEGORY, "location") if key in table]
+    number = Pools(*keys, table["date"].dt.floor("D")).number
+    return np.where(table[CATEGORY].isna(), -1 - np.arange(len(table)), number)
+
+
+def _aisles(table: pd.DataFrame) -> np.ndarray:
+    return (table[CATEGORY] + "\x1f" + table.get("location", "")).fillna("").to_numpy(dtype=object)
+
+
+def _padded(values: np.ndarray, size: int) -> np.ndarray:
+    return np.pad(values, (0, size - len(values)))

@@ -1,0 +1,148 @@
+"""The prices that each row may be given, and the rule behind each limit."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pricelearn.pools import Pools
+
+# In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported.
+RULES = (
+    *("", "one_price_per", "min_price", "max_price", "min_margin", "markdowns_only", "max_change"),
+    *("price_points", "price_endings", "support"),
+)
+NONE, GROUP, MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS, SUPPORT = range(
+    len(RULES)
+)
+
+_SLACK = 1e-6
+
+
+@dataclass
+class Limits:
+    """`low` and `high` are themselves allowed prices. Methods take prices of shape (rows, k)."""
+
+    decimals: int
+    low: np.ndarray
+    high: np.ndarray
+    low_rule: np.ndarray
+    high_rule: np.ndarray
+    kept: np.ndarray  # of two rules in conflict
+    broken: np.ndarray
+    listed: np.ndarray  # whether points or endings apply to the row
+    groups: Pools | None  # every row of a group has the limits of them all
+    points: np.ndarray | None = None
+    endings: list[float] | None = None
+
+    @classmethod
+    def open(cls, rows: int, decimals: int, groups: Pools | None) -> Self:
+        rules = np.zeros((4, rows), dtype=np.int8)
+        low, high = np.full(rows, 10.0**-decimals), np.full(rows, np.inf)
+        return cls(
+            decimals, low, high, rules[0], rules[1], rules[2], rules[3], np.zeros(rows, dtype=bool), groups
+        )
+
+    @property
+    def coin(self) -> float:
+        return 10.0**-self.decimals
+
+    @property
+    def list_rule(self) -> int:
+        return POINTS if self.points is not None else ENDINGS
+
+    def narrow(self, rule: int, low: np.ndarray | None = None, high: np.ndarray | None = None) -> None:
+        """Apply a rule of lower rank than those before. If it cannot hold, get as near as they allow."""
+        if self.groups:
+            low = None if low is None else self.groups.max(low)
+            high = None if high is None else self.groups.min(high)
+            if low is not None and high is not None:  # where the rows disagree, stay between them
+                self._conflict(low > high, np.full(len(low), GROUP), rule)
+                low, high = np.minimum(low, high), np.maximum(low, high)
+        if low is not None:
+            low = self.above(low[:, None])[:, 0]
+            self._conflict(low > self.high, self.high_rule, rule)
+            self.low_rule[low > self.low] = rule
+            self.low = low.clip(self.low, self.high)
+        if high is not None:
+            high = self.below(high[:, None])[:, 0]
+            self._conflict(
+                high < self.low,
+                np.where(self.low_rule == rule, self.list_rule * self.listed, self.low_rule),
+                rule,
+            )
+            self.high_rule[high < self.high] = rule
+            self.high = high.clip(self.low, self.high)
+
+    def restrict(
+        self, reference: np.ndarray, points: list[float] | None, endings: list[float] | None
+    ) -> None:
+        """Allow only listed prices, in the rows that have one within their limits."""
+        self.listed[:], self.endings = True, endings
+        if points:
+            exact = np.outer(reference, sorted(points))
+            self.points = self.nearest(exact) if endings else exact.round(self.decimals).clip(self.coin)
+            if self.groups:
+                self.points = self._shared(self.points, self.groups)
+        low, high = self.above(self.low[:, None])[:, 0], self.below(self.high[:, None])[:, 0]
+        self.listed = low <= high
+        blocking = np.where(np.isinf(low) | (self.high_rule == NONE), self.low_rule, self.high_rule)
+        self._conflict(~self.listed, blocking, self.list_rule)
+        if self.points is not None:
+            self.low_rule[self.listed & (low == self.points[:, 0])] = POINTS
+            self.high_rule[self.listed & (high == self.points[:, -1])] = POINTS
+        self.low, self.high = np.where(self.listed, low, self.low), np.where(self.listed, high, self.high)
+
+    def above(self, price: np.ndarray) -> np.ndarray:
+        """The least price of an allowed form that is at least `price`; infinite if there is none."""
+        return self._round(price, 1)
+
+    def below(self, price: np.ndarray) -> np.ndarray:
+        return self._round(price, -1)
+
+    def nearest(self, price: np.ndarray) -> np.ndarray:
+        if not self.listed.any():
+            return price.round(self.decimals)
+        below, above = self.below(price), self.above(price)
+        return np.where((price - below <= above - price) & (below > 0), below, above)
+
+    def snap(self, price: np.ndarray) -> np.ndarray:
+        """The nearest allowed price, for prices of shape (rows,) or (rows, k)."""
+        held = price.reshape(len(self.low), -1).clip(self.low[:, None], self.high[:, None])
+        return self.nearest(held).reshape(price.shape)
+
+    def grid(self, count: int) -> np.ndarray:
+        return self.low[:, None] + np.outer(self.high - self.low, np.linspace(0, 1, count))
+
+    def binding(self, price: np.ndarray) -> np.ndarray:
+        """The rule that stopped each row's price from going further."""
+        inside = np.where(self.listed, self.list_rule, NONE)
+        return np.select([price >= self.high, price <= self.low], [self.high_rule, self.low_rule], inside)
+
+    def _round(self, price: np.ndarray, sign: int) -> np.ndarray:
+        # Rounding down is rounding up in the mirror.
+        mirrored = sign * price - _SLACK * self.coin
+        coins = (sign * np.ceil(mirrored / self.coin) * self.coin).round(self.decimals)
+        if not self.listed.any():
+            return coins
+        if self.points is not None:
+            points = sign * self.points[:, None, :]
+            listed = np.where(points >= mirrored[..., None], points, np.inf).min(axis=2)
+        else:
+            options = [np.ceil(mirrored - sign * ending) + sign * ending for ending in self.endings or ()]
+            listed = np.min(options, axis=0).round(6)
+        return np.where(self.listed[:, None], sign * listed, coins)
+
+    def _shared(self, points: np.ndarray, groups: Pools) -> np.ndarray:
+        """The points that all of a group's rows have; if there are none, its first row's."""
+        first = groups.first(points)
+        has = (np.abs(first[:, :, None] - points[:, None, :]) < self.coin / 2).any(axis=2)
+        shared = groups.min(has.astype(float)) > 0
+        none = shared.sum(axis=1) == 0
+        self._conflict(none, np.full(len(none), GROUP), POINTS)
+        shared[none] = True
+        return np.sort(np.where(shared, first, (first * shared).max(axis=1, keepdims=True)))
+
+    def _conflict(self, rows: np.ndarray, kept: np.ndarray, broken: int) -> None:
+        first = rows & (self.broken == NONE)
+        self.kept[first], self.broken[first] = kept[first], broken
