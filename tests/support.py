@@ -13,7 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pricelearn.config import Config, Simulate
 from pricelearn.features.encode import Encoder
+from pricelearn.features.prepare import prepare
+from pricelearn.logs.reading import read_log
+from pricelearn.simulation.markets.sources import MARKETS
+from pricelearn.tables import open_table
 
 ROOT = Path(__file__).parents[1]
 
@@ -78,6 +83,19 @@ def encoded(table, features=(), folds=3):
     table = table.assign(fold=np.arange(len(table)) % folds)
     encoder = Encoder.fit(table, list(features), [])
     return encoder, encoder.encode(table)
+
+
+def generated(source, rows, seed=0):
+    """A market, and a log from it."""
+    market = MARKETS[source]
+    return market, market.generate(Simulate(rows=rows, seed=seed))
+
+
+def prepared(table, columns, **sections):
+    """The log's rows with their context, fitted on all of them."""
+    config = Config(columns=columns, **sections)
+    rows, account = read_log(open_table(table, config.input), config)
+    return prepare(rows, np.ones(len(rows), dtype=bool), account.roles, config.split.history, 0)
 
 
 def write_config(folder, **sections):

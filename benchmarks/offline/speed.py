@@ -9,9 +9,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
 
 from benchmarks.tables import header, print_row
+from pricelearn.simulation.markets import clearance
 
 HERE = Path(__file__).parent
 # 104 weeks make 5.2 million rows of 50,000 series, and their first 90 weeks make 4.5 million.
@@ -79,6 +82,35 @@ def million(folder):
     recommend(policy, log)
 
 
+def together(folder):
+    """`recommend` on 100,000 rows: alone, on shelves of 20, and with 12 periods and much stock to go."""
+    rng = np.random.default_rng(0)
+    policies = {}
+    for source in ("grocery", "category", "clearance"):
+        measure("", "pricelearn", "simulate", source, "--rows", 8000, "--out", folder / f"{source}.parquet")
+        policies[source] = run("", folder / f"{source}.parquet")
+    shelf = pd.read_parquet(grocery(folder, 104_000))[:100_000]
+    shelf = shelf.assign(
+        date=shelf["date"].max(), location=(np.arange(100_000) // 20).astype(str), category="aisle 000"
+    )
+    shelf["item"] = np.resize(pd.read_parquet(folder / "category.parquet")["item"].unique()[:20], 100_000)
+    styles = clearance.buy(rng, 100_000, season=6)
+    styles["sell_by"] = styles["date"] + pd.Timedelta(weeks=11)
+    tables = {
+        "alone": ("grocery", shelf),
+        "in categories of 20": ("category", shelf),
+        "12 periods, up to 300 in stock": ("clearance", styles.assign(stock=rng.integers(1, 301, 100_000))),
+        "12 periods, up to 300,000 in stock": (
+            "clearance",
+            styles.assign(stock=rng.integers(1, 300_001, 100_000)),
+        ),
+    }
+    for name, (source, table) in tables.items():
+        table.to_parquet(folder / "table.parquet")
+        words = policies[source], folder / "table.parquet", "--out", folder / "prices.parquet"
+        measure(f"recommend, 100,000 rows {name}", "pricelearn", "recommend", *words)
+
+
 def chain(folder):
     log = grocery(folder, 5_200_000)
     measure("", sys.executable, "-c", CHAIN.format(str(log)))
@@ -86,7 +118,7 @@ def chain(folder):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (imputation, thesis, million, chain)}
+    studies = {study.__name__: study for study in (imputation, thesis, million, together, chain)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(studies), help=f"any of: {', '.join(studies)}")
     print(header("Work", "Seconds", "Peak GB", "Detail"))

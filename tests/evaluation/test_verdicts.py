@@ -46,7 +46,13 @@ def test_the_metrics_match_the_truth(shop):
 def test_held_out_rows_and_truth_choose_nothing(shop, tmp_path):
     log, before = shop_log(), pd.read_parquet(shop / "out/reports/holdout.parquet")
     log.loc[before["source_row"], ["units", "Unit Price"]] = [0, 1.0]
-    assert evaluated(log.assign(true_demand=0), tmp_path).equals(before)
+    after = evaluated(log.assign(true_demand=0), tmp_path)
+    for model in ("demand", "propensity", "candidates"):
+        manifest = f"models/{model}/000/manifest.json"
+        assert read_json(tmp_path / manifest) == read_json(shop / "out" / manifest)
+    # Later rows have the earlier held-out ones in their past.
+    first = (days := log["day"].iloc[before["source_row"]].to_numpy()) == days.min()
+    assert after[first].equals(before[first])
 
 
 def test_the_policy_evaluated_is_the_one_after_guardrails(tmp_path):

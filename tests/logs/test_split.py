@@ -51,3 +51,8 @@ def test_missing_unseen_and_extreme_values_are_encoded_within_the_range_seen():
     assert np.abs(new.numeric).max() <= np.abs(seen.numeric).max()
     assert new.codes[:, list(encoder.vocabularies).index("feature colour")].tolist() == [0, 0, 2]
     assert not new.has_reference.any()
+
+
+def test_segments_that_share_a_price_are_planned_as_one():
+    plan = Segments.plan({"a": 300, "b": 300, "c": 900, "d": 800}, 500, tied=[["a", "b"]])
+    assert (plan.members, plan.pool) == ([["c"], ["d"], ["a", "b"]], None)

@@ -134,22 +134,36 @@ def switching(gap: np.ndarray, left: np.ndarray, errors: Errors) -> Effect:
     return _shrunk(found, _SWITCHING_Z if found.size > 0 else np.inf)
 
 
+class Departures(NamedTuple):
+    """How far each group's effect lies from the common one, drawn to zero by empirical Bayes."""
+
+    size: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(
+        cls, group: np.ndarray, surprise: np.ndarray, errors: Errors, least_error: float = 0
+    ) -> "Departures":
+        information = np.bincount(group, surprise**2) + 1e-9
+        change = np.bincount(group, surprise * errors.error) / information
+        scatter = max(float(np.square(errors.error).sum() / max(np.count_nonzero(errors.scale), 1)), 1)
+        noise = np.maximum(scatter / information, least_error**2)
+        # What they differ by beyond two standard errors of chance.
+        excess = np.sum(change**2 / noise) - len(noise) - 2 * np.sqrt(2 * len(noise))
+        between = max(float(excess / np.sum(1 / noise)), 0)
+        trust = between / (between + noise)
+        return cls(trust * change, trust * noise)
+
+
 def switching_by(
-    category: np.ndarray, common: Effect, errors: Errors, own: np.ndarray, beside: np.ndarray
+    category: np.ndarray, common: Effect, errors: Errors, price: np.ndarray, gap: np.ndarray
 ) -> list[Effect]:
-    """Each category's own switching, drawn to the common one by empirical Bayes."""
-    price, gap = errors.surprises(np.column_stack([own, beside])).T
+    """From the surprises in the own price and in its gap to the shelf. A category has its own slope too."""
     gap = gap - price * (np.bincount(category, price * gap) / (np.bincount(category, price**2) + 1))[category]
-    information = np.bincount(category, gap**2) + 1e-9
-    change = np.bincount(category, gap * errors.error) / information
-    scatter = max(float(np.square(errors.error).sum() / max(np.count_nonzero(errors.scale), 1)), 1)
-    noise = np.maximum(scatter / information, common.error**2)
-    excess = np.sum(change**2 / noise) - len(noise) - 2 * np.sqrt(2 * len(noise))
-    between = max(float(excess / np.sum(1 / noise)), 0)
-    trust = between / (between + noise)
-    sizes = np.maximum(common.size + trust * change, 0)
-    error = np.sqrt(common.error**2 + trust * noise / len(noise))
-    return [Effect(size=size, error=doubt) for size, doubt in zip(sizes, error, strict=True)]
+    found = Departures.of(category, gap, errors, common.error)
+    sizes = np.maximum(common.size + found.size, 0)
+    doubts = np.sqrt(common.error**2 + found.variance / len(sizes))
+    return [Effect(size=size, error=doubt) for size, doubt in zip(sizes, doubts, strict=True)]
 
 
 def _slope(term: np.ndarray, target: np.ndarray, place: Place) -> Effect:

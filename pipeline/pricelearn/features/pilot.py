@@ -32,6 +32,7 @@ class Pilot(BaseModel):
     numbers: list[int]  # the numeric inputs with terms
     centres: list[float] = []
     weights: list[float] = []  # the last is the price's
+    slopes: list[float] = [0.0]  # what each item code adds to that
     borrowing: Effect = Effect()
     decay: float = effects.USUAL_DECAY
     switching: Effect = Effect()
@@ -45,7 +46,9 @@ class Pilot(BaseModel):
 
     def effect(self, rows: Occasions, lift: np.ndarray) -> np.ndarray:
         """The factor that each row's price and features put on its demand."""
-        return np.exp((self.terms(rows) @ np.array(self.weights, dtype=np.float32) + lift).clip(-6, 6))
+        terms, slopes = self.terms(rows), np.pad(self.slopes, (0, rows.item.max()))[rows.item]
+        common = terms @ np.array(self.weights, dtype=np.float32)
+        return np.exp((common + slopes * terms[:, -1] + lift).clip(-6, 6))
 
     def spillover(self, earlier: np.ndarray, beside: np.ndarray) -> Spilled:
         """From the gaps to the remembered price, at each decay, and to the shelf."""

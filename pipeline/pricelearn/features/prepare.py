@@ -8,7 +8,7 @@ import pandas as pd
 
 from pricelearn.features.clock import Clock
 from pricelearn.features.context import Context, context_of, with_context, without_context
-from pricelearn.features.effects import Effect, Errors, shelf_gap, switching_by
+from pricelearn.features.effects import Departures, Errors, shelf_gap, switching_by
 from pricelearn.features.encode import Encoder
 from pricelearn.features.fading import Fading
 from pricelearn.features.memory import Memory, Place
@@ -89,22 +89,24 @@ def _fit_context(table: pd.DataFrame, rows: Occasions, sizes: list[int], history
         some, sizes, take(place, sample), take(sold, sample), noise, history
     )
     context.prices = Fading.empty([context.pilot.decay, 1.0], 2)
-    if context.shelves:
-        context.shelves.switching = _switching(context, table, rows, place, sold)
+    _tell_apart(context, table, rows, place, sold)
     return context
 
 
-def _switching(
-    context: Context, table: pd.DataFrame, rows: Occasions, place: Place, sold: Sold
-) -> dict[str, Effect]:
-    """By category, from the errors that are left with one figure for all."""
-    assert context.shelves
-    position, names = pd.factorize(table[CATEGORY].fillna(""))
-    context.shelves.switching = dict.fromkeys(names, context.pilot.switching)
-    own = log_ratio(rows.price, rows.reference)
+def _tell_apart(context: Context, table: pd.DataFrame, rows: Occasions, place: Place, sold: Sold) -> None:
+    """Give items their own slopes and categories their own switching, from the errors of the common ones."""
+    pilot, own = context.pilot, log_ratio(rows.price, rows.reference)
+    position, names = pd.factorize(table[CATEGORY].fillna("") if context.shelves else np.zeros(len(rows)))
+    if context.shelves:
+        context.shelves.switching = dict.fromkeys(names, pilot.switching)
     errors = Errors.of(context.memory, place, sold, context.observe(table, rows).demand)
-    gap = shelf_gap(rows.rivalry, own, context.pilot.curvature)
-    return dict(zip(names, switching_by(position, context.pilot.switching, errors, own, gap), strict=True))
+    price, gap = errors.surprises(np.column_stack([own, shelf_gap(rows.rivalry, own, pilot.curvature)])).T
+    if context.shelves:
+        found = switching_by(position, pilot.switching, errors, price, gap)
+        context.shelves.switching = dict(zip(names, found, strict=True))
+        added = np.array([effect.size for effect in found])[position] - pilot.switching.size
+        errors = errors._replace(error=errors.error - added * gap)
+    pilot.slopes = Departures.of(rows.item, price, errors).size.tolist()
 
 
 def _whole_series(cluster: np.ndarray, period: np.ndarray, seed: int) -> np.ndarray:

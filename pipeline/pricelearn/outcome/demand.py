@@ -48,6 +48,7 @@ class DemandSpec(Spec):
     lowest_ratio: float
     curves: list[Curve]  # by variant
     blend: list[float]  # by variant: its weight in the log mean
+    shape_blend: list[float] = []  # and in the log shape, where that differs
     uses_stock: bool = False
     lasting: tuple[list[int], list[int]] | None = (
         None  # with history: the inputs and codes that a series keeps
@@ -70,7 +71,9 @@ class DemandModel(Model):
     def subset(self, members: Sequence[int], **changes: Any) -> Self:
         variants = [member % self.spec.variants for member in members]
         by_variant = {
-            name: [getattr(self.spec, name)[v] for v in variants] for name in ("curves", "blend", "steps")
+            name: [values[v] for v in variants]
+            for name in ("curves", "blend", "shape_blend", "steps")
+            if (values := getattr(self.spec, name))
         }
         return super().subset(members, **(by_variant | changes))
 
@@ -165,10 +168,13 @@ class Curves:
         ratio = tensor(price / self.rows.reference[:, None])
         log_shape = torch.zeros_like(ratio)
         log_mean = log_shape + tensor(self.rows.lift(price) if self.lift is None else self.lift)
-        for variant, weight in enumerate(self.model.spec.blend):
-            if weight:
+        spec = self.model.spec
+        for variant, (weight, in_shape) in enumerate(
+            zip(spec.blend, spec.shape_blend or spec.blend, strict=True)
+        ):
+            if weight or in_shape:
                 one = slice(variant, variant + 1)
                 mean, shape = self.model.law(self.heads[:, one], ratio, one)
                 log_mean.add_(mean, alpha=weight)
-                log_shape.add_(shape, alpha=weight)
+                log_shape.add_(shape, alpha=in_shape)
         return Law(log_mean, log_shape)

@@ -93,11 +93,12 @@ def _fit_variants(
 def refit_demand(model: DemandModel, rows: Occasions, sizes: list[int], seed: int) -> DemandModel:
     """The variants that `model` chose, trained for as long, on all of `rows`."""
     spec = model.spec
-    kept = [variant for variant, weight in enumerate(spec.blend) if weight]
+    kept = [variant for variant, weight in enumerate(np.add(spec.blend, spec.shape_blend)) if weight]
     variants = [(bool(model.stack.depth[0, variant].any()), spec.curves[variant]) for variant in kept]
     steps = [spec.steps[variant] for variant in kept]
     refitted = _fit_variants(rows, sizes, spec.hidden, 1, seed, variants, spec.uses_stock, steps)
     refitted.spec.blend = [spec.blend[variant] for variant in kept]
+    refitted.spec.shape_blend = [spec.shape_blend[variant] for variant in kept]
     return refitted
 
 
@@ -151,7 +152,10 @@ def _blend(model: DemandModel, rows: Occasions, seed: int) -> DemandModel:
     log_mean, log_shape = map(torch.from_numpy, out_of_fold(model, rows, laws).values())
     _, *outcome = map(torch.from_numpy, _targets(rows, model.spec.unit))
     blends = [np.array(b) / 4 for b in product(range(5), repeat=model.spec.variants) if sum(b) == 4]
-    mixed = (Law(log_mean @ blend, log_shape @ blend) for blend in map(tensor, blends))
+    # A variant that overfits is too sure of itself, yet may help the mean. So the best alone gives the shape.
+    surest = int(Law(log_mean, log_shape).loss(*(part[:, None] for part in outcome)).sum(0).argmin())
+    model.spec.shape_blend = np.eye(model.spec.variants)[surest].tolist()
+    mixed = (Law(log_mean @ blend, log_shape[:, surest]) for blend in map(tensor, blends))
     losses = [law.loss(*outcome).double().sum() for law in mixed]
     # Average the blends that fit about equally well.
     evidence = -np.array(losses) / 2 - _DROP_PENALTY * (

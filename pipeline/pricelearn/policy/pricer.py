@@ -129,10 +129,10 @@ class Choice:
     def support(self) -> np.ndarray:
         """Prices that the item has had, and that rows like this one could have had, as (rows, 2)."""
         own = self.pricer.terms.by_item[1][self.rows.item]
-        return (
-            self.pricer.propensity.support(self.rows).clip(own[:, :1], own[:, 1:])
-            * self.rows.reference[:, None]
-        )
+        likely = self.pricer.propensity.support(self.rows)
+        if groups := self.rows.groups:  # each row estimates the range of their one decision
+            likely = groups.mean(likely * self.rows.reference[:, None]) / self.rows.reference[:, None]
+        return likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]
 
     @cached_property
     def limits(self) -> Limits:

@@ -12,6 +12,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.stack import tensor
 from pricelearn.networks.training import Examples, step_budget, train
+from pricelearn.pools import Pools
 from pricelearn.propensity.bins import Bins
 
 _LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
@@ -132,7 +133,9 @@ def fit_propensity(
     model = PropensityModel(spec)
     model.stack.depth *= 0.5
     targets = (rows.ratio.astype(np.float32), bins.locate(rows.ratio), rows.importance())
-    examples = Examples(inputs, rows.codes, rows.fold, np.ones(len(rows), dtype=np.float32), targets)
+    # Rows that were given one price are one draw of it.
+    weight = 1 / Pools(rows.group, rows.time).size if rows.group is not None else np.ones(len(rows))
+    examples = Examples(inputs, rows.codes, rows.fold, weight.astype(np.float32), targets)
     train(model, examples, seed, int(0.6 * step_budget(len(rows))))
     return model
 

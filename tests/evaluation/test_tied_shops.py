@@ -1,0 +1,208 @@
+"""Whole fits on shops whose rows depend on each other."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pricelearn import InputError, PriceLearner
+from pricelearn.config import Config
+from pricelearn.files import read_json
+from pricelearn.policy import batches
+from pricelearn.project.graph import between
+from pricelearn.project.runner import run_and_publish
+from pricelearn.simulation.markets import clearance
+from support import ROOT, generated, pricelearn, read_metrics
+
+
+def run(folder, table, last, **sections):
+    table.to_parquet(folder / "log.parquet")
+    run_and_publish(
+        between("ingest", last), Config(input={"path": str(folder / "log.parquet")}, **sections), folder
+    )
+    return read_json(folder / "reports/evaluation.json")["evaluation"]
+
+
+def status(evaluation):
+    return {check["name"]: check["status"] for check in evaluation["diagnostics"]}
+
+
+def split_last(table, weeks):
+    later = table["date"] > table["date"].max() - pd.Timedelta(weeks=weeks)
+    return table[~later], table[later]
+
+
+def true_gain(market, rows, price):
+    return np.mean(
+        market.expected_profit(rows, np.asarray(price)) - market.expected_profit(rows, rows["price"])
+    )
+
+
+def held_out_gain(market, table, folder):
+    held_out = pd.read_parquet(folder / "reports/holdout.parquet")
+    return true_gain(market, table.iloc[held_out["source_row"]], held_out["recommended_price"])
+
+
+def covers(metrics, gain):
+    return metrics["gain"]["low"] < gain < metrics["gain"]["high"]
+
+
+@pytest.mark.xdist_group("aisles")
+class TestCompetingItemsInAChain:
+    @pytest.fixture(scope="class")
+    def shop(self, tmp_path_factory):
+        """Each store is a segment, and head office wants one price for both."""
+        market, log = generated("shop", 6500)
+        (past, coming), folder = split_last(log.table, 4), tmp_path_factory.mktemp("aisles")
+        columns, policy = log.columns | {"segment": "location"}, {"one_price_per": ["item", "date"]}
+        run(folder, past, "report", columns=columns, policy=policy)
+        return market, past, coming, folder, PriceLearner.load(folder / "models/policy")
+
+    def test_the_gain_counts_what_items_take_from_each_other(self, shop):
+        market, past, coming, folder, learner = shop
+        assert covers(learner.metrics_, held_out_gain(market, past, folder))
+        assert learner.metrics_["cross_elasticity"] == pytest.approx(2.5 * 0.8, rel=0.2)
+        assert "What items take from each other" in (folder / "reports/report.html").read_text()
+        elasticity = coming["true_elasticity"].groupby(coming["category"]).transform("mean")
+        markup = (coming["unit_cost"] * elasticity / (elasticity - 1)).clip(
+            coming["min_price"], coming["max_price"]
+        )
+        price = learner.recommend(coming)["recommended_price"]
+        assert true_gain(market, coming, price) > 0.85 * true_gain(market, coming, markup) > 0
+
+    def test_a_group_has_one_price_whatever_the_order_and_the_batches(self, shop, monkeypatch):
+        *_, coming, _, learner = shop
+        price = learner.recommend(coming)["recommended_price"]
+        monkeypatch.setattr(batches, "BATCH_ROWS", 10)
+        shuffled = coming.sample(frac=1, random_state=0)
+        assert learner.recommend(shuffled)["recommended_price"].sort_index().to_numpy() == pytest.approx(
+            price, rel=0.005
+        )
+        explored = learner.recommend(shuffled, explore=0.1)["recommended_price"]
+        for prices in (price, explored):
+            assert prices.groupby([coming["item"], coming["date"]]).nunique().max() == 1
+        assert learner.recommend(coming[:0]).empty
+
+    def test_a_row_alone_is_priced_for_its_absent_neighbours_too(self, shop):
+        _, past, coming, _, learner = shop
+        week = split_last(past, 1)[1].assign(date=coming["date"].min(), stock=10_000)
+        week = week[week["location"] == week["location"].iloc[0]][:12]
+        alone, selfish = (
+            np.array([learner.recommend(rows[k : k + 1])["recommended_price"].item() for k in range(12)])
+            for rows in (week, week.assign(location="elsewhere"))
+        )
+        # With no neighbour, an item is its whole category. Beside absent ones it must not undercut them.
+        assert np.mean(np.log(alone / selfish)) == pytest.approx(0, abs=0.06)
+        assert (alone != selfish).any()
+
+    def test_history_brings_the_forecast_up_to_date_with_no_refit(self, shop, tmp_path):
+        market, _, coming, folder, learner = shop
+        sold, week = split_last(coming, 1)
+        truth = market.mean_demand(week, week["price"].to_numpy())
+        stale, fresh = (learner.demand(week, week["price"], history=rows)["demand"] for rows in (None, sold))
+        assert np.log(fresh / truth).std() < 0.95 * np.log(stale / truth).std()
+        sold.to_csv(tmp_path / "sold.csv", index=False)
+        week.to_parquet(tmp_path / "week.parquet")
+        files = (
+            tmp_path / "week.parquet",
+            "--history",
+            tmp_path / "sold.csv",
+            "--out",
+            tmp_path / "out.parquet",
+        )
+        assert f"{len(sold)} used" in pricelearn("recommend", folder / "models/policy", *files)
+        expected = learner.recommend(week, history=sold)["expected_sales"].to_numpy()
+        assert pd.read_parquet(tmp_path / "out.parquet")["expected_sales"].to_numpy() == pytest.approx(
+            expected
+        )
+        with pytest.raises(InputError, match="keeps no history"):
+            PriceLearner.load(ROOT / "tests/fixtures/format-1/policy").recommend(week, history=sold)
+
+    @pytest.mark.parametrize("floor", [1.15, 5.0])
+    def test_a_revenue_floor_is_met_or_said_to_be_out_of_reach(self, shop, floor, tmp_path):
+        market, _, coming, folder, free = shop
+        out = shutil.copytree(folder, tmp_path / "out")
+        config = Config(policy={"one_price_per": ["item", "date"], "min_revenue": floor})
+        run_and_publish(between("policy", "report"), config, out)
+        found, gross = (
+            PriceLearner.load(out / "models/policy").recommend(coming),
+            coming.assign(unit_cost=0, stockout_cost=0),
+        )
+        prices = found["recommended_price"], free.recommend(coming)["recommended_price"], coming["price"]
+        bound, unbound, logged = (market.expected_profit(gross, price.to_numpy()).sum() for price in prices)
+        assert bound > 1.03 * unbound
+        assert bound / logged == pytest.approx(floor, abs=0.04) if floor < 2 else bound / logged > 1.15
+        assert found["reason"].str.contains("min_revenue cannot be reached").all() == (floor > 2)
+        assert "Profit and revenue" in (out / "reports/report.html").read_text()
+
+    def test_a_price_group_changed_after_reading_is_refused(self, shop, tmp_path):
+        with pytest.raises(InputError, match="has changed since the log was read"):
+            run_and_publish(["policy"], Config(), shutil.copytree(shop[3], tmp_path / "out"))
+
+
+def test_borrowed_sales_are_no_gain(tmp_path):
+    market, log = generated("stockpiling", 6500)
+    run(tmp_path, log.table, "evaluate", columns=log.columns)
+    metrics, gain = read_metrics(tmp_path), held_out_gain(market, log.table, tmp_path)
+    assert metrics["elasticity"] - metrics["lasting_elasticity"] == pytest.approx(-1.4, abs=0.3)
+    assert gain > 0
+    assert covers(metrics, gain)
+
+
+def test_prices_that_follow_recent_sales_do_not_hide_the_elasticity(tmp_path):
+    market, log = generated("reacting", 6500)
+    run(tmp_path, log.table, "evaluate", columns=log.columns)
+    metrics, gain = read_metrics(tmp_path), held_out_gain(market, log.table, tmp_path)
+    assert metrics["elasticity"] == pytest.approx(-log.table["true_elasticity"].median(), abs=0.45)
+    assert gain > 0
+    assert covers(metrics, gain)
+
+
+def test_a_new_season_is_cleared_for_more_and_never_marked_up(tmp_path):
+    _, log = generated("clearance", 4000)
+    run(tmp_path, log.table, "report", columns=log.columns, policy={"markdowns_only": True})
+    learner, rng = PriceLearner.load(tmp_path / "models/policy"), np.random.default_rng(0)
+    styles, shown = clearance.buy(rng, 1500, season=6), []
+
+    def choose(week):
+        sold = None
+        if shown:
+            before = shown[-1]
+            left = before["item"].map(week.set_index("item")["stock"]).fillna(0)
+            sold = before.assign(price=before["recommended_price"], sales=before["stock"] - left)
+        shown.append(learner.recommend(week, history=sold))
+        return shown[-1]["recommended_price"].to_numpy()
+
+    ours, habit = (clearance.sell(rng, styles, rule) for rule in (choose, clearance.calendar_markdowns(rng)))
+    gain = np.subtract(*(((rows["price"] - rows["salvage"]) * rows["sales"]).sum() for rows in (ours, habit)))
+    assert gain > 0
+    assert covers(learner.metrics_, gain / len(habit))
+    assert ours.groupby("item")["price"].diff().max() <= 0
+    through = shown[0]["expected_sell_through"] @ styles["stock"]
+    assert through == pytest.approx(ours["sales"].sum(), rel=0.06)
+    assert (shown[0]["planned_prices"].str.count(">") == 9).all()
+    weeks = pd.concat(
+        styles[:50].assign(date=styles["date"] + pd.Timedelta(weeks=k), stock=styles["stock"] // 3**k)
+        for k in range(3)
+    )
+    assert learner.recommend(weeks).groupby("item")["recommended_price"].diff().max() <= 0
+    late = learner.recommend(styles[:1].assign(date=styles["sell_by"] + pd.Timedelta(days=1)))
+    assert "after the sell-by date" in late["reason"].item()
+    assert "Planned prices" in (tmp_path / "reports/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("source", "check", "key"),
+    [("category", "Competing items", "category"), ("clearance", "Stock runs down", "sell_by")],
+)
+def test_a_tie_that_is_not_named_blocks_adoption_and_names_its_key(source, check, key, tmp_path):
+    _, log = generated(source, 3500)
+    columns = {
+        role: name for role, name in log.columns.items() if role not in ("category", "sell_by", "salvage")
+    }
+    evaluation = run(tmp_path, log.table, "evaluate", columns=columns)
+    assert (evaluation["verdict"], status(evaluation)[check]) == ("inconclusive", "fail")
+    assert f"`columns.{key}`" in next(
+        each["advice"] for each in evaluation["diagnostics"] if each["name"] == check
+    )
