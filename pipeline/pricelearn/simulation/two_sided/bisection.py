@@ -1,42 +1,16 @@
 """Bandit and double bisection search: Algorithms 6 to 8 of Tang's thesis. Both see only revenue."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 from pricelearn.simulation.loop import Learner, Script, Scripted
-from pricelearn.simulation.search import Confidence, Estimate, Interval, Mean
+from pricelearn.simulation.search import Confidence, Estimate, Interval
 from pricelearn.simulation.two_sided.market import Platform
+from pricelearn.simulation.two_sided.wage_search import WageSearch
 
-_WAGE_RADIUS = 0.3
-# The mean revenue at a price or a gap includes what its wage search lost, so those radii are
-# this many times wider.
-_PRICE_RADIUS = 16
-_GAP_RADIUS = 1.5
-
-Radius = Callable[[int], float]  # of a mean over that many periods
-
-
-class _WageSearch:
-    """Algorithm 8, one pass over the three quarter points at a time."""
-
-    def __init__(self, wages: Interval, price_at: Callable[[float], float], confidence: Confidence) -> None:
-        self.wages, self.price_at, self.confidence = wages, price_at, confidence
-        self.means = [Mean(confidence) for _ in range(3)]
-        self.revenue, self.periods = 0.0, 0
-
-    def play(self) -> Script:
-        for wage, mean in zip(self.wages.quarters(), self.means, strict=True):
-            feedback = yield {"price": self.price_at(wage), "wage": wage}
-            mean.add(feedback["revenue"])
-            self.revenue += feedback["revenue"]
-        self.periods += 3
-        narrowed = self.wages.narrowed([mean.estimate() for mean in self.means])
-        if narrowed != self.wages:
-            self.wages, self.means = narrowed, [Mean(self.confidence) for _ in range(3)]
-
-    def estimate(self, radius: Radius) -> Estimate:
-        return Estimate(self.revenue / self.periods, radius(self.periods))
+_BBS_RADIUS = 0.4
+_DBS_RADIUS = 0.3
+_GAP_WIDENING = 1.5  # the mean revenue at a gap includes what its wage search lost
 
 
 def bandit_bisection(platform: Platform, replications: int, proof_constants: bool = False) -> Learner:
@@ -52,35 +26,34 @@ def double_bisection(platform: Platform, replications: int, proof_constants: boo
 def _bandit_bisection(platform: Platform, proof_constants: bool) -> Script:
     passes = max(platform.periods // 3, 2)  # the thesis's T
     most = platform.max_price * platform.max_quantity
-    confidence = Confidence(passes, _WAGE_RADIUS, 2 * most if proof_constants else None)
+    confidence = Confidence(passes, _BBS_RADIUS, 2 * most if proof_constants else None)
 
-    def radius(periods: int) -> float:
-        if not proof_constants:
-            return _PRICE_RADIUS * confidence.radius(periods)
-        share = math.log(passes) / (periods / 3)
+    def proof_ceiling(search: WageSearch) -> float:
+        share = math.log(passes) / (search.periods / 3)
         epochs = max(math.log(platform.max_price**2 / (9 * share), 4 / 3), 1)
-        return most * min(2, 49 / 2 * math.sqrt(share) * epochs)
+        return search.revenue / search.periods + most * min(2, 49 / 2 * math.sqrt(share) * epochs)
 
-    def arm(price: float) -> _WageSearch:
-        return _WageSearch(Interval(0, price), lambda wage: price, confidence)
+    def arm(price: float) -> WageSearch:
+        return WageSearch(Interval(0, price), Interval(0, price), lambda wage: price, confidence)
 
     count = max(round(passes ** (1 / 3)), 2)
     spacing = (platform.max_price - platform.min_price) / count
     arms = [arm(platform.max_price - index * spacing) for index in reversed(range(count))]
-    # Two passes each, since the noise is unknown until a point has been repeated.
-    for search in arms * 2:
+    for search in arms:
         yield from search.play()
+    # The noise is unknown until a point has been repeated.
+    yield from max(arms, key=lambda search: search.revenue).play()
     while True:
-        yield from max(arms, key=lambda search: search.estimate(radius).ceiling).play()
+        yield from max(arms, key=proof_ceiling if proof_constants else WageSearch.ceiling).play()
 
 
 def _double_bisection(platform: Platform, proof_constants: bool) -> Script:
     most = platform.max_price * platform.max_quantity
-    confidence = Confidence(platform.periods, _WAGE_RADIUS, 2 * most if proof_constants else None)
-    widening = _proof_widening(platform) if proof_constants else _GAP_RADIUS
+    confidence = Confidence(platform.periods, _DBS_RADIUS, 2 * most if proof_constants else None)
+    widening = _proof_widening(platform) if proof_constants else _GAP_WIDENING
 
-    def radius(periods: int) -> float:
-        return widening * confidence.radius(periods)
+    def estimate(search: WageSearch) -> Estimate:
+        return Estimate(search.revenue / search.periods, widening * confidence.radius(search.periods))
 
     def price_at(gap: float, wage: float) -> float:
         return min(gap + wage, platform.max_price)
@@ -89,14 +62,14 @@ def _double_bisection(platform: Platform, proof_constants: bool) -> Script:
     wages = [_feasible_wages(platform, gap) for gap in gaps.quarters()]
     while True:
         searches = [
-            _WageSearch(interval, partial(price_at, gap), confidence)
+            WageSearch(interval, _feasible_wages(platform, gap), partial(price_at, gap), confidence)
             for gap, interval in zip(gaps.quarters(), wages, strict=True)
         ]
         narrowed = gaps
         while narrowed == gaps:
             for search in searches:
                 yield from search.play()
-            narrowed = gaps.narrowed([search.estimate(radius) for search in searches])
+            narrowed = gaps.narrowed([estimate(search) for search in searches])
         found = [search.wages for search in searches]
         wages = [_carry_over(platform, gaps, found, gap) for gap in narrowed.quarters()]
         gaps = narrowed
