@@ -10,8 +10,7 @@ from pricelearn.simulation.loop import Arrays, Learner
 from pricelearn.simulation.resolve.fluid import Demand, FluidSolver, Seller
 from pricelearn.simulation.resolve.regression import Regression
 
-# An informed pair counts as this many observations, so that the fit passes through it, as in (9).
-_PAIR_WEIGHT = 1e7
+_EXACT_WEIGHT = 1e7  # the observations that a pair with no error counts as, so the fit passes through it
 _OVERDRAFT = 1.001  # planned use over the rate allowed, beyond the solver's tolerance
 
 
@@ -92,15 +91,16 @@ class _Estimator(_Resolver):
         overdrawn = demand.at(price) @ consumption.T > _OVERDRAFT * self.capacity / self.remaining
         return np.where(overdrawn @ (consumption > 0), self.seller.max_price, price)
 
-    def explore(
-        self, price: np.ndarray, signs: np.ndarray | int, demand: Demand, decay: np.ndarray | float
-    ) -> Arrays:
-        """Perturb one product's price, and refuse the products whose estimated demand is small."""
+    def perturb(self, price: np.ndarray, signs: np.ndarray | int, decay: np.ndarray | float) -> np.ndarray:
+        """Move one product's price, by a step that shrinks as the period to the power -`decay`."""
         turn = np.arange(self.shape[1]) == (self.period - 1) % self.shape[1]
         price, step = self.within_bounds(price), turn * signs * self.size * self.period**-decay
         # A step that a bound swallowed would explore nothing, and a wrong estimate could then last for ever.
         blocked = self.within_bounds(price + step) != price + step
-        price = self.within_bounds(price + np.where(blocked, -step, step))
+        return self.within_bounds(price + np.where(blocked, -step, step))
+
+    def offer(self, price: np.ndarray, demand: Demand, decay: float) -> Arrays:
+        """Post `price`, and refuse the products whose estimated demand is small."""
         least = self.threshold * (self.remaining**-decay + self.period**-decay)
         return {"price": price, "offered": demand.at(price) > least}
 
@@ -126,16 +126,18 @@ class PeriodicReview(_Estimator):
             self.momentum = self.resolve(self.demand) - self.regression.mean_price
         # Raising each price in turn never varies their sum, so the response to that goes unlearned.
         sign = (-1) ** review if self.tuning.alternate else 1
-        return self.explore(self.regression.mean_price + self.momentum, sign, self.demand, decay=1 / 4)
+        price = self.perturb(self.regression.mean_price + self.momentum, sign, decay=1 / 4)
+        return self.offer(price, self.demand, decay=1 / 4)
 
 
 class Anchored(_Estimator):
-    """Algorithm 3, lines 5 to 15: every fit passes through the informed pairs."""
+    """Algorithm 3, lines 5 to 15. An informed pair counts as the observations that would be as accurate."""
 
     def __init__(self, seller: Seller, prior: Prior, tuning: Tuning = TUNING) -> None:
         super().__init__(seller, tuning)
+        weight = 1 / max((prior.error / seller.noise) ** 2, 1 / _EXACT_WEIGHT)
         for price, demand in zip(prior.prices, prior.demands, strict=True):
-            self.regression.add(price, demand, _PAIR_WEIGHT)
+            self.regression.add(price, demand, weight)
         self.anchor = prior.prices.mean(axis=0)
 
     def act(self) -> Arrays:
@@ -145,7 +147,7 @@ class Anchored(_Estimator):
         # varied less than under Algorithm 2, explore at that algorithm's pace.
         least_varied = np.linalg.eigvalsh(self.regression.price_scatter)[:, :1]
         decay = np.where(least_varied < self.size**2 * np.sqrt(self.period), 1 / 4, 1 / 2)
-        return self.explore(price, np.sign(price - self.anchor), demand, decay)
+        return self.offer(self.perturb(price, np.sign(price - self.anchor), decay), demand, decay=1 / 2)
 
 
 def estimate_then_select(
