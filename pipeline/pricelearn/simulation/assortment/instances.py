@@ -23,14 +23,19 @@ def cannibalising(products: int, customers: int, rng: np.random.Generator) -> Pr
 
 
 def heavy_tailed(products: int, customers: int, rng: np.random.Generator) -> Problem:
-    """Section 6.2: log-normal popularity, cheaper best-sellers, and substitution among similar products."""
+    """Section 6.2: log-normal popularity, cheaper best-sellers, and substitution among similar products.
+
+    The section's formula also sends a customer from a product to itself. The flow balance (3.1) has no such
+    term, so she leaves.
+    """
     popularity = rng.lognormal(size=products)
     first_choice = popularity / popularity.sum()
     prices = rng.triangular(10, np.where(rng.random(products) < first_choice, 20, 40), 50)
     style = rng.uniform(0, 2 * np.pi, products)
     affinity = np.exp(np.cos(style[:, None] - style))
-    chain = MarkovChain(first_choice, affinity / (1 + affinity.sum(axis=1, keepdims=True)))
-    return Problem(prices, (1 - _MARGIN) * prices, chain, customers)
+    transitions = affinity / (1 + affinity.sum(axis=1, keepdims=True))
+    np.fill_diagonal(transitions, 0)
+    return Problem(prices, (1 - _MARGIN) * prices, MarkovChain(first_choice, transitions), customers)
 
 
 def pooling(customers: int) -> Problem:
