@@ -12,8 +12,8 @@ _SCENARIOS = 400  # drawn from the Kaplan-Meier curves
 class GradientLearner:
     """SGD-PG (Algorithm 1). Its step in period t is `step / sqrt(t)`.
 
-    `step` defaults to the algorithm's own, with gamma = 1. `ceiling` must bound the optimal levels, and
-    defaults to the highest demand.
+    `step` defaults to the algorithm's own, with gamma = 1. `ceiling` must bound the optimal levels. By
+    default it is all the demand that a product could ever serve: its own, and that of every worse one.
     """
 
     def __init__(
@@ -25,12 +25,14 @@ class GradientLearner:
         ceiling: np.ndarray | None = None,
     ) -> None:
         self.instance, self.period = instance, 0
-        self.ceiling = instance.highest_demand if ceiling is None else ceiling
-        self.levels = self.ceiling * rng.random((replications, len(self.ceiling)))
+        self.ceiling = instance.highest_demand[::-1].cumsum()[::-1] if ceiling is None else ceiling
+        # That bound is seldom approached, so it would make the start and the steps too large.
+        reach = instance.highest_demand if ceiling is None else ceiling
+        self.levels = reach * rng.random((replications, len(reach)))
         steepest = max(
             instance.prices[0] - min(instance.costs), max(instance.costs) - instance.carried_values[-1]
         )
-        self.step = np.sqrt(np.mean(self.ceiling**2)) / steepest if step is None else step
+        self.step = np.sqrt(np.mean(reach**2)) / steepest if step is None else step
 
     def act(self) -> Arrays:
         return {"levels": self.levels}

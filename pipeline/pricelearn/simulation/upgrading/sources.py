@@ -12,7 +12,7 @@ from pricelearn.simulation.source import Log, Source
 from pricelearn.simulation.upgrading.allocation import supply
 from pricelearn.simulation.upgrading.instance import PRESETS
 from pricelearn.simulation.upgrading.learners import GradientLearner
-from pricelearn.simulation.upgrading.shop import Shop, optimal_levels
+from pricelearn.simulation.upgrading.shop import Shop
 
 
 def _generate(settings: Simulate) -> Log:
@@ -21,9 +21,7 @@ def _generate(settings: Simulate) -> Log:
     periods, restarts = plan_runs(settings, usual_periods=500, rows_per_period=len(grades))
     shop_rng, learner_rng = np.random.default_rng(settings.seed).spawn(2)
     shop = Shop(instance, restarts, shop_rng, censoring=True, dither=experiment_size(settings))
-    # A product that often stands in for others can be worth stocking beyond its own highest demand.
-    ceiling = np.maximum(instance.highest_demand, optimal_levels(instance))
-    trace = run(shop, GradientLearner(instance, restarts, learner_rng, ceiling=ceiling), periods)
+    trace = run(shop, GradientLearner(instance, restarts, learner_rng), periods)
     demand = trace.truth["demand"]
     stock = supply(instance, trace.feedback["stock"], demand)
     values = {
