@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from pricelearn.errors import InputError
+
 Arrays = Mapping[str, np.ndarray]
 # One replication of a learner, as an endless generator: `feedback = yield action`.
 Script = Generator[Mapping[str, Any], Mapping[str, Any], None]
@@ -77,17 +79,26 @@ class Trace(NamedTuple):
 
 def run(environment: Environment, learner: Learner, periods: int) -> Trace:
     steps = []
-    for _ in range(periods):
-        action = _copy(learner.act())
-        feedback, truth = environment.step(action)
+    for period in range(periods):
+        try:
+            action = _read(learner.act())
+            feedback, truth = environment.step(action)
+        except InputError as error:
+            raise InputError(f"Period {period}: {error}") from None
         steps.append((action, _copy(feedback), _copy(truth)))
-        learner.observe(feedback)
+        learner.observe(_copy(feedback))
     actions, feedbacks, truths = (
         {name: np.stack([step[name] for step in part]) for name in part[0]}
         for part in zip(*steps, strict=True)
     )
     regret = np.cumsum(environment.optimal_profit(periods) - truths["profit"], axis=0)
     return Trace(actions, feedbacks, truths, regret)
+
+
+def _read(action: Any) -> Arrays:
+    if not isinstance(action, Mapping):
+        raise InputError(f"`act` returned a {type(action).__name__}. Return a mapping of names to arrays.")
+    return _copy(action)
 
 
 def _copy(arrays: Arrays) -> Arrays:

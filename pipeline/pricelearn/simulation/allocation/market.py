@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import qmc
 
 from pricelearn.config.section import Section
+from pricelearn.simulation.actions import keep_within, read_action
 from pricelearn.simulation.allocation.network import Network
 from pricelearn.simulation.loop import Arrays, Outcome
 
@@ -128,10 +129,13 @@ class Market:
         return Decision(self.network.profits(inventory, demand, price).mean(), price, inventory)
 
     def step(self, action: Arrays) -> Outcome:
-        mean = self.instance.mean_demand(action["price"])
+        network = self.network
+        price = read_action(action, "price", (None,), network.min_price, network.max_price)
+        inventory = read_action(action, "inventory", (len(price), len(network.inventory_cost)), low=0)
+        keep_within("The total of `inventory`", inventory.sum(axis=1), 0, network.max_inventory)
+        mean = self.instance.mean_demand(price)
         demand = np.maximum(mean + self.rng.uniform(-1, 1, mean.shape) * self.instance.noise, 0)
-        profit = self.expected_profit(action["price"], action["inventory"])
-        return Outcome({"demand": demand}, {"profit": profit})
+        return Outcome({"demand": demand}, {"profit": self.expected_profit(price, inventory)})
 
     def optimal_profit(self, periods: int) -> np.ndarray:
         return np.asarray(optimum(self.instance).profit)

@@ -83,4 +83,6 @@ class Network(NamedTuple):
         # With no integer variables this is HiGHS's simplex, at half the overhead of linprog.
         constraint = LinearConstraint(csc_array((values.astype(float), (rows, columns))), ub=limits)
         result = milp(costs, constraints=constraint, options={"presolve": False})
-        return np.maximum(result.x[:suppliers], 0), -result.fun
+        # The solver may overstep a limit by its tolerance.
+        inventory = np.maximum(result.x[:suppliers], 0)
+        return inventory / max(inventory.sum() / self.max_inventory, 1), -result.fun

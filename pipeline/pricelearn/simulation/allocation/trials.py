@@ -40,7 +40,10 @@ class Evidence:
         if not self.played:
             return np.zeros(len(self.network.inventory_cost))
         trials = sorted(self.played, key=lambda trial: trial.price)
-        prices, seen = [trial.price for trial in trials], np.transpose([trial.mean_demand for trial in trials])
+        prices, seen = (
+            [trial.price for trial in trials],
+            np.transpose([trial.mean_demand for trial in trials]),
+        )
         return self.network.best_inventory(np.array([[np.interp(price, prices, row) for row in seen]]), price)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pricelearn.simulation.actions import read_action, refuse
 from pricelearn.simulation.assortment.problem import Problem
 from pricelearn.simulation.assortment.season import sell
 from pricelearn.simulation.loop import Arrays, Outcome
@@ -22,7 +23,9 @@ class Stores:
         self.list_price_acceptance = problem.customers / self.visitors
 
     def step(self, action: Arrays) -> Outcome:
-        stock = action["stock"]
+        units = read_action(action, "stock", (None, self.problem.chain.products), low=0)
+        refuse(units % 1 > 0, "`stock`", units, "Round it to whole units.")
+        stock = units.astype(int)
         offer = self.experiment.draw(len(stock), self.rng)
         # A product's demand is its sales in a copy of the season where it alone never runs out.
         products = stock.shape[1]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pricelearn.simulation.actions import read_action
 from pricelearn.simulation.dual_sourcing.instance import Instance
 from pricelearn.simulation.dual_sourcing.replay import optimal_policy, stock_cost
 from pricelearn.simulation.loop import Arrays, Outcome, Trace
@@ -51,11 +52,13 @@ class DualSourcing:
         self.optimal_profits: list[np.ndarray] = []
 
     def step(self, action: Arrays) -> Outcome:
+        gap = read_action(action, "gap", (self.replications,), low=0)
+        level = read_action(action, "expedited_level", (self.replications,))
         regime = self.instance.regime(len(self.optimal_profits))
         offer = self.experiment.draw(self.replications, self.rng)
         list_price_demand = self.instance.demand[regime].quantile(self.rng.random(self.replications))
         demand = list_price_demand * offer["response"]
-        stock, cost = self.warehouse.step(action["gap"], action["expedited_level"], demand)
+        stock, cost = self.warehouse.step(gap, level, demand)
         _, optimal_cost = self.clairvoyant.step(*self.policies[regime], list_price_demand)
         self.optimal_profits.append(self.instance.price * list_price_demand - optimal_cost)
         profit = offer["price"] * demand - cost

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from scipy.special import ndtr
 
 from pricelearn.config.section import Section
+from pricelearn.simulation.actions import read_action
 from pricelearn.simulation.loop import Arrays, Outcome
 from pricelearn.simulation.resolve.fluid import Demand, FluidSolver, Seller
 
@@ -118,13 +119,15 @@ class Market:
         self.consumption, self.capacity, *_ = instance.seller(periods, replications)
 
     def step(self, action: Arrays) -> Outcome:
-        price, noise = action["price"], self.instance.noise
+        shape, noise = (len(self.capacity), len(self.instance.intercept)), self.instance.noise
+        price = read_action(action, "price", shape, self.instance.min_price, self.instance.max_price)
+        offered = read_action(action, "offered", shape, 0, 1) > 0
         mean = np.maximum(self.demand.at(price), 0)
         demand = mean + np.clip(self.rng.normal(0, noise, mean.shape), -mean, mean)
         stock = np.zeros_like(demand)
         for product, use in enumerate(self.consumption.T):
             allowed = (self.capacity[:, use > 0] / use[use > 0]).min(axis=1)
-            stock[:, product] = np.where(action["offered"][:, product] & (allowed > 1e-9), allowed, 0)
+            stock[:, product] = np.where(offered[:, product] & (allowed > 1e-9), allowed, 0)
             sold = np.minimum(demand[:, product], stock[:, product])
             self.capacity = np.maximum(self.capacity - np.outer(sold, use), 0)
         sales = np.minimum(demand, stock)

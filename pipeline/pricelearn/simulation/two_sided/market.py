@@ -10,6 +10,7 @@ from scipy.signal import fftconvolve
 from scipy.special import ndtr, ndtri
 
 from pricelearn.config.section import Section
+from pricelearn.simulation.actions import keep_within, read_action
 from pricelearn.simulation.loop import Arrays, Outcome
 
 # A normal this many times wider than its bounds is uniform within them, to eight digits.
@@ -145,7 +146,10 @@ class Market:
         return float(best[0]), float(best[1])
 
     def step(self, action: Arrays) -> Outcome:
-        price, wage = action["price"], action["wage"]
+        price = read_action(action, "price", (None,), self.instance.min_price, self.instance.max_price)
+        wage = read_action(action, "wage", price.shape, 0, self.instance.max_price)
+        # A dither that takes the price below the wage is not the learner's fault.
+        keep_within("`wage`, which the price must cover,", wage, 0, action.get("planned_price", price))
         noise = self.instance.noise.draw(self.rng, (2, len(price)))
         books = {
             "demand": np.maximum(polyval(price, self.instance.demand) + noise[0], 0),

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.stats import qmc
 
+from pricelearn.simulation.actions import read_action
 from pricelearn.simulation.loop import Arrays, Outcome
 from pricelearn.simulation.price_experiment import PriceExperiment
 from pricelearn.simulation.upgrading.allocation import allocate, best_levels, period_profit
@@ -42,7 +43,7 @@ class Shop:
 
     def step(self, action: Arrays) -> Outcome:
         instance = self.instance
-        stock = np.maximum(action["levels"], self.left)
+        stock = np.maximum(read_action(action, "levels", self.left.shape, low=0), self.left)
         offer = self.experiment.draw(len(stock), self.rng)
         self.list_price_demand.append(instance.demand_quantile(self.rng.random(stock.shape)))
         demand = self.list_price_demand[-1] * offer["response"]
