@@ -8,6 +8,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from scipy.special import ndtr, ndtri
 
 from pricelearn.config.section import Section
+from pricelearn.simulation.arena import log_uniform
 
 
 class BoundedDemand(Section):
@@ -35,6 +36,13 @@ class BoundedDemand(Section):
         return np.clip(
             self.mean + self.deviation * ndtri(bottom + share * (top - bottom)), self.low, self.high
         )
+
+
+def random_law(mean: float, rng: np.random.Generator) -> BoundedDemand:
+    """A deviation from 2% to 100% of the mean, and a bound from 1.5 to 4 times it."""
+    return BoundedDemand(
+        high=mean * rng.uniform(1.5, 4), mean=mean, deviation=mean * log_uniform(rng, 0.02, 1)
+    )
 
 
 def truth_columns(laws: tuple[BoundedDemand, ...]) -> dict[str, np.ndarray]:

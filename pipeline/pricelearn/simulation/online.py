@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from pricelearn.config import Simulate, validate
 from pricelearn.errors import InputError
+from pricelearn.simulation.actions import read_action
 from pricelearn.simulation.loop import Arrays, Learner, Trace
 from pricelearn.simulation.source import Log
 
@@ -81,10 +82,9 @@ class Dithered:
 
     def act(self) -> Arrays:
         action = self.learner.act()
-        price, propensity = dither_prices(
-            action["price"], self.size, self.min_price, self.max_price, self.rng
-        )
-        return {**action, "planned_price": action["price"], "price": price, "propensity": propensity}
+        planned = read_action(action, "price", np.shape(action.get("price", ())))
+        price, propensity = dither_prices(planned, self.size, self.min_price, self.max_price, self.rng)
+        return {**action, "planned_price": planned, "price": price, "propensity": propensity}
 
     def observe(self, feedback: Arrays) -> None:
         self.learner.observe(feedback)

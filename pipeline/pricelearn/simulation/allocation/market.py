@@ -105,8 +105,8 @@ class Market:
     profit of any inventories at that price. Expectations are over fixed Sobol points.
     """
 
-    def __init__(self, instance: Instance, rng: np.random.Generator) -> None:
-        self.instance, self.rng = instance, rng
+    def __init__(self, instance: Instance, rng: np.random.Generator, replications: int | None = None) -> None:
+        self.instance, self.rng, self.replications = instance, rng, replications
         self.network = instance.network()
         points = qmc.Sobol(len(instance.noise), scramble=False).random(_SCENARIOS) + 0.5 / _SCENARIOS
         self.scenarios = (2 * points - 1) * instance.noise
@@ -130,7 +130,7 @@ class Market:
 
     def step(self, action: Arrays) -> Outcome:
         network = self.network
-        price = read_action(action, "price", (None,), network.min_price, network.max_price)
+        price = read_action(action, "price", (self.replications,), network.min_price, network.max_price)
         inventory = read_action(action, "inventory", (len(price), len(network.inventory_cost)), low=0)
         keep_within("The total of `inventory`", inventory.sum(axis=1), 0, network.max_inventory)
         mean = self.instance.mean_demand(price)

@@ -1,29 +1,33 @@
 """The log of the LCB learner: one row for each period and consumer."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from pricelearn.config import Simulate
-from pricelearn.simulation.allocation.learners import lcb
-from pricelearn.simulation.allocation.market import PRESETS, Market
+from pricelearn.simulation.allocation.arena import ARENA
 from pricelearn.simulation.allocation.network import Network
 from pricelearn.simulation.allocation.transport import allocate
+from pricelearn.simulation.arena import Arena, MakeLearner
 from pricelearn.simulation.loop import run
-from pricelearn.simulation.online import choose_instance, plan_runs, standard_log, with_dither
+from pricelearn.simulation.online import plan_runs, standard_log, with_dither
 from pricelearn.simulation.source import Log, Source
 
 _USUAL_PERIODS = 2500
 _DITHER = 0.1
 
 
-def _generate(settings: Simulate) -> Log:
-    instance = choose_instance(PRESETS, settings.instance)
+def _generate(make: MakeLearner, arena: Arena, settings: Simulate) -> Log:
+    instance = arena.instance(settings.instance)
     network, consumers = instance.network(), len(instance.intercept)
     periods, restarts = plan_runs(settings, _USUAL_PERIODS, consumers)
-    market_rng, dither_rng = np.random.default_rng(settings.seed).spawn(2)
+    market_rng, dither_rng, learner_rng = np.random.default_rng(settings.seed).spawn(3)
     bounds = instance.min_price, instance.max_price
-    learner = with_dither(lcb(network, periods, restarts), settings, *bounds, dither_rng, _DITHER)
-    trace = run(Market(instance, market_rng), learner, periods)
+    learner = with_dither(
+        make(instance, periods, restarts, learner_rng), settings, *bounds, dither_rng, _DITHER
+    )
+    trace = run(arena.environment(instance, periods, restarts, market_rng), learner, periods)
     price, demand = trace.action["price"], trace.feedback["demand"]
     inventory = trace.action["inventory"].reshape(price.size, -1)
     stock = _stock(network, inventory, demand.reshape(price.size, -1), price.ravel()).reshape(demand.shape)
@@ -64,8 +68,12 @@ def _expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
     return (price - cost) * (np.minimum(stock, mean + noise) - left_over)
 
 
+def source(summary: str, make: MakeLearner, arena: Arena = ARENA) -> Source:
+    return Source(summary, partial(_generate, make, arena), _expected_profit)
+
+
 SOURCES = {
-    "allocation": Source(
-        "LCB learns one price and the inventories of several suppliers", _generate, _expected_profit
+    "allocation": source(
+        "LCB learns one price and the inventories of several suppliers", ARENA.players["LCB"]
     )
 }

@@ -32,7 +32,7 @@ class Regression:
         """The fit, projected so that revenue is concave, and still passing through the means.
 
         A product's slope is measured against its own mean demand over the highest price. The flattest
-        allowed is 1 / sqrt(count) of that, which fades as the fit's error does, so it biases no model for good.
+        allowed is 1 / sqrt(count) of that, which fades as the fit's error does, so no bias lasts.
         """
         slopes = self.cross_scatter @ np.linalg.pinv(self.price_scatter, rtol=1e-12, hermitian=True)
         largest = np.maximum(self.mean_demand.max(axis=1, keepdims=True), 1e-9)

@@ -117,8 +117,15 @@ class Market:
     Feedback: the realised `revenue`. With `open_books`, which ECO needs, also `demand` and `supply`.
     """
 
-    def __init__(self, instance: Instance, rng: np.random.Generator, open_books: bool = False) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        rng: np.random.Generator,
+        open_books: bool = False,
+        replications: int | None = None,
+    ) -> None:
         self.instance, self.rng, self.open_books = instance, rng, open_books
+        self.replications = replications
         # E(x + the difference of the two noises)+, tabulated for the x at which it is not linear.
         edges, step = np.linspace(-instance.noise_bound, instance.noise_bound, 2002, retstep=True)
         masses = np.diff(instance.noise.cdf(edges))
@@ -146,7 +153,9 @@ class Market:
         return float(best[0]), float(best[1])
 
     def step(self, action: Arrays) -> Outcome:
-        price = read_action(action, "price", (None,), self.instance.min_price, self.instance.max_price)
+        price = read_action(
+            action, "price", (self.replications,), self.instance.min_price, self.instance.max_price
+        )
         wage = read_action(action, "wage", price.shape, 0, self.instance.max_price)
         # A dither that takes the price below the wage is not the learner's fault.
         keep_within("`wage`, which the price must cover,", wage, 0, action.get("planned_price", price))

@@ -1,33 +1,33 @@
 """The logs of BBS and DBS: one row for each period, with the supply as stock and the wage as unit cost."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pricelearn.config import Simulate
-from pricelearn.simulation.loop import Learner, run
-from pricelearn.simulation.online import choose_instance, plan_runs, standard_log, with_dither
+from pricelearn.simulation.arena import Arena, MakeLearner
+from pricelearn.simulation.loop import run
+from pricelearn.simulation.online import plan_runs, standard_log, with_dither
 from pricelearn.simulation.source import Log, Source
-from pricelearn.simulation.two_sided.bisection import bandit_bisection, double_bisection
-from pricelearn.simulation.two_sided.market import PRESETS, Market, Noise, Platform
+from pricelearn.simulation.two_sided.arena import ARENA
+from pricelearn.simulation.two_sided.market import Noise
 
 _USUAL_PERIODS = 1000
 _DITHER = 0.1
 _COEFFICIENT = "true_coefficient_"
 
 
-def _generate(make_learner: Callable[[Platform, int], Learner], settings: Simulate) -> Log:
-    instance = choose_instance(PRESETS, settings.instance)
+def _generate(make: MakeLearner, arena: Arena, settings: Simulate) -> Log:
+    instance = arena.instance(settings.instance)
     periods, restarts = plan_runs(settings, _USUAL_PERIODS)
-    market_rng, dither_rng = np.random.default_rng(settings.seed).spawn(2)
+    market_rng, dither_rng, learner_rng = np.random.default_rng(settings.seed).spawn(3)
     # The thesis allows a price of 0, and a log does not.
     bounds = instance.min_price or instance.max_price / 100, instance.max_price
-    learner = make_learner(instance.platform(periods), restarts)
-    trace = run(
-        Market(instance, market_rng), with_dither(learner, settings, *bounds, dither_rng, _DITHER), periods
+    learner = with_dither(
+        make(instance, periods, restarts, learner_rng), settings, *bounds, dither_rng, _DITHER
     )
+    trace = run(arena.environment(instance, periods, restarts, market_rng), learner, periods)
     demand, supply = trace.truth["demand"], trace.truth["supply"]
     values = {
         "sales": np.minimum(demand, supply),
@@ -53,15 +53,16 @@ def _expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
     return (price - rows["unit_cost"].to_numpy()) * noise.expected_minimum(mean, rows["stock"].to_numpy())
 
 
+def source(summary: str, make: MakeLearner, arena: Arena = ARENA) -> Source:
+    return Source(summary, partial(_generate, make, arena), _expected_profit)
+
+
 SOURCES = {
-    "two-sided-bbs": Source(
-        "Bandit bisection search learns a platform's price and wage",
-        partial(_generate, bandit_bisection),
-        _expected_profit,
+    "two-sided-bbs": source(
+        "Bandit bisection search learns a platform's price and wage", ARENA.players["BBS"]
     ),
-    "two-sided-dbs": Source(
+    "two-sided-dbs": source(
         "Double bisection search learns a price and a wage, for linear demand and supply",
-        partial(_generate, double_bisection),
-        _expected_profit,
+        ARENA.players["DBS"],
     ),
 }
