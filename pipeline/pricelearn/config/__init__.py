@@ -56,18 +56,22 @@ class Config(Section):
 
 def load_config(path: Path) -> Config:
     """Read a YAML configuration, with `input.path` made relative to the file's folder."""
-    try:
-        content = YAML(typ="safe").load(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read the configuration {path}: {error.strerror}. Check the path.") from None
-    except YAMLError as error:
-        raise InputError(f"{path} is not valid YAML. Mend the line named here:\n{error}") from None
+    content = read_yaml(path)
     if not isinstance(content, Mapping):
         raise InputError(f"{path} holds no settings. It needs at least `input: {{path: ...}}`.")
     config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
     if config.input.path is None or "://" in config.input.path:
         return config
     return config.reading(path.absolute().parent / Path(config.input.path).expanduser())
+
+
+def read_yaml(path: Path) -> Any:
+    try:
+        return YAML(typ="safe").load(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read the configuration {path}: {error.strerror}. Check the path.") from None
+    except YAMLError as error:
+        raise InputError(f"{path} is not valid YAML. Mend the line named here:\n{error}") from None
 
 
 def validate(model: type[Model], content: Any, origin: str) -> Model:
