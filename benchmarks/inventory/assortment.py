@@ -19,7 +19,7 @@ PLANNERS = {"LCB-SAA": practical_lcb_saa, "SAA": saa}
 # Each family's generator, and its default numbers of instances and scenarios.
 FAMILIES = {"cannibalising": (cannibalising, 40, 500), "heavy-tailed": (heavy_tailed, 25, 100)}
 # The paper does not say how it rounds stock. `Truncated` takes a solver's 2.9999999 for 2.
-OTHER_ROUNDINGS = ("Nearest", "Truncated", "Fractions paid for")
+OTHER_ROUNDINGS = ("Nearest", "Truncated")
 PAPER_MEDIANS = {
     ("cannibalising", 10): {"LCB-SAA": (57.3, 69.6, 81.0), "SAA": (9.9, 29.3, 54.0)},
     ("cannibalising", 20): {"LCB-SAA": (39.0, 55.3, 72.2), "SAA": (5.2, 20.3, 47.2)},
@@ -42,7 +42,7 @@ def score(task, full):
     down, truncated = (np.floor(fractional + slack).clip(0) for slack in (1e-6, -1e-6))
     stocks = np.vstack([down, [plan.stock for plan in plans], truncated])
     profits = season_profits(problem, stocks, 100, rng).mean(axis=0).reshape(-1, len(plans))
-    return problem.fluid_bound, np.column_stack([*profits, profits[0] - (fractional - down) @ problem.costs])
+    return problem.fluid_bound, profits.T
 
 
 def compare(family, products, compute, full):

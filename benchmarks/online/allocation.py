@@ -5,11 +5,13 @@ from functools import partial
 import numpy as np
 
 from benchmarks.online.output import by_horizon, by_task, curve, main, slope
+from benchmarks.tables import estimate
 from pricelearn.simulation.allocation import PRESETS, Market, grid_ucb, lcb
-from pricelearn.simulation.allocation.learners import RADIUS
+from pricelearn.simulation.allocation.trials import RADIUS
 from pricelearn.simulation.loop import run
 
 HORIZONS = [2000, 32000]
+START_UP = 63  # periods, of the shorter run
 CHECKPOINTS = 125 * 2 ** np.arange(9)  # within the longest run
 # Each learner's default number of runs. The textbook UCB varies little between them.
 LEARNERS = {"LCB": (lcb, 16), "UCB": (grid_ucb, 4), "UCB, LCB's radius": (partial(grid_ucb, scale=RADIUS), 4)}
@@ -36,6 +38,7 @@ def benchmark(compute, full):
     return curves, {
         "Allocation: regret": [
             {"Instance": name, "Learner": label, "Runs": sample.shape[1]}
+            | {f"First {START_UP}": estimate(results[name, label, HORIZONS[0]][START_UP - 1], 0)}
             | by_horizon(HORIZONS, sample, 0)
             | {
                 f"Median at {HORIZONS[-1]:,}": f"{np.median(sample[-1]):,.0f}",

@@ -22,7 +22,7 @@ CASES = [
     *(("degenerate", label) for label in ("known", "informed", "informed, one pair", "learning")),
     ("degenerate", "learning, as printed"),
     ("single", "informed, one pair"),
-    *(("network", label) for label in ("informed", "learning")),
+    *((name, label) for name in ("network", "uneven") for label in ("informed", "learning")),
 ]
 PHASE_HORIZON = 1600
 ERRORS = [0, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6]

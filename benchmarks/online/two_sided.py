@@ -1,4 +1,4 @@
-"""DBS and ECO beside Tables 4.2 and 4.3 of the thesis, and BBS on the six instances of Table 4.1."""
+"""DBS and ECO beside Tables 4.2 and 4.3 of the thesis, BBS on Table 4.1, and both on harder instances."""
 
 from functools import partial
 
@@ -24,6 +24,7 @@ THESIS = {  # the mean and standard deviation of relative regret on instances 1 
 # The thesis's T = 1,000 counts passes of three periods in (4.18), and single periods in Algorithm 9.
 LINEAR_HORIZONS = [1000, 3000]
 BBS_HORIZONS = [300, 1000, 3000, 9000]
+HARDER_HORIZONS = [3000, 9000, 24000]
 CHECKPOINTS = np.array([100, 300, 1000, 3000])  # within a run of 3,000 periods
 
 
@@ -37,7 +38,8 @@ def regrets(task, replications):
     elif label == "BBS":
         learner = bandit_bisection(platform, replications // 4)
     else:
-        learner = double_bisection(platform, replications, proof_constants=label != "DBS")
+        runs = replications if name in NAMES[:3] else replications // 4
+        learner = double_bisection(platform, runs, proof_constants=label != "DBS")
     market = Market(PRESETS[name], market_rng, open_books=label.startswith("ECO"))
     regret = run(market, learner, periods).regret
     return regret, regret / (np.arange(1, periods + 1)[:, None] * market.optimal_profit(periods))
@@ -49,9 +51,11 @@ def benchmark(compute, full):
         (name, label): figure
         for label, figures in THESIS.items()
         for name, figure in zip(NAMES[:3], figures, strict=True)
-    } | {("lopsided", "DBS"): "", ("lopsided", "ECO-25"): "", (NAMES[0], "DBS, proof constants"): ""}
+    } | {(NAMES[0], "DBS, proof constants"): ""}
     general = [(name, "BBS") for name in NAMES[:6]]
+    harder = [(name, label) for name in NAMES[6:] for label in ("BBS", "DBS")]
     horizons = dict.fromkeys(linear, LINEAR_HORIZONS) | dict.fromkeys(general, BBS_HORIZONS)
+    horizons |= dict.fromkeys(harder, HARDER_HORIZONS)
     tasks = [(*case, end) for case, ends in horizons.items() for end in ends]
     results = by_task(partial(regrets, replications=replications), tasks, compute)
     relative = {task: result[1] for task, result in results.items()}
@@ -75,6 +79,7 @@ def benchmark(compute, full):
             for case in general
         ],
         f"BBS: final relative regret, {replications // 4} runs at each horizon": list(map(row, general)),
+        f"Harder instances: final relative regret, {replications // 4} runs": list(map(row, harder)),
     }
 
 

@@ -92,6 +92,15 @@ PRESETS = {
     "single": Instance(
         intercept=[10], slopes=[[-1]], consumption=[[1]], capacity=[5], min_price=1, max_price=9
     ),
+    # One product sells a hundred times as much as the other.
+    "uneven": Instance(
+        intercept=[1000, 10],
+        slopes=[[-100, 0], [0, -1]],
+        consumption=[[1, 1]],
+        capacity=[600],
+        min_price=1,
+        max_price=9,
+    ),
 }
 
 

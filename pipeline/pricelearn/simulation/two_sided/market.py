@@ -108,6 +108,10 @@ PRESETS = {
     },
     # On instances 1 to 3 the best wage is the very first one that DBS tries. Here it is not.
     "lopsided": Instance(demand=[150, -2.5], supply=[12, 1.2], max_price=55, noise_bound=10, noise_scale=5),
+    # With little noise, what a wage search loses is far more than a price's sampling error.
+    "quiet": Instance(demand=[150, -2.5], supply=[12, 1.2], max_price=55, noise_bound=2, noise_scale=1),
+    # The best price is the highest.
+    "capped": Instance(demand=[400, -3.5], supply=[10, 0.6], max_price=100, noise_bound=10, noise_scale=5),
 }
 
 
