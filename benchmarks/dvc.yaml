@@ -60,6 +60,7 @@ stages:
       allocation: online
       resolve: online
       two_sided: online
+      random_instances: online
       upgrading: inventory
       dual_sourcing: inventory
       assortment: inventory
@@ -97,6 +98,7 @@ stages:
     deps:
       - benchmarks/online/table.py
       - benchmarks/online/track.py
+      - pipeline/pricelearn/tracking
       - benchmarks/out/sources
       - benchmarks/out/studies
       - benchmarks/out/table.md
@@ -110,6 +112,7 @@ plots:
       y: regret
   - out/studies/resolve/regret.csv: *regret
   - out/studies/two_sided/regret.csv: *regret
+  - out/studies/random_instances/regret.csv: *regret
   - out/studies/upgrading/regret.csv: *regret
   - out/studies/dual_sourcing/regret.csv: *regret
   - out/studies/assortment/regret.csv: *regret

@@ -1,7 +1,6 @@
 """Log the benchmark to MLflow: a nested run for each log's scores, and for each study's regret curves."""
 
 import argparse
-import re
 from pathlib import Path
 
 import pricelearn.tracking  # noqa: F401  (turns telemetry off, which must precede importing MLflow)
@@ -12,17 +11,8 @@ import pandas as pd
 
 from benchmarks.online.table import scores
 from pricelearn.files import write_json
+from pricelearn.tracking.regret import EXPERIMENT, log_curves
 from pricelearn.tracking.runs import connect
-
-EXPERIMENT = "pricelearn-benchmark"
-
-
-def log_curves(path):
-    """One metric for each instance and learner, whose step is the number of periods."""
-    for periods, points in pd.read_csv(path).groupby("periods"):
-        # MLflow allows little punctuation in a name.
-        names = (re.sub(r"[^\w./ -]", "", name) for name in points["instance"] + "/" + points["learner"])
-        mlflow.log_metrics(dict(zip(names, points["regret"], strict=True)), step=int(periods))
 
 
 def track(out):
@@ -33,7 +23,8 @@ def track(out):
                 mlflow.log_metrics(score)
         for path in sorted(out.glob("studies/*/regret.csv")):
             with mlflow.start_run(run_name=f"regret: {path.parent.name}", nested=True):
-                log_curves(path)
+                curves = pd.read_csv(path)
+                log_curves(curves, curves["instance"] + "/" + curves["learner"])
                 mlflow.log_artifacts(str(path.parent))
     return run.info.run_id
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pricelearn.errors import InputError
 from pricelearn.simulation.loop import Environment, Learner
-from pricelearn.simulation.online import choose_instance
+from pricelearn.simulation.online import INSTANCE_KEY, choose_instance
 
 # From what the learner is told, the periods, the replications and a generator of its own.
 MakeLearner = Callable[[Any, int, int, np.random.Generator], Learner]
@@ -35,11 +35,11 @@ class Arena:
     learners: Mapping[str, MakeLearner]
     informed: Mapping[str, MakeLearner] = field(default_factory=dict)  # yardsticks, told the whole instance
 
-    def instance(self, choice: str | Mapping[str, Any] | None) -> Any:
+    def instance(self, choice: str | Mapping[str, Any] | None, origin: str = INSTANCE_KEY) -> Any:
         """As `choose_instance`, and `random-N` is the Nth of a fixed sequence of random instances."""
         if isinstance(choice, str) and (number := re.fullmatch(r"random-([0-9]+)", choice)):
             return self.random_instance(np.random.default_rng(int(number[1])))
-        return choose_instance(self.presets, choice)
+        return choose_instance(self.presets, choice, origin)
 
     def blind(self, make: MakeLearner) -> MakeLearner:
         """A maker that takes the whole instance, and tells `make` only what a learner may know."""

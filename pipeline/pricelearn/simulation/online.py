@@ -18,21 +18,24 @@ from pricelearn.simulation.source import Log
 Instance = TypeVar("Instance", bound=BaseModel)
 
 DITHER = 0.2
+INSTANCE_KEY = "simulate.instance"
 _STEPS = np.linspace(-1, 1, 5)
 # A column with one of these names takes the role of that name.
 _ROLES = ("price", "sales", "stock", "min_price", "max_price", "unit_cost", "stockout_cost", "propensity")
 
 
-def choose_instance(presets: Mapping[str, Instance], choice: str | Mapping[str, Any] | None) -> Instance:
+def choose_instance(
+    presets: Mapping[str, Instance], choice: str | Mapping[str, Any] | None, origin: str = INSTANCE_KEY
+) -> Instance:
     """The preset named `choice`, an instance with the fields in `choice`, or else the first preset."""
     default = next(iter(presets.values()))
     if choice is None:
         return default
     if not isinstance(choice, str):
-        return validate(type(default), choice, "simulate.instance")
+        return validate(type(default), choice, origin)
     if choice not in presets:
         raise InputError(
-            f"simulate.instance: there is no preset `{choice}`. Choose from: {', '.join(presets)}; "
+            f"{origin}: there is no preset `{choice}`. Choose from: {', '.join(presets)}; "
             f"or give the fields {', '.join(type(default).model_fields)}."
         )
     return presets[choice]

@@ -1,0 +1,54 @@
+"""The command that plays online learners side by side."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pricelearn.cli import console
+from pricelearn.errors import InputError
+
+
+def benchmark(
+    learners: Annotated[
+        list[str],
+        typer.Argument(
+            help="Your learners, each as `module:name`; or a problem, for its built-in ones alone."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for the table, the chart and MLflow's store.")],
+    instance: Annotated[
+        list[str] | None, typer.Option(help="A preset, `random-N` or a YAML file of fields. May be repeated.")
+    ] = None,
+    random: Annotated[int, typer.Option(min=0, help="Also play this many random instances.")] = 0,
+    periods: Annotated[
+        int | None, typer.Option(min=1, help="Of a run; by default, the problem's own.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=2, help="Independent runs on each instance.")] = 10,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Play your online learners beside the built-in ones, on the same draws."""
+    import pandas as pd
+
+    from pricelearn.report.regret import Standings
+    from pricelearn.simulation.contest import Contest
+    from pricelearn.tracking.regret import EXPERIMENT, log_contest
+
+    contest = Contest.between(learners, periods, runs, seed)
+    named = contest.instances(instance or [])
+    drawn = contest.instances([f"random-{number}" for number in range(random)]) if random else {}
+    out.mkdir(parents=True, exist_ok=True)  # so that a bad path fails before the long part
+    instances = named | drawn
+    with console.progress() as progress:
+        results = pd.concat([contest.play(name, instances[name]) for name in progress(list(instances))])
+    standings = Standings(results, list(named), list(drawn))
+    files = standings.write(out)
+    console.say(*standings.markdown().splitlines(), "", f"Wrote {', '.join(map(str, files))}")
+    settings = {"problem": contest.problem, "periods": contest.periods, "runs": runs, "seed": seed}
+    try:
+        run_id = log_contest(out, settings | {"random": random}, standings.curves(), files)
+    except Exception as error:  # each kind of store has errors of its own
+        raise InputError(
+            f"Could not log to MLflow ({str(error)[:300]}). The files are saved. Check MLFLOW_TRACKING_URI."
+        ) from None
+    console.say(f"MLflow run {run_id}, in the experiment {EXPERIMENT}")

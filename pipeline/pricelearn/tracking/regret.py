@@ -1,0 +1,34 @@
+"""Online learners' regret curves in MLflow."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import mlflow
+import pandas as pd
+
+from pricelearn.tracking.runs import connect
+
+EXPERIMENT = "pricelearn-benchmark"
+
+
+def log_contest(root: Path, settings: Mapping[str, Any], curves: pd.DataFrame, files: list[Path]) -> str:
+    """The id of a run with the files, and a nested run for each learner under the same metric names."""
+    connect(root.resolve(), EXPERIMENT)
+    with mlflow.start_run(run_name=settings["problem"]) as run:
+        mlflow.log_params(dict(settings))
+        for file in files:
+            mlflow.log_artifact(str(file))
+        for learner, own in curves.groupby("learner", sort=False):
+            with mlflow.start_run(run_name=learner, nested=True):
+                log_curves(own, "regret/" + own["instance"].str.replace(r"[./]", "_", regex=True))
+    return run.info.run_id
+
+
+def log_curves(curves: pd.DataFrame, names: pd.Series) -> None:
+    """Each row's `regret` under its name, with its `periods` as the step."""
+    for periods, points in curves.assign(name=names).groupby("periods"):
+        # MLflow allows little punctuation in a name.
+        keys = (re.sub(r"[^\w./ -]", "", name) for name in points["name"])
+        mlflow.log_metrics(dict(zip(keys, points["regret"], strict=True)), step=int(periods))
