@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from pricelearn.cli import pricing, running, simulating, starting
+from pricelearn.cli import benchmarking, pricing, running, simulating, starting
 from pricelearn.errors import InputError
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     pricing.recommend,
     pricing.evaluate,
     simulating.simulate,
+    benchmarking.benchmark,
     running.stage,
 ):
     app.command()(command)

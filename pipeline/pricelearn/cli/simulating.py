@@ -17,7 +17,7 @@ def _list_sources(asked: bool) -> None:
 
 
 def simulate(
-    source: Annotated[str, typer.Argument(help="A market or an online learner.")],
+    source: Annotated[str, typer.Argument(help="A market, an online learner, or your own as `module:name`.")],
     out: Annotated[Path, typer.Option(help="A .parquet file.")],
     rows: Annotated[int, typer.Option(help="About how many rows.")] = 25_000,
     seed: int = 0,
