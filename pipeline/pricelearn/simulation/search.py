@@ -77,3 +77,14 @@ class Interval(NamedTuple):
             left if estimates[0].ceiling < floor else self.low,
             right if estimates[2].ceiling < floor else self.high,
         )
+
+    def extended(self, length: float, feasible: "Interval") -> "Interval":
+        """Further up by `length`, or down if it is negative, to regain a top that chance cut away."""
+        return Interval(
+            max(self.low + min(length, 0), feasible.low), min(self.high + max(length, 0), feasible.high)
+        )
+
+
+def uphill(estimates: Sequence[Estimate]) -> int:
+    """-1, 0 or 1, as the left, the central or the right quarter point leads."""
+    return max((0, -1, 1), key=lambda side: estimates[1 + side].mean)

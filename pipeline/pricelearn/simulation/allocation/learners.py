@@ -11,19 +11,24 @@ import numpy as np
 from pricelearn.simulation.allocation.network import Network
 from pricelearn.simulation.allocation.trials import Evidence, ProofEvidence, Trial
 from pricelearn.simulation.loop import Learner, Script, Scripted
-from pricelearn.simulation.search import Interval
+from pricelearn.simulation.search import Interval, uphill
 
 
 class _Agent:
     """Searches one interval of prices. Each call of `play` is one sub-epoch of its current stage."""
 
     def __init__(self, evidence: Evidence, prices: Interval, periods: int) -> None:
-        self.evidence, self.network, self.prices, self.periods = evidence, evidence.network, prices, periods
-        self.stage = 1
-        self.trials = [Trial(evidence, price) for price in prices.quarters()]
-        self.tried = list(self.trials)
+        self.evidence, self.network, self.periods = evidence, evidence.network, periods
+        self.feasible, self.stage, self.side = prices, 1, 0
+        self.tried: list[Trial] = []
+        self._start_epoch(prices)
         # The paper's W-hat, and the number of samples that its radius stands on.
         self.profit, self.count = 0.0, 0
+
+    def _start_epoch(self, prices: Interval) -> None:
+        # Even a price that stays starts afresh, or its lucky samples would win every later epoch too.
+        self.prices, self.trials = prices, [Trial(self.evidence, price) for price in prices.quarters()]
+        self.tried += self.trials
 
     def bound(self) -> float:
         if not self.count:
@@ -35,25 +40,22 @@ class _Agent:
 
     def _search(self) -> Script:
         """Algorithm 3: double the samples at the quarter points, then narrow the interval if they differ."""
-        count = max(2 * min(trial.count for trial in self.trials), 2)
+        count = max(2 * self.trials[0].count, 2)
         for trial in self.trials:
             yield from trial.play_until(count)
         # The mean of all that the agent has tried nears its top as fast as the radius shrinks (Lemma D.2).
         samples = sum(trial.count for trial in self.tried)
         self.profit = sum(trial.count * trial.profit for trial in self.tried) / samples
         self.count = samples // len(self.trials)
-        narrowed = self.prices.narrowed([trial.estimate() for trial in self.trials])
+        estimates = [trial.estimate() for trial in self.trials]
+        narrowed = self.prices.narrowed(estimates)
         if narrowed != self.prices:
-            self.prices, self.trials = narrowed, [self._trial_at(price) for price in narrowed.quarters()]
-            if narrowed.width <= self.network.max_price / self.periods:
+            # An outer point that leads twice running suggests a top beyond the interval's end.
+            before, self.side = self.side, uphill(estimates)
+            reach = self.side * self.prices.width / 2 if self.side == before else 0
+            self._start_epoch(narrowed.extended(reach, self.feasible))
+            if self.prices.width <= self.network.max_price / self.periods:
                 self.stage = 2
-
-    def _trial_at(self, price: float) -> Trial:
-        nearest = min(self.trials, key=lambda trial: abs(trial.price - price))
-        if math.isclose(nearest.price, price):
-            return nearest
-        self.tried.append(Trial(self.evidence, price))
-        return self.tried[-1]
 
     def _confirm(self) -> Script:
         """Algorithm 4: sample the central price, in doubling batches, until the agent's radius is halved."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pricelearn.simulation.loop import Script
-from pricelearn.simulation.search import Confidence, Interval, Mean
+from pricelearn.simulation.search import Confidence, Interval, Mean, uphill
 
 
 class WageSearch:
@@ -28,19 +28,11 @@ class WageSearch:
         # Closer wages are no easier to tell apart, so a quicker verdict than the last one is chance.
         if passes < self.least_passes:
             return
-        narrowed = self.wages.narrowed([mean.estimate() for mean in self.means])
+        estimates = [mean.estimate() for mean in self.means]
+        narrowed = self.wages.narrowed(estimates)
         if narrowed != self.wages:
-            self.wages, self.least_passes = self._uphill(narrowed), passes
-            self.means = [Mean(self.confidence) for _ in range(3)]
-
-    def _uphill(self, narrowed: Interval) -> Interval:
-        """Add a quarter beyond an outer point that leads, in case an earlier cut lost the top there."""
-        left, centre, right = (mean.value for mean in self.means)
-        quarter = self.wages.width / 4
-        return Interval(
-            max(narrowed.low - quarter * (left > max(centre, right)), self.feasible.low),
-            min(narrowed.high + quarter * (right > max(centre, left)), self.feasible.high),
-        )
+            self.wages = narrowed.extended(uphill(estimates) * self.wages.width / 4, self.feasible)
+            self.means, self.least_passes = [Mean(self.confidence) for _ in range(3)], passes
 
     def ceiling(self) -> float:
         """The most that a wage in the interval could earn: no concave curve rises above its chords' lines."""
