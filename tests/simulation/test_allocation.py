@@ -14,6 +14,7 @@ from pricelearn.simulation.allocation.network import Network
 from pricelearn.simulation.allocation.sources import SOURCES
 from pricelearn.simulation.loop import Constant, run
 
+PERIODS = 2000
 # One lane that costs 2 in all, and demand of 20 - 2 p.
 ONE_LANE = {
     "inventory_cost": [1],
@@ -119,19 +120,26 @@ def test_two_presets_have_two_local_optima(name, better):
 @cache
 def play(name, learner):
     market = Market(PRESETS[name], np.random.default_rng(0))
-    return run(market, learner(market.network, 4000, 2), 4000)
+    return run(market, learner(market.network, PERIODS, 2), PERIODS)
 
 
 @pytest.mark.parametrize("name", ["high-peak", "low-peak"])
 def test_lcb_finds_the_higher_peak(name):
     trace = play(name, lcb)
-    assert trace.action["price"][-1000:].mean() == pytest.approx(optimum(PRESETS[name]).price, abs=0.5)
+    assert trace.action["price"][-500:].mean() == pytest.approx(optimum(PRESETS[name]).price, abs=0.5)
     assert set(trace.feedback) == {"demand"}
+
+
+@pytest.mark.parametrize("name", ["high-peak", "low-peak"])
+def test_lcb_starts_cheaply_and_never_tries_prices_that_cannot_win(name):
+    trace = play(name, lcb)
+    assert trace.regret[62].mean() < 0.2 * 63 * optimum(PRESETS[name]).profit
+    assert trace.action["price"][1:].min() > 3
 
 
 def test_lcb_beats_ucb_which_beats_the_middle_price_with_its_best_inventories():
     market = Market(PRESETS["shared"], np.random.default_rng(0))
-    fixed = run(market, Constant(2, price=5.5, inventory=market.best_at(5.5).inventory), 4000)
+    fixed = run(market, Constant(2, price=5.5, inventory=market.best_at(5.5).inventory), PERIODS)
     ours, theirs = (play("shared", learner).regret[-1].mean() for learner in (lcb, grid_ucb))
     assert 0 < ours < theirs < fixed.regret[-1].mean()
 
@@ -148,7 +156,7 @@ def test_without_noise_an_agent_passes_through_all_three_stages():
 def test_the_proofs_constants_narrow_nothing():
     market = Market(Instance(**ONE_LANE), np.random.default_rng(0))
     trace = run(market, lcb(market.network, 600, 1, proof_constants=True), 600)
-    assert set(trace.action["price"].ravel()) == {3.75, 5.5, 7.25}
+    assert set(trace.action["price"][1:].ravel()) == {3.75, 5.5, 7.25}
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from pricelearn.simulation.assortment import (
     saa,
     season_profits,
 )
-from pricelearn.simulation.assortment.instances import PRESETS, cannibalising, pooling
+from pricelearn.simulation.assortment.instances import PRESETS, cannibalising, heavy_tailed, pooling
 from pricelearn.simulation.assortment.planner import scenario_stock
 from pricelearn.simulation.assortment.season import sell
 from pricelearn.simulation.assortment.sources import SOURCES
@@ -141,6 +141,16 @@ def test_lcb_saa_bars_the_cannibal_and_saa_does_not():
     assert ours[1:] == pytest.approx(binom.ppf(0.33, 200, problem.shares[1:]), abs=1)
     profits = season_profits(problem, [ours, theirs], 200).mean(axis=0)
     assert profits[0] > 1.5 * profits[1]
+
+
+def test_heavy_tailed_instances_earn_what_table_2_reports():
+    percents = []
+    for seed in range(5):
+        problem = heavy_tailed(10, 100, np.random.default_rng(seed))
+        assert not problem.chain.transitions.diagonal().any()
+        profits = season_profits(problem, [practical_lcb_saa(problem, 50).stock], 100)
+        percents.append(100 * profits.mean() / problem.fluid_bound)
+    assert np.median(percents) == pytest.approx(87.1, abs=3)
 
 
 def test_the_pooling_example():

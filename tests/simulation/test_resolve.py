@@ -16,6 +16,7 @@ from pricelearn.simulation.resolve import (
     Market,
     PeriodicReview,
     Prior,
+    Tuning,
     estimate_then_select,
     perturbed_prior,
     prior_from_model,
@@ -99,6 +100,23 @@ def test_the_running_regression_is_least_squares():
     assert np.vstack([intercept, slopes[0].T]) == pytest.approx(exact)
 
 
+@pytest.mark.parametrize(
+    "slopes", [[[-100, 0], [0, -0.5]], [[-1, 0.98], [0.98, -1]]], ids=["uneven", "close substitutes"]
+)
+def test_the_slope_floor_leaves_a_true_model_alone_once_data_is_plenty(slopes):
+    prices = np.random.default_rng(0).uniform(1, 9, (3000, 2))
+    intercept = -10 * np.diag(slopes) - 1
+    assert fitted(prices, intercept + prices @ np.transpose(slopes)).slopes[0] == pytest.approx(
+        np.array(slopes), abs=1e-6
+    )
+
+
+def test_a_small_product_finds_its_price_beside_a_large_one():
+    assert play("uneven", "informed", 200).action["price"][100:].mean(axis=(0, 1)) == pytest.approx(
+        [5, 5], abs=0.2
+    )
+
+
 def test_demand_that_rises_with_price_is_projected_to_concave_revenue():
     prices = np.random.default_rng(0).uniform(1, 8, (20, 2))
     demand = fitted(prices, 1 + prices)
@@ -151,6 +169,22 @@ def test_a_prior_is_used_only_while_its_error_is_under_the_tolerance():
         regret("degenerate", "informed", 400, e) for e in (0.0, 0.22, 0.23, 50)
     )
     assert exact < trusted < dropped == absurd
+
+
+def test_an_informed_pair_counts_as_the_observations_that_would_be_as_accurate():
+    prior = Prior(np.array([[2.0]]), np.array([[8.0]]), error=0.5)
+    learner = estimate_then_select(PRESETS["single"].seller(10, 1), prior, None, Tuning(tolerance=np.inf))
+    learner.observe({"price": np.array([[2.0]]), "demand": np.array([[3.0]]), "capacity": np.array([[45.0]])})
+    assert learner.regression.estimate().at(np.array([2.0])).item() == pytest.approx((4 * 8 + 3) / 5)
+
+
+@pytest.mark.parametrize(("demand", "offered"), [(1.2, True), (1.0, False)])
+def test_an_informed_learner_refuses_demand_below_the_papers_threshold(demand, offered):
+    # In the first of 100 periods that is 100^(-1/2) + 1, where an exponent of 1/4 would give 1.32.
+    prior = Prior(np.array([[9.0], [1.0]]), np.array([[demand], [demand + 0.01]]), error=0)
+    learner = estimate_then_select(PRESETS["single"].seller(100, 1), prior, None, Tuning(perturbation=1e-3))
+    learner.regression.estimate = lambda: Demand(np.array([[demand]]), np.array([[[-1e-3]]]))
+    assert learner.act()["offered"].item() == offered
 
 
 def test_no_informed_run_settles_on_a_wrong_model():

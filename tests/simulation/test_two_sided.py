@@ -1,7 +1,11 @@
 """The two-sided market: its revenue and optimum, the search by quarters, BBS, DBS and ECO."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polyval
 from scipy import stats
 
@@ -17,6 +21,7 @@ from pricelearn.simulation.two_sided import (
     explore_then_commit,
 )
 from pricelearn.simulation.two_sided.sources import SOURCES
+from pricelearn.simulation.two_sided.wage_search import WageSearch
 
 THESIS = list(PRESETS)[:6]
 
@@ -103,6 +108,36 @@ def test_dbs_matches_table_4_2_and_beats_a_fixed_decision(name, bound):
     top = PRESETS[name].max_price
     regret = relative_regret(name, double_bisection(PRESETS[name].platform(1000), 12), 1000)
     assert 0 < regret[-1] < bound < relative_regret(name, Constant(1, price=top / 2, wage=top / 4), 1)[0]
+
+
+@pytest.mark.parametrize(("name", "learner"), [("quiet", bandit_bisection), ("capped", double_bisection)])
+def test_neither_little_noise_nor_a_best_price_at_the_cap_stalls_a_search(name, learner):
+    assert 0 < relative_regret(name, learner(PRESETS[name].platform(9000), 6), 9000)[-1] < 0.05
+
+
+def search_without_noise(revenue, wages, passes):
+    search = WageSearch(wages, Interval(0, 1), lambda wage: 1, Confidence(10, 1, bound=0))
+    for _ in range(passes):
+        script = search.play()
+        with suppress(StopIteration):
+            action = next(script)
+            while True:
+                action = script.send({"revenue": revenue(action["wage"])})
+    return search
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(st.floats(0, 1), st.floats(0.1, 10), st.floats(1, 3), st.integers(1, 6))
+def test_a_wage_searchs_ceiling_is_above_the_top_of_any_concave_curve(top, skew, power, passes):
+    def revenue(wage):
+        return -(max(top - wage, skew * (wage - top)) ** power)
+
+    assert search_without_noise(revenue, Interval(0, 1), passes).ceiling() >= -1e-12
+
+
+def test_a_wage_search_regains_a_top_outside_its_interval():
+    search = search_without_noise(lambda wage: -((wage - 0.83) ** 2), Interval(0.2, 0.4), 40)
+    assert search.wages == pytest.approx((0.83, 0.83), abs=1e-3)
 
 
 @pytest.mark.parametrize(("learner", "decisions"), [(double_bisection, 9), (bandit_bisection, 3 * 7)])

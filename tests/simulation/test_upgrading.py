@@ -153,6 +153,16 @@ def test_learners_beat_random_levels_and_the_gradient_learner_wins():
     assert gradient.action["levels"][-1].mean(axis=0) == pytest.approx(optimal_levels(instance), abs=1.5)
 
 
+def test_a_product_is_stocked_beyond_its_own_demand_where_it_stands_in_for_another():
+    # The better product costs no more and keeps better, so it serves all demand.
+    instance = Instance(
+        prices=[10, 9], costs=[4, 4], holding_costs=[0.2, 3], demand=[{"high": 2}, {"high": 20}]
+    )
+    best = optimal_levels(instance)
+    assert best[0] > 10
+    assert play(instance, GradientLearner, 600).action["levels"][-1, :, 0].mean() > 0.5 * best[0]
+
+
 def test_kaplan_meier_scenarios_follow_scipys_curve():
     instance, rng = PRESETS["instance-2"], np.random.default_rng(0)
     learner = KaplanMeier(instance, 1, rng, exploration=999)
