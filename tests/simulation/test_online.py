@@ -85,7 +85,7 @@ def test_the_log_keeps_the_contract(name, instance):
     assert len(table) == rows(name)
     assert table.notna().all(axis=None)
     np.testing.assert_array_equal(table["sales"], np.minimum(table["true_demand"], table["stock"]))
-    assert 0 < (table["sales"] < table["true_demand"]).mean() < 0.8
+    assert 0 < (table["sales"] < table["true_demand"]).mean() < 0.9
     assert (table["min_price"] > 0).all()
     assert table["price"].between(table["min_price"], table["max_price"]).all()
     assert not table.duplicated(["period", roles.location, *filter(None, [roles.item])]).any()

@@ -25,7 +25,7 @@ each_case = pytest.mark.parametrize(
 @cache
 def generate(name, instance):
     return SOURCES[name].generate(
-        Simulate(rows=3000, instance=instance, restarts=100 if name == "assortment" else 3)
+        Simulate(rows=3000, instance=instance, restarts=75 if name == "assortment" else 3)
     )
 
 

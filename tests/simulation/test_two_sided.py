@@ -59,6 +59,7 @@ def test_revenue_and_its_optimum_match_brute_force(name):
     np.testing.assert_allclose(market.expected_revenue(axis[:, None], axis), grid, atol=2e-3 * best)
     assert grid.max() == pytest.approx(best, rel=3e-3)
     nearby = np.array(market.optimum)[:, None] + instance.max_price * np.linspace(-0.003, 0.003, 7)
+    nearby = nearby.clip(max=instance.max_price)
     fine = revenue_by_quadrature(instance, nearby[0, :, None], nearby[1], noise_points(instance, 200))
     assert fine.max() == pytest.approx(best, rel=5e-5)
 
