@@ -181,9 +181,10 @@ def test_an_informed_pair_counts_as_the_observations_that_would_be_as_accurate()
 @pytest.mark.parametrize(("demand", "offered"), [(1.2, True), (1.0, False)])
 def test_an_informed_learner_refuses_demand_below_the_papers_threshold(demand, offered):
     # In the first of 100 periods that is 100^(-1/2) + 1, where an exponent of 1/4 would give 1.32.
-    prior = Prior(np.array([[9.0], [1.0]]), np.array([[demand], [demand + 0.01]]), error=0)
-    learner = estimate_then_select(PRESETS["single"].seller(100, 1), prior, None, Tuning(perturbation=1e-3))
-    learner.regression.estimate = lambda: Demand(np.array([[demand]]), np.array([[[-1e-3]]]))
+    prior = Prior(np.array([[9.0], [8.0]]), np.array([[demand], [demand + 1]]), error=0)
+    # With next to no capacity it posts the highest price, 9.
+    seller = PRESETS["single"].seller(100, 1)._replace(capacity=np.ones((1, 1)))
+    learner = estimate_then_select(seller, prior, None, Tuning(perturbation=1e-3))
     assert learner.act()["offered"].item() == offered
 
 

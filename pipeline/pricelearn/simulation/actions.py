@@ -31,7 +31,7 @@ def read_action(
     return values.astype(float)
 
 
-def keep_within(what: str, values: np.ndarray, low: float, high: ArrayLike) -> None:
+def keep_within(what: str, values: np.ndarray, low: float, high: np.ndarray | float) -> None:
     refuse(values < low - _SLACK * abs(low), what, values, "Keep it at or above {:g}.", low)
     refuse(values > high + _SLACK * np.abs(high), what, values, "Keep it at or below {:g}.", high)
 
