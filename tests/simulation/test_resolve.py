@@ -1,4 +1,4 @@
-"""Re-solving under resource constraints: the fluid problem, the regression, the learners and their priors."""
+"""Re-solving under resource constraints: the fluid problem, the learners and their priors."""
 
 from functools import cache
 
@@ -16,12 +16,12 @@ from pricelearn.simulation.resolve import (
     Market,
     PeriodicReview,
     Prior,
+    Tuning,
     estimate_then_select,
     perturbed_prior,
     prior_from_model,
 )
 from pricelearn.simulation.resolve.fluid import Demand, FluidSolver, Seller
-from pricelearn.simulation.resolve.regression import Regression
 from pricelearn.simulation.resolve.sources import SOURCES
 
 RUNS = 30
@@ -83,27 +83,10 @@ def test_a_rate_that_no_price_meets_gives_the_highest_price():
     assert FluidSolver(instance.seller(1, 1)).solve(instance.demand(), np.zeros((1, 1))) == pytest.approx(9)
 
 
-def fitted(prices, demands):
-    regression = Regression(1, 2, max_price=10)
-    for price, demand in zip(prices, demands, strict=True):
-        regression.add(price[None], demand[None])
-    return regression.estimate()
-
-
-def test_the_running_regression_is_least_squares():
-    rng = np.random.default_rng(0)
-    prices = rng.uniform(1, 8, (50, 2))
-    demands = [12, 10] + prices @ [[-1, 0.3], [0.1, -0.8]] + rng.normal(size=(50, 2))
-    exact = np.linalg.lstsq(np.column_stack([np.ones(50), prices]), demands)[0]
-    intercept, slopes = fitted(prices, demands)
-    assert np.vstack([intercept, slopes[0].T]) == pytest.approx(exact)
-
-
-def test_demand_that_rises_with_price_is_projected_to_concave_revenue():
-    prices = np.random.default_rng(0).uniform(1, 8, (20, 2))
-    demand = fitted(prices, 1 + prices)
-    assert np.linalg.eigvalsh(demand.slopes + demand.slopes.mT).max() < 0
-    assert demand.at(prices.mean(axis=0))[0] == pytest.approx(1 + prices.mean(axis=0))
+def test_a_small_product_finds_its_price_beside_a_large_one():
+    assert play("uneven", "informed", 200).action["price"][100:].mean(axis=(0, 1)) == pytest.approx(
+        [5, 5], abs=0.2
+    )
 
 
 @pytest.mark.parametrize("label", [*LEARNERS, "fixed"])
@@ -151,6 +134,23 @@ def test_a_prior_is_used_only_while_its_error_is_under_the_tolerance():
         regret("degenerate", "informed", 400, e) for e in (0.0, 0.22, 0.23, 50)
     )
     assert exact < trusted < dropped == absurd
+
+
+def test_an_informed_pair_counts_as_the_observations_that_would_be_as_accurate():
+    prior = Prior(np.array([[2.0]]), np.array([[8.0]]), error=0.5)
+    learner = estimate_then_select(PRESETS["single"].seller(10, 1), prior, None, Tuning(tolerance=np.inf))
+    learner.observe({"price": np.array([[2.0]]), "demand": np.array([[3.0]]), "capacity": np.array([[45.0]])})
+    assert learner.regression.estimate().at(np.array([2.0])).item() == pytest.approx((4 * 8 + 3) / 5)
+
+
+@pytest.mark.parametrize(("demand", "offered"), [(1.2, True), (1.0, False)])
+def test_an_informed_learner_refuses_demand_below_the_papers_threshold(demand, offered):
+    # In the first of 100 periods that is 100^(-1/2) + 1, where an exponent of 1/4 would give 1.32.
+    prior = Prior(np.array([[9.0], [8.0]]), np.array([[demand], [demand + 1]]), error=0)
+    # With next to no capacity it posts the highest price, 9.
+    seller = PRESETS["single"].seller(100, 1)._replace(capacity=np.ones((1, 1)))
+    learner = estimate_then_select(seller, prior, None, Tuning(perturbation=1e-3))
+    assert learner.act()["offered"].item() == offered
 
 
 def test_no_informed_run_settles_on_a_wrong_model():

@@ -10,6 +10,7 @@ from scipy.signal import fftconvolve
 from scipy.special import ndtr, ndtri
 
 from pricelearn.config.section import Section
+from pricelearn.simulation.actions import keep_within, read_action
 from pricelearn.simulation.loop import Arrays, Outcome
 
 # A normal this many times wider than its bounds is uniform within them, to eight digits.
@@ -107,6 +108,10 @@ PRESETS = {
     },
     # On instances 1 to 3 the best wage is the very first one that DBS tries. Here it is not.
     "lopsided": Instance(demand=[150, -2.5], supply=[12, 1.2], max_price=55, noise_bound=10, noise_scale=5),
+    # With little noise, what a wage search loses is far more than a price's sampling error.
+    "quiet": Instance(demand=[150, -2.5], supply=[12, 1.2], max_price=55, noise_bound=2, noise_scale=1),
+    # The best price is the highest.
+    "capped": Instance(demand=[400, -3.5], supply=[10, 0.6], max_price=100, noise_bound=10, noise_scale=5),
 }
 
 
@@ -116,8 +121,15 @@ class Market:
     Feedback: the realised `revenue`. With `open_books`, which ECO needs, also `demand` and `supply`.
     """
 
-    def __init__(self, instance: Instance, rng: np.random.Generator, open_books: bool = False) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        rng: np.random.Generator,
+        open_books: bool = False,
+        replications: int | None = None,
+    ) -> None:
         self.instance, self.rng, self.open_books = instance, rng, open_books
+        self.replications = replications
         # E(x + the difference of the two noises)+, tabulated for the x at which it is not linear.
         edges, step = np.linspace(-instance.noise_bound, instance.noise_bound, 2002, retstep=True)
         masses = np.diff(instance.noise.cdf(edges))
@@ -145,7 +157,12 @@ class Market:
         return float(best[0]), float(best[1])
 
     def step(self, action: Arrays) -> Outcome:
-        price, wage = action["price"], action["wage"]
+        price = read_action(
+            action, "price", (self.replications,), self.instance.min_price, self.instance.max_price
+        )
+        wage = read_action(action, "wage", price.shape, 0, self.instance.max_price)
+        # A dither that takes the price below the wage is not the learner's fault.
+        keep_within("`wage`, which the price must cover,", wage, 0, action.get("planned_price", price))
         noise = self.instance.noise.draw(self.rng, (2, len(price)))
         books = {
             "demand": np.maximum(polyval(price, self.instance.demand) + noise[0], 0),
