@@ -52,7 +52,7 @@ class Context(BaseModel):
         if self.shelves:
             columns |= self.shelves.standing(table, place, own, self.pilot.curvature, whole=True)._asdict()
             self.shelves = self.shelves.weighing(rows, place.series).after(
-                table, place, own, self.prices.seen
+                table, rows, place, own, self.prices.seen
             )
         lift = self._with_spillover(rows, table, columns).lift(rows.price)
         found = self.memory.observe(place, sold, self.pilot.effect(rows, lift))

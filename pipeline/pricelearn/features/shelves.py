@@ -30,48 +30,45 @@ class Shelves(BaseModel):
 
     switching: dict[str, Effect] = {}  # by category
     spend: Array = np.zeros(0)  # mean revenue in a period
-    margin: Array = np.zeros(0)  # profit over revenue
+    cost: Array = np.zeros(0)  # the last known unit cost, over the reference price
     log_ratio: Array = np.zeros(0)  # of the last known price
     aisles: list[str] = []  # category and location; empty for a series that has ended
 
     def weighing(self, rows: Occasions, series: np.ndarray) -> Self:
-        """With the spend and margin of those series among `rows` that have none yet."""
+        """With the spend of those series among `rows` that have none yet."""
         count = np.bincount(series, minlength=len(self.spend))
-        revenue, cost = (
-            np.bincount(series, rows.sales * price, len(count)) for price in (rows.price, rows.unit_cost)
+        known, found = (
+            _padded(self.spend, len(count)),
+            np.bincount(series, rows.sales * rows.price, len(count)),
         )
-        found = {"spend": revenue / count.clip(1), "margin": 1 - cost / revenue.clip(1e-12)}
-        fresh = _padded(self.spend, len(count)) == 0
-        return self.model_copy(
-            update={
-                name: np.where(fresh, new, _padded(getattr(self, name), len(count)))
-                for name, new in found.items()
-            }
-        )
+        return self.model_copy(update={"spend": np.where(known > 0, known, found / count.clip(1))})
 
-    def after(self, table: pd.DataFrame, place: Place, own: np.ndarray, seen: np.ndarray) -> Self:
+    def after(
+        self, table: pd.DataFrame, rows: Occasions, place: Place, own: np.ndarray, seen: np.ndarray
+    ) -> Self:
         """With the prices of these rows. `seen` is each series' latest period, theirs included."""
         latest = np.flatnonzero(place.period == seen[place.series])
-        log_ratio = _padded(self.log_ratio, len(seen))
+        log_ratio, cost = _padded(self.log_ratio, len(seen)), _padded(self.cost, len(seen))
         aisles = np.array(self.aisles + [""] * (len(seen) - len(self.aisles)), dtype=object)
         log_ratio[place.series[latest]] = own[latest]
+        cost[place.series[latest]] = (rows.unit_cost / rows.reference)[latest]
         aisles[place.series[latest]] = _aisles(table.iloc[latest])
         aisles[seen <= seen.max() - _LIVE] = ""
-        return self.model_copy(update={"log_ratio": log_ratio, "aisles": aisles.tolist()})
+        return self.model_copy(update={"log_ratio": log_ratio, "cost": cost, "aisles": aisles.tolist()})
 
     def standing(
         self, table: pd.DataFrame, place: Place, own: np.ndarray, curvature: float, whole: bool
     ) -> Standing:
         """Unless the table is `whole`, as a log is, the live series that it lacks are on the shelf too."""
         size, shelves = max(len(self.spend), place.series.max() + 1), Pools(shelf_of(table))
-        spend, margin = _padded(self.spend, size), _padded(self.margin, size)
+        spend, cost = _padded(self.spend, size), _padded(self.cost, size)
         spend[spend == 0] = np.median(spend[spend > 0]) if spend.any() else 1
         once = 1 / Pools(shelves.number, place.series).size[:, None]
 
         def terms(series: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
-            return spend[series, None] * np.column_stack(
-                [np.ones(len(series)), np.exp(-curvature * log_ratio), margin[series]]
-            )
+            pull = np.exp(-curvature * log_ratio)
+            earning = pull * (1 - cost[series] * np.exp(-log_ratio))
+            return spend[series, None] * np.column_stack([np.ones(len(series)), pull, earning])
 
         present = once * terms(place.series, own)
         total = shelves.sum(present)

@@ -54,7 +54,7 @@ class Rivalry(NamedTuple):
     shelf: np.ndarray
     share: np.ndarray  # of the shelf's usual spend
     others: np.ndarray  # the sum of the other items' `pull`
-    earning: np.ndarray  # usual profit, as a share of the shelf's spend
+    earning: np.ndarray  # `pull` times margin: profit, as a share of the shelf's usual spend
     shelf_earning: np.ndarray  # the same for all its items, those with no row among them
 
     def pull(self, own: np.ndarray) -> np.ndarray:

@@ -144,7 +144,10 @@ class Choice:
         terms, rows = self.pricer.terms, self.rows
         if not (terms.encoder.outlook and rows.perishable.any()):
             return None
-        limits = terms.guardrails.limits(rows, terms.by_item[1][rows.item] * rows.reference[:, None])
+        # The programme itself keeps a markdown from being reversed.
+        limits = terms.guardrails.limits(
+            replace(rows, season=None), terms.by_item[1][rows.item] * rows.reference[:, None]
+        )
         ladder = limits.snap(limits.grid(LADDER) if limits.points is None else limits.points)
         rule = terms.guardrails.settings.markdowns_only
         return plan_seasons(self.pricer.demand, terms.encoder.outlook, rows, ladder, 1 + self._bonus, rule)

@@ -79,10 +79,13 @@ class Seasons(NamedTuple):
         path, price = np.full((len(price), len(self.stages)), np.nan), price.copy()
         for number, (rows, value, left) in enumerate(self.stages):
             ladder, point = plan.ladder[rows].double().numpy(), tensor(stock[rows])
-            allowed = (ladder <= price[rows, None] * (1 + 1e-6)) | (plan.value.shape[1] == 1)
-            rung = np.where(allowed, plan.at(value, point.clamp(min=1e-3)), -np.inf).argmax(axis=1)
-            each = np.arange(len(rows))
-            price[rows] = path[rows, number] = ladder[each, rung]
+            each, worth = np.arange(len(rows)), plan.at(value, point.clamp(min=1e-3))
+            rung = worth.argmax(axis=1)
+            wanted = ladder[each, rung]
+            if plan.value.shape[1] > 1:
+                wanted = np.minimum(wanted, price[rows])
+                rung = np.abs(ladder - wanted[:, None]).argmin(axis=1)
+            price[rows] = path[rows, number] = wanted
             stock[rows] = plan.at(left, point)[each, rung]
         return path
 

@@ -100,7 +100,7 @@ class Shelves:
 
     @cached_property
     def _absent(self) -> np.ndarray:
-        """What the shelf's items that have no row here are worth, at their usual margin."""
+        """What the shelf's items that have no row here are worth, at their last known prices."""
         rivalry, shelf, reference = self.rivalry, self.shelf, self.rows.reference
         share = shelf.sum(rivalry.share)
         if (share > 1 - 1e-5).all():
@@ -109,7 +109,6 @@ class Shelves:
             shelf.sum(reference * self.stakes.curves.lifted(np.zeros((len(share), 1))).demand(reference))
             / share
         )
-        earning = (
-            rivalry.shelf_earning - shelf.sum(rivalry.earning) + self.stakes.revenue_weight * (1 - share)
-        )
+        revenue = rivalry.others + self.pull - shelf.sum(self.pull)
+        earning = rivalry.shelf_earning - shelf.sum(rivalry.earning) + self.stakes.revenue_weight * revenue
         return spend * earning * np.exp(rivalry.switching * self.level)

@@ -80,10 +80,13 @@ def _competing(rng: np.random.Generator, rows: int, drift: float = 0.0) -> pd.Da
 
 def _switching(table: pd.DataFrame, price: np.ndarray) -> np.ndarray:
     """Shoppers move from an item to the others of its aisle, as far as it is dearer than they are."""
-    own, spend = _log_ratio(table, price), table["true_level"] * table["reference_price"]
-    shelf = [table[key] for key in ("category", "location", "date")]
-    index = (spend * own).groupby(shelf).transform("sum") / spend.groupby(shelf).transform("sum")
-    return constant_elasticity(table, price) * np.exp(-_SWITCHING * (own - index.to_numpy()))
+    appeal = np.exp(-_SWITCHING * _log_ratio(table, price))
+    spend, shelf = (
+        table["true_level"] * table["reference_price"],
+        [table[key] for key in ("category", "location", "date")],
+    )
+    usual = (spend * appeal).groupby(shelf).transform("sum") / spend.groupby(shelf).transform("sum")
+    return constant_elasticity(table, price) * appeal / usual.to_numpy()
 
 
 def _one_list(rng: np.random.Generator, rows: int) -> pd.DataFrame:
