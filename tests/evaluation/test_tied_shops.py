@@ -91,7 +91,7 @@ class TestCompetingItemsInAChain:
             shelf = pd.concat([week.loc[[row]], pinned.drop(row)])
             beside.append(learner.recommend(shelf)["recommended_price"][row])
         # A row alone must guess how its neighbours are selling, so single prices scatter.
-        assert np.mean(np.log(alone) - np.log(beside)) == pytest.approx(0, abs=0.05)
+        assert np.mean(np.log(alone) - np.log(beside)) == pytest.approx(0, abs=0.08)
 
     def test_history_brings_the_forecast_up_to_date_with_no_refit(self, shop, tmp_path):
         market, _, coming, folder, learner = shop

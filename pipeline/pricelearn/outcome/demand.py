@@ -16,6 +16,7 @@ from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.stack import tensor
 from pricelearn.outcome import counts
 from pricelearn.outcome.shapes import CURVES, Curve, Terms
+from pricelearn.outcome.thresholds import Thresholds
 
 LEVEL, SLOPE, SHAPE = 0, 1, 3  # among the heads that `law` unpacks
 _LOG_MEAN_LIMITS = (-15, 25)  # of what the likelihood can be computed for
@@ -49,6 +50,7 @@ class DemandSpec(Spec):
     curves: list[Curve]  # by variant
     blend: list[float]  # by variant: its weight in the log mean
     shape_blend: list[float] = []  # and in the log shape, where that differs
+    thresholds: Thresholds | None = None
     uses_stock: bool = False
     lasting: tuple[list[int], list[int]] | None = (
         None  # with history: the inputs and codes that a series keeps
@@ -158,17 +160,19 @@ class Curves:
 
     def elasticity(self, price: np.ndarray) -> np.ndarray:
         """Of uncensored demand, over one percent either side of one price a row."""
-        log_mean = self.law(np.outer(price, [0.99, 1.01])).log_mean.double().numpy()
+        log_mean = self.law(np.outer(price, [0.99, 1.01]), smooth=True).log_mean.double().numpy()
         return (log_mean[:, 1] - log_mean[:, 0]) / np.log(1.01 / 0.99)
 
     @torch.no_grad()
-    def law(self, price: np.ndarray) -> Law:
-        """The blend's law, as (rows, prices)."""
+    def law(self, price: np.ndarray, smooth: bool = False) -> Law:
+        """The blend's law, as (rows, prices). If `smooth`, without the drops at round prices."""
         price = price.reshape(len(self.rows), -1)
         ratio = tensor(price / self.rows.reference[:, None])
         log_shape = torch.zeros_like(ratio)
         log_mean = log_shape + tensor(self.rows.lift(price) if self.lift is None else self.lift)
         spec = self.model.spec
+        if spec.thresholds and not smooth:
+            log_mean += tensor(spec.thresholds.lift(price))
         for variant, (weight, in_shape) in enumerate(
             zip(spec.blend, spec.shape_blend or spec.blend, strict=True)
         ):

@@ -14,6 +14,7 @@ from pricelearn.networks.stack import tensor
 from pricelearn.networks.training import Examples, step_budget, train
 from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec, Law, Parameters
 from pricelearn.outcome.shapes import Curve
+from pricelearn.outcome.thresholds import find_thresholds
 
 Variant = tuple[bool, Curve]  # whether it has a perceptron, and its curve
 _VARIANTS: list[Variant] = [
@@ -41,6 +42,9 @@ def fit_demand(rows: Occasions, sizes: list[int], hidden: list[int], folds: int,
             _fit_variants(rows, sizes, hidden, folds, seed, _VARIANTS, uses_stock=True), rows, seed
         )
     model.spec.stock_forecast = forecast
+    rows = rows.take(rows.sample(_SCORED_ROWS, seed))
+    slopes = out_of_fold(model, rows, lambda member, chunk: member.at(chunk).elasticity(chunk.price))
+    model.spec.thresholds = find_thresholds(rows.price, _scores(model, rows), -float(np.median(slopes)))
     return model
 
 
@@ -99,6 +103,7 @@ def refit_demand(model: DemandModel, rows: Occasions, sizes: list[int], seed: in
     refitted = _fit_variants(rows, sizes, spec.hidden, 1, seed, variants, spec.uses_stock, steps)
     refitted.spec.blend = [spec.blend[variant] for variant in kept]
     refitted.spec.shape_blend = [spec.shape_blend[variant] for variant in kept]
+    refitted.spec.thresholds = spec.thresholds
     return refitted
 
 
@@ -174,21 +179,24 @@ def _stock_forecast(model: DemandModel, rows: Occasions, seed: int) -> tuple[flo
         return 0.0, 0.0
     rows = rows.take(rows.sample(_SCORED_ROWS, seed))
 
-    def laws(member: DemandModel, chunk: Occasions) -> dict[str, Parameters]:
-        curves, typical = (
-            member.at(chunk).lifted(np.zeros((len(chunk), 1))),
-            chunk.reference * member.spec.centre,
-        )
-        return {"logged": curves.parameters(chunk.price), "typical": curves.parameters(typical)}
+    def level(member: DemandModel, chunk: Occasions) -> np.ndarray:
+        return member.at(chunk).lifted(np.zeros((len(chunk), 1))).demand(chunk.reference * member.spec.centre)
 
-    found = out_of_fold(model, rows, laws)
-    log_mean, log_shape = (tensor(np.log(part)) for part in found["logged"])
-    _, *outcome = map(torch.from_numpy, _targets(rows, model.spec.unit))
-    log_mean.requires_grad_()
-    Law(log_mean, log_shape).loss(*outcome).sum().backward()
-    score = -np.asarray(log_mean.grad, dtype=float)
-    explained = np.column_stack([np.ones(len(rows)), np.log(found["typical"].mean), rows.numeric])
+    score = _scores(model, rows)
+    explained = np.column_stack([np.ones(len(rows)), np.log(out_of_fold(model, rows, level)), rows.numeric])
     surprise = np.log(rows.stock) - explained @ np.linalg.lstsq(explained, np.log(rows.stock))[0]
     terms = (score - score.mean()) * surprise
     information = np.square(terms).sum() + 1e-9
     return float(terms.sum() / information), float(terms.sum() / np.sqrt(information))
+
+
+def _scores(model: DemandModel, rows: Occasions) -> np.ndarray:
+    """The slope of each row's out-of-fold log-likelihood in its log mean."""
+
+    def law(member: DemandModel, chunk: Occasions) -> Parameters:
+        return member.at(chunk).lifted(np.zeros((len(chunk), 1))).parameters(chunk.price)
+
+    log_mean, log_shape = (tensor(np.log(part)) for part in out_of_fold(model, rows, law))
+    _, *outcome = map(torch.from_numpy, _targets(rows, model.spec.unit))
+    Law(log_mean.requires_grad_(), log_shape).loss(*outcome).sum().backward()
+    return -np.asarray(log_mean.grad, dtype=float)

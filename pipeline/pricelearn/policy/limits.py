@@ -34,6 +34,7 @@ class Limits:
     groups: Pools | None  # every row of a group has the limits of them all
     points: np.ndarray | None = None
     endings: list[float] | None = None
+    round_prices: float | None = None  # demand drops at each multiple of this
 
     @classmethod
     def open(cls, rows: int, decimals: int, groups: Pools | None) -> Self:

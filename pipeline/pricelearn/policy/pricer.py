@@ -136,7 +136,11 @@ class Choice:
 
     @cached_property
     def limits(self) -> Limits:
-        return self.pricer.terms.guardrails.limits(self.rows, self.support)
+        limits, drops = (
+            self.pricer.terms.guardrails.limits(self.rows, self.support),
+            self.pricer.demand.spec.thresholds,
+        )
+        return replace(limits, round_prices=drops.every) if drops else limits
 
     @cached_property
     def seasons(self) -> Seasons | None:

@@ -9,6 +9,7 @@ from pricelearn.policy.limits import Limits
 Profit = Callable[[np.ndarray], np.ndarray]
 
 _COARSE = 13
+_AROUND = np.arange(-7, 9)  # round prices on either side of the first peak found
 _FINE = np.array([-2, -1, 1, 2]) / 3
 
 
@@ -17,9 +18,11 @@ def best_price(profit: Profit, limits: Limits) -> np.ndarray:
     if limits.points is not None and limits.listed.all():
         return _best_of(profit, limits.snap(limits.points))
     peak = _peak(profit, limits)[:, None]
-    if not limits.listed.any():
+    if not limits.listed.any() and not limits.round_prices:
         return limits.snap(peak[:, 0])
     options = [limits.below(peak), limits.above(peak)]
+    if every := limits.round_prices:  # profit then has a peak just under each
+        options += [limits.below(every * (peak // every + _AROUND) - limits.coin), limits.grid(2)]
     return _best_of(
         profit, limits.snap(np.hstack(options if limits.points is None else [*options, limits.points]))
     )
