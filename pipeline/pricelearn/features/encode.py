@@ -92,7 +92,9 @@ class Encoder(BaseModel):
             recent, prices = self.context.inputs(rows, columns)
             numeric = np.hstack([rows.numeric, standardise(recent, self.scalers, len(rows))])
             supply = np.hstack([rows.supply, standardise(prices, self.supply_scalers, len(rows))])
-            rows = replace(rows, numeric=numeric, supply=supply)
+            rows = replace(
+                rows, numeric=numeric, supply=supply, recent=numeric.shape[1] - rows.numeric.shape[1]
+            )
         if self.clock:
             previous = np.where(np.isnan(given := _column(table, "current_price")), previous, given)
             rows = replace(

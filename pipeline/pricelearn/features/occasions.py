@@ -51,6 +51,7 @@ class Occasions:
     hours: Hours
     calendar: list[int]  # the columns of `numeric` that tell the date
     # What ties a row to others, where the log has it.
+    recent: int = 0  # how many of the last columns of `numeric` come from the context
     usual: Usual | None = None
     carry: Carry | None = None
     rivalry: Rivalry | None = None

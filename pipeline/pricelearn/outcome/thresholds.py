@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from pricelearn.pools import Pools
 
 _ROUND = (0.1, 0.5, 1.0, 5.0, 10.0, 50.0, 100.0, 1000.0)
-_TEETH = 4  # fewer cannot show that every round price has a drop, rather than one or two
-_CLEAR = 5.0  # standard errors, both between rows and between teeth
+_TEETH = 3  # fewer cannot show that every round price has a drop, rather than one or two
+_CLEAR = 4.0  # standard errors, both between rows and between teeth
 
 
 class Thresholds(BaseModel):
@@ -28,16 +28,22 @@ def find_thresholds(price: np.ndarray, score: np.ndarray, elasticity: float) -> 
     """By a score test. `score` is the slope of each row's out-of-fold log-likelihood in its log mean."""
     found, score = {}, score - score.mean()
     for every in _ROUND:
-        term, teeth = _tooth(price, every), Pools(np.floor(price / every + 1e-9))
-        term = term - teeth.mean(term)
-        terms, weight = term * score, np.square(term * score)
-        if weight.sum() ** 2 < _TEETH * (teeth.sum(weight) @ weight) or not weight.any():
+        # The test is of the jump alone, across each round price, so that a curve that fits badly cannot pass.
+        tooth, around = _tooth(price, every), Pools(np.round(price / every))
+        along, jump = price - around.mean(price), tooth - around.mean(tooth)
+        jump -= along * around.sum(along * jump) / (around.sum(along**2) + 1e-12)
+        terms, weight = jump * score, np.square(jump * score)
+        if weight.sum() < 1 or weight.sum() ** 2 < _TEETH * (around.sum(weight) @ weight):
             continue
-        drop = terms.sum() / weight.sum()
-        between = np.bincount(teeth.number, terms - drop * weight)
-        z_score = terms.sum() / np.sqrt(max(weight.sum(), between @ between))
-        if z_score > _CLEAR:
-            found[z_score] = Thresholds(every=every, drop=drop, elasticity=elasticity)
+        between = np.bincount(around.number, terms - weight * terms.sum() / weight.sum())
+        z_score, terms = (
+            terms.sum() / np.sqrt(max(weight.sum(), between @ between)),
+            (tooth - tooth.mean()) * score,
+        )
+        if z_score > _CLEAR and terms.sum() > 0:
+            found[z_score] = Thresholds(
+                every=every, drop=terms.sum() / (terms @ terms), elasticity=elasticity
+            )
     return found[max(found)] if found else None
 
 

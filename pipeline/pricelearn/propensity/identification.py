@@ -4,6 +4,7 @@ Boosted trees take out of price and of sales what the features explain. What is 
 vary, and what is left of sales must not rise with it. Nothing here forces demand to fall.
 """
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -70,6 +71,13 @@ def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identif
     slope = _Slope()
     if _varies(rows, priced, variation, experiment):
         slope = _slope(left, priced)
+        if rows.recent and not experiment and slope.z_score > -_CLEAR:
+            # Recent sales may explain a rise with price away, and leave no fall. It is a rise all the same.
+            plain = _unexplained(
+                replace(rows, numeric=rows.numeric[:, : -rows.recent]), np.ones(len(rows)), seed
+            )
+            if _slope(plain, priced).z_score > _CLEAR:
+                left, slope = plain, _slope(plain, priced)
         rising = _rising(left, slope)
         cause = "rising_demand"
         if slope.z_score <= _CLEAR or np.mean(~rising) >= _LUCKY_SHARE:
