@@ -9,7 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pricelearn.errors import InputError
+
 TEXT = pa.large_string()
+_DECIMAL_DIGITS = 38  # of a 128-bit decimal
+_INTEGER_DIGITS = 20  # of a 64-bit integer
+_EXACT_FLOATS = 2.0**53  # from here on, neighbouring whole numbers share a float
 
 
 def is_text(kind: pa.DataType) -> bool:
@@ -34,16 +39,18 @@ def to_arrow(values: pd.Series | Sequence[Any]) -> pa.Array:
         return pa.array(map(_cell_text, values), TEXT)
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()
-    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    return convert(array, _plain(array.type))
 
 
 def to_text(array: pa.Array) -> pa.Array:
     if pa.types.is_floating(array.type):
         array = pc.if_else(pc.is_nan(array), None, array)
     try:
-        return array.cast(TEXT)
+        text = array.cast(TEXT)
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
         return pa.array(map(_cell_text, array.to_pylist()), TEXT)
+    # Arrow writes a zero of ten decimal places as 0E-10.
+    return pc.replace_substring_regex(text, r"^0E-\d+$", "0") if pa.types.is_decimal(array.type) else text
 
 
 def to_floats(array: pa.Array) -> pa.Array:
@@ -63,7 +70,7 @@ def convert(array: pa.Array, kind: pa.DataType) -> pa.Array:
     if pa.types.is_timestamp(array.type) and array.type.tz and not getattr(kind, "tz", None):
         array = pc.local_timestamp(array)
     if kind == pa.float64() and is_number(array.type):
-        return to_floats(array)
+        return _exact_floats(array.cast(_plain(array.type)))
     if not is_text(kind):
         return array.cast(kind)
     text = to_text(array)
@@ -75,16 +82,46 @@ def convert(array: pa.Array, kind: pa.DataType) -> pa.Array:
 
 def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
     """A type that holds a column which several files store differently."""
-    plain = {kind.value_type if pa.types.is_dictionary(kind) else kind for kind in kinds} - {pa.null()}
+    plain = set(map(_plain, kinds)) - {pa.null()}
     if not plain or any(map(is_text, plain)):
         return TEXT
     if len(plain) == 1:
         return plain.pop()
     if all(map(pa.types.is_integer, plain)):
         return TEXT if pa.uint64() in plain else pa.int64()
+    if all(pa.types.is_integer(kind) or pa.types.is_decimal(kind) for kind in plain):
+        return _common_decimal([kind for kind in plain if pa.types.is_decimal(kind)])
     if all(is_number(kind) or pa.types.is_boolean(kind) for kind in plain):
         return pa.float64()
     return TEXT
+
+
+def _plain(kind: pa.DataType) -> pa.DataType:
+    """The type that holds the same values, and that Arrow can compute with."""
+    if pa.types.is_dictionary(kind):
+        return _plain(kind.value_type)
+    if pa.types.is_decimal(kind) and kind.bit_width < 128:
+        return pa.decimal128(kind.precision, kind.scale)
+    return kind
+
+
+def _common_decimal(kinds: Sequence[pa.DataType]) -> pa.DataType:
+    """A type that keeps every digit of these decimals, and of any integer."""
+    scale = max(0, *(kind.scale for kind in kinds))
+    digits = scale + max(_INTEGER_DIGITS, *(kind.precision - kind.scale for kind in kinds))
+    return pa.decimal128(digits, scale) if digits <= _DECIMAL_DIGITS else TEXT
+
+
+def _exact_floats(array: pa.Array) -> pa.Array:
+    floats = to_floats(array)
+    if not pa.types.is_floating(array.type):
+        too_long = array.filter(pc.greater_equal(pc.abs(floats), _EXACT_FLOATS))
+        if len(too_long):
+            raise InputError(
+                f"One file holds {too_long[0]} in a column that another stores as floating-point numbers, "
+                "which cannot tell such long codes apart. Export that column as text in every file."
+            )
+    return floats
 
 
 def _mixes_dates(values: pd.Series | Sequence[Any]) -> bool:
