@@ -16,11 +16,11 @@ from pricelearn.tables.delimited import DelimitedPart
 from pricelearn.tables.file import File
 from pricelearn.tables.frame import FramePart
 from pricelearn.tables.parquet import ParquetPart
-from pricelearn.tables.table import Part, Piece, Table
+from pricelearn.tables.table import Part, Piece, Skipped, Table
 from pricelearn.tables.workbook import WorkbookPart
 
 _PARQUET = (".parquet", ".parq", ".pq")
-_TABLES = (*_PARQUET, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TABLE_SUFFIXES = (*_PARQUET, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _BOOKKEEPING = re.compile(r"\.|~\$|_[^=]*$")  # .crc files, Excel's locks, _SUCCESS, _temporary/
 
@@ -52,33 +52,35 @@ def _local(source: str | Path) -> tuple[AbstractFileSystem, str]:
     return LocalFileSystem(), Path(source).expanduser().absolute().as_posix()
 
 
-def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[str, list[File], list[str]]:
+def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[str, list[File], Skipped]:
     """The folder that the search starts from, the table's files in order of name, and the other files."""
     # What exists is taken literally, so a folder called `sales [old]` is no glob.
     root = path = path.rstrip("/")
     while "/" in root and not system.isdir(root):
         root = root.rpartition("/")[0]
     if system.isfile(path):
-        return root, [File(system, path)], []
+        return root, [File(system, path)], {}
     wanted = path[len(root) + 1 :] or (pattern and f"**/{pattern}")
     found = system.glob(f"{glob.escape(root)}/{wanted}") if wanted else [root]
     paths = {inner for outer in found for inner in (system.find(outer) if system.isdir(outer) else [outer])}
-    files = [
-        File(system, name)
-        for name in sorted(paths)
-        if not any(_BOOKKEEPING.match(step) for step in _below(root, name))
-    ]
+    unmatched = set(system.find(root)) - paths if pattern and path == root else set()
+    paths, unmatched = (
+        {name for name in names if not any(map(_BOOKKEEPING.match, _below(root, name)))}
+        for names in (paths, unmatched)
+    )
+    files = [File(system, name) for name in sorted(paths)]
     named = PurePosixPath(wanted or "").suffix.lower()
     tables = [file for file in files if _is_table(file) or (named and file.path.lower().endswith(named))]
     # A text file beside other tables is more likely their read-me than one of them.
     tables = tables or [file for file in files if file.path.lower().endswith(".txt")]
-    others = {file.path for file in files} - {file.path for file in tables}
-    return root, tables, ["/".join(_below(root, name)) for name in sorted(others)]
+    others = {"are not tables": paths - {file.path for file in tables}, "`input.pattern` excludes": unmatched}
+    skipped = {why: ["/".join(_below(root, name)) for name in sorted(names)] for why, names in others.items()}
+    return root, tables, {why: names for why, names in skipped.items() if names}
 
 
 def _is_table(file: File) -> bool:
     if PurePosixPath(file.path).suffix:
-        return file.path.lower().endswith(_TABLES)
+        return file.path.lower().endswith(TABLE_SUFFIXES)
     return file.start(4) == b"PAR1"  # Athena and Hive give their files no suffix
 
 

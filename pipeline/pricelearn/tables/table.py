@@ -17,6 +17,7 @@ from pricelearn.tables.arrays import TEXT, common_type, convert
 from pricelearn.tables.names import fold, listed
 
 BATCH_ROWS = 250_000
+Skipped = dict[str, list[str]]  # a folder's files that are not read, under the reason
 
 
 class Part(ABC):
@@ -57,10 +58,11 @@ class Table:
     """The rows of `pieces` in order, under the union of their columns."""
 
     def __init__(
-        self, name: str, pieces: Sequence[Piece], settings: Input, skipped: Sequence[str] = ()
+        self, name: str, pieces: Sequence[Piece], settings: Input, skipped: Skipped | None = None
     ) -> None:
         self.name = name
-        self._notes = {f"left out files that are not tables: {listed(skipped, most=5)}"} if skipped else set()
+        self.skipped = skipped or {}
+        self._notes = {f"left out files that {why}: {listed(of, most=5)}" for why, of in self.skipped.items()}
         self.pieces = pieces
         self.settings = settings
         self.header = pieces[0].part.header
