@@ -23,6 +23,7 @@ from pricelearn.config.learning import (
 from pricelearn.config.section import Section
 from pricelearn.config.simulate import Simulate
 from pricelearn.errors import InputError
+from pricelearn.files import located
 
 FORMAT = 1
 Model = TypeVar("Model", bound=BaseModel)
@@ -62,7 +63,7 @@ def load_config(path: Path) -> Config:
     config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
     if config.input.path is None or "://" in config.input.path:
         return config
-    return config.reading(path.absolute().parent / Path(config.input.path).expanduser())
+    return config.reading(located(path.absolute().parent, config.input.path))
 
 
 def read_yaml(path: Path) -> Any:
