@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from pricelearn.config.section import Section
 
@@ -72,6 +72,23 @@ class Evaluate(Section):
 class Track(Section):
     experiment: str = "pricelearn"
     register_as: str | None = None
+
+    # MLflow's own rules, which it would apply only after everything is fitted.
+    @field_validator("experiment", "register_as")
+    @classmethod
+    def _sized(cls, name: str | None) -> str | None:
+        if name is not None and not (name.strip() and len(name) <= 256):
+            raise ValueError("give a name of 1 to 256 characters")
+        return name
+
+    @field_validator("register_as")
+    @classmethod
+    def _registrable(cls, name: str | None) -> str | None:
+        if name and ("/" in name or ":" in name or name == "." or name.startswith("..")):
+            raise ValueError(
+                "MLflow takes no name with `/` or `:`, or that starts with dots; try shop-prices"
+            )
+        return name
 
 
 class Compute(Section):
