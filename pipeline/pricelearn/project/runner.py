@@ -7,7 +7,7 @@ from pathlib import Path
 from pricelearn.config import Config
 from pricelearn.project.graph import STAGES, between
 from pricelearn.project.workspace import open_workspace
-from pricelearn.stages.files import SIMULATED
+from pricelearn.stages.files import SIMULATED, is_simulated
 
 Progress = Callable[[list[str]], Iterable[str]]
 
@@ -24,7 +24,7 @@ def run_and_publish(names: list[str], config: Config, out: Path, progress: Progr
 
 def run_through(last: str, config: Config, out: Path, progress: Progress = iter) -> None:
     """From the start, which is `simulate` only if the configuration asks for a generated log."""
-    first, path = "ingest", config.input.path
-    if "simulate" in config.model_fields_set and (path is None or Path(path).match(SIMULATED)):
+    first = "ingest"
+    if is_simulated(config):
         first, config = "simulate", config.reading(out.absolute() / SIMULATED)
     run_and_publish(between(first, last), config, out, progress)

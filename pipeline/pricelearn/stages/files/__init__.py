@@ -8,6 +8,7 @@ import fsspec
 import pandas as pd
 import pyarrow.parquet as pq
 
+from pricelearn.config import Config
 from pricelearn.files import read_json
 from pricelearn.logs.reading import Account
 
@@ -34,6 +35,12 @@ class Workspace(Protocol):
     def output(self, name: str) -> Path: ...
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]: ...
+
+
+def is_simulated(config: Config) -> bool:
+    """Whether the log is the one that the `simulate` stage writes."""
+    path = config.input.path
+    return "simulate" in config.model_fields_set and (path is None or Path(path).match(SIMULATED))
 
 
 def load_account(workspace: Workspace) -> Account:
