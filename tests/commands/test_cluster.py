@@ -1,5 +1,8 @@
+import os
+import signal
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -28,6 +31,24 @@ from support import (
 LOCAL_ONLY = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
+@contextmanager
+def cluster(folder, names):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(
+            background("dask", "scheduler", "--port", port, *LOCAL_ONLY, cwd=folder)
+        )
+        start = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOCAL_ONLY)
+        workers = {
+            name: stack.enter_context(background(*start, "--name", name, cwd=folder)) for name in names
+        }
+        wait_until(lambda: listening(port), scheduler)
+        client = stack.enter_context(Client(address, set_as_default=False))
+        client.wait_for_workers(len(names), timeout=120)
+        yield client, scheduler, workers
+
+
 def run(log, out, scheduler):
     sections = {
         "input": {"path": str(log)},
@@ -46,21 +67,9 @@ def test_two_workers_give_the_in_process_prices_though_one_is_killed(tmp_path):
     table, log = shop_log(days=100), tmp_path / "log.parquet"
     departments = {"007": "a", "=1+1": "b", "fixed": "c"}
     table.assign(department=table["sku"].map(departments).fillna("large")).to_parquet(log)
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
-    with ExitStack() as stack:
-        thread = stack.enter_context(ThreadPoolExecutor(1))
-        scheduler = stack.enter_context(
-            background("dask", "scheduler", "--port", port, *LOCAL_ONLY, cwd=tmp_path)
-        )
-        start = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOCAL_ONLY)
-        workers = {
-            name: stack.enter_context(background(*start, "--name", name, cwd=tmp_path)) for name in "ab"
-        }
-        expected = run(log, tmp_path / "local", "local")
-        wait_until(lambda: listening(port), scheduler)
-        client = stack.enter_context(Client(address, set_as_default=False))
-        client.wait_for_workers(2, timeout=120)
+    expected = run(log, tmp_path / "local", "local")
+    with ThreadPoolExecutor(1) as thread, cluster(tmp_path, "ab") as (client, scheduler, workers):
+        address = client.scheduler.address
         (victim,) = (
             key for key, worker in client.scheduler_info()["workers"].items() if worker["name"] == "a"
         )
@@ -74,6 +83,21 @@ def test_two_workers_give_the_in_process_prices_though_one_is_killed(tmp_path):
     gain = read_metrics(tmp_path / "local")["gain"]
     assert gain["low"] < true_gain(tmp_path / "local", table) < gain["high"]
     assert read_json(tmp_path / "local/data/segments/plan.json")["members"] == [["large"], ["a", "b", "c"]]
+
+
+@pytest.mark.parametrize(
+    ("victim", "message"),
+    [("worker", "no workers.*`dask worker"), ("scheduler", "stopped answering.*`local`")],
+)
+def test_a_cluster_that_dies_during_a_task_is_a_clear_error(tmp_path, victim, message):
+    with cluster(tmp_path, "a") as (client, scheduler, workers):
+        compute = Compute(scheduler=client.scheduler.address, timeout=3)
+        client.close()
+        with pytest.raises(FileNotFoundError):  # a task's own error is not the cluster's
+            task_map(os.stat, [tmp_path / "absent"], compute)
+        kill = partial(os.kill, (scheduler if victim == "scheduler" else workers["a"]).pid)
+        with pytest.raises(InputError, match=message):
+            task_map(kill, [signal.SIGKILL], compute)
 
 
 def test_an_unreachable_scheduler_is_a_clear_error():
