@@ -6,7 +6,7 @@ export MLFLOW_DISABLE_TELEMETRY := true
 # The install compiles nothing, so each library is compiled once, on first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint mlflow pipeline
+.PHONY: run test test-lowest lint mlflow pipeline
 
 # DVC refuses a dvc.lock that git ignores, and a run's hashes belong to one machine. So an empty one is
 # committed, and git is told to overlook its changes.
@@ -17,6 +17,10 @@ run: .venv/installed
 test: lint
 	$(BIN)/pytest -n auto --dist loadgroup
 
+# The tests again, with each direct dependency at its lower bound. TESTS narrows them.
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest $(TESTS)
+
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -24,7 +28,7 @@ lint: .venv/installed
 	$(BIN)/lint-imports
 
 mlflow: .venv/installed
-	$(BIN)/mlflow server --backend-store-uri sqlite:///mlflow.db --host 127.0.0.1 --workers 1
+	$(BIN)/pricelearn mlflow
 
 # After a change to the stage graph, or to what a stage imports.
 pipeline: .venv/installed
@@ -33,4 +37,10 @@ pipeline: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
+	touch $@
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python scripts/print_lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --quiet --no-compile -c .venv-lowest/constraints.txt -e '.[dev]'
 	touch $@
