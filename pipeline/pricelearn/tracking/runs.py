@@ -1,7 +1,6 @@
 """One MLflow run for a pipeline run, with a nested run for each candidate under the same metric names."""
 
 import logging
-import os
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,28 +8,44 @@ from typing import Any
 
 import mlflow
 import sqlalchemy
+from filelock import FileLock
 
-from pricelearn.config import Config
+from pricelearn.errors import InputError
 from pricelearn.evaluation.scores import POLICY
 from pricelearn.evaluation.verdict import Estimates, Evaluation
 from pricelearn.tracking.serving import log_policy
+from pricelearn.tracking.store import Store
 
 
-def connect(root: Path, experiment: str) -> None:
-    """Use the store that MLFLOW_TRACKING_URI names, or else mlflow.db in `root`."""
+def connect(store: Store | str, experiment: str) -> None:
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     logging.getLogger("alembic").setLevel(logging.ERROR)
-    uri = os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{(root / 'mlflow.db').as_posix()}"
-    if uri.startswith(("postgresql", "mysql", "mssql")):
-        sqlalchemy.create_engine(uri).connect().close()  # MLflow would keep trying for minutes
+    if isinstance(store, str):
+        if store.startswith(("postgresql", "mysql", "mssql")):
+            sqlalchemy.create_engine(store).connect().close()  # MLflow would keep trying for minutes
+        _enter(store, experiment, None)
+        return
+    store.database.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(f"{store.database}.lock"):  # MLflow makes a new store's tables without one
+        store.follow_folder()
+        _enter(store.uri, experiment, store.artifacts.as_uri())
+
+
+def _enter(uri: str, experiment: str, artifacts: str | None) -> None:
     mlflow.set_tracking_uri(uri)
-    if uri.startswith("sqlite") and mlflow.get_experiment_by_name(experiment) is None:
-        mlflow.create_experiment(experiment, artifact_location=(root / "mlartifacts").as_uri())
+    found = mlflow.get_experiment_by_name(experiment)
+    if found is None and artifacts:
+        mlflow.create_experiment(experiment, artifact_location=artifacts)
+    if found and found.lifecycle_stage == "deleted":
+        raise InputError(
+            f"The MLflow experiment `{experiment}` was deleted. Every output is saved. Choose another "
+            f"`track.experiment`, or run `mlflow experiments restore -x {found.experiment_id}`."
+        )
     mlflow.set_experiment(experiment)
 
 
 def log_run(
-    config: Config,
+    settings: Mapping[str, Any],
     evaluation: Evaluation,
     metrics: Mapping[str, Any],
     tags: Mapping[str, str],
@@ -39,12 +54,7 @@ def log_run(
 ) -> dict[str, str]:
     """Every key is ours. Names from the user's data appear only in values."""
     with mlflow.start_run(tags={**tags, "verdict": evaluation.verdict}) as run:
-        mlflow.log_params(
-            {
-                key: str(value)[:500]
-                for key, value in _flat(config.model_dump(exclude={"simulate": {"instance"}}), ".")
-            }
-        )
+        mlflow.log_params({key: str(value)[:500] for key, value in _flat(settings, ".")})
         numbers = {key: value for key, value in _flat(metrics, "_") if isinstance(value, int | float)}
         mlflow.log_metrics(
             numbers | (_metrics(evaluation.candidates[POLICY]) if POLICY in evaluation.candidates else {})
@@ -54,7 +64,7 @@ def log_run(
         with warnings.catch_warnings():
             # An example would put the user's rows in the model.
             warnings.filterwarnings("ignore", ".*input example")
-            model_uri = log_policy(policy, config.track.register_as)
+            model_uri = log_policy(policy, settings["track"]["register_as"])
         for name, found in evaluation.candidates.items():
             if name != POLICY:
                 with mlflow.start_run(run_name=name, nested=True, tags={**tags, "candidate": name}):

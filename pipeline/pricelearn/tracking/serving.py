@@ -12,6 +12,7 @@ from pricelearn.logs.parse import AFTERWARDS
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import open_table
+from pricelearn.tracking.wire import adapt_server
 
 _PIPELINE_ONLY = ("dvc", "jinja2", "matplotlib", "rich", "scikit-survival", "typer")
 
@@ -26,6 +27,7 @@ class PricingModel:
 
 
 def _load_pyfunc(path: str) -> PricingModel:
+    adapt_server()
     return PricingModel(SavedPolicy.load(Path(path)))
 
 
