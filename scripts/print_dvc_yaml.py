@@ -4,7 +4,7 @@ import grimp
 from ruamel.yaml.scalarstring import PlainScalarString
 
 from pricelearn.project.graph import STAGES
-from pricelearn.project.pipeline import pipeline_text
+from pricelearn.project.pipeline import repository_pipeline
 
 
 def parts_of(stage: str, imports: grimp.ImportGraph) -> list[str]:
@@ -23,4 +23,4 @@ if __name__ == "__main__":
     code = {stage: [paths[part] for part in parts[stage]] for stage in STAGES}
     print("# Written by `make pipeline` from pipeline/pricelearn/project/graph.py.")
     print("# Among a stage's deps, *name is the code that is marked &name here.")
-    print(pipeline_text(list(STAGES), code, vars=[{"code": list(paths.values())}]), end="")
+    print(repository_pipeline(code, vars=[{"code": list(paths.values())}]), end="")

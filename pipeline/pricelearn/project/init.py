@@ -1,7 +1,5 @@
 """Start a DVC project for a user's log."""
 
-import glob
-import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,61 +8,32 @@ from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
 from pricelearn.logs.guess import guess_columns
-from pricelearn.project.graph import STAGES
-from pricelearn.project.pipeline import pipeline_text, yaml_text
+from pricelearn.project.pipeline import project_pipeline, yaml_text
+from pricelearn.project.placing import place_log, plain_path
 from pricelearn.tables import open_table
-
-_RAW = "data/raw"
-_IGNORED = "/data/\n/models/\n/reports/\n/dvc_plots/\n/mlartifacts/\n/mlflow.db*\n/.pricelearn/\n"
 
 
 def create_project(folder: Path, data: str) -> Config:
+    folder, data = folder.expanduser(), plain_path(data)
     for name in ("params.yaml", "dvc.yaml"):
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists, and is left as it is. Choose another folder.")
     columns = guess_columns(open_table(data, Input()))
-    config = Config(input=_place_data(folder, data), columns=columns)
+    config = Config(input=place_log(folder, data), columns=columns)
     _start_dvc(folder)
     files = {
-        ".gitignore": _IGNORED,
-        "dvc.yaml": pipeline_text([name for name in STAGES if name != "simulate"], {}),
+        "dvc.yaml": project_pipeline(),
         "params.yaml": yaml_text(config.model_dump(mode="json", exclude={"simulate"})),
     }
     for name, text in files.items():
-        if not (folder / name).exists():
-            with atomic(folder / name) as path:
-                path.write_text(text, encoding="utf-8")
+        with atomic(folder / name) as path:
+            path.write_text(text, encoding="utf-8")
     return config
-
-
-def _place_data(folder: Path, data: str) -> Input:
-    """Always a folder, so that DVC notices a file added to it. A single file is copied into the project."""
-    if "://" in data:
-        return Input(path=data)
-    source, pattern = Path(data).expanduser().resolve(), None
-    if source.is_file():
-        copy = folder / _RAW / source.name
-        if copy.exists() and not copy.samefile(source):
-            raise InputError(f"{copy} already exists, and is left as it is. Move it, or give it as `--data`.")
-        if not copy.exists():
-            with atomic(copy) as path:
-                shutil.copyfile(source, path)
-        return Input(path=_RAW, pattern=f"*{glob.escape(source.suffix)}")
-    if not source.exists():
-        root = next(parent for parent in source.parents if parent.is_dir())
-        source, pattern = root, source.relative_to(root).as_posix()
-    project = folder.resolve()
-    if source in (project, *project.parents, project / "data"):
-        raise InputError(
-            f"{source} would hold the project's outputs too. Move the log's files to {folder / _RAW}."
-        )
-    return Input(path=Path(os.path.relpath(source, project)).as_posix(), pattern=pattern)
 
 
 def _start_dvc(folder: Path) -> None:
     from dvc.repo import Repo
 
-    folder.mkdir(parents=True, exist_ok=True)
     if (folder / ".dvc").exists():
         return
     has_git = shutil.which("git") is not None

@@ -1,12 +1,13 @@
 """dvc.yaml, written from the stage graph."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedSeq
 
+from pricelearn.project import stamps
 from pricelearn.project.graph import STAGES
 from pricelearn.stages import files as at
 
@@ -16,19 +17,33 @@ _PLOTS = {
 }
 
 
-def pipeline_text(names: Sequence[str], code: Mapping[str, list[str]], **preamble: Any) -> str:
-    """For these stages. `code` has each one's source folders, where they are in the project."""
-    stages = {}
-    for name in names:
-        stage = STAGES[name]
-        lists = {
-            "deps": [*["${input.path}"] * (name == "ingest"), *stage.reads, *code.get(name, [])],
-            "params": stage.params,
-            # DVC deletes a stage's outputs before it runs, and a failed run must leave the last policy.
-            "outs": [{out: {"persist": True}} if out == at.POLICY else out for out in stage.writes],
-        }
-        stages[name] = {"cmd": f"pricelearn stage {name} params.yaml"}
-        stages[name] |= {key: _inline(values) for key, values in lists.items() if values}
+def repository_pipeline(code: Mapping[str, list[str]], **preamble: Any) -> str:
+    """`code` has each stage's source folders."""
+    stages = {name: _stage(name, "${input.path}", code[name]) for name in STAGES}
+    return _pipeline(stages, **preamble)
+
+
+def project_pipeline() -> str:
+    """For `init`. The code is installed elsewhere and the log may be, so their stamps stand for them."""
+    outs = _inline([stamps.CODE, stamps.LOG])
+    stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
+    stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in STAGES if name != "simulate"}
+    return _pipeline({"stamp": stamp, **stages})
+
+
+def _stage(name: str, log: str, code: list[str]) -> dict[str, Any]:
+    stage = STAGES[name]
+    lists = {
+        "deps": [*[log] * (name == "ingest"), *stage.reads, *code],
+        "params": stage.params,
+        # DVC deletes a stage's outputs before it runs, and a failed run must leave the last policy.
+        "outs": [{out: {"persist": True}} if out == at.POLICY else out for out in stage.writes],
+    }
+    command = {"cmd": f"pricelearn stage {name} params.yaml"}
+    return command | {key: _inline(values) for key, values in lists.items() if values}
+
+
+def _pipeline(stages: Mapping[str, Any], **preamble: Any) -> str:
     plots = [{path: plot} for path, plot in _PLOTS.items()]
     return yaml_text({**preamble, "stages": stages, "metrics": _inline([at.METRICS]), "plots": plots})
 
