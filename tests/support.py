@@ -1,18 +1,21 @@
 """Logs with known truth, and ways to run the product, for the offline learner's tests."""
 
+import io
 import json
 import os
 import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pricelearn import cli
 from pricelearn.config import Config, Simulate
 from pricelearn.features.encode import Encoder
 from pricelearn.features.prepare import prepare
@@ -117,6 +120,13 @@ def command(*words, status=0, cwd=None, **environment):
 
 def pricelearn(*words, **options):
     return command("pricelearn", *words, **options)
+
+
+def in_process(*words):
+    """The command, without a new process's imports. Bad input raises, and no variable outlasts it."""
+    with mock.patch.dict(os.environ), redirect_stdout(io.StringIO()) as printed:
+        cli.app([*map(str, words)], standalone_mode=False)
+    return printed.getvalue()
 
 
 def commit_all(folder):

@@ -10,7 +10,7 @@ from pricelearn.project.graph import between
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.workspace import open_workspace
 from pricelearn.stages import report
-from support import background, pricelearn, wait_until
+from support import background, in_process, pricelearn, wait_until, write_config
 
 
 def contents(out):
@@ -30,7 +30,9 @@ def test_a_killed_run_changes_nothing_and_its_rerun_gives_the_same_result(shop, 
     assert contents(out) == before
     (out / ".pricelearn/scratch/data/segments/009.parquet").write_text("half written")
     (out / "models/policy/weights-old.safetensors").write_text("of an earlier policy")
-    run_and_publish(between("ingest", "report"), load_config(shop / "params.yaml"), out)
+    run_and_publish(
+        ["ingest", "split", "refit", "recommend", "report"], load_config(shop / "params.yaml"), out
+    )
     assert contents(out) == before
 
 
@@ -46,6 +48,18 @@ def test_a_run_that_fails_late_leaves_the_previous_policy(shop, out, monkeypatch
 def test_a_second_run_into_one_folder_is_refused(shop, tmp_path):
     with open_workspace(tmp_path, Compute()):
         assert "Another run" in pricelearn("run", shop / "params.yaml", "--out", tmp_path, status=2)
+
+
+def test_a_stage_on_another_versions_outputs_says_what_to_run(shop, out):
+    (out / "reports/evaluation.json").write_text('{"evaluation": {"verdict": "adopt"}}')
+    with pytest.raises(InputError, match="dvc repro --force"):
+        in_process("stage", "report", shop / "params.yaml", "--out", out)
+
+
+def test_a_name_that_the_console_cannot_show_is_escaped(tmp_path):
+    (tmp_path / "log.csv").write_text("価格,sales\n1,2\n", encoding="utf-8")
+    config = write_config(tmp_path, input={"path": "log.csv"}, columns={"price": "価格", "sales": "sales"})
+    assert r"\u4fa1\u683c" in pricelearn("check", config, "--out", tmp_path, PYTHONIOENCODING="cp1252")
 
 
 def test_a_stage_without_its_inputs_says_what_to_run(shop, tmp_path):

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from pricelearn.cli import benchmarking, pricing, running, simulating, starting
+from pricelearn.cli import benchmarking, browsing, collector, console, pricing, running, simulating, starting
 from pricelearn.errors import InputError
 
 app = typer.Typer(
@@ -21,12 +21,17 @@ for command in (
     pricing.evaluate,
     simulating.simulate,
     benchmarking.benchmark,
+    browsing.mlflow,
     running.stage,
+    running.stamp,
+    running.pipeline,
 ):
     app.command()(command)
 
 
 def main() -> None:
+    collector.overlook_imports()
+    console.escape_unprintable()
     try:
         app()
     except (InputError, OSError) as error:

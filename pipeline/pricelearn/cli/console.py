@@ -1,6 +1,8 @@
 """What the commands print."""
 
+import io
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +10,12 @@ from typing import Any
 
 from pricelearn.errors import InputError
 from pricelearn.wording import amount, decision
+
+
+def escape_unprintable() -> None:
+    """Show a character that the console's code page lacks by its number, as Python does for errors."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def say(*lines: str) -> None:

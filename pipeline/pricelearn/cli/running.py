@@ -11,13 +11,12 @@ def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run every stage, from the log to prices and a report."""
     from pricelearn.config import load_config
     from pricelearn.files import read_json
-    from pricelearn.logs.reading import Account
     from pricelearn.project.runner import run_through
     from pricelearn.stages import files as at
 
     with console.progress() as progress:
         run_through("track", load_config(config), out, progress)
-    console.say(*Account.model_validate(read_json(out / at.INGESTED)).summary())
+    _show_account(out)
     checks = read_json(out / at.EVALUATION)["evaluation"]["diagnostics"]
     console.show_verdict(read_json(out / at.METRICS), checks)
     console.say(f"Report: {out / at.REPORT}", f"Policy: {out / at.POLICY}")
@@ -25,10 +24,45 @@ def run(config: ConfigPath, out: OutFolder = Path()) -> None:
 
 def stage(name: str, config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run one stage on the outputs of those before it, as dvc.yaml does."""
+    from pydantic import ValidationError
+
     from pricelearn.config import load_config
     from pricelearn.project.graph import STAGES
     from pricelearn.project.runner import run_and_publish
 
     if name not in STAGES:
         raise InputError(f"There is no stage `{name}`. Choose from: {', '.join(STAGES)}.")
-    run_and_publish([name], load_config(config), out)
+    try:
+        run_and_publish([name], load_config(config), out)
+    except ValidationError as error:
+        raise InputError(
+            f"`{name}` cannot use its inputs. If another version of pricelearn saved them, run every stage "
+            f"again with `dvc repro --force` or `pricelearn run`. The cause: {str(error)[:300]}"
+        ) from None
+    if name == "ingest":
+        _show_account(out)
+
+
+def stamp(config: ConfigPath, out: OutFolder = Path()) -> None:
+    """Note which log and which pricelearn are in use, for DVC to tell when either changes."""
+    from pricelearn.config import load_config
+    from pricelearn.project.stamps import write_stamps
+    from pricelearn.tracking.store import Store
+
+    Store.of(out).follow_folder()  # in a project that was only moved, DVC runs nothing after this
+    write_stamps(load_config(config), out)
+
+
+def pipeline() -> None:
+    """Print the dvc.yaml that `init` writes, to bring an older project's up to date."""
+    from pricelearn.project.pipeline import project_pipeline
+
+    print(project_pipeline(), end="")
+
+
+def _show_account(out: Path) -> None:
+    from pricelearn.files import read_json
+    from pricelearn.logs.reading import Account
+    from pricelearn.stages.files import INGESTED
+
+    console.say(*Account.model_validate(read_json(out / INGESTED)).summary())
