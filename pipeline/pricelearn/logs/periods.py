@@ -71,7 +71,7 @@ class Gaps:
             # A shop that never opens on Sundays is not missing them. Day zero was a Thursday.
             weekdays = np.bincount((days.astype(int) + 3) % 7, minlength=7) > 0
         if step == 1:
-            periods = np.busday_count(before, after, weekmask=weekdays)
+            periods = np.busday_count(before, after, weekmask=weekdays.tolist())
         else:
             periods = np.round(apart / (30.44 if step == _MONTH else step)).astype(int)
         gap = periods > 1
@@ -81,7 +81,7 @@ class Gaps:
         start = np.repeat(self.start, self.length)
         ahead = np.arange(len(start)) - np.repeat(np.cumsum(self.length) - self.length, self.length) + 1
         if self.step == 1:
-            return np.busday_offset(start, ahead, weekmask=self.weekdays)
+            return np.busday_offset(start, ahead, weekmask=self.weekdays.tolist())
         if self.step != _MONTH:
             return start + ahead * np.timedelta64(self.step, "D")
         month = start.astype("datetime64[M]")
