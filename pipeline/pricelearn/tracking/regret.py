@@ -9,13 +9,14 @@ import mlflow
 import pandas as pd
 
 from pricelearn.tracking.runs import connect
+from pricelearn.tracking.store import chosen_store
 
 EXPERIMENT = "pricelearn-benchmark"
 
 
 def log_contest(root: Path, settings: Mapping[str, Any], curves: pd.DataFrame, files: list[Path]) -> str:
     """The id of a run with the files, and a nested run for each learner under the same metric names."""
-    connect(root.resolve(), EXPERIMENT)
+    connect(chosen_store(root), EXPERIMENT)
     with mlflow.start_run(run_name=settings["problem"]) as run:
         mlflow.log_params(dict(settings))
         for file in files:

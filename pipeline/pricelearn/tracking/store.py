@@ -65,7 +65,7 @@ class Store:
         return location if stayed_behind else here.as_uri()
 
 
-def chosen_store(folder: Path, relative_to: Path) -> Store | str:
+def chosen_store(folder: Path, relative_to: Path = Path()) -> Store | str:
     """The store in `folder`, unless MLFLOW_TRACKING_URI names another. One that is no file is its URI."""
     own, named = Store.of(folder), os.environ.get("MLFLOW_TRACKING_URI")
     if not named:
