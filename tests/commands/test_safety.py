@@ -65,3 +65,10 @@ def test_a_name_that_the_console_cannot_show_is_escaped(tmp_path):
 def test_a_stage_without_its_inputs_says_what_to_run(shop, tmp_path):
     with pytest.raises(InputError, match="Run the stages before"):
         run_and_publish(["policy"], load_config(shop / "params.yaml"), tmp_path)
+
+
+def test_a_policy_that_replaced_another_is_what_the_next_batch_reads(out):
+    with open_workspace(out, Compute()) as workspace:
+        shutil.copytree(out / "models/policy", workspace.output("models/policy"))
+        workspace.publish(["models/policy"])
+        assert (workspace.input("models/policy") / "manifest.json").is_file()

@@ -85,3 +85,4 @@ def _replace_policy(source: Path, target: Path) -> None:
     for old in target.glob("*.safetensors"):
         if source / old.name not in files:
             old.unlink()
+    source.rmdir()  # or a later stage would take it for this run's policy
