@@ -18,7 +18,7 @@ def init(
 
     settings = create_project(folder, data)
     console.say(f"Made a project in {folder}. It reads {settings.input.path}, with these guessed roles:")
-    console.show_roles(settings.columns.model_dump())
+    console.show_roles(settings.columns.model_dump() | {"one_price_per": settings.policy.one_price_per})
     console.say(f"Confirm or mend them in {folder / 'params.yaml'}, then run `dvc repro` in that folder.")
     if settings.columns.stock:
         console.say("Stock is taken as counted at opening. If it is at close, set `input.stock_timing`.")

@@ -1,8 +1,7 @@
 """Guessing column roles from their names and a sample of their cells, for the user to confirm."""
 
-import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,52 +10,31 @@ from pricelearn.config import validate
 from pricelearn.config.data import Columns
 from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
+from pricelearn.logs.guessing import ties
+from pricelearn.logs.guessing import vocabulary as say
+from pricelearn.logs.guessing.vocabulary import says
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile, profile_columns
-
-# Each pattern matches whole words of a name, in the singular or the plural.
-_PRICE = r"\w*price|\w*preis|prix|precio|preco|prezzo|prijs|pris|cena"
-_FARE = r"fare|ticket|tariff?|fee|adr|(?:room|daily|nightly) rate"
-_COST = r"(?:unit)?cost|cogs|wholesale|purchase price|kosten|einkaufs\w+|ek|cout|cost[eo]|custo"
-_LIST = r"list|regular|base|full|original|reference|normal|msrp|rrp|uvp"
-_UNITS = r"unit|qty|quantity|quantite|quantidade|quantita|qtde?|cantidad|unidade|\w*menge|anzahl|stuck|aantal"
-_SALES = r"sold|sale|venda|venta|vente|vendit[ae]|vend(?:u|ido|ida)|absatz|verkauft?|verkocht|booking|booked"
-_STOCK = r"stock|inventory|on ?hand|soh|\w*bestand|estoque|existencia|inventario|giacenza|voorraad"
-_SUPPLY = r"capacity|available|supply|allotment|total (?:seat|room)"
-_STOCKOUT = r"stock ?out|out ?of ?stock|oos|sold ?out|ausverkauft|rupture|ruptura|agotado|esgotado|censored"
-_DATE = r"date|\w*datum|data|fecha|dt|day|tag|jour|dia|timestamp|datetime|time|week|month|period"
-_OTHER_DATES = r"launch|expiry|birth|loaded|updated|exported"
-_ITEM = r"sku|upc|ean|gtin|plu|barcode|item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
-_LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
-_CODE = r"id|code|key|no|nr|number|zip|postcode|category|class|group|type|department|dept|brand|region"
-_REVENUE = (
-    r"revenue|rev|turnover|gross(?:es)?|gmv|value|spend|income|takings|dollar|umsatz|erlos|ca|chiffre|receita"
-    r"|faturamento|ingreso|importe|ricav[oi]|omzet|margin|marge|margem|margen|markup|profit|gewinn|lucro"
-)
-_DISCOUNT = r"discount|markdown|rebate|rabatt|remise|descuento|desconto|sconto|korting"
-_AFTERWARDS = (
-    r"demand|lost|return(?:ed)?|refund|waste|leftover|unsold|remaining|closing|ending|sell ?through|occupancy"
-    r"|load factor|conversion|transaction|order|receipt|invoice|basket|customer count|tax|vat|total|amount"
-)
-_RIVAL = r"competitor|competition|comp|rival|other|fuel|oil"
-_EARLIER = r"lag(?:ged)?|prev|previous|prior|yesterday|last (?:week|month|year)"
-_LIMIT = r"min|minimum|floor|max|maximum|ceiling|top"
-_SHARE = r"%|pct|percent|percentage|share|ratio|index"
-_PACK = r"pack|size|weight"
-_OUTCOME = f"{_PRICE}|{_STOCK}|{_STOCKOUT}|{_REVENUE}|{_DISCOUNT}"
-_NOT_OURS = f"{_RIVAL}|{_EARLIER}|{_SHARE}|forecast|id|code"
-_NOT_UNITS = f"{_PRICE}|{_COST}|{_REVENUE}|{_STOCKOUT}|{_NOT_OURS}|{_PACK}|date|lost|return(?:ed)?"
 
 _TWIN = 0.98  # the rank correlation from which a column only restates another
 _MOST_PAIRED = 60  # columns tried as the other factor of a product
 
 
+class Guess(NamedTuple):
+    columns: Columns
+    one_price_per: list[str] | None = None
+
+
 def guess_columns(table: Table) -> Columns:
+    return guess_log(table).columns
+
+
+def guess_log(table: Table) -> Guess:
     """Roles and features for the log in `table`. A generated log states its own."""
     stated = validate(Columns, table.header.get("columns") or {}, f"The metadata of {table.name}")
     if stated.price and stated.sales:
-        return stated
+        return Guess(stated)
     free = [column for column in profile_columns(table) if not column.name.lower().startswith(TRUTH_PREFIX)]
     roles = _roles(free)
     for role, meaning in (("price", "the price of one unit"), ("sales", "the units sold")):
@@ -65,29 +43,31 @@ def guess_columns(table: Table) -> Columns:
                 f"{table.name}: cannot tell which column holds {meaning}, among {listed(table.columns)}. "
                 f"Rename it to `{role}`, or write a configuration that sets `columns.{role}`."
             )
+    found = ties.stockout_hours(roles, free) | ties.sell_by(roles, free) | ties.category(roles, free)
     features = [column for column in free if _informs(column) and not _leaks(column, roles)]
-    guess: dict[str, Any] = {role: column.name for role, column in roles.items()}
-    if _says(roles["price"], _DISCOUNT) and not _says(roles["price"], _PRICE):
+    guess: dict[str, Any] = {role: column.name for role, column in roles.items()} | found
+    if "stockout_hours" in found and guess["stockout"] == found["stockout_hours"]:
+        del guess["stockout"]
+    if says(roles["price"], say.DISCOUNT) and not says(roles["price"], say.PRICE):
         guess["reference_price"] = 1.0
-    return Columns(
+    columns = Columns(
         **guess,
         features=[column.name for column in features],
-        categorical=[c.name for c in features if c.kind == "number" and c.whole and _says(c, _CODE)],
+        categorical=[c.name for c in features if c.kind == "number" and c.whole and says(c, say.CODE)],
     )
+    return Guess(columns, ties.one_price_per(roles, free))
 
 
 def _roles(free: list[Profile]) -> dict[str, Profile]:
     """Each role that some column fits. That column is taken out of `free`."""
     roles: dict[str, Profile] = {}
 
-    def take(role: str, fits: Callable[[Profile], bool], *patterns: str, unless: str = _NOT_OURS) -> None:
+    def take(role: str, fits: Callable[[Profile], bool], *patterns: str, unless: str = say.NOT_OURS) -> None:
         """The earliest pattern wins, and then the name with the fewest other words."""
         for pattern in patterns if role not in roles else ():
-            found = [c for c in free if _says(c, pattern) and not _says(c, unless) and fits(c)]
+            found = [c for c in free if says(c, pattern) and not says(c, unless) and fits(c)]
             if found:
-                roles[role] = min(
-                    found, key=lambda column: len(_whole(pattern).sub("", column.words).split())
-                )
+                roles[role] = min(found, key=lambda column: say.other_words(column, pattern))
                 free.remove(roles[role])
                 return
 
@@ -97,38 +77,59 @@ def _roles(free: list[Profile]) -> dict[str, Profile]:
     def is_level(column: Profile) -> bool:
         return is_units(column) and not column.binary
 
-    take("date", lambda column: column.could_be_date, _DATE, unless=_OTHER_DATES)
-    take("date", lambda column: column.kind == "date", ".*", unless=_OTHER_DATES)
-    take("stockout", _is_flag, _STOCKOUT)
-    take("stockout", _is_mostly_zero, "(?=.*stock).*(?:hour|minute).*", unless=f"in|{_NOT_OURS}")
-    take("unit_cost", _is_amount, _COST, unless=f"{_NOT_OURS}|{_STOCKOUT}|total|holding|shipping")
-    not_paid = f"{_NOT_OURS}|{_LIMIT}|{_COST}|total|change"
-    take("price", _is_price, _PRICE, unless=f"{not_paid}|{_LIST}")
-    take("price", _is_price, _PRICE, unless=not_paid)
-    take("price", _is_price, _FARE, unless=f"{not_paid}|{_SALES}|{_SUPPLY}|{_REVENUE}|count|no|number")
-    take("price", _is_share_paid, _DISCOUNT)
-    take("reference_price", _is_price, f"(?:{_LIST}) ?(?:{_PRICE})|msrp|rrp|uvp")
-    take("min_price", _is_amount, f"(?:min|minimum|floor) ?(?:{_PRICE})|price floor")
-    take("max_price", _is_price, f"(?:max|maximum|ceiling) ?(?:{_PRICE})|price ceiling")
-    take("stock", is_level, _STOCK, _SUPPLY, unless=f"{_NOT_UNITS}|safety|hour|minute")
-    both = f"(?=.*\\b(?:{_UNITS})s?\\b)(?=.*\\b(?:{_SALES})s?\\b).*"
-    take("sales", is_units, both, "sold", _UNITS, _SALES, "volume|demand", unless=f"{_NOT_UNITS}|{_STOCK}")
-    take("location", _is_label, f"(?:{_LOCATION})(?: ?(?:id|code|no|nr|num|number|name))?$", unless=_RIVAL)
-    take("item", _is_label, f"(?:{_ITEM})(?: ?(?:id|code|no|nr|num|number))?$", unless=_RIVAL)
+    other_dates = f"{say.OTHER_DATES}|{say.SELL_BY}"
+    take("date", lambda column: column.could_be_date, say.DATE, unless=other_dates)
+    take("date", lambda column: column.kind == "date", ".*", unless=other_dates)
+    take("stockout", _is_mostly_zero, say.HOURS_OUT, unless=f"in|{say.NOT_OURS}")
+    take("stockout", _is_flag, say.STOCKOUT)
     take(
-        "item", _is_label, "stock ?code", "name|description|title", unless=f"{_LOCATION}|customer|day|holiday"
+        "unit_cost",
+        _is_amount,
+        say.COST,
+        unless=f"{say.NOT_OURS}|{say.STOCKOUT}|{say.SALVAGE}|total|holding|shipping",
+    )
+    not_paid = f"{say.NOT_OURS}|{say.LIMIT}|{say.COST}|{say.SALVAGE}|total|change"
+    take("price", _is_price, say.PRICE, unless=f"{not_paid}|{say.LIST}")
+    take("price", _is_price, say.PRICE, unless=not_paid)
+    take(
+        "price",
+        _is_price,
+        say.FARE,
+        unless=f"{not_paid}|{say.SALES}|{say.SUPPLY}|{say.REVENUE}|count|no|number",
+    )
+    take("price", _is_share_paid, say.DISCOUNT)
+    take("reference_price", _is_price, f"(?:{say.LIST}) ?(?:{say.PRICE})|msrp|rrp|uvp")
+    take("min_price", _is_amount, f"(?:min|minimum|floor) ?(?:{say.PRICE})|price floor")
+    take("max_price", _is_price, f"(?:max|maximum|ceiling) ?(?:{say.PRICE})|price ceiling")
+    take("stock", is_level, say.STOCK, say.SUPPLY, unless=f"{say.NOT_UNITS}|safety|hour|minute")
+    both = f"(?=.*\\b(?:{say.UNITS})s?\\b)(?=.*\\b(?:{say.SALES})s?\\b).*"
+    take(
+        "sales",
+        is_units,
+        both,
+        "sold",
+        say.UNITS,
+        say.SALES,
+        "volume|demand",
+        unless=f"{say.NOT_UNITS}|{say.STOCK}",
+    )
+    take(
+        "location",
+        _is_label,
+        f"(?:{say.LOCATION})(?: ?(?:id|code|no|nr|num|number|name))?$",
+        unless=say.RIVAL,
+    )
+    take("item", _is_label, f"(?:{say.ITEM})(?: ?(?:id|code|no|nr|num|number))?$", unless=say.RIVAL)
+    take(
+        "item",
+        _is_label,
+        "stock ?code",
+        "name|description|title",
+        unless=f"{say.LOCATION}|customer|day|holiday",
     )
     if {"price", "sales", "unit_cost"} <= roles.keys() and _is_line_total(roles["unit_cost"], roles):
         del roles["unit_cost"]
     return roles
-
-
-def _whole(pattern: str) -> re.Pattern[str]:
-    return re.compile(f"(?:^| )(?:{pattern})s?(?= |$)")
-
-
-def _says(column: Profile, pattern: str) -> bool:
-    return bool(_whole(pattern).search(column.words))
 
 
 def _is_amount(column: Profile) -> bool:
@@ -145,7 +146,7 @@ def _is_share_paid(column: Profile) -> bool:
 
 
 def _is_flag(column: Profile) -> bool:
-    return column.kind in ("flag", "number") and column.known.size > 0 and not _says(column, _COST)
+    return column.kind in ("flag", "number") and column.known.size > 0 and not says(column, say.COST)
 
 
 def _is_mostly_zero(column: Profile) -> bool:
@@ -154,7 +155,7 @@ def _is_mostly_zero(column: Profile) -> bool:
 
 
 def _is_label(column: Profile) -> bool:
-    return column.distinct > 0 and (column.kind == "text" or (column.kind == "number" and column.whole))
+    return column.is_label
 
 
 def _is_revenue(column: Profile, price: Profile | None, others: list[Profile]) -> bool:
@@ -181,7 +182,7 @@ def _informs(column: Profile) -> bool:
     if column.kind not in ("number", "flag", "text") or column.distinct < 2:
         return False
     rows = len(column.values)
-    if column.kind == "text" or _says(column, _CODE):
+    if column.kind == "text" or says(column, say.CODE):
         return column.distinct <= rows / 2
     counter = column.whole and column.distinct == rows and (np.diff(column.values) > 0).all()
     return not counter
@@ -190,14 +191,14 @@ def _informs(column: Profile) -> bool:
 def _leaks(column: Profile, roles: dict[str, Profile]) -> bool:
     """Whether a column is known only once the price is set or the sales are in."""
     price, sales = roles["price"].values, roles["sales"].values
-    beforehand = _says(column, f"{_RIVAL}|{_EARLIER}")
+    beforehand = says(column, f"{say.RIVAL}|{say.EARLIER}")
     if column.kind == "text":
-        return _says(column, _OUTCOME) and not beforehand
+        return says(column, say.OUTCOME) and not beforehand
     if beforehand:
         return _agree(column.values, price) or _agree(column.values, sales)
-    if _says(column, f"{_OUTCOME}|{_FARE}|{_COST}|{_UNITS}|{_SALES}|{_AFTERWARDS}") and not _says(
-        column, _PACK
-    ):
+    if says(
+        column, f"{say.OUTCOME}|{say.FARE}|{say.COST}|{say.UNITS}|{say.SALES}|{say.AFTERWARDS}"
+    ) and not says(column, say.PACK):
         return True
     outcomes = [price, sales, price * sales, (sales > 0).astype(float)]
     with np.errstate(divide="ignore", invalid="ignore"):

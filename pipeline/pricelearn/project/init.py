@@ -6,10 +6,10 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from pricelearn.config import Config, Input
+from pricelearn.config import Config, Input, Policy
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.logs.guess import guess_columns
+from pricelearn.logs.guess import guess_log
 from pricelearn.project.graph import STAGES
 from pricelearn.project.pipeline import pipeline_text, yaml_text
 from pricelearn.tables import open_table
@@ -22,8 +22,9 @@ def create_project(folder: Path, data: str) -> Config:
     for name in ("params.yaml", "dvc.yaml"):
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists, and is left as it is. Choose another folder.")
-    columns = guess_columns(open_table(data, Input()))
-    config = Config(input=_place_data(folder, data), columns=columns)
+    guess = guess_log(open_table(data, Input()))
+    policy = Policy(one_price_per=guess.one_price_per)
+    config = Config(input=_place_data(folder, data), columns=guess.columns, policy=policy)
     _start_dvc(folder)
     files = {
         ".gitignore": _IGNORED,

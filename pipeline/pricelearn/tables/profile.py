@@ -1,14 +1,16 @@
 """A first look at a table's columns, before any has a role."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from pricelearn.errors import InputError
-from pricelearn.tables.arrays import is_number, matching, to_arrow, to_floats
-from pricelearn.tables.dates import dates_from_numbers
+from pricelearn.tables.arrays import TEXT, convert, matching, to_arrow
+from pricelearn.tables.dates import date_readings, dates_from_numbers
 from pricelearn.tables.names import words
 from pricelearn.tables.numbers import flag_values, number_readings
 from pricelearn.tables.table import Table
@@ -20,14 +22,44 @@ _SAMPLE_ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One column in a sample of rows."""
+    """One column in a table's first batch. What is slow to work out is judged on a sample of its rows."""
 
     name: str
     words: str  # of the name, with a space between each two
     kind: str  # as `kind_of` gives it
-    values: np.ndarray  # NaN where a cell is no number or flag
-    distinct: int = 0
-    money: bool = False  # whether any cell has a currency sign
+    cells: Cells
+    sample: np.ndarray  # positions of rows
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """For every row, a number that equal cells share, or -1 for an empty cell."""
+        return np.where(self.cells.blank()[self.cells.codes], -1, self.cells.codes)
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """For every row; NaN where a cell is no number or flag."""
+        readings = _fullest(number_readings(self.cells.distinct))
+        return np.where(np.isnan(readings), flag_values(self.cells.distinct), readings)[self.cells.codes]
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        """For every row; NaT where a cell is no date."""
+        return _fullest(date_readings(self.cells.distinct))[self.cells.codes]
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The sample's numbers."""
+        return self.numbers[self.sample]
+
+    @cached_property
+    def distinct(self) -> int:
+        """In the sample."""
+        return int((np.unique(self.codes[self.sample]) >= 0).sum())
+
+    @property
+    def money(self) -> bool:
+        """Whether any cell has a currency sign."""
+        return bool(matching(self.cells.distinct, r"\p{Sc}").any())
 
     @property
     def known(self) -> np.ndarray:
@@ -40,6 +72,10 @@ class Profile:
     @property
     def binary(self) -> bool:
         return bool(np.isin(self.known, (0, 1)).all())
+
+    @property
+    def is_label(self) -> bool:
+        return self.distinct > 0 and (self.kind in ("text", "flag") or (self.kind == "number" and self.whole))
 
     @property
     def could_be_date(self) -> bool:
@@ -55,19 +91,30 @@ def profile_columns(table: Table) -> list[Profile]:
         raise InputError(f"{table.name} has a header but no rows. Export the log again.")
     # At random, since an even stride can land on one item or one weekday every time.
     chosen = np.random.default_rng(0).permutation(len(batch))[:_SAMPLE_ROWS]
-    return [_profile(str(name), column) for name, column in batch.iloc[np.sort(chosen)].items()]
+    return [_profile(str(name), column, np.sort(chosen)) for name, column in batch.items()]
 
 
-def _profile(name: str, column: pd.Series) -> Profile:
-    spaced, kind, array = " ".join(words(name)), kind_of(column), to_arrow(column)
-    if kind == "nested":
-        return Profile(name, spaced, kind, np.full(len(column), np.nan))
-    cells = Cells.of(array)
-    if is_number(array.type) or pa.types.is_boolean(array.type):
-        values = to_floats(array).to_numpy(zero_copy_only=False)
-    else:
-        # The notation that reads more cells will do for a look. Reading the log settles it properly.
-        readings = max(number_readings(cells.distinct).values(), key=lambda found: np.isfinite(found).sum())
-        values = np.where(np.isnan(readings), flag_values(cells.distinct), readings)[cells.codes]
-    money = bool(matching(cells.distinct, r"\p{Sc}").any())
-    return Profile(name, spaced, kind, values, int(np.count_nonzero(cells.counts())), money)
+def _profile(name: str, column: pd.Series, sample: np.ndarray) -> Profile:
+    kind = kind_of(column.iloc[sample])
+    array = pa.nulls(len(column), TEXT) if kind == "nested" else convert(to_arrow(column), TEXT)
+    return Profile(name, " ".join(words(name)), kind, Cells.of(array), sample)
+
+
+def _fullest(readings: dict[str, np.ndarray]) -> np.ndarray:
+    """The notation that reads most cells will do for a look. Reading the log settles it properly."""
+    return max(readings.values(), key=lambda found: pd.notna(found).sum())
+
+
+def combined(columns: Sequence[Profile]) -> np.ndarray:
+    """For every row, a number from zero that the rows which agree on all these columns share."""
+    groups = np.zeros(1, np.int64)
+    for column in columns:
+        groups = pd.factorize(groups * (len(column.cells.distinct) + 1) + column.codes + 1)[0]
+    return groups
+
+
+def constant_share(values: np.ndarray, groups: np.ndarray) -> float:
+    """The share of rows whose value is that of their group's row before, among those that have one."""
+    order = np.argsort(np.broadcast_to(groups, values.shape), kind="stable")
+    follows = np.diff(np.broadcast_to(groups, values.shape)[order]) == 0
+    return float((values[order][1:] == values[order][:-1])[follows].mean()) if follows.any() else 0.0

@@ -1,0 +1,90 @@
+"""Signs of what ties rows together or cuts them short: categories, deadlines, shared prices, hours out."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.logs.guessing import vocabulary as say
+from pricelearn.logs.guessing.vocabulary import says
+from pricelearn.tables.profile import Profile, combined, constant_share
+
+_ALWAYS = 0.99  # of the rows, which leaves room for a few slips
+_NEXT_TO_NOTHING = 0.2  # of mean sales
+_FEWEST_COMPARISONS = 20
+
+Roles = dict[str, Profile]
+
+
+def stockout_hours(roles: Roles, free: list[Profile]) -> dict[str, Any]:
+    """Hours out of stock say more than a flag only if the length of the period is known too."""
+    hours = roles.get("stockout")
+    if hours is None or hours.binary or not says(hours, say.HOURS_OUT):
+        return {}
+    for column in free:
+        if says(column, say.HOURS_OPEN) and (column.values >= hours.values).mean() > 0.9:
+            return {"stockout_hours": hours.name, "open_hours": column.name}
+    longest, sales = np.nanmax(hours.numbers), np.nan_to_num(roles["sales"].numbers)
+    throughout = hours.numbers == longest
+    if throughout.sum() >= 3 and sales[throughout].mean() < _NEXT_TO_NOTHING * sales.mean():
+        return {"stockout_hours": hours.name, "open_hours": float(longest)}
+    return {}
+
+
+def category(roles: Roles, free: list[Profile]) -> dict[str, Any]:
+    """The finest grouping of items in which most have a neighbour. It stays free to be a feature too."""
+    if not {"date", "item"} <= roles.keys():
+        return {}
+    sizes = {c.name: _group_sizes(c, roles["item"]) for c in free if says(c, say.CATEGORY)}
+    fitting = [name for name, size in sizes.items() if size[size > 1].sum() > size.sum() / 2]
+    return {"category": max(fitting, key=lambda name: len(sizes[name]))} if fitting else {}
+
+
+def sell_by(roles: Roles, free: list[Profile]) -> dict[str, Any]:
+    """A series' one deadline. Stock that is replenished has an expiry for each delivery, which is not one."""
+    if not {"date", "stock"} <= roles.keys():
+        return {}
+    days = roles["date"].dates.astype("datetime64[D]")
+    series = np.broadcast_to(
+        combined([roles[key] for key in ("item", "location") if key in roles]), len(days)
+    )
+    order = np.lexsort((days, series))
+    rises = (np.diff(roles["stock"].numbers[order]) > 0) & (np.diff(series[order]) == 0)
+    for column in (c for c in free if says(c, say.SELL_BY) and c.could_be_date):
+        dated = column.codes >= 0
+        if (
+            constant_share(column.codes, series) >= _ALWAYS
+            and (days[dated] <= column.dates[dated]).mean() >= _ALWAYS
+            and (~rises[dated[order][1:]]).mean() >= _ALWAYS
+        ):
+            salvage = [c for c in free if says(c, say.SALVAGE) and c.kind == "number"][:1]
+            free[:] = [other for other in free if other not in (column, *salvage)]
+            return {"sell_by": column.name, "salvage": salvage[0].name if salvage else None}
+    return {}
+
+
+def one_price_per(roles: Roles, free: list[Profile]) -> list[str] | None:
+    """The widest group of stores that always had one price for an item on a date."""
+    if not {"date", "location"} <= roles.keys():
+        return None
+    keys = [key for key in ("item", "date") if key in roles]
+    price, stores = roles["price"].numbers, roles["location"]
+    if constant_share(price, combined([roles[key] for key in keys[:-1]])) == 1:
+        return None  # prices that never moved agree by themselves
+    zones = sorted((c for c in free if _group_sizes(c, stores).size > 1), key=lambda column: column.distinct)
+    for zone in ([], *([column] for column in zones)):
+        groups = combined([*(roles[key] for key in keys), *zone])
+        # A store's own lines of one day say nothing about the other stores.
+        rows = ~pd.DataFrame({"group": groups, "store": stores.codes}).duplicated().to_numpy() & (price > 0)
+        comparisons = rows.sum() - len(np.unique(groups[rows]))
+        if comparisons >= _FEWEST_COMPARISONS and constant_share(price[rows], groups[rows]) >= _ALWAYS:
+            return [*keys[:-1], *(column.name for column in zone), "date"]
+    return None
+
+
+def _group_sizes(column: Profile, members: Profile) -> np.ndarray:
+    """How many members each of the column's values has. Empty unless each member has one value."""
+    if not column.is_label or constant_share(column.codes, members.codes) < _ALWAYS:
+        return np.zeros(0, int)
+    codes = column.codes[np.unique(members.codes, return_index=True)[1]]
+    return np.unique(codes[codes >= 0], return_counts=True)[1]

@@ -1,0 +1,62 @@
+"""What columns are called, in English and several other European languages."""
+
+import re
+
+from pricelearn.tables.profile import Profile
+
+# Each pattern matches whole words of a name, in the singular or the plural.
+PRICE = r"\w*price|\w*preis|prix|precio|preco|prezzo|prijs|pris|cena"
+FARE = r"fare|ticket|tariff?|fee|adr|(?:room|daily|nightly) rate"
+COST = r"(?:unit)?cost|cogs|wholesale|purchase price|kosten|einkaufs\w+|ek|cout|cost[eo]|custo"
+LIST = r"list|regular|base|full|original|reference|normal|msrp|rrp|uvp"
+UNITS = r"unit|qty|quantity|quantite|quantidade|quantita|qtde?|cantidad|unidade|\w*menge|anzahl|stuck|aantal"
+SALES = r"sold|sale|venda|venta|vente|vendit[ae]|vend(?:u|ido|ida)|absatz|verkauft?|verkocht|booking|booked"
+STOCK = r"stock|inventory|on ?hand|soh|\w*bestand|estoque|existencia|inventario|giacenza|voorraad"
+SUPPLY = r"capacity|available|supply|allotment|total (?:seat|room)"
+STOCKOUT = r"stock ?out|out ?of ?stock|oos|sold ?out|ausverkauft|rupture|ruptura|agotado|esgotado|censored"
+DATE = r"date|\w*datum|data|fecha|dt|day|tag|jour|dia|timestamp|datetime|time|week|month|period"
+OTHER_DATES = r"launch|expiry|birth|loaded|updated|exported"
+ITEM = r"sku|upc|ean|gtin|plu|barcode|item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
+LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
+CODE = r"id|code|key|no|nr|number|zip|postcode|category|class|group|type|department|dept|brand|region"
+REVENUE = (
+    r"revenue|rev|turnover|gross(?:es)?|gmv|value|spend|income|takings|dollar|umsatz|erlos|ca|chiffre|receita"
+    r"|faturamento|ingreso|importe|ricav[oi]|omzet|margin|marge|margem|margen|markup|profit|gewinn|lucro"
+)
+DISCOUNT = r"discount|markdown|rebate|rabatt|remise|descuento|desconto|sconto|korting"
+AFTERWARDS = (
+    r"demand|lost|return(?:ed)?|refund|waste|leftover|unsold|remaining|closing|ending|sell ?through|occupancy"
+    r"|load factor|conversion|transaction|order|receipt|invoice|basket|customer count|tax|vat|total|amount"
+)
+RIVAL = r"competitor|competition|comp|rival|other|fuel|oil"
+EARLIER = r"lag(?:ged)?|prev|previous|prior|yesterday|last (?:week|month|year)"
+LIMIT = r"min|minimum|floor|max|maximum|ceiling|top"
+SHARE = r"%|pct|percent|percentage|share|ratio|index"
+PACK = r"pack|size|weight"
+_DURATION = r".*(?:hour|\bhr|minute|stunde|heure|hora).*"
+HOURS_OUT = rf"(?=.*(?:stock|\boos\b|\bout\b|unavailable|rupture|ausverkauft)){_DURATION}"
+HOURS_OPEN = rf"(?=.*(?:\bopen|trading|business|offnung|ouverture)){_DURATION}"
+CATEGORY = (
+    r"(?:sub)?(?:category|categori[ae]|kategorie|class|family|commodity)|aisle|department|dept|rayon|famil(?:le|ia)"
+    r"|warengruppe|(?:product|item|article|merchandise) (?:group|type|line)"
+)
+SELL_BY = (
+    r"(?:sell|use|clear) ?by|best before|expiry|expiration|expire|mhd|dlc|deadline|^end (?:date|of season)"
+    r"|(?:last|final) (?:day|date|week)|(?:season|exit|out|off sale) (?:end|date)"
+)
+SALVAGE = r"salvage|scrap|residual|liquidation|restwert|(?:clearance|recovery|disposal|leftover) value"
+OUTCOME = f"{PRICE}|{STOCK}|{STOCKOUT}|{REVENUE}|{DISCOUNT}"
+NOT_OURS = f"{RIVAL}|{EARLIER}|{SHARE}|forecast|id|code"
+NOT_UNITS = f"{PRICE}|{COST}|{REVENUE}|{STOCKOUT}|{NOT_OURS}|{PACK}|date|lost|return(?:ed)?"
+
+
+def says(column: Profile, pattern: str) -> bool:
+    return bool(_whole(pattern).search(column.words))
+
+
+def other_words(column: Profile, pattern: str) -> int:
+    return len(_whole(pattern).sub("", column.words).split())
+
+
+def _whole(pattern: str) -> re.Pattern[str]:
+    return re.compile(f"(?:^| )(?:{pattern})s?(?= |$)")
