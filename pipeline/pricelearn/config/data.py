@@ -1,10 +1,51 @@
 """Where the log is, and what its columns mean."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from pricelearn.config.section import Section
+
+Period = Literal["day", "week", "month"]
+
+
+def _as_texts(given: Any) -> list[str]:
+    """YAML makes numbers and booleans of what a file has as text, and one value needs no brackets."""
+    return ["" if cell is None else str(cell) for cell in (given if isinstance(given, list) else [given])]
+
+
+Texts = Annotated[list[str], BeforeValidator(_as_texts)]
+
+
+class SideTable(Section):
+    """A table beside the log. Its path alone may stand for it."""
+
+    path: str
+    sheet: str | None = Field(None, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str) else given
+
+
+class Lookup(SideTable):
+    # Its key: names, or the log's name for each and its own. By default, the columns that both have.
+    by: dict[str, str] | Texts | None = None
+
+    @field_validator("by", mode="wrap")
+    @classmethod
+    def _may_be_unset(cls, given: Any, read: Callable[[Any], Any]) -> Any:
+        return read(given) if given else None
+
+
+class ShelfPrices(SideTable):
+    # Its names for these columns, where they are not the log's.
+    price: str | None = None
+    date: str | None = None
+    item: str | None = None
+    location: str | None = None
 
 
 class Input(Section):
@@ -16,12 +57,22 @@ class Input(Section):
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     sheet: str | None = Field(None, coerce_numbers_to_str=True)
+    period: Period | None = None  # what the date column counts, if it holds numbers such as week 17
+    discount_as: Literal["share", "percent", "per_unit", "per_line"] = "share"
+    # Which tables and rows make the log.
+    wide: bool = False  # whether sales have a column for each day
+    lookups: list[Lookup] = Field(default_factory=list)
+    shelf_prices: ShelfPrices | None = None
+    keep_rows: dict[str, Texts] = Field(default_factory=dict)
+    drop_rows: dict[str, Texts] = Field(default_factory=dict)
+    order_column: str | None = None  # where only an order's first line has the cells that those two test
     # The retail rules.
-    sum_to: Literal["day", "week", "month"] | None = None
+    sum_to: Period | None = None
     returns: Literal["zero", "reject"] = "zero"
     missing_prices: Literal["carry", "reject"] = "carry"
     duplicates: Literal["auto", "reject", "keep"] = "auto"
     missing_days: Literal["skip", "zero"] = "skip"
+    on_offer: Literal["auto", "throughout", "between_sales"] = "auto"
     max_rejected: float = Field(0.2, ge=0, le=1)  # a share of the rows read
 
     @field_validator("encoding")
@@ -33,13 +84,36 @@ class Input(Section):
             raise ValueError("no encoding has this name; try cp1252, cp1250 or utf-16") from None
         return name
 
+    @property
+    def side_tables(self) -> list[SideTable]:
+        return [*self.lookups, *filter(None, [self.shelf_prices])]
+
+    def moved(self, move: Callable[[str], str]) -> Self:
+        """With `move` applied to the path of each local table beside the log."""
+
+        def one(table: Any) -> Any:
+            is_local = table and "://" not in table.path
+            return table.model_copy(update={"path": move(table.path)}) if is_local else table
+
+        paths = {"lookups": list(map(one, self.lookups)), "shelf_prices": one(self.shelf_prices)}
+        return self.model_copy(update=paths)
+
+    def alone(self, sheet: str | None = None) -> Self:
+        """How to read another table that is written as the log is. It holds no path."""
+        unset = {"path": None, "pattern": None, "sheet": sheet, "lookups": [], "shelf_prices": None}
+        return self.model_copy(update=unset)
+
 
 class Columns(Section):
     price: str | None = None
     sales: str | None = None
+    revenue: str | None = None
+    discount: str | None = None
     stock: str | None = None
     stockout: str | None = None
     date: str | None = None
+    year: str | None = None
+    month: str | None = None
     item: str | None = None
     location: str | None = None
     segment: str | None = None
@@ -58,3 +132,4 @@ class Columns(Section):
     max_price: float | str | None = None
     open_hours: float | str | None = None
     salvage: float | str | None = None
+    price_units: float | str | None = None

@@ -8,28 +8,34 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pricelearn.logs.filters import Filters
+from pricelearn.logs.prices import OWN_PRICE, unit_prices
 from pricelearn.logs.schema import (
     CATEGORY,
+    INGREDIENTS,
+    MONTH,
     OPEN_HOURS,
     SALVAGE,
     SELL_BY,
     SERIES,
     STOCKOUT_HOURS,
     TYPED,
+    YEAR,
     Schema,
 )
 from pricelearn.tables import Table, limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow
-from pricelearn.tables.names import find_column, matches
+from pricelearn.tables.names import find_column, look_alikes, matches
 from pricelearn.tables.values import Parser
 
 Purpose = Literal["log", "pricing"]
-AFTERWARDS = ("sales", "stockout", "stockout_hours", "open_hours", "propensity")  # roles that pricing lacks
+# The roles that a table to be priced lacks.
+AFTERWARDS = ("sales", "revenue", "stockout", "stockout_hours", "open_hours", "propensity")
 
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
 _OPTIONAL = (
     *("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price"),
-    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE),
+    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE, *INGREDIENTS),
 )
 _POSITIVE = ("propensity", "reference_price", "current_price", "max_price", OPEN_HOURS)
 _NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", STOCKOUT_HOURS)
@@ -50,8 +56,12 @@ def read_rows(
         sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")
     parser = Parser(table)
     categories = {name: pa.array([], TEXT) for name in sources if _is_code(name, schema) and purpose == "log"}
-    for raw in table.batches(list(sources.values()) if purpose == "log" else None):
-        typed = _typed(raw, sources, schema, purpose, parser)
+    filters = Filters(table, schema.input) if purpose == "log" else None
+    for raw in table.batches([*sources.values(), *filters.columns] if filters else None):
+        problems = _Problems(len(raw))
+        for rows, reason in filters.unwanted(raw) if filters else ():
+            problems.note(rows, reason)
+        typed = _typed(raw, sources, schema, purpose, parser, problems)
         for name, seen in categories.items():
             categories[name] = pc.unique(pa.concat_arrays([seen, to_arrow(typed[name]).cast(TEXT)]))
             subject, mend = (
@@ -60,11 +70,16 @@ def read_rows(
             )
             limits.check(len(categories[name]), limits.CATEGORIES, subject, "categories or more", mend)
         yield raw, typed
+    for name, codes in categories.items():
+        if alike := look_alikes(codes):
+            table.note(
+                f"`{sources[name]}` has codes that differ only in case or spacing, kept apart: {alike}"
+            )
 
 
 def _is_code(name: str, schema: Schema) -> bool:
     is_key = name in schema.price_keys and name not in _TYPED_ROLES
-    return name in (*SERIES, CATEGORY) or name in schema.categorical or is_key
+    return name in (*SERIES, CATEGORY, YEAR, MONTH) or name in schema.categorical or is_key
 
 
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
@@ -72,8 +87,8 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     roles = schema.role_columns()
     if purpose == "pricing":
         unread = set(AFTERWARDS)
-        if len(matches(roles["price"], table.columns)) != 1:
-            unread.add("price")
+        if any(len(matches(roles[role], table.columns)) != 1 for role in OWN_PRICE if role in roles):
+            unread.update(OWN_PRICE)
         roles = {role: column for role, column in roles.items() if role not in unread}
     keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`")
     keys |= {TYPED[role]: f"`columns.{role}`" for role in roles}
@@ -82,10 +97,9 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
         key = keys.get(name, "`columns.features`")
         sources[name] = find_column(column, table.columns, table.name, key)
         # One file of several may lack a feature, but not a column that every row needs.
-        if name in roles and (name not in _OPTIONAL or (purpose == "log" and name in ("price", "stockout"))):
-            for piece in table.pieces:
-                if sources[name] not in piece.spelling:
-                    find_column(column, list(piece.spelling), piece.part.name, key)
+        needed = name not in _OPTIONAL or (purpose == "log" and name in ("price", "stockout", *INGREDIENTS))
+        if name in roles and needed:
+            table.require_everywhere(sources[name], key)
     return sources
 
 
@@ -112,22 +126,30 @@ class _Problems:
 
 
 def _typed(
-    raw: pd.DataFrame, sources: dict[str, str], schema: Schema, purpose: Purpose, parser: Parser
+    raw: pd.DataFrame,
+    sources: dict[str, str],
+    schema: Schema,
+    purpose: Purpose,
+    parser: Parser,
+    problems: _Problems,
 ) -> pd.DataFrame:
     typed: dict[str, Any] = {"source_row": raw.index.to_numpy(np.int64)}
-    problems = _Problems(len(raw))
     for name, column in sources.items():
+        is_hint = purpose == "pricing" and name in map(TYPED.get, OWN_PRICE)  # a row can be priced without it
         if _is_code(name, schema):
             typed[name] = parser.codes(raw[column])
             if name in SERIES:
                 problems.note(_rounded(typed[name]), f"`{column}` is a long code that a spreadsheet rounded")
         elif name in _DATES:
-            typed[name], unreadable = parser.dates(raw[column])
+            parts = [sources[part] for part in (YEAR, MONTH) if part in sources and name == "date"]
+            typed[name], unreadable = parser.dates(
+                _hyphenated(raw, [*parts, column], parser), schema.input.period
+            )
             problems.note(unreadable, f"`{column}` is not a date")
         else:
             flags = name == "stockout" or name in schema.numeric
             typed[name], unreadable = parser.numbers(raw[column], flags)
-            if (name, purpose) != ("price", "pricing"):
+            if not is_hint:
                 problems.note(
                     unreadable, f"`{column}` is not {'a number, yes or no' if flags else 'a number'}"
                 )
@@ -142,6 +164,10 @@ def _typed(
     for role, name in TYPED.items():
         if isinstance(amount := getattr(schema.columns, role), float):
             typed[name] = np.full(len(raw), amount)
+    if purpose == "log" or "price" in typed:
+        typed["price"], faults = unit_prices(typed, sources, schema.input.discount_as)
+        for rows, reason in faults if purpose == "log" else ():
+            problems.note(rows, reason)
     if "stockout" in typed:
         typed["stockout"] = typed["stockout"] > 0
     if STOCKOUT_HOURS in typed:
@@ -156,4 +182,13 @@ def _typed(
     if "min_price" in typed and "max_price" in typed:
         low, high = (sources.get(role, f"columns.{role}") for role in ("min_price", "max_price"))
         problems.note(typed["min_price"] > typed["max_price"], f"`{low}` is above `{high}`")
-    return pd.DataFrame(typed | {"problem": problems.column()}, index=raw.index, copy=False)
+    kept = {name: values for name, values in typed.items() if name not in INGREDIENTS}
+    return pd.DataFrame(kept | {"problem": problems.column()}, index=raw.index, copy=False)
+
+
+def _hyphenated(raw: pd.DataFrame, columns: list[str], parser: Parser) -> pd.Series:
+    """A date that is spread over several columns, year first, as one."""
+    if len(columns) == 1:
+        return raw[columns[0]]
+    first, *others = (pd.Series(parser.codes(raw[column]), raw.index, name=columns[-1]) for column in columns)
+    return first.str.cat(others, sep="-")

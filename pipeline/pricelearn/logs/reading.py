@@ -10,10 +10,12 @@ from pydantic import BaseModel
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
+from pricelearn.logs.cautions import blocking, warnings
 from pricelearn.logs.clean import clean
-from pricelearn.logs.facts import describe, enforce, warnings
+from pricelearn.logs.facts import describe, enforce
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import Schema, resolve_schema
+from pricelearn.logs.shelf import read_shelf
 from pricelearn.logs.ties import tied_segments, ties_of
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import listed
@@ -74,6 +76,10 @@ class Account(BaseModel):
     def warnings(self) -> list[tuple[str, str, str]]:
         return warnings(Counter(self.facts), self.roles)
 
+    def blocks(self, warning: str) -> bool:
+        """Whether the warning of this name rules out `adopt`."""
+        return warning in blocking(Counter(self.facts))
+
 
 class Log(NamedTuple):
     rows: pd.DataFrame
@@ -87,15 +93,16 @@ def open_log(config: Config) -> Table:
 
 
 def read_log(table: Table, config: Config) -> Log:
-    return clean_log(table, resolve_schema(table, config))
+    schema = resolve_schema(table, config)
+    return clean_log(table, schema, read_shelf(table, config.input, schema))
 
 
-def clean_log(table: Table, schema: Schema) -> Log:
+def clean_log(table: Table, schema: Schema, shelf: pd.DataFrame | None = None) -> Log:
     """In memory. The `ingest` stage cleans the same buckets on disk."""
     buckets = dict[int, list[pd.DataFrame]]()
     for bucket, typed in in_buckets(table, schema):
         buckets.setdefault(bucket, []).append(typed)
-    cleaned = [clean(pd.concat(buckets.pop(bucket)), schema) for bucket in sorted(buckets)]
+    cleaned = [clean(pd.concat(buckets.pop(bucket)), schema, shelf) for bucket in sorted(buckets)]
     account = Account.of(table, schema, (Tally.of(part.rows, part.facts, schema) for part in cleaned))
     return Log(pd.concat([part.rows for part in cleaned], ignore_index=True), account)
 

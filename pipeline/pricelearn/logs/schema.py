@@ -7,8 +7,12 @@ from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns, Input
 from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
+from pricelearn.logs.roles import OUTCOMES, check_roles
 from pricelearn.tables import Table
-from pricelearn.tables.names import find_column, listed
+from pricelearn.tables.arrays import to_arrow
+from pricelearn.tables.names import find_column
+from pricelearn.tables.numbering import period_of
+from pricelearn.tables.text import Cells
 from pricelearn.tables.values import kind_of
 
 ROLES = tuple(name for name in Columns.model_fields if name not in ("features", "categorical"))
@@ -16,16 +20,13 @@ SERIES = ("segment", "item", "location")
 # In the typed table these roles have a prefix. Features of stored policies may hold their plain names.
 STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
 CATEGORY, SELL_BY, SALVAGE = "role_category", "role_sell_by", "role_salvage"
-_PREFIXED = (STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE)
+# These only go into the price and the date, and are then dropped.
+REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
+YEAR, MONTH = "role_year", "role_month"
+INGREDIENTS = (REVENUE, DISCOUNT, PRICE_UNITS, YEAR, MONTH)
+_PREFIXED = (STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE, *INGREDIENTS)
 TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
 _RESERVED = {*TYPED.values(), "source_row", "part", "fold", "group", "problem"}
-_OUTCOMES = ("price", "sales", "stockout", "stockout_hours")
-_NEEDS = {
-    "stockout_hours": ["open_hours"],
-    "category": ["date", "item"],
-    "sell_by": ["date", "stock"],
-    "salvage": ["sell_by"],
-}
 
 
 class Schema(BaseModel):
@@ -52,7 +53,7 @@ class Schema(BaseModel):
 def resolve_schema(table: Table, config: Config) -> Schema:
     given = _with_header(table, config.columns)
     columns = _match(table, given)
-    _check_roles(table.name, columns, config.input)
+    check_roles(table, columns, _role_columns(columns), config.input)
     kinds = _feature_kinds(table, columns)
     # Features keep the configuration's spelling, so that the clean table does not depend on the export's.
     spelling = {
@@ -66,7 +67,7 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     shared = config.policy.one_price_per or (table.header.get("policy") or {}).get("one_price_per")
     return Schema(
         columns=columns.model_copy(update=respelt),
-        input=config.input.model_copy(update={"path": None, "pattern": None, "sheet": None}),
+        input=config.input.alone().model_copy(update={"period": _period(table, columns, config.input)}),
         numeric=numeric,
         categorical=[name for name in names if name not in numeric],
         price_keys=_price_keys(table, columns, shared or []),
@@ -84,7 +85,7 @@ def _price_keys(table: Table, columns: Columns, names: list[str]) -> dict[str, s
     for name in names:
         column = roles.get(name) or find_column(name, table.columns, table.name, "`policy.one_price_per`")
         role = next((role for role in roles if roles[role] == column), None)
-        if role in _OUTCOMES or column.lower().startswith(TRUTH_PREFIX):
+        if role in OUTCOMES or column.lower().startswith(TRUTH_PREFIX):
             raise InputError(
                 f"{table.name}: `policy.one_price_per` names `{column}`, which is not known before the "
                 "price is set. Remove it."
@@ -118,43 +119,18 @@ def _match(table: Table, columns: Columns) -> Columns:
     categorical = [find(name, "categorical") for name in columns.categorical]
     features = [find(name, "features") for name in columns.features] + categorical
     lists = {"features": list(dict.fromkeys(features)), "categorical": list(dict.fromkeys(categorical))}
-    for role in ("price", "sales"):
-        if role not in roles:
-            raise InputError(
-                f"{table.name}: `columns.{role}` is not set. Set it to one of {listed(table.columns)}."
-            )
     return columns.model_copy(update=roles | lists)
 
 
-def _check_roles(name: str, columns: Columns, settings: Input) -> None:
-    roles = _role_columns(columns)
-    for role in _OUTCOMES:
-        if roles.get(role) in columns.features:
-            raise InputError(
-                f"{name}: `{roles[role]}` is the {role} column, and a feature must be known before the "
-                "price is set. Remove it from `columns.features` and `columns.categorical`."
-            )
-    for role, column in roles.items():
-        if role != "sales" and column == columns.sales:
-            raise InputError(f"{name}: `columns.{role}` and `columns.sales` both name `{column}`. Mend one.")
-    for role, needs in _NEEDS.items():
-        for need in needs if getattr(columns, role) is not None else ():
-            if getattr(columns, need) is None:
-                raise InputError(
-                    f"{name}: `columns.{role}` needs `columns.{need}`. Set that too, or remove it."
-                )
-    for role in ("unit_cost", "stockout_cost", "min_price"):
-        if isinstance(amount := getattr(columns, role), float) and amount < 0:
-            raise InputError(f"`columns.{role}` cannot be {amount:g}. Set it to zero or more.")
-    for role in ("reference_price", "current_price", "max_price", "open_hours"):
-        if isinstance(amount := getattr(columns, role), float) and amount <= 0:
-            raise InputError(f"`columns.{role}` cannot be {amount:g}. Set it above zero.")
-    low, high = columns.min_price, columns.max_price
-    if isinstance(low, float) and isinstance(high, float) and low > high:
-        raise InputError(f"`columns.min_price` ({low:g}) is above `columns.max_price` ({high:g}). Swap them.")
-    if columns.date is None and (settings.sum_to or settings.missing_days == "zero"):
-        key = "sum_to" if settings.sum_to else "missing_days"
-        raise InputError(f"{name}: `input.{key}` needs dates. Set `columns.date`, or remove `input.{key}`.")
+def _period(table: Table, columns: Columns, settings: Input) -> str | None:
+    """What the date column counts, if it holds no dates. Tables to be priced are then read alike."""
+    if settings.period or columns.date is None or columns.month:
+        return settings.period
+    cells = Cells.of(to_arrow(next(table.batches([columns.date]))[columns.date]))
+    period = period_of(columns.date, cells)
+    if period:
+        table.note(f"read `{columns.date}` as {period} numbers; if it counts otherwise, set `input.period`")
+    return period
 
 
 def _feature_kinds(table: Table, columns: Columns) -> dict[str, str]:

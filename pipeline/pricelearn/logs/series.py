@@ -34,6 +34,15 @@ class Timeline:
         order = order[known[order]]
         return cls(order, np.diff(series[order], prepend=-1) == 0, dates[order])
 
+    def without(self, rows: np.ndarray) -> "Timeline":
+        """`rows` marks rows of the log."""
+        kept = ~rows[self.order]
+        series = np.cumsum(~self.continues)[kept]
+        return Timeline(self.order[kept], np.diff(series, prepend=0) == 0, self.dates[kept])
+
+    def backwards(self) -> "Timeline":
+        return Timeline(self.order[::-1], np.roll(self.continues, -1)[::-1], self.dates[::-1])
+
     def crowded(self, rows: int) -> np.ndarray:
         """For each of the log's `rows`, whether another has its series and date."""
         tied = np.flatnonzero(self.continues[1:] & (self.dates[1:] == self.dates[:-1]))

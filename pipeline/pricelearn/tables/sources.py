@@ -1,6 +1,7 @@
 """From a path, folder, glob, URL or DataFrame to a table."""
 
 import glob
+import posixpath
 import re
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
@@ -10,13 +11,15 @@ import pandas as pd
 from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
-from pricelearn.config.data import Input
+from pricelearn.config.data import Input, SideTable
 from pricelearn.errors import InputError
 from pricelearn.tables.delimited import DelimitedPart
 from pricelearn.tables.file import File
 from pricelearn.tables.frame import FramePart
+from pricelearn.tables.joined import JoinedTable
 from pricelearn.tables.parquet import ParquetPart
 from pricelearn.tables.table import Part, Piece, Table
+from pricelearn.tables.wide import lengthened
 from pricelearn.tables.workbook import WorkbookPart
 
 _PARQUET = (".parquet", ".parq", ".pq")
@@ -26,13 +29,26 @@ _BOOKKEEPING = re.compile(r"\.|~\$|_[^=]*$")  # .crc files, Excel's locks, _SUCC
 
 
 def open_table(source: str | Path | pd.DataFrame, settings: Input) -> Table:
-    """The table in a file, a folder, the files that match a glob, or a DataFrame."""
+    """The table in a file, a folder, the files that match a glob, or a DataFrame, joined to its lookups."""
+    table = _open(source, settings)
+    for lookup in settings.lookups:
+        table = JoinedTable(table, open_beside(lookup, settings), lookup.by)
+    return table
+
+
+def open_beside(table: SideTable, settings: Input) -> Table:
+    return _open(table.path, settings.alone(table.sheet))
+
+
+def _open(source: str | Path | pd.DataFrame, settings: Input) -> Table:
     if isinstance(source, pd.DataFrame):
-        part = FramePart(source)
+        part = lengthened(FramePart(source), settings)
         return Table(part.name, [Piece(part)], settings)
     try:
-        system, path = fsspec.url_to_fs(source) if "://" in str(source) else _local(source)
+        system, path = _locate(source)
         root, files, skipped = _find(system, path, settings.pattern)
+        # If none is left, a workbook holds the log on one sheet and a lookup table on another.
+        files = [file for file in files if not _is_beside(file, settings)] or files
     except (OSError, ImportError, ValueError) as error:
         raise InputError(f"Cannot open {source}: {error}. Check the path.") from None
     if not files:
@@ -44,11 +60,16 @@ def open_table(source: str | Path | pd.DataFrame, settings: Input) -> Table:
         raise InputError(
             f"{source} is a Delta table, whose files include deleted rows. Export it as Parquet."
         )
-    pieces = [Piece(_part(file, settings), _partition_keys(_below(root, file.path))) for file in files]
+    pieces = [
+        Piece(lengthened(_part(file, settings), settings), _partition_keys(_below(root, file.path)))
+        for file in files
+    ]
     return Table(str(source), pieces, settings, skipped)
 
 
-def _local(source: str | Path) -> tuple[AbstractFileSystem, str]:
+def _locate(source: str | Path) -> tuple[AbstractFileSystem, str]:
+    if "://" in str(source):
+        return fsspec.url_to_fs(source)
     return LocalFileSystem(), Path(source).expanduser().absolute().as_posix()
 
 
@@ -74,6 +95,13 @@ def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[s
     tables = tables or [file for file in files if file.path.lower().endswith(".txt")]
     others = {file.path for file in files} - {file.path for file in tables}
     return root, tables, ["/".join(_below(root, name)) for name in sorted(others)]
+
+
+def _is_beside(file: File, settings: Input) -> bool:
+    """Whether a file in the log's folder is a lookup table, or the shelf prices."""
+    paths = (posixpath.normpath(_locate(table.path)[1]) for table in settings.side_tables)
+    own = PurePosixPath(posixpath.normpath(file.path))
+    return any(own.is_relative_to(path) or own.match(path) for path in paths)
 
 
 def _is_table(file: File) -> bool:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricelearn.config.data import Input
+from pricelearn.errors import InputError
 from pricelearn.tables import limits
 from pricelearn.tables.arrays import TEXT, common_type, convert
 from pricelearn.tables.names import fold, listed
@@ -68,6 +69,7 @@ class Table:
         self.columns = list(self.types)
         limits.check_columns(len(self.columns), name)
         self._starts: dict[int, int] = {}
+        self.consulted: list[Table] = []  # tables beside this one, whose notes and content count as its own
 
     @property
     def notes(self) -> list[str]:
@@ -77,10 +79,11 @@ class Table:
             for note in sorted(piece.part.notes):
                 files.setdefault(note, []).append(piece.part.name)
         files |= {note: [self.name] for note in sorted(self._notes)}
-        return [
+        own = [
             f"{first}{f' and {len(rest):,} more' if rest else ''}: {note}"
             for note, (first, *rest) in files.items()
         ]
+        return own + [note for table in self.consulted for note in table.notes]
 
     def note(self, text: str) -> None:
         self._notes.add(text)
@@ -89,7 +92,18 @@ class Table:
         content = hashlib.sha256()
         for piece in self.pieces:
             content.update(repr(piece.keys).encode() + piece.part.digest())
+        for table in self.consulted:
+            content.update(table.fingerprint().encode())
         return content.hexdigest()
+
+    def require_everywhere(self, column: str, key: str) -> None:
+        """Stop if some of the files have this column, which the setting `key` names, and others lack it."""
+        lacking = [piece for piece in self.pieces if column not in piece.spelling]
+        if 0 < len(lacking) < len(self.pieces):
+            raise InputError(
+                f"{lacking[0].part.name} has no column `{column}`, which {key} names. Add it, or if the "
+                "file is a lookup table, list it in `input.lookups`."
+            )
 
     def batches(self, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """Raw rows, indexed by position. A table with no rows gives one empty batch."""

@@ -11,6 +11,7 @@ from pricelearn.errors import InputError
 from pricelearn.tables.arrays import is_number, matching, to_arrow, to_floats
 from pricelearn.tables.dates import MOMENT, date_readings, dates_from_numbers, plausible
 from pricelearn.tables.notation import DATE_ORDER, DECIMAL, Interpreter
+from pricelearn.tables.numbering import period_dates
 from pricelearn.tables.numbers import flag_values, number_readings
 from pricelearn.tables.table import Table
 from pricelearn.tables.text import Cells
@@ -45,8 +46,14 @@ class Parser:
             values = np.where(np.isnan(values), flag_values(cells.distinct)[cells.codes], values)
         return Parsed(values, np.isnan(values) & ~cells.blank()[cells.codes])
 
-    def dates(self, column: pd.Series) -> Parsed:
+    def dates(self, column: pd.Series, period: str | None = None) -> Parsed:
+        """With `period`, a cell such as 17 or 2024-17 counts days, weeks or months."""
         array = self._flat(column)
+        if period:
+            cells = Cells.of(array)
+            counted = period_dates(cells.distinct, period)[cells.codes]
+            others = self.dates(column.mask(~np.isnat(counted)))
+            return Parsed(np.where(np.isnat(counted), others.values, counted), others.unreadable)
         for piece in self._table.pieces:
             if piece.spelling.get(str(column.name)) in piece.part.swapped:
                 raise InputError(
