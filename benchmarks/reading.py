@@ -1,4 +1,4 @@
-"""Time and memory of reading and cleaning a large log: python benchmarks/reading.py [--rows N] [--csv]"""
+"""CPU time and memory of reading and cleaning a large log: python benchmarks/reading.py [--rows N] [--csv]"""
 
 import argparse
 import resource
@@ -58,18 +58,18 @@ def main() -> None:
         path = Path(folder) / ("log.csv" if options.csv else "log.parquet")
         write_table(path, chain_log(options.rows))
 
-        start = time.perf_counter()
+        start = time.process_time()
         table = open_table(path, config.input)
         schema = resolve_schema(table, config)
         typed = pd.concat(rows for _, rows in read_rows(table, schema, "log"))
-        read = time.perf_counter()
+        read = time.process_time()
         used = clean(typed, schema).facts["used"]
-        cleaned = time.perf_counter()
+        cleaned = time.process_time()
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         print(f"log: read {read - start:.1f} s, clean {cleaned - read:.1f} s, {used:,} rows, {peak:.2f} GB")
 
         priced = sum(len(rows) for _, rows in read_rows(open_table(path, config.input), schema, "pricing"))
-        print(f"table to price: {priced / (time.perf_counter() - cleaned):,.0f} rows a second")
+        print(f"table to price: {priced / (time.process_time() - cleaned):,.0f} rows a second")
 
 
 if __name__ == "__main__":

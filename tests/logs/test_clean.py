@@ -114,7 +114,7 @@ def test_an_hourly_log_draws_no_such_warning():
 
 def test_till_lines_sum_to_days_with_their_revenue():
     lines = {"item": list("abaaa"), "date": [0.4, 0.5, 0.6, 0.7, 1.4], "price": [2, 9, 4, 4, 3]}
-    log = Log({"sum_to": "day"}, **lines, sales=[3, 1, 1, -1, 2], stock=[4, 5, 1, 0, 9])
+    log = Log({"sum_to": "day"}, **lines, sales=[3, 1, 1, None, 2], stock=[4, 5, 1, 0, 9])
     assert (log["source_row"], log["date"], log["sales"]) == ([0, 1, 4], [0, 0, 1], [4, 1, 2])
     assert (log["price"], log["stock"], log["stockout"]) == ([2.5, 9, 3], [4, 5, 9], [True, False, False])
     assert log.lines[0] == "Rows: 5 read, 3 used, 1 rejected, 1 summed into another row of their day"
@@ -194,7 +194,7 @@ ROW = st.fixed_dictionaries(
         "item": st.sampled_from(["a", "a", "b", None]),
         "date": st.sampled_from([0, 0.5, 1, 2, 5, 9, 40, np.nan]),
         "price": st.sampled_from([2, 3.5, 3.5, 0, -1, np.nan]),
-        "sales": st.sampled_from([1, 4, 0.5, 0, -2, np.nan]),
+        "sales": st.sampled_from([1, 4, 0.5, 0, -2, -4, np.nan]),
         "stock": st.sampled_from([9, 4, 0, -1, np.nan]),
     }
 )
@@ -205,6 +205,7 @@ SETTINGS = st.fixed_dictionaries(
         "returns": st.sampled_from(["zero", "reject"]),
         "duplicates": st.sampled_from(["auto", "reject", "keep"]),
         "missing_days": st.sampled_from(["skip", "zero"]),
+        "on_offer": st.sampled_from(["auto", "throughout", "between_sales"]),
     }
 )
 
@@ -227,7 +228,12 @@ def test_every_row_and_every_sale_is_accounted_for(records, settings):
     else:
         assert own.tolist() == kept.index.tolist()
     sold = kept["sales"].clip(lower=0)
+    if settings["sum_to"] and (kept["sales"] < 0).any():
+        dates = MONDAY + pd.to_timedelta(kept["date"], unit="D")
+        periods = dates.dt.to_period(settings["sum_to"][0].upper())
+        sold = kept["sales"].groupby([kept["item"], periods]).sum().clip(lower=0)
+    else:
+        assert (rows["sales"] * rows["price"]).sum() == pytest.approx((sold * kept["price"]).sum())
     assert rows["sales"].sum() == pytest.approx(sold.sum())
-    assert (rows["sales"] * rows["price"]).sum() == pytest.approx((sold * kept["price"]).sum())
     assert ((rows["price"] > 0) & (rows["sales"] >= 0) & (rows["sales"] <= rows["stock"])).all()
     assert rows.loc[rows["sales"] == rows["stock"], "stockout"].all()

@@ -28,7 +28,7 @@ def chain():
 
 
 def guess(log):
-    return guess_log(open_table(log, Input()))
+    return guess_log(open_table(log, Input()), Config()).config
 
 
 def with_price_groups(log, *names):
@@ -158,5 +158,5 @@ def test_a_deadline_is_proposed_only_for_stock_that_runs_down():
 def test_stores_that_always_share_a_price(shared_by, proposed):
     log = chain()
     log["price"] = log.groupby(shared_by)["price"].transform("first")
-    assert guess(log).one_price_per == proposed
-    assert guess(pd.concat([log[log["store"] == 0]] * 2)).one_price_per is None
+    assert guess(log).policy.one_price_per == proposed
+    assert guess(pd.concat([log[log["store"] == 0]] * 2)).policy.one_price_per is None

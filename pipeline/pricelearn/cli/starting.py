@@ -1,24 +1,62 @@
 """The commands that a new log starts with."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath, OutFolder
+from pricelearn.errors import InputError
+
+if TYPE_CHECKING:
+    from pricelearn.config import Config
+
+Role = Annotated[str | None, typer.Option(metavar="COLUMN", rich_help_panel="Roles, in place of a guess")]
+_READING = ("encoding", "decimal", "date_order", "sheet")
 
 
 def init(
+    context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to make the project.")],
     data: Annotated[str, typer.Option(help="Your sales log: a file, a folder or a glob.")],
+    price: Role = None,
+    revenue: Role = None,
+    discount: Role = None,
+    sales: Role = None,
+    date: Role = None,
+    item: Role = None,
+    location: Role = None,
+    stock: Role = None,
+    unit_cost: Role = None,
+    encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1252.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day_first, month_first or year_first.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="A spreadsheet's sheet.")] = None,
+    sum_to: Annotated[str | None, typer.Option(help="day, week or month, for a line per sale.")] = None,
+    shelf_prices: Annotated[str | None, typer.Option(help="A table of the prices that were posted.")] = None,
+    lookups: Annotated[
+        list[str] | None, typer.Option("--lookup", help="A table to join. Repeatable.")
+    ] = None,
+    others: Annotated[
+        list[str] | None, typer.Option("--set", help="Any other key, as in input.returns=reject. Repeatable.")
+    ] = None,
 ) -> None:
     """Make a DVC project for your own log."""
+    from pricelearn.logs.guess import guess_reading
     from pricelearn.project.init import create_project
+    from pricelearn.tables.names import listed
 
-    settings = create_project(folder, data)
+    with console.settings_as_options(_READING):
+        guess = guess_reading(data, _given(context.params, others or []))
+    settings = create_project(folder, data, guess)
     console.say(f"Made a project in {folder}. It reads {settings.input.path}, with these guessed roles:")
-    console.show_roles(settings.columns.model_dump() | {"one_price_per": settings.policy.one_price_per})
+    _show_reading(folder, settings, complete=not guess.blanks)
+    console.say(*guess.remarks)
+    for role, names in guess.blanks.items():
+        console.say(
+            f"Fill in `columns.{role}`, which could not be guessed. Candidates: {listed(names) or 'none'}."
+        )
     console.say(f"Confirm or mend them in {folder / 'params.yaml'}, then run `dvc repro` in that folder.")
     if settings.columns.stock:
         console.say("Stock is taken as counted at opening. If it is at close, set `input.stock_timing`.")
@@ -28,8 +66,11 @@ def init(
 
 def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Read and clean the log, and say what was found."""
+    import pyarrow.parquet as pq
+
     from pricelearn.config import load_config
     from pricelearn.files import read_json
+    from pricelearn.logs import preview
     from pricelearn.logs.reading import Account
     from pricelearn.project.runner import run_through
     from pricelearn.stages import files as at
@@ -37,6 +78,53 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     with console.progress() as progress:
         run_through("ingest", load_config(config), out, progress)
     found = Account.model_validate(read_json(out / at.INGESTED))
-    console.show_roles(found.roles.columns.model_dump())
-    console.say(*found.lines(), *(f"Warning: {finding} {mend}" for _, finding, mend in found.warnings()))
+    with pq.ParquetFile(out / at.CLEAN) as rows:
+        samples = preview.samples(next(rows.iter_batches()).to_pandas(), found.roles)
+        totals = preview.totals(batch.to_pandas() for batch in rows.iter_batches(columns=["price", "sales"]))
+    console.show_roles(found.roles.columns.model_dump(), samples)
+    console.say(*found.lines(), totals, *found.cautions())
     console.say(f"Wrote {out / at.CLEAN} and {out / at.REJECTED}")
+
+
+def _given(options: dict[str, Any], others: list[str]) -> "Config":
+    """The configuration that the options amount to."""
+    from ruamel.yaml import YAML, YAMLError
+
+    from pricelearn.config import Columns, Config, Input, validate
+
+    sections: dict[str, dict[str, Any]] = {
+        name: {key: value for key, value in options.items() if key in model.model_fields and value}
+        for name, model in (("columns", Columns), ("input", Input))
+    }
+    if (cost := sections["columns"].get("unit_cost", "")).replace(".", "", 1).isdecimal():
+        sections["columns"]["unit_cost"] = float(cost)
+    for setting in others:
+        try:
+            name, value = setting.split("=", 1)
+            section, key = name.split(".")
+            sections.setdefault(section, {})[key] = YAML(typ="safe").load(value)
+        except (ValueError, YAMLError):
+            raise InputError(f"`--set {setting}` cannot be read. Write it as section.key=value.") from None
+    return validate(Config, sections, "init")
+
+
+def _show_reading(folder: Path, settings: "Config", complete: bool) -> None:
+    """The project stands even if its log cannot be read yet."""
+    from pricelearn.config import load_config
+    from pricelearn.logs import preview
+    from pricelearn.logs.reading import open_log
+
+    samples, lines = {}, []
+    try:
+        if complete:
+            config = load_config(folder / "params.yaml")
+            rows, account = preview.first_rows(open_log(config), config)
+            samples = preview.samples(rows, account.roles)
+            scope = f"In the first {account.facts['read']:,} rows:"
+            lines = [scope, *account.summary(), preview.totals([rows]), *account.cautions()]
+    except InputError as error:
+        lines = [f"Still to settle: {error}"]
+    rules = settings.input.model_dump(exclude_defaults=True, exclude={"path", "pattern"})
+    rules["one_price_per"] = settings.policy.one_price_per
+    console.show_roles(settings.columns.model_dump() | rules, samples)
+    console.say(*lines)

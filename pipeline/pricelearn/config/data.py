@@ -100,8 +100,8 @@ class Input(Section):
 
     def alone(self, sheet: str | None = None) -> Self:
         """How to read another table that is written as the log is. It holds no path."""
-        unset = {"path": None, "pattern": None, "sheet": sheet, "lookups": [], "shelf_prices": None}
-        return self.model_copy(update=unset)
+        unset = dict.fromkeys(["path", "pattern", "shelf_prices"])
+        return self.model_copy(update={**unset, "sheet": sheet, "lookups": []})
 
 
 class Columns(Section):

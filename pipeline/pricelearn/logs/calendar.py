@@ -15,18 +15,24 @@ class Calendar:
     origin: np.datetime64  # the log's first day
     step: int  # days in a period
     weekdays: np.ndarray  # those on which the log has any row, from Monday
+    slowest: float  # the rows of the quietest of those, as a share of their mean
 
     @classmethod
     def of(cls, days: np.ndarray, continues: np.ndarray, period: str | None) -> "Calendar":
         """`days` and `continues` are in a timeline's order."""
         apart = np.diff(days).astype(int)[continues[1:]]
         step = _STEPS[period] if period else int(np.bincount(apart, minlength=2)[1:].argmax()) + 1
-        weekdays = np.ones(7, bool)
+        rows = np.ones(7)
         if step == 1 and len(days) and np.ptp(days) >= np.timedelta64(28, "D"):
             # A shop that never opens on Sundays is not missing them. Day zero was a Thursday.
-            weekdays = np.bincount((days.astype(int) + 3) % 7, minlength=7) > 0
+            rows = np.bincount((days.astype(int) + 3) % 7, minlength=7).astype(float)
         origin = days.min() if len(days) else np.datetime64(0, "D")
-        return cls(origin, _MONTH if 28 <= step <= 31 else step, weekdays)
+        return cls(
+            origin,
+            _MONTH if 28 <= step <= 31 else step,
+            rows > 0,
+            rows[rows > 0].min() / rows[rows > 0].mean(),
+        )
 
     def number(self, days: np.ndarray) -> np.ndarray:
         """Each day's period, counted from zero."""
@@ -57,7 +63,9 @@ class Openings:
     shut: np.ndarray  # the first and last period of each spell, other than at a shop's start or end
 
     @classmethod
-    def of(cls, shop: np.ndarray, period: np.ndarray, first: np.ndarray, last: np.ndarray) -> "Openings":
+    def of(
+        cls, shop: np.ndarray, period: np.ndarray, first: np.ndarray, last: np.ndarray, slowest: float
+    ) -> "Openings":
         """`period` has each series' periods in turn, from position `first` to `last`; `shop`, its shop."""
         width, shops, sales = int(period.max()) + 3, np.arange(shop.max() + 1), last - first + 1
         traded = pd.unique(np.repeat(shop, sales) * width + period + 1)
@@ -68,7 +76,7 @@ class Openings:
         life = pd.Series(period[last]).groupby(shop).max() - pd.Series(period[first]).groupby(shop).min() + 1
         log_chance = np.bincount(shop, span * np.log1p(-sales / (span + 1))) / life.to_numpy()  # of no sale
         # Slow days come in spells, so a long silence says less than its length suggests.
-        is_shut = log_chance[whose] * np.sqrt(silence) < np.log(_UNLIKELY_SILENCE)
+        is_shut = slowest * log_chance[whose] * np.sqrt(silence) < np.log(_UNLIKELY_SILENCE)
         times = marks - np.concatenate([[0], np.cumsum(silence * is_shut)])
         spells = np.column_stack([marks[:-1] % width, marks[1:] % width - 2])[is_shut]
         return cls(width, marks, times, spells[(spells[:, 0] > 0) & (spells[:, 1] < width - 3)])

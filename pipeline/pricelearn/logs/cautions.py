@@ -45,8 +45,8 @@ def warnings(facts: Counter[str], schema: Schema) -> list[tuple[str, str, str]]:
     if _price_error(facts) > _SOME_ERROR:
         finding = (
             f"{facts['prices_in_doubt']:,} of {facts['used']:,} rows sold nothing and took their series' "
-            "last price, though its next sale was at another. The price on the shelf is unknown on those days, "
-            "and the guess makes demand look less sensitive to price than it is."
+            "last price, though its next sale was at another. The price on the shelf is unknown on those "
+            "days, and the guess makes demand look less sensitive to price than it is."
         )
         found.append((_CARRIED, finding, "Give the prices that were posted, in `input.shelf_prices`."))
     if (count := facts["off_shelf_price"]) > _MANY * facts["read"]:

@@ -82,4 +82,6 @@ def _feature(name: str, rows: pd.DataFrame, added: pd.DataFrame) -> pd.Series:
 
 
 def _keys(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[series_keys(rows)].assign(date=rows["date"].dt.normalize(), weekday=rows["date"].dt.weekday)
+    return rows[series_keys(rows)].assign(
+        date=rows["date"].dt.normalize(), weekday=rows["date"].dt.day_of_week
+    )

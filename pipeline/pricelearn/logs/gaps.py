@@ -10,7 +10,7 @@ from pricelearn.logs.calendar import Calendar, Openings
 from pricelearn.logs.periods import period_start
 from pricelearn.logs.series import Timeline
 
-_UNLIKELY_SILENCE = 0.001  # below this chance, an item had not been launched yet, or had been withdrawn
+_UNLIKELY_SILENCE = 1e-4  # below this chance, an item had not been launched yet, or had been withdrawn
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Gaps:
         last = np.append(first[1:], len(rows)) - 1
         places = log.iloc[rows[first]].filter(["segment", "location"]).assign(log=0)
         shop = places.groupby(list(places), sort=False).ngroup().to_numpy()
-        openings = Openings.of(shop, period, first, last)
+        openings = Openings.of(shop, period, first, last, calendar.slowest)
         time = openings.time(np.repeat(shop, last - first + 1), period)
 
         after = np.diff(time, append=0) - 1

@@ -55,7 +55,8 @@ def read_rows(
     for name, column in (extra or {}).items():
         sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")
     parser = Parser(table)
-    categories = {name: pa.array([], TEXT) for name in sources if _is_code(name, schema) and purpose == "log"}
+    codes = [name for name in sources if _is_code(name, schema) and name not in INGREDIENTS]
+    categories = {name: pa.array([], TEXT) for name in codes if purpose == "log"}
     filters = Filters(table, schema.input) if purpose == "log" else None
     for raw in table.batches([*sources.values(), *filters.columns] if filters else None):
         problems = _Problems(len(raw))
@@ -70,8 +71,8 @@ def read_rows(
             )
             limits.check(len(categories[name]), limits.CATEGORIES, subject, "categories or more", mend)
         yield raw, typed
-    for name, codes in categories.items():
-        if alike := look_alikes(codes):
+    for name, seen in categories.items():
+        if alike := look_alikes(seen):
             table.note(
                 f"`{sources[name]}` has codes that differ only in case or spacing, kept apart: {alike}"
             )

@@ -16,7 +16,8 @@ def unit_prices(
 ) -> tuple[np.ndarray, list[tuple[np.ndarray, str]]]:
     """Each row's price, NaN where it has none; and rows that cannot have one, each set with the reason."""
     unknown = np.full(len(typed["source_row"]), np.nan)
-    price, units, faults = typed.get("price", unknown), typed.get("sales", unknown), []
+    price, units = typed.get("price", unknown), typed.get("sales", unknown)
+    faults: list[tuple[np.ndarray, str]] = []
     if not typed.keys() & {REVENUE, DISCOUNT, PRICE_UNITS}:
         return price, faults
     if REVENUE in typed:

@@ -76,6 +76,12 @@ class Account(BaseModel):
     def warnings(self) -> list[tuple[str, str, str]]:
         return warnings(Counter(self.facts), self.roles)
 
+    def cautions(self) -> list[str]:
+        return [
+            f"Warning: {finding} {mend}" + " Until then, no prices can be adopted." * self.blocks(name)
+            for name, finding, mend in self.warnings()
+        ]
+
     def blocks(self, warning: str) -> bool:
         """Whether the warning of this name rules out `adopt`."""
         return warning in blocking(Counter(self.facts))

@@ -50,7 +50,7 @@ def on_shelf(shelf: pd.DataFrame, rows: pd.DataFrame, later: np.timedelta64 | No
 
 def _columns(table: Table, given: ShelfPrices, schema: Schema) -> dict[str, str]:
     """Each is called as the user says, or as in the log, or by its role. A lone other column is the price."""
-    names = {}
+    names: dict[str, str] = {}
     for role in ("item", "location", "date", "price"):
         stated, in_log = getattr(given, role), getattr(schema.columns, role)
         if in_log is None and role != "price":

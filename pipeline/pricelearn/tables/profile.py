@@ -1,6 +1,5 @@
 """A first look at a table's columns, before any has a role."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,7 +60,7 @@ class Profile:
         """Whether any cell has a currency sign."""
         return bool(matching(self.cells.distinct, r"\p{Sc}").any())
 
-    @property
+    @cached_property
     def known(self) -> np.ndarray:
         return self.values[np.isfinite(self.values)]
 
@@ -72,6 +71,11 @@ class Profile:
     @property
     def binary(self) -> bool:
         return bool(np.isin(self.known, (0, 1)).all())
+
+    @property
+    def filled(self) -> float:
+        """The share of cells that are not empty."""
+        return float((self.codes >= 0).mean())
 
     @property
     def is_label(self) -> bool:
@@ -103,18 +107,3 @@ def _profile(name: str, column: pd.Series, sample: np.ndarray) -> Profile:
 def _fullest(readings: dict[str, np.ndarray]) -> np.ndarray:
     """The notation that reads most cells will do for a look. Reading the log settles it properly."""
     return max(readings.values(), key=lambda found: pd.notna(found).sum())
-
-
-def combined(columns: Sequence[Profile]) -> np.ndarray:
-    """For every row, a number from zero that the rows which agree on all these columns share."""
-    groups = np.zeros(1, np.int64)
-    for column in columns:
-        groups = pd.factorize(groups * (len(column.cells.distinct) + 1) + column.codes + 1)[0]
-    return groups
-
-
-def constant_share(values: np.ndarray, groups: np.ndarray) -> float:
-    """The share of rows whose value is that of their group's row before, among those that have one."""
-    order = np.argsort(np.broadcast_to(groups, values.shape), kind="stable")
-    follows = np.diff(np.broadcast_to(groups, values.shape)[order]) == 0
-    return float((values[order][1:] == values[order][:-1])[follows].mean()) if follows.any() else 0.0

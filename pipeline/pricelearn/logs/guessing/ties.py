@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricelearn.logs.groups import changes, combined, settled_by
 from pricelearn.logs.guessing import vocabulary as say
+from pricelearn.logs.guessing.draft import Draft
+from pricelearn.logs.guessing.paid import paid_prices
 from pricelearn.logs.guessing.vocabulary import says
-from pricelearn.tables.profile import Profile, combined, constant_share
+from pricelearn.logs.schema import SERIES
+from pricelearn.tables.profile import Profile
 
 _ALWAYS = 0.99  # of the rows, which leaves room for a few slips
 _NEXT_TO_NOTHING = 0.2  # of mean sales
@@ -19,7 +23,7 @@ Roles = dict[str, Profile]
 def stockout_hours(roles: Roles, free: list[Profile]) -> dict[str, Any]:
     """Hours out of stock say more than a flag only if the length of the period is known too."""
     hours = roles.get("stockout")
-    if hours is None or hours.binary or not says(hours, say.HOURS_OUT):
+    if hours is None or "sales" not in roles or hours.binary or not says(hours, say.HOURS_OUT):
         return {}
     for column in free:
         if says(column, say.HOURS_OPEN) and (column.values >= hours.values).mean() > 0.9:
@@ -40,20 +44,19 @@ def category(roles: Roles, free: list[Profile]) -> dict[str, Any]:
     return {"category": max(fitting, key=lambda name: len(sizes[name]))} if fitting else {}
 
 
-def sell_by(roles: Roles, free: list[Profile]) -> dict[str, Any]:
+def sell_by(draft: Draft) -> dict[str, Any]:
     """A series' one deadline. Stock that is replenished has an expiry for each delivery, which is not one."""
+    roles, free = draft.roles, draft.free
     if not {"date", "stock"} <= roles.keys():
         return {}
     days = roles["date"].dates.astype("datetime64[D]")
-    series = np.broadcast_to(
-        combined([roles[key] for key in ("item", "location") if key in roles]), len(days)
-    )
+    series = draft.groups(*SERIES)
     order = np.lexsort((days, series))
     rises = (np.diff(roles["stock"].numbers[order]) > 0) & (np.diff(series[order]) == 0)
     for column in (c for c in free if says(c, say.SELL_BY) and c.could_be_date):
         dated = column.codes >= 0
         if (
-            constant_share(column.codes, series) >= _ALWAYS
+            settled_by(column.codes, series)
             and (days[dated] <= column.dates[dated]).mean() >= _ALWAYS
             and (~rises[dated[order][1:]]).mean() >= _ALWAYS
         ):
@@ -63,28 +66,29 @@ def sell_by(roles: Roles, free: list[Profile]) -> dict[str, Any]:
     return {}
 
 
-def one_price_per(roles: Roles, free: list[Profile]) -> list[str] | None:
+def one_price_per(draft: Draft) -> list[str] | None:
     """The widest group of stores that always had one price for an item on a date."""
+    roles, free = draft.roles, draft.free
     if not {"date", "location"} <= roles.keys():
         return None
     keys = [key for key in ("item", "date") if key in roles]
-    price, stores = roles["price"].numbers, roles["location"]
-    if constant_share(price, combined([roles[key] for key in keys[:-1]])) == 1:
+    price, stores = paid_prices(draft, every_row=True), roles["location"]
+    if not changes(price, draft.groups("item")).any():
         return None  # prices that never moved agree by themselves
     zones = sorted((c for c in free if _group_sizes(c, stores).size > 1), key=lambda column: column.distinct)
     for zone in ([], *([column] for column in zones)):
-        groups = combined([*(roles[key] for key in keys), *zone])
+        groups = combined(len(price), [draft.groups(*keys, "year", "month"), *(c.codes for c in zone)])
         # A store's own lines of one day say nothing about the other stores.
         rows = ~pd.DataFrame({"group": groups, "store": stores.codes}).duplicated().to_numpy() & (price > 0)
-        comparisons = rows.sum() - len(np.unique(groups[rows]))
-        if comparisons >= _FEWEST_COMPARISONS and constant_share(price[rows], groups[rows]) >= _ALWAYS:
+        differs = changes(price[rows], groups[rows])
+        if len(differs) >= _FEWEST_COMPARISONS and (~differs).mean() >= _ALWAYS:
             return [*keys[:-1], *(column.name for column in zone), "date"]
     return None
 
 
 def _group_sizes(column: Profile, members: Profile) -> np.ndarray:
     """How many members each of the column's values has. Empty unless each member has one value."""
-    if not column.is_label or constant_share(column.codes, members.codes) < _ALWAYS:
+    if not column.is_label or not settled_by(column.codes, members.codes):
         return np.zeros(0, int)
     codes = column.codes[np.unique(members.codes, return_index=True)[1]]
     return np.unique(codes[codes >= 0], return_counts=True)[1]

@@ -8,25 +8,34 @@ from pricelearn.tables.profile import Profile
 PRICE = r"\w*price|\w*preis|prix|precio|preco|prezzo|prijs|pris|cena"
 FARE = r"fare|ticket|tariff?|fee|adr|(?:room|daily|nightly) rate"
 COST = r"(?:unit)?cost|cogs|wholesale|purchase price|kosten|einkaufs\w+|ek|cout|cost[eo]|custo"
-LIST = r"list|regular|base|full|original|reference|normal|msrp|rrp|uvp"
-UNITS = r"unit|qty|quantity|quantite|quantidade|quantita|qtde?|cantidad|unidade|\w*menge|anzahl|stuck|aantal"
+LIST = r"list|regular|base|full|original|reference|normal|msrp|rrp|uvp|compare at"
+UNITS = (
+    r"unit|qty|quantity|quantite|quantidade|quantita|qtde?|qte|quant?|pcs|piece"
+    r"|cantidad|unidade|\w*menge|anzahl|stuck|aantal"
+)
 SALES = r"sold|sale|venda|venta|vente|vendit[ae]|vend(?:u|ido|ida)|absatz|verkauft?|verkocht|booking|booked"
+MOVEMENT = r"move|movement|offtake"
 STOCK = r"stock|inventory|on ?hand|soh|\w*bestand|estoque|existencia|inventario|giacenza|voorraad"
 SUPPLY = r"capacity|available|supply|allotment|total (?:seat|room)"
 STOCKOUT = r"stock ?out|out ?of ?stock|oos|sold ?out|ausverkauft|rupture|ruptura|agotado|esgotado|censored"
 DATE = r"date|\w*datum|data|fecha|dt|day|tag|jour|dia|timestamp|datetime|time|week|month|period"
 OTHER_DATES = r"launch|expiry|birth|loaded|updated|exported"
-ITEM = r"sku|upc|ean|gtin|plu|barcode|item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
+ITEM_CODE = r"sku|upc|ean|gtin|plu|barcode"
+ITEM = r"item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
 LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
 CODE = r"id|code|key|no|nr|number|zip|postcode|category|class|group|type|department|dept|brand|region"
+PROFIT = r"margin|marge|margem|margen|markup|profit|gewinn|lucro"
 REVENUE = (
     r"revenue|rev|turnover|gross(?:es)?|gmv|value|spend|income|takings|dollar|umsatz|erlos|ca|chiffre|receita"
-    r"|faturamento|ingreso|importe|ricav[oi]|omzet|margin|marge|margem|margen|markup|profit|gewinn|lucro"
+    rf"|faturamento|ingreso|importe|ricav[oi]|omzet|{PROFIT}"
 )
-DISCOUNT = r"discount|markdown|rebate|rabatt|remise|descuento|desconto|sconto|korting"
+TAKINGS = f"{REVENUE}|{SALES}|total|amount|paid|betrag|montant"
+CHARGES = r"freight|shipping|delivery|postage|transport|handling|tax|vat|deposit|fracht|versand\w*|frete"
+DISCOUNT = r"discount|disc|markdown|rebate|rabatt|remise|descuento|desconto|sconto|korting"
 AFTERWARDS = (
     r"demand|lost|return(?:ed)?|refund|waste|leftover|unsold|remaining|closing|ending|sell ?through|occupancy"
-    r"|load factor|conversion|transaction|order|receipt|invoice|basket|customer count|tax|vat|total|amount"
+    r"|load factor|conversion|transaction|order|receipt|invoice|basket|tax|vat|(?:sub)?total|amount"
+    r"|customers|customer count|buyer|shopper|visit|hh|households"
 )
 RIVAL = r"competitor|competition|comp|rival|other|fuel|oil"
 EARLIER = r"lag(?:ged)?|prev|previous|prior|yesterday|last (?:week|month|year)"
@@ -45,6 +54,16 @@ SELL_BY = (
     r"|(?:last|final) (?:day|date|week)|(?:season|exit|out|off sale) (?:end|date)"
 )
 SALVAGE = r"salvage|scrap|residual|liquidation|restwert|(?:clearance|recovery|disposal|leftover) value"
+LATER = r"paid|payment|ship(?:ped|ping)?|deliver(?:y|ed)|fulfill?(?:ed|ment)|due|closed|settled|refund(?:ed)?"
+CANCELLED = r"cancell?(?:ed|ation)?|void(?:ed)?|storn\w+|annul\w+"
+PLACE = f"{LOCATION}|region|city|country|state|market|area|zone|channel|warehouse|center|centre|geography"
+PERSON = r"customer|client|buyer|user|household|cashier|employee|staff|card|account|kunden?"
+RECEIPT = r"order|invoice|receipt|transaction|basket|ticket|payment|bill"
+CONTACT = (
+    r"e ?mail|phone|telephone|mobile number|address|street|billing|shipping|(?:first|last) name|note|comment"
+)
+ROW_NUMBER = r"unnamed|^(?:row|line|record)(?: (?:id|no|number))?$|^index$|^column 1$"
+AMOUNT = f"{PRICE}|{COST}|{UNITS}|{MOVEMENT}|{STOCK}|{DISCOUNT}|{TAKINGS}"
 OUTCOME = f"{PRICE}|{STOCK}|{STOCKOUT}|{REVENUE}|{DISCOUNT}"
 NOT_OURS = f"{RIVAL}|{EARLIER}|{SHARE}|forecast|id|code"
 NOT_UNITS = f"{PRICE}|{COST}|{REVENUE}|{STOCKOUT}|{NOT_OURS}|{PACK}|date|lost|return(?:ed)?"
@@ -52,6 +71,10 @@ NOT_UNITS = f"{PRICE}|{COST}|{REVENUE}|{STOCKOUT}|{NOT_OURS}|{PACK}|date|lost|re
 
 def says(column: Profile, pattern: str) -> bool:
     return bool(_whole(pattern).search(column.words))
+
+
+def is_cancelled(status: str) -> bool:
+    return bool(_whole(CANCELLED).search(status.casefold()))
 
 
 def other_words(column: Profile, pattern: str) -> int:

@@ -1,0 +1,115 @@
+"""Which of a folder's files are the log, and which are tables to look things up in."""
+
+import glob
+import os
+from itertools import combinations
+from typing import Any
+
+from pricelearn.logs.groups import combined
+from pricelearn.logs.guessing import vocabulary as say
+from pricelearn.logs.guessing.amounts import is_amount
+from pricelearn.logs.guessing.vocabulary import says
+from pricelearn.tables import Table
+from pricelearn.tables.names import fold, listed
+from pricelearn.tables.profile import Profile, profile_columns
+from pricelearn.tables.table import Piece
+from pricelearn.tables.wide import day_columns
+
+_FEWEST_DAYS = 5  # columns named by a day, for a table to be wide
+
+
+def arrange(table: Table) -> tuple[dict[str, Any], list[str]]:
+    """Settings of `input` that make one log of `table`'s files, and remarks on them."""
+    wide = any(len(day_columns(piece.part.schema.names)) >= _FEWEST_DAYS for piece in table.pieces)
+    return ({"wide": True}, []) if wide and not table.settings.wide else _lookups(table)
+
+
+def _lookups(table: Table) -> tuple[dict[str, Any], list[str]]:
+    kinds: dict[frozenset[str], list[Piece]] = {}
+    for piece in table.pieces:
+        kinds.setdefault(frozenset(piece.spelling), []).append(piece)
+    if len(kinds) == 1:
+        return {}, []
+    files = [(pieces, _profiles(table, pieces)) for pieces in kinds.values()]
+    log, columns = max(files, key=lambda found: (bool(_units(found[1])), len(found[1][0].codes)))
+    units, names = _units(columns), {fold(column.name) for column in columns}
+    others = []
+    for pieces, own in files:
+        shared = names & {fold(column.name) for column in own}
+        if pieces is not log and units & shared and len(shared) > len(names) / 2:
+            log = [*log, *pieces]  # more of the log, with a column more or less
+        elif pieces is not log:
+            others.append((pieces, own))
+    settings: dict[str, Any] = {"lookups": []}
+    unused = []
+    for pieces, own in sorted(others, key=lambda found: len(found[1][0].codes)):  # a calendar may give a key
+        path, key = pieces[0].part.name, _key(columns, own) if len(pieces) == 1 else None
+        if len(pieces) == 1 and _is_shelf(columns, own) and "shelf_prices" not in settings:
+            settings["shelf_prices"] = {"path": path}
+        elif key:
+            settings["lookups"].append(
+                {"path": path, "by": list(key) if all(map(str.__eq__, key, key.values())) else key}
+            )
+            columns = [*columns, *own]
+        else:
+            unused += [piece.part.name.rpartition("/")[2] for piece in pieces]
+    if not unused:
+        return settings, []
+    first = [piece.part.name.rpartition("/")[2] for piece in log]
+    start, end = os.path.commonprefix(first), os.path.commonprefix([name[::-1] for name in first])[::-1]  # noqa: RUF071
+    settings["pattern"] = glob.escape(start) + (f"*{glob.escape(end)}" if len(set(first)) > 1 else "")
+    return settings, [f"No key joins {listed(unused)} to the log. To use one, list it in `input.lookups`."]
+
+
+def _profiles(table: Table, pieces: list[Piece]) -> list[Profile]:
+    return profile_columns(
+        Table(pieces[0].part.name, [Piece(p.part, p.keys) for p in pieces], table.settings)
+    )
+
+
+def _units(columns: list[Profile]) -> set[str]:
+    counts = f"{say.UNITS}|{say.MOVEMENT}|{say.SALES}"
+    return {fold(c.name) for c in columns if says(c, counts) and not says(c, say.NOT_UNITS) and is_amount(c)}
+
+
+def _is_shelf(log: list[Profile], own: list[Profile]) -> bool:
+    """It has dated prices and nothing else that the log lacks."""
+    names = {fold(column.name) for column in log}
+    rest = [column for column in own if fold(column.name) not in names or says(column, say.PRICE)]
+    is_dated = any(column.kind == "date" and column not in rest for column in own)
+    return (
+        is_dated
+        and len(rest) == 1
+        and says(rest[0], say.PRICE)
+        and not says(rest[0], f"{say.COST}|{say.NOT_OURS}")
+    )
+
+
+def _key(log: list[Profile], own: list[Profile]) -> dict[str, str] | None:
+    """The fewest columns that the log has too, and that single out a row."""
+    pairs = [
+        (theirs, column)
+        for column in own
+        for theirs in log
+        if fold(theirs.name) == fold(column.name) and (theirs.kind == "date") == (column.kind == "date")
+    ]
+    pairs += [(theirs, column) for column in own for theirs in log if _holds_alike(theirs, column)]
+    rows = len(own[0].codes)
+    for size in (1, 2, 3):
+        for key in combinations([pair for pair in pairs if not says(pair[1], say.AMOUNT)][:8], size):
+            whole = combined(rows, (column.codes for column in own)).max()
+            if combined(rows, (column.codes for _, column in key)).max() == whole:
+                return {theirs.name: column.name for theirs, column in key}
+    return None
+
+
+def _holds_alike(theirs: Profile, own: Profile) -> bool:
+    if theirs.kind == own.kind == "date":
+        return True
+    # Small numbers are alike by chance, so their names must agree too.
+    if not (
+        theirs.is_label and (theirs.kind == "text" or set(theirs.words.split()[:1]) & set(own.words.split()))
+    ):
+        return False
+    codes = set(theirs.cells.distinct.to_pylist())
+    return len(codes & set(own.cells.distinct.to_pylist())) > 0.9 * len(codes)

@@ -1,0 +1,91 @@
+"""A new project's params.yaml: what must be confirmed comes first, with a short comment on each."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+
+from pricelearn.config import Config, Input
+from pricelearn.project.pipeline import yaml_text
+
+_MAX_CHANGE = 0.2  # for a new project; a configuration without the key has no such limit
+
+_ALWAYS = {
+    "columns": {
+        "price": "of one unit",
+        "revenue": "a line's total, in place of price",
+        "sales": "units sold",
+        "date": "a date, or a period's number",
+        "item": "what is priced",
+        "location": "where it is sold",
+        "unit_cost": "a column or a number; without it, prices maximise revenue",
+        "stock": "units on offer",
+        "features": "only what is known before the price is set",
+    },
+    "input": {
+        "path": "add each new export to this folder",
+        "sum_to": "day, week or month, for a line per sale",
+        "missing_days": "zero, if a day with no row sold nothing",
+        "shelf_prices": "a table of posted prices, for the days with no sale",
+        "stock_timing": "or closing",
+    },
+    "policy": {"max_change": "no price moves by more than this share; empty for no limit"},
+}
+_IF_SET = {
+    "discount": "taken off the price",
+    "discount_as": "share, percent, per_unit or per_line",
+    "price_units": "how many units the price is for",
+    "reference_price": "the usual price",
+    "stockout_hours": "out of open_hours",
+    "category": "its items compete",
+    "sell_by": "stock must last until then",
+    "one_price_per": "rows that agree on these share a price",
+    "wide": "sales have a column for each day",
+}
+
+
+def for_project(guessed: Config, placed: Input, folder: Path) -> Config:
+    """With the log where it was placed, every path starting from `folder`, and a cautious `max_change`."""
+
+    def from_folder(path: str) -> str:
+        return Path(os.path.relpath(Path(path).expanduser().resolve(), folder.resolve())).as_posix()
+
+    paths = {"path": placed.path, "pattern": guessed.input.pattern or placed.pattern}
+    policy = {"max_change": _MAX_CHANGE} | guessed.policy.model_dump(exclude_unset=True)
+    sections = {
+        "input": guessed.input.moved(from_folder).model_copy(update=paths),
+        "policy": guessed.policy.model_copy(update=policy),
+    }
+    return guessed.model_copy(update=sections)
+
+
+def params_text(config: Config, blanks: Mapping[str, list[str]]) -> str:
+    """Every key is written, since DVC can only vary those that are."""
+    content = config.model_dump(mode="json", exclude={"simulate"})
+    defaults = Config().model_dump(mode="json")
+    open_roles = {role: f"FILL IN: one of {', '.join(names[:12])}" for role, names in blanks.items()}
+    page = CommentedMap()
+    for name, comments in _ALWAYS.items():
+        keys = content.pop(name)
+        first = [*comments, *(key for key in keys if keys[key] != defaults[name][key])]
+        page[name] = section = CommentedMap({key: _inline(keys[key]) for key in (*first, *keys)})
+        for key in dict.fromkeys(first):
+            if comment := (_IF_SET | comments | (open_roles if name == "columns" else {})).get(key):
+                section.yaml_add_eol_comment(comment, key, column=32)
+    page.update({name: _inline(keys) for name, keys in content.items()})
+    page.yaml_set_start_comment(
+        "Confirm the first keys of `columns`, `input` and `policy`. The rest are defaults."
+    )
+    return yaml_text(page)
+
+
+def _inline(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _inline(inner) for key, inner in value.items()}
+    if not isinstance(value, list) or any(isinstance(inner, dict) for inner in value):
+        return value
+    sequence = CommentedSeq(value)
+    sequence.fa.set_flow_style()
+    return sequence
