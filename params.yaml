@@ -17,19 +17,32 @@ input:
   decimal: null
   date_order: null
   sheet: null
+  period: null
+  discount_as: share
+  wide: false
+  lookups: []
+  shelf_prices: null
+  keep_rows: {}
+  drop_rows: {}
+  order_column: null
   sum_to: null
   returns: zero
   missing_prices: carry
   duplicates: auto
   missing_days: skip
+  on_offer: auto
   max_rejected: 0.2
 
 columns:                     # a generated log states its own
   price: null
   sales: null
+  revenue: null
+  discount: null
   stock: null
   stockout: null
   date: null
+  year: null
+  month: null
   item: null
   location: null
   segment: null
@@ -47,6 +60,7 @@ columns:                     # a generated log states its own
   max_price: null
   open_hours: null
   salvage: null
+  price_units: null
 
 split:
   seed: 0

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from pricelearn.logs.reading import read_log
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
-from pricelearn.tables import open_table
+from pricelearn.tables import Table, open_table
 
 Source: TypeAlias = pd.DataFrame | str | Path
 Section: TypeAlias = Mapping[str, Any] | None
@@ -99,8 +99,8 @@ class PriceLearner(BaseEstimator):
         options = validate(
             Options, {"explore": explore, "seed": seed, "leftover_cost": leftover_cost}, "recommend"
         )
-        priced = _like(table, pd.concat(policy.priced(open_table(table, policy.schema.input), options)))
-        if isinstance(table, pd.DataFrame):  # its own columns keep their types
+        priced = _like(table, pd.concat(policy.priced(self._open(table), options)))
+        if _row_for_row(table, priced):  # its own columns keep their types
             for position in range(table.shape[1]):
                 priced.isetitem(position, table.iloc[:, position].array)
         return priced
@@ -111,7 +111,7 @@ class PriceLearner(BaseEstimator):
         `standard_error` is rough: that of a mean over the item's logged rows at about that price.
         """
         policy = self._fitted(history)
-        batches = read_rows(open_table(table, policy.schema.input), policy.schema, "pricing")
+        batches = read_rows(self._open(table), policy.schema, "pricing")
         typed = pd.concat(typed for _, typed in batches)
         return _like(table, policy.demand(typed, _one_each(price, len(typed))))
 
@@ -148,11 +148,16 @@ class PriceLearner(BaseEstimator):
         given = {name: section for name, section in self._sections.items() if section is not None}
         return validate(Config, given, "PriceLearner")
 
+    def _open(self, table: Source) -> Table:
+        """As the log was read. A saved policy holds no paths, so the lookup tables are this learner's."""
+        lookups = {"lookups": self._config().input.lookups}
+        return open_table(table, self.policy_.schema.input.model_copy(update=lookups))
+
     def _fitted(self, history: Source | None = None) -> SavedPolicy:
         if not hasattr(self, "policy_"):
             raise InputError("This PriceLearner has no policy yet. Call `fit` or `PriceLearner.load` first.")
         policy = self.policy_
-        return policy if history is None else policy.updated(open_table(history, policy.schema.input))
+        return policy if history is None else policy.updated(self._open(history))
 
 
 def lost_demand(log: Source, columns: Mapping[str, Any] | None = None, method: str = "forest") -> pd.Series:
@@ -164,7 +169,12 @@ def lost_demand(log: Source, columns: Mapping[str, Any] | None = None, method: s
 
 
 def _like(source: Source, result: Any) -> Any:
-    return result.set_axis(source.index) if isinstance(source, pd.DataFrame) else result
+    return result.set_axis(source.index) if _row_for_row(source, result) else result
+
+
+def _row_for_row(source: Source, result: Any) -> TypeGuard[pd.DataFrame]:
+    """Not so where a column for each day became rows."""
+    return isinstance(source, pd.DataFrame) and len(source) == len(result)
 
 
 def _one_each(price: ArrayLike, rows: int) -> np.ndarray:

@@ -49,10 +49,12 @@ def settings_as_options(keys: Iterable[str]) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def show_roles(columns: Mapping[str, Any]) -> None:
+def show_roles(columns: Mapping[str, Any], samples: Mapping[str, str]) -> None:
     for role, value in columns.items():
         if value not in (None, []):
-            say(f"  {role:16} {', '.join(value) if isinstance(value, list) else value}")
+            say(f"  {role:16} {', '.join(map(str, value)) if isinstance(value, list) else value}")
+            if samples.get(role):
+                say(f"  {'':16}   such as {samples[role]}")
 
 
 def show_verdict(metrics: Mapping[str, Any], checks: Iterable[Mapping[str, Any]]) -> None:

@@ -29,6 +29,7 @@ def recommend(
     decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None,
     encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A spreadsheet's sheet.")] = None,
+    lookup: Annotated[list[str] | None, typer.Option(help="A table to join by shared columns.")] = None,
 ) -> None:
     """Add a recommended price to each row of a table."""
     from pricelearn.config import Compute, validate
@@ -40,9 +41,10 @@ def recommend(
         Options, {"explore": size, "seed": seed, "leftover_cost": _number(leftover_cost)}, "recommend"
     )
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    joined = reading | {"lookups": lookup}
     with console.counter("Pricing") as count, console.settings_as_options(reading):
-        rows = open_pricing_table(model_dir, table, reading)
-        sold = open_pricing_table(model_dir, history, reading) if history else None
+        rows = open_pricing_table(model_dir, table, joined)
+        sold = open_pricing_table(model_dir, history, joined) if history else None
         with brought_up_to_date(model_dir, sold, out) as policy:
             totals = price_table(policy, rows, out, options, Compute(scheduler=scheduler), count)
     console.say(*(sold.notes if sold else []), *rows.notes)
@@ -71,7 +73,9 @@ def evaluate(
 
     settings = load_config(config)
     log = open_log(settings)
-    proposed = read_proposed(open_table(prices, settings.input) if prices else log, column)
+    proposed = read_proposed(
+        open_table(prices, settings.input.alone(settings.input.sheet)) if prices else log, column
+    )
     spread = partial(task_map, compute=settings.compute)
     with console.counter("Evaluating"):
         metrics = learning.evaluate(read_log(log, settings), proposed, all_rows, settings, spread)

@@ -27,8 +27,12 @@ def stage(name: str, config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run one stage on the outputs of those before it, as dvc.yaml does."""
     from pricelearn.config import load_config
     from pricelearn.project.graph import STAGES
+    from pricelearn.project.pipeline import check_watched
     from pricelearn.project.runner import run_and_publish
 
     if name not in STAGES:
         raise InputError(f"There is no stage `{name}`. Choose from: {', '.join(STAGES)}.")
-    run_and_publish([name], load_config(config), out)
+    settings = load_config(config)
+    if name == "ingest":
+        check_watched(settings.input)
+    run_and_publish([name], settings, out)

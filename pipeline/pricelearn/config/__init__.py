@@ -55,14 +55,17 @@ class Config(Section):
 
 
 def load_config(path: Path) -> Config:
-    """Read a YAML configuration, with `input.path` made relative to the file's folder."""
+    """Read a YAML configuration, with the paths under `input` made relative to the file's folder."""
     content = read_yaml(path)
     if not isinstance(content, Mapping):
         raise InputError(f"{path} holds no settings. It needs at least `input: {{path: ...}}`.")
     config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
+    folder = path.absolute().parent
+    beside = config.input.moved(lambda name: str(folder / Path(name).expanduser()))
+    config = config.model_copy(update={"input": beside})
     if config.input.path is None or "://" in config.input.path:
         return config
-    return config.reading(path.absolute().parent / Path(config.input.path).expanduser())
+    return config.reading(folder / Path(config.input.path).expanduser())
 
 
 def read_yaml(path: Path) -> Any:

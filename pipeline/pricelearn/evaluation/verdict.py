@@ -80,7 +80,7 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
             checks.append(diagnostics.confounding(evidence, gain.estimate))
     checks += [*diagnostics.calibration(rows), *diagnostics.censoring(segments), *diagnostics.leaks(segments)]
     checks += [
-        Diagnostic(name=name, status="warn", finding=text, advice=mend)
+        Diagnostic(name=name, status="fail" if account.blocks(name) else "warn", finding=text, advice=mend)
         for name, text, mend in account.warnings()
     ]
     failed = [check.name.lower() for check in checks if check.status == "fail"]

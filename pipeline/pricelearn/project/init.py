@@ -6,30 +6,31 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from pricelearn.config import Config, Input, Policy
+from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.logs.guess import guess_log
+from pricelearn.logs.guess import Guess, guess_reading
 from pricelearn.project.graph import STAGES
-from pricelearn.project.pipeline import pipeline_text, yaml_text
-from pricelearn.tables import open_table
+from pricelearn.project.params import for_project, params_text
+from pricelearn.project.pipeline import pipeline_text, unwatched
 
 _RAW = "data/raw"
 _IGNORED = "/data/\n/models/\n/reports/\n/dvc_plots/\n/mlartifacts/\n/mlflow.db*\n/.pricelearn/\n"
 
 
-def create_project(folder: Path, data: str) -> Config:
+def create_project(folder: Path, data: str, guess: Guess | None = None) -> Config:
     for name in ("params.yaml", "dvc.yaml"):
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists, and is left as it is. Choose another folder.")
-    guess = guess_log(open_table(data, Input()))
-    policy = Policy(one_price_per=guess.one_price_per)
-    config = Config(input=_place_data(folder, data), columns=guess.columns, policy=policy)
+    guess = guess or guess_reading(data, Config())
+    config = for_project(guess.config, _place_data(folder, data), folder)
     _start_dvc(folder)
     files = {
         ".gitignore": _IGNORED,
-        "dvc.yaml": pipeline_text([name for name in STAGES if name != "simulate"], {}),
-        "params.yaml": yaml_text(config.model_dump(mode="json", exclude={"simulate"})),
+        "dvc.yaml": pipeline_text(
+            [name for name in STAGES if name != "simulate"], {"ingest": unwatched(config.input)}
+        ),
+        "params.yaml": params_text(config, guess.blanks),
     }
     for name, text in files.items():
         if not (folder / name).exists():

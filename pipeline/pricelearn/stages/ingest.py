@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -12,6 +13,7 @@ from pricelearn.files import remove, write_json
 from pricelearn.logs.clean import clean
 from pricelearn.logs.reading import Account, Tally, in_buckets, open_log
 from pricelearn.logs.schema import Schema, resolve_schema
+from pricelearn.logs.shelf import read_shelf
 from pricelearn.stages import files as at
 from pricelearn.tables import Table
 
@@ -21,8 +23,9 @@ _ROW_GROUP = 250_000
 def run(config: Config, workspace: at.Workspace) -> None:
     table = open_log(config)
     schema, folder = resolve_schema(table, config), workspace.output("buckets/typed").parent
+    shelf = read_shelf(table, config.input, schema)
     buckets = _spill(table, schema, folder)
-    account = Account.of(table, schema, workspace.map(partial(_clean_bucket, schema), buckets))
+    account = Account.of(table, schema, workspace.map(partial(_clean_bucket, schema, shelf), buckets))
     for kind, name in ((".clean", at.CLEAN), (".rejected", at.REJECTED)):
         _join([bucket.with_suffix(kind) for bucket in buckets], workspace.output(name))
     remove(folder)
@@ -41,8 +44,8 @@ def _spill(table: Table, schema: Schema, folder: Path) -> list[Path]:
     return sorted(writers)
 
 
-def _clean_bucket(schema: Schema, path: Path) -> Tally:
-    rows, rejected, facts = clean(at.read_parquet(path), schema)
+def _clean_bucket(schema: Schema, shelf: pd.DataFrame | None, path: Path) -> Tally:
+    rows, rejected, facts = clean(at.read_parquet(path), schema, shelf)
     rows.to_parquet(path.with_suffix(".clean"), index=False, row_group_size=_ROW_GROUP)
     rejected.to_parquet(path.with_suffix(".rejected"), index=False)
     return Tally.of(rows, facts, schema)

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pricelearn.logs.parse import AFTERWARDS
+from pricelearn.logs.prices import OWN_PRICE
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import open_table
@@ -39,10 +40,12 @@ def log_policy(folder: Path, register_as: str | None) -> str:
     policy = SavedPolicy.load(folder)
     schema = policy.schema
     roles = {role: name for role, name in schema.role_columns().items() if role not in AFTERWARDS}
-    optional = roles.pop("price")
+    optional = [roles.pop(role) for role in OWN_PRICE if role in roles]
     needed = dict.fromkeys([*roles.values(), *schema.columns.features, *schema.price_keys.values()])
     # Any type: MLflow would refuse whole numbers for a float, where our reader takes both.
-    inputs = [ColSpec(AnyType(), name, required=name in needed) for name in {**needed, optional: None}]
+    inputs = [
+        ColSpec(AnyType(), name, required=name in needed) for name in dict.fromkeys([*needed, *optional])
+    ]
     outputs = [
         ColSpec("double" if kind is float else "string", name)
         for name, kind in policy.columns(Options()).items()
