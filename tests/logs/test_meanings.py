@@ -86,7 +86,7 @@ def test_an_export_of_orders():
     lines = (
         shop(level=2).loc[lambda log: log.index.repeat(log["units"])].sort_values("date", ignore_index=True)
     )
-    order = lines.groupby("date").cumcount() // 2 + 100 * lines["date"].dt.dayofyear
+    order = lines.groupby("date").cumcount() // 2 + 100 * lines["date"].dt.day_of_year
     first, buyer = ~order.duplicated(), (order % 9).astype(str)
     export = pd.DataFrame(
         {

@@ -53,7 +53,7 @@ def test_a_join_that_cannot_be(tmp_path, text, message):
 def test_init_joins_a_folder_with_a_column_for_each_day(tmp_path):
     (tmp_path / "in").mkdir()
     log = LOG.assign(
-        d="d_" + LOG["date"].dt.dayofyear.astype(str), wk=LOG["date"].dt.strftime("%V").astype(int)
+        d="d_" + LOG["date"].dt.day_of_year.astype(str), wk=LOG["date"].dt.strftime("%V").astype(int)
     )
     log.pivot(index="sku", columns="d", values="units").to_csv("in/sales.csv")
     log[["d", "wk"]].drop_duplicates().to_csv("in/calendar.csv", index=False)

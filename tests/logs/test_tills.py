@@ -52,6 +52,7 @@ def test_a_shop_that_was_shut_had_no_demand_of_zero():
 
 def test_a_series_ends_are_filled_unless_it_was_launched_or_withdrawn():
     slow, late = shop(20, 30, level=0.4), shop(1, 30).assign(sku="new")[20:]
+    slow["units"] = np.random.default_rng(0).poisson(0.4, len(slow))
     till = sold(pd.concat([slow, late]))
     assert len(read(till, **TILL).rows) == 20 * 30 + 10
     assert len(read(till, **TILL, on_offer="throughout").rows) == 21 * 30

@@ -41,18 +41,16 @@ def _lookups(table: Table) -> tuple[dict[str, Any], list[str]]:
         elif pieces is not log:
             others.append((pieces, own))
     settings: dict[str, Any] = {"lookups": []}
-    unused = []
-    for pieces, own in sorted(others, key=lambda found: len(found[1][0].codes)):  # a calendar may give a key
-        path, key = pieces[0].part.name, _key(columns, own) if len(pieces) == 1 else None
-        if len(pieces) == 1 and _is_shelf(columns, own) and "shelf_prices" not in settings:
+    while usable := [found for found in others if len(found[0]) == 1 and _key(columns, found[1])]:
+        pieces, own = found = min(usable, key=lambda found: len(found[1][0].codes))
+        path, key = pieces[0].part.name, _key(columns, own) or {}
+        others.remove(found)
+        if _is_shelf(columns, own) and "shelf_prices" not in settings:
             settings["shelf_prices"] = {"path": path}
-        elif key:
-            settings["lookups"].append(
-                {"path": path, "by": list(key) if all(map(str.__eq__, key, key.values())) else key}
-            )
-            columns = [*columns, *own]
         else:
-            unused += [piece.part.name.rpartition("/")[2] for piece in pieces]
+            settings["lookups"].append({"path": path, "by": list(key) if [*key] == [*key.values()] else key})
+            columns = [*columns, *own]  # a calendar may give the next table its key
+    unused = [piece.part.name.rpartition("/")[2] for pieces, _ in others for piece in pieces]
     if not unused:
         return settings, []
     first = [piece.part.name.rpartition("/")[2] for piece in log]

@@ -110,7 +110,7 @@ def _find_period(draft: Draft) -> bool:
     else:
         running = [column for column in days if column.distinct > 31]
         months = [column for column in months if years or column.kind != "text"]
-        draft.give("date", [*running, *weeks, *months, *counting("period|date"), *days])
+        draft.give("date", [*counting("^date$"), *running, *weeks, *months, *counting("period"), *days])
     if "date" in draft.roles and draft.roles["date"].known.max(initial=0) <= _WEEKS:
         draft.give("year", years)
     return "date" in draft.roles
