@@ -71,7 +71,9 @@ def guess_log(table: Table, given: Config) -> Guess:
         columns["reference_price"] = 1.0
     features = find_features(draft)
     columns["features"] = [column.name for column in features]
-    codes = [c.name for c in features if c.kind == "number" and c.whole and says(c, say.CODE)]
+    numbered = [c for c in features if c.kind == "number" and c.whole]
+    # A week's number is no code: the weeks to be priced would all be unknown ones.
+    codes = [c.name for c in numbered if says(c, say.CODE) and not says(c, say.DATE)]
     columns["categorical"] = [name for name in codes if name in (given.columns.features or codes)]
     policy = {"one_price_per": ties.one_price_per(draft)}
     config = _filled(given, columns=columns, input=draft.settings, policy=policy)

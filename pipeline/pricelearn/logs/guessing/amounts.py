@@ -32,7 +32,14 @@ def find_amounts(draft: Draft) -> None:
     both = f"(?=.*\\b(?:{say.UNITS})s?\\b)(?=.*\\b(?:{say.SALES})s?\\b).*"
     not_units = f"{say.NOT_UNITS}|{say.STOCK}|{say.DISCOUNT}|per|case"
     counts = draft.named(
-        is_units, both, "sold", say.UNITS, say.MOVEMENT, say.SALES, "volume|demand", unless=not_units
+        is_units,
+        both,
+        "sold",
+        say.UNITS,
+        say.MOVEMENT,
+        say.SALES,
+        "volume|demand|(?:num|number of) order",
+        unless=not_units,
     )
     not_fare = f"{_NOT_PAID}|{say.SALES}|{say.SUPPLY}|{say.REVENUE}|{say.DISCOUNT}|total|count|no|number"
     prices = draft.named(is_price, say.PRICE, unless=f"{_NOT_PAID}|total")
