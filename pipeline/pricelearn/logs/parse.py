@@ -183,7 +183,9 @@ def _typed(
     if "min_price" in typed and "max_price" in typed:
         low, high = (sources.get(role, f"columns.{role}") for role in ("min_price", "max_price"))
         problems.note(typed["min_price"] > typed["max_price"], f"`{low}` is above `{high}`")
-    kept = {name: values for name, values in typed.items() if name not in INGREDIENTS}
+    kept = {
+        name: values for name, values in typed.items() if name not in INGREDIENTS or name in schema.price_keys
+    }
     return pd.DataFrame(kept | {"problem": problems.column()}, index=raw.index, copy=False)
 
 
