@@ -64,7 +64,7 @@ def find_amounts(draft: Draft) -> None:
     if not proven:
         counts = _without_bundle_size(draft, counts)
     draft.give("sales", counts)
-    if others := [column.name for column in counts[1:] if column.whole and not proven]:
+    if others := [c.name for c in counts[1:] if c.whole and not proven and "price" in draft.roles]:
         draft.remarks.append(f"{listed(others)} could also be the units sold.")
     draft.take("reference_price", is_price, f"(?:{say.LIST}) ?(?:{say.PRICE})|msrp|rrp|uvp")
     draft.take("min_price", is_amount, f"(?:min|minimum|floor) ?(?:{say.PRICE})|price floor")
