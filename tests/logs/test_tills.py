@@ -23,7 +23,10 @@ def test_unknown_prices_on_silent_days_rule_out_adopting(settings, warning):
 
 
 def test_that_warning_fails_the_verdict():
-    learner = PriceLearner(columns=ROLES | {"unit_cost": 3}, input=TILL).fit(sold(shop(8, 140, level=0.8)))
+    quick = {"split": {"history": False, "folds": 2}, "policy": {"epochs": 1, "penalty": 0, "bandwidth": 0.2}}
+    learner = PriceLearner(columns=ROLES | {"unit_cost": 3}, input=TILL, **quick).fit(
+        sold(shop(8, 140, level=0.8))
+    )
     assert learner.metrics_["verdict"] == "inconclusive"
     assert "prices on days with no sale" in learner.metrics_["reason"]
 
