@@ -28,12 +28,16 @@ def stage(name: str, config: ConfigPath, out: OutFolder = Path()) -> None:
 
     from pricelearn.config import load_config
     from pricelearn.project.graph import STAGES
+    from pricelearn.project.pipeline import check_watched
     from pricelearn.project.runner import run_and_publish
 
     if name not in STAGES:
         raise InputError(f"There is no stage `{name}`. Choose from: {', '.join(STAGES)}.")
+    settings = load_config(config)
+    if name == "ingest":
+        check_watched(settings.input)
     try:
-        run_and_publish([name], load_config(config), out)
+        run_and_publish([name], settings, out)
     except ValidationError as error:
         raise InputError(
             f"`{name}` cannot use its inputs. If another version of pricelearn saved them, run every stage "

@@ -4,26 +4,25 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from pricelearn.config import Config, Input
+from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.logs.guess import guess_columns
-from pricelearn.project.pipeline import project_pipeline, yaml_text
-from pricelearn.project.placing import place_log, plain_path
-from pricelearn.tables import open_table
+from pricelearn.logs.guess import Guess, guess_reading
+from pricelearn.project.params import for_project, params_text
+from pricelearn.project.pipeline import project_pipeline
+from pricelearn.project.placing import place_log
 
 
-def create_project(folder: Path, data: str) -> Config:
-    folder, data = folder.expanduser(), plain_path(data)
+def create_project(folder: Path, data: str, guess: Guess | None = None) -> Config:
     for name in ("params.yaml", "dvc.yaml"):
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists, and is left as it is. Choose another folder.")
-    columns = guess_columns(open_table(data, Input()))
-    config = Config(input=place_log(folder, data), columns=columns)
+    guess = guess or guess_reading(data, Config())
+    config = for_project(guess.config, place_log(folder, data), folder)
     _start_dvc(folder)
     files = {
         "dvc.yaml": project_pipeline(),
-        "params.yaml": yaml_text(config.model_dump(mode="json", exclude={"simulate"})),
+        "params.yaml": params_text(config, guess.blanks),
     }
     for name, text in files.items():
         with atomic(folder / name) as path:

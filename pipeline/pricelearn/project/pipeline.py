@@ -1,12 +1,16 @@
 """dvc.yaml, written from the stage graph."""
 
 import io
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedSeq
 
+from pricelearn.config import Input, read_yaml
+from pricelearn.errors import InputError
 from pricelearn.project import stamps
 from pricelearn.project.graph import STAGES
 from pricelearn.stages import files as at
@@ -25,7 +29,7 @@ def repository_pipeline(code: Mapping[str, list[str]], **preamble: Any) -> str:
 
 def project_pipeline() -> str:
     """For `init`. The code is installed elsewhere and the log may be, so their stamps stand for them."""
-    outs = _inline([stamps.CODE, stamps.LOG])
+    outs = inline([stamps.CODE, stamps.LOG])
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
     stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in STAGES if name != "simulate"}
     return _pipeline({"stamp": stamp, **stages})
@@ -40,12 +44,28 @@ def _stage(name: str, log: str, code: list[str]) -> dict[str, Any]:
         "outs": [{out: {"persist": True}} if out == at.POLICY else out for out in stage.writes],
     }
     command = {"cmd": f"pricelearn stage {name} params.yaml"}
-    return command | {key: _inline(values) for key, values in lists.items() if values}
+    return command | {key: inline(values) for key, values in lists.items() if values}
 
 
 def _pipeline(stages: Mapping[str, Any], **preamble: Any) -> str:
     plots = [{path: plot} for path, plot in _PLOTS.items()]
-    return yaml_text({**preamble, "stages": stages, "metrics": _inline([at.METRICS]), "plots": plots})
+    return yaml_text({**preamble, "stages": stages, "metrics": inline([at.METRICS]), "plots": plots})
+
+
+def check_watched(settings: Input) -> None:
+    """Under DVC with no stamps, stop at a table whose changes would not make the log be read again."""
+    if not (settings.side_tables and os.environ.get("DVC_ROOT") and Path("dvc.yaml").is_file()):
+        return
+    deps = read_yaml(Path("dvc.yaml"))["stages"].get("ingest", {}).get("deps", [])
+    watched = [os.path.realpath(path) for path in (settings.path, *deps) if path]
+    for table in settings.side_tables if stamps.LOG not in deps else ():
+        if table.path not in deps and not any(
+            map(Path(os.path.realpath(table.path)).is_relative_to, watched)
+        ):
+            raise InputError(
+                f"DVC would not notice a change in {table.path}. Move it into the folder of `input.path`, or "
+                "run `pricelearn pipeline > dvc.yaml`."
+            )
 
 
 def yaml_text(content: Any) -> str:
@@ -56,7 +76,7 @@ def yaml_text(content: Any) -> str:
     return text.getvalue().replace(" \n", "\n")
 
 
-def _inline(values: Any) -> Any:
+def inline(values: Any) -> Any:
     sequence = CommentedSeq(values)
     sequence.fa.set_flow_style()
     return sequence

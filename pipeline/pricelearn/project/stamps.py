@@ -9,13 +9,15 @@ from pathlib import Path
 from pricelearn.config import Config
 from pricelearn.files import write_json
 from pricelearn.logs.reading import open_log
+from pricelearn.tables.sources import open_beside
 
 CODE, LOG = "data/stamps/code.json", "data/stamps/log.json"
 
 
 def write_stamps(config: Config, out: Path) -> None:
     log = open_log(config)
-    write_json(out / LOG, {"sha256": log.fingerprint(), "skipped": log.skipped})
+    beside = [open_beside(table, config.input).fingerprint() for table in config.input.side_tables]
+    write_json(out / LOG, {"sha256": log.fingerprint(), "beside": beside, "skipped": log.skipped})
     write_json(out / CODE, {"sha256": _code_digest()})
 
 
@@ -23,6 +25,6 @@ def _code_digest() -> str:
     """Of the files themselves, since two installs from git may share a version number."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for file in sorted(package.rglob("*")):
-        if file.suffix in (".py", ".html", ".css"):
+        if file.suffix in (".py", ".html", ".css", ".js"):
             digest.update(file.relative_to(package).as_posix().encode() + b"\0" + file.read_bytes())
     return digest.hexdigest()
