@@ -13,6 +13,7 @@ from pricelearn.policy import batches
 from pricelearn.project.graph import between
 from pricelearn.project.runner import run_and_publish
 from pricelearn.simulation.markets import clearance
+from pricelearn.tracking.serving import PricingModel
 from support import ROOT, generated, pricelearn, read_metrics
 
 
@@ -79,6 +80,11 @@ class TestCompetingItemsInAChain:
         for prices in (price, explored):
             assert prices.groupby([coming["item"], coming["date"]]).nunique().max() == 1
         assert learner.recommend(coming[:0]).empty
+
+    def test_the_served_model_gives_the_same_prices(self, shop):
+        *_, coming, _, learner = shop
+        served = PricingModel(learner.policy_).predict(coming.drop(columns=["price", "sales"]))
+        assert served["recommended_price"].equals(learner.recommend(coming)["recommended_price"])
 
     def test_a_row_alone_is_priced_for_its_absent_neighbours_too(self, shop):
         _, past, coming, _, learner = shop

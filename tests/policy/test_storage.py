@@ -25,6 +25,15 @@ def test_a_format_1_policy_gives_the_prices_that_it_gave(tmp_path):
         assert found[: len(expected)].to_numpy() == pytest.approx(expected, abs=0.011)
 
 
+def test_a_format_2_policy_keeps_its_context():
+    folder = STORED.with_name("format-2")
+    found, expected = (
+        PriceLearner.load(folder / "policy").recommend(folder / "next.parquet"),
+        pd.read_csv(folder / "prices.csv"),
+    )
+    assert found[list(expected)].to_numpy() == pytest.approx(expected.to_numpy(), rel=0.02)
+
+
 def test_a_format_1_configuration_and_log_still_open(tmp_path):
     from pricelearn.project.runner import run_and_publish
 
