@@ -43,35 +43,37 @@ class Context(BaseModel):
 
         A row that is no later than the latest seen of its series is passed over.
         """
-        place, self = self.place(table)
-        own, sold = log_ratio(rows.price, rows.reference), self.memory.noise.sold(table)
-        fresh = (place.period > self.prices.seen[place.series])[:, None]
-        sums = self.prices.scan(place.series, place.period, fresh * price_terms(place, own))
-        columns = {"assumed": own, "remembered": remembered(sums, self.prices.decays)[:, 0]}
-        columns |= {"previous": self._step_prices(place, rows.price), "series": place.series}
-        if self.shelves:
-            columns |= self.shelves.standing(table, place, own, self.pilot.curvature, whole=True)._asdict()
-            self.shelves = self.shelves.weighing(rows, place.series).after(
-                table, rows, place, own, self.prices.seen
+        place, known = self.place(table)
+        own, sold = log_ratio(rows.price, rows.reference), known.memory.noise.sold(table)
+        fresh = (place.period > known.prices.seen[place.series])[:, None]
+        sums = known.prices.scan(place.series, place.period, fresh * price_terms(place, own))
+        columns = {"assumed": own, "remembered": remembered(sums, known.prices.decays)[:, 0]}
+        columns |= {"previous": known._step_prices(place, rows.price), "series": place.series}
+        if known.shelves:
+            columns |= known.shelves.standing(table, place, own, known.pilot.curvature, whole=True)._asdict()
+            known.shelves = known.shelves.weighing(rows, place.series).after(
+                table, rows, place, own, known.prices.seen
             )
-        lift = self._with_spillover(rows, table, columns).lift(rows.price)
-        found = self.memory.observe(place, sold, self.pilot.effect(rows, lift))
-        columns["exposure"] = self.memory.noise.exposure(sold.open_share)
-        return Seen(columns | self._past(found.before), self, found)
+        lift = known._with_spillover(rows, table, columns).lift(rows.price)
+        found = known.memory.observe(place, sold, known.pilot.effect(rows, lift))
+        columns["exposure"] = known.memory.noise.exposure(sold.open_share)
+        return Seen(columns | known._past(found.before), known, found)
 
     def recall(self, table: pd.DataFrame) -> Columns:
         """The context of rows to be priced, from what has been seen."""
-        place, self = self.place(table)
-        earlier, usual = remembered(self.prices.before(place.series, place.period), self.prices.decays).T
+        place, known = self.place(table)
+        earlier, usual = remembered(known.prices.before(place.series, place.period), known.prices.decays).T
         columns = {
             "assumed": usual,
             "remembered": earlier,
-            "previous": self._previous(place),
+            "previous": known._previous(place),
             "series": place.series,
         }
-        if self.shelves:
-            columns |= self.shelves.standing(table, place, usual, self.pilot.curvature, whole=False)._asdict()
-        return columns | self._past(self.memory.recall(place))
+        if known.shelves:
+            columns |= known.shelves.standing(
+                table, place, usual, known.pilot.curvature, whole=False
+            )._asdict()
+        return columns | known._past(known.memory.recall(place))
 
     def forgetting(self) -> Self:
         """As it was before it saw any row."""
@@ -117,9 +119,8 @@ class Context(BaseModel):
 
     def _previous(self, place: Place) -> np.ndarray:
         periods, total = self.last_price.totals[place.series, 0].T
-        return np.where(place.period > self.last_price.seen[place.series], total, np.nan) / np.where(
-            periods > 0, periods, np.nan
-        )
+        told = (periods > 0) & (place.period > self.last_price.seen[place.series])
+        return total / np.where(told, periods, np.nan)
 
     def _step_prices(self, place: Place, price: np.ndarray) -> np.ndarray:
         """Each row's previous price, as the rows are added in order."""

@@ -1,6 +1,6 @@
 """A price for each row, with what to expect from it and the reason for it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from pricelearn.policy.stocking import best_stock, with_stock
 from pricelearn.pools import Pools, in_chunks
 
 Columns = dict[str, Any]
+Decided = tuple[Columns, Curves]
 _CHUNK = 16_384  # smaller ones keep the threads waiting on each other for the interpreter
 
 
@@ -53,19 +54,14 @@ def recommend(
         raise InputError("Stock with a sell-by date is already bought. Leave out the leftover cost.")
     draw = _draw(table, rows, options.seed) if options.explore else None
 
-    def decide(chunk: np.ndarray) -> tuple[Columns, Curves]:
+    def decide(chunk: np.ndarray) -> Decided:
         choice = Choice(pricer, rows.take(chunk), take(leftover_cost, chunk))
         if new_segment:
             choice.hold[:] = HOLDS.index("new_segment")
         return _decide(choice, options, take(draw, chunk)), choice.curves
 
-    chunks, decided = list[np.ndarray](), list[tuple[Columns, Curves]]()
-    for turn, after in _turns(pricer, table, rows):
-        fresh = in_chunks(turn, CHUNK if rows.season else _CHUNK, rows.block)
-        made = map_threads(decide, fresh)
-        for chunk, (found, _) in zip(fresh, made, strict=True):
-            after(chunk, found["recommended_price"])
-        chunks, decided = chunks + fresh, decided + made
+    marks_down = pricer.terms.guardrails.settings.markdowns_only
+    chunks, decided = _in_turn(decide, rows, series_of(table) if marks_down else None)
     columns = gather([found for found, _ in decided], chunks)
     settled = rows.among(columns["recommended_price"]) if rows.borrows or rows.rivalry else rows
 
@@ -84,18 +80,23 @@ def columns_of(pricer: Pricer, options: Options) -> dict[str, type]:
     return dict.fromkeys(options.columns, float) | planned | {"reason": str}
 
 
-def _turns(
-    pricer: Pricer, table: pd.DataFrame, rows: Occasions
-) -> Iterator[tuple[np.ndarray, Callable[[np.ndarray, np.ndarray], None]]]:
-    """Rows to price at once, and what to tell of their prices. A markdown caps its series' later rows."""
-    if not (rows.season and pricer.terms.guardrails.settings.markdowns_only):
-        yield np.arange(len(rows)), lambda chunk, price: None
-        return
-    series, previous = series_of(table), rows.season.previous
-    lowest = np.full(series.max() + 1, np.nan)
+def _in_turn(
+    decide: Callable[[np.ndarray], Decided], rows: Occasions, series: np.ndarray | None
+) -> tuple[list[np.ndarray], list[Decided]]:
+    """Decide chunk by chunk. Given `series`, go date by date, so that a markdown caps its later rows."""
+    size = CHUNK if rows.season else _CHUNK
+    if series is None or not rows.season:
+        chunks = in_chunks(np.arange(len(rows)), size, rows.block)
+        return chunks, map_threads(decide, chunks)
+    chunks, decided, lowest = [], list[Decided](), np.full(series.max() + 1, np.nan)
     for turn in by_period(rows.time if rows.block is None else Pools(rows.block).min(rows.time)):
-        previous[turn] = np.fmin(previous[turn], lowest[series[turn]])
-        yield turn, lambda chunk, price: np.fmin.at(lowest, series[chunk], price)
+        rows.season.previous[turn] = np.fmin(rows.season.previous[turn], lowest[series[turn]])
+        fresh = in_chunks(turn, size, rows.block)
+        made = map_threads(decide, fresh)
+        for chunk, (found, _) in zip(fresh, made, strict=True):
+            np.fmin.at(lowest, series[chunk], found["recommended_price"])
+        chunks, decided = chunks + fresh, [*decided, *made]
+    return chunks, decided
 
 
 def _draw(table: pd.DataFrame, rows: Occasions, seed: int) -> np.ndarray:
