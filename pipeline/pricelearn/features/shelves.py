@@ -13,6 +13,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import CATEGORY
 from pricelearn.pools import Pools
 
+ALONE = "shelf: alone"  # a table with this column is of rows that are each asked about by themselves
 _LIVE = 4  # periods: a series that was last seen earlier has ended
 
 
@@ -92,7 +93,7 @@ def shelf_of(table: pd.DataFrame) -> np.ndarray:
     """A number for each category at each location and day. A row with no category has a shelf to itself."""
     keys = [table[key] for key in (CATEGORY, "location") if key in table]
     number = Pools(*keys, table["date"].dt.floor("D")).number
-    return np.where(table[CATEGORY].isna(), -1 - np.arange(len(table)), number)
+    return np.where(table[CATEGORY].isna() | (ALONE in table), -1 - np.arange(len(table)), number)
 
 
 def _aisles(table: pd.DataFrame) -> np.ndarray:
