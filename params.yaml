@@ -1,8 +1,8 @@
-# Every key, at its default. docs/configuration.md says what each does.
+# Every key, at its default but for the source. docs/configuration.md says what each does.
 format: 1
 
 simulate:
-  source: grocery            # `pricelearn simulate --list` names the others
+  source: shop               # `pricelearn simulate --list` names the others
   rows: 25000
   seed: 0
   instance: null
@@ -12,6 +12,7 @@ simulate:
 input:
   path: data/simulated.parquet   # or your own log: a file or a folder
   pattern: null
+  next: null
   stock_timing: opening
   encoding: null
   decimal: null

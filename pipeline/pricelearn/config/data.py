@@ -10,6 +10,7 @@ from pricelearn.config.section import Section
 class Input(Section):
     path: str | None = None
     pattern: str | None = None  # which files of a folder to read; DVC cannot watch a glob in `path`
+    next: str | None = None  # next period's rows, where their features and stock are known
     stock_timing: Literal["opening", "closing"] = "opening"
     # These settle what a file leaves open.
     encoding: str | None = None

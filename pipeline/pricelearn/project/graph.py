@@ -19,6 +19,7 @@ class Stage(NamedTuple):
 _SEED = "split.seed"
 _FITTED = [at.INGESTED, at.SEGMENTS, at.IMPUTED, at.DEMAND, at.PROPENSITY, at.Q_MODEL]
 _EVALUATED = [at.EVALUATION, at.METRICS]
+_SHEET = [at.SHEET, at.SUMMARY]
 
 STAGES = {
     "simulate": Stage(lambda: stages.simulate.run, ["simulate"], [], [at.SIMULATED], batch="generate"),
@@ -41,9 +42,9 @@ STAGES = {
         [*_EVALUATED, at.HOLDOUT, at.GAIN_PLOT, at.CALIBRATION_PLOT],
     ),
     "refit": Stage(lambda: stages.refit.run, [_SEED], [*_FITTED, at.CANDIDATES, at.METRICS], [at.POLICY]),
-    "recommend": Stage(lambda: stages.recommend.run, [], [at.SEGMENTS, at.POLICY], [at.PRICES]),
+    "recommend": Stage(lambda: stages.recommend.run, ["input"], [at.SEGMENTS, at.POLICY], [at.NEXT, at.PRICES, *_SHEET]),
     "report": Stage(
-        lambda: stages.report.run, [], [at.INGESTED, *_EVALUATED, at.PRICES, at.POLICY], [at.REPORT]
+        lambda: stages.report.run, [], [at.INGESTED, *_EVALUATED, *_SHEET, at.POLICY], [at.REPORT]
     ),
     # A tracking server that fails must not cost the run its outputs.
     "track": Stage(

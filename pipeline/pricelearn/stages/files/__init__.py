@@ -20,6 +20,7 @@ CANDIDATES, POLICY = "models/candidates", "models/policy"
 METRICS, EVALUATION, HOLDOUT = "reports/metrics.json", "reports/evaluation.json", "reports/holdout.parquet"
 GAIN_PLOT, CALIBRATION_PLOT = "reports/plots/gain.csv", "reports/plots/calibration.csv"
 PRICES, REPORT, TRACKED = "reports/prices.csv", "reports/report.html", "reports/track.json"
+NEXT, SHEET, SUMMARY = "reports/next.csv", "data/sheet.parquet", "data/sheet.json"
 
 Result = TypeVar("Result")
 
