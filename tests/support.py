@@ -106,6 +106,11 @@ def write_config(folder, **sections):
     return folder / "params.yaml"
 
 
+def read_next(out):
+    prices = pd.read_csv(out / "reports/next.csv", dtype={"item": str})
+    return prices.assign(item=prices["item"].str.removeprefix("'"))
+
+
 def read_metrics(out):
     return json.loads((out / "reports/metrics.json").read_text())
 

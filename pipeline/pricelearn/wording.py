@@ -13,6 +13,20 @@ def amount(value: float, signed: bool = False) -> str:
     return text.removesuffix("0") if decimals == 3 else text
 
 
+def money(value: float, decimals: int, signed: bool = False) -> str:
+    """To the `decimals` of the log's prices. A large total is a forecast, whose cents would mean nothing."""
+    places = 0 if abs(value) >= 1000 else decimals
+    return f"{value:{'+' if signed else ''}z,.{places}f}"
+
+
+def percent(share: float) -> str:
+    return f"{share:+z.1%}"
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def decision(metrics: Mapping[str, Any]) -> str:
     gain, logged = metrics["gain"], metrics["logged_profit"]
     if metrics["verdict"] == "unidentified":

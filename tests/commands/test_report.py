@@ -1,36 +1,22 @@
 import base64
-import html
 import json
-import os
 import re
-import shutil
 from xml.etree import ElementTree
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from pricelearn.wording import amount, decision
-from support import ITEMS, command, read_metrics
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *(
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-    ),
-)
-# The report forbids scripts, so a page of our own measures it in a frame.
-PROBE = """<iframe src="report.html" style="width: 400px; height: 900px" onload="
-const page = this.contentDocument;
-document.body.textContent = 'FOUND' + JSON.stringify({
-  first: page.querySelector('h1').textContent,
-  sections: [...page.querySelectorAll('h2')].map(heading => heading.textContent),
-  widths: [...page.images].map(image => image.naturalWidth),
-  scripts: page.scripts.length,
-  requests: this.contentWindow.performance.getEntriesByType('resource').length,
-  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-}) + 'FOUND'"></iframe>"""
+from browser import CHROMIUM, chromium, number, slider_stops
+from pricelearn import PriceLearner
+from pricelearn.evaluation.diagnostics import Diagnostic
+from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.report.brief import brief
+from pricelearn.report.items import items, totals_by
+from pricelearn.upcoming.summary import Summary
+from pricelearn.wording import amount, money
+from support import ITEMS, read_metrics, read_next
 
 
 @pytest.fixture
@@ -38,34 +24,117 @@ def page(shop):
     return (shop / "out/reports/report.html").read_text()
 
 
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if not CHROMIUM:
+        pytest.skip("Chromium is not installed")
+    with chromium(tmp_path_factory.mktemp("profile")) as opened:
+        yield opened
+
+
+@pytest.fixture
+def report(shop, browser):
+    browser.open(shop / "out/reports/report.html", width=390)
+    yield browser
+    assert not browser.heard("Runtime.exceptionThrown", "Log.entryAdded", "Page.javascriptDialogOpening")
+
+
 def test_names_stay_text_in_the_page_and_its_charts(page):
-    assert "<script" not in page
-    assert "&lt;script&gt;alert(1)" in page
+    assert page.count("<script") == page.count("</script") == 2
+    assert "&lt;b&gt;promo" in page
     images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
     assert set(ITEMS) <= {text for image in images for text in ElementTree.fromstring(image).itertext()}
 
 
-def test_the_page_refers_to_nothing_outside_itself(page):
-    assert {link.split(":")[0] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {
-        "data",
-        "#diagnostics",
-    }
-    assert not re.search(r"url\(|@import", page)
+def test_the_page_fits_a_phone_and_loads_nothing(report):
+    assert report.value("document.documentElement.scrollWidth - document.documentElement.clientWidth") == 0
+    assert report.value("[...document.images].filter(image => image.naturalWidth).length") == 4
+    asked = [sent["request"]["url"] for sent in report.heard("Network.requestWillBeSent")]
+    assert [url.rpartition("/")[2] for url in asked if not url.startswith("data:")] == ["report.html"]
 
 
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-def test_the_page_renders_in_a_narrow_browser(shop, page, tmp_path):
-    (tmp_path / "report.html").write_text(page)
-    (tmp_path / "probe.html").write_text(PROBE)
-    flags = [*QUIET, f"--user-data-dir={tmp_path / 'profile'}", "--allow-file-access-from-files"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)  # it cannot start its sandbox as root
-    printed = command(CHROMIUM, *flags, "--dump-dom", (tmp_path / "probe.html").as_uri())
-    found = json.loads(html.unescape(printed.split("FOUND")[1]))
-    assert found["first"] == decision(read_metrics(shop / "out"))
-    assert found["sections"][:2] == ["Gain", "Largest price changes"]
-    assert len(found["widths"]) == 4
-    assert min(found["widths"]) > 0
-    assert (found["scripts"], found["requests"], found["overflow"]) == (0, 0, 0)
+def test_the_first_screen_has_a_period_s_gain_in_plain_words(shop, report):
+    (words,), prices = report.texts("#brief"), read_next(shop / "out")
+    assert not re.search(r"\b(Q|propensity|rows?)\b", words, re.IGNORECASE)
+    gain = read_metrics(shop / "out")["gain"]
+    for value in gain.values():
+        assert f"{len(prices) * value:+.2f}" in words
+    assert "Profit gain per day" in words
+    assert f"{(prices['change'] > 0).sum()} up, {(prices['change'] < 0).sum()} down" in words
+    assert f"Review the {(prices['change'].abs() > 0.2).sum()} large move" in words
+
+
+def test_the_slider_gives_the_model_s_figures_by_keyboard(shop, report):
+    report.tab_to("#search")
+    report.type("SOUTH alert")
+    assert report.texts("#lines td button") == ["<script>alert(1)</script>"]
+    report.tab_to("#lines td button")
+    report.press("Enter")
+    assert report.value("document.activeElement.id") == "item"
+    tried = slider_stops(report)
+
+    line = read_next(shop / "out").query("item.str.contains('alert') and location == 'south'")
+    names = {"date": "day", "item": "sku", "location": "store", "stock": "on_hand"}
+    row = line.rename(columns=names).assign(cost=3.0)
+    learner = PriceLearner.load(shop / "out/models/policy")
+    expected = [learner.demand(row, price)["demand"].item() for price in tried["price"]]
+    assert tried["demand"].tolist() == pytest.approx(expected, rel=0.005, abs=0.005)
+    assert tried["revenue"].tolist() == pytest.approx((tried["price"] * tried["units"]).tolist(), rel=0.01)
+    assert (tried["units"] <= line["stock"].item()).all()
+    new = tried.set_index("price").loc[line["recommended_price"].item()]
+    assert new["profit"] == pytest.approx(line["expected_profit"].item(), abs=0.011)
+    assert new["supported"]
+    assert not tried["supported"].iloc[[0, -1]].any()
+
+    log = pd.read_parquet(shop / "log.parquet").query("sku.str.contains('alert') and store == 'south'")[-52:]
+    assert len(report.texts("#past .sold-out")) == (log["units"] == log["on_hand"]).sum() > 0
+
+
+def test_the_table_sorts_pages_and_filters(shop, report):
+    prices, seen = read_next(shop / "out"), []
+    report.tab_to("[data-sort=price] button")
+    report.press("Enter")
+    seen += report.texts("#lines td:nth-child(4)")
+    report.tab_to("#later")
+    report.press("Enter")
+    seen += report.texts("#lines td:nth-child(4)")
+    assert list(map(number, seen)) == sorted(prices["recommended_price"], reverse=True)
+    report.tab_to("#show")
+    report.press("End")
+    assert report.texts("#lines td button") == ["fixed"] * 3
+    assert report.value("document.getElementById('curve').hidden")
+
+
+@pytest.mark.parametrize(
+    ("verdict", "failed", "opening", "step"),
+    [
+        ("adopt", False, "Use the new", "load the prices"),
+        ("inconclusive", False, "Do not use", "--explore"),
+        ("inconclusive", True, "Do not use", "failed check: overlap"),
+        ("unidentified", True, "Keep your", "--explore"),
+    ],
+)
+def test_only_adopt_tells_the_reader_to_use_the_prices(shop, verdict, failed, opening, step):
+    out, check = shop / "out", Diagnostic(name="Overlap", status="fail", finding="", advice="")
+    record = json.loads((out / "reports/evaluation.json").read_text())["evaluation"]
+    evaluation = Evaluation.model_validate(record | {"verdict": verdict, "diagnostics": [check] * failed})
+    summary = Summary.model_validate_json((out / "data/sheet.json").read_text())
+    found = brief(evaluation, summary, SavedPolicy.load(out / "models/policy").schema)
+    assert found.decision.startswith(opening)
+    assert step in found.step
+    assert bool(found.figures) == (verdict != "unidentified")
+
+
+def test_a_large_shop_s_page_keeps_its_best_sellers_and_its_totals(shop):
+    sheet = pd.read_parquet(shop / "out/data/sheet.parquet").sample(52_000, replace=True, random_state=0)
+    sheet = sheet.reset_index(drop=True).assign(location=(np.arange(52_000) // 400).astype(str))
+    sheet["item"] = "A long description of article " + sheet.index.astype(str)
+    found = items(sheet, 2)
+    assert len(found.data.encode()) < 14e6
+    assert found.listed == 50_000
+    assert 5000 < found.detailed == sum(map(bool, json.loads(found.data)["details"][: found.detailed]))
+    totals = totals_by(sheet)["location"].values()
+    assert sum(total.revenue.after for total in totals) == pytest.approx(sheet["revenue"].sum())
 
 
 @pytest.mark.parametrize(
@@ -73,3 +142,11 @@ def test_the_page_renders_in_a_narrow_browser(shop, page, tmp_path):
 )
 def test_amounts_are_readable_at_any_scale(value, text):
     assert amount(value) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "decimals", "text"),
+    [(0.99, 2, "0.99"), (0.938, 3, "0.938"), (248.4, 0, "248"), (-1e-9, 2, "0.00")],
+)
+def test_money_has_the_log_s_precision(value, decimals, text):
+    assert money(value, decimals) == text

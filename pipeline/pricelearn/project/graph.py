@@ -42,7 +42,9 @@ STAGES = {
         [*_EVALUATED, at.HOLDOUT, at.GAIN_PLOT, at.CALIBRATION_PLOT],
     ),
     "refit": Stage(lambda: stages.refit.run, [_SEED], [*_FITTED, at.CANDIDATES, at.METRICS], [at.POLICY]),
-    "recommend": Stage(lambda: stages.recommend.run, ["input"], [at.SEGMENTS, at.POLICY], [at.NEXT, at.PRICES, *_SHEET]),
+    "recommend": Stage(
+        lambda: stages.recommend.run, ["input"], [at.SEGMENTS, at.POLICY], [at.NEXT, at.PRICES, *_SHEET]
+    ),
     "report": Stage(
         lambda: stages.report.run, [], [at.INGESTED, *_EVALUATED, *_SHEET, at.POLICY], [at.REPORT]
     ),

@@ -1,7 +1,10 @@
 """Fill the report's template."""
 
+import base64
+import hashlib
 import re
 from collections.abc import Mapping
+from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -16,14 +19,21 @@ from pricelearn.policy.candidates import CANDIDATES
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.policy.training import TRAINING_ROWS
 from pricelearn.report import charts
-from pricelearn.wording import amount, decision
+from pricelearn.report.brief import brief
+from pricelearn.report.items import items, totals_by
+from pricelearn.upcoming.sheet import LARGE
+from pricelearn.upcoming.summary import Summary
+from pricelearn.wording import amount, money, percent
 
 _LABELS = {POLICY: "Recommended prices", **CANDIDATES, LOGGED: "Logged prices"}
-_CHANGES = 12
+_PLANS = 12
+_SCRIPTS = ("plots.js", "item.js", "table.js")
 
 
-def render(evaluation: Evaluation, policy: SavedPolicy, prices: pd.DataFrame, account: list[str]) -> str:
-    """`prices` are the recommendations for the latest rows; `account` says what was read."""
+def render(
+    evaluation: Evaluation, policy: SavedPolicy, summary: Summary, sheet: pd.DataFrame, account: list[str]
+) -> str:
+    """`sheet` has next period's prices, and `summary` their totals; `account` says what was read."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pricelearn.report", ""),
         autoescape=True,
@@ -31,17 +41,25 @@ def render(evaluation: Evaluation, policy: SavedPolicy, prices: pd.DataFrame, ac
         trim_blocks=True,
     )
     parts = evaluation.candidates.get(POLICY, evaluation.candidates[LOGGED]).modelled
-    environment.filters.update(amount=amount, code=_code)
+    environment.filters.update(amount=amount, code=_code, percent=percent)
+    environment.filters["money"] = lambda value, signed=False: money(value, summary.decimals, signed)
+    script = "".join(files("pricelearn.report").joinpath(name).read_text("utf-8") for name in _SCRIPTS)
     return environment.get_template("page.html").render(
-        decision=decision(policy.metrics),
+        brief=brief(evaluation, summary, policy.schema),
+        summary=summary,
+        lines=len(sheet),
+        items=items(sheet, summary.decimals),
+        groups=totals_by(sheet),
+        plans=_plans(sheet),
+        large=LARGE,
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         metrics=policy.metrics,
         evaluation=evaluation,
         labels=_LABELS,
         chosen=[CANDIDATES[name] for name in evaluation.chosen],
         columns=policy.schema.columns,
         guardrails=policy.pricers[0].terms.guardrails.settings,
-        changes=_largest_changes(prices),
-        keys=[key for key in ("segment", "item", "location", "date") if key in prices] or ["source_row"],
         account=account,
         remembers="later" in parts,
         modelled={SOURCES[source]: part for source, part in parts.items() if part.amount},
@@ -72,12 +90,13 @@ def _charts(evaluation: Evaluation) -> dict[str, str]:
     return drawn
 
 
-def _largest_changes(prices: pd.DataFrame) -> list[Mapping[Any, Any]]:
-    # With nothing on offer, no price is better than another.
-    offered = prices[prices["expected_sales"] > 0]
-    changes = offered.assign(change=offered["recommended_price"] / offered["price"] - 1)
-    largest = changes.loc[changes["change"].abs().nlargest(_CHANGES).index]
-    return list(largest[largest["change"] != 0].to_dict("records"))
+def _plans(sheet: pd.DataFrame) -> list[Mapping[Any, Any]]:
+    """Of the lines with a sell-by date, those whose stock is worth most."""
+    if "planned_prices" not in sheet:
+        return []
+    planned = sheet.dropna(subset="expected_sell_through")
+    largest = (planned["stock"] * planned["recommended_price"]).nlargest(_PLANS).index
+    return list(planned.loc[largest].to_dict("records"))
 
 
 def _code(text: str) -> Markup:

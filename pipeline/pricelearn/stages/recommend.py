@@ -1,27 +1,51 @@
-"""Price the latest rows of the log."""
+"""Price the period after the log, and the log's latest rows."""
 
 import pandas as pd
 
 from pricelearn.config import Config
 from pricelearn.features.context import with_context, without_context
 from pricelearn.features.split import HOLDOUT, series_of
+from pricelearn.files import write_json
+from pricelearn.logs.coming import read_coming
+from pricelearn.parallel import single_threaded
 from pricelearn.policy.recommend import Options
-from pricelearn.policy.saved import load_shared
+from pricelearn.policy.saved import SavedPolicy, load_shared
 from pricelearn.stages import files as at
 from pricelearn.stages.files.segment import SegmentFiles, each_segment
 from pricelearn.tables import write_table
+from pricelearn.upcoming.details import details
+from pricelearn.upcoming.past import Past, look_back
+from pricelearn.upcoming.rows import EXAMPLES, next_period, undated
+from pricelearn.upcoming.sheet import decimals_of, for_people, price_sheet
+from pricelearn.upcoming.summary import summarise
 
 _SHOWN = ["source_row", "date", "segment", "item", "location", "stock", "price"]
 
 
 def run(config: Config, workspace: at.Workspace) -> None:
-    write_table(workspace.output(at.PRICES), each_segment(_price_latest, config, workspace))
+    policy = load_shared(workspace.input(at.POLICY))
+    given = read_coming(config.input.next, policy.schema)
+    latest, pasts = zip(*each_segment(_read_segment, config, workspace), strict=True)
+    write_table(workspace.output(at.PRICES), latest)
+    period = (next_period if policy.schema.columns.date else undated)(pasts, given)
+    with single_threaded():
+        sheet = price_sheet(policy, period.rows)
+        drawn = details(policy, period, sheet)
+    prices = for_people(sheet, period.rows, policy)
+    write_table(workspace.output(at.NEXT), [prices[:0] if period.examples else prices])
+    sheet.assign(detail=drawn).to_parquet(workspace.output(at.SHEET), index=False)
+    write_json(workspace.output(at.SUMMARY), summarise(period, sheet, decimals_of(policy)).model_dump())
 
 
-def _price_latest(files: SegmentFiles) -> pd.DataFrame:
-    """The last row of each series; for a log with no series in time, its held-out rows."""
+def _read_segment(files: SegmentFiles) -> tuple[pd.DataFrame, Past | pd.DataFrame]:
     policy, table = load_shared(files.workspace.input(at.POLICY)), without_context(files.segment.table)
-    encoder = policy.pricers[files.number].terms.encoder
+    past = look_back(table, policy.schema) if "date" in table else table[table["part"] == HOLDOUT][-EXAMPLES:]
+    return _price_latest(policy, table, files.number), past
+
+
+def _price_latest(policy: SavedPolicy, table: pd.DataFrame, number: int) -> pd.DataFrame:
+    """The last row of each series; for a log with no series in time, its held-out rows."""
+    encoder = policy.pricers[number].terms.encoder
     if encoder.context:  # the saved context has seen these rows, so each gets the one that it had then
         table = with_context(table, encoder.context.forgetting().observe(table, encoder.plain(table)).columns)
     latest = table[table["part"] == HOLDOUT]

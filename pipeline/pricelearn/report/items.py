@@ -1,0 +1,73 @@
+"""The table of all items as the page's script reads it, and its totals."""
+
+import json
+from typing import Any, NamedTuple
+
+import pandas as pd
+from markupsafe import Markup
+
+from pricelearn.upcoming.summary import Totals
+
+_NAMES = ("item", "location", "date", "category", "segment")
+_LINES = 50_000
+_BYTES = 13_500_000  # with the charts and the text, the page stays under 15 MB
+_GROUPS = 100
+
+
+class Items(NamedTuple):
+    keys: list[str]  # the columns that name a line
+    data: Markup
+    listed: int
+    detailed: int
+
+
+def items(sheet: pd.DataFrame, decimals: int) -> Items:
+    """The lines with most revenue, and the details of as many as there is room for."""
+    lines = sheet.sort_values("revenue", ascending=False, kind="stable", na_position="first")[:_LINES]
+    lines = lines.assign(line=lines["source_row"] + 1)
+    if "date" in lines:
+        lines["date"] = lines["date"].astype("str")
+    keys = [key for key in _NAMES if key in lines and (key == "item" or lines[key].nunique() > 1)]
+    if not keys or lines.duplicated(keys).any():
+        keys.append("line")
+    numbers = {
+        "current": lines["current_price"],
+        "price": lines["recommended_price"],
+        "units": lines["expected_sales"].round(2),
+        "gain": (lines["expected_profit"] - lines["profit_before"]).round(decimals),
+        "held": lines["held"].astype(int),
+        "large": lines["large_move"].astype(int),
+    }
+    numbers |= {name: lines[name].round(2) for name in ("stock", "expected_sell_through") if name in lines}
+    texts = {name: _coded(lines[name]) for name in (*keys, "reason", "planned_prices") if name in lines}
+    columns = {name: json.loads(values.to_json(orient="values")) for name, values in numbers.items()}
+    table = _in_script({"decimals": decimals, "keys": keys, "numbers": columns, "texts": texts})
+    details = lines["detail"].fillna("0")
+    fitting = details.str.len().cumsum() <= _BYTES - len(table.encode()) - 2 * len(lines)
+    details = details.where(fitting, "0")
+    data = Markup(f'{{"table":{table},"details":[{",".join(details)}]}}')  # details hold only numbers
+    return Items(keys, data, len(lines), int((details != "0").sum()))
+
+
+def totals_by(sheet: pd.DataFrame) -> dict[str, dict[str, Totals]]:
+    """For each way to group the lines: the groups with most revenue, and the rest as one."""
+    found = {}
+    for key in ("category", "segment", "location"):
+        if key in sheet and sheet[key].nunique() > 1:
+            names = sheet[key].fillna("(none)")
+            largest = sheet["revenue"].groupby(names).sum().nlargest(_GROUPS).index
+            named = names.isin(largest)
+            found[key] = {str(name): Totals.of(part) for name, part in sheet[named].groupby(names)}
+            if not named.all():
+                found[key][f"The other {names[~named].nunique():,}"] = Totals.of(sheet[~named])
+    return found
+
+
+def _coded(texts: pd.Series) -> dict[str, list[Any]]:
+    codes, values = pd.factorize(texts.astype("str").fillna(""))
+    return {"codes": codes.tolist(), "values": values.tolist()}
+
+
+def _in_script(content: Any) -> str:
+    """With no `<`, a user's text cannot end the element that holds it."""
+    return json.dumps(content, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")

@@ -1,0 +1,151 @@
+"""reports/next.csv: its rows, and what is said of them."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pricelearn import PriceLearner
+from pricelearn.config import Config, load_config
+from pricelearn.errors import InputError
+from pricelearn.features.split import HOLDOUT
+from pricelearn.logs.reading import read_log
+from pricelearn.project.runner import run_and_publish
+from pricelearn.tables import open_table
+from pricelearn.upcoming.past import look_back
+from pricelearn.upcoming.rows import next_period
+from support import ITEMS, SHOP, read_next, shop_log, true_profit, true_sales, write_config
+
+
+def log_of(dates, items="ab"):
+    log = pd.MultiIndex.from_product([dates, list(items)], names=["date", "item"]).to_frame(index=False)
+    return log.assign(price=5.0 + np.arange(len(log)) % 3, sales=3)
+
+
+def period_after(*logs, **columns):
+    """Each log is a segment."""
+    config, pasts = Config(columns={role: role for role in ("date", "item", "price", "sales")} | columns), []
+    for log in logs:
+        rows, account = read_log(open_table(log, config.input), config)
+        pasts.append(look_back(rows.assign(part=HOLDOUT), account.roles))
+    return next_period(pasts, None)
+
+
+def as_the_shop_has_it(prices):
+    rows = prices.rename(columns={"date": "day", "item": "sku", "location": "store", "stock": "on_hand"})
+    return rows.assign(cost=0.75 * rows["sku"].map(ITEMS), on_hand=rows["on_hand"].astype(int))
+
+
+@pytest.mark.parametrize(
+    ("rhythm", "last", "following", "name"),
+    [
+        ("D", "2025-03-31", "2025-04-01", "day"),
+        ("B", "2025-03-28", "2025-03-31", "day"),
+        ("W-THU", "2025-03-27", "2025-04-03", "week"),
+        ("MS", "2025-02-01", "2025-03-01", "month"),
+        ("ME", "2025-02-28", "2025-03-31", "month"),
+    ],
+)
+def test_the_next_date_follows_the_log_s_rhythm(rhythm, last, following, name):
+    period = period_after(log_of(pd.date_range(end=last, periods=40, freq=rhythm)))
+    assert (period.rows["date"].tolist(), period.name) == ([pd.Timestamp(following)] * 2, name)
+    assert period.occasions == 2
+
+
+def test_ended_series_are_left_out_and_counted_but_late_and_slow_ones_stay():
+    weeks = pd.date_range("2025-01-06", periods=40, freq="7D")
+    parts = {"a": weeks, "l": weeks[:-1], "s": weeks[:-5:7], "e": weeks[:-6]}
+    log = pd.concat(log_of(dates, item) for item, dates in parts.items())
+    period = period_after(log, log_of(weeks[:20], "z"))
+    assert set(period.rows["item"]) == {"a", "l", "s"}
+    assert set(period.rows["date"]) == {weeks[-1] + pd.Timedelta(weeks=1)}
+    assert "Left out as ended, with no recent sales record: 2 series." in period.notes
+
+
+def test_a_season_goes_on_with_the_stock_that_was_left_until_its_date():
+    weeks = pd.date_range("2025-01-06", periods=7, freq="7D")
+    log = log_of(weeks[:6], "abc")
+    log["stock"] = log["item"].map({"a": 30, "b": 18, "c": 30}) - 3 * (log.index // 3)
+    log["last"] = log["item"].map({"a": weeks[6], "b": weeks[6], "c": weeks[5]})
+    period = period_after(log, stock="stock", sell_by="last")
+    assert period.rows[["item", "stock"]].to_numpy().tolist() == [["a", 12]]
+    assert sum("Left out as ended" in note for note in period.notes) == 2
+
+
+def test_each_feature_is_continued_in_its_own_way():
+    log = log_of(pd.date_range(end="2025-03-28", periods=60), "abcdefgh")  # to a Friday
+    last = log["date"] == log["date"].max()
+    features = {
+        "promo": (np.random.default_rng(0).random(len(log)) < 0.15) | last,
+        "day": log["date"].dt.day_name(),
+        "age": log.index // 8,
+        "shelf": np.where(log["date"] > "2025-03-25", "top", "low"),
+    }
+    log = log.assign(**features, stock=np.where(last, 3, 20))
+    period = period_after(log, features=list(features), stock="stock")
+    assert period.rows[[*features, "stock"]].drop_duplicates().to_numpy().tolist() == [
+        [0, "Saturday", 60, "top", 20]
+    ]
+    assert "Assumed as a week before: `day`." in period.notes
+
+
+def test_every_series_gets_the_price_that_recommend_gives_for_the_day_after_the_log(shop):
+    prices, log = read_next(shop / "out"), shop_log()
+    last = log[log["day"] == log["day"].max()]
+    assert set(prices["date"]) == {"2025-05-21"}
+    assert prices[["item", "location", "current_price"]].to_numpy().tolist() == (
+        last[["sku", "store", "Unit Price"]].to_numpy().tolist()
+    )
+    again = PriceLearner.load(shop / "out/models/policy").recommend(as_the_shop_has_it(prices))
+    assert prices["recommended_price"].tolist() == again["recommended_price"].round(2).tolist()
+    change = prices["recommended_price"] / prices["current_price"] - 1
+    assert prices["change"].tolist() == change.round(3).tolist()
+    assert (prices["large_move"] == "yes").tolist() == (prices["change"].abs() > 0.2).tolist()
+
+
+def test_the_totals_and_the_gain_that_limits_keep_are_near_the_truth(shop):
+    summary = json.loads((shop / "out/data/sheet.json").read_text())
+    rows = as_the_shop_has_it(read_next(shop / "out"))
+    current, new = rows["current_price"], rows["recommended_price"]
+    for when, price in {"before": current, "after": new}.items():
+        sales = true_sales(rows, price)
+        assert summary["totals"]["units"][when] == pytest.approx(sales.sum(), rel=0.07)
+        assert summary["totals"]["revenue"][when] == pytest.approx(sales @ price, rel=0.07)
+
+    def gain(price):
+        return (true_profit(rows, price) - true_profit(rows, current)).sum()
+
+    assert len(summary["limits"]) == 3
+    for limit in summary["limits"]:
+        stopped = new.clip(current * (1 - limit["size"]), current * (1 + limit["size"]))
+        assert limit["kept"] == pytest.approx(gain(stopped) / gain(new), abs=0.05)
+
+
+def price_given(shop, folder, rows):
+    for name in ("data", "models"):
+        shutil.copytree(shop / "out" / name, folder / name)
+    rows.to_csv(folder / "plan.csv", index=False)
+    path = write_config(folder, **SHOP | {"input": {"path": str(shop / "log.parquet"), "next": "plan.csv"}})
+    run_and_publish(["recommend"], load_config(path), folder)
+    return read_next(folder), json.loads((folder / "data/sheet.json").read_text())
+
+
+def test_given_rows_are_all_kept_with_their_own_stock(shop, tmp_path):
+    plan = pd.DataFrame(
+        {"day": ["2025-05-22"] * 4 + ["2025-05-01"], "sku": ["007", "007", "new", "007", "007"]}
+    ).assign(store="north", cost=7.5, on_hand=[2, 90, 9, "lots", 9], **{"<b>promo</b>": 1})
+    prices, summary = price_given(shop, tmp_path, plan)
+    assert prices["recommended_price"][0] > prices["recommended_price"][1]
+    assert prices["current_price"][0] == read_next(shop / "out")["current_price"][0]
+    assert prices["reason"][2].startswith("new item")
+    assert prices["reason"][3] == "no price: `on_hand` is not a number"
+    said = " ".join(summary["cautions"] + summary["notes"])
+    for words in ("1 line dated no later than", "1 line could not be read", "14 live series"):
+        assert words in said
+
+
+def test_given_rows_that_lack_a_column_are_refused_by_name(shop, tmp_path):
+    with pytest.raises(InputError, match=r"`input.next` cannot be used.*on_hand"):
+        price_given(shop, tmp_path, shop_log(days=1).drop(columns="on_hand"))
