@@ -24,3 +24,13 @@ def shop(tmp_path_factory):
             shop_log().to_parquet(folder / "log.parquet")
             pricelearn("run", write_config(folder, **SHOP), "--out", folder / "out")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    from browser import CHROMIUM, chromium
+
+    if not CHROMIUM:
+        pytest.skip("Chromium is not installed")
+    with chromium(tmp_path_factory.mktemp("profile")) as opened:
+        yield opened

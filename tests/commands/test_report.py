@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from browser import CHROMIUM, chromium, number, slider_stops
+from browser import number, slider_stops
 from pricelearn import PriceLearner
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.verdict import Evaluation
@@ -22,14 +22,6 @@ from support import ITEMS, read_metrics, read_next
 @pytest.fixture
 def page(shop):
     return (shop / "out/reports/report.html").read_text()
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    if not CHROMIUM:
-        pytest.skip("Chromium is not installed")
-    with chromium(tmp_path_factory.mktemp("profile")) as opened:
-        yield opened
 
 
 @pytest.fixture

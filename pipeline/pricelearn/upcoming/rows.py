@@ -61,7 +61,7 @@ def undated(held_out: Sequence[pd.DataFrame], given: pd.DataFrame | None) -> Per
     if examples := given is None:
         given = without_outcomes(pd.concat(held_out).nlargest(EXAMPLES, "source_row"))
         note = (
-            f"The log has no dates, so it has no next period. Shown here are {len(given):,} of its past sales. "
+            f"The log has no dates, so it has no next period. These are {len(given):,} of its past sales. "
             "Set `columns.date` or `input.next` to fill `reports/next.csv`."
         )
     rows = _at_current_price(given.reset_index(drop=True), np.nan)
@@ -80,7 +80,7 @@ def _given(given: pd.DataFrame, last: pd.DataFrame, series: pd.DataFrame, name: 
         )
     if stale := int((given["date"] <= last["date"].max()).sum()):
         cautions.append(
-            f"`input.next` has {counted(stale, 'line')} dated no later than the log's end. Bring it up to date."
+            f"`input.next` has {counted(stale, 'line')} dated no later than the log's end. Update it."
         )
     return Period(rows, series.reindex(number).reset_index(drop=True), name, count, notes, tuple(cautions))
 
