@@ -61,6 +61,9 @@ def load_config(path: Path) -> Config:
     if not isinstance(content, Mapping):
         raise InputError(f"{path} holds no settings. It needs at least `input: {{path: ...}}`.")
     config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
+    if config.input.next and "://" not in config.input.next:
+        beside = {"next": str(path.absolute().parent / Path(config.input.next).expanduser())}
+        config = config.model_copy(update={"input": config.input.model_copy(update=beside)})
     if config.input.path is None or "://" in config.input.path:
         return config
     return config.reading(located(path.absolute().parent, config.input.path))
