@@ -67,7 +67,8 @@ class Browser:
         raise AssertionError(f"The keyboard does not reach {selector}")
 
     def type(self, text):
-        self.call("Input.insertText", text=text)
+        for letter in text:
+            self.call("Input.dispatchKeyEvent", type="keyDown", key=letter, text=letter)
 
     def _receive(self):
         while b"\0" not in self.unread:

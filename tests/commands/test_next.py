@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import string
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ def test_the_next_date_follows_the_log_s_rhythm(rhythm, last, following, name):
 
 def test_ended_series_are_left_out_and_counted_but_late_and_slow_ones_stay():
     weeks = pd.date_range("2025-01-06", periods=40, freq="7D")
-    parts = {"a": weeks, "l": weeks[:-1], "s": weeks[:-5:7], "e": weeks[:-6]}
+    parts = {"a": weeks, "l": weeks[:-1], "s": weeks[6:-5:7], "e": weeks[:-6]}
     log = pd.concat(log_of(dates, item) for item, dates in parts.items())
     period = period_after(log, log_of(weeks[:20], "z"))
     assert set(period.rows["item"]) == {"a", "l", "s"}
@@ -75,12 +76,12 @@ def test_a_season_goes_on_with_the_stock_that_was_left_until_its_date():
 
 
 def test_each_feature_is_continued_in_its_own_way():
-    log = log_of(pd.date_range(end="2025-03-28", periods=60), "abcdefgh")  # to a Friday
+    log = log_of(pd.date_range(end="2025-03-28", periods=60), string.ascii_letters)  # to a Friday
     last = log["date"] == log["date"].max()
     features = {
         "promo": (np.random.default_rng(0).random(len(log)) < 0.15) | last,
         "day": log["date"].dt.day_name(),
-        "age": log.index // 8,
+        "age": log.index // 52,
         "shelf": np.where(log["date"] > "2025-03-25", "top", "low"),
     }
     log = log.assign(**features, stock=np.where(last, 3, 20))

@@ -78,6 +78,9 @@ def test_the_slider_gives_the_model_s_figures_by_keyboard(shop, report):
     assert new["supported"]
     assert not tried["supported"].iloc[[0, -1]].any()
 
+    report.press("Escape")
+    assert report.value("document.activeElement.matches('#lines td button')")
+
     log = pd.read_parquet(shop / "log.parquet").query("sku.str.contains('alert') and store == 'south'")[-52:]
     assert len(report.texts("#past .sold-out")) == (log["units"] == log["on_hand"]).sum() > 0
 

@@ -84,9 +84,12 @@ function row(line) {
 
 for (const heading of headings) heading.onclick = () => sortBy(heading);
 byId("search").oninput = byId("show").onchange = search;
-byId("search").onkeydown = (event) => event.key === "Enter" && byId("item").focus();
-byId("item").onkeydown = (event) =>
-  event.key === "Escape" && (body.querySelector("[aria-current=true] button") ?? byId("search")).focus();
+byId("search").onkeydown = ({ key }) => {
+  if (key === "Enter") byId("item").focus();
+};
+byId("item").onkeydown = ({ key }) => {
+  if (key === "Escape") (body.querySelector("[aria-current=true] button") ?? byId("search")).focus();
+};
 byId("earlier").onclick = () => turnTo(start - PAGE);
 byId("later").onclick = () => turnTo(start + PAGE);
 sortBy(headings.at(-1));
