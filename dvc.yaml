@@ -24,6 +24,7 @@ vars:
       - &storage pipeline/pricelearn/storage.py
       - &tables pipeline/pricelearn/tables
       - &tracking pipeline/pricelearn/tracking
+      - &upcoming pipeline/pricelearn/upcoming
       - &wording pipeline/pricelearn/wording.py
 stages:
   simulate:
@@ -100,14 +101,15 @@ stages:
     cmd: pricelearn stage recommend params.yaml
     deps: [data/segments, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
       *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
-      *statistics, *storage, *tables]
-    outs: [reports/prices.csv]
+      *statistics, *storage, *tables, *upcoming, *wording]
+    params: [input]
+    outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json]
   report:
     cmd: pricelearn stage report params.yaml
-    deps: [data/ingest.json, reports/evaluation.json, reports/metrics.json, reports/prices.csv,
-          models/policy, *censoring, *config, *errors, *evaluation, *features, *files, *logformat, *logs,
-      *networks, *outcome, *parallel, *policy, *pools, *propensity, *report, *stages, *statistics, *storage,
-      *tables, *wording]
+    deps: [data/ingest.json, reports/evaluation.json, reports/metrics.json, data/sheet.parquet,
+          data/sheet.json, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
+      *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *report, *stages,
+      *statistics, *storage, *tables, *upcoming, *wording]
     outs: [reports/report.html]
   track:
     cmd: pricelearn stage track params.yaml

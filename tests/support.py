@@ -17,7 +17,6 @@ from scipy import stats
 
 from pricelearn import cli
 from pricelearn.config import Config, Simulate
-from pricelearn import cli
 from pricelearn.features.encode import Encoder
 from pricelearn.features.prepare import prepare
 from pricelearn.logs.reading import read_log

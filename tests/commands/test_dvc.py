@@ -25,7 +25,7 @@ def test_dvc_yaml_follows_the_stage_graph_and_the_imports():
 
 
 def test_params_yaml_has_every_key_at_its_default():
-    config, path = load_config(ROOT / "params.yaml"), {"input": {"path"}}
+    config, path = load_config(ROOT / "params.yaml"), {"input": {"path"}, "simulate": {"source"}}
     assert config.model_dump(exclude=path, exclude_unset=True) == Config().model_dump(exclude=path)
 
 
@@ -52,7 +52,12 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
 
     assert stages_run(dvc("repro")) == set(STAGES)
     assert command("git", "status", "--porcelain", cwd=tmp_path) == ""
-    for name in ("reports/prices.csv", "reports/metrics.json", "models/policy/manifest.json"):
+    for name in (
+        "reports/next.csv",
+        "reports/prices.csv",
+        "reports/metrics.json",
+        "models/policy/manifest.json",
+    ):
         assert (tmp_path / name).read_bytes() == (shop / "out" / name).read_bytes()
     assert stages_run(dvc("repro")) == set()
     modelled = set(between("split", "track"))
@@ -76,7 +81,7 @@ def test_an_installed_wheel_starts_a_project_that_follows_its_folder(tmp_path):
     installed = tmp_path / "installed"
     install = ("install", "--no-deps", "--no-index", "--no-build-isolation", "--target", installed, source)
     command(sys.executable, "-m", "pip", *install)
-    assert {file.name for file in (ROOT / "pipeline/pricelearn/report").glob("page.*")} <= {
+    assert {file.name for file in (ROOT / "pipeline/pricelearn/report").glob("*.*")} <= {
         file.name for file in (installed / "pricelearn/report").iterdir()
     }
 

@@ -65,6 +65,10 @@ def show_roles(columns: Mapping[str, Any]) -> None:
 
 def show_verdict(metrics: Mapping[str, Any], checks: Iterable[Mapping[str, Any]]) -> None:
     say(f"Verdict: {metrics['verdict']}. {decision(metrics)}")
+    show_checks(checks)
+
+
+def show_checks(checks: Iterable[Mapping[str, Any]]) -> None:
     for check in checks:
         if check["status"] != "pass":
             label = "Failed" if check["status"] == "fail" else "Warning"

@@ -10,16 +10,12 @@ from pricelearn.errors import InputError
 def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run every stage, from the log to prices and a report."""
     from pricelearn.config import load_config
-    from pricelearn.files import read_json
     from pricelearn.project.runner import run_through
-    from pricelearn.stages import files as at
 
     with console.progress() as progress:
         run_through("track", load_config(config), out, progress)
     _show_account(out)
-    checks = read_json(out / at.EVALUATION)["evaluation"]["diagnostics"]
-    console.show_verdict(read_json(out / at.METRICS), checks)
-    console.say(f"Report: {out / at.REPORT}", f"Policy: {out / at.POLICY}")
+    _show_result(out)
 
 
 def stage(name: str, config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -41,6 +37,8 @@ def stage(name: str, config: ConfigPath, out: OutFolder = Path()) -> None:
         ) from None
     if name == "ingest":
         _show_account(out)
+    if name == "report":
+        _show_result(out)
 
 
 def stamp(config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -66,3 +64,22 @@ def _show_account(out: Path) -> None:
     from pricelearn.stages.files import INGESTED
 
     console.say(*Account.model_validate(read_json(out / INGESTED)).summary())
+
+
+def _show_result(out: Path) -> None:
+    from pricelearn.evaluation.verdict import Evaluation
+    from pricelearn.files import read_json
+    from pricelearn.logs.reading import Account
+    from pricelearn.report.brief import brief
+    from pricelearn.stages import files as at
+    from pricelearn.upcoming.summary import Summary
+
+    record = read_json(out / at.EVALUATION)["evaluation"]
+    summary = Summary.model_validate(read_json(out / at.SUMMARY))
+    roles = Account.model_validate(read_json(out / at.INGESTED)).roles
+    decision, *rest = brief(Evaluation.model_validate(record), summary, roles).lines()
+    console.say(f"Verdict: {record['verdict']}. {decision}", *rest, *summary.notes)
+    console.show_checks(record["diagnostics"])
+    if not summary.examples:
+        console.say(f"Prices for {' to '.join(summary.dates) or 'what comes next'}: {out / at.NEXT}")
+    console.say(f"Report: {out / at.REPORT}", f"Policy: {out / at.POLICY}")

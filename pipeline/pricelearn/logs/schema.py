@@ -66,7 +66,7 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     shared = config.policy.one_price_per or (table.header.get("policy") or {}).get("one_price_per")
     return Schema(
         columns=columns.model_copy(update=respelt),
-        input=config.input.model_copy(update={"path": None, "pattern": None, "sheet": None}),
+        input=config.input.model_copy(update={"path": None, "next": None, "pattern": None, "sheet": None}),
         numeric=numeric,
         categorical=[name for name in names if name not in numeric],
         price_keys=_price_keys(table, columns, shared or []),

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from pricelearn.config import Config
 from pricelearn.files import remove, write_json
 from pricelearn.logs.clean import clean
+from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import Account, Tally, in_buckets, open_log
 from pricelearn.logs.schema import Schema, resolve_schema
 from pricelearn.stages import files as at
@@ -21,6 +22,7 @@ _ROW_GROUP = 250_000
 def run(config: Config, workspace: at.Workspace) -> None:
     table = open_log(config)
     schema, folder = resolve_schema(table, config), workspace.output("buckets/typed").parent
+    read_coming(config.input.next, schema)  # a fault in it should stop the run before the fit
     buckets = _spill(table, schema, folder)
     account = Account.of(table, schema, workspace.map(partial(_clean_bucket, schema), buckets))
     for kind, name in ((".clean", at.CLEAN), (".rejected", at.REJECTED)):
