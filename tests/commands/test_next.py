@@ -79,7 +79,7 @@ def test_each_feature_is_continued_in_its_own_way():
     log = log_of(pd.date_range(end="2025-03-28", periods=60), string.ascii_letters)  # to a Friday
     last = log["date"] == log["date"].max()
     features = {
-        "promo": (np.random.default_rng(0).random(len(log)) < 0.15) | last,
+        "promo": (np.random.default_rng(0).random(len(log)) < 0.08) | last,
         "day": log["date"].dt.day_name(),
         "age": log.index // 52,
         "shelf": np.where(log["date"] > "2025-03-25", "top", "low"),

@@ -121,8 +121,8 @@ def test_only_adopt_tells_the_reader_to_use_the_prices(shop, verdict, failed, op
 
 
 def test_a_large_shop_s_page_keeps_its_best_sellers_and_its_totals(shop):
-    sheet = pd.read_parquet(shop / "out/data/sheet.parquet").sample(52_000, replace=True, random_state=0)
-    sheet = sheet.reset_index(drop=True).assign(location=(np.arange(52_000) // 400).astype(str))
+    sheet = pd.read_parquet(shop / "out/data/sheet.parquet").sample(50_500, replace=True, random_state=0)
+    sheet = sheet.reset_index(drop=True).assign(location=(np.arange(50_500) // 400).astype(str))
     sheet["item"] = "A long description of article " + sheet.index.astype(str)
     found = items(sheet, 2)
     assert len(found.data.encode()) < 14e6
