@@ -13,6 +13,7 @@ from pricelearn.config import Config, load_config
 from pricelearn.errors import InputError
 from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.reading import read_log
+from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
 from pricelearn.upcoming.past import look_back
@@ -150,3 +151,15 @@ def test_given_rows_are_all_kept_with_their_own_stock(shop, tmp_path):
 def test_given_rows_that_lack_a_column_are_refused_by_name(shop, tmp_path):
     with pytest.raises(InputError, match=r"`input.next` cannot be used.*on_hand"):
         price_given(shop, tmp_path, shop_log(days=1).drop(columns="on_hand"))
+
+
+def test_dvc_sees_a_change_in_the_given_rows_as_no_change_in_the_log(shop, tmp_path):
+    path = write_config(tmp_path, input={"path": str(shop / "log.parquet"), "next": "plan.csv"})
+
+    def stamped(days):
+        shop_log(days).to_csv(tmp_path / "plan.csv")
+        stamps.write_stamps(load_config(path), tmp_path)
+        return [(tmp_path / name).read_text() for name in (stamps.LOG, stamps.NEXT)]
+
+    (log, plan), (same_log, other_plan) = stamped(1), stamped(2)
+    assert (log == same_log, plan == other_plan) == (True, False)

@@ -10,7 +10,10 @@ from browser import slider_stops
 from pricelearn import PriceLearner
 from support import ROOT, in_process, read_metrics, read_next, write_config
 
-pytestmark = [pytest.mark.xdist_group("tutorial"), pytest.mark.filterwarnings("ignore:.*Any type hint")]
+pytestmark = [
+    pytest.mark.xdist_group("tutorial"),
+    pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)"),
+]
 
 
 def plan_next_week(project, settings):

@@ -25,9 +25,10 @@ def repository_pipeline(code: Mapping[str, list[str]], **preamble: Any) -> str:
 
 def project_pipeline() -> str:
     """For `init`. The code is installed elsewhere and the log may be, so their stamps stand for them."""
-    outs = _inline([stamps.CODE, stamps.LOG])
+    outs = _inline([stamps.CODE, stamps.LOG, stamps.NEXT])
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
     stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in STAGES if name != "simulate"}
+    stages["recommend"]["deps"].append(stamps.NEXT)
     return _pipeline({"stamp": stamp, **stages})
 
 

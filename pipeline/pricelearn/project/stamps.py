@@ -1,4 +1,4 @@
-"""Two small files that stand for what DVC cannot watch: the installed code, and a log kept anywhere.
+"""Small files that stand for what DVC cannot watch: the installed code, and tables kept anywhere.
 
 DVC takes no `~`, glob or `file://` URL as a dependency, and its temporary experiments have no ignored files.
 """
@@ -8,14 +8,17 @@ from pathlib import Path
 
 from pricelearn.config import Config
 from pricelearn.files import write_json
+from pricelearn.logs.coming import open_coming
 from pricelearn.logs.reading import open_log
 
-CODE, LOG = "data/stamps/code.json", "data/stamps/log.json"
+CODE, LOG, NEXT = "data/stamps/code.json", "data/stamps/log.json", "data/stamps/next.json"
 
 
 def write_stamps(config: Config, out: Path) -> None:
     log = open_log(config)
     write_json(out / LOG, {"sha256": log.fingerprint(), "skipped": log.skipped})
+    coming = open_coming(config)
+    write_json(out / NEXT, {"sha256": coming and coming.fingerprint()})
     write_json(out / CODE, {"sha256": _code_digest()})
 
 
@@ -23,6 +26,6 @@ def _code_digest() -> str:
     """Of the files themselves, since two installs from git may share a version number."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for file in sorted(package.rglob("*")):
-        if file.suffix in (".py", ".html", ".css"):
+        if file.suffix in (".py", ".html", ".css", ".js"):
             digest.update(file.relative_to(package).as_posix().encode() + b"\0" + file.read_bytes())
     return digest.hexdigest()

@@ -22,7 +22,7 @@ _ROW_GROUP = 250_000
 def run(config: Config, workspace: at.Workspace) -> None:
     table = open_log(config)
     schema, folder = resolve_schema(table, config), workspace.output("buckets/typed").parent
-    read_coming(config.input.next, schema)  # a fault in it should stop the run before the fit
+    read_coming(config, schema)  # a fault in it should stop the run before the fit
     buckets = _spill(table, schema, folder)
     account = Account.of(table, schema, workspace.map(partial(_clean_bucket, schema), buckets))
     for kind, name in ((".clean", at.CLEAN), (".rejected", at.REJECTED)):

@@ -24,7 +24,7 @@ _SHOWN = ["source_row", "date", "segment", "item", "location", "stock", "price"]
 
 def run(config: Config, workspace: at.Workspace) -> None:
     policy = load_shared(workspace.input(at.POLICY))
-    given = read_coming(config.input.next, policy.schema)
+    given = read_coming(config, policy.schema)
     latest, pasts = zip(*each_segment(_read_segment, config, workspace), strict=True)
     write_table(workspace.output(at.PRICES), latest)
     period = (next_period if policy.schema.columns.date else undated)(pasts, given)
