@@ -36,7 +36,7 @@ def next_period(pasts: Sequence[Past], given: pd.DataFrame | None) -> Period:
     }
     if SELL_BY in rows:
         ended = {
-            "past the sell-by date": rows["date"].dt.floor("D") > rows[SELL_BY],
+            "the sell-by date gone": rows["date"].dt.floor("D") > rows[SELL_BY],
             "no stock left": rows[SELL_BY].notna() & (rows["stock"] <= 0),
         } | ended
     why = np.select(list(ended.values()), list(ended), "")
