@@ -51,6 +51,7 @@ class ShelfPrices(SideTable):
 class Input(Section):
     path: str | None = None
     pattern: str | None = None  # which files of a folder to read; DVC cannot watch a glob in `path`
+    next: str | None = None  # next period's rows, where their features and stock are known
     stock_timing: Literal["opening", "closing"] = "opening"
     # These settle what a file leaves open.
     encoding: str | None = None
@@ -96,11 +97,13 @@ class Input(Section):
             return table.model_copy(update={"path": move(table.path)}) if is_local else table
 
         paths = {"lookups": list(map(one, self.lookups)), "shelf_prices": one(self.shelf_prices)}
+        if self.next and "://" not in self.next:
+            paths["next"] = move(self.next)
         return self.model_copy(update=paths)
 
     def alone(self, sheet: str | None = None) -> Self:
         """How to read another table that is written as the log is. It holds no path."""
-        unset = dict.fromkeys(["path", "pattern", "shelf_prices"])
+        unset = dict.fromkeys(["path", "pattern", "next", "shelf_prices"])
         return self.model_copy(update={**unset, "sheet": sheet, "lookups": []})
 
 

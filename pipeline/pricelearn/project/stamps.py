@@ -1,4 +1,4 @@
-"""Two small files that stand for what DVC cannot watch: the installed code, and a log kept anywhere.
+"""Small files that stand for what DVC cannot watch: the installed code, and tables kept anywhere.
 
 DVC takes no `~`, glob or `file://` URL as a dependency, and its temporary experiments have no ignored files.
 """
@@ -8,16 +8,19 @@ from pathlib import Path
 
 from pricelearn.config import Config
 from pricelearn.files import write_json
+from pricelearn.logs.coming import open_coming
 from pricelearn.logs.reading import open_log
 from pricelearn.tables.sources import open_beside
 
-CODE, LOG = "data/stamps/code.json", "data/stamps/log.json"
+CODE, LOG, NEXT = "data/stamps/code.json", "data/stamps/log.json", "data/stamps/next.json"
 
 
 def write_stamps(config: Config, out: Path) -> None:
     log = open_log(config)
     beside = [open_beside(table, config.input).fingerprint() for table in config.input.side_tables]
     write_json(out / LOG, {"sha256": log.fingerprint(), "beside": beside, "skipped": log.skipped})
+    coming = open_coming(config)
+    write_json(out / NEXT, {"sha256": coming and coming.fingerprint()})
     write_json(out / CODE, {"sha256": _code_digest()})
 
 
