@@ -87,8 +87,8 @@ stages:
       *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
       *statistics, *storage, *tables]
     params: [evaluate, split.seed]
-    outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet,
-          reports/plots/gain.csv, reports/plots/calibration.csv]
+    outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet, reports/parts.csv,
+      reports/plots/gain.csv, reports/plots/calibration.csv]
   refit:
     cmd: pricelearn stage refit params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,

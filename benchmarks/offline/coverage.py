@@ -28,8 +28,8 @@ def replicate(task):
         segment = learning.split(log.rows, 0, log.account, config)
         fitted = learning.fit_models(segment, log.account, config)
         scored = learning.score(segment, fitted, learning.fit_policy(segment, fitted, config), config)
-    evaluation, rows = judge([scored], log.account), drawn.table.iloc[scored.evidence["source_row"]]
-    new, logged = scored.evidence["recommended_price"].to_numpy(), rows["price"].to_numpy()
+    evaluation, rows = judge([scored], log.account), drawn.table.iloc[scored.prices["source_row"]]
+    new, logged = scored.prices["recommended_price"].to_numpy(), rows["price"].to_numpy()
     truth = np.mean(market.expected_profit(rows, new) - market.expected_profit(rows, logged))
     return evaluation.gain() | {"truth": truth, "adopt": evaluation.verdict == "adopt"}
 

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from pricelearn.config import Evaluate, Policy, Propensity
-from pricelearn.evaluation.estimators import Evidence
 from pricelearn.evaluation.scores import score_rows
 from pricelearn.outcome.fitting import fit_demand
 from pricelearn.policy.guardrails import Guardrails
@@ -39,7 +38,7 @@ def evidence():
     def of(right_q, right_propensity):
         pricer = Pricer(terms, demand[right_q], propensity[right_propensity])
         scores = score_rows(pricer, rows, np.zeros(ROWS), {"flat": np.full(ROWS, TARGET)}, 0.1, Evaluate())
-        return Evidence.of(scores, "flat")
+        return scores["flat"].tally(scores["flat"])
 
     return of
 
@@ -50,7 +49,7 @@ def evidence():
 )
 def test_one_right_model_is_enough(evidence, right_q, right_propensity):
     found = evidence(right_q, right_propensity)
-    errors = {name: abs(value.estimate / TRUE_VALUE - 1) for name, value in found.values().items()}
+    errors = {name: abs(value.estimate / TRUE_VALUE - 1) for name, value in found.estimates().items()}
     for estimator, right in {
         "direct": right_q,
         "inverse_propensity": right_propensity,
@@ -59,4 +58,5 @@ def test_one_right_model_is_enough(evidence, right_q, right_propensity):
     }.items():
         assert errors[estimator] < 0.03 if right else errors[estimator] > 0.08
     gain = found.gain()
-    assert (gain.low < TRUE_VALUE - found.rows["profit"].mean() < gain.high) == (right_q or right_propensity)
+    logged = found.values["doubly_robust"].mean - gain.estimate
+    assert (gain.low < TRUE_VALUE - logged < gain.high) == (right_q or right_propensity)

@@ -2,14 +2,47 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pricelearn.evaluation.estimators import Evidence
+from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.leaks import find_leaks
-from pricelearn.statistics import interval, standard_error
+from pricelearn.evaluation.parts import _totals, judge_parts
+from pricelearn.statistics import Sums, added, interval, standard_error
 
 
 def evidence(profit, weight, direct=0.0):
-    rows = pd.DataFrame({"profit": profit, "fitted": 0.0, "imputed": 0.0, "series": 0, "time": np.nan})
-    return Evidence(rows, np.full(len(rows), direct), weight, np.ones(len(rows), dtype=bool))
+    zero = np.zeros(len(profit))
+    return Evidence(Logged(zero, zero * np.nan, profit, zero, zero), zero + direct, weight, zero == 0)
+
+
+def tally(**rows):
+    found = evidence(**rows)
+    return found.tally(found)
+
+
+def test_sums_over_segments_give_the_error_of_the_whole():
+    rng = np.random.default_rng(6)
+    series, time = np.divmod(np.arange(24 * 40), 40)
+    scores = 100 + rng.normal(size=24)[series] + rng.normal(size=40)[time] + rng.normal(size=len(time))
+    parts = [Sums.of(*(each[series % 3 == k] for each in (scores, series, time))) for k in range(3)]
+
+    def variance(cluster):
+        totals = pd.Series(scores - scores.mean()).groupby(cluster).sum()
+        return totals.var() * len(totals) / len(scores) ** 2
+
+    two_way = variance(series) + variance(time // 2) - variance([series, time // 2])
+    assert (added(parts).mean, *added(parts).error()) == pytest.approx((scores.mean(), two_way**0.5, 19))
+
+
+def test_parts_that_gain_are_told_from_the_many_that_do_not():
+    rng = np.random.default_rng(7)
+    part = np.arange(60_000) % 200
+    gain = 0.6 * (part < 10)  # the model claims it for every part, and the rows correct that
+    weight = 2.0 * rng.integers(2, size=len(part))
+    found = evidence(rng.normal(size=len(part)) + (gain - 0.6) * (weight - 1), weight, direct=0.6)
+    totals = _totals(part, found).assign(by="item", name=range(200))
+    parts = judge_parts([totals], blocked=False)
+    assert set(parts.query("verdict == 'adopt'")["name"]) == set(range(10))
+    assert 0.92 <= ((parts["low"] < gain[:200]) & (gain[:200] < parts["high"])).mean() <= 0.99
+    assert set(judge_parts([totals], blocked=True)["verdict"]) == {"inconclusive"}
 
 
 def test_independent_rows_get_the_textbook_error():
@@ -34,20 +67,20 @@ def test_intervals_cover_under_shared_shocks(series_shock, date_shock):
 def test_the_gains_interval_covers_when_a_few_rows_carry_the_weight():
     rng = np.random.default_rng(5)
     weights = (rng.exponential(60, 300) * (np.arange(300) < 5) for _ in range(400))
-    gains = [evidence(profit=rng.normal(size=300), weight=weight).gain() for weight in weights]
+    gains = [tally(profit=rng.normal(size=300), weight=weight).gain() for weight in weights]
     assert np.mean([gain.low < 0 < gain.high for gain in gains]) > 0.93
 
 
 def test_a_good_season_is_no_gain_when_the_weights_drift():
     rng = np.random.default_rng(2)
-    gain = evidence(profit=5 + rng.normal(size=2000), weight=rng.exponential(1.8, 2000)).gain()
+    gain = tally(profit=5 + rng.normal(size=2000), weight=rng.exponential(1.8, 2000)).gain()
     assert gain.low < 0 < gain.high < 0.1
 
 
 def test_the_robustness_value_is_the_strength_whose_bias_equals_the_gain():
     rng = np.random.default_rng(3)
     found = evidence(profit=rng.normal(0, 2, 500), weight=rng.exponential(1, 500))
-    share = found.robustness(0.3)
+    share = found.tally(found).robustness(0.3)
     bias = np.sqrt(
         np.mean(found.residual**2) * np.mean((found.weight - 1) ** 2) * share * share / (1 - share)
     )

@@ -4,19 +4,18 @@ from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.evaluation.calibration import rank_distance
-from pricelearn.evaluation.estimators import Evidence
+from pricelearn.evaluation.calibration import Calibration
+from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.findings import Findings
 from pricelearn.outcome.fitting import holds_forecast
+from pricelearn.policy.overlap import Overlap
 from pricelearn.propensity.identification import CAUSES
 
 Status = Literal["pass", "warn", "fail"]
 
 EXPLORE = "Run `pricelearn recommend --explore`, sell at its prices, and learn from the longer log."
-_MIN_EFFECTIVE_ROWS = 30
 _CERTAIN_LEAK = 0.98
 
 
@@ -53,20 +52,19 @@ def main_cause(segments: list[Findings]) -> Literal["no_variation", "rising_dema
     return largest.identification.cause or next(iter(largest.held_items.values()), "no_variation")
 
 
-def overlap(evidence: Evidence) -> Diagnostic:
-    effective, mean_weight = evidence.overlap()
+def overlap(found: Overlap) -> Diagnostic:
+    effective = float(found.effective_rows)
     finding = (
-        f"Logged prices near the proposed ones amount to {effective:,.0f} of {evidence.changed.sum():,} "
-        f"rows. Their mean weight is {mean_weight:.2f}, and should be near 1."
+        f"Logged prices near the proposed ones amount to {effective:,.0f} of {found.rows:,} rows. "
+        f"Their mean weight is {found.mean_weight:.2f}, and should be near 1."
     )
-    enough = effective >= _MIN_EFFECTIVE_ROWS and 0.5 <= mean_weight <= 2
-    status: Status = "fail" if not enough else "pass" if 0.75 <= mean_weight <= 1.33 else "warn"
+    status: Status = "pass" if found.ample else "warn" if found.enough else "fail"
     advice = "Give a longer log, or keep nearer to logged prices with `policy.max_change`."
     return Diagnostic(name="Overlap", status=status, finding=finding, advice=advice, value=effective)
 
 
-def confounding(evidence: Evidence, gain: float) -> Diagnostic:
-    share = evidence.robustness(gain)
+def confounding(tally: Tally, gain: float) -> Diagnostic:
+    share = tally.robustness(gain)
     finding = (
         f"To erase the gain, something that the log lacks would have to explain {share:.1%} of what the "
         "features leave unexplained, both in profit and in how prices were set."
@@ -78,8 +76,8 @@ def confounding(evidence: Evidence, gain: float) -> Diagnostic:
     return Diagnostic(name="Hidden confounding", status=status, finding=finding, advice=advice, value=share)
 
 
-def calibration(rows: pd.DataFrame) -> Iterator[Diagnostic]:
-    error = rows["expected"].sum() / max(rows["sold"].sum(), 1e-9) - 1
+def calibration(found: Calibration) -> Iterator[Diagnostic]:
+    error = found.sales_error()
     yield Diagnostic(
         name="Demand calibration",
         status="pass" if abs(error) <= 0.1 else "warn",
@@ -87,10 +85,10 @@ def calibration(rows: pd.DataFrame) -> Iterator[Diagnostic]:
         advice="The gain corrects for this, but expected sales do not. Add features for season or events.",
         value=error,
     )
-    distance = rank_distance(rows)
+    distance = found.rank_distance()
     yield Diagnostic(
         name="Propensity calibration",
-        status="pass" if distance <= 0.1 + 1.36 / np.sqrt(len(rows)) else "warn",
+        status="pass" if distance <= 0.1 + 1.36 / np.sqrt(found.ranks.sum()) else "warn",
         finding=f"The chances given to held-out prices are off by at most {100 * distance:.1f} points.",
         advice="Pricing may have changed late in the log, so the gain leans on Q. Add what set the prices.",
         value=distance,

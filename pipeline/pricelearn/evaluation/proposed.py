@@ -62,7 +62,7 @@ def score(segment: Segment, fitted: Fitted, prices: pd.Series, all_rows: bool, c
 
 def summarise(scored: Sequence[Scored], account: Account) -> dict[str, Any]:
     """The pipeline's metrics, with the estimators' values and the diagnostics."""
-    if not any((part.evidence[f"{POLICY} changed"] | part.evidence["held"]).any() for part in scored):
+    if not any(part.prices["recommended_price"].notna().any() for part in scored):
         raise InputError(
             "No held-out row has a proposed price. Give prices for the latest rows, or score all rows."
         )

@@ -1,15 +1,18 @@
 """One line of evidence for each row and policy. Every estimate and interval follows from these."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pricelearn.config import Config, Evaluate
-from pricelearn.evaluation.calibration import predictions
+from pricelearn.evaluation.calibration import Calibration
+from pricelearn.evaluation.estimators import Tally
+from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.findings import Findings, examine
 from pricelearn.evaluation.modelled import Moves, Part, direct_value
+from pricelearn.evaluation.parts import part_totals
 from pricelearn.evaluation.ties import competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
@@ -20,14 +23,18 @@ from pricelearn.policy.objective import Scores, rule_of_thumb
 from pricelearn.policy.pricer import Fitted, Pricer
 
 POLICY = "policy"  # the prices that are judged, among the candidates
+LOGGED = "logged"
 
 
 class Scored(NamedTuple):
-    """One segment's share of the evaluation."""
+    """One segment's share of the evaluation. Only `prices` grows with its rows."""
 
-    evidence: pd.DataFrame
+    tallies: dict[str, Tally]  # by candidate, with POLICY and LOGGED
+    calibration: Calibration
+    parts: pd.DataFrame
     findings: Findings
-    followed: str = POLICY  # the name under which the evidence has its policy
+    followed: str  # the candidate that is its policy
+    prices: pd.DataFrame  # the policy's, by `source_row`
 
 
 class _Rows(NamedTuple):
@@ -40,11 +47,7 @@ def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, c
     held_out = rows.part == HOLDOUT
     pricer = candidates.followed_by(fitted.pricer)
     prices = out_of_fold(pricer, rows.take(held_out), lambda fold, chunk: candidates.prices(fold.at(chunk)))
-    scored = score_prices(segment, rows, fitted._replace(pricer=pricer), held_out, prices, config, chosen)
-    source_row = segment.table["source_row"].to_numpy()[held_out]
-    return scored._replace(
-        evidence=scored.evidence.assign(source_row=source_row, recommended_price=prices[chosen])
-    )
+    return score_prices(segment, rows, fitted._replace(pricer=pricer), held_out, prices, config, chosen)
 
 
 def score_prices(
@@ -60,12 +63,20 @@ def score_prices(
     pricer, seed = fitted.pricer, config.split.seed
     scored, lost = rows.take(chosen), fitted.imputed.lost[chosen]
     evidence = score_rows(pricer, scored, lost, prices, fitted.identification.ratio_spread, config.evaluate)
+    policy, price = evidence[followed], prices[followed]
+    tallies = {name: each.tally(policy) for name, each in evidence.items()}
     findings = examine(segment, rows, fitted, seed)
     findings.runs_down = runs_down(rows)
-    findings.competition = competition(
-        segment, rows, fitted, chosen, prices[followed], evidence[f"{followed} direct"].to_numpy()
+    findings.competition = competition(segment, rows, fitted, chosen, price, policy.direct)
+    source_row = segment.table["source_row"].to_numpy()[chosen]
+    return Scored(
+        tallies={POLICY: tallies[followed], **tallies, LOGGED: policy.unchanged().tally(policy)},
+        calibration=Calibration.of(pricer, scored, lost, seed),
+        parts=part_totals(segment.encoder, scored, policy),
+        findings=findings,
+        followed=followed,
+        prices=pd.DataFrame({"source_row": source_row, "recommended_price": price}),
     )
-    return Scored(evidence.join(predictions(pricer, scored, lost, seed)), findings, followed)
 
 
 def score_rows(
@@ -75,7 +86,7 @@ def score_rows(
     prices: Mapping[str, np.ndarray],
     ratio_spread: float,
     settings: Evaluate,
-) -> pd.DataFrame:
+) -> dict[str, Evidence]:
     """Score each named policy's `prices` by the part of the cross-fitted `pricer` that never saw the row.
 
     A row that is held, or has no price, is scored as logged: the log cannot tell what a change would do.
@@ -96,28 +107,16 @@ def score_rows(
     (direct, weight, fitted), parts = out_of_fold(pricer, rows, score, proposed, *Moves.of(rows, proposed))
     weight = np.where(as_logged, 1, weight)
     profit = rows.logged_profit(lost)
-    columns = {
-        "series": rows.series,
-        "time": rows.time,
-        "held": held,
-        "profit": profit,
-        "imputed": profit - rows.logged_profit(np.zeros(len(rows))),
-        "fitted": fitted[:, 0],
+    logged = Logged(
+        rows.series, rows.time, profit, profit - rows.logged_profit(np.zeros(len(rows))), fitted[:, 0]
+    )
+    return {
+        name: Evidence(
+            logged,
+            direct[:, k],
+            weight[:, k],
+            ~as_logged[:, k],
+            {source: Part(amount[:, k], error[:, k]) for source, (amount, error) in parts.items()},
+        )
+        for k, name in enumerate(prices)
     }
-    for number, name in enumerate(prices):
-        columns |= {f"{name} direct": direct[:, number], f"{name} weight": weight[:, number]}
-        columns[f"{name} changed"] = ~as_logged[:, number]
-        for source, part in parts.items():
-            columns |= {f"{name} {source} {field}": of[:, number] for field, of in part._asdict().items()}
-    return pd.DataFrame(columns)
-
-
-def join_segments(segments: Sequence[Scored]) -> pd.DataFrame:
-    """Each segment numbers its series from zero, and follows a candidate of its own."""
-    parts = []
-    for number, (rows, _, followed) in enumerate(segments):
-        policy = {
-            name.replace(followed, POLICY, 1): rows[name] for name in rows if name.startswith(f"{followed} ")
-        }
-        parts.append(rows.assign(series=rows["series"] * len(segments) + number, **policy))
-    return pd.concat(parts, ignore_index=True)

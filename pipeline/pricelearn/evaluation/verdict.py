@@ -3,34 +3,37 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.evaluation import diagnostics, tie_checks
 from pricelearn.evaluation.diagnostics import Diagnostic
-from pricelearn.evaluation.estimators import Evidence, Modelled
+from pricelearn.evaluation.estimators import Modelled, Tally
 from pricelearn.evaluation.findings import Findings, cross_elasticity, median_elasticity
-from pricelearn.evaluation.scores import POLICY, Scored, join_segments
+from pricelearn.evaluation.parts import judge_parts
+from pricelearn.evaluation.scores import LOGGED, POLICY, Scored
 from pricelearn.logs.reading import Account
-from pricelearn.policy.candidates import CANDIDATES
 from pricelearn.propensity.identification import CAUSES
-from pricelearn.statistics import Interval
+from pricelearn.statistics import Interval, added
 
-LOGGED = "logged"
+_PARTS_NAMED = 50
 
 
 class Estimates(BaseModel):
     values: dict[str, Interval]  # by estimator
     gain: Interval
+    lead: Interval  # over the policy, paired row by row
     effective_rows: float
     modelled: dict[str, Modelled]  # by source
 
     @classmethod
-    def of(cls, evidence: Evidence) -> "Estimates":
+    def of(cls, tally: Tally) -> "Estimates":
         return cls(
-            values=evidence.values(),
-            gain=evidence.gain(),
-            effective_rows=evidence.overlap()[0],
-            modelled=evidence.modelled,
+            values=tally.estimates(),
+            gain=tally.gain(),
+            lead=tally.lead(),
+            effective_rows=tally.overlap.effective_rows if tally.overlap.rows else tally.rows,
+            modelled=tally.parts(),
         )
 
 
@@ -43,6 +46,7 @@ class Evaluation(BaseModel):
     diagnostics: list[Diagnostic]
     segments: list[Findings]
     chosen: list[str]  # the candidates that some segment follows
+    clear_parts: list[dict[str, Any]] = []  # the items or categories that earn `adopt` alone, by their gain
 
     def gain(self) -> dict[str, float | None]:
         found = self.candidates.get(POLICY)
@@ -66,19 +70,20 @@ class Evaluation(BaseModel):
 
 
 def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
-    rows, segments = join_segments(scored), [part.findings for part in scored]
-    names = [POLICY, *(name for name in CANDIDATES if f"{name} direct" in rows)]
-    candidates = {LOGGED: Estimates.of(Evidence.logged(rows))}
+    tallies, segments = added([part.tallies for part in scored]), [part.findings for part in scored]
+    policy, identified = tallies[POLICY], any(segment.priced_rows for segment in segments)
+    candidates = {
+        name: Estimates.of(tally) for name, tally in tallies.items() if identified or name == LOGGED
+    }
     checks = [diagnostics.price_effect(segments)]
-    identified = any(segment.priced_rows for segment in segments)
     if identified:
-        candidates = {name: Estimates.of(Evidence.of(rows, name)) for name in names} | candidates
-        evidence, gain = Evidence.of(rows, POLICY), candidates[POLICY].gain
-        checks += [diagnostics.overlap(evidence), *diagnostics.holds(segments)]
-        checks += tie_checks.checks(segments, gain.estimate * len(rows))
+        gain = candidates[POLICY].gain
+        checks += [diagnostics.overlap(policy.overlap), *diagnostics.holds(segments)]
+        checks += tie_checks.checks(segments, gain.estimate * policy.rows)
         if gain.estimate > 0:
-            checks.append(diagnostics.confounding(evidence, gain.estimate))
-    checks += [*diagnostics.calibration(rows), *diagnostics.censoring(segments), *diagnostics.leaks(segments)]
+            checks.append(diagnostics.confounding(policy, gain.estimate))
+    checks += diagnostics.calibration(added([part.calibration for part in scored]))
+    checks += [*diagnostics.censoring(segments), *diagnostics.leaks(segments)]
     checks += [
         Diagnostic(name=name, status="fail" if account.blocks(name) else "warn", finding=text, advice=mend)
         for name, text, mend in account.warnings()
@@ -93,13 +98,23 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         verdict, reason = "adopt", "the interval for the gain is above zero, and no check failed"
     else:
         reason = f"the interval for the gain {'is below' if gain.high < 0 else 'includes'} zero"
-    return Evaluation(
+    evaluation = Evaluation(
         verdict=verdict,
         reason=reason,
-        rows=len(rows),
-        logged_profit=rows["profit"].mean(),
+        rows=policy.rows,
+        logged_profit=tallies[LOGGED].values["doubly_robust"].mean,
         candidates=candidates,
         diagnostics=sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check.status)),
         segments=segments,
         chosen=sorted({part.followed for part in scored}),
     )
+    clear = parts_of(scored, evaluation).query("verdict == 'adopt'")
+    largest = clear.sort_values("gain", key=lambda gain: -gain * clear["rows"])[:_PARTS_NAMED]
+    evaluation.clear_parts = largest.to_dict("records")
+    return evaluation
+
+
+def parts_of(scored: Sequence[Scored], evaluation: Evaluation) -> pd.DataFrame:
+    """A part has an overlap of its own. Any other check that fails blocks it too."""
+    blocked = any(check.status == "fail" and check.name != "Overlap" for check in evaluation.diagnostics)
+    return judge_parts([part.parts for part in scored], blocked)

@@ -39,7 +39,7 @@ STAGES = {
         lambda: stages.evaluate.run,
         ["evaluate", _SEED],
         [*_FITTED, at.CANDIDATES],
-        [*_EVALUATED, at.HOLDOUT, at.GAIN_PLOT, at.CALIBRATION_PLOT],
+        [*_EVALUATED, at.HOLDOUT, at.PARTS, at.GAIN_PLOT, at.CALIBRATION_PLOT],
     ),
     "refit": Stage(lambda: stages.refit.run, [_SEED], [*_FITTED, at.CANDIDATES, at.METRICS], [at.POLICY]),
     "recommend": Stage(

@@ -1,15 +1,24 @@
 """Score the candidates on held-out rows, and give the verdict."""
 
+from pathlib import Path
+
 import pandas as pd
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 
 from pricelearn import learning
 from pricelearn.config import Config
-from pricelearn.evaluation.calibration import sales_by_decile
 from pricelearn.evaluation.scores import Scored
-from pricelearn.evaluation.verdict import judge
-from pricelearn.files import write_json
+from pricelearn.evaluation.verdict import judge, parts_of
+from pricelearn.files import remove, write_json
+from pricelearn.logs.periods import ADDED_ROW
 from pricelearn.stages import files as at
 from pricelearn.stages.files.segment import SegmentFiles, each_segment
+from pricelearn.statistics import added
+from pricelearn.tables import write_table
+
+_PRICES = "held-out prices"
+_SORTED_AT_ONCE = 1_000_000  # rows of the log
 
 
 def run(config: Config, workspace: at.Workspace) -> None:
@@ -18,13 +27,26 @@ def run(config: Config, workspace: at.Workspace) -> None:
     record = {"evaluation": evaluation.model_dump(mode="json"), "chosen": evaluation.chosen}
     write_json(workspace.output(at.EVALUATION), record)
     write_json(workspace.output(at.METRICS), evaluation.metrics(account))
-    rows = pd.concat([part.evidence for part in scored], ignore_index=True)
-    holdout = rows[["source_row", "recommended_price"]].sort_values("source_row", kind="stable")
-    holdout.to_parquet(workspace.output(at.HOLDOUT), index=False)
+    _join_in_order(workspace.input(_PRICES), account.facts["read"], workspace.output(at.HOLDOUT))
+    write_table(workspace.output(at.PARTS), [parts_of(scored, evaluation)])
     gains = [{"candidate": name, **found.gain._asdict()} for name, found in evaluation.candidates.items()]
     pd.DataFrame(gains).to_csv(workspace.output(at.GAIN_PLOT), index=False)
-    sales_by_decile(rows).to_csv(workspace.output(at.CALIBRATION_PLOT), index=False)
+    calibration = added([part.calibration for part in scored])
+    calibration.sales_by_decile().to_csv(workspace.output(at.CALIBRATION_PLOT), index=False)
 
 
 def _score(files: SegmentFiles) -> Scored:
-    return learning.score(files.segment, *files.candidates(), files.config)
+    """The prices stay on disk, so that the client holds nothing for each row."""
+    scored = learning.score(files.segment, *files.candidates(), files.config)
+    prices = scored.prices.sort_values("source_row", kind="stable")
+    prices.to_parquet(files.output(_PRICES, ".parquet"), index=False, row_group_size=20_000)
+    return scored._replace(prices=prices[:0].copy())
+
+
+def _join_in_order(folder: Path, rows: int, path: Path) -> None:
+    prices, row = ds.dataset(folder), ds.field("source_row")
+    with pq.ParquetWriter(path, prices.schema) as writer:
+        for first in range(ADDED_ROW, rows, _SORTED_AT_ONCE):
+            part = prices.to_table(filter=(row >= first) & (row < first + _SORTED_AT_ONCE))
+            writer.write_table(part.sort_by("source_row"))
+    remove(folder)
