@@ -80,8 +80,10 @@ def split(rows: pd.DataFrame, number: int, account: Account, config: Config) -> 
 
 def fit_demand(segment: Segment, config: Config) -> DemandModel:
     """The distribution of demand, which guides the imputation and gives the default Q."""
-    rows, sizes = segment.learning_rows(), segment.encoder.sizes
-    return fitting.fit_demand(rows, sizes, config.demand.hidden, config.split.members, config.split.seed)
+    rows, sizes, demand = segment.learning_rows(), segment.encoder.sizes, config.demand
+    return fitting.fit_demand(
+        rows, sizes, demand.hidden, config.split.members, config.split.seed, demand.curves
+    )
 
 
 def impute_lost(segment: Segment, demand: DemandModel, config: Config) -> Imputed:

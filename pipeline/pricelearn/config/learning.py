@@ -6,6 +6,7 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from pricelearn.config.section import Section
 
+Curve = Literal["constant", "power", "kinked", "logit", "straight"]
 Layers = Annotated[list[PositiveInt], Field(min_length=1)]
 
 
@@ -25,6 +26,7 @@ class Split(Section):
 
 class Demand(Section):
     hidden: Layers = [24, 24]
+    curves: Annotated[list[Curve], Field(min_length=1)] | None = None  # null tries them all, and steps
 
 
 class Impute(Section):

@@ -22,6 +22,12 @@ def negative_log_likelihood(log_mean: Tensor, log_shape: Tensor, count: Tensor, 
     return _CensoredLoss.apply(*torch.broadcast_tensors(log_mean, log_shape, count, censored))
 
 
+def yes_or_no_loss(log_chance: Tensor, sold: Tensor, censored: Tensor) -> Tensor:
+    """The same for one offer. Where it is censored, there was nothing to sell."""
+    log_chance = log_chance.clamp(max=-1e-4)
+    return -torch.where(sold > 0, log_chance, torch.log(-torch.expm1(log_chance))) * ~censored
+
+
 class _CensoredLoss(torch.autograd.Function):
     # torch has no incomplete beta function, so the tail and its slopes come from scipy.
 

@@ -10,15 +10,18 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
+from pricelearn.config.learning import Curve
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import Model, Spec
 from pricelearn.networks.stack import tensor
 from pricelearn.outcome import counts
-from pricelearn.outcome.shapes import CURVES, Curve, Terms
-from pricelearn.outcome.thresholds import Thresholds
+from pricelearn.outcome.shapes import CURVES, Terms
+from pricelearn.outcome.thresholds import Thresholds, cliffs_passed
 
-LEVEL, SLOPE, SHAPE = 0, 1, 3  # among the heads that `law` unpacks
+LEVEL, SLOPE, BEND, SHAPE = range(4)  # the heads, which go on with a pair for each drop
+DROPS, THRESHOLDS = slice(4, None, 2), slice(5, None, 2)
 _LOG_MEAN_LIMITS = (-15, 25)  # of what the likelihood can be computed for
 _LOG_SHAPE_LIMITS = (np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE))
 _DRIFT_AT_START = 0.05**2  # the variance of a series' level around its fitted effects
@@ -30,11 +33,6 @@ class Law(NamedTuple):
 
     log_mean: Tensor
     log_shape: Tensor
-
-    def loss(self, lift: Tensor, sharpening: Tensor, count: Tensor, censored: Tensor) -> Tensor:
-        return counts.negative_log_likelihood(
-            self.log_mean + lift, self.log_shape + sharpening, count, censored
-        )
 
 
 class Parameters(NamedTuple):
@@ -50,7 +48,11 @@ class DemandSpec(Spec):
     curves: list[Curve]  # by variant
     blend: list[float]  # by variant: its weight in the log mean
     shape_blend: list[float] = []  # and in the log shape, where that differs
+    drops: int = 1  # of a kinked curve
     thresholds: Thresholds | None = None
+    cliffs: list[float] = []  # prices, in money, at which demand drops by an amount of their own
+    rugged: bool = False  # whether profit may have several peaks
+    yes_or_no: bool = False  # a row is one offer, and the curves give the log odds of a sale
     uses_stock: bool = False
     lasting: tuple[list[int], list[int]] | None = (
         None  # with history: the inputs and codes that a series keeps
@@ -62,10 +64,12 @@ class DemandModel(Model):
     Spec = DemandSpec
 
     def __init__(self, spec: DemandSpec) -> None:
-        super().__init__(spec, heads=6)
+        super().__init__(spec, heads=4 + 2 * spec.drops)
         self.log_width = nn.Parameter(torch.zeros(1, self.members))
         self.power = nn.Parameter(torch.zeros(1, self.members))  # how the shape follows price's effect
         self.curves = spec.curves * spec.folds
+        if spec.cliffs:
+            self.heights = nn.Parameter(torch.zeros(1, self.members, len(spec.cliffs)))
         if spec.lasting:
             self.drift = nn.Parameter(torch.zeros(1, self.members))
             self.offset = nn.Parameter(torch.zeros(1, self.members))
@@ -96,22 +100,35 @@ class DemandModel(Model):
         change = doubt / (doubt + noise.clamp(max=1e12)) * (usual + self.offset - fitted)
         return heads.index_add(2, torch.tensor([LEVEL]), change[..., None])
 
-    def law(self, heads: Tensor, ratio: Tensor, members: slice = slice(None)) -> Law:
-        """From heads (rows, members, 6), and ratios that broadcast to (rows, members)."""
+    def law(self, heads: Tensor, ratio: Tensor, passed: Tensor, members: slice = slice(None)) -> Law:
+        """From heads (rows, members, k), and ratios and cliffs `passed` that broadcast to (rows, members)."""
         spec, curves = self.spec, self.curves[members]
-        level, slope, bend, shape, drop, threshold = heads.unbind(-1)
-        terms = Terms(slope, bend, drop, threshold, self.log_width[:, members], spec.spread)
+        level, slope, bend, shape, *_ = heads.unbind(-1)
+        drops = heads[..., DROPS], heads[..., THRESHOLDS], self.log_width[:, members]
+        terms = Terms(slope, bend, *drops, spec.spread)
         ratio = ratio.clamp(min=spec.lowest_ratio) / spec.centre
         first, *others = dict.fromkeys(curves)
         fall = CURVES[first](ratio, terms)
         for other in others:
             among = torch.tensor([curve == other for curve in curves])
             fall = torch.where(among, CURVES[other](ratio, terms), fall)
+        if spec.cliffs:
+            fall = fall + (passed * functional.softplus(2 * self.heights[:, members] - 2)).sum(-1)
+        if spec.yes_or_no:
+            return Law(functional.logsigmoid(level - fall), torch.full_like(fall, _LOG_SHAPE_LIMITS[1]))
         log_shape = 2 * shape - self.power[:, members] * fall.clamp(-_SHAPE_REACH, _SHAPE_REACH)
         return Law((level - fall).clamp(*_LOG_MEAN_LIMITS), log_shape.clamp(*_LOG_SHAPE_LIMITS))
 
-    def loss(self, heads: Tensor, ratio: Tensor, *outcome: Tensor) -> Tensor:
-        return self.law(heads, ratio).loss(*outcome)
+    def loss(self, heads: Tensor, ratio: Tensor, passed: Tensor, *outcome: Tensor) -> Tensor:
+        return self.surprise(self.law(heads, ratio, passed), *outcome)
+
+    def surprise(self, law: Law, lift: Tensor, sharpening: Tensor, count: Tensor, censored: Tensor) -> Tensor:
+        """Minus the log-likelihood."""
+        if self.spec.yes_or_no:
+            return counts.yes_or_no_loss(law.log_mean + lift, count, censored)
+        return counts.negative_log_likelihood(
+            law.log_mean + lift, law.log_shape + sharpening, count, censored
+        )
 
     def at(self, rows: Occasions) -> "Curves":
         return Curves(self, rows, self.heads(self.inputs(rows), rows.codes))
@@ -140,7 +157,9 @@ class Curves:
         """The units demanded, and those that `stock` loses."""
         unit, mean = self.model.spec.unit, law.log_mean.exp()
         lost = torch.zeros_like(mean)
-        if np.isfinite(stock).any():
+        if self.model.spec.yes_or_no:
+            lost = mean * torch.from_numpy(stock < 1)
+        elif np.isfinite(stock).any():
             lost = counts.expected_lost(mean, law.log_shape.exp(), tensor(stock / unit))
         return mean.double().numpy() * unit, lost.double().numpy() * unit
 
@@ -156,6 +175,8 @@ class Curves:
         """P(demand >= amount), for one price a row."""
         mean, shape = self.parameters(price)
         count = np.ceil(amount / self.model.spec.unit - 1e-6)
+        if self.model.spec.yes_or_no:
+            return np.select([count < 1, count == 1], [1.0, mean], 0.0)
         return np.where(count > 0, counts.at_least(count.clip(1, 1e15), mean, shape), 1.0)
 
     def elasticity(self, price: np.ndarray) -> np.ndarray:
@@ -173,12 +194,13 @@ class Curves:
         spec = self.model.spec
         if spec.thresholds and not smooth:
             log_mean += tensor(spec.thresholds.lift(price))
+        passed = tensor(cliffs_passed(spec.cliffs, price, self.rows.reference) * (not smooth))
         for variant, (weight, in_shape) in enumerate(
             zip(spec.blend, spec.shape_blend or spec.blend, strict=True)
         ):
             if weight or in_shape:
                 one = slice(variant, variant + 1)
-                mean, shape = self.model.law(self.heads[:, one], ratio, one)
+                mean, shape = self.model.law(self.heads[:, one], ratio, passed, one)
                 log_mean.add_(mean, alpha=weight)
                 log_shape.add_(shape, alpha=in_shape)
         return Law(log_mean, log_shape)

@@ -1,6 +1,7 @@
 """Drops in demand at round prices, as where 9.99 sells far more than 10.00. They are shared between items.
 
 A flight of stairs is a slope plus a sawtooth. The demand curve has the slope, and this adds the teeth.
+A cliff is one round price with a drop of its own, which the demand model sizes.
 """
 
 import numpy as np
@@ -11,6 +12,9 @@ from pricelearn.pools import Pools
 _ROUND = (0.1, 0.5, 1.0, 5.0, 10.0, 50.0, 100.0, 1000.0)
 _TEETH = 3  # fewer cannot show that every round price has a drop, rather than one or two
 _CLEAR = 4.0  # standard errors, both between rows and between teeth
+_WINDOW = 0.12  # in log price, either side of a cliff
+_MOST_CLIFFS = 8
+_SIDE_ROWS = 20
 
 
 class Thresholds(BaseModel):
@@ -45,6 +49,46 @@ def find_thresholds(price: np.ndarray, score: np.ndarray, elasticity: float) -> 
                 every=every, drop=terms.sum() / (terms @ terms), elasticity=elasticity
             )
     return found[max(found)] if found else None
+
+
+def find_cliffs(price: np.ndarray, item: np.ndarray, score: np.ndarray) -> list[float]:
+    """Prices of two significant digits across which the scores jump, the clearest first."""
+    decades = range(int(np.floor(np.log10(price.min()))) - 1, int(np.log10(price.max())) + 1)
+    near = {
+        cliff: rows
+        for cliff in (round(digits * 10.0**decade, 10) for decade in decades for digits in range(10, 100))
+        if len(rows := np.flatnonzero((price > cliff / np.exp(_WINDOW)) & (price < cliff * np.exp(_WINDOW))))
+    }
+    offer, found = Pools(item, price).number, list[float]()
+    while near and len(found) < _MOST_CLIFFS:
+        z_scores = {at: _jump(at, found, price[rows], offer[rows], score[rows]) for at, rows in near.items()}
+        # Of those that no logged price tells apart this takes the lowest, which promises least.
+        clearest = max(z_scores, key=z_scores.__getitem__)
+        if z_scores[clearest] < _CLEAR:
+            break
+        found.append(clearest)
+    return found
+
+
+def cliffs_passed(cliffs: list[float], price: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """For prices (rows, k), as (rows, k, cliffs): 1 past a cliff that the reference is not, -1 the reverse."""
+    edges = np.array(cliffs) * (1 - 1e-7)
+    return (price[..., None] >= edges).astype(np.float32) - (reference[:, None, None] >= edges)
+
+
+def _jump(cliff: float, found: list[float], price: np.ndarray, offer: np.ndarray, score: np.ndarray) -> float:
+    """The z-score of a drop, beside a line and the cliffs `found`. One item at one price is one witness."""
+    under = price < cliff * (1 - 1e-7)
+    if min(under.sum(), (~under).sum()) < _SIDE_ROWS:
+        return 0.0
+    others = np.column_stack(
+        [np.ones(len(price)), np.log(price / cliff), cliffs_passed(found, price[:, None], price * 0)[:, 0]]
+    )
+    both = np.column_stack([under, score])
+    jump, score = (both - others @ np.linalg.lstsq(others, both)[0]).T
+    terms = jump * score
+    scatter = max(terms @ terms, np.square(np.bincount(offer, terms)).sum())
+    return float(terms.sum() / np.sqrt(scatter + 1e-6))
 
 
 def _tooth(price: np.ndarray, every: float) -> np.ndarray:

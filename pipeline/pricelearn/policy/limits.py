@@ -35,6 +35,8 @@ class Limits:
     points: np.ndarray | None = None
     endings: list[float] | None = None
     round_prices: float | None = None  # demand drops at each multiple of this
+    cliffs: list[float] | None = None  # and at each of these
+    rugged: bool = False  # profit may have other peaks too
 
     @classmethod
     def open(cls, rows: int, decimals: int, groups: Pools | None) -> Self:

@@ -136,11 +136,9 @@ class Choice:
 
     @cached_property
     def limits(self) -> Limits:
-        limits, drops = (
-            self.pricer.terms.guardrails.limits(self.rows, self.support),
-            self.pricer.demand.spec.thresholds,
-        )
-        return replace(limits, round_prices=drops.every) if drops else limits
+        limits, spec = self.pricer.terms.guardrails.limits(self.rows, self.support), self.pricer.demand.spec
+        every = spec.thresholds and spec.thresholds.every
+        return replace(limits, round_prices=every, cliffs=spec.cliffs, rugged=spec.rugged)
 
     @cached_property
     def seasons(self) -> Seasons | None:

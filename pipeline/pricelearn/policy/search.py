@@ -1,6 +1,7 @@
 """The allowed price with the highest expected profit."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from pricelearn.policy.limits import Limits
 Profit = Callable[[np.ndarray], np.ndarray]
 
 _COARSE = 13
+_STRETCHES = 4
 _AROUND = np.arange(-7, 9)  # round prices on either side of the first peak found
 _FINE = np.array([-2, -1, 1, 2]) / 3
 
@@ -17,12 +19,14 @@ def best_price(profit: Profit, limits: Limits) -> np.ndarray:
     """`profit` maps prices of shape (rows, k) to their values."""
     if limits.points is not None and limits.listed.all():
         return _best_of(profit, limits.snap(limits.points))
-    peak = _peak(profit, limits)[:, None]
-    if not limits.listed.any() and not limits.round_prices:
+    peak = (_highest_peak if limits.rugged else _peak)(profit, limits.low, limits.high)[:, None]
+    if not (limits.listed.any() or limits.round_prices or limits.rugged):
         return limits.snap(peak[:, 0])
     options = [limits.below(peak), limits.above(peak)]
     if every := limits.round_prices:  # profit then has a peak just under each
         options += [limits.below(every * (peak // every + _AROUND) - limits.coin), limits.grid(2)]
+    if limits.cliffs:
+        options.append(limits.below(np.tile(limits.cliffs, (len(peak), 1)) - limits.coin))
     return _best_of(
         profit, limits.snap(np.hstack(options if limits.points is None else [*options, limits.points]))
     )
@@ -32,11 +36,20 @@ def _best_of(profit: Profit, prices: np.ndarray) -> np.ndarray:
     return prices[np.arange(len(prices)), profit(prices).argmax(axis=1)]
 
 
-def _peak(profit: Profit, limits: Limits) -> np.ndarray:
+def _highest_peak(profit: Profit, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The best of the peaks of several stretches, and then a closer look, since it may be a sharp one."""
+    ends = np.linspace(low, high, _STRETCHES + 1)
+    best = _best_of(profit, np.column_stack([_peak(profit, *stretch) for stretch in pairwise(ends)]))
+    step = (high - low) / _STRETCHES / (_COARSE - 1)
+    closer = _peak(profit, np.maximum(best - step, low), np.minimum(best + step, high))
+    return _best_of(profit, np.column_stack([best, closer]))
+
+
+def _peak(profit: Profit, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """A coarse grid, a fine one around its best point, then the top of a parabola through the best three."""
-    row, coarse = np.arange(len(limits.low)), limits.grid(_COARSE)
+    row, coarse = np.arange(len(low)), low[:, None] + np.outer(high - low, np.linspace(0, 1, _COARSE))
     values = profit(coarse)
-    step = (limits.high - limits.low) / (_COARSE - 1)
+    step = (high - low) / (_COARSE - 1)
     middle = values.argmax(axis=1).clip(1, _COARSE - 2)
     centre = coarse[row, middle]
     fine = profit(centre[:, None] + np.outer(step, _FINE))
