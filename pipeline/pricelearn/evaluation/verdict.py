@@ -109,7 +109,7 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         chosen=sorted({part.followed for part in scored}),
     )
     clear = parts_of(scored, evaluation).query("verdict == 'adopt'")
-    largest = clear.sort_values("gain", key=lambda gain: -gain * clear["rows"])[:_PARTS_NAMED]
+    largest = clear.iloc[(-clear["gain"] * clear["rows"]).argsort()[:_PARTS_NAMED]]
     evaluation.clear_parts = largest.to_dict("records")
     return evaluation
 
