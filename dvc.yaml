@@ -88,7 +88,7 @@ stages:
       *statistics, *storage, *tables]
     params: [evaluate, split.seed]
     outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet, reports/parts.csv,
-      reports/plots/gain.csv, reports/plots/calibration.csv]
+      data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv]
   refit:
     cmd: pricelearn stage refit params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
@@ -99,9 +99,9 @@ stages:
     outs: [models/policy: {persist: true}]
   recommend:
     cmd: pricelearn stage recommend params.yaml
-    deps: [data/segments, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
-      *statistics, *storage, *tables, *upcoming, *wording]
+    deps: [data/segments, data/parts.parquet, models/policy, *censoring, *config, *errors, *evaluation,
+      *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools,
+      *propensity, *stages, *statistics, *storage, *tables, *upcoming, *wording]
     params: [input]
     outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json]
   report:

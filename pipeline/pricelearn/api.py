@@ -77,9 +77,10 @@ class PriceLearner(BaseEstimator):
         return self._fitted().metrics
 
     def fit(self, log: Source, y: None = None) -> Self:
+        """Also sets `parts_`, the table of reports/parts.csv, which `save` does not keep."""
         config = self._config()
         clean = read_log(open_table(log, config.input), config)
-        self.policy_ = learning.learn(clean, config, partial(task_map, compute=config.compute))
+        self.policy_, self.parts_ = learning.learn(clean, config, partial(task_map, compute=config.compute))
         return self
 
     def recommend(

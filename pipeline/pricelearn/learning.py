@@ -14,7 +14,7 @@ from pricelearn.config import Config, Policy, validate
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
-from pricelearn.evaluation.verdict import judge
+from pricelearn.evaluation.verdict import judge, parts_of
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.features.split import HOLDOUT, assign_parts
@@ -42,11 +42,13 @@ class Pricing(NamedTuple):
     identification: Identification
 
 
-def learn(log: Log, config: Config, spread: Map = map) -> SavedPolicy:
-    """A policy for every segment, and one verdict on them all."""
+def learn(log: Log, config: Config, spread: Map = map) -> tuple[SavedPolicy, pd.DataFrame]:
+    """A policy for every segment with one verdict on them all, and each item's or category's own verdict."""
     scored, pricers = zip(*_each_segment(_learn_segment, log, config, spread), strict=True)
-    metrics = judge(scored, log.account).metrics(log.account)
-    return SavedPolicy(log.account.roles, plan(log.account, config), list(pricers), metrics)
+    evaluation = judge(scored, log.account)
+    metrics = evaluation.metrics(log.account)
+    policy = SavedPolicy(log.account.roles, plan(log.account, config), list(pricers), metrics)
+    return policy, parts_of(scored, evaluation)
 
 
 def _learn_segment(segment: Segment, account: Account, config: Config) -> tuple[Scored, Pricer]:

@@ -30,6 +30,7 @@ def test_a_wrong_parameter_is_refused_at_once_and_changes_nothing():
 def test_fitting_in_memory_gives_what_the_stages_give(shop):
     learner = PriceLearner(columns=SHOP["columns"]).fit(shop / "log.parquet")
     assert learner.metrics_ == read_metrics(shop / "out")
+    pd.testing.assert_frame_equal(learner.parts_, pd.read_parquet(shop / "out/data/parts.parquet"))
     staged, table = PriceLearner.load(shop / "out/models/policy"), shop_log(days=2)
     pd.testing.assert_frame_equal(learner.recommend(table), staged.recommend(table))
     with pytest.raises(InputError, match="no policy yet"):

@@ -12,10 +12,12 @@ from pricelearn import PriceLearner
 from pricelearn.config import Config, load_config
 from pricelearn.errors import InputError
 from pricelearn.features.split import HOLDOUT
-from pricelearn.logs.reading import read_log
+from pricelearn.logs.coming import read_coming
+from pricelearn.logs.reading import open_log, read_log
 from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
+from pricelearn.upcoming.clear import ClearPart, with_evidence
 from pricelearn.upcoming.past import look_back
 from pricelearn.upcoming.rows import next_period
 from support import ITEMS, SHOP, read_next, shop_log, true_profit, true_sales, write_config
@@ -151,6 +153,44 @@ def test_given_rows_are_all_kept_with_their_own_stock(shop, tmp_path):
 def test_given_rows_that_lack_a_column_are_refused_by_name(shop, tmp_path):
     with pytest.raises(InputError, match=r"`input.next` cannot be used.*on_hand"):
         price_given(shop, tmp_path, shop_log(days=1).drop(columns="on_hand"))
+
+
+def test_given_rows_in_the_log_s_folder_are_no_sales_and_follow_its_lookups_and_filters(tmp_path):
+    (raw := tmp_path / "raw").mkdir()
+    log = log_of(pd.date_range("2025-01-01", periods=3), "abc").assign(order=range(9), status="paid")
+    log.to_csv(raw / "sales.csv", index=False)
+    (raw / "items.csv").write_text("item,cost,aisle,size\na,1,food,5\nb,2,food,6\nc,3,tobacco,7\n")
+    (raw / "orders.csv").write_text("order,channel\n" + "".join(f"{k},shop\n" for k in range(9)))
+    (raw / "next.csv").write_text("date,item,cost,status\n" + "".join(f"2025-01-04,{k},4,\n" for k in "abc"))
+    settings = {"path": "raw", "next": "raw/next.csv", "lookups": ["raw/items.csv", "raw/orders.csv"]}
+    settings |= {"keep_rows": {"status": "paid", "channel": "shop"}, "drop_rows": {"aisle": "tobacco"}}
+    columns = {role: role for role in ("date", "item", "price", "sales")}
+    columns |= {"unit_cost": "cost", "features": ["size"]}
+    config = load_config(write_config(tmp_path, input=settings, columns=columns))
+    _, account = read_log(open_log(config), config)
+    assert account.facts["read"] == len(log)
+    rows, notes = read_coming(config, account.roles)
+    assert rows[["item", "unit_cost", "size"]].to_numpy().tolist() == [["a", 4, 5], ["b", 4, 6]]
+    assert any(note.endswith("by `aisle` in `input.drop_rows`: 1 of its rows") for note in notes)
+
+
+def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop):
+    parts, prices = pd.read_csv(shop / "out/reports/parts.csv"), read_next(shop / "out")
+    clear = set(parts.query("verdict == 'adopt'")["name"].str.removeprefix("'"))
+    assert set() < clear == set(prices.query("clear_gain == 'yes'")["item"]) <= set(ITEMS) - {"fixed"}
+
+
+def test_of_overlapping_groupings_the_one_with_most_clear_gain_is_followed():
+    rows = pd.DataFrame({"item": list("abcde"), "brand": list("xxyzx")})
+    sheet = pd.DataFrame({"recommended_price": 1.0, "held": rows["item"] == "e"})
+    parts = pd.DataFrame(
+        [("item", "c", 3, "adopt"), ("item", "d", 9, "inconclusive"), ("brand", "x", 4, "adopt")],
+        columns=["by", "name", "gain", "verdict"],
+    ).assign(rows=10, logged_profit=20, low=1, high=10)
+    marked = with_evidence(sheet, rows, parts)
+    assert marked["clear_gain"].tolist() == [True, True, False, False, False]
+    assert ClearPart.of(marked) == ClearPart(by="brand", count=1, leaders=["x"], prices=2)
+    assert ClearPart.of(with_evidence(sheet, rows, parts[:0])) is None
 
 
 def test_dvc_sees_a_change_in_the_given_rows_as_no_change_in_the_log(shop, tmp_path):

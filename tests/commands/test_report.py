@@ -100,20 +100,33 @@ def test_the_table_sorts_pages_and_filters(shop, report):
     assert report.value("document.getElementById('curve').hidden")
 
 
+def test_the_clear_gains_can_be_shown_alone_each_with_its_interval(shop, report):
+    parts = pd.read_parquet(shop / "out/data/parts.parquet").query("verdict == 'adopt'").set_index("name")
+    report.tab_to("#show")
+    report.type("Cl")
+    assert report.texts("#count")[0].endswith(f"of {3 * len(parts)}")
+    assert set(report.texts("#lines td:nth-child(6)")) == {"✓"}
+    part = parts.loc[report.texts("#lines td button")[0]]
+    gain, low, high = (part[end] / part["logged_profit"] for end in ("gain", "low", "high"))
+    assert f"is clear: {gain:+.1%} of profit ({low:+.1%} to {high:+.1%})" in report.texts("#about")[0]
+
+
 @pytest.mark.parametrize(
-    ("verdict", "failed", "opening", "step"),
+    ("verdict", "failed", "clear", "opening", "step"),
     [
-        ("adopt", False, "Use the new", "load the prices"),
-        ("inconclusive", False, "Do not use", "--explore"),
-        ("inconclusive", True, "Do not use", "failed check: overlap"),
-        ("unidentified", True, "Keep your", "--explore"),
+        ("adopt", False, True, "Use the new prices.", "load the prices"),
+        ("inconclusive", False, False, "Do not use", "--explore"),
+        ("inconclusive", True, False, "Do not use", "failed check: overlap"),
+        ("inconclusive", True, True, "Use the new prices for", "prices marked `clear_gain`"),
+        ("unidentified", True, False, "Keep your", "--explore"),
     ],
 )
-def test_only_adopt_tells_the_reader_to_use_the_prices(shop, verdict, failed, opening, step):
+def test_only_adopt_tells_the_reader_to_use_all_the_prices(shop, verdict, failed, clear, opening, step):
     out, check = shop / "out", Diagnostic(name="Overlap", status="fail", finding="", advice="")
     record = json.loads((out / "reports/evaluation.json").read_text())["evaluation"]
     evaluation = Evaluation.model_validate(record | {"verdict": verdict, "diagnostics": [check] * failed})
     summary = Summary.model_validate_json((out / "data/sheet.json").read_text())
+    summary.clear = summary.clear if clear else None
     found = brief(evaluation, summary, SavedPolicy.load(out / "models/policy").schema)
     assert found.decision.startswith(opening)
     assert step in found.step

@@ -2,32 +2,69 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import pandas as pd
 
-from pricelearn.config import Config
+from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
+from pricelearn.logs.filters import Filters
 from pricelearn.logs.parse import read_rows
+from pricelearn.logs.reading import open_log
 from pricelearn.logs.schema import Schema
 from pricelearn.tables import Table, open_table
+from pricelearn.tables.names import matches
+
+
+class Coming(NamedTuple):
+    rows: pd.DataFrame  # typed as for `recommend`, so a row that cannot be used is kept, and says why
+    notes: list[str]
 
 
 def open_coming(config: Config) -> Table | None:
-    if config.input.next is None:
+    """Joined to each lookup whose key it has. The key is the log's, whatever else the two tables share."""
+    settings = config.input
+    if settings.next is None:
         return None
+    keys = open_log(config).joined_by if settings.lookups else []
     with _naming_the_key():
-        return open_table(config.input.next, config.input.model_copy(update={"pattern": None, "sheet": None}))
+        table, lookups = open_table(settings.next, settings.alone()), []
+        for lookup, key in zip(settings.lookups, keys, strict=True):
+            if all(matches(name, table.columns) for name in key):
+                lookups.append(lookup.model_copy(update={"by": key}))
+                table = open_table(settings.next, settings.alone().model_copy(update={"lookups": lookups}))
+        return table
 
 
-def read_coming(config: Config, schema: Schema) -> pd.DataFrame | None:
-    """Typed as for `recommend`, so a row that cannot be used is kept, and says why."""
+def read_coming(config: Config, schema: Schema) -> Coming | None:
     if (table := open_coming(config)) is None:
         return None
     with _naming_the_key():
-        rows = pd.concat(typed for _, typed in read_rows(table, schema, "pricing"))
+        filters, parts = _filters(table, config.input), []
+        for raw, typed in read_rows(table, schema, "pricing"):
+            reason = pd.Series("", typed.index)
+            for unwanted, why in filters.unwanted(raw):
+                reason[unwanted] = why
+            parts.append((typed[reason == ""], reason[reason != ""]))
+        rows, reasons = map(pd.concat, zip(*parts, strict=True))
         if rows.empty:
-            raise InputError(f"{table.name} has no rows. Fill it, or remove that key.")
-    return rows
+            cause = f"every row is {reasons.iloc[0]}" if len(reasons) else "it has no rows"
+            raise InputError(f"{table.name} gives nothing to price: {cause}. Fill it, or remove that key.")
+    for why, count in reasons.value_counts().items():
+        table.note(f"{why}: {count:,} of its rows")
+    return Coming(rows, table.notes)
+
+
+def _filters(table: Table, settings: Input) -> Filters:
+    """The log's, as far as they apply: a sale to come has no status, so a missing or empty cell passes."""
+    rules = {
+        key: {name: [*values, *more] for name, values in given.items() if matches(name, table.columns)}
+        for key, given, more in (
+            ("keep_rows", settings.keep_rows, [""]),
+            ("drop_rows", settings.drop_rows, []),
+        )
+    }
+    return Filters(table, Input().model_copy(update=rules))
 
 
 @contextmanager

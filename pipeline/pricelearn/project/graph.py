@@ -39,11 +39,14 @@ STAGES = {
         lambda: stages.evaluate.run,
         ["evaluate", _SEED],
         [*_FITTED, at.CANDIDATES],
-        [*_EVALUATED, at.HOLDOUT, at.PARTS, at.GAIN_PLOT, at.CALIBRATION_PLOT],
+        [*_EVALUATED, at.HOLDOUT, at.PARTS, at.TYPED_PARTS, at.GAIN_PLOT, at.CALIBRATION_PLOT],
     ),
     "refit": Stage(lambda: stages.refit.run, [_SEED], [*_FITTED, at.CANDIDATES, at.METRICS], [at.POLICY]),
     "recommend": Stage(
-        lambda: stages.recommend.run, ["input"], [at.SEGMENTS, at.POLICY], [at.NEXT, at.PRICES, *_SHEET]
+        lambda: stages.recommend.run,
+        ["input"],
+        [at.SEGMENTS, at.TYPED_PARTS, at.POLICY],
+        [at.NEXT, at.PRICES, *_SHEET],
     ),
     "report": Stage(
         lambda: stages.report.run, [], [at.INGESTED, *_EVALUATED, *_SHEET, at.POLICY], [at.REPORT]

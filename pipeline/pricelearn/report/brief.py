@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.schema import Schema
+from pricelearn.upcoming.clear import ClearPart
 from pricelearn.upcoming.sheet import LARGE
 from pricelearn.upcoming.summary import Shift, Summary
 from pricelearn.wording import counted, money, percent
@@ -38,11 +39,15 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
     if not schema.columns.unit_cost:
         cautions.insert(0, "No unit cost was given, so profit here is revenue, and prices may be too low.")
         step = "Set `columns.unit_cost` and run again, unless revenue is your aim."
+    if evaluation.verdict == "inconclusive" and summary.clear:
+        cautions.insert(0, "These figures are for all of the new prices.")
     figures = [_gain(evaluation, summary), *(_forecasts(summary) if summary.totals.prices else ())]
     return Brief(decision, figures, cautions, step)
 
 
 def _advice(evaluation: Evaluation, summary: Summary) -> tuple[str, str]:
+    if evaluation.verdict == "inconclusive" and summary.clear and not summary.examples:
+        return _clear_part_first(summary.clear)
     if failed := [check.name.lower() for check in evaluation.diagnostics if check.status == "fail"]:
         return (
             "Do not use the new prices yet. The evidence for them failed a check.",
@@ -58,6 +63,16 @@ def _advice(evaluation: Evaluation, summary: Summary) -> tuple[str, str]:
     elif large := summary.totals.large:
         step = f"Review the {counted(large, 'large move')}, then load the prices in `reports/next.csv`."
     return "Use the new prices. They would have earned more than your own.", step
+
+
+def _clear_part_first(clear: ClearPart) -> tuple[str, str]:
+    nouns = {"item": ("item", "items"), "category": ("category", "categories")}
+    parts = counted(clear.count, *nouns.get(clear.by, (f"{clear.by} group", f"{clear.by} groups")))
+    names = ", ".join([*clear.leaders, *["and others"] * (clear.count > len(clear.leaders))])
+    return (
+        f"Use the new prices for {parts} only. The gain is clear there, but not over the whole range.",
+        f"Load the {counted(clear.prices, 'price')} marked `clear_gain` in `reports/next.csv`: {names}.",
+    )
 
 
 def _gain(evaluation: Evaluation, summary: Summary) -> Figure:

@@ -24,8 +24,18 @@ function about(line) {
   if (line.planned_prices) {
     words.push(`Plan: ${line.planned_prices}, to sell ${figure(100 * line.expected_sell_through, 0)}% of it.`);
   }
+  if (table.parts && !line.held) words.push(evidence(line, table.parts));
   if (!details[line.number]) words.push("Its charts are left out, to keep this file small.");
   return words;
+}
+
+function evidence(line, { names, codes, gains }) {
+  const part = codes[line.number];
+  const subject = names ? names[part] : "this item";
+  const verdict = line.clear ? "clear" : "not clear";
+  if (gains[part][0] === null) return `For ${subject} alone, the gain is ${verdict}.`;
+  const [gain, low, high] = gains[part].map((share) => `${figure(share, 1, true)}%`);
+  return `For ${subject} alone, the tested gain is ${verdict}: ${gain} of profit (${low} to ${high}).`;
 }
 
 function showCurve(line, { price, demand, lost, costs: [unitCost, stockoutCost], supported: [low, high] }) {

@@ -37,11 +37,13 @@ def items(sheet: pd.DataFrame, decimals: int) -> Items:
         "gain": (lines["expected_profit"] - lines["profit_before"]).round(decimals),
         "held": lines["held"].astype(int),
         "large": lines["large_move"].astype(int),
+        "clear": lines["clear_gain"].astype(int),
     }
     numbers |= {name: lines[name].round(2) for name in ("stock", "expected_sell_through") if name in lines}
     texts = {name: _coded(lines[name]) for name in (*keys, "reason", "planned_prices") if name in lines}
     columns = {name: json.loads(values.to_json(orient="values")) for name, values in numbers.items()}
-    table = _in_script({"decimals": decimals, "keys": keys, "numbers": columns, "texts": texts})
+    content = {"decimals": decimals, "keys": keys, "numbers": columns, "texts": texts}
+    table = _in_script(content | {"parts": _parts(lines)})
     details = lines["detail"].fillna("0")
     fitting = details.str.len().cumsum() <= _BYTES - len(table.encode()) - 2 * len(lines)
     details = details.where(fitting, "0")
@@ -61,6 +63,19 @@ def totals_by(sheet: pd.DataFrame) -> dict[str, dict[str, Totals]]:
             if not named.all():
                 found[key][f"The other {names[~named].nunique():,}"] = Totals.of(sheet[~named])
     return found
+
+
+def _parts(lines: pd.DataFrame) -> dict[str, Any] | None:
+    """Each line's part, and each part's tested gain with its interval, in percent of its profit."""
+    if "part" not in lines or lines.empty:
+        return None
+    by, (codes, names) = lines["part_by"].iloc[0], pd.factorize(lines["part"], use_na_sentinel=False)
+    gains = (100 * lines[["part_gain", "part_low", "part_high"]].groupby(codes).first()).round(1)
+    return {
+        "names": None if by == "item" else [f"{by} {name}" for name in names],
+        "codes": codes.tolist(),
+        "gains": json.loads(gains.to_json(orient="values")),
+    }
 
 
 def _coded(texts: pd.Series) -> dict[str, list[Any]]:

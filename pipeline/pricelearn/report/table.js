@@ -6,11 +6,13 @@ const FILTERS = {
   large: (line) => line.large,
   up: (line) => !line.held && line.change > 0,
   down: (line) => !line.held && line.change < 0,
+  clear: (line) => line.clear,
   held: (line) => line.held,
 };
 const plain = (text) => text.normalize("NFKD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
 const inWords = new Intl.Collator("en", { numeric: true }).compare;
 const headings = [...byId("lines").tHead.rows[0].cells];
+const showsClear = headings.some((heading) => heading.dataset.sort === "clear");
 const body = byId("lines").tBodies[0];
 
 const [numbers, texts] = [table.numbers, table.texts].map(Object.entries);
@@ -68,11 +70,12 @@ function row(line) {
     ...others,
     money(line.current),
     line.price === null ? "no price" : money(line.price),
-    line.held ? "held" : moved,
+    line.held ? "held" : element("span", { class: line.large ? "large" : "" }, moved),
+    ...(showsClear ? [line.clear ? "✓" : ""] : []),
     units(line.units),
     line.held ? "" : total(line.gain, true),
   ].map((content, k) => element("td", { class: headings[k].className }, content));
-  const made = element("tr", { class: line.large ? "large" : "", "aria-current": line === chosen }, ...cells);
+  const made = element("tr", { "aria-current": line === chosen }, ...cells);
   made.onclick = () => {
     chosen = line;
     turnTo(start);

@@ -28,7 +28,9 @@ def run(config: Config, workspace: at.Workspace) -> None:
     write_json(workspace.output(at.EVALUATION), record)
     write_json(workspace.output(at.METRICS), evaluation.metrics(account))
     _join_in_order(workspace.input(_PRICES), account.facts["read"], workspace.output(at.HOLDOUT))
-    write_table(workspace.output(at.PARTS), [parts_of(scored, evaluation)])
+    parts = parts_of(scored, evaluation)
+    write_table(workspace.output(at.PARTS), [parts])
+    parts.to_parquet(workspace.output(at.TYPED_PARTS), index=False)
     gains = [{"candidate": name, **found.gain._asdict()} for name, found in evaluation.candidates.items()]
     pd.DataFrame(gains).to_csv(workspace.output(at.GAIN_PLOT), index=False)
     calibration = added([part.calibration for part in scored])

@@ -13,6 +13,7 @@ from pricelearn.policy.saved import SavedPolicy, load_shared
 from pricelearn.stages import files as at
 from pricelearn.stages.files.segment import SegmentFiles, each_segment
 from pricelearn.tables import write_table
+from pricelearn.upcoming.clear import with_evidence
 from pricelearn.upcoming.details import details
 from pricelearn.upcoming.past import Past, look_back
 from pricelearn.upcoming.rows import EXAMPLES, next_period, undated
@@ -31,6 +32,7 @@ def run(config: Config, workspace: at.Workspace) -> None:
     with single_threaded():
         sheet = price_sheet(policy, period.rows)
         drawn = details(policy, period, sheet)
+    sheet = with_evidence(sheet, period.rows, at.read_parquet(workspace.input(at.TYPED_PARTS)))
     prices = for_people(sheet, period.rows, policy)
     write_table(workspace.output(at.NEXT), [prices[:0] if period.examples else prices])
     sheet.assign(detail=drawn).to_parquet(workspace.output(at.SHEET), index=False)

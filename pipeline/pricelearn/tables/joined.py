@@ -28,6 +28,7 @@ class JoinedTable(Table):
             lookup.note(f"left out {listed(clashing)}, which the table that it is joined to has too")
         self.columns = [*table.columns, *self._added]
         self.consulted = [*table.consulted, lookup]
+        self.joined_by = [*table.joined_by, self._keys]
 
         self._rows = pd.concat(lookup.batches())
         self._parsers = Parser(table), Parser(lookup)

@@ -72,6 +72,7 @@ class Table:
         limits.check_columns(len(self.columns), name)
         self._starts: dict[int, int] = {}
         self.consulted: list[Table] = []  # tables beside this one, whose notes and content count as its own
+        self.joined_by: list[dict[str, str]] = []  # each lookup's key: this table's names, and the lookup's
 
     @property
     def notes(self) -> list[str]:

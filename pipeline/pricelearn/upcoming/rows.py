@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.features.clock import days
+from pricelearn.logs.coming import Coming
 from pricelearn.logs.schema import SELL_BY, SERIES
 from pricelearn.upcoming.guesses import USUAL
 from pricelearn.upcoming.past import Past, without_outcomes
 from pricelearn.wording import counted
 
 _MONTH = 365.25 / 12
+_GIVEN = "The features and stock are those of `input.next`."
 EXAMPLES = 1000  # rows of a log with no dates that stand in for a period
 
 
@@ -26,7 +28,7 @@ class Period(NamedTuple):
     examples: bool = False  # whether the rows are past ones, for want of any to come
 
 
-def next_period(pasts: Sequence[Past], given: pd.DataFrame | None) -> Period:
+def next_period(pasts: Sequence[Past], given: Coming | None) -> Period:
     last = pd.concat([past.rows for past in pasts], ignore_index=True)
     series = pd.concat([past.series for past in pasts], ignore_index=True)
     step, end = max(pasts, key=lambda past: past.occasions).step, last["date"].max().floor("D")
@@ -55,25 +57,26 @@ def next_period(pasts: Sequence[Past], given: pd.DataFrame | None) -> Period:
     return Period(rows, series, name, occasions, notes, cautions)
 
 
-def undated(held_out: Sequence[pd.DataFrame], given: pd.DataFrame | None) -> Period:
+def undated(held_out: Sequence[pd.DataFrame], given: Coming | None) -> Period:
     """A log with no dates has no next period, unless the user gives its rows."""
-    note = "The features and stock are those of `input.next`."
-    if examples := given is None:
-        given = without_outcomes(pd.concat(held_out).nlargest(EXAMPLES, "source_row"))
-        note = (
-            f"The log has no dates, so it has no next period. These are {len(given):,} of its past sales. "
+    if given:
+        rows, notes = given.rows, [_GIVEN, *given.notes]
+    else:
+        rows = without_outcomes(pd.concat(held_out).nlargest(EXAMPLES, "source_row"))
+        notes = [
+            f"The log has no dates, so it has no next period. These are {len(rows):,} of its past sales. "
             "Set `columns.date` or `input.next` to fill `reports/next.csv`."
-        )
-    rows = _at_current_price(given.reset_index(drop=True), np.nan)
+        ]
+    rows = _at_current_price(rows.reset_index(drop=True), np.nan)
     series = pd.DataFrame({"revenue": 0.0, "history": None}, index=rows.index)
-    return Period(rows, series, f"{EXAMPLES:,} selling occasions", EXAMPLES, [note], examples=examples)
+    return Period(rows, series, f"{EXAMPLES:,} selling occasions", EXAMPLES, notes, examples=not given)
 
 
-def _given(given: pd.DataFrame, last: pd.DataFrame, series: pd.DataFrame, name: str, count: float) -> Period:
-    given, keys = given.reset_index(drop=True), [key for key in SERIES if key in last]
+def _given(coming: Coming, last: pd.DataFrame, series: pd.DataFrame, name: str, count: float) -> Period:
+    given, keys = coming.rows.reset_index(drop=True), [key for key in SERIES if key in last]
     number = _names(last, keys).get_indexer(_names(given, keys))
     rows = _at_current_price(given, last["price"].reindex(number).to_numpy())
-    notes, cautions = ["The features and stock are those of `input.next`."], []
+    notes, cautions = [_GIVEN, *coming.notes], []
     if absent := int(series["live"].drop(number, errors="ignore").sum()):
         notes.append(
             f"Left out, as `input.next` lacks them: {counted(absent, 'live series', 'live series')}."

@@ -23,9 +23,8 @@ _COMPARED = ["held", "low", "high", "units_before", "revenue_before", "profit_be
 def price_sheet(policy: SavedPolicy, rows: pd.DataFrame) -> pd.DataFrame:
     """A line for each of `rows`, whose `price` is the current one. `low` to `high` is the log's support."""
     decimals = decimals_of(policy)
-    priced = policy.recommend(rows, Options()).round(
-        {"recommended_price": decimals}
-    )  # a held one is a median
+    # A held price is a median, which may fall between two cents.
+    priced = policy.recommend(rows, Options()).round({"recommended_price": decimals})
     new, compared = priced["recommended_price"], pd.DataFrame(np.nan, rows.index, _COMPARED)
     for pricer, part, new_segment in policy.route(rows[rows["problem"] == ""]):
         found = _compare(pricer, part, new[part.index].to_numpy(), new_segment)
@@ -50,11 +49,12 @@ def decimals_of(policy: SavedPolicy) -> int:
 def for_people(sheet: pd.DataFrame, rows: pd.DataFrame, policy: SavedPolicy) -> pd.DataFrame:
     """reports/next.csv: what to charge, what to expect of it, and last the features that it rests on."""
     price, *expected = policy.columns(Options())
-    names = ["date", *SERIES, "category", "current_price", price, "change", "large_move", *expected, "stock"]
+    flags = ["large_move", "clear_gain"]
+    names = ["date", *SERIES, "category", "current_price", price, "change", *flags, *expected, "stock"]
     places = dict.fromkeys(["change", "stockout_probability", "expected_sell_through", "stock"], 3)
     places |= {"expected_profit": decimals_of(policy), "expected_sales": 2, "elasticity": 2}
     shown = sheet[[name for name in names if name in sheet]].round(places)
-    shown["large_move"] = np.where(shown["large_move"], "yes", "")
+    shown[flags] = np.where(shown[flags], "yes", "")
     features = {
         f"input_{name}" if name in names else name: rows[name]
         for name, column in policy.schema.feature_columns().items()

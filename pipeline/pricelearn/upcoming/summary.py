@@ -5,6 +5,7 @@ from typing import Self
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.upcoming.clear import ClearPart
 from pricelearn.upcoming.rows import Period
 from pricelearn.upcoming.sheet import LIMITS
 from pricelearn.wording import counted
@@ -71,6 +72,7 @@ class Summary(BaseModel):
     limits: list[Limit]
     notes: list[str]
     cautions: list[str]
+    clear: ClearPart | None
 
 
 def summarise(period: Period, sheet: pd.DataFrame, decimals: int) -> Summary:
@@ -97,4 +99,5 @@ def summarise(period: Period, sheet: pd.DataFrame, decimals: int) -> Summary:
         ],
         notes=period.notes,
         cautions=[*period.cautions, *cautions],
+        clear=ClearPart.of(sheet),
     )
