@@ -18,6 +18,7 @@ vars:
       - &pools pipeline/pricelearn/pools.py
       - &propensity pipeline/pricelearn/propensity
       - &report pipeline/pricelearn/report
+      - &rivals pipeline/pricelearn/rivals
       - &simulation pipeline/pricelearn/simulation
       - &stages pipeline/pricelearn/stages
       - &statistics pipeline/pricelearn/statistics.py
@@ -41,52 +42,52 @@ stages:
     cmd: pricelearn stage split params.yaml
     deps: [data/clean.parquet, data/ingest.json, *censoring, *config, *errors, *evaluation, *features,
       *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
-      *stages, *statistics, *storage, *tables]
+      *rivals, *stages, *statistics, *storage, *tables]
     params: [split]
     outs: [data/segments]
   demand:
     cmd: pricelearn stage demand params.yaml
     deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages, *statistics, *storage,
-      *tables]
+      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
+      *storage, *tables]
     params: [demand, split.seed]
     outs: [models/demand]
   impute:
     cmd: pricelearn stage impute params.yaml
     deps: [data/segments, models/demand, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
-      *statistics, *storage, *tables]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
+      *stages, *statistics, *storage, *tables]
     params: [impute, split.seed]
     outs: [data/imputed]
   propensity:
     cmd: pricelearn stage propensity params.yaml
     deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages, *statistics, *storage,
-      *tables]
+      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
+      *storage, *tables]
     params: [propensity, split.seed]
     outs: [models/propensity]
   q_model:
     cmd: pricelearn stage q_model params.yaml
     deps: [data/segments, data/imputed, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
-      *statistics, *storage, *tables]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
+      *stages, *statistics, *storage, *tables]
     params: [q_model, split.seed]
     outs: [models/q_model]
   policy:
     cmd: pricelearn stage policy params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages, *statistics, *storage,
-      *tables]
+      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
+      *storage, *tables]
     params: [policy, split.seed]
     outs: [models/candidates]
   evaluate:
     cmd: pricelearn stage evaluate params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, models/candidates, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
-      *statistics, *storage, *tables]
-    params: [evaluate, split.seed]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
+      *stages, *statistics, *storage, *tables]
+    params: [evaluate, compare, split.seed]
     outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet, reports/parts.csv,
       reports/plots/gain.csv, reports/plots/calibration.csv]
   refit:
@@ -94,28 +95,28 @@ stages:
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, models/candidates, reports/metrics.json, *censoring, *config, *errors, *evaluation,
       *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools,
-      *propensity, *stages, *statistics, *storage, *tables]
+      *propensity, *rivals, *stages, *statistics, *storage, *tables]
     params: [split.seed]
     outs: [models/policy: {persist: true}]
   recommend:
     cmd: pricelearn stage recommend params.yaml
     deps: [data/segments, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *stages,
-      *statistics, *storage, *tables, *upcoming, *wording]
+      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
+      *stages, *statistics, *storage, *tables, *upcoming, *wording]
     params: [input]
     outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json]
   report:
     cmd: pricelearn stage report params.yaml
     deps: [data/ingest.json, reports/evaluation.json, reports/metrics.json, data/sheet.parquet,
           data/sheet.json, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
-      *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *report, *stages,
-      *statistics, *storage, *tables, *upcoming, *wording]
+      *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *report, *rivals,
+      *stages, *statistics, *storage, *tables, *upcoming, *wording]
     outs: [reports/report.html]
   track:
     cmd: pricelearn stage track params.yaml
     deps: [reports/evaluation.json, reports/metrics.json, models/policy, reports/report.html, *censoring,
       *config, *errors, *evaluation, *features, *files, *logformat, *logs, *networks, *outcome, *parallel,
-      *policy, *pools, *propensity, *stages, *statistics, *storage, *tables, *tracking]
+      *policy, *pools, *propensity, *rivals, *stages, *statistics, *storage, *tables, *tracking]
     params: [track]
     outs: [reports/track.json]
 metrics: [reports/metrics.json]

@@ -1,4 +1,4 @@
-# Every key, at its default but for the source. docs/configuration.md says what each does.
+# Every key, at its default but for the source and the rival. docs/configuration.md says what each does.
 format: 1
 
 simulate:
@@ -107,6 +107,12 @@ policy:
 evaluate:
   bandwidth: null
   max_weight: 30.0
+
+compare:
+  models:                    # any scikit-learn regressor, as a rival model of sales
+    boosted_trees:
+      class: sklearn.ensemble.HistGradientBoostingRegressor
+      params: {loss: poisson, max_depth: 4, monotonic_cst: {price: -1, price_ratio: -1}}
 
 track:
   experiment: pricelearn

@@ -1,5 +1,6 @@
 """The method on DataFrames, as a scikit-learn estimator."""
 
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -13,11 +14,13 @@ from sklearn.base import BaseEstimator
 from pricelearn import learning
 from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
+from pricelearn.evaluation import comparison
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import read_log
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
+from pricelearn.rivals import regressors
 from pricelearn.tables import Table, open_table
 
 Source: TypeAlias = pd.DataFrame | str | Path
@@ -42,6 +45,7 @@ class PriceLearner(BaseEstimator):
         propensity: Section = None,
         q_model: Section = None,
         evaluate: Section = None,
+        compare: Section = None,
         compute: Section = None,
         **others: Any,
     ) -> None:
@@ -78,8 +82,12 @@ class PriceLearner(BaseEstimator):
 
     def fit(self, log: Source, y: None = None) -> Self:
         config = self._config()
+        regressors.check(config.compare)
         clean = read_log(open_table(log, config.input), config)
-        self.policy_ = learning.learn(clean, config, partial(task_map, compute=config.compute))
+        self.policy_, evaluation = learning.learn(clean, config, partial(task_map, compute=config.compute))
+        self.comparison_ = comparison.table(evaluation.compared)
+        for failure in comparison.failures(evaluation.compared):
+            warnings.warn(f"{failure.finding} {failure.advice}", RuntimeWarning, stacklevel=2)
         return self
 
     def recommend(

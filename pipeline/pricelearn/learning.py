@@ -14,7 +14,7 @@ from pricelearn.config import Config, Policy, validate
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
-from pricelearn.evaluation.verdict import judge
+from pricelearn.evaluation.verdict import Evaluation, judge
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.features.split import HOLDOUT, assign_parts
@@ -42,11 +42,19 @@ class Pricing(NamedTuple):
     identification: Identification
 
 
-def learn(log: Log, config: Config, spread: Map = map) -> SavedPolicy:
+class Learned(NamedTuple):
+    policy: SavedPolicy
+    evaluation: Evaluation
+
+
+def learn(log: Log, config: Config, spread: Map = map) -> Learned:
     """A policy for every segment, and one verdict on them all."""
     scored, pricers = zip(*_each_segment(_learn_segment, log, config, spread), strict=True)
-    metrics = judge(scored, log.account).metrics(log.account)
-    return SavedPolicy(log.account.roles, plan(log.account, config), list(pricers), metrics)
+    evaluation = judge(scored, log.account)
+    metrics = evaluation.metrics(log.account)
+    return Learned(
+        SavedPolicy(log.account.roles, plan(log.account, config), list(pricers), metrics), evaluation
+    )
 
 
 def _learn_segment(segment: Segment, account: Account, config: Config) -> tuple[Scored, Pricer]:
@@ -140,7 +148,7 @@ def fit_policy(segment: Segment, fitted: Fitted, config: Config) -> Candidates:
 
 
 def score(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Scored:
-    """The evidence of the held-out rows on every candidate, which `judge` turns into a verdict."""
+    """The evidence of the held-out rows on every candidate and rival, which `judge` turns into a verdict."""
     return score_candidates(segment, fitted, candidates, config)
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError, field_validator
 from ruamel.yaml import YAML, YAMLError
 
+from pricelearn.config.compare import Compare
 from pricelearn.config.data import Columns, Input
 from pricelearn.config.learning import (
     Compute,
@@ -41,6 +42,7 @@ class Config(Section):
     q_model: QModel = QModel()
     policy: Policy = Policy()
     evaluate: Evaluate = Evaluate()
+    compare: Compare = Compare()
     track: Track = Track()
     compute: Compute = Compute()
 

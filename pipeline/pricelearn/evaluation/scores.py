@@ -21,6 +21,7 @@ from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.candidates import Candidates
 from pricelearn.policy.objective import Scores, rule_of_thumb
 from pricelearn.policy.pricer import Fitted, Pricer
+from pricelearn.rivals.entries import Entries, enter
 
 POLICY = "policy"  # the prices that are judged, among the candidates
 LOGGED = "logged"
@@ -35,6 +36,7 @@ class Scored(NamedTuple):
     findings: Findings
     followed: str  # the candidate that is its policy
     prices: pd.DataFrame  # the policy's, by `source_row`
+    rivals: Entries | None = None
 
 
 class _Rows(NamedTuple):
@@ -47,7 +49,11 @@ def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, c
     held_out = rows.part == HOLDOUT
     pricer = candidates.followed_by(fitted.pricer)
     prices = out_of_fold(pricer, rows.take(held_out), lambda fold, chunk: candidates.prices(fold.at(chunk)))
-    return score_prices(segment, rows, fitted._replace(pricer=pricer), held_out, prices, config, chosen)
+    theirs, rivals = enter(segment, fitted, config) if config.compare.models else ({}, None)
+    judging = fitted._replace(pricer=pricer)
+    return score_prices(segment, rows, judging, held_out, prices | theirs, config, chosen)._replace(
+        rivals=rivals
+    )
 
 
 def score_prices(

@@ -6,35 +6,18 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.evaluation import diagnostics, tie_checks
+from pricelearn.evaluation import comparison, diagnostics, tie_checks
 from pricelearn.evaluation.diagnostics import Diagnostic
-from pricelearn.evaluation.estimators import Modelled, Tally
+from pricelearn.evaluation.estimates import Estimates
 from pricelearn.evaluation.findings import Findings, cross_elasticity, median_elasticity
 from pricelearn.evaluation.parts import judge_parts
 from pricelearn.evaluation.scores import LOGGED, POLICY, Scored
 from pricelearn.logs.reading import Account
 from pricelearn.propensity.identification import CAUSES
+from pricelearn.rivals.entries import RIVAL
 from pricelearn.statistics import Interval, added
 
 _PARTS_NAMED = 50
-
-
-class Estimates(BaseModel):
-    values: dict[str, Interval]  # by estimator
-    gain: Interval
-    lead: Interval  # over the policy, paired row by row
-    effective_rows: float
-    modelled: dict[str, Modelled]  # by source
-
-    @classmethod
-    def of(cls, tally: Tally) -> "Estimates":
-        return cls(
-            values=tally.estimates(),
-            gain=tally.gain(),
-            lead=tally.lead(),
-            effective_rows=tally.overlap.effective_rows if tally.overlap.rows else tally.rows,
-            modelled=tally.parts(),
-        )
 
 
 class Evaluation(BaseModel):
@@ -47,6 +30,7 @@ class Evaluation(BaseModel):
     segments: list[Findings]
     chosen: list[str]  # the candidates that some segment follows
     clear_parts: list[dict[str, Any]] = []  # the items or categories that earn `adopt` alone, by their gain
+    compared: dict[str, comparison.Standing] = {}  # the built-in model and its rivals, best first
 
     def gain(self) -> dict[str, float | None]:
         found = self.candidates.get(POLICY)
@@ -75,7 +59,8 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
     candidates = {
         name: Estimates.of(tally) for name, tally in tallies.items() if identified or name == LOGGED
     }
-    checks = [diagnostics.price_effect(segments)]
+    compared = comparison.rank([part.rivals for part in scored if part.rivals], candidates)
+    checks = [diagnostics.price_effect(segments), *comparison.failures(compared)]
     if identified:
         gain = candidates[POLICY].gain
         checks += [diagnostics.overlap(policy.overlap), *diagnostics.holds(segments)]
@@ -103,7 +88,8 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         reason=reason,
         rows=policy.rows,
         logged_profit=tallies[LOGGED].values["doubly_robust"].mean,
-        candidates=candidates,
+        candidates={name: found for name, found in candidates.items() if not name.startswith(RIVAL)},
+        compared=compared,
         diagnostics=sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check.status)),
         segments=segments,
         chosen=sorted({part.followed for part in scored}),

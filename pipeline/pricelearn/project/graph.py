@@ -37,7 +37,7 @@ STAGES = {
     "policy": Stage(lambda: stages.policy.run, ["policy", _SEED], _FITTED, [at.CANDIDATES]),
     "evaluate": Stage(
         lambda: stages.evaluate.run,
-        ["evaluate", _SEED],
+        ["evaluate", "compare", _SEED],
         [*_FITTED, at.CANDIDATES],
         [*_EVALUATED, at.HOLDOUT, at.PARTS, at.GAIN_PLOT, at.CALIBRATION_PLOT],
     ),

@@ -8,6 +8,7 @@ from typing import Any
 from ruamel.yaml.comments import CommentedMap
 
 from pricelearn.config import Config, Input
+from pricelearn.config.compare import STARTER
 from pricelearn.project.pipeline import inline, yaml_text
 
 _MAX_CHANGE = 0.2  # for a new project; a configuration without the key has no such limit
@@ -47,7 +48,7 @@ _IF_SET = {
 
 
 def for_project(guessed: Config, placed: Input, folder: Path) -> Config:
-    """With the log where it was placed, every path starting from `folder`, and a cautious `max_change`."""
+    """With the log where it was placed, paths from `folder`, a cautious `max_change` and a rival."""
 
     def from_folder(path: str) -> str:
         return Path(os.path.relpath(Path(path).expanduser().resolve(), folder.resolve())).as_posix()
@@ -57,6 +58,7 @@ def for_project(guessed: Config, placed: Input, folder: Path) -> Config:
     sections = {
         "input": guessed.input.moved(from_folder).model_copy(update=paths),
         "policy": guessed.policy.model_copy(update=policy),
+        "compare": guessed.compare if "models" in guessed.compare.model_fields_set else STARTER,
     }
     return guessed.model_copy(update=sections)
 

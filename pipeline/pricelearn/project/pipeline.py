@@ -29,10 +29,12 @@ def repository_pipeline(code: Mapping[str, list[str]], **preamble: Any) -> str:
 
 def project_pipeline() -> str:
     """For `init`. The code is installed elsewhere and the log may be, so their stamps stand for them."""
-    outs = inline([stamps.CODE, stamps.LOG, stamps.NEXT])
+    outs = inline([stamps.CODE, stamps.LOG, stamps.NEXT, stamps.COMPARE])
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
     stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in STAGES if name != "simulate"}
     stages["recommend"]["deps"].append(stamps.NEXT)
+    stages["evaluate"]["deps"].append(stamps.COMPARE)
+    stages["evaluate"]["params"].remove("compare")
     return _pipeline({"stamp": stamp, **stages})
 
 

@@ -7,12 +7,15 @@ from pathlib import Path
 from pricelearn.config import Config
 from pricelearn.project.graph import STAGES, between
 from pricelearn.project.workspace import open_workspace
+from pricelearn.rivals import regressors
 from pricelearn.stages.files import SIMULATED, is_simulated
 
 Progress = Callable[[list[str]], Iterable[str]]
 
 
 def run_and_publish(names: list[str], config: Config, out: Path, progress: Progress = iter) -> None:
+    if {"ingest", "evaluate"} & set(names):  # where a run starts, on new data or with new rivals
+        regressors.check(config.compare)
     with open_workspace(out, config.compute) as workspace:
         for _, batch in groupby(progress(names), lambda name: STAGES[name].batch):
             written = []

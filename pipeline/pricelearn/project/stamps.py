@@ -13,6 +13,7 @@ from pricelearn.logs.reading import open_log
 from pricelearn.tables.sources import open_beside
 
 CODE, LOG, NEXT = "data/stamps/code.json", "data/stamps/log.json", "data/stamps/next.json"
+COMPARE = "data/stamps/compare.json"  # DVC would refuse a params.yaml without a section that it watches
 
 
 def write_stamps(config: Config, out: Path) -> None:
@@ -21,6 +22,7 @@ def write_stamps(config: Config, out: Path) -> None:
     write_json(out / LOG, {"sha256": log.fingerprint(), "beside": beside, "skipped": log.skipped})
     coming = open_coming(config)
     write_json(out / NEXT, {"sha256": coming and coming.fingerprint()})
+    write_json(out / COMPARE, {"models": repr(config.compare.models)})
     write_json(out / CODE, {"sha256": _code_digest()})
 
 

@@ -11,6 +11,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
+from pricelearn.evaluation.comparison import BUILT_IN
 from pricelearn.evaluation.modelled import SOURCES
 from pricelearn.evaluation.response import SHOWN
 from pricelearn.evaluation.scores import POLICY
@@ -57,6 +58,7 @@ def render(
         metrics=policy.metrics,
         evaluation=evaluation,
         labels=_LABELS,
+        built_in=BUILT_IN,
         chosen=[CANDIDATES[name] for name in evaluation.chosen],
         columns=policy.schema.columns,
         guardrails=policy.pricers[0].terms.guardrails.settings,

@@ -1,4 +1,4 @@
-"""One MLflow run for a pipeline run, with a nested run for each candidate under the same metric names."""
+"""One MLflow run for a pipeline run, and a nested run for each candidate and rival, with the same metrics."""
 
 import logging
 import warnings
@@ -11,8 +11,10 @@ import sqlalchemy
 from filelock import FileLock
 
 from pricelearn.errors import InputError
+from pricelearn.evaluation.comparison import BUILT_IN, Standing
 from pricelearn.evaluation.scores import POLICY
-from pricelearn.evaluation.verdict import Estimates, Evaluation
+from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.rivals.entries import RIVAL
 from pricelearn.tracking.serving import log_policy
 from pricelearn.tracking.store import Store
 
@@ -53,28 +55,43 @@ def log_run(
     files: list[Path],
 ) -> dict[str, str]:
     """Every key is ours. Names from the user's data appear only in values."""
+    models = settings["compare"]["models"]
+    shown = {**settings, "compare": {"models": list(models)}}
     with mlflow.start_run(tags={**tags, "verdict": evaluation.verdict}) as run:
-        mlflow.log_params({key: str(value)[:500] for key, value in _flat(settings, ".")})
+        mlflow.log_params({key: str(value)[:500] for key, value in _flat(shown, ".")})
         numbers = {key: value for key, value in _flat(metrics, "_") if isinstance(value, int | float)}
-        mlflow.log_metrics(
-            numbers | (_metrics(evaluation.candidates[POLICY]) if POLICY in evaluation.candidates else {})
-        )
+        for found in (evaluation.candidates.get(POLICY), evaluation.compared.get(BUILT_IN)):
+            numbers |= found.metrics() if found else {}
+        mlflow.log_metrics(numbers)
         for file in files:
             mlflow.log_artifact(str(file))
         with warnings.catch_warnings():
             # An example would put the user's rows in the model.
             warnings.filterwarnings("ignore", ".*input example")
             model_uri = log_policy(policy, settings["track"]["register_as"])
-        for name, found in evaluation.candidates.items():
-            if name != POLICY:
-                with mlflow.start_run(run_name=name, nested=True, tags={**tags, "candidate": name}):
-                    mlflow.log_metrics(_metrics(found))
+        _log_nested(evaluation, models, tags)
     return {"run_id": run.info.run_id, "model_uri": model_uri}
 
 
-def _metrics(found: Estimates) -> dict[str, float]:
-    values = {f"value_{name}": value.estimate for name, value in found.values.items()}
-    return dict(_flat({"gain": found.gain._asdict(), **values, "effective_rows": found.effective_rows}, "_"))
+def _log_nested(evaluation: Evaluation, models: Mapping[str, Any], tags: Mapping[str, str]) -> None:
+    built_in = evaluation.compared.get(BUILT_IN, Standing())
+    for name, found in evaluation.candidates.items():
+        if name != POLICY:
+            with mlflow.start_run(run_name=name, nested=True, tags={**tags, "candidate": name}):
+                # Q's best price is to the built-in model what a rival's prices are to the rival.
+                mlflow.log_metrics((built_in.metrics() if name == "q_best" else {}) | found.metrics())
+    for name, standing in evaluation.compared.items():
+        if name == BUILT_IN:
+            continue
+        with mlflow.start_run(
+            run_name=RIVAL + name, nested=True, tags={**tags, "candidate": RIVAL + name}
+        ) as run:
+            mlflow.log_params({key: str(value)[:500] for key, value in models.get(name, {}).items()})
+            mlflow.log_metrics(standing.metrics())
+            if standing.failure:
+                mlflow.set_tag("failure", standing.failure)
+        if standing.failure:
+            mlflow.MlflowClient().set_terminated(run.info.run_id, "FAILED")
 
 
 def _flat(content: Mapping[str, Any], joint: str) -> Iterator[tuple[str, Any]]:
