@@ -25,8 +25,9 @@ def test_dvc_yaml_follows_the_stage_graph_and_the_imports():
 
 
 def test_params_yaml_has_every_key_at_its_default():
-    config, path = load_config(ROOT / "params.yaml"), {"input": {"path"}, "simulate": {"source"}}
-    assert config.model_dump(exclude=path, exclude_unset=True) == Config().model_dump(exclude=path)
+    chosen = {"input": {"path"}, "simulate": {"source"}, "compare": {"models"}}
+    config = load_config(ROOT / "params.yaml")
+    assert config.model_dump(exclude=chosen, exclude_unset=True) == Config().model_dump(exclude=chosen)
 
 
 def test_the_examples_are_valid():

@@ -1,6 +1,10 @@
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from pricelearn import InputError, PriceLearner
 from support import SHOP, read_metrics, shop_log
@@ -27,8 +31,33 @@ def test_a_wrong_parameter_is_refused_at_once_and_changes_nothing():
     assert learner.get_params()["policy"] == {"max_change": 0.1}
 
 
-def test_fitting_in_memory_gives_what_the_stages_give(shop):
-    learner = PriceLearner(columns=SHOP["columns"]).fit(shop / "log.parquet")
+@pytest.fixture(scope="module")
+def learner(shop):
+    models = {
+        "scaled": make_pipeline(StandardScaler(), Ridge()),
+        "broken": DummyRegressor(strategy="constant"),
+    }
+    with pytest.warns(RuntimeWarning, match="`broken` failed"):
+        return PriceLearner(columns=SHOP["columns"], compare={"models": models}).fit(shop / "log.parquet")
+
+
+@pytest.mark.xdist_group("learner")
+def test_estimators_are_compared_and_cloned_but_never_fitted_in_place_or_saved(learner, shop, tmp_path):
+    given, copied = (each.get_params()["compare__models"]["scaled"] for each in (learner, clone(learner)))
+    assert copied is not given
+    assert not hasattr(given[-1], "coef_")
+    table = learner.comparison_
+    assert list(table.dropna(subset="failure").index) == ["broken"]
+    assert table.loc["(built-in)", "gain_estimate"] == learner.metrics_["gain"]["estimate"]
+    assert table.loc["scaled"].drop("failure").notna().all()
+    learner.save(tmp_path)
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {
+        file.name: file.read_bytes() for file in (shop / "out/models/policy").iterdir()
+    }
+
+
+@pytest.mark.xdist_group("learner")
+def test_fitting_in_memory_gives_what_the_stages_give(learner, shop):
     assert learner.metrics_ == read_metrics(shop / "out")
     staged, table = PriceLearner.load(shop / "out/models/policy"), shop_log(days=2)
     pd.testing.assert_frame_equal(learner.recommend(table), staged.recommend(table))
