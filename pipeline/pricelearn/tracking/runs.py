@@ -69,29 +69,31 @@ def log_run(
             # An example would put the user's rows in the model.
             warnings.filterwarnings("ignore", ".*input example")
             model_uri = log_policy(policy, settings["track"]["register_as"])
-        _log_nested(evaluation, models, tags)
+        _log_compared(evaluation, models, tags)
     return {"run_id": run.info.run_id, "model_uri": model_uri}
 
 
-def _log_nested(evaluation: Evaluation, models: Mapping[str, Any], tags: Mapping[str, str]) -> None:
-    built_in = evaluation.compared.get(BUILT_IN, Standing())
+def _log_compared(evaluation: Evaluation, models: Mapping[str, Any], tags: Mapping[str, str]) -> None:
+    rivals = dict(evaluation.compared)
+    built_in = rivals.pop(BUILT_IN, Standing())
     for name, found in evaluation.candidates.items():
+        # Q's best price is to the built-in model what a rival's prices are to the rival.
+        forecast = built_in.forecast if name == "q_best" else None
         if name != POLICY:
-            with mlflow.start_run(run_name=name, nested=True, tags={**tags, "candidate": name}):
-                # Q's best price is to the built-in model what a rival's prices are to the rival.
-                mlflow.log_metrics((built_in.metrics() if name == "q_best" else {}) | found.metrics())
-    for name, standing in evaluation.compared.items():
-        if name == BUILT_IN:
-            continue
-        with mlflow.start_run(
-            run_name=RIVAL + name, nested=True, tags={**tags, "candidate": RIVAL + name}
-        ) as run:
-            mlflow.log_params({key: str(value)[:500] for key, value in models.get(name, {}).items()})
-            mlflow.log_metrics(standing.metrics())
-            if standing.failure:
-                mlflow.set_tag("failure", standing.failure)
-        if standing.failure:
-            mlflow.MlflowClient().set_terminated(run.info.run_id, "FAILED")
+            _log_nested(name, Standing(estimates=found, forecast=forecast), {}, tags)
+    for name, standing in rivals.items():
+        _log_nested(RIVAL + name, standing, models.get(name, {}), tags)
+
+
+def _log_nested(name: str, standing: Standing, model: Mapping[str, Any], tags: Mapping[str, str]) -> None:
+    named = {"candidate": name}  # also as a parameter, since MLflow's plots label runs by those alone
+    with mlflow.start_run(run_name=name, nested=True, tags={**tags, **named}) as run:
+        mlflow.log_params({key: str(value)[:500] for key, value in {**named, **model}.items()})
+        mlflow.log_metrics(standing.metrics())
+    if standing.failure:
+        client = mlflow.MlflowClient()
+        client.set_tag(run.info.run_id, "failure", standing.failure)
+        client.set_terminated(run.info.run_id, "FAILED")
 
 
 def _flat(content: Mapping[str, Any], joint: str) -> Iterator[tuple[str, Any]]:
