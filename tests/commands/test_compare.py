@@ -46,7 +46,7 @@ class Steep(sklearn.dummy.DummyRegressor):
 RIGHT = PoissonRegressor(alpha=1e-4)
 
 
-class Predicts(RegressorMixin, BaseEstimator):
+class Predicts(BaseEstimator, RegressorMixin):
     def __init__(self, value):
         self.value = value
 

@@ -12,8 +12,7 @@ from pricelearn.errors import InputError
 
 _METHODS = ("fit", "predict", "get_params")
 _REGRESSOR = (
-    "Give a regressor such as sklearn.linear_model.Ridge, or derive yours from RegressorMixin and "
-    "BaseEstimator, in that order."
+    "Give one such as sklearn.linear_model.Ridge, or derive yours from RegressorMixin and BaseEstimator."
 )
 
 
@@ -24,7 +23,7 @@ def check(settings: Compare) -> None:
 
 def build(name: str, model: Any, seed: int) -> Any:
     """A fresh copy. Where it leaves `random_state` open, it gets `seed`."""
-    from sklearn.base import clone, is_regressor
+    from sklearn.base import RegressorMixin, clone, is_regressor
 
     key = f"`compare.models.{name}`"
     if isinstance(model, type):
@@ -45,7 +44,8 @@ def build(name: str, model: Any, seed: int) -> Any:
             f"{key} cannot be set up: {str(error).rstrip('.')}. Mend its `params`, which are the arguments "
             f"of {kind.__name__}."
         ) from None
-    if not (hasattr(regressor, "__sklearn_tags__") and is_regressor(regressor)):
+    tagged = hasattr(regressor, "__sklearn_tags__") and is_regressor(regressor)
+    if not (tagged or isinstance(regressor, RegressorMixin)):  # after BaseEstimator, the mixin sets no tag
         raise InputError(f"{key}: `{label}` is not a regressor. {_REGRESSOR}")
     unseeded = [each for each, value in params.items() if each.endswith("random_state") and value is None]
     regressor.set_params(**dict.fromkeys(unseeded, seed % 2**32))
