@@ -14,7 +14,7 @@ from pricelearn.config import Config, Policy, validate
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
-from pricelearn.evaluation.verdict import judge, parts_of
+from pricelearn.evaluation.verdict import Evaluation, judge, parts_of
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.features.split import HOLDOUT, assign_parts
@@ -42,13 +42,19 @@ class Pricing(NamedTuple):
     identification: Identification
 
 
-def learn(log: Log, config: Config, spread: Map = map) -> tuple[SavedPolicy, pd.DataFrame]:
-    """A policy for every segment with one verdict on them all, and each item's or category's own verdict."""
+class Learned(NamedTuple):
+    policy: SavedPolicy
+    evaluation: Evaluation
+    parts: pd.DataFrame  # each item's or category's own evidence
+
+
+def learn(log: Log, config: Config, spread: Map = map) -> Learned:
+    """A policy for every segment, and one verdict on them all."""
     scored, pricers = zip(*_each_segment(_learn_segment, log, config, spread), strict=True)
     evaluation = judge(scored, log.account)
     metrics = evaluation.metrics(log.account)
     policy = SavedPolicy(log.account.roles, plan(log.account, config), list(pricers), metrics)
-    return policy, parts_of(scored, evaluation)
+    return Learned(policy, evaluation, parts_of(scored, evaluation))
 
 
 def _learn_segment(segment: Segment, account: Account, config: Config) -> tuple[Scored, Pricer]:
@@ -144,7 +150,7 @@ def fit_policy(segment: Segment, fitted: Fitted, config: Config) -> Candidates:
 
 
 def score(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Scored:
-    """The evidence of the held-out rows on every candidate, which `judge` turns into a verdict."""
+    """The evidence of the held-out rows on every candidate and rival, which `judge` turns into a verdict."""
     return score_candidates(segment, fitted, candidates, config)
 
 
