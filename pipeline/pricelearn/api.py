@@ -19,6 +19,8 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
 from pricelearn.tables import Table, open_table
+from pricelearn.trial.design import Design
+from pricelearn.trial.verify import verify
 
 Source: TypeAlias = pd.DataFrame | str | Path
 Section: TypeAlias = Mapping[str, Any] | None
@@ -90,20 +92,31 @@ class PriceLearner(BaseEstimator):
         seed: int = 0,
         leftover_cost: float | str | None = None,
         history: Source | None = None,
+        control: float | None = None,
     ) -> pd.DataFrame:
         """The rows of `table` in order, with the columns that `pricelearn recommend` adds.
 
         `history` has rows sold since the fit. They bring each series' context up to date, for this call.
+        `control` is the share of groups that keep their prices in a trial, whose plan is in `attrs["trial"]`.
         """
         policy = self._fitted(history)
         options = validate(
             Options, {"explore": explore, "seed": seed, "leftover_cost": leftover_cost}, "recommend"
         )
-        priced = _like(table, pd.concat(policy.priced(self._open(table), options)))
+        rows = self._open(table)
+        design = None if control is None else Design.draw(self.policy_, policy, rows, control, options)
+        batches = policy.priced(rows, options)
+        priced = _like(table, pd.concat(map(design.applied, batches) if design else batches))
         if _row_for_row(table, priced):  # its own columns keep their types
             for position in range(table.shape[1]):
                 priced.isetitem(position, table.iloc[:, position].array)
+        if design:
+            priced.attrs["trial"] = design.plan._asdict()
         return priced
+
+    def verify(self, table: Source) -> dict[str, Any]:
+        """What `pricelearn verify` writes, for a table from `recommend(control=...)` with its sales added."""
+        return verify(self._fitted(), self._open(table))
 
     def demand(self, table: Source, price: ArrayLike, *, history: Source | None = None) -> pd.DataFrame:
         """Each row's expected uncensored `demand` at `price`, which is one number or one for each row.

@@ -18,6 +18,7 @@ for command in (
     starting.check,
     running.run,
     pricing.recommend,
+    pricing.verify,
     pricing.evaluate,
     simulating.simulate,
     benchmarking.benchmark,

@@ -9,9 +9,16 @@ import typer
 from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath
 
+ModelDir = Annotated[Path, typer.Argument(help="The models/policy folder of a run.")]
+DateOrder = Annotated[str | None, typer.Option(help="day_first, month_first or year_first.")]
+Decimal = Annotated[str | None, typer.Option(help="point or comma.")]
+Encoding = Annotated[str | None, typer.Option(help="A code page, such as cp1250.")]
+Sheet = Annotated[str | None, typer.Option(help="A spreadsheet's sheet.")]
+Lookups = Annotated[list[str] | None, typer.Option(help="A table to join by shared columns.")]
+
 
 def recommend(
-    model_dir: Annotated[Path, typer.Argument(help="The models/policy folder of a run.")],
+    model_dir: ModelDir,
     table: Annotated[str, typer.Argument(help="Rows to price, with the log's column names.")],
     out: Annotated[Path, typer.Option(help="A .parquet or .csv file.")],
     history: Annotated[
@@ -19,22 +26,27 @@ def recommend(
     ] = None,
     explore: Annotated[bool, typer.Option("--explore", help="Add small random price changes.")] = False,
     explore_size: Annotated[float, typer.Option(help="Their size, as a share of the price.")] = 0.1,
-    seed: Annotated[int, typer.Option(help="Seeds the random changes.")] = 0,
+    control: Annotated[
+        float | None, typer.Option(help="Run a trial, in which this share of groups keep their prices.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Seeds the random changes, or the trial's arms.")] = 0,
     leftover_cost: Annotated[
         str | None,
         typer.Option(help="Choose stock too, at this cost for each unit left: a number or a column."),
     ] = None,
     scheduler: Annotated[str, typer.Option(help="`local`, or a Dask scheduler's address.")] = "local",
-    date_order: Annotated[str | None, typer.Option(help="day_first, month_first or year_first.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="point or comma.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="A code page, such as cp1250.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="A spreadsheet's sheet.")] = None,
-    lookup: Annotated[list[str] | None, typer.Option(help="A table to join by shared columns.")] = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    lookup: Lookups = None,
 ) -> None:
     """Add a recommended price to each row of a table."""
     from pricelearn.config import Compute, validate
     from pricelearn.policy.recommend import Options
+    from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import brought_up_to_date, open_pricing_table, price_table
+    from pricelearn.trial.design import Design
 
     size = explore_size if explore else None
     options = validate(
@@ -45,10 +57,42 @@ def recommend(
     with console.counter("Pricing") as count, console.settings_as_options(reading):
         rows = open_pricing_table(model_dir, table, joined)
         sold = open_pricing_table(model_dir, history, joined) if history else None
+        saved, design = load_shared(model_dir), None
         with brought_up_to_date(model_dir, sold, out) as policy:
-            totals = price_table(policy, rows, out, options, Compute(scheduler=scheduler), count)
+            if control is not None:
+                design = Design.draw(saved, load_shared(policy), rows, control, options)
+            totals = price_table(policy, rows, out, options, Compute(scheduler=scheduler), count, design)
     console.say(*(sold.notes if sold else []), *rows.notes)
     console.show_priced(totals, out)
+    console.say(*(design.plan.lines() if design else []))
+
+
+def verify(
+    model_dir: ModelDir,
+    table: Annotated[str, typer.Argument(help="What `recommend --control` wrote, with its sales added.")],
+    out: Annotated[Path, typer.Option(help="A JSON file for the result.")],
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    lookup: Lookups = None,
+) -> None:
+    """Measure what the new prices gained over the control's, in a trial."""
+    from pricelearn.files import write_json
+    from pricelearn.policy.saved import load_shared
+    from pricelearn.project.pricing import open_pricing_table
+    from pricelearn.trial import verify as trial
+
+    reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    with console.counter("Verifying"), console.settings_as_options(reading):
+        rows = open_pricing_table(model_dir, table, reading | {"lookups": lookup})
+        result = trial.verify(load_shared(model_dir), rows)
+    write_json(out, result)
+    console.say(*rows.notes, *trial.lines(result), f"Wrote {out}")
+
+    from pricelearn.tracking.trial import EXPERIMENT, log_trial  # slow to import, so after the answer
+
+    console.say(f"MLflow run {log_trial(model_dir, result, out)}, in the experiment {EXPERIMENT}")
 
 
 def evaluate(

@@ -80,6 +80,11 @@ def columns_of(pricer: Pricer, options: Options) -> dict[str, type]:
     return dict.fromkeys(options.columns, float) | planned | {"reason": str}
 
 
+def expect_at(curves: Curves, price: np.ndarray, held: np.ndarray) -> Columns:
+    """What a recommendation would expect of a price that the policy did not choose."""
+    return _expect(curves, {"recommended_price": price, "held": held}, None)
+
+
 def _in_turn(
     decide: Callable[[np.ndarray], Decided], rows: Occasions, series: np.ndarray | None
 ) -> tuple[list[np.ndarray], list[Decided]]:

@@ -109,7 +109,7 @@ class SavedPolicy:
         for raw, prices in (
             in_one_pass(pairs, score) if not ties else in_two_passes(table, pairs, ties, score)
         ):
-            yield raw.set_axis(_making_room(list(raw), list(prices)), axis=1).join(prices)
+            yield raw.set_axis(making_room(list(raw), list(prices)), axis=1).join(prices)
 
     def _ties(self) -> list[list[str]]:
         """Rows that agree on any of these lists of keys must be priced together."""
@@ -182,7 +182,7 @@ def _with_leftover_cost(typed: pd.DataFrame, cost: float | str) -> pd.DataFrame:
     return typed.assign(problem=typed["problem"].mask(bad, f"`{cost}` is not above zero"))
 
 
-def _making_room(columns: list[str], added: list[str]) -> list[str]:
+def making_room(columns: list[str], added: list[str]) -> list[str]:
     """The user's columns, with any that has the name of one of ours kept under `input_` and that name."""
     taken = {*columns, *added}
     names = []

@@ -16,6 +16,7 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import load_shared
 from pricelearn.project.compute import task_stream
 from pricelearn.tables import Table, open_table, write_table
+from pricelearn.trial.design import Design
 
 
 def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -> Table:
@@ -40,7 +41,13 @@ def brought_up_to_date(folder: Path, history: Table | None, out: Path) -> Iterat
 
 
 def price_table(
-    folder: Path, table: Table, out: Path, options: Options, compute: Compute, progress: Callable[[int], None]
+    folder: Path,
+    table: Table,
+    out: Path,
+    options: Options,
+    compute: Compute,
+    progress: Callable[[int], None],
+    design: Design | None = None,
 ) -> Counter[str]:
     """Write `table` with its prices to `out`, a batch at a time. Return totals for the user."""
     score = partial(task_stream, partial(_price_batch, folder.absolute(), options), compute=compute)
@@ -55,7 +62,8 @@ def price_table(
         progress(totals["rows"])
         return batch
 
-    write_table(out, map(counted, ahead(load_shared(folder).priced(table, options, score))))
+    batches = ahead(load_shared(folder).priced(table, options, score))
+    write_table(out, map(counted, map(design.applied, batches) if design else batches))
     return totals
 
 

@@ -1,0 +1,54 @@
+"""What the model expects of each row in either arm, from nothing that the arms could have changed.
+
+Once a series' first period has been sold, its stock, its current price and features such as last week's
+sales all follow its arm. A baseline that knew them would take part of the gain away.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.logs.schema import SELL_BY
+from pricelearn.policy.recommend import Options
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.pools import Pools
+from pricelearn.trial.forecast import at_control
+from pricelearn.trial.groups import series_names
+
+_PRICES = ("current_price", "reference_price", "min_price", "max_price")
+
+
+class Baseline(NamedTuple):
+    new: np.ndarray  # profit
+    control: np.ndarray
+    size: np.ndarray  # revenue at the control's prices
+
+
+def baseline(policy: SavedPolicy, typed: pd.DataFrame) -> Baseline:
+    series = Pools(series_names(policy, typed))
+    day = pd.factorize(typed["date"].dt.floor("D"), sort=True)[0] if "date" in typed else np.zeros(len(typed))
+    later = day > series.min(day)
+    blind = _blind(policy, typed.drop(columns="price", errors="ignore"), series, day, later)
+    control, new = at_control(policy, blind), policy.recommend(blind, Options())["expected_profit"]
+    # Whether a series with a sell-by date has later rows depends on its arm, so its first stands for all.
+    perishable = typed[SELL_BY].notna().to_numpy() if SELL_BY in typed else np.zeros(len(typed), bool)
+    expected = np.where(perishable, control["profit"], new), control["profit"], control["revenue"]
+    return Baseline(*(np.where(perishable & later, 0, each) for each in expected))
+
+
+def _blind(
+    policy: SavedPolicy, typed: pd.DataFrame, series: Pools, day: np.ndarray, later: np.ndarray
+) -> pd.DataFrame:
+    """Later rows keep a feature only if it is one of the series or of the date, and have no stock limit."""
+    if not later.any():
+        return typed
+    first = ~later
+    for name in [name for name in _PRICES if name in typed]:
+        opening = typed[name].where(first).groupby(series.number).transform("first")
+        typed[name] = typed[name].where(first, opening)
+    for name in policy.schema.feature_columns():
+        values = pd.factorize(typed[name])[0]
+        if not any((pools.first(values) == values).all() for pools in (series, Pools(day))):
+            typed[name] = typed[name].where(first)
+    return typed.assign(stock=typed["stock"].where(first)) if "stock" in typed else typed

@@ -1,0 +1,71 @@
+"""What the model expects of rows at prices that it did not choose."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.outcome.demand import Curves
+from pricelearn.parallel import CHUNK, gather, map_threads, single_threaded
+from pricelearn.policy.pricer import Choice
+from pricelearn.policy.recommend import Columns, expect_at
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.pools import in_chunks
+
+_RAREST = 1e-4  # chance of a stock-out: below it, the model cannot say how much one lost
+
+
+def at_control(policy: SavedPolicy, typed: pd.DataFrame) -> pd.DataFrame:
+    """A recommendation's columns at the current price, or else the reference price, and what a trial counts.
+
+    `profit`, `revenue` and `variance` are of the row; with a sell-by date, of the rest of its season.
+    """
+    return _each(policy, typed, _control, None)
+
+
+def lost_if_sold_out(policy: SavedPolicy, typed: pd.DataFrame, price: pd.Series) -> pd.Series:
+    return _each(policy, typed, _lost, price)["lost"]
+
+
+def _each(
+    policy: SavedPolicy, typed: pd.DataFrame, ask: Callable[..., Columns], given: pd.Series | None
+) -> pd.DataFrame:
+    parts = []
+    for pricer, table, new_segment in policy.route(typed):
+        rows = pricer.terms.encoder.encode(table)
+        price = rows.current if given is None else given[table.index].to_numpy()
+        rows, chunks = rows.among(price), in_chunks(np.arange(len(rows)), CHUNK, rows.block)
+        asked = [(pricer.at(rows.take(chunk)), price[chunk], new_segment) for chunk in chunks]
+        with single_threaded():
+            found = gather(map_threads(partial(_ask, ask), asked), chunks)
+        parts.append(pd.DataFrame(found, index=table.index))
+    return pd.concat(parts).reindex(typed.index)
+
+
+def _ask(ask: Callable[..., Columns], asked: tuple[Choice, np.ndarray, bool]) -> Columns:
+    choice, price, new_segment = asked
+    return ask(choice.curves, price, (choice.hold > 0) | new_segment)
+
+
+def _control(curves: Curves, price: np.ndarray, held: np.ndarray) -> Columns:
+    rows, found, unit = curves.rows, expect_at(curves, price, held), curves.model.spec.unit
+    mean, shape = curves.parameters(price)
+    sales, margin = found["expected_sales"], price - rows.unit_cost
+    profit, periods = found["expected_profit"], np.ones(len(rows))
+    in_stock = 1 - np.nan_to_num(found["stockout_probability"])
+    if rows.season:
+        periods = np.where(rows.perishable, rows.season.periods_left, 1)
+        sales = np.minimum(periods * sales, rows.stock)
+        margin = np.where(rows.perishable, price - rows.season.salvage, margin)
+        profit = np.where(rows.perishable, margin * sales, profit)
+    # Stock cuts the variance of demand by about this power of the chance that it lasts.
+    variance = (margin * unit) ** 2 * periods * (mean + mean**2 / shape) * in_stock**1.5
+    counted = {"profit": profit, "revenue": price * sales, "variance": variance, "periods": periods}
+    return {"recommended_price": price} | found | counted
+
+
+def _lost(curves: Curves, price: np.ndarray, held: np.ndarray) -> Columns:
+    demand, lost = curves.demand_and_lost(price)
+    chance = curves.chance_of_at_least(price, curves.rows.stock)
+    return {"lost": np.minimum(lost / chance.clip(_RAREST), demand)}

@@ -1,0 +1,89 @@
+"""Before a trial: the smallest gain that it could detect, and the periods that the claimed gain needs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pricelearn.features.memory import DECAYS, HALF_LIVES, PULL
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.pools import Pools
+from pricelearn.trial.contrast import SMALLEST, contrast
+from pricelearn.trial.groups import series_names
+from pricelearn.trial.roster import series_keys
+from pricelearn.wording import amount, counted
+
+_POWER = 0.8
+_LEAST_MISS = 0.05  # of a series' profit: how far off its forecast stays, however long the trial
+
+
+class Plan(NamedTuple):
+    groups: int
+    control_groups: int
+    periods: int  # of the table; with a sell-by date, to the end of the season
+    detectable_gain: float  # per row, with 80% power at 95% confidence
+    claimed_gain: float | None
+    periods_needed: int | None  # None if no gain is claimed, or no number of periods would do
+
+    def lines(self) -> list[str]:
+        if not self.claimed_gain or self.claimed_gain < 0:
+            need = "The policy claims no gain, so no number of periods can be given."
+        else:
+            enough = f"about {counted(self.periods_needed, 'period')}" if self.periods_needed else ""
+            need = (
+                f"The claimed gain of {amount(self.claimed_gain, True)} per row needs "
+                f"{enough or 'more groups: no number of periods would show it'}."
+            )
+        return [
+            f"Trial: {self.control_groups:,} of {self.groups:,} groups are in the control. Give the same "
+            "`--control` and `--seed` in every period.",
+            f"Smallest detectable gain in {counted(self.periods, 'period')}: about "
+            f"{amount(self.detectable_gain)} per row, with {_POWER:.0%} power.",
+            need,
+        ]
+
+
+def plan(
+    policy: SavedPolicy, typed: pd.DataFrame, forecast: pd.DataFrame, group: np.ndarray, control: np.ndarray
+) -> Plan:
+    """`group` numbers each row's group from zero, and `control` has an entry for each group.
+
+    More periods like the table's average out each row's noise, but not a miss that lasts in a series.
+    """
+    series = Pools(series_names(policy, typed))
+    left = forecast["periods"].to_numpy()
+    counts = left == series.max(left)  # a season counts once, at its first row
+    size, passing, profit = (forecast[name].to_numpy() * counts for name in ("revenue", "variance", "profit"))
+    lasting = series.sum(profit) ** 2 / series.size * _miss(policy, typed, forecast) ** 2
+    size, rows = np.bincount(group, size).clip(SMALLEST), left @ counts
+    weight = size.sum() / rows / np.where(control, size[control].sum(), size[~control].sum())
+    noise, floor = (float(weight[group] ** 2 @ each) for each in (passing, lasting))
+    freedom = contrast(np.zeros(len(size)), size, control).degrees_of_freedom
+    reach = float(special.stdtrit(freedom, [0.975, _POWER]).sum())
+    periods = int(max(typed["date"].dt.floor("D").nunique() if "date" in typed else 1, left.max()))
+    claimed = policy.metrics["gain"]["estimate"]
+    room = (max(claimed or 0, 0) / reach) ** 2 - floor
+    needed = max(1, math.ceil(periods * noise / room)) if room > 0 else None
+    if needed and left.max() > 1:  # a season can be neither cut short nor run on
+        needed = periods if needed <= periods else None
+    return Plan(len(size), int(control.sum()), periods, reach * math.sqrt(noise + floor), claimed, needed)
+
+
+def _miss(policy: SavedPolicy, typed: pd.DataFrame, forecast: pd.DataFrame) -> float:
+    """The share by which a series' forecast stays off: as far as recent demand has drifted from the usual."""
+    if not series_keys(policy):
+        return 0.0
+    decay, drifts = DECAYS[1], []
+    noise = forecast["variance"].sum() / max((forecast["profit"] ** 2 / forecast["periods"]).sum(), SMALLEST)
+    sampling = noise / (1 - decay**2) / (1 / (1 - decay) + PULL) ** 2
+    for pricer, table, _ in policy.route(typed):
+        if (context := pricer.terms.encoder.context) and context.history:
+            recent = context.recall(table)[f"recent {HALF_LIVES[1]}"]
+            drifts.append(pd.Series(recent, table.index))
+    if not drifts:
+        return _LEAST_MISS
+    recent, weight = pd.concat(drifts).reindex(typed.index, fill_value=0), forecast["profit"] ** 2 + SMALLEST
+    drift = np.average((recent - np.average(recent, weights=weight)) ** 2, weights=weight) - sampling
+    return math.sqrt(_LEAST_MISS**2 + max(drift, 0))
