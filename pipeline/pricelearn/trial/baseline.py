@@ -30,11 +30,12 @@ def baseline(policy: SavedPolicy, typed: pd.DataFrame) -> Baseline:
     day = pd.factorize(typed["date"].dt.floor("D"), sort=True)[0] if "date" in typed else np.zeros(len(typed))
     later = day > series.min(day)
     blind = _blind(policy, typed.drop(columns="price", errors="ignore"), series, day, later)
-    control, new = at_control(policy, blind), policy.recommend(blind, Options())["expected_profit"]
     # Whether a series with a sell-by date has later rows depends on its arm, so its first stands for all.
-    perishable = typed[SELL_BY].notna().to_numpy() if SELL_BY in typed else np.zeros(len(typed), bool)
-    expected = np.where(perishable, control["profit"], new), control["profit"], control["revenue"]
-    return Baseline(*(np.where(perishable & later, 0, each) for each in expected))
+    perishable = typed[SELL_BY].notna() if SELL_BY in typed else pd.Series(False, typed.index)
+    blind = blind[~(perishable & later)]
+    control, new = at_control(policy, blind), policy.recommend(blind, Options())["expected_profit"]
+    expected = new.mask(perishable, control["profit"]), control["profit"], control["revenue"]
+    return Baseline(*(each.reindex(typed.index, fill_value=0).to_numpy() for each in expected))
 
 
 def _blind(

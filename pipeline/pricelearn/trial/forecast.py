@@ -1,18 +1,18 @@
 """What the model expects of rows at prices that it did not choose."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pricelearn.outcome.demand import Curves
 from pricelearn.parallel import CHUNK, gather, map_threads, single_threaded
-from pricelearn.policy.pricer import Choice
+from pricelearn.policy.pricer import Pricer
 from pricelearn.policy.recommend import Columns, expect_at
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import in_chunks
 
+Ask = Callable[[Curves, np.ndarray, np.ndarray], Columns]  # given each price, and whether its row is held
 _RAREST = 1e-4  # chance of a stock-out: below it, the model cannot say how much one lost
 
 
@@ -28,24 +28,23 @@ def lost_if_sold_out(policy: SavedPolicy, typed: pd.DataFrame, price: pd.Series)
     return _each(policy, typed, _lost, price)["lost"]
 
 
-def _each(
-    policy: SavedPolicy, typed: pd.DataFrame, ask: Callable[..., Columns], given: pd.Series | None
+def _each(policy: SavedPolicy, typed: pd.DataFrame, ask: Ask, price: pd.Series | None) -> pd.DataFrame:
+    with single_threaded():
+        return pd.concat(_ask(ask, price, *routed) for routed in policy.route(typed)).reindex(typed.index)
+
+
+def _ask(
+    ask: Ask, given: pd.Series | None, pricer: Pricer, table: pd.DataFrame, new_segment: bool
 ) -> pd.DataFrame:
-    parts = []
-    for pricer, table, new_segment in policy.route(typed):
-        rows = pricer.terms.encoder.encode(table)
-        price = rows.current if given is None else given[table.index].to_numpy()
-        rows, chunks = rows.among(price), in_chunks(np.arange(len(rows)), CHUNK, rows.block)
-        asked = [(pricer.at(rows.take(chunk)), price[chunk], new_segment) for chunk in chunks]
-        with single_threaded():
-            found = gather(map_threads(partial(_ask, ask), asked), chunks)
-        parts.append(pd.DataFrame(found, index=table.index))
-    return pd.concat(parts).reindex(typed.index)
+    rows = pricer.terms.encoder.encode(table)
+    price = rows.current if given is None else given[table.index].to_numpy()
+    rows, chunks = rows.among(price), in_chunks(np.arange(len(rows)), CHUNK, rows.block)
 
+    def answer(chunk: np.ndarray) -> Columns:
+        choice = pricer.at(rows.take(chunk))
+        return ask(choice.curves, price[chunk], (choice.hold > 0) | new_segment)
 
-def _ask(ask: Callable[..., Columns], asked: tuple[Choice, np.ndarray, bool]) -> Columns:
-    choice, price, new_segment = asked
-    return ask(choice.curves, price, (choice.hold > 0) | new_segment)
+    return pd.DataFrame(gather(map_threads(answer, chunks), chunks), index=table.index)
 
 
 def _control(curves: Curves, price: np.ndarray, held: np.ndarray) -> Columns:

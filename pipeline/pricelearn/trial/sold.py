@@ -36,7 +36,8 @@ def read_sold(table: Table, schema: Schema) -> Sold:
         _ASSIGNED: _column(table, _ASSIGNED, from_recommend),
         "sales": _column(table, sales, "Add the units that each row sold, under the log's name for them."),
     }
-    numbers |= {"revenue": name for name in (matches(revenue, table.columns) if revenue else [])}
+    if revenue and (takings := matches(revenue, table.columns)):
+        numbers["revenue"] = takings[0]
     parser, typed_parts, parts = Parser(table), [], []
     for raw, typed in read_rows(table, schema, "pricing"):
         values = {key: parser.numbers(raw[name]).values for key, name in numbers.items()}
