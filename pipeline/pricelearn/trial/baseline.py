@@ -41,15 +41,23 @@ def baseline(policy: SavedPolicy, typed: pd.DataFrame) -> Baseline:
 def _blind(
     policy: SavedPolicy, typed: pd.DataFrame, series: Pools, day: np.ndarray, later: np.ndarray
 ) -> pd.DataFrame:
-    """Later rows keep a feature only if it is one of the series or of the date, and have no stock limit."""
+    """Later rows keep an input only if it is one of the series or of the date, such as a size or a holiday."""
     if not later.any():
         return typed
     first = ~later
+
+    def varies(name: str) -> bool:
+        values = pd.factorize(typed[name])[0]
+        return all((pools.first(values) != values).any() for pools in (series, Pools(day)))
+
     for name in [name for name in _PRICES if name in typed]:
         opening = typed[name].where(first).groupby(series.number).transform("first")
         typed[name] = typed[name].where(first, opening)
-    for name in policy.schema.feature_columns():
-        values = pd.factorize(typed[name])[0]
-        if not any((pools.first(values) == values).all() for pools in (series, Pools(day))):
-            typed[name] = typed[name].where(first)
-    return typed.assign(stock=typed["stock"].where(first)) if "stock" in typed else typed
+    for name in filter(varies, policy.schema.feature_columns()):
+        typed[name] = typed[name].where(first)
+    if "stock" in typed and varies("stock"):
+        # In its place, the row's demand times the usual cover in the first period.
+        demand = at_control(policy, typed.assign(stock=np.nan))["expected_sales"]
+        cover = (typed["stock"] / demand)[first].median()
+        typed["stock"] = typed["stock"].where(first, cover * demand)
+    return typed

@@ -16,7 +16,7 @@ from pricelearn.trial.roster import series_keys
 from pricelearn.wording import amount, counted
 
 _POWER = 0.8
-_LEAST_MISS = 0.05  # of a series' profit: how far off its forecast stays, however long the trial
+_LEAST_MISS = 0.12  # of a series' profit: how far off its forecast stays, however long the trial
 
 
 class Plan(NamedTuple):
