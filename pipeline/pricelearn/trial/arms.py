@@ -30,7 +30,7 @@ def check_enough(control: np.ndarray) -> None:
             f"Too few groups for a trial: the rows form {counted(len(control), 'group')}, {control.sum():,} "
             f"in the control, and each arm needs at least {_FEWEST}. A series' rows are in one group, with "
             "all that share its price or its category at a location. Add items or locations, or bring the "
-            "control's share nearer 0.5."
+            "control's share nearer 0.5. For one series alone, use `--explore`."
         )
 
 

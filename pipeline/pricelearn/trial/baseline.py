@@ -41,7 +41,7 @@ def baseline(policy: SavedPolicy, typed: pd.DataFrame) -> Baseline:
 def _blind(
     policy: SavedPolicy, typed: pd.DataFrame, series: Pools, day: np.ndarray, later: np.ndarray
 ) -> pd.DataFrame:
-    """Later rows keep an input only if it is one of the series or of the date, such as a size or a holiday."""
+    """Later rows keep an input only if it is the series' or the date's, such as a size or a holiday."""
     if not later.any():
         return typed
     first = ~later

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pricelearn.features.memory import DECAYS, HALF_LIVES, PULL
+from pricelearn.features.memory import DECAYS, PULL
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.trial.contrast import SMALLEST, contrast
@@ -16,6 +16,7 @@ from pricelearn.trial.roster import series_keys
 from pricelearn.wording import amount, counted
 
 _POWER = 0.8
+_RECENT = 1  # among the half-lives of a series' memory, that of four periods
 _LEAST_MISS = 0.12  # of a series' profit: how far off its forecast stays, however long the trial
 
 
@@ -72,18 +73,17 @@ def plan(
 
 
 def _miss(policy: SavedPolicy, typed: pd.DataFrame, forecast: pd.DataFrame) -> float:
-    """The share by which a series' forecast stays off: as far as recent demand has drifted from the usual."""
+    """The share by which a series' forecast stays off. It is more where demand has been drifting."""
     if not series_keys(policy):
         return 0.0
-    decay, drifts = DECAYS[1], []
-    noise = forecast["variance"].sum() / max((forecast["profit"] ** 2 / forecast["periods"]).sum(), SMALLEST)
-    sampling = noise / (1 - decay**2) / (1 / (1 - decay) + PULL) ** 2
+    recent = pd.Series(0.0, typed.index)  # log demand over its usual level, when the series was last seen
     for pricer, table, _ in policy.route(typed):
         if (context := pricer.terms.encoder.context) and context.history:
-            recent = context.recall(table)[f"recent {HALF_LIVES[1]}"]
-            drifts.append(pd.Series(recent, table.index))
-    if not drifts:
-        return _LEAST_MISS
-    recent, weight = pd.concat(drifts).reindex(typed.index, fill_value=0), forecast["profit"] ** 2 + SMALLEST
-    drift = np.average((recent - np.average(recent, weights=weight)) ** 2, weights=weight) - sampling
-    return math.sqrt(_LEAST_MISS**2 + max(drift, 0))
+            place, known = context.place(table)
+            latest = place._replace(period=known.memory.series.seen[place.series] + 1)
+            recent[table.index] = known.memory.recall(latest).recent[:, _RECENT]
+    weight, decay = forecast["profit"] ** 2 / forecast["periods"] + SMALLEST, DECAYS[_RECENT]
+    # Some of a fading mean's spread is only the noise of its rows.
+    noise = forecast["variance"].sum() / weight.sum() / (1 - decay**2) / (1 / (1 - decay) + PULL) ** 2
+    spread = np.average((recent - np.average(recent, weights=weight)) ** 2, weights=weight)
+    return math.sqrt(_LEAST_MISS**2 + max(spread - noise, 0))

@@ -26,8 +26,10 @@ def roster(policy: SavedPolicy) -> pd.DataFrame:
     for encoder in (pricer.terms.encoder for pricer in policy.pricers if keys):
         context = encoder.context
         series = _remembered(context, roles) if context else _named(encoder, keys)
-        typical = encoder.plain(series)
-        parts.append(series.assign(**{PAST: typical.reference * series.get(PAST, typical.volume)}))
+        item = series["item"].map(encoder.item_code).to_numpy(int) if "item" in keys else 0
+        price = np.array([encoder.median_price, *encoder.references])[item]
+        volume = np.array([encoder.mean_sales, *encoder.volumes])[item]
+        parts.append(series.assign(**{PAST: price * series.get(PAST, volume)}))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame({PAST: np.zeros(0)})
 
 
