@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.offline.truth import arguments
-from benchmarks.tables import header, print_row
+from benchmarks.tables import estimate, header, print_row
 from pricelearn import PriceLearner
 from pricelearn.config import Simulate
 from pricelearn.project.compute import task_map
 from pricelearn.simulation.markets.sources import MARKETS
 
-ROWS, WEEKS, STARTS = 12_000, 4, 4
+ROWS, WEEKS, STARTS = 10_000, 3, 4
 
 
 class Case(NamedTuple):
@@ -33,9 +33,11 @@ CASES = {
 def fitted(source):
     """A policy, and the weeks after its log, cut into a table for each start of a trial."""
     log = MARKETS[source].generate(Simulate(rows=ROWS, seed=0))
-    to_go = (log.table["date"].max() - log.table["date"]).dt.days // (7 * WEEKS)
-    learner = PriceLearner(columns=log.columns, policy=log.policy).fit(log.table[to_go >= STARTS])
-    return learner, [log.table[to_go == start] for start in range(STARTS)]
+    # Today's prices are too low, so that there is a gain to measure.
+    table = log.table.assign(today=(0.85 * log.table["reference_price"]).round(2))
+    to_go = (table["date"].max() - table["date"]).dt.days // (7 * WEEKS)
+    learner = PriceLearner(columns=log.columns | {"current_price": "today"}).fit(table[to_go >= STARTS])
+    return learner, [table[to_go == start] for start in range(STARTS)]
 
 
 def change(table):
@@ -50,7 +52,7 @@ def setting(case, start):
     """The true gain is that of the new prices on every row, over the control's on every row."""
     learner, tables = fitted(case.source)
     table = change(tables[start]) if case.changed else tables[start]
-    prices = learner.recommend(table)["recommended_price"], table["reference_price"]
+    prices = learner.recommend(table)["recommended_price"], table["today"]
     new, old = (MARKETS[case.source].expected_profit(table, price).mean() for price in prices)
     return learner, table, new - old
 
@@ -67,14 +69,15 @@ def replicate(task):
 
 if __name__ == "__main__":
     names, seeds, compute = arguments(__doc__, 200, CASES)
-    gains = "Claimed gain", "True gain", "Mean estimate", "Mean half-width"
+    gains = "True gain", "Mean estimate", "Mean half-width"
     print(header("Case", "Groups", "Control", "Covered", *gains, "Detectable: planned", "Measured"))
     for name in names:
         runs = pd.DataFrame(task_map(replicate, [(CASES[name], seed) for seed in seeds], compute))
         covered = runs["truth"].between(runs["low"], runs["high"]).mean()
-        runs["half"] = (runs["high"] - runs["low"]) / 2
-        means = runs[["claimed_gain", "truth", "estimate", "half", "detectable_gain"]].mean()
+        truth, half = runs["truth"].mean(), (runs["high"] - runs["low"]).mean() / 2
+        mean = estimate(truth + runs["estimate"] - runs["truth"], 1)  # its error, without that of the starts
         # With a gain of this size, four trials in five would have had an interval above zero.
         measured = (runs["truth"] - runs["low"]).quantile(0.8)
-        figures = (f"{value:.1f}" for value in (*means, measured))
-        print_row(name, runs["groups"][0], CASES[name].control, f"{covered:.1%}", *figures)
+        widths = (f"{value:.1f}" for value in (half, runs["detectable_gain"].mean(), measured))
+        design = runs["groups"][0], CASES[name].control
+        print_row(name, *design, f"{covered:.1%}", f"{truth:.1f}", mean, *widths)

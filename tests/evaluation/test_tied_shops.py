@@ -196,6 +196,27 @@ def test_a_new_season_is_cleared_for_more_and_never_marked_up(tmp_path):
     late = learner.recommend(styles[:1].assign(date=styles["sell_by"] + pd.Timedelta(days=1)))
     assert "after the sell-by date" in late["reason"].item()
     assert "Planned prices" in (tmp_path / "reports/report.html").read_text()
+    check_a_trial_of_the_season(learner, styles[:150], ours, rng)
+
+
+def check_a_trial_of_the_season(learner, styles, ours, rng):
+    """Styles leave the table as they sell out, sooner in one arm, and the others keep their arms."""
+    weeks = []
+
+    def choose(week):
+        weeks.append(learner.recommend(week, control=0.5))
+        return weeks[-1]["recommended_price"].to_numpy()
+
+    sales = clearance.sell(rng, styles, choose)["sales"]
+    trial = pd.concat(weeks, ignore_index=True).assign(sales=sales)
+    full_price = clearance.sell(rng, styles, lambda week: week["reference_price"].to_numpy())
+    seasons = ours[ours["item"].isin(styles["item"])], full_price
+    gain = np.subtract(*((rows["price"] - rows["salvage"]) @ rows["sales"] for rows in seasons))
+    result, early = learner.verify(trial), learner.verify(trial[: 2 * len(styles)])
+    assert (result["verdict"], result["warnings"]) == ("confirmed", [])
+    assert result["gain"]["low"] < gain / len(trial) < result["gain"]["high"]
+    assert early["verdict"] == "inconclusive"
+    assert "season is not over" in early["warnings"][0]
 
 
 @pytest.mark.parametrize(

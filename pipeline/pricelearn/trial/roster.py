@@ -26,7 +26,7 @@ def roster(policy: SavedPolicy) -> pd.DataFrame:
     for encoder in (pricer.terms.encoder for pricer in policy.pricers if keys):
         context = encoder.context
         series = _remembered(context, roles) if context else _named(encoder, keys)
-        item = series["item"].map(encoder.item_code).to_numpy(int) if "item" in keys else 0
+        item = pd.Index(encoder.vocabularies["item"]).get_indexer(series["item"]) + 1 if "item" in keys else 0
         price = np.array([encoder.median_price, *encoder.references])[item]
         volume = np.array([encoder.mean_sales, *encoder.volumes])[item]
         parts.append(series.assign(**{PAST: price * series.get(PAST, volume)}))
