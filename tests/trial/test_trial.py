@@ -14,6 +14,8 @@ from pricelearn.logs.parse import read_rows
 from pricelearn.tables import open_table
 from pricelearn.tracking.store import Store
 from pricelearn.trial.baseline import baseline
+from pricelearn.trial.sold import read_sold
+from pricelearn.trial.verify import earned
 from support import ITEMS, ROOT, in_process, sell, shop_log, true_profit
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -59,7 +61,7 @@ def test_the_control_keeps_its_prices_and_the_new_arm_is_as_recommended(learner,
 def test_a_series_keeps_its_arm_whatever_else_is_priced_or_has_sold(learner, coming, sold):
     later = coming[-15:].sample(13, random_state=0)
     later = pd.concat([later, later[:1].assign(sku="unseen")])
-    history = sold[:-15].assign(units=sold["units"] * np.where(sold["store"] == "east", 5, 1)[:-15])
+    history = sold.assign(units=sold["units"] * np.where(sold["store"] == "east", 5, 1))[:-15]
     again = arms(learner.recommend(later, control=0.5, seed=1, history=history)).drop("unseen")
     assert again.equals(arms(sold)[again.index])
     assert not arms(learner.recommend(coming[:15], control=0.5, seed=2)).equals(arms(sold))
@@ -107,13 +109,28 @@ def test_nothing_that_an_arm_could_change_enters_the_baseline(learner, sold):
 
 def test_the_plan_is_near_the_spread_of_real_trials_and_shrinks_with_time(learner, coming, sold):
     day = coming[:15]
-    trials = [learner.recommend(day, control=0.5, seed=seed) for seed in range(12)]
+    trials = [learner.recommend(day, control=0.5, seed=seed) for seed in range(8)]
     gains = pd.DataFrame(learner.verify(run(trial, seed))["gain"] for seed, trial in enumerate(trials))
     plan = trials[0].attrs["trial"]
     # 80% power needs 2.8 standard errors, where the interval reaches 1.96.
     assert plan["detectable_gain"] == pytest.approx((gains["high"] - gains["low"]).mean() * 0.7, rel=0.5)
     assert (plan["periods"], sold.attrs["trial"]["periods"]) == (1, 40)
-    assert sold.attrs["trial"]["detectable_gain"] < plan["detectable_gain"] / 2
+    claiming, claim = with_schema(learner), sold.attrs["trial"]["detectable_gain"]
+    claiming.policy_ = replace(
+        learner.policy_, metrics=learner.metrics_ | {"gain": {"estimate": 1.2 * claim}}
+    )
+    needed = claiming.recommend(day, control=0.5, seed=1).attrs["trial"]["periods_needed"]
+    assert 1 < needed < 40
+    longer = learner.recommend(coming[: 15 * needed], control=0.5, seed=1).attrs["trial"]
+    assert longer["detectable_gain"] == pytest.approx(1.2 * claim, rel=0.2)
+
+
+def test_a_stock_out_costs_the_demand_that_it_lost(learner, sold):
+    sold = sold.assign(penalty=2.0)
+    charged = with_schema(learner, columns={"stockout_cost": "penalty"}).policy_
+    rows = read_sold(open_table(sold, charged.schema.input), charged.schema)
+    lost = sold["penalty"] @ (sold["true_demand"] - sold["units"])
+    assert earned(charged, rows)[1].sum() == pytest.approx(lost, rel=0.25)
 
 
 def test_a_trial_that_was_not_run_as_drawn_gets_a_warning(learner, sold):

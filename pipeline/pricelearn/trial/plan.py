@@ -35,7 +35,7 @@ class Plan(NamedTuple):
             enough = f"about {counted(self.periods_needed, 'period')}" if self.periods_needed else ""
             need = (
                 f"The claimed gain of {amount(self.claimed_gain, True)} per row needs "
-                f"{enough or 'more groups: no number of periods would show it'}."
+                f"{enough or 'more groups: more periods alone are unlikely to show it'}."
             )
         return [
             f"Trial: {self.control_groups:,} of {self.groups:,} groups are in the control. Give the same "

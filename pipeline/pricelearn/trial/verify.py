@@ -40,7 +40,7 @@ def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
     control, size = np.bincount(cluster, sold.control) > 0, np.bincount(cluster, expected.size).clip(SMALLEST)
     check_enough(control)
 
-    takings, penalty = _earned(policy, sold)
+    takings, penalty = earned(policy, sold)
     surplus = takings - penalty - np.where(sold.control, expected.control, expected.new)
     found, modelled = (contrast(np.bincount(cluster, each), size, control) for each in (surplus, penalty))
     total = (expected.new - expected.control).sum() + found.estimate
@@ -81,7 +81,7 @@ def lines(result: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _earned(policy: SavedPolicy, sold: Sold) -> tuple[np.ndarray, np.ndarray]:
+def earned(policy: SavedPolicy, sold: Sold) -> tuple[np.ndarray, np.ndarray]:
     """Each row's margin on its sales, and the cost of the demand that it lost by selling out."""
     typed, price = sold.typed, sold.charged.fillna(sold.assigned)
     cost, penalty = typed.get("unit_cost", 0.0), np.zeros(len(typed))
