@@ -1,15 +1,17 @@
 """scikit-survival's random survival forest, kept small.
 
-It stores a curve over every distinct value in every node. On a life table's few bins, with leaves that
-grow with the data and a capped sample for each tree, its memory does not grow with the log.
+Its trees find the rows whose curves are alike. On a life table's few bins, with leaves that grow with the
+data and a capped sample for each tree, its memory does not grow with the log.
 """
 
 import numpy as np
+from scipy import sparse
 
-from pricelearn.censoring.life_table import LifeTable
+from pricelearn.censoring.life_table import LifeTable, passage
 
 _ROWS_PER_TREE = 6000
 _FEATURE_LEVELS = 16
+_POOLED_EVENTS = 10.0  # that a leaf needs in a bin, to count for as much as the life table
 
 
 class Forest:
@@ -20,8 +22,10 @@ class Forest:
         from sksurv.ensemble import RandomSurvivalForest
         from sksurv.util import Surv
 
-        last, ended = self.table.outcomes(value, censored)
-        told = np.flatnonzero(last >= 0)
+        ended, exposure = passage(self.table.edges, value, censored)
+        passed = exposure / np.diff(self.table.edges)
+        last = np.where(ended.any(axis=1), ended.argmax(axis=1) + 1, passed.sum(axis=1).round())
+        told = np.flatnonzero(last > 0)
         sample = min(len(told), _ROWS_PER_TREE)
         # The log-rank test is computed at every distinct feature value, so there are few.
         self.cuts_ = np.quantile(features[told], np.linspace(0, 1, _FEATURE_LEVELS + 1)[1:-1], axis=0)
@@ -31,18 +35,27 @@ class Forest:
             max_features=max(2, int(np.sqrt(features.shape[1])) + 1),
             max_samples=sample,
             random_state=self.seed,
-        ).fit(self._levels(features[told]), Surv.from_arrays(ended[told], last[told] + 1.0))
+            low_memory=True,
+        ).fit(self._levels(features[told]), Surv.from_arrays(ended[told].any(axis=1), last[told]))
+        members = self._leaves(features).T
+        self.events_, self.expected_ = members @ ended, members @ passed * self.table.hazard
         return self
 
     def hazard(self, features: np.ndarray) -> np.ndarray:
-        """Each row's hazard in each bin, shape (rows, bins)."""
-        bins = np.arange(len(self.table.hazard)) + 1
-        known = np.searchsorted(self.forest_.unique_times_, bins, side="right")
-        curves = self.forest_.predict_survival_function(self._levels(features), return_array=True)
-        survival = np.column_stack([np.ones(len(features)), curves])[:, [0, *known]]
-        hazard = -np.diff(np.log(survival.clip(1e-12)), axis=1)
-        # A leaf's curve goes flat where the leaf runs out of rows, which is no sign that demand goes on.
-        return np.maximum(hazard, self.table.hazard / 2)
+        """Each row's hazard in each bin, shape (rows, bins), from the rows that share its leaves.
+
+        Where those run out it is the life table's. A leaf's own curve would go flat, as if demand went on.
+        """
+        leaves = self._leaves(features) / self.trees
+        events, expected = leaves @ self.events_, leaves @ self.expected_
+        return self.table.hazard * (events + _POOLED_EVENTS) / (expected + _POOLED_EVENTS)
+
+    def _leaves(self, features: np.ndarray) -> sparse.csr_array:
+        """Ones at each row's leaves, as (rows, all the trees' nodes)."""
+        nodes = max(tree.tree_.node_count for tree in self.forest_.estimators_)
+        leaf = (self.forest_.apply(self._levels(features)) + nodes * np.arange(self.trees)).ravel()
+        starts = np.arange(len(features) + 1) * self.trees
+        return sparse.csr_array((np.ones(len(leaf)), leaf, starts), (len(features), nodes * self.trees))
 
     def _levels(self, features: np.ndarray) -> np.ndarray:
         return (features[:, None, :] > self.cuts_).sum(axis=1, dtype=np.float32)

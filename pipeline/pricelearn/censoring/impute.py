@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricelearn.censoring.bend import Bend
 from pricelearn.censoring.forest import Forest
 from pricelearn.censoring.life_table import LifeTable
 from pricelearn.config import Impute
@@ -16,6 +17,7 @@ from pricelearn.parallel import CHUNK, map_threads
 
 _TRAINING_ROWS = 48_000
 _STRIDES = 16
+_FEW = 3  # counts below it tell of shut days and least orders, and not of the tail
 
 
 class Imputed(NamedTuple):
@@ -27,7 +29,8 @@ class Guide(NamedTuple):
     """A rough negative binomial for each row, in counts of `unit`.
 
     Demand is measured by how far into this law's tail it lies, so items of any size share one curve.
-    The survival model corrects the guide wherever rows were seen; beyond them, its tail is assumed.
+    A bend corrects the guide everywhere, and the survival model wherever rows were seen. Beyond them, the
+    bent tail is assumed.
     """
 
     mean: np.ndarray
@@ -62,8 +65,10 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
     """Learn the survival curve of demand on the guide's scale, and sum what a sold-out row has left of it."""
     count = np.round(rows.sales / guide.unit)
     # Ties: a sold-out row has D >= S, not D > S, so it is censored where the step for S begins.
+    # So is a fractional sale that rounds to S, or that step would hold ends and no survivors.
     # Any other row is spread at random over its own step, which leaves no ties at all.
-    place = np.where(rows.stockout, 0, np.random.default_rng(seed).random(len(rows)))
+    cut_short = rows.stockout | (count >= np.round(rows.stock / guide.unit))
+    place = np.where(cut_short, 0, np.random.default_rng(seed).random(len(rows)))
 
     def rank(positions: np.ndarray) -> np.ndarray:
         begins, ends = np.exp(-guide.surprise(positions, count[positions, None] + [0, 1])).T
@@ -74,13 +79,17 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
         ratio = rows.price[positions] / rows.reference[positions]
         return np.column_stack([guide.mean[positions], ratio, rows.numeric[positions], rows.codes[positions]])
 
+    traits = np.log(np.column_stack([guide.mean, rows.ratio]))  # what the guide's errors follow most
     lost, assumed = np.zeros(len(rows)), np.zeros(len(rows))
     untimed = rows.stockout & np.isnan(rows.hours.exposure)  # the hours tell the others' loss
 
     def impute_fold(fold: int) -> None:
         seen = np.flatnonzero((rows.part != HOLDOUT) & (rows.fold != fold))
         seen = np.random.default_rng(seed).permutation(seen)[:_TRAINING_ROWS]
-        value, censored = rank(seen), rows.stockout[seen]
+        value, censored = rank(seen), cut_short[seen]
+        floor = guide.surprise(seen, np.full((len(seen), 1), _FEW))[:, 0]
+        bend = Bend.fit(traits[seen], value, censored, floor)
+        value = bend(traits[seen], value[:, None])[:, 0]
         table = LifeTable.fit(value, censored)
         forest = Forest(table, settings.trees, seed) if settings.method == "forest" else None
         if forest:
@@ -89,6 +98,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
         for chunk in np.array_split(wanted, len(wanted) // CHUNK + 1):
             stride = guide.stride(chunk, count[chunk])
             values = guide.surprise(chunk, count[chunk, None] + stride[:, None] * np.arange(_STRIDES + 1))
+            values = bend(traits[chunk], values)
             hazard = forest.hazard(features(chunk)) if forest else table.hazard[None]
             units = guide.unit * _units_lost(table.cumulative(hazard, values), stride)
             beyond = (units * (values[:, :-1] >= table.edges[-1])).sum(axis=1)
