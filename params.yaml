@@ -70,6 +70,7 @@ split:
   folds: 3
   min_segment_rows: 2000
   history: true
+  screen: true
 
 demand:
   hidden: [24, 24]

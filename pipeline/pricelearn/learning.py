@@ -4,6 +4,7 @@ The Python API calls these functions directly. Each DVC stage loads values, call
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
 from pricelearn.evaluation.verdict import judge
 from pricelearn.features.prepare import prepare
+from pricelearn.features.screen import screen, screen_for_history
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.features.split import HOLDOUT, assign_parts
 from pricelearn.logs.reading import Account, Log
@@ -68,14 +70,15 @@ def plan(account: Account, config: Config) -> Segments:
 
 
 def split(rows: pd.DataFrame, number: int, account: Account, config: Config) -> Segment:
-    """Hold out the latest of a segment's clean rows, and give each its context as the rest teach it."""
+    """Hold out the latest of a segment's clean rows, mend slips, and give each row its context."""
     segments = plan(account, config)
     name = segments.name(number)
     subject = f"Segment {name}" if len(segments) > 1 else config.input.path or "The log"
     rows = assign_parts(rows, config.split, subject)
     learning = rows["part"].to_numpy() != HOLDOUT
-    prepared = prepare(rows, learning, account.roles, config.split.history, config.split.seed)
-    return Segment(name, prepared.table, prepared.encoder)
+    rows, remembered = screen(rows, learning, account.roles) if config.split.screen else (rows, rows)
+    prepared = prepare(remembered, learning, account.roles, config.split.history, config.split.seed)
+    return Segment(name, prepared.table.assign(**rows[["sales", "stockout"]]), prepared.encoder)
 
 
 def fit_demand(segment: Segment, config: Config) -> DemandModel:
@@ -146,7 +149,9 @@ def score(segment: Segment, fitted: Fitted, candidates: Candidates, config: Conf
 
 def fit_again(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Pricer:
     """The chosen policy, fitted on every row."""
-    return refit(candidates.followed_by(fitted.pricer), segment.table, fitted.imputed.lost, config.split.seed)
+    chosen = candidates.followed_by(fitted.pricer)
+    pricer = refit(chosen, segment.table, fitted.imputed.lost, config.split.seed)
+    return replace(pricer, terms=pricer.terms.model_copy(update={"screen": screen_for_history(segment)}))
 
 
 def lost_demand(log: Log, config: Config) -> pd.Series:

@@ -16,6 +16,7 @@ class Split(Section):
     folds: int = Field(3, ge=2, le=10)
     min_segment_rows: int = Field(2000, ge=200)  # smaller segments are pooled
     history: bool = True  # whether a row's inputs include its series' past
+    screen: bool = True  # whether rows that look mistyped count as typical ones
 
     @property
     def members(self) -> int:

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pricelearn.evaluation.calibration import Calibration
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.findings import Findings
+from pricelearn.features.slips import in_words
 from pricelearn.outcome.fitting import holds_forecast
 from pricelearn.policy.overlap import Overlap
 from pricelearn.propensity.identification import CAUSES
@@ -128,6 +129,17 @@ def leaks(segments: list[Findings]) -> Iterator[Diagnostic]:
             finding=f"`{leak.feature}` may leak {leak.outcome}: rank correlation {leak.correlation:.2f}.",
             advice="Unless it is known before the price is set, remove it from `columns.features`.",
             value=leak.correlation,
+        )
+
+
+def slips(segments: list[Findings]) -> Iterator[Diagnostic]:
+    if found := [slip for segment in segments for slip in segment.slips]:
+        advice = (
+            "Correct them in the log. If they are real, add what caused them as a feature, "
+            "or set `split.screen` to false."
+        )
+        yield Diagnostic(
+            name="Mistyped rows", status="warn", finding=in_words(found), advice=advice, value=len(found)
         )
 
 

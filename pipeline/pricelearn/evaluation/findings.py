@@ -9,6 +9,7 @@ from pricelearn.evaluation.response import Response, responses
 from pricelearn.evaluation.ties import Competition
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
+from pricelearn.features.slips import Slip, slips_of
 from pricelearn.logs.schema import CATEGORY
 from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.pricer import Fitted, Floor
@@ -28,6 +29,7 @@ class Findings(BaseModel):
     held_items: dict[str, Cause]
     stock_forecast: tuple[float, float]
     leaks: list[Leak]
+    slips: list[Slip] = []
     elasticities: list[float]  # evenly spaced quantiles over the rows that are priced
     lasting_elasticities: list[float]  # once demand has settled at the price
     cross_elasticity: float | None  # to the prices of all the other items of the category
@@ -66,6 +68,7 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         held_items={encoder.item_name(code): cause for code, cause in identification.held.items()},
         stock_forecast=pricer.demand.spec.stock_forecast,
         leaks=find_leaks(table, encoder.numeric),
+        slips=slips_of(table),
         elasticities=elasticities,
         lasting_elasticities=[each + (rows.carry.borrowing if rows.carry else 0) for each in elasticities],
         cross_elasticity=_cross_elasticity(table, rows),

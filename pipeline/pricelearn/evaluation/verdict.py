@@ -60,6 +60,7 @@ class Evaluation(BaseModel):
             "gain": self.gain(),
             "logged_profit": self.logged_profit,
             "rows": {"read": account.facts["read"], "used": used, "held_out": self.rows},
+            "mistyped_rows": sorted({slip.row for segment in self.segments for slip in segment.slips}),
             "stockout_rate": sum(segment.sold_out for segment in self.segments) / used,
             "lost_demand": sum(segment.lost for segment in self.segments) / used,
             "elasticity": median_elasticity(self.segments),
@@ -83,7 +84,7 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         if gain.estimate > 0:
             checks.append(diagnostics.confounding(policy, gain.estimate))
     checks += diagnostics.calibration(added([part.calibration for part in scored]))
-    checks += [*diagnostics.censoring(segments), *diagnostics.leaks(segments)]
+    checks += [*diagnostics.censoring(segments), *diagnostics.leaks(segments), *diagnostics.slips(segments)]
     checks += [
         Diagnostic(name=name, status="fail" if account.blocks(name) else "warn", finding=text, advice=mend)
         for name, text, mend in account.warnings()

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pricelearn.censoring.impute import Imputed
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
+from pricelearn.features.screen import Screen
 from pricelearn.outcome.demand import Curves, DemandModel
 from pricelearn.outcome.regression import ProfitRegression
 from pricelearn.policy.guardrails import Guardrails
@@ -48,6 +49,7 @@ class Terms(BaseModel):
     cause: Cause | None  # why every row is held
     held: dict[int, Cause]  # by item code
     floor: Floor | None = None
+    screen: Screen | None = None  # for the rows sold since the fit
 
     @cached_property
     def by_item(self) -> tuple[np.ndarray, np.ndarray]:

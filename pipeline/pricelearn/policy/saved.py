@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from pricelearn import storage
 from pricelearn.errors import InputError
 from pricelearn.features.segments import Segments
+from pricelearn.features.slips import in_words, slips_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
 from pricelearn.logs.schema import CATEGORY, SERIES, Schema
@@ -90,6 +91,10 @@ class SavedPolicy:
         log, pricers = clean_log(history, self.schema), list(self.pricers)
         for number, rows in log.rows.groupby(self.segments.locate(log.rows)):
             if number >= 0:
+                if screen := pricers[number].terms.screen:
+                    rows = screen.mend(rows, self.schema)
+                    if slips := slips_of(rows):
+                        history.note(in_words(slips))
                 pricers[number] = pricers[number].having_seen(rows.reset_index(drop=True))
         history.note(log.account.lines()[0])
         return replace(self, pricers=pricers)
