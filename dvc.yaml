@@ -42,35 +42,35 @@ stages:
     cmd: pricelearn stage split params.yaml
     deps: [data/clean.parquet, data/ingest.json, *censoring, *config, *errors, *evaluation, *features,
       *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
-      *rivals, *stages, *statistics, *storage, *tables]
+      *rivals, *stages, *statistics, *storage, *tables, *wording]
     params: [split]
     outs: [data/segments]
   demand:
     cmd: pricelearn stage demand params.yaml
     deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
       *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
-      *storage, *tables]
+      *storage, *tables, *wording]
     params: [demand, split.seed]
     outs: [models/demand]
   impute:
     cmd: pricelearn stage impute params.yaml
     deps: [data/segments, models/demand, *censoring, *config, *errors, *evaluation, *features, *files,
       *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
-      *stages, *statistics, *storage, *tables]
+      *stages, *statistics, *storage, *tables, *wording]
     params: [impute, split.seed]
     outs: [data/imputed]
   propensity:
     cmd: pricelearn stage propensity params.yaml
     deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
       *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
-      *storage, *tables]
+      *storage, *tables, *wording]
     params: [propensity, split.seed]
     outs: [models/propensity]
   q_model:
     cmd: pricelearn stage q_model params.yaml
     deps: [data/segments, data/imputed, *censoring, *config, *errors, *evaluation, *features, *files,
       *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
-      *stages, *statistics, *storage, *tables]
+      *stages, *statistics, *storage, *tables, *wording]
     params: [q_model, split.seed]
     outs: [models/q_model]
   policy:
@@ -78,7 +78,7 @@ stages:
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
       *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
-      *storage, *tables]
+      *storage, *tables, *wording]
     params: [policy, split.seed]
     outs: [models/candidates]
   evaluate:
@@ -86,7 +86,7 @@ stages:
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, models/candidates, *censoring, *config, *errors, *evaluation, *features, *files,
       *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
-      *stages, *statistics, *storage, *tables]
+      *stages, *statistics, *storage, *tables, *wording]
     params: [evaluate, compare, split.seed]
     outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet, reports/parts.csv,
       data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv]
@@ -95,14 +95,14 @@ stages:
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, models/candidates, reports/metrics.json, *censoring, *config, *errors, *evaluation,
       *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools,
-      *propensity, *rivals, *stages, *statistics, *storage, *tables]
+      *propensity, *rivals, *stages, *statistics, *storage, *tables, *wording]
     params: [split.seed]
     outs: [models/policy: {persist: true}]
   recommend:
     cmd: pricelearn stage recommend params.yaml
-    deps: [data/segments, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
-      *stages, *statistics, *storage, *tables, *upcoming, *wording]
+    deps: [data/segments, data/parts.parquet, models/policy, *censoring, *config, *errors, *evaluation,
+      *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools,
+      *propensity, *rivals, *stages, *statistics, *storage, *tables, *upcoming, *wording]
     params: [input]
     outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json]
   report:
@@ -116,7 +116,7 @@ stages:
     cmd: pricelearn stage track params.yaml
     deps: [reports/evaluation.json, reports/metrics.json, models/policy, reports/report.html, *censoring,
       *config, *errors, *evaluation, *features, *files, *logformat, *logs, *networks, *outcome, *parallel,
-      *policy, *pools, *propensity, *rivals, *stages, *statistics, *storage, *tables, *tracking]
+      *policy, *pools, *propensity, *rivals, *stages, *statistics, *storage, *tables, *tracking, *wording]
     params: [track]
     outs: [reports/track.json]
 metrics: [reports/metrics.json]

@@ -74,6 +74,7 @@ split:
 
 demand:
   hidden: [24, 24]
+  curves: null
 
 impute:
   method: forest
