@@ -53,6 +53,7 @@ columns:                     # a generated log states its own
   sell_by: null
   features: []
   categorical: []
+  instruments: []
   unit_cost: null
   stockout_cost: null
   reference_price: null

@@ -112,6 +112,8 @@ def fit_q(segment: Segment, imputed: Imputed, config: Config) -> ProfitRegressio
     """The thesis's regression on imputed profit, if it is asked for in place of the demand model's Q."""
     if config.q_model.kind != "regression":
         return None
+    if segment.encoder.instruments:
+        raise InputError("`columns.instruments` correct only the demand model. Set `q_model.kind` to demand.")
     rows, sizes = segment.learning_rows(), segment.encoder.sizes
     profit = rows.logged_profit(imputed.lost[segment.learning])
     return fit_regression(rows, profit, sizes, config.q_model.hidden, config.split.members, config.split.seed)

@@ -126,6 +126,7 @@ class Columns(Section):
     sell_by: str | None = None
     features: list[str] = Field(default_factory=list)
     categorical: list[str] = Field(default_factory=list)
+    instruments: list[str] = Field(default_factory=list)
     # The rest take a column name or a number.
     unit_cost: float | str | None = None
     stockout_cost: float | str | None = None

@@ -12,6 +12,8 @@ from pricelearn.features.segments import Segment
 from pricelearn.features.slips import Slip, slips_of
 from pricelearn.logs.schema import CATEGORY
 from pricelearn.networks.model import out_of_fold
+from pricelearn.outcome.demand import Instrumented
+from pricelearn.outcome.instruments import by_unit_cost
 from pricelearn.policy.pricer import Fitted, Floor
 from pricelearn.propensity.identification import Cause, Identification
 
@@ -28,6 +30,8 @@ class Findings(BaseModel):
     identification: Identification
     held_items: dict[str, Cause]
     stock_forecast: tuple[float, float]
+    instrumented: Instrumented | None = None
+    cost_check: Instrumented | None = None  # where no instrument is named
     leaks: list[Leak]
     slips: list[Slip] = []
     elasticities: list[float]  # evenly spaced quantiles over the rows that are priced
@@ -67,6 +71,8 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         identification=identification,
         held_items={encoder.item_name(code): cause for code, cause in identification.held.items()},
         stock_forecast=pricer.demand.spec.stock_forecast,
+        instrumented=pricer.demand.spec.instrumented,
+        cost_check=None if rows.control else by_unit_cost(pricer.demand, rows.take(segment.learning)),
         leaks=find_leaks(table, encoder.numeric),
         slips=slips_of(table),
         elasticities=elasticities,

@@ -15,6 +15,7 @@ SOURCES = {
     "beyond": "The same, from periods after the log",
     "neighbours": "What items take from each other",
     "stock": "The value of stock left for later",
+    "instruments": "What the instruments correct",
 }
 _STOCK_ERROR = 0.05  # relative: that of a season's forecast, over the elasticity
 _BEYOND_ERROR = 0.5  # no row shows those periods, so the interval spans counting them and not
@@ -52,9 +53,12 @@ def direct_value(choice: Choice, price: np.ndarray, moves: Moves) -> tuple[np.nd
     rows, stakes, parts = choice.rows, choice.stakes, {}
     lift = rows.lift(price)
     value = stakes.profit(price, lift)
-    marginal = (
-        replace(stakes, revenue_weight=0.0).marginal(price, lift) if rows.assumed is not None else value
-    )
+    instrumented = choice.pricer.demand.spec.instrumented
+    needed = rows.assumed is not None or instrumented
+    marginal = replace(stakes, revenue_weight=0.0).marginal(price, lift) if needed else value
+    if instrumented:
+        reach = marginal * log_ratio(price, rows.price)
+        parts["instruments"] = Part(reach * instrumented.shift, reach * instrumented.error)
     if rivalry := rows.rivalry:
         lift = lift + rivalry.switching[:, None] * moves.shelf
         before, value = value, stakes.profit(price, lift)

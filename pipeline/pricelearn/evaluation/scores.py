@@ -107,6 +107,8 @@ def score_rows(
     def score(fold: Pricer, chunk: Occasions, price: np.ndarray, *moves: np.ndarray) -> _Rows:
         choice = fold.at(chunk)
         value, parts = direct_value(choice, price, Moves(*moves))
+        if "unit_cost" in fold.terms.encoder.instruments:
+            price = _swapped(price, chunk)
         return _Rows(Scores.at(choice, price, value, bandwidth, settings.max_weight), parts)
 
     proposed = np.where(as_logged, rows.price[:, None], proposed)
@@ -126,3 +128,14 @@ def score_rows(
         )
         for k, name in enumerate(prices)
     }
+
+
+def _swapped(price: np.ndarray, rows: Occasions) -> np.ndarray:
+    """Each row takes the relative price of another of its series.
+
+    A proposed price follows the unit cost as the logged one did. Weights need the two to be independent.
+    """
+    order = np.argsort(rows.series, kind="stable")
+    other = np.empty_like(order)
+    other[order] = np.lexsort((np.random.default_rng(0).random(len(rows)), rows.series))
+    return price[other] * (rows.reference / rows.reference[other])[:, None]

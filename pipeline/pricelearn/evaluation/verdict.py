@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.evaluation import comparison, diagnostics, tie_checks
+from pricelearn.evaluation import comparison, diagnostics, instrument_checks, tie_checks
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
 from pricelearn.evaluation.findings import Findings, cross_elasticity, median_elasticity
@@ -50,6 +50,7 @@ class Evaluation(BaseModel):
             "elasticity": median_elasticity(self.segments),
             "lasting_elasticity": median_elasticity(self.segments, lasting=True),
             "cross_elasticity": cross_elasticity(self.segments),
+            "instruments": instrument_checks.summary(self.segments),
             "data_hash": account.fingerprint,
         }
 
@@ -61,7 +62,11 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         name: Estimates.of(tally) for name, tally in tallies.items() if identified or name == LOGGED
     }
     compared = comparison.rank([part.rivals for part in scored if part.rivals], candidates)
-    checks = [diagnostics.price_effect(segments), *comparison.failures(compared)]
+    checks = [
+        diagnostics.price_effect(segments),
+        *instrument_checks.checks(segments),
+        *comparison.failures(compared),
+    ]
     if identified:
         gain = candidates[POLICY].gain
         checks += [diagnostics.overlap(policy.overlap), *diagnostics.holds(segments)]

@@ -11,6 +11,7 @@ from pydantic import AliasChoices, BaseModel, Field
 
 from pricelearn.features.clock import Clock, days
 from pricelearn.features.context import Context, context_of
+from pricelearn.features.instruments import FirstStage, log_cost
 from pricelearn.features.noise import Hours
 from pricelearn.features.occasions import Occasions, Season
 from pricelearn.features.outlook import Outlook
@@ -41,14 +42,22 @@ class Encoder(BaseModel):
     clock: Clock | None = None  # for sell-by dates
     outlook: Outlook | None = None
     context: Context | None = None
+    instruments: list[str] = []
+    first_stage: FirstStage | None = None
 
     @classmethod
     def fit(
-        cls, rows: pd.DataFrame, numeric: list[str], categorical: list[str], price_keys: Sequence[str] = ()
+        cls,
+        rows: pd.DataFrame,
+        numeric: list[str],
+        categorical: list[str],
+        price_keys: Sequence[str] = (),
+        instruments: Sequence[str] = (),
     ) -> Self:
         """With no context yet."""
         self = cls(
             price_keys=list(price_keys),
+            instruments=list(instruments),
             clock=Clock.fit(rows) if SELL_BY in rows else None,
             numeric=numeric,
             categorical=categorical,
@@ -70,7 +79,12 @@ class Encoder(BaseModel):
             self.volumes = ((items["total"] + self.mean_sales) / (items["n"] + 1)).tolist()
         reference, _ = self._reference(rows, self._codes(rows).get("item"))
         self.scalers = fit_scalers(self._numbers(rows, reference))
-        self.supply_scalers = fit_scalers(_supply(rows, reference))
+        supply = _supply(rows, reference)
+        # Prices that differ by an instrument are an experiment, so the propensity must not explain them.
+        self.supply_scalers = fit_scalers({name: supply[name] for name in supply if name not in instruments})
+        if instruments:
+            plain = self.plain(rows)
+            self.first_stage = FirstStage.fit(plain, self._instruments(rows, plain), self.sizes)
         return self
 
     @property
@@ -112,7 +126,7 @@ class Encoder(BaseModel):
         reference, has_reference = self._reference(rows, codes.get("item"))
         current = _column(rows, "current_price")
         columns = [name for name, scaler in self.scalers.items() for _ in range(1 + scaler.flag_missing)]
-        return Occasions(
+        plain = Occasions(
             numeric=standardise(self._numbers(rows, reference), self.scalers, len(rows)),
             supply=standardise(_supply(rows, reference), self.supply_scalers, len(rows)),
             codes=np.array(list(codes.values()), dtype=np.int32).reshape(len(codes), len(rows)).T.copy(),
@@ -136,6 +150,16 @@ class Encoder(BaseModel):
             fold=_column(rows, "fold", 0, np.int8),
             calendar=[k for k, name in enumerate(columns) if name.startswith(("trend", "year "))],
             hours=Hours(np.full(len(rows), np.nan)),
+        )
+        if not self.first_stage:
+            return plain
+        control = self.first_stage.control(plain, self._instruments(rows, plain), self.sizes)
+        plain = replace(plain, control=control)
+        return plain if "sales" in rows else plain.blind()
+
+    def _instruments(self, table: pd.DataFrame, rows: Occasions) -> np.ndarray:
+        return np.column_stack(
+            [log_cost(rows) if name == "unit_cost" else _column(table, name) for name in self.instruments]
         )
 
     def _reference(self, rows: pd.DataFrame, item: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

@@ -23,6 +23,19 @@ class Season(NamedTuple):
     previous: np.ndarray  # the price before this one, where it is known
 
 
+class Control(NamedTuple):
+    """What instruments tell of each logged price, once the features are taken out."""
+
+    hidden: np.ndarray  # what they do not explain either, in units of `spread`; NaN until the price is set
+    push: np.ndarray  # what they do explain, in log price
+    spread: float
+    strength: float  # their F statistic
+
+    @property
+    def known(self) -> np.ndarray:
+        return np.nan_to_num(self.hidden).clip(-5, 5).astype(np.float32)
+
+
 @dataclass(frozen=True)
 class Occasions:
     """One entry for each row. Values that a table lacks are NaN, and a missing stock is infinite."""
@@ -50,6 +63,7 @@ class Occasions:
     fold: np.ndarray
     hours: Hours
     calendar: list[int]  # the columns of `numeric` that tell the date
+    control: Control | None = None
     # What ties a row to others, where the log has it.
     recent: int = 0  # how many of the last columns of `numeric` come from the context
     usual: Usual | None = None
@@ -84,6 +98,16 @@ class Occasions:
         """The rows as seen by one who takes sales for demand."""
         unlimited, unknown = np.full(len(self), np.inf), np.full(len(self), np.nan)
         return replace(self, stockout=np.zeros_like(self.stockout), stock=unlimited, hours=Hours(unknown))
+
+    @property
+    def informed(self) -> bool:
+        """Whether the logged prices tell of hidden causes of demand, which no new price could know."""
+        return bool(self.control and not np.isnan(self.control.hidden).all())
+
+    def blind(self) -> Self:
+        """The rows as they were before their prices were set."""
+        unknown = self.control and self.control._replace(hidden=np.full(len(self), np.nan))
+        return replace(self, control=unknown)
 
     def lift(self, price: np.ndarray) -> np.ndarray:
         """What other rows' prices add to log demand at `price`, of shape (rows,) or (rows, k)."""

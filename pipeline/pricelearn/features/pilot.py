@@ -41,7 +41,8 @@ class Pilot(BaseModel):
     def terms(self, rows: Occasions) -> np.ndarray:
         flags = [rows.codes[:, [column]] == np.arange(1, size) for column, size in self.levels.items()]
         own = log_ratio(rows.price, rows.reference)
-        terms = np.column_stack([rows.numeric[:, self.numbers], *flags, own.astype(np.float32)])
+        hidden = [rows.control.known] if rows.control else []
+        terms = np.column_stack([rows.numeric[:, self.numbers], *flags, *hidden, own.astype(np.float32)])
         return terms - np.array(self.centres or 0, dtype=np.float32)
 
     def effect(self, rows: Occasions, lift: np.ndarray) -> np.ndarray:

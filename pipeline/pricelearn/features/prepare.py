@@ -37,7 +37,9 @@ def prepare(
     """Only the `learning` rows are fitted on."""
     table = without_context(table)
     known = table if learning.all() else table[learning]
-    encoder = Encoder.fit(known, roles.numeric, roles.categorical, list(roles.price_keys))
+    encoder = Encoder.fit(
+        known, roles.numeric, roles.categorical, list(roles.price_keys), list(roles.instruments)
+    )
     history = history and "date" in table
     if not history and not {CATEGORY, SELL_BY, STOCKOUT_HOURS} & set(table):
         return Prepared(table, encoder, None)

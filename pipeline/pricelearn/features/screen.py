@@ -90,9 +90,9 @@ class Screen(BaseModel):
         Without `hindsight`, no row's sales are judged by those of a later day.
         """
         expected = self.typical.expect(table)
-        fences = np.array([(fence.high, fence.limit) for fence in self.bands])[self._band(expected)]
-        price = self._prices(table, expected, fences[:, 0], roles)
-        slip = self._sales_slips(table, price, expected, *fences.T, roles, hindsight)
+        high, limit = np.array([(fence.high, fence.limit) for fence in self.bands])[self._band(expected)].T
+        price = self._prices(table, expected, high, roles)
+        slip = self._sales_slips(table, price, expected, high, limit, roles, hindsight)
         sales = np.maximum(np.round(np.exp(expected.log_sales(price)) / self.unit), 1) * self.unit
         mended = {
             TYPED_PRICE: table["price"].where(price != table["price"]),

@@ -94,7 +94,9 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`")
     keys |= {TYPED[role]: f"`columns.{role}`" for role in roles}
     roles, sources = schema.price_keys | {TYPED[role]: column for role, column in roles.items()}, {}
-    for name, column in (roles | schema.feature_columns()).items():
+    instruments = schema.instruments if purpose == "log" else {}
+    keys = dict.fromkeys(instruments, "`columns.instruments`") | keys
+    for name, column in (roles | schema.feature_columns() | instruments).items():
         key = keys.get(name, "`columns.features`")
         sources[name] = find_column(column, table.columns, table.name, key)
         # One file of several may lack a feature, but not a column that every row needs.
@@ -148,7 +150,7 @@ def _typed(
             )
             problems.note(unreadable, f"`{column}` is not a date")
         else:
-            flags = name == "stockout" or name in schema.numeric
+            flags = name in ("stockout", *schema.numeric, *schema.instruments) and name != "unit_cost"
             typed[name], unreadable = parser.numbers(raw[column], flags)
             if not is_hint:
                 problems.note(

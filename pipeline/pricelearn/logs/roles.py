@@ -22,6 +22,7 @@ def check_roles(table: Table, columns: Columns, roles: dict[str, str], settings:
     """`roles` has those of `columns` that name a column."""
     _check_required(table, columns, settings)
     _check_together(table.name, columns, roles, settings)
+    _check_instruments(table.name, columns, roles)
 
 
 def _check_required(table: Table, columns: Columns, settings: Input) -> None:
@@ -68,4 +69,15 @@ def _check_together(name: str, columns: Columns, roles: dict[str, str], settings
         if getattr(settings, key) not in (None, "skip"):
             raise InputError(
                 f"{name}: `input.{key}` needs dates. Set `columns.date`, or remove `input.{key}`."
+            )
+
+
+def _check_instruments(name: str, columns: Columns, roles: dict[str, str]) -> None:
+    taken = dict.fromkeys(columns.features, "features") | {column: role for role, column in roles.items()}
+    for column in columns.instruments:
+        role = "features" if column in columns.features else taken.get(column, "unit_cost")
+        if role != "unit_cost":
+            raise InputError(
+                f"{name}: `{column}` is in `columns.instruments` and in `columns.{role}`. An instrument "
+                "moves the price and has no other tie to demand. Remove it from one of them."
             )

@@ -15,7 +15,8 @@ from pricelearn.tables.numbering import period_of
 from pricelearn.tables.text import Cells
 from pricelearn.tables.values import kind_of
 
-ROLES = tuple(name for name in Columns.model_fields if name not in ("features", "categorical"))
+_LISTS = ("features", "categorical", "instruments")
+ROLES = tuple(name for name in Columns.model_fields if name not in _LISTS)
 SERIES = ("segment", "item", "location")
 # In the typed table these roles have a prefix. Features of stored policies may hold their plain names.
 STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
@@ -48,6 +49,14 @@ class Schema(BaseModel):
     def role_columns(self) -> dict[str, str]:
         """Each role that a column plays, and that column."""
         return _role_columns(self.columns)
+
+    @property
+    def instruments(self) -> dict[str, str]:
+        """Each instrument's name in the clean table, and its column."""
+        cost = self.columns.unit_cost
+        return {
+            "unit_cost" if name == cost else f"instrument: {name}": name for name in self.columns.instruments
+        }
 
 
 def resolve_schema(table: Table, config: Config) -> Schema:
@@ -118,8 +127,9 @@ def _match(table: Table, columns: Columns) -> Columns:
     roles = {role: find(name, role) for role, name in _role_columns(columns).items()}
     categorical = [find(name, "categorical") for name in columns.categorical]
     features = [find(name, "features") for name in columns.features] + categorical
-    lists = {"features": list(dict.fromkeys(features)), "categorical": list(dict.fromkeys(categorical))}
-    return columns.model_copy(update=roles | lists)
+    instruments = [find(name, "instruments") for name in columns.instruments]
+    lists = zip(_LISTS, (features, categorical, instruments), strict=True)
+    return columns.model_copy(update=roles | {key: list(dict.fromkeys(names)) for key, names in lists})
 
 
 def _period(table: Table, columns: Columns, settings: Input) -> str | None:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
+from pydantic import BaseModel
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -40,6 +41,14 @@ class Parameters(NamedTuple):
     shape: np.ndarray
 
 
+class Instrumented(BaseModel):
+    """What instruments add to the elasticity that the log alone would give."""
+
+    shift: float
+    error: float
+    strength: float
+
+
 class DemandSpec(Spec):
     unit: float  # what one count stands for, so that fractional sales are counts too
     centre: float  # the logged ratios' median and spread
@@ -54,9 +63,9 @@ class DemandSpec(Spec):
     rugged: bool = False  # whether profit may have several peaks
     yes_or_no: bool = False  # a row is one offer, and the curves give the log odds of a sale
     uses_stock: bool = False
-    lasting: tuple[list[int], list[int]] | None = (
-        None  # with history: the inputs and codes that a series keeps
-    )
+    lasting: tuple[list[int], list[int]] | None = None  # with history: inputs and codes that a series keeps
+    controlled: bool = False  # whether the last input is what instruments leave unexplained of the price
+    instrumented: Instrumented | None = None
     stock_forecast: tuple[float, float] = (0.0, 0.0)  # demand's elasticity to stock, and its z-score
 
 
@@ -70,6 +79,8 @@ class DemandModel(Model):
         self.curves = spec.curves * spec.folds
         if spec.cliffs:
             self.heights = nn.Parameter(torch.zeros(1, self.members, len(spec.cliffs)))
+        if spec.controlled:  # outside the stack, whose priors would shrink it and leave some of the bias in
+            self.confounding = nn.Parameter(torch.zeros(1, self.members))
         if spec.lasting:
             self.drift = nn.Parameter(torch.zeros(1, self.members))
             self.offset = nn.Parameter(torch.zeros(1, self.members))
@@ -87,14 +98,18 @@ class DemandModel(Model):
         columns = [rows.numeric, rows.supply[:, : int(self.spec.uses_stock)]]
         if rows.usual:
             columns += [rows.usual.log_level - np.log(self.spec.unit), rows.usual.noise]
+        if rows.control:
+            columns.append(rows.control.known)
         return np.column_stack(columns).astype(np.float32, copy=False)
 
     def forward(self, inputs: Tensor, codes: Tensor) -> Tensor:
         """With history, the level moves from the series' fitted effects to its own past, as that firms up."""
         heads = self.stack(inputs[:, : self.spec.inputs], codes)
+        if self.spec.controlled:
+            heads = heads.index_add(2, torch.tensor([LEVEL]), (self.confounding * inputs[:, -1:])[..., None])
         if not self.spec.lasting:
             return heads
-        usual, noise = inputs[:, self.spec.inputs :, None].unbind(1)
+        usual, noise, *_ = inputs[:, self.spec.inputs :, None].unbind(1)
         fitted, unseen = self.stack.part(LEVEL, inputs, codes, *self.spec.lasting)
         doubt = _DRIFT_AT_START * torch.exp(3 * self.drift) + unseen
         change = doubt / (doubt + noise.clamp(max=1e12)) * (usual + self.offset - fitted)
@@ -129,6 +144,10 @@ class DemandModel(Model):
         return counts.negative_log_likelihood(
             law.log_mean + lift, law.log_shape + sharpening, count, censored
         )
+
+    def hidden_effect(self) -> float:
+        """On log demand, of one standard deviation of the hidden causes of price, by the last fold."""
+        return float(self.confounding[0, -self.spec.variants :] @ tensor(np.array(self.spec.blend)))
 
     def at(self, rows: Occasions) -> "Curves":
         return Curves(self, rows, self.heads(self.inputs(rows), rows.codes))
@@ -203,4 +222,10 @@ class Curves:
                 mean, shape = self.model.law(self.heads[:, one], ratio, passed, one)
                 log_mean.add_(mean, alpha=weight)
                 log_shape.add_(shape, alpha=in_shape)
+        if spec.controlled and not (self.rows.informed or spec.yes_or_no):
+            # Until they are known, the hidden causes are more noise.
+            variance = self.model.hidden_effect() ** 2
+            return Law(
+                log_mean + variance / 2, -torch.log(np.expm1(variance) + torch.exp(variance - log_shape))
+            )
         return Law(log_mean, log_shape)

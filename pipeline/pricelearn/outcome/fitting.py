@@ -15,6 +15,7 @@ from pricelearn.networks.model import out_of_fold
 from pricelearn.networks.stack import tensor
 from pricelearn.networks.training import Examples, step_budget, train
 from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, THRESHOLDS, DemandModel, DemandSpec
+from pricelearn.outcome.instruments import correction
 from pricelearn.outcome.likelihood import DROP_PENALTY, SCORED_ROWS, Trial, stock_forecast, targets_of
 from pricelearn.outcome.thresholds import find_cliffs, find_thresholds
 
@@ -58,7 +59,7 @@ def fit_demand(
         trial = Trial(_fit_variants(rows, seed, variants, **settings, uses_stock=True), scored)
         trial.blend()
     model = trial.model if curves else _with_steps(trial, rows, seed)
-    model.spec.stock_forecast = forecast
+    model.spec.stock_forecast, model.spec.instrumented = forecast, rows.control and correction(model, rows)
     return model
 
 
@@ -72,6 +73,7 @@ def refit_demand(model: DemandModel, rows: Occasions, sizes: list[int], seed: in
     spec, kept = model.spec, _kept(model)
     chosen = {name: [getattr(spec, name)[k] for k in kept] for name in ("steps", "blend", "shape_blend")}
     changes = {"sizes": sizes, "folds": 1, "yes_or_no": spec.yes_or_no and _is_yes_or_no(rows)}
+    changes |= {"instrumented": spec.instrumented}
     return _fit_variants(rows, seed, list(kept.values()), **_settings(spec) | chosen | changes)
 
 
@@ -129,6 +131,7 @@ def _fit_variants(rows: Occasions, seed: int, variants: list[Variant], **setting
         spread=max(0.01, float(np.std(rows.ratio.clip(max=5 * centre))) / centre),
         lowest_ratio=min(0.05 * centre, float(np.quantile(rows.ratio, 0.01))),
         curves=[curve for _, curve in variants],
+        controlled=rows.control is not None,
         lasting=rows.usual
         and tuple(np.flatnonzero(rows.lasting(part)).tolist() for part in (rows.numeric, rows.codes)),
         **{"blend": [1 / len(variants)] * len(variants)} | settings,

@@ -71,7 +71,7 @@ def find_cliffs(price: np.ndarray, item: np.ndarray, score: np.ndarray) -> list[
 
 
 def cliffs_passed(cliffs: list[float], price: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """As (rows, prices, cliffs): 1 where the price is past a cliff and the reference is not; -1 in reverse."""
+    """As (rows, prices, cliffs): 1 if the price is past a cliff and the reference is not; -1 in reverse."""
     edges = np.array(cliffs) * (1 - 1e-7)
     return (price[..., None] >= edges).astype(np.float32) - (reference[:, None, None] >= edges)
 

@@ -55,7 +55,9 @@ class Candidates:
         rows, selection = choice.rows, self.selection
         prices = {name: network.prices(rows, choice.q_best)[:, 0] for name, network in self.networks.items()}
         prices["q_best"] = choice.q_best
-        prices["sales_as_demand"] = best_price(self.naive.at(rows.without_stock()).profit, choice.limits)
+        prices["sales_as_demand"] = best_price(
+            self.naive.at(rows.without_stock().blind()).profit, choice.limits
+        )
         prices["flat_markup"] = selection.markup * _base(rows, selection.markup_on_cost)
         return {name: choice.allowed(prices[name]) for name in CANDIDATES}
 

@@ -145,7 +145,7 @@ class Choice:
     @cached_property
     def seasons(self) -> Seasons | None:
         """Later periods may take any price that the item has had, within today's guardrails."""
-        terms, rows = self.pricer.terms, self.rows
+        terms, rows = self.pricer.terms, self.rows.blind()
         if not (terms.encoder.outlook and rows.perishable.any()):
             return None
         # The programme itself keeps a markdown from being reversed.
@@ -163,6 +163,8 @@ class Choice:
 
     @cached_property
     def q_best(self) -> np.ndarray:
+        if self.rows.informed:
+            return replace(self, rows=self.rows.blind()).q_best
         return best_prices(self.stakes, self.limits, self.fixed)
 
     def profit(self, price: np.ndarray) -> np.ndarray:

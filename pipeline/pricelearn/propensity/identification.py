@@ -2,6 +2,7 @@
 
 Boosted trees take out of price and of sales what the features explain. What is left of price must
 vary, and what is left of sales must not rise with it. Nothing here forces demand to fall.
+Where there are instruments, only the part of the price that they move is tested.
 """
 
 from dataclasses import replace
@@ -49,6 +50,7 @@ class _Unexplained(NamedTuple):
 
     rows: Occasions
     price: np.ndarray
+    lever: np.ndarray  # the part of the price that is taken to be as good as random
     sales: np.ndarray
     weight: np.ndarray
 
@@ -65,6 +67,7 @@ def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identif
     if experiment := bool(randomised.sum() >= MIN_ROWS / 2):
         rows, expected_ratio = rows.take(randomised), expected_ratio[randomised]
     left = _unexplained(rows, expected_ratio, seed)
+    experiment |= rows.control is not None
     priced = ~np.isin(rows.item, list(held))
     variation = float(left.price[priced].std()) if priced.any() else 0.0
     cause: Cause | None = "no_variation"
@@ -110,9 +113,10 @@ def _unexplained(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> _Une
     expected, level = np.log(expected_ratio.clip(1e-9)), usual(rows.sales) + 1e-12
     surprise, weight = _log_ratio(rows) - expected, rows.importance(limit=10)
     controls = [expected, np.nan_to_num(rows.stock / level, posinf=0), level]
-    targets = np.column_stack([surprise - usual(surprise), rows.sales / level])
-    price, sales = (left - usual(left) for left in _residuals(rows, controls, targets, weight, seed).T)
-    return _Unexplained(rows, price, sales, weight)
+    pushed = [rows.control.push] if rows.control else []
+    targets = np.column_stack([rows.sales / level, surprise - usual(surprise), *pushed])
+    sales, *prices = (left - usual(left) for left in _residuals(rows, controls, targets, weight, seed).T)
+    return _Unexplained(rows, prices[0], prices[-1], sales, weight)
 
 
 def _varies(rows: Occasions, priced: np.ndarray, variation: float, experiment: bool) -> bool:
@@ -127,7 +131,7 @@ def _varies(rows: Occasions, priced: np.ndarray, variation: float, experiment: b
 
 def _rising(left: _Unexplained, overall: _Slope) -> np.ndarray:
     """The rows of items whose sales rise with price. If the whole log's do, an item must clearly behave."""
-    item, terms = left.rows.item, left.price * left.weight * left.sales
+    item, terms = left.rows.item, left.lever * left.weight * left.sales
     z_score = np.bincount(item, terms) / np.sqrt(np.bincount(item, terms**2) + 1e-300)
     z_score[np.bincount(item) < _SLOPE_ROWS] = 0
     threshold = -special.ndtri(0.025 / max(1, int(np.count_nonzero(z_score))))
@@ -176,9 +180,10 @@ def _residuals(
 
 
 def _slope(left: _Unexplained, chosen: np.ndarray) -> _Slope:
-    price, sales, weight = left.price[chosen], left.sales[chosen], left.weight[chosen]
-    variance = np.mean(weight * price**2)
-    slope = np.mean(weight * price * sales) / variance
-    terms = weight * price * (sales - slope * price)
+    price, sales, lever = left.price[chosen], left.sales[chosen], (left.weight * left.lever)[chosen]
+    if not (variance := max(np.mean(lever * price), 0)):
+        return _Slope()
+    slope = np.mean(lever * sales) / variance
+    terms = lever * (sales - slope * price)
     error, _ = standard_error(terms, left.rows.series[chosen], left.rows.time[chosen])
     return _Slope(float(slope), float(slope * variance / (error + 1e-300)))

@@ -42,6 +42,8 @@ class Inputs:
 
     def _others(self, rows: Occasions) -> np.ndarray:
         columns = [rows.numeric, rows.supply[:, : int(self.uses_stock)]]
+        if rows.control:
+            columns.append(rows.control.known)
         if rows.usual:
             columns += [rows.usual.log_level - np.log(rows.volume), 1 / (1 + rows.usual.noise)]
         for column, (code, size) in enumerate(zip(rows.codes.T, self.sizes, strict=True)):
