@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from pricelearn.evaluation.calibration import Calibration
 from pricelearn.evaluation.estimators import Tally
-from pricelearn.evaluation.findings import Findings
+from pricelearn.evaluation.findings import Findings, gain_beyond
 from pricelearn.features.slips import in_words
 from pricelearn.outcome.fitting import holds_forecast
 from pricelearn.policy.overlap import Overlap
@@ -62,6 +62,18 @@ def overlap(found: Overlap) -> Diagnostic:
     status: Status = "pass" if found.ample else "warn" if found.enough else "fail"
     advice = "Give a longer log, or keep nearer to logged prices with `policy.max_change`."
     return Diagnostic(name="Overlap", status=status, finding=finding, advice=advice, value=effective)
+
+
+def safe_step(segments: list[Findings]) -> Iterator[Diagnostic]:
+    if (beyond := gain_beyond(segments)) is not None:
+        steps = [(each.step, each.priced_rows) for each in segments if each.step]
+        more = sum(step.beyond * rows for step, rows in steps) / sum(step.gain * rows for step, rows in steps)
+        finding = (
+            "The best prices lie where the log cannot vouch for them, so these stop short. "
+            f"By the model alone, going all the way may gain {more:.0%} more than this step."
+        )
+        advice = "Sell at these prices and learn again: the longer log can vouch for the next step."
+        yield Diagnostic(name="Safe step", status="warn", finding=finding, advice=advice, value=beyond)
 
 
 def confounding(tally: Tally, gain: float) -> Diagnostic:

@@ -14,7 +14,7 @@ from pricelearn.logs.schema import CATEGORY
 from pricelearn.networks.model import out_of_fold
 from pricelearn.outcome.demand import Instrumented
 from pricelearn.outcome.instruments import by_unit_cost
-from pricelearn.policy.pricer import Fitted, Floor
+from pricelearn.policy.pricer import Fitted, Floor, Step
 from pricelearn.propensity.identification import Cause, Identification
 
 _ELASTICITY_ROWS = 20_000
@@ -38,6 +38,7 @@ class Findings(BaseModel):
     lasting_elasticities: list[float]  # once demand has settled at the price
     cross_elasticity: float | None  # to the prices of all the other items of the category
     floor: Floor | None
+    step: Step | None = None
     competition: Competition | None = None
     runs_down: float = 0.0
     priced_rows: int
@@ -79,6 +80,7 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         lasting_elasticities=[each + (rows.carry.borrowing if rows.carry else 0) for each in elasticities],
         cross_elasticity=_cross_elasticity(table, rows),
         floor=pricer.terms.floor,
+        step=pricer.terms.step,
         priced_rows=len(priced),
         responses=responses(pricer.for_fold(-1), rows, imputed.lost, seed),
         lost_by_item={item: (sold, lost) for item, sold, lost in by_item.itertuples()},
@@ -95,6 +97,12 @@ def _cross_elasticity(table: pd.DataFrame, rows: Occasions) -> float | None:
 def cross_elasticity(segments: list[Findings]) -> float | None:
     found = [(each.cross_elasticity, each.rows) for each in segments if each.cross_elasticity is not None]
     return sum(value * rows for value, rows in found) / sum(rows for _, rows in found) if found else None
+
+
+def gain_beyond(segments: list[Findings]) -> float | None:
+    """The profit per row that the model expects past the safe step; None if the whole move is made."""
+    found = [each.step.beyond * each.priced_rows for each in segments if each.step]
+    return sum(found) / sum(each.rows for each in segments) if found else None
 
 
 def median_elasticity(segments: list[Findings], lasting: bool = False) -> float | None:

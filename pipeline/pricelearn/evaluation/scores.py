@@ -21,6 +21,7 @@ from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.candidates import Candidates
 from pricelearn.policy.objective import Scores, rule_of_thumb
 from pricelearn.policy.pricer import Fitted, Pricer
+from pricelearn.propensity.drift import with_drift
 from pricelearn.rivals.entries import Entries, enter
 
 POLICY = "policy"  # the prices that are judged, among the candidates
@@ -100,6 +101,7 @@ def score_rows(
     bandwidth = rule_of_thumb(ratio_spread, len(rows))
     if settings.bandwidth:
         bandwidth = settings.bandwidth * max(float(np.ptp(pricer.terms.guardrails.ranges[0])), 0.01)
+    rows = with_drift(rows, pricer.propensity)
     proposed = np.column_stack(list(prices.values()))
     held = pricer.at(rows).hold > 0
     as_logged = held[:, None] | np.isnan(proposed)

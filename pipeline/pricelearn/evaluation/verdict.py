@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from pricelearn.evaluation import comparison, diagnostics, instrument_checks, tie_checks
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
-from pricelearn.evaluation.findings import Findings, cross_elasticity, median_elasticity
+from pricelearn.evaluation.findings import Findings, cross_elasticity, gain_beyond, median_elasticity
 from pricelearn.evaluation.parts import judge_parts
 from pricelearn.evaluation.scores import LOGGED, POLICY, Scored
 from pricelearn.logs.reading import Account
@@ -42,6 +42,7 @@ class Evaluation(BaseModel):
             "verdict": self.verdict,
             "reason": self.reason,
             "gain": self.gain(),
+            "gain_beyond": gain_beyond(self.segments),
             "logged_profit": self.logged_profit,
             "rows": {"read": account.facts["read"], "used": used, "held_out": self.rows},
             "mistyped_rows": sorted({slip.row for segment in self.segments for slip in segment.slips}),
@@ -69,7 +70,8 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
     ]
     if identified:
         gain = candidates[POLICY].gain
-        checks += [diagnostics.overlap(policy.overlap), *diagnostics.holds(segments)]
+        checks += [diagnostics.overlap(policy.overlap), *diagnostics.safe_step(segments)]
+        checks += diagnostics.holds(segments)
         checks += tie_checks.checks(segments, gain.estimate * policy.rows)
         if gain.estimate > 0:
             checks.append(diagnostics.confounding(policy, gain.estimate))

@@ -64,6 +64,7 @@ class Occasions:
     hours: Hours
     calendar: list[int]  # the columns of `numeric` that tell the date
     control: Control | None = None
+    drift: np.ndarray | None = None  # how far earlier periods' ratios lay above what the propensity expected
     # What ties a row to others, where the log has it.
     recent: int = 0  # how many of the last columns of `numeric` come from the context
     usual: Usual | None = None

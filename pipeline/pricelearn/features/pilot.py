@@ -74,6 +74,8 @@ def fit_pilot(
     memory = Memory(noise=noise, forecast=forecast)
     own, terms = log_ratio(rows.price, rows.reference), pilot.terms(rows)
     earlier, cohort = effects.earlier_gaps(place, own), effects.cohorts(rows, place)
+    # A hidden cause that lasts makes earlier prices foretell demand, so their hidden part is no evidence.
+    lever = rows.control and effects.earlier_gaps(place, own - rows.control.spread * rows.control.known)
     for done in range(_ROUNDS):
         beside = effects.shelf_gap(rows.rivalry, own, pilot.curvature)
         found = memory.grown(place.series.max() + 1, place.item.max() + 1).observe(
@@ -91,7 +93,8 @@ def fit_pilot(
             pilot.switching = effects.switching(ridge.left(gaps[1]), left, errors)
         if done >= _PLAIN_ROUNDS and borrows:
             left = ridge.left(target - pilot.spillover(*gaps).switched)
-            pilot.borrowing, pilot.decay = effects.borrowing(ridge.left(gaps[0]), left, errors, cohort)
+            evidence = ridge.left(gaps[0] if lever is None else errors.surprises(lever))
+            pilot.borrowing, pilot.decay = effects.borrowing(evidence, left, errors, cohort)
         weights = ridge.step(target - sum(pilot.spillover(*gaps)), np.append(pilot.weights, memory.forecast))
         pilot.weights, memory.forecast = (
             weights[: terms.shape[1]].tolist(),

@@ -15,8 +15,9 @@ from pricelearn.outcome.fitting import refit_demand
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork
 from pricelearn.policy.objective import Scores, rule_of_thumb
-from pricelearn.policy.pricer import Choice, Floor, Pricer
+from pricelearn.policy.pricer import Choice, Floor, Pricer, Step
 from pricelearn.policy.search import best_price
+from pricelearn.policy.step import safe_step
 from pricelearn.policy.training import MAX_WEIGHT, Objective, priced_sample
 from pricelearn.statistics import standard_error
 
@@ -32,6 +33,7 @@ NETWORKS = ("doubly_robust", "inverse_propensity", "linear")
 
 _PENALTIES = (0.3, 0.003)  # one that keeps a network near its start, and one that lets it go
 _WIDTHS = (1.0, 2.5)  # times the rule of thumb
+_STARTS = (0.15, 0.5, 0.85)  # quantiles of the logged ratios, where other peaks are looked for
 _MARKUPS = 16
 _WIN = 2.5  # standard errors: one-sided 2.5%, shared among the four challengers
 
@@ -42,6 +44,7 @@ class Selection(BaseModel):
     markup: float
     markup_on_cost: bool  # else on the reference price
     floor: Floor | None = None
+    step: Step | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Candidates:
         return {name: choice.allowed(prices[name]) for name in CANDIDATES}
 
     def followed_by(self, pricer: Pricer) -> Pricer:
-        return replace(pricer.under(self.selection.floor), network=self.networks.get(self.selection.chosen))
+        return replace(pricer.within(self.selection.step).under(self.selection.floor), network=self.networks.get(self.selection.chosen))
 
 
 def fit_candidates(
@@ -71,6 +74,8 @@ def fit_candidates(
     """`pricer` is cross-fitted; `profit` is the surrogate profit of `rows`. Held-out rows are not used."""
     train, validation = (priced_sample(pricer, rows, rows.part == part, seed) for part in (TRAIN, VALIDATION))
     training, checking = rows.take(train), rows.take(validation)
+    step = safe_step(pricer, checking, ratio_spread)
+    pricer = pricer.within(step)
     floor = fit_floor(pricer.for_fold(-1), rows.take(rows.part == VALIDATION), seed)
     pricer = pricer.under(floor)
     networks = _train_networks(pricer, training, profit[train], ratio_spread, seed)
@@ -85,6 +90,7 @@ def fit_candidates(
     binds = floor and floor.weight  # a network would move away from the floor that was met
     selection = Selection(
         floor=floor,
+        step=step,
         chosen="doubly_robust" if wins and not binds else "q_best",
         advantage_z=advantage_z,
         markup=markups.options[best["flat_markup"]],
@@ -118,7 +124,7 @@ def _train_networks(
     if settings.bandwidth:
         bandwidths = [settings.bandwidth * max(float(np.ptp(rows.ratio)), 0.01)]
     variants = list(product(bandwidths, _PENALTIES if settings.penalty is None else [settings.penalty]))
-    objective = Objective.tabulate(pricer, rows, bandwidths)
+    objective, starts = Objective.tabulate(pricer, rows, bandwidths), np.quantile(rows.ratio, _STARTS).tolist()
 
     def train_class(corrects_q: bool, linear: bool, use_q: bool) -> PolicyNetwork:
         spec = NetworkSpec(
@@ -130,6 +136,7 @@ def _train_networks(
             corrects_q=corrects_q,
             linear=linear,
             settings=variants,
+            other_starts=[] if linear or settings.start == "scratch" else starts,
         )
         return objective.train(spec, rows, profit, pricer, seed, use_q)
 

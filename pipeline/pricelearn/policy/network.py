@@ -1,8 +1,13 @@
-"""Policy networks, trained on a table of each row's objective over its allowed prices."""
+"""Policy networks, trained on a table of each row's objective over its allowed prices.
+
+Descent climbs only the peak that it starts on. So a network may offer several prices, each from a start of
+its own, and learn which of them to take for each row.
+"""
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.adam import Adam
@@ -12,6 +17,7 @@ from pricelearn.networks.training import batches
 
 _STEPS = 200
 _BATCH = 512
+_STILL_LEARNING = 0.1  # the weight of a price that is not taken, so that it can yet overtake
 
 
 class NetworkSpec(Spec):
@@ -19,13 +25,14 @@ class NetworkSpec(Spec):
     corrects_q: bool  # whether it starts from Q's best price, or from the reference price
     linear: bool  # the thesis's linear class (5.13)
     settings: list[tuple[float, float]]  # by variant: bandwidth and penalty
+    other_starts: list[float] = []  # as ratios
 
 
 class PolicyNetwork(Model):
     Spec = NetworkSpec
 
     def __init__(self, spec: NetworkSpec) -> None:
-        super().__init__(spec, heads=1)
+        super().__init__(spec, heads=1 + 2 * len(spec.other_starts))  # a move from each start, then the odds
         self.stack.depth *= not spec.linear
 
     def variant(self, number: int) -> "PolicyNetwork":
@@ -33,11 +40,19 @@ class PolicyNetwork(Model):
 
     def prices(self, rows: Occasions, q_best: np.ndarray) -> np.ndarray:
         """Each variant's price before guardrails, shape (rows, variants)."""
-        moves = self.heads(rows.inputs, rows.codes)[..., 0].numpy()
-        return self.start(rows, q_best)[:, None] + moves * (self.spec.spread * rows.reference)[:, None]
+        moves, odds = self.offers(self.heads(rows.inputs, rows.codes))
+        reach = (self.spec.spread * rows.reference)[:, None, None]
+        offered = self.starts(rows, q_best)[:, None] + moves.numpy() * reach
+        return np.take_along_axis(offered, odds.argmax(2, keepdim=True).numpy(), axis=2)[..., 0]
 
-    def start(self, rows: Occasions, q_best: np.ndarray) -> np.ndarray:
-        return q_best if self.spec.corrects_q else rows.reference
+    def offers(self, heads: Tensor) -> tuple[Tensor, Tensor]:
+        """The move from each start, and the log odds of taking it, as (rows, variants, starts)."""
+        count = 1 + len(self.spec.other_starts)
+        return heads[..., :count], functional.pad(heads[..., count:], (1, 0))
+
+    def starts(self, rows: Occasions, q_best: np.ndarray) -> np.ndarray:
+        first = q_best if self.spec.corrects_q else rows.reference
+        return np.column_stack([first, np.outer(rows.reference, self.spec.other_starts)])
 
 
 def train_network(
@@ -55,8 +70,8 @@ def train_network(
     network.stack.randomise(seed)
     last = scores.shape[2] - 1
     step = np.maximum(ends[:, 1] - ends[:, 0], 1e-9) / last
-    start = tensor((network.start(rows, q_best) - ends[:, 0]) / step).clamp(0, last)[:, None]
-    stride = tensor((spec.spread * rows.reference / step).clip(max=100 * last))[:, None]
+    start = tensor((network.starts(rows, q_best) - ends[:, :1]) / step[:, None]).clamp(0, last)[:, None]
+    stride = tensor((spec.spread * rows.reference / step).clip(max=100 * last))[:, None, None]
     inputs, codes, table = (
         torch.from_numpy(rows.inputs),
         torch.from_numpy(rows.codes),
@@ -71,8 +86,9 @@ def train_network(
     for done, chosen in zip(
         range(steps), batches(len(rows), batch, np.random.default_rng(seed)), strict=False
     ):
-        moves = network.stack(inputs[chosen], codes[chosen])[..., 0]
-        value = _interpolate(table[chosen], (start[chosen] + stride[chosen] * moves).clamp(0, last))
+        moves, odds = network.offers(network.stack(inputs[chosen], codes[chosen]))
+        values = _interpolate(table[chosen], (start[chosen] + stride[chosen] * moves).clamp(0, last))
+        value = (values * odds.softmax(2).lerp(torch.ones(()), _STILL_LEARNING)).sum(2)
         slopes = torch.autograd.grad(-value.mean(0).sum(), parameters, materialize_grads=True)
         ridge = [
             s if p in free else s + 2 * penalty * p.detach() for p, s in zip(parameters, slopes, strict=True)
@@ -86,5 +102,5 @@ def _interpolate(table: Tensor, position: Tensor) -> Tensor:
     whole = position.detach().floor()
     t = position - whole
     around = (whole.long()[..., None] + torch.arange(-1, 3)).clamp(0, table.shape[2] - 1)
-    a, b, c, d = table.gather(2, around).unbind(2)
+    a, b, c, d = table.gather(2, around.flatten(2)).view(around.shape).unbind(3)
     return b + t / 2 * ((c - a) + t * ((2 * a - 5 * b + 4 * c - d) + t * (3 * (b - c) + d - a)))

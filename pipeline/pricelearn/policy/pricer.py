@@ -21,7 +21,7 @@ from pricelearn.policy.season import LADDER, Seasons, plan_seasons
 from pricelearn.policy.stakes import Stakes
 from pricelearn.policy.together import Shelves, best_prices, in_step
 from pricelearn.propensity.identification import Cause, Identification
-from pricelearn.propensity.models import PropensityModel
+from pricelearn.propensity.models import UNSUPPORTED, PropensityModel
 
 # Why a row keeps its reference price; 0 for a row that is priced.
 HOLDS = ("", "no_variation", "rising_demand", "new_item", "new_segment")
@@ -41,6 +41,14 @@ class Floor(BaseModel):
         return self.revenue >= self.wanted
 
 
+class Step(BaseModel):
+    """A move that stops short of the best prices, where the log cannot vouch for those."""
+
+    tail: float  # prices that a row had less chance than this to reach are left out
+    gain: float = 0.0  # by the model, for each validation row
+    beyond: float = 0.0  # what the whole move would add to that
+
+
 class Terms(BaseModel):
     """The part of a pricer that is not a network."""
 
@@ -49,6 +57,7 @@ class Terms(BaseModel):
     cause: Cause | None  # why every row is held
     held: dict[int, Cause]  # by item code
     floor: Floor | None = None
+    step: Step | None = None
     screen: Screen | None = None  # for the rows sold since the fit
 
     @cached_property
@@ -78,6 +87,9 @@ class Pricer:
 
     def under(self, floor: Floor | None) -> Self:
         return replace(self, terms=self.terms.model_copy(update={"floor": floor}))
+
+    def within(self, step: Step | None) -> Self:
+        return replace(self, terms=self.terms.model_copy(update={"step": step}))
 
     def having_seen(self, table: pd.DataFrame) -> Self:
         encoder = self.terms.encoder
@@ -131,7 +143,8 @@ class Choice:
     def support(self) -> np.ndarray:
         """Prices that the item has had, and that rows like this one could have had, as (rows, 2)."""
         own = self.pricer.terms.by_item[1][self.rows.item]
-        likely = self.pricer.propensity.support(self.rows)
+        step = self.pricer.terms.step
+        likely = self.pricer.propensity.support(self.rows, step.tail if step else UNSUPPORTED)
         if groups := self.rows.groups:  # each row estimates the range of their one decision
             likely = groups.mean(likely * self.rows.reference[:, None]) / self.rows.reference[:, None]
         return likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]

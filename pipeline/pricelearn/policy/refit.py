@@ -48,6 +48,7 @@ def refit(evaluated: Pricer, table: pd.DataFrame, lost: np.ndarray, seed: int) -
         guardrails=guardrails,
         cause=before.cause,
         held=held,
+        step=before.step,
     )
     pricer = Pricer(terms, refit_demand(evaluated.demand, rows, sizes, seed), propensity, regression, network)
     return pricer if network else pricer.under(fit_floor(pricer, rows.take(rows.part == HOLDOUT), seed))

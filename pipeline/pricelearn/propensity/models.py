@@ -16,7 +16,7 @@ from pricelearn.pools import Pools
 from pricelearn.propensity.bins import Bins
 
 _LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
-_UNSUPPORTED = 0.001  # the chance, at each end, of a price that the log is taken not to support
+UNSUPPORTED = 0.001  # the chance, at each end, of a price that the log is taken not to support
 
 
 class PropensitySpec(Spec):
@@ -59,10 +59,10 @@ class PropensityModel(Model):
     def mean_ratio(self, rows: Occasions) -> np.ndarray:
         return self.masses(rows) @ np.array(self.spec.bins.centres)
 
-    def support(self, rows: Occasions) -> np.ndarray:
+    def support(self, rows: Occasions, tail: float = UNSUPPORTED) -> np.ndarray:
         """The lowest and highest ratio that the log supports for each row, shape (rows, 2)."""
         below = self.masses(rows).cumsum(axis=1)[:, :-1]
-        first, last = (below < _UNSUPPORTED).sum(axis=1), (below < 1 - _UNSUPPORTED).sum(axis=1)
+        first, last = (below < tail).sum(axis=1), (below < 1 - tail).sum(axis=1)
         return np.column_stack([np.array(self.spec.bins.lows)[first], np.array(self.spec.bins.highs)[last]])
 
     def weights(self, rows: Occasions, price: np.ndarray, bandwidth: float) -> np.ndarray:
@@ -72,6 +72,8 @@ class PropensityModel(Model):
         and on discrete prices too. `bandwidth` is in ratios.
         """
         heads = self.heads(rows.inputs, rows.codes)
+        if rows.drift is not None:
+            heads[:, 0, _LOCATION] += tensor(rows.drift / self.spec.spread)
         target = tensor(price.reshape(len(rows), -1) / rows.reference[:, None])
         if self.spec.kind == "gaussian":
             ratio, bins = tensor(rows.ratio)[:, None], self.spec.bins

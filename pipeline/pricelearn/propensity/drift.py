@@ -1,0 +1,27 @@
+"""Pricing may change after the rows that the propensity learned from. Earlier periods' prices show how."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.features.occasions import Occasions
+from pricelearn.networks.model import out_of_fold
+from pricelearn.propensity.models import PropensityModel
+
+_HALF_LIFE = 4  # periods
+_CLEAR = 2.0  # standard errors, within which a drift is taken for chance
+
+
+def with_drift(rows: Occasions, propensity: PropensityModel) -> Occasions:
+    """No row's own price, nor any of its period, moves its chances. No sales are used."""
+    period = pd.factorize(rows.time, sort=True)[0]
+    if period.max() < _HALF_LIFE or period.min() < 0:
+        return rows
+    surprise = pd.Series(rows.ratio - out_of_fold(propensity, rows, PropensityModel.mean_ratio))
+    by_period = surprise.groupby(period).mean()
+    drift = by_period.ewm(halflife=_HALF_LIFE).mean().shift(fill_value=0).to_numpy()
+    kept = 0.5 ** (1 / _HALF_LIFE)
+    averaged = np.minimum(np.arange(len(drift)), (1 + kept) / (1 - kept)).clip(1)
+    chance = by_period.diff().var() / 2 / averaged
+    return replace(rows, drift=(drift * (1 - _CLEAR**2 * chance / (drift**2 + 1e-300)).clip(0))[period])
