@@ -61,11 +61,13 @@ def test_the_next_date_follows_the_log_s_rhythm(rhythm, last, following, name):
 def test_ended_series_are_left_out_and_counted_but_late_and_slow_ones_stay():
     weeks = pd.date_range("2025-01-06", periods=40, freq="7D")
     parts = {"a": weeks, "l": weeks[:-1], "s": weeks[6:-5:7], "e": weeks[:-6]}
+    parts["r"] = weeks[:5].append(weeks[25:30])  # it came back once, and ended again
     log = pd.concat(log_of(dates, item) for item, dates in parts.items())
     period = period_after(log, log_of(weeks[:20], "z"))
     assert set(period.rows["item"]) == {"a", "l", "s"}
     assert set(period.rows["date"]) == {weeks[-1] + pd.Timedelta(weeks=1)}
-    assert "Left out as ended, with no recent sales record: 2 series." in period.notes
+    assert "Left out as ended, with no recent sales record: 3 series." in period.notes
+    assert any("nothing sells out" in note for note in period.notes)
 
 
 def test_a_season_goes_on_with_the_stock_that_was_left_until_its_date():

@@ -14,6 +14,7 @@ from pricelearn.upcoming.guesses import DEPTH, RECENT, guess, middle
 HISTORY = 52  # periods of each series that the report draws
 DETAILED = 10_000  # series that it draws them for
 _IDLE = 4  # periods without a row, after which a series has ended
+_BREAK = 3  # a pause this many times any other was time off the shelf, and not slow selling
 _OUTCOMES = ["sales", "stockout", "propensity", STOCKOUT_HOURS, OPEN_HOURS, "part", "fold"]
 
 
@@ -55,7 +56,8 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past:
         rows["current_price"] = last["price"]
 
     # A slow seller whose days without a sale are not logged has not ended at its usual pause.
-    pause = np.nan_to_num(-np.diff(lagged(day))).max(axis=1)
+    second, longest = np.sort(np.nan_to_num(-np.diff(lagged(day))))[:, -2:].T
+    pause = np.where(second > 0, np.minimum(longest, _BREAK * second), longest)
     patience = np.maximum((_IDLE - 0.5) * clock.step, pause)
     revenue = np.nansum(lagged(table["price"] * table["sales"], RECENT), axis=1)
     live = day.max() - day[position[:, 0]] <= patience

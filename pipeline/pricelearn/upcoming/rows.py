@@ -129,4 +129,6 @@ def _assumed(pasts: Sequence[Past], rows: pd.DataFrame) -> list[str]:
         notes.append("Stock with a sell-by date is what was left.")
     if "stock" in rows and (SELL_BY not in rows or rows[SELL_BY].isna().any()):
         notes.append(f"Stock that is replenished is assumed {USUAL}.")
+    if "stock" not in rows:
+        notes.append("The log has no stock level, so the forecasts assume that nothing sells out.")
     return [*notes, "Costs and price limits are as last logged. If you know better, set `input.next`."]
