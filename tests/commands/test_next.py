@@ -14,12 +14,14 @@ from pricelearn.errors import InputError
 from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import open_log, read_log
+from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
 from pricelearn.upcoming.clear import ClearPart, with_evidence
 from pricelearn.upcoming.past import look_back
 from pricelearn.upcoming.rows import next_period
+from pricelearn.upcoming.sheet import price_sheet
 from support import ITEMS, SHOP, read_next, shop_log, true_profit, true_sales, write_config
 
 
@@ -129,6 +131,16 @@ def test_the_totals_and_the_gain_that_limits_keep_are_near_the_truth(shop):
         assert limit["kept"] == pytest.approx(gain(stopped) / gain(new), abs=0.05)
 
 
+def test_a_held_item_s_return_to_its_usual_price_can_be_a_large_move(shop):
+    config = load_config(shop / "params.yaml")
+    log, account = read_log(open_log(config), config)
+    rows = next_period([look_back(log.assign(part=HOLDOUT), account.roles)], None).rows
+    rows = rows[rows["item"] == "fixed"].assign(price=lambda held: held["price"] * [0.5, 0.9, 2])
+    sheet = price_sheet(SavedPolicy.load(shop / "out/models/policy"), rows)
+    assert sheet["held"].all()
+    assert sheet["large_move"].tolist() == [True, False, True]
+
+
 def price_given(shop, folder, rows):
     for name in ("data", "models"):
         shutil.copytree(shop / "out" / name, folder / name)
@@ -185,13 +197,14 @@ def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop):
 def test_of_overlapping_groupings_the_one_with_most_clear_gain_is_followed():
     rows = pd.DataFrame({"item": list("abcde"), "brand": list("xxyzx")})
     sheet = pd.DataFrame({"recommended_price": 1.0, "held": rows["item"] == "e"})
+    sheet["large_move"] = rows["item"].isin(["b", "c"])
     parts = pd.DataFrame(
         [("item", "c", 3, "adopt"), ("item", "d", 9, "inconclusive"), ("brand", "x", 4, "adopt")],
         columns=["by", "name", "gain", "verdict"],
     ).assign(rows=10, logged_profit=20, low=1, high=10)
     marked = with_evidence(sheet, rows, parts)
     assert marked["clear_gain"].tolist() == [True, True, False, False, False]
-    assert ClearPart.of(marked) == ClearPart(by="brand", count=1, leaders=["x"], prices=2)
+    assert ClearPart.of(marked) == ClearPart(by="brand", count=1, leaders=["x"], prices=2, large=1)
     assert ClearPart.of(with_evidence(sheet, rows, parts[:0])) is None
 
 

@@ -97,6 +97,7 @@ def test_the_table_sorts_pages_and_filters(shop, report):
     report.tab_to("#show")
     report.press("End")
     assert report.texts("#lines td button") == ["fixed"] * 3
+    assert report.texts("#lines td:nth-child(5)") == ["0.0%held"] * 3
     assert report.value("document.getElementById('curve').hidden")
 
 
@@ -131,6 +132,11 @@ def test_only_adopt_tells_the_reader_to_use_all_the_prices(shop, verdict, failed
     assert found.decision.startswith(opening)
     assert step in found.step
     assert bool(found.figures) == (verdict != "unidentified")
+    assert f" {summary.totals.large} price" in " ".join(found.cautions)
+    if clear:
+        marked = read_next(out).query("large_move == 'yes'")
+        to_load = marked if verdict == "adopt" else marked.query("clear_gain == 'yes'")
+        assert f"the {len(to_load)} large move" in found.step
 
 
 def test_a_large_shop_s_page_keeps_its_best_sellers_and_its_totals(shop):

@@ -33,6 +33,8 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
     if evaluation.verdict == "unidentified":
         decision = f"Keep your prices. This log cannot tell what a change would do: {evaluation.reason}."
         usual = "`reports/next.csv` has each item's usual price, which may not be its latest."
+        if large := summary.totals.large:
+            usual += f" Loading it would move {counted(large, 'price')} by more than {LARGE:.0%}."
         return Brief(decision, [], [usual] * (not summary.examples) + summary.cautions, _TRIAL)
     decision, step = _advice(evaluation, summary)
     cautions = [*_large_moves(summary), *summary.cautions]
@@ -69,9 +71,12 @@ def _clear_part_first(clear: ClearPart) -> tuple[str, str]:
     nouns = {"item": ("item", "items"), "category": ("category", "categories")}
     parts = counted(clear.count, *nouns.get(clear.by, (f"{clear.by} group", f"{clear.by} groups")))
     names = ", ".join([*clear.leaders, *["and others"] * (clear.count > len(clear.leaders))])
+    step = f"Load the {counted(clear.prices, 'price')} marked `clear_gain` in `reports/next.csv`: {names}."
+    if clear.large:
+        step += f" First review the {counted(clear.large, 'large move')} among them."
     return (
         f"Use the new prices for {parts} only. The gain is clear there, but not over the whole range.",
-        f"Load the {counted(clear.prices, 'price')} marked `clear_gain` in `reports/next.csv`: {names}.",
+        step,
     )
 
 

@@ -34,7 +34,7 @@ def items(sheet: pd.DataFrame, decimals: int) -> Items:
         "current": lines["current_price"],
         "price": lines["recommended_price"],
         "units": lines["expected_sales"].round(2),
-        "gain": (lines["expected_profit"] - lines["profit_before"]).round(decimals),
+        "gain": (lines["expected_profit"] - lines["profit_before"]).mask(lines["held"]).round(decimals),
         "held": lines["held"].astype(int),
         "large": lines["large_move"].astype(int),
         "clear": lines["clear_gain"].astype(int),

@@ -70,10 +70,10 @@ function row(line) {
     ...others,
     money(line.current),
     line.price === null ? "no price" : money(line.price),
-    line.held ? "held" : element("span", { class: line.large ? "large" : "" }, moved),
+    element("span", { class: line.large ? "large" : "" }, moved, ...(line.held ? [element("small", {}, "held")] : [])),
     ...(showsClear ? [line.clear ? "✓" : ""] : []),
     units(line.units),
-    line.held ? "" : total(line.gain, true),
+    total(line.gain, true),
   ].map((content, k) => element("td", { class: headings[k].className }, content));
   const made = element("tr", { "aria-current": line === chosen }, ...cells);
   made.onclick = () => {

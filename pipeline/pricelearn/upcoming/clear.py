@@ -17,13 +17,15 @@ class ClearPart(BaseModel):
     count: int
     leaders: list[str]  # those that gained most
     prices: int
+    large: int
 
     @classmethod
     def of(cls, sheet: pd.DataFrame) -> Self | None:
         if (clear := sheet[sheet["clear_gain"]]).empty:
             return None
         names = clear.sort_values("part_total", ascending=False, kind="stable")["part"].unique().tolist()
-        return cls(by=clear["part_by"].iloc[0], count=len(names), leaders=names[:_NAMED], prices=len(clear))
+        by, large = clear["part_by"].iloc[0], clear["large_move"].sum()
+        return cls(by=by, count=len(names), leaders=names[:_NAMED], prices=len(clear), large=large)
 
 
 def with_evidence(sheet: pd.DataFrame, rows: pd.DataFrame, parts: pd.DataFrame) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def price_sheet(policy: SavedPolicy, rows: pd.DataFrame) -> pd.DataFrame:
         named.rename(columns={CATEGORY: "category"})
         .join([priced, compared])
         .assign(current_price=current, change=change, held=held, revenue=new * priced["expected_sales"])
-        .assign(large_move=(change.abs().round(3) > LARGE) & ~held)
+        .assign(large_move=change.abs().round(3) > LARGE)
     )
 
 

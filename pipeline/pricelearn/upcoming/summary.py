@@ -77,7 +77,7 @@ class Summary(BaseModel):
 
 def summarise(period: Period, sheet: pd.DataFrame, decimals: int) -> Summary:
     dates = sheet["date"].dropna().dt.strftime("%Y-%m-%d") if "date" in sheet else pd.Series()
-    moves, gain = sheet["change"][~sheet["held"]].abs().round(3), sheet["worth"].sum()
+    moves, gain = sheet["change"].abs().round(3), sheet["worth"].sum()
     troubles = {
         "could not be read, and got no price": sheet["recommended_price"].isna().sum(),
         "cannot meet all of your price rules": sheet["reason"].str.contains("conflict:").sum(),
