@@ -141,9 +141,12 @@ def test_a_held_item_s_return_to_its_usual_price_can_be_a_large_move(shop):
     assert sheet["large_move"].tolist() == [True, False, True]
 
 
-def price_given(shop, folder, rows):
+def price_given(shop, folder, rows, clear=()):
     for name in ("data", "models"):
         shutil.copytree(shop / "out" / name, folder / name)
+    parts = pd.read_parquet(folder / "data/parts.parquet")
+    verdict = np.where(parts["name"].isin(clear), "adopt", "inconclusive")
+    parts.assign(verdict=verdict).to_parquet(folder / "data/parts.parquet")
     rows.to_csv(folder / "plan.csv", index=False)
     path = write_config(folder, **SHOP | {"input": {"path": str(shop / "log.parquet"), "next": "plan.csv"}})
     run_and_publish(["recommend"], load_config(path), folder)
@@ -188,10 +191,10 @@ def test_given_rows_in_the_log_s_folder_are_no_sales_and_follow_its_lookups_and_
     assert any(note.endswith("by `aisle` in `input.drop_rows`: 1 of its rows") for note in notes)
 
 
-def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop):
-    parts, prices = pd.read_csv(shop / "out/reports/parts.csv"), read_next(shop / "out")
-    clear = set(parts.query("verdict == 'adopt'")["name"].str.removeprefix("'"))
-    assert set() < clear == set(prices.query("clear_gain == 'yes'")["item"]) <= set(ITEMS) - {"fixed"}
+def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop, tmp_path):
+    plan = as_the_shop_has_it(read_next(shop / "out"))
+    prices, _ = price_given(shop, tmp_path, plan, clear=["007", "=1+1", "fixed"])
+    assert set(prices.query("clear_gain == 'yes'")["item"]) == {"007", "=1+1"}  # a held item gains nothing
 
 
 def test_of_overlapping_groupings_the_one_with_most_clear_gain_is_followed():

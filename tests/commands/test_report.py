@@ -1,6 +1,7 @@
 import base64
 import json
 import re
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,6 +15,8 @@ from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.report.brief import brief
 from pricelearn.report.items import items, totals_by
+from pricelearn.report.page import render
+from pricelearn.upcoming.clear import ClearPart, with_evidence
 from pricelearn.upcoming.summary import Summary
 from pricelearn.wording import amount, money
 from support import ITEMS, read_metrics, read_next
@@ -31,6 +34,23 @@ def report(shop, browser):
     assert not browser.heard("Runtime.exceptionThrown", "Log.entryAdded", "Page.javascriptDialogOpening")
 
 
+@pytest.fixture
+def run(shop, monkeypatch):
+    """What `render` takes, with one item's gain made clear: the shop is too small to show one alone."""
+    monkeypatch.setattr("pricelearn.report.page._charts", lambda _: {"gains": ""})  # they are slow to draw
+    out = shop / "out"
+    sheet, parts = (pd.read_parquet(out / f"data/{name}.parquet") for name in ("sheet", "parts"))
+    parts = parts.assign(logged_profit=20.0, gain=2.0, low=1.0, high=3.0, verdict="inconclusive")
+    most_moved = sheet["item"][sheet["change"].abs().idxmax()]
+    parts.loc[parts["name"] == most_moved, ["gain", "high", "verdict"]] = 4.0, 7.0, "adopt"
+    sheet = with_evidence(sheet, sheet, parts)
+    summary = Summary.model_validate_json((out / "data/sheet.json").read_text())
+    summary.clear = ClearPart.of(sheet)
+    record = json.loads((out / "reports/evaluation.json").read_text())["evaluation"]
+    evaluation, policy = Evaluation.model_validate(record), SavedPolicy.load(out / "models/policy")
+    return SimpleNamespace(evaluation=evaluation, policy=policy, summary=summary, sheet=sheet, account=[])
+
+
 def test_names_stay_text_in_the_page_and_its_charts(page):
     assert page.count("<script") == page.count("</script") == 2
     assert "&lt;b&gt;promo" in page
@@ -43,6 +63,30 @@ def test_the_page_fits_a_phone_and_loads_nothing(report):
     assert report.value("[...document.images].filter(image => image.naturalWidth).length") == 4
     asked = [sent["request"]["url"] for sent in report.heard("Network.requestWillBeSent")]
     assert [url.rpartition("/")[2] for url in asked if not url.startswith("data:")] == ["report.html"]
+
+
+def test_a_phone_can_read_the_checks_the_charts_and_long_axis_labels(report):
+    def boxes(selector, side):
+        return report.value(f"[...document.querySelectorAll({selector!r})].map(node => node.{side})")
+
+    assert min(boxes("#checks td:nth-child(3)", "offsetWidth")) > 300
+    assert min(boxes("img", "offsetWidth")) >= 640
+    assert len(set(boxes("#tried dd", "offsetTop"))) == 1
+    past = {"start": 0, "day": [0, 1], "price": [1, 1_250_000.5], "sales": [3, 4], "out": []}
+    report.value(f"byId('past').replaceChildren(...pastPlots({past}))")
+    assert min(boxes("#past text", "getBBox().x")) > -1
+
+
+def test_the_page_states_what_instruments_assume(run, page):
+    run.policy.schema.columns.instruments.append("freight")
+    instrumented = render(**vars(run))
+    assert "(freight) reach demand only through the price" in instrumented
+    assert ("hold everything" in page, "hold everything" in instrumented) == (True, False)
+
+
+def test_a_lone_series_is_named_by_its_date(shop):
+    sheet = pd.read_parquet(shop / "out/data/sheet.parquet")[:1].drop(columns=["item", "location"])
+    assert items(sheet, 2).keys == ["date"]
 
 
 def test_the_first_screen_has_a_period_s_gain_in_plain_words(shop, report):
@@ -101,15 +145,14 @@ def test_the_table_sorts_pages_and_filters(shop, report):
     assert report.value("document.getElementById('curve').hidden")
 
 
-def test_the_clear_gains_can_be_shown_alone_each_with_its_interval(shop, report):
-    parts = pd.read_parquet(shop / "out/data/parts.parquet").query("verdict == 'adopt'").set_index("name")
-    report.tab_to("#show")
-    report.type("Cl")
-    assert report.texts("#count")[0].endswith(f"of {3 * len(parts)}")
-    assert set(report.texts("#lines td:nth-child(6)")) == {"✓"}
-    part = parts.loc[report.texts("#lines td button")[0]]
-    gain, low, high = (part[end] / part["logged_profit"] for end in ("gain", "low", "high"))
-    assert f"is clear: {gain:+.1%} of profit ({low:+.1%} to {high:+.1%})" in report.texts("#about")[0]
+def test_the_clear_gains_can_be_shown_alone_each_with_its_interval(run, browser, tmp_path):
+    (path := tmp_path / "report.html").write_text(render(**vars(run)), encoding="utf-8")
+    browser.open(path, width=390)
+    browser.tab_to("#show")
+    browser.type("Cl")
+    assert browser.texts("#lines td button") == run.summary.clear.leaders * 3
+    assert set(browser.texts("#lines td:nth-child(6)")) == {"✓"}
+    assert "is clear: +20.0% of profit (+5.0% to +35.0%)" in browser.texts("#about")[0]
 
 
 @pytest.mark.parametrize(
@@ -122,20 +165,17 @@ def test_the_clear_gains_can_be_shown_alone_each_with_its_interval(shop, report)
         ("unidentified", True, False, "Keep your", "--explore"),
     ],
 )
-def test_only_adopt_tells_the_reader_to_use_all_the_prices(shop, verdict, failed, clear, opening, step):
-    out, check = shop / "out", Diagnostic(name="Overlap", status="fail", finding="", advice="")
-    record = json.loads((out / "reports/evaluation.json").read_text())["evaluation"]
-    evaluation = Evaluation.model_validate(record | {"verdict": verdict, "diagnostics": [check] * failed})
-    summary = Summary.model_validate_json((out / "data/sheet.json").read_text())
+def test_only_adopt_tells_the_reader_to_use_all_the_prices(run, verdict, failed, clear, opening, step):
+    check, summary = Diagnostic(name="Overlap", status="fail", finding="", advice=""), run.summary
+    evaluation = run.evaluation.model_copy(update={"verdict": verdict, "diagnostics": [check] * failed})
     summary.clear = summary.clear if clear else None
-    found = brief(evaluation, summary, SavedPolicy.load(out / "models/policy").schema)
+    found = brief(evaluation, summary, run.policy.schema)
     assert found.decision.startswith(opening)
     assert step in found.step
     assert bool(found.figures) == (verdict != "unidentified")
-    assert f" {summary.totals.large} price" in " ".join(found.cautions)
+    assert f"{run.sheet['large_move'].sum()} price" in " ".join(found.cautions)
     if clear:
-        marked = read_next(out).query("large_move == 'yes'")
-        to_load = marked if verdict == "adopt" else marked.query("clear_gain == 'yes'")
+        to_load = run.sheet.query("large_move" if verdict == "adopt" else "large_move and clear_gain")
         assert f"the {len(to_load)} large move" in found.step
 
 

@@ -25,6 +25,7 @@ Arguments = ParamSpec("Arguments")
 Units = Mapping[str, tuple[float, float]]
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#c8611a", "#6b7480"
+_THOUSANDS = "{x:,.12g}"
 _STYLE = {
     "svg.fonttype": "none",  # the browser draws the text, in any script
     "svg.hashsalt": "pricelearn",
@@ -122,6 +123,7 @@ def lost_by_item(parts: Iterable[Units]) -> Figure:
     axes.barh(places, sold, color=_BLUE, label="Sold")
     axes.barh(places, lost, left=sold, color=_ORANGE, label="Lost")
     axes.set_yticks(places, [_label(item) for item in units])
+    axes.xaxis.set_major_formatter(_THOUSANDS)
     axes.set(title="The items that lost most", xlabel="Units", ylim=(len(units) - 0.5, -0.5))
     figure.legend(loc="outside upper right", ncols=2)
     return figure
@@ -134,6 +136,7 @@ def lost_by_date(parts: Iterable[Units]) -> Figure:
     axes, days = figure.subplots(), np.array(list(units), dtype="datetime64[D]")
     axes.stackplot(days, np.array(list(units.values())).T, colors=[_BLUE, _ORANGE], labels=["Sold", "Lost"])
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    axes.yaxis.set_major_formatter(_THOUSANDS)
     axes.set(title="By date", ylabel="Units", xmargin=0)
     figure.legend(loc="outside upper right", ncols=2)
     return figure

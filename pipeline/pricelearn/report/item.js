@@ -80,9 +80,10 @@ function showCurve(line, { price, demand, lost, costs: [unitCost, stockoutCost],
 function pastPlots({ start, day, price, sales, out }) {
   const xLabel = (days) => new Date((start + days) * 86400000).toISOString().slice(0, 10);
   const both = { xs: day, xLabel, height: 150 };
-  const title = out.length ? "Units sold, with sell-outs marked" : "Units sold, with no sell-out";
+  const title = out.length ? "Units sold, with sell-outs marked" : "Units sold, with no sell-out logged";
+  const count = (sold) => (Number.isInteger(sold) ? figure(sold, 0) : units(sold));
   const prices = plot({ ...both, title: "Price charged", ys: price, yLabel: money });
-  const sold = plot({ ...both, title, ys: sales, yLabel: (count) => count.toLocaleString("en"), floor: 0 });
+  const sold = plot({ ...both, title, ys: sales, yLabel: count, floor: 0 });
   for (const chart of [prices, sold]) chart.dot(day.length - 1, "latest");
   for (const k of out) sold.dot(k, "sold-out");
   return [prices.svg, sold.svg];

@@ -28,6 +28,8 @@ def items(sheet: pd.DataFrame, decimals: int) -> Items:
     if "date" in lines:
         lines["date"] = lines["date"].astype("str")
     keys = [key for key in _NAMES if key in lines and (key == "item" or lines[key].nunique() > 1)]
+    if not keys and "date" in lines:
+        keys.append("date")
     if not keys or lines.duplicated(keys).any():
         keys.append("line")
     numbers = {

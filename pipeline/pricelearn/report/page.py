@@ -59,6 +59,7 @@ def render(
         evaluation=evaluation,
         labels=_LABELS,
         built_in=BUILT_IN,
+        logged=LOGGED,
         chosen=[CANDIDATES[name] for name in evaluation.chosen],
         columns=policy.schema.columns,
         guardrails=policy.pricers[0].terms.guardrails.settings,

@@ -25,8 +25,9 @@ function figure(value, places, signed = false) {
 
 // A line through (xs, ys), with the ends of both axes labelled. `floor` is a value that the y axis must reach.
 function plot({ title, xs, ys, xLabel, yLabel, height, floor = Infinity }) {
-  const [left, right, top, bottom] = [58, 392, 34, height - 20];
   const [first, last, least, most] = [xs[0], xs.at(-1), Math.min(floor, ...ys), Math.max(...ys)];
+  const left = Math.max(58, 6 + 7.5 * Math.max(yLabel(least).length, yLabel(most).length));
+  const [right, top, bottom] = [392, 34, height - 20];
   const along = (value, from, to) => (to > from ? (value - from) / (to - from) : 0.5);
   const x = (value) => left + (right - left) * along(value, first, last);
   const y = (value) => bottom - 5 - (bottom - top - 10) * along(value, least, most);
