@@ -14,12 +14,14 @@ from pricelearn.errors import InputError
 from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import open_log, read_log
+from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
 from pricelearn.upcoming.clear import ClearPart, with_evidence
 from pricelearn.upcoming.past import look_back
 from pricelearn.upcoming.rows import next_period
+from pricelearn.upcoming.sheet import price_sheet
 from support import ITEMS, SHOP, read_next, shop_log, true_profit, true_sales, write_config
 
 
@@ -61,11 +63,13 @@ def test_the_next_date_follows_the_log_s_rhythm(rhythm, last, following, name):
 def test_ended_series_are_left_out_and_counted_but_late_and_slow_ones_stay():
     weeks = pd.date_range("2025-01-06", periods=40, freq="7D")
     parts = {"a": weeks, "l": weeks[:-1], "s": weeks[6:-5:7], "e": weeks[:-6]}
+    parts["r"] = weeks[:5].append(weeks[25:30])  # it came back once, and ended again
     log = pd.concat(log_of(dates, item) for item, dates in parts.items())
     period = period_after(log, log_of(weeks[:20], "z"))
     assert set(period.rows["item"]) == {"a", "l", "s"}
     assert set(period.rows["date"]) == {weeks[-1] + pd.Timedelta(weeks=1)}
-    assert "Left out as ended, with no recent sales record: 2 series." in period.notes
+    assert "Left out as ended, with no recent sales record: 3 series." in period.notes
+    assert any("nothing sells out" in note for note in period.notes)
 
 
 def test_a_season_goes_on_with_the_stock_that_was_left_until_its_date():
@@ -127,9 +131,22 @@ def test_the_totals_and_the_gain_that_limits_keep_are_near_the_truth(shop):
         assert limit["kept"] == pytest.approx(gain(stopped) / gain(new), abs=0.05)
 
 
-def price_given(shop, folder, rows):
+def test_a_held_item_s_return_to_its_usual_price_can_be_a_large_move(shop):
+    config = load_config(shop / "params.yaml")
+    log, account = read_log(open_log(config), config)
+    rows = next_period([look_back(log.assign(part=HOLDOUT), account.roles)], None).rows
+    rows = rows[rows["item"] == "fixed"].assign(price=lambda held: held["price"] * [0.5, 0.9, 2])
+    sheet = price_sheet(SavedPolicy.load(shop / "out/models/policy"), rows)
+    assert sheet["held"].all()
+    assert sheet["large_move"].tolist() == [True, False, True]
+
+
+def price_given(shop, folder, rows, clear=()):
     for name in ("data", "models"):
         shutil.copytree(shop / "out" / name, folder / name)
+    parts = pd.read_parquet(folder / "data/parts.parquet")
+    verdict = np.where(parts["name"].isin(clear), "adopt", "inconclusive")
+    parts.assign(verdict=verdict).to_parquet(folder / "data/parts.parquet")
     rows.to_csv(folder / "plan.csv", index=False)
     path = write_config(folder, **SHOP | {"input": {"path": str(shop / "log.parquet"), "next": "plan.csv"}})
     run_and_publish(["recommend"], load_config(path), folder)
@@ -174,22 +191,23 @@ def test_given_rows_in_the_log_s_folder_are_no_sales_and_follow_its_lookups_and_
     assert any(note.endswith("by `aisle` in `input.drop_rows`: 1 of its rows") for note in notes)
 
 
-def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop):
-    parts, prices = pd.read_csv(shop / "out/reports/parts.csv"), read_next(shop / "out")
-    clear = set(parts.query("verdict == 'adopt'")["name"].str.removeprefix("'"))
-    assert set() < clear == set(prices.query("clear_gain == 'yes'")["item"]) <= set(ITEMS) - {"fixed"}
+def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop, tmp_path):
+    plan = as_the_shop_has_it(read_next(shop / "out"))
+    prices, _ = price_given(shop, tmp_path, plan, clear=["007", "=1+1", "fixed"])
+    assert set(prices.query("clear_gain == 'yes'")["item"]) == {"007", "=1+1"}  # a held item gains nothing
 
 
 def test_of_overlapping_groupings_the_one_with_most_clear_gain_is_followed():
     rows = pd.DataFrame({"item": list("abcde"), "brand": list("xxyzx")})
     sheet = pd.DataFrame({"recommended_price": 1.0, "held": rows["item"] == "e"})
+    sheet["large_move"] = rows["item"].isin(["b", "c"])
     parts = pd.DataFrame(
         [("item", "c", 3, "adopt"), ("item", "d", 9, "inconclusive"), ("brand", "x", 4, "adopt")],
         columns=["by", "name", "gain", "verdict"],
     ).assign(rows=10, logged_profit=20, low=1, high=10)
     marked = with_evidence(sheet, rows, parts)
     assert marked["clear_gain"].tolist() == [True, True, False, False, False]
-    assert ClearPart.of(marked) == ClearPart(by="brand", count=1, leaders=["x"], prices=2)
+    assert ClearPart.of(marked) == ClearPart(by="brand", count=1, leaders=["x"], prices=2, large=1)
     assert ClearPart.of(with_evidence(sheet, rows, parts[:0])) is None
 
 

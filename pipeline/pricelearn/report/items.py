@@ -28,13 +28,15 @@ def items(sheet: pd.DataFrame, decimals: int) -> Items:
     if "date" in lines:
         lines["date"] = lines["date"].astype("str")
     keys = [key for key in _NAMES if key in lines and (key == "item" or lines[key].nunique() > 1)]
+    if not keys and "date" in lines:
+        keys.append("date")
     if not keys or lines.duplicated(keys).any():
         keys.append("line")
     numbers = {
         "current": lines["current_price"],
         "price": lines["recommended_price"],
         "units": lines["expected_sales"].round(2),
-        "gain": (lines["expected_profit"] - lines["profit_before"]).round(decimals),
+        "gain": (lines["expected_profit"] - lines["profit_before"]).mask(lines["held"]).round(decimals),
         "held": lines["held"].astype(int),
         "large": lines["large_move"].astype(int),
         "clear": lines["clear_gain"].astype(int),
