@@ -38,41 +38,20 @@ stages:
     deps: ['${input.path}', *config, *errors, *files, *logformat, *logs, *pools, *stages, *tables]
     params: [input, columns, policy.one_price_per]
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
-  split:
-    cmd: pricelearn stage split params.yaml
+  impute:
+    cmd: pricelearn stage split demand impute params.yaml
     deps: [data/clean.parquet, data/ingest.json, *censoring, *config, *errors, *evaluation, *features,
       *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
       *rivals, *stages, *statistics, *storage, *tables, *wording]
-    params: [split]
-    outs: [data/segments]
-  demand:
-    cmd: pricelearn stage demand params.yaml
-    deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
-      *storage, *tables, *wording]
-    params: [demand, split.seed]
-    outs: [models/demand]
-  impute:
-    cmd: pricelearn stage impute params.yaml
-    deps: [data/segments, models/demand, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
-      *stages, *statistics, *storage, *tables, *wording]
-    params: [impute, split.seed]
-    outs: [data/imputed]
-  propensity:
-    cmd: pricelearn stage propensity params.yaml
-    deps: [data/segments, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
-      *storage, *tables, *wording]
-    params: [propensity, split.seed]
-    outs: [models/propensity]
-  q_model:
-    cmd: pricelearn stage q_model params.yaml
+    params: [split, demand, split.seed, impute]
+    outs: [data/segments, models/demand, data/imputed]
+  models:
+    cmd: pricelearn stage propensity q_model params.yaml
     deps: [data/segments, data/imputed, *censoring, *config, *errors, *evaluation, *features, *files,
       *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
       *stages, *statistics, *storage, *tables, *wording]
-    params: [q_model, split.seed]
-    outs: [models/q_model]
+    params: [propensity, split.seed, q_model]
+    outs: [models/propensity, models/q_model]
   policy:
     cmd: pricelearn stage policy params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
@@ -82,36 +61,24 @@ stages:
     params: [policy, split.seed]
     outs: [models/candidates]
   evaluate:
-    cmd: pricelearn stage evaluate params.yaml
+    cmd: pricelearn stage evaluate refit params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, models/candidates, *censoring, *config, *errors, *evaluation, *features, *files,
       *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
       *stages, *statistics, *storage, *tables, *wording]
     params: [evaluate, compare, split.seed]
     outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet, reports/parts.csv,
-      data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv]
-  refit:
-    cmd: pricelearn stage refit params.yaml
-    deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
-          models/q_model, models/candidates, reports/metrics.json, *censoring, *config, *errors, *evaluation,
-      *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools,
-      *propensity, *rivals, *stages, *statistics, *storage, *tables, *wording]
-    params: [split.seed]
-    outs: [models/policy: {persist: true}]
-  recommend:
-    cmd: pricelearn stage recommend params.yaml
-    deps: [data/segments, data/parts.parquet, models/policy, *censoring, *config, *errors, *evaluation,
-      *features, *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools,
-      *propensity, *rivals, *stages, *statistics, *storage, *tables, *upcoming, *wording]
-    params: [input]
-    outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json]
+      data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv, models/policy: {
+              persist: true}]
   report:
-    cmd: pricelearn stage report params.yaml
-    deps: [data/ingest.json, reports/evaluation.json, reports/metrics.json, data/sheet.parquet,
-          data/sheet.json, models/policy, *censoring, *config, *errors, *evaluation, *features, *files,
-      *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *report, *rivals,
-      *stages, *statistics, *storage, *tables, *upcoming, *wording]
-    outs: [reports/report.html]
+    cmd: pricelearn stage recommend report params.yaml
+    deps: [data/segments, data/parts.parquet, models/policy, data/ingest.json,
+          reports/evaluation.json, reports/metrics.json, *censoring, *config, *errors, *evaluation, *features,
+      *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
+      *report, *rivals, *stages, *statistics, *storage, *tables, *upcoming, *wording]
+    params: [input]
+    outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json,
+          reports/report.html]
   track:
     cmd: pricelearn stage track params.yaml
     deps: [reports/evaluation.json, reports/metrics.json, models/policy, reports/report.html, *censoring,

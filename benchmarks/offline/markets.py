@@ -13,6 +13,8 @@ ROWS = {
     "ladder": 12_000,
     "hotel": 6000,
     "rival": 6000,
+    "stairs": 6000,
+    "budgets": 6000,
     "weight": 12_000,
     "slow": 12_000,
     "one-off": 6000,

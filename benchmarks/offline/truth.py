@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricelearn import PriceLearner
-from pricelearn.config import Compute, Simulate
+from pricelearn import PriceLearner, learning
+from pricelearn.config import Compute, Config, Simulate
+from pricelearn.features.segments import Segment
+from pricelearn.logs.reading import Account, read_log
+from pricelearn.parallel import single_threaded
 from pricelearn.simulation.catalogue import find_source
+from pricelearn.tables import open_table
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,37 @@ class Trial:
         best = np.max([self.profit(option) for option in self.allowed_prices()], axis=0).mean()
         logged, earned = self.profit(self.future["price"]).mean(), self.profit(price).mean()
         return {"kappa": earned / best, "lift": (earned - logged) / (best - logged)}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A log as the method's steps take it, and the truth about its held-out rows."""
+
+    source: str
+    config: Config
+    account: Account
+    segment: Segment
+    held_out: pd.DataFrame
+
+    @classmethod
+    def draw(cls, source, rows, seed):
+        drawn = find_source(source).generate(Simulate(source=source, rows=rows, seed=seed))
+        config = Config(columns=drawn.columns, policy=drawn.policy)
+        rows, account = read_log(open_table(drawn.table, config.input), config)
+        with single_threaded():
+            segment = learning.split(rows, 0, account, config)
+        held_out = drawn.table.iloc[segment.table["source_row"][~segment.learning]]
+        return cls(source, config, account, segment, held_out)
+
+    def score(self, fitted):
+        candidates = learning.fit_policy(self.segment, fitted, self.config)
+        return learning.score(self.segment, fitted, candidates, self.config)
+
+    def profit(self, price):
+        return self.profits(price).mean()
+
+    def profits(self, price):
+        return find_source(self.source).expected_profit(self.held_out, np.asarray(price))
 
 
 def arguments(description, seeds, names):

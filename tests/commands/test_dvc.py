@@ -10,7 +10,7 @@ import pytest
 from pricelearn.config import Config, load_config
 from pricelearn.files import read_json
 from pricelearn.project import stamps
-from pricelearn.project.graph import STAGES, between
+from pricelearn.project.graph import DVC_STAGES, between
 from support import ROOT, SHOP, command, commit_all, in_process, shop_log, write_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")
@@ -51,7 +51,7 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     def dvc(*words):
         return command("dvc", *words, cwd=tmp_path)
 
-    assert stages_run(dvc("repro")) == set(STAGES)
+    assert stages_run(dvc("repro")) == set(DVC_STAGES)
     assert command("git", "status", "--porcelain", cwd=tmp_path) == ""
     for name in (
         "reports/next.csv",
@@ -61,7 +61,7 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     ):
         assert (tmp_path / name).read_bytes() == (shop / "out" / name).read_bytes()
     assert stages_run(dvc("repro")) == set()
-    modelled = set(between("split", "track"))
+    modelled = set(DVC_STAGES) - {"simulate", "ingest"}
     for edited, affected in {"report/page.css": {"report"}, "outcome/shapes.py": modelled}.items():
         with (tmp_path / "pipeline/pricelearn" / edited).open("a") as file:
             file.write("\n")
@@ -96,18 +96,18 @@ def test_an_installed_wheel_starts_a_project_that_follows_its_folder(tmp_path):
     for role in ("price", "sales", "stock", "date", "item", "location", "unit_cost"):
         assert re.search(rf"{role} +{SHOP['columns'][role]}\n", printed)
     assert "analytics = false" in (project / ".dvc/config").read_text().lower()
-    assert stages_run(run("dvc", "repro", "--dry", "--force")) == {"stamp", *between("ingest", "track")}
+    assert stages_run(run("dvc", "repro", "--dry", "--force")) == {"stamp", *DVC_STAGES} - {"simulate"}
     run("dvc", "repro", "ingest")
     log[200:300].to_csv(project / "data/raw/week 2.CSV", index=False)
     log[300:].to_parquet(project / "data/raw/week 3.parquet")
     (project / "data/raw/week 4.json").write_text("{}")
-    printed = run("dvc", "repro", "split")
-    assert stages_run(printed) == {"stamp", "ingest", "split"}
+    printed = run("dvc", "repro", "ingest")
+    assert stages_run(printed) == {"stamp", "ingest"}
     assert "left out files that are not tables: `week 4.json`" in printed
     assert len(pd.read_parquet(project / "data/clean.parquet")) == len(log)
     with (installed / "pricelearn/outcome/shapes.py").open("a") as upgraded:
         upgraded.write("\n")
-    assert stages_run(run("dvc", "repro", "split")) == {"stamp", "ingest", "split"}
+    assert stages_run(run("dvc", "repro", "ingest")) == {"stamp", "ingest"}
 
 
 def test_experiments_outside_the_workspace_read_the_log_and_reach_the_projects_store(shop, tmp_path):

@@ -17,10 +17,12 @@ from pricelearn.tracking.serving import PricingModel
 from support import ROOT, generated, pricelearn, read_metrics
 
 
-def run(folder, table, last, **sections):
+def run(folder, table, last, coming=None, **sections):
     table.to_parquet(folder / "log.parquet")
     run_and_publish(
-        between("ingest", last), Config(input={"path": str(folder / "log.parquet")}, **sections), folder
+        between("ingest", last),
+        Config(input={"path": str(folder / "log.parquet"), "next": coming}, **sections),
+        folder,
     )
     return read_json(folder / "reports/evaluation.json")["evaluation"]
 
@@ -167,9 +169,11 @@ def test_prices_that_follow_recent_sales_do_not_hide_the_elasticity(tmp_path):
 
 def test_a_new_season_is_cleared_for_more_and_never_marked_up(tmp_path):
     _, log = generated("clearance", 4000)
-    run(tmp_path, log.table, "report", columns=log.columns, policy={"markdowns_only": True})
-    learner, rng = PriceLearner.load(tmp_path / "models/policy"), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     styles, shown = clearance.buy(rng, 1500, season=6), []
+    styles[:20].to_parquet(coming := tmp_path / "next.parquet")
+    run(tmp_path, log.table, "report", str(coming), columns=log.columns, policy={"markdowns_only": True})
+    learner = PriceLearner.load(tmp_path / "models/policy")
 
     def choose(week):
         sold = None

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pricelearn.config import Policy
-from pricelearn.outcome.thresholds import find_thresholds
+from pricelearn.outcome.thresholds import find_cliffs, find_thresholds
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.search import best_price
 from support import encoded
@@ -42,3 +42,11 @@ def test_the_search_finds_the_best_stair_to_the_cent(cost):
 
     cents = np.arange(500, 1651) / 100
     assert best_price(profit, limits)[0] == cents[profit(cents).argmax()]
+
+
+@pytest.mark.parametrize(("reference", "cliffs"), [(10.5, [10.0]), (10.0, [])])
+def test_a_drop_on_reaching_the_reference_price_is_no_cliff(reference, cliffs):
+    rng = np.random.default_rng(0)
+    price = rng.uniform(9, 11, 4000).round(2).clip(max=reference)
+    score = rng.normal(0.5 * (price < 10))
+    assert find_cliffs(price, np.full(4000, reference), np.arange(4000) % 200, score) == cliffs

@@ -18,8 +18,8 @@ def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     _show_result(out)
 
 
-def stage(name: str, config: ConfigPath, out: OutFolder = Path()) -> None:
-    """Run one stage on the outputs of those before it, as dvc.yaml does."""
+def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None:
+    """Run these stages on the outputs of those before them, as dvc.yaml does."""
     from pydantic import ValidationError
 
     from pricelearn.config import load_config
@@ -27,21 +27,21 @@ def stage(name: str, config: ConfigPath, out: OutFolder = Path()) -> None:
     from pricelearn.project.pipeline import check_watched
     from pricelearn.project.runner import run_and_publish
 
-    if name not in STAGES:
-        raise InputError(f"There is no stage `{name}`. Choose from: {', '.join(STAGES)}.")
+    if unknown := [name for name in names if name not in STAGES]:
+        raise InputError(f"There is no stage `{unknown[0]}`. Choose from: {', '.join(STAGES)}.")
     settings = load_config(config)
-    if name == "ingest":
+    if "ingest" in names:
         check_watched(settings.input)
     try:
-        run_and_publish([name], settings, out)
+        run_and_publish(names, settings, out)
     except ValidationError as error:
         raise InputError(
-            f"`{name}` cannot use its inputs. If another version of pricelearn saved them, run every stage "
-            f"again with `dvc repro --force` or `pricelearn run`. The cause: {str(error)[:300]}"
+            f"`{' '.join(names)}` cannot use its inputs. If another version of pricelearn saved them, run "
+            f"every stage again with `dvc repro --force` or `pricelearn run`. The cause: {str(error)[:300]}"
         ) from None
-    if name == "ingest":
+    if "ingest" in names:
         _show_account(out)
-    if name == "report":
+    if "report" in names:
         _show_result(out)
 
 

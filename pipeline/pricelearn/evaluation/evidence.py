@@ -5,15 +5,13 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.modelled import Part
 from pricelearn.policy.overlap import Overlap
-from pricelearn.statistics import Sums, group_mean
+from pricelearn.statistics import Sums
 
 _IMPUTATION_ERROR = 0.1  # the relative standard error allowed for lost demand
-_SERIES_ROWS = 5
 _LEAST_MASS = 0.5  # with less overlap, scaling up would rest the estimate on a row or two
 
 
@@ -65,10 +63,8 @@ class Evidence:
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """What the gain's error comes from. That one series gains more than another is no error in it."""
-        modelled, series = self.direct - self.logged.fitted, pd.factorize(self.logged.series)[0]
-        long = np.bincount(series)[series] >= _SERIES_ROWS
-        noise = self.gains - np.where(long, group_mean(modelled, series), modelled.mean())
+        """What the gain's error comes from. That Q gives one row more gain than another is no error in it."""
+        noise = self.correction - self.residual
         return noise - noise.mean()
 
     @property

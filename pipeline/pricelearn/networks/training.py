@@ -15,16 +15,16 @@ from pricelearn.networks.prior import Prior
 from pricelearn.parallel import CHUNK, map_threads
 
 _CHECK_EVERY = 25  # steps; twice as many where a check reads the full sample
-_WARM_UP = 200  # steps before the priors have settled, when a low loss is only luck
-_PATIENCE = 4  # checks without a gain
-_GAIN = 2e-4  # in mean log-likelihood; less is noise
+_WARM_UP = 100  # steps before the priors have settled, when a low loss is only luck
+_PATIENCE = 4  # checks without a gain; half as many where a check comes after several passes
+_GAIN, _TOTAL_GAIN = 2e-4, 2.5  # in mean and in total log-likelihood; less than either is noise
 _CONTENDING = 0.01  # a variant further than this behind the best is not worth waiting for
 _CHECKED_ROWS = 30_000
 _SHARD = 2048  # rows for one thread
 _BATCHES_A_PASS, _BATCH_LIMITS = 64, (512, 4096)
-_LINEAR_RATE, _PERCEPTRON_RATE = 0.03, 0.015  # the linear part should explain what it can first
-_HALF_RATE_STEP = 200
-_PRIOR_EVERY = 10  # steps between estimates of the priors
+_LINEAR_RATE, _PERCEPTRON_RATE = 0.05, 0.025  # the linear part should explain what it can first
+_HALF_RATE_STEP = 100
+_PRIOR_EVERY = 5  # steps between estimates of the priors
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,13 @@ def train(model: Model, examples: Examples, seed: int, max_steps: int) -> None:
     descent = _Descent(model, objective)
     best = _Best(model, objective, checked=np.sort(rng.permutation(rows)[:_CHECKED_ROWS]))
     size = min(rows, int(np.clip(2 ** round(np.log2(rows / _BATCHES_A_PASS)), *_BATCH_LIMITS)))
+    patience = _PATIENCE // 2 if _CHECK_EVERY * size > 2 * rows else _PATIENCE
     steps = range(1, max(best.fixed or [max_steps]) + 1)
     for step, batch in zip(steps, batches(rows, size, rng), strict=False):
         descent.step(step, batch)
         if step >= _WARM_UP and step % best.interval == 0:
             best.check(step, descent.smoothed)
-            if best.stale >= _PATIENCE:
+            if best.stale >= patience:
                 break
     model.load_state_dict(best.model.state_dict())
     model.requires_grad_(False)
@@ -115,7 +116,8 @@ class _Best:
 
     def _improved(self, model: Model) -> Tensor:
         loss = self.objective.held_back_loss(model, self.checked).view(model.spec.folds, -1).sum(0)
-        gained = (loss < self.lowest - _GAIN).any() and loss.min() < self.lowest.min() + _CONTENDING
+        least = max(_GAIN, _TOTAL_GAIN / len(self.checked))
+        gained = (loss < self.lowest - least).any() and loss.min() < self.lowest.min() + _CONTENDING
         self.stale = 0 if gained else self.stale + 1
         improved, self.lowest = loss < self.lowest, torch.fmin(loss, self.lowest)
         return improved

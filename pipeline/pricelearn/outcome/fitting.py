@@ -93,7 +93,7 @@ def _with_steps(trial: Trial, rows: Occasions, seed: int) -> DemandModel:
         trial = Trial(model, scored)
         trial.blend()
     tried, settings = [], _settings(model.spec)
-    if cliffs := find_cliffs(scored.price, scored.item, trial.scores(smooth=True)):
+    if cliffs := find_cliffs(scored.price, scored.reference, scored.item, trial.scores(smooth=True)):
         variants = list(dict.fromkeys([*_POWER, *_kept(model).values()]))
         tried.append(_fit_variants(rows, seed, variants, **settings | {"cliffs": cliffs}))
     if trial.misses_a_shape():

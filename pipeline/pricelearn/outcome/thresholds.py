@@ -51,13 +51,17 @@ def find_thresholds(price: np.ndarray, score: np.ndarray, elasticity: float) -> 
     return found[max(found)] if found else None
 
 
-def find_cliffs(price: np.ndarray, item: np.ndarray, score: np.ndarray) -> list[float]:
-    """Prices of two significant digits across which the scores jump, the clearest first."""
+def find_cliffs(price: np.ndarray, reference: np.ndarray, item: np.ndarray, score: np.ndarray) -> list[float]:
+    """Prices of two significant digits across which the scores jump, the clearest first.
+
+    A row at its reference price is no witness from above: what sells more below may be the promotion's sign.
+    """
+    reach = np.where(np.isclose(price, reference, rtol=1e-4, atol=0), 1 + 1e-7, np.exp(-_WINDOW))
     decades = range(int(np.floor(np.log10(price.min()))) - 1, int(np.log10(price.max())) + 1)
     near = {
         cliff: rows
         for cliff in (round(digits * 10.0**decade, 10) for decade in decades for digits in range(10, 100))
-        if len(rows := np.flatnonzero((price > cliff / np.exp(_WINDOW)) & (price < cliff * np.exp(_WINDOW))))
+        if len(rows := np.flatnonzero((cliff < price * np.exp(_WINDOW)) & (cliff > price * reach)))
     }
     offer, found = Pools(item, price).number, list[float]()
     while near and len(found) < _MOST_CLIFFS:

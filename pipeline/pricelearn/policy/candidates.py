@@ -65,7 +65,10 @@ class Candidates:
         return {name: choice.allowed(prices[name]) for name in CANDIDATES}
 
     def followed_by(self, pricer: Pricer) -> Pricer:
-        return replace(pricer.within(self.selection.step).under(self.selection.floor), network=self.networks.get(self.selection.chosen))
+        return replace(
+            pricer.within(self.selection.step).under(self.selection.floor),
+            network=self.networks.get(self.selection.chosen),
+        )
 
 
 def fit_candidates(
@@ -124,7 +127,10 @@ def _train_networks(
     if settings.bandwidth:
         bandwidths = [settings.bandwidth * max(float(np.ptp(rows.ratio)), 0.01)]
     variants = list(product(bandwidths, _PENALTIES if settings.penalty is None else [settings.penalty]))
-    objective, starts = Objective.tabulate(pricer, rows, bandwidths), np.quantile(rows.ratio, _STARTS).tolist()
+    objective, starts = (
+        Objective.tabulate(pricer, rows, bandwidths),
+        np.quantile(rows.ratio, _STARTS).tolist(),
+    )
 
     def train_class(corrects_q: bool, linear: bool, use_q: bool) -> PolicyNetwork:
         spec = NetworkSpec(

@@ -58,6 +58,19 @@ STAGES = {
 }
 
 
+# What DVC runs as one, since each process spends seconds on its imports. Any other stage runs alone.
+_TOGETHER = {
+    "impute": ["split", "demand", "impute"],
+    "models": ["propensity", "q_model"],
+    "evaluate": ["evaluate", "refit"],
+    "report": ["recommend", "report"],
+}
+_GROUP_OF = {name: group for group, names in _TOGETHER.items() for name in names}
+DVC_STAGES = {
+    group: _TOGETHER.get(group, [group]) for group in (_GROUP_OF.get(name, name) for name in STAGES)
+}
+
+
 def between(first: str, last: str) -> list[str]:
     names = list(STAGES)
     return names[names.index(first) : names.index(last) + 1]

@@ -12,7 +12,7 @@ from ruamel.yaml.comments import CommentedSeq
 from pricelearn.config import Input, read_yaml
 from pricelearn.errors import InputError
 from pricelearn.project import stamps
-from pricelearn.project.graph import STAGES
+from pricelearn.project.graph import DVC_STAGES, STAGES
 from pricelearn.stages import files as at
 
 _PLOTS = {
@@ -23,7 +23,7 @@ _PLOTS = {
 
 def repository_pipeline(code: Mapping[str, list[str]], **preamble: Any) -> str:
     """`code` has each stage's source folders."""
-    stages = {name: _stage(name, "${input.path}", code[name]) for name in STAGES}
+    stages = {name: _stage(name, "${input.path}", code[name]) for name in DVC_STAGES}
     return _pipeline(stages, **preamble)
 
 
@@ -31,22 +31,24 @@ def project_pipeline() -> str:
     """For `init`. The code is installed elsewhere and the log may be, so their stamps stand for them."""
     outs = inline([stamps.CODE, stamps.LOG, stamps.NEXT, stamps.COMPARE])
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
-    stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in STAGES if name != "simulate"}
-    stages["recommend"]["deps"].append(stamps.NEXT)
+    stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in DVC_STAGES if name != "simulate"}
+    stages["report"]["deps"].append(stamps.NEXT)
     stages["evaluate"]["deps"].append(stamps.COMPARE)
     stages["evaluate"]["params"].remove("compare")
     return _pipeline({"stamp": stamp, **stages})
 
 
 def _stage(name: str, log: str, code: list[str]) -> dict[str, Any]:
-    stage = STAGES[name]
+    steps = [STAGES[step] for step in DVC_STAGES[name]]
+    writes = [out for step in steps for out in step.writes]
+    reads = dict.fromkeys(path for step in steps for path in step.reads if path not in writes)
     lists = {
-        "deps": [*[log] * (name == "ingest"), *stage.reads, *code],
-        "params": stage.params,
+        "deps": [*[log] * (name == "ingest"), *reads, *code],
+        "params": list(dict.fromkeys(key for step in steps for key in step.params)),
         # DVC deletes a stage's outputs before it runs, and a failed run must leave the last policy.
-        "outs": [{out: {"persist": True}} if out == at.POLICY else out for out in stage.writes],
+        "outs": [{out: {"persist": True}} if out == at.POLICY else out for out in writes],
     }
-    command = {"cmd": f"pricelearn stage {name} params.yaml"}
+    command = {"cmd": f"pricelearn stage {' '.join(DVC_STAGES[name])} params.yaml"}
     return command | {key: inline(values) for key, values in lists.items() if values}
 
 

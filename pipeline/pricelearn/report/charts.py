@@ -89,8 +89,11 @@ def trade_off(floor: Floor) -> Figure:
 def responses(curves: list[Response]) -> Figure:
     columns, panels = min(3, len(curves)), 1 if all(curve.held for curve in curves) else 2
     rows = panels * -(-len(curves) // columns)
-    figure = Figure(figsize=(9, 0.8 + 1.75 * rows))
-    grid = figure.add_gridspec(rows, columns)
+    height = 0.8 + 1.9 * rows
+    figure = Figure(figsize=(9, height))
+    figure.set_layout_engine("none")  # fitting this many panels would take seconds
+    margins = {"left": 0.09, "right": 0.98, "top": 1 - 0.65 / height, "bottom": 0.5 / height}
+    grid = figure.add_gridspec(rows, columns, wspace=0.4, hspace=0.55, **margins)
     for number, curve in enumerate(curves):
         row, column = divmod(number, columns)
         stack = [figure.add_subplot(grid[panels * row + panel, column]) for panel in range(panels)]
@@ -110,7 +113,7 @@ def responses(curves: list[Response]) -> Figure:
         for axes in figure.axes
         for mark, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(legend.values(), legend, loc="outside upper left", ncols=4)
+    figure.legend(legend.values(), legend, loc="upper left", ncols=4)
     return figure
 
 

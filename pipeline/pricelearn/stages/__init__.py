@@ -1,4 +1,4 @@
-"""One module for each DVC stage, which loads its inputs, calls a step of `learning`, and saves."""
+"""One module for each stage, which loads its inputs, calls a step of `learning`, and saves."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

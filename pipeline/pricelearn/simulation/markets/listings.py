@@ -79,6 +79,30 @@ def _flat_profit(table: pd.DataFrame, price: np.ndarray) -> np.ndarray:
     return table["true_level"].to_numpy() / (price - table["unit_cost"].to_numpy())
 
 
+def _tickets(rng: np.random.Generator, rows: int) -> pd.DataFrame:
+    """One show, whose seller charges more when there is much talk of it."""
+    buzz = rng.normal(0, 1, rows).round(2)
+    return pd.DataFrame({"buzz": buzz}).assign(
+        price=np.clip(rng.normal(31 + 3 * buzz, 6), 18, 44).round(2),
+        stock=forecast_stock(rng, 55 * np.exp(0.25 * buzz)),
+        unit_cost=11.0,
+        min_price=18.0,
+        max_price=44.0,
+        true_level=40 * np.exp(0.25 * buzz),
+    )
+
+
+def _stairs(table: pd.DataFrame, price: np.ndarray) -> np.ndarray:
+    return table["true_level"].to_numpy() * 0.83 ** (price // 5 - 5) * (25 / price) ** 0.5
+
+
+def _budgets(table: pd.DataFrame, price: np.ndarray) -> np.ndarray:
+    students, fans = (
+        special.expit((limit - price) / 0.7) for limit in (24, 37 + 2 * table["buzz"].to_numpy())
+    )
+    return table["true_level"].to_numpy() * (0.05 + 0.55 * students + 0.6 * fans)
+
+
 _WEATHER = ["temperature", "weekend"]
 
 MARKETS = {
@@ -99,6 +123,14 @@ MARKETS = {
         _straight_line,
         GammaPoisson(20),
         _WEATHER + _NOISE_FEATURES,
+    ),
+    "stairs": Market("Demand drops at every multiple of 5", _tickets, _stairs, GammaPoisson(18), ["buzz"]),
+    "budgets": Market(
+        "Two crowds with budgets of their own, so profit has two peaks",
+        _tickets,
+        _budgets,
+        GammaPoisson(18),
+        ["buzz"],
     ),
     "no-gain": Market(
         "Every price earns the same, so the logged ones are optimal",

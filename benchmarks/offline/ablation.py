@@ -1,0 +1,72 @@
+"""What Q, the weights and both together earn and estimate, when either model is right or wrong."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.offline.truth import Study, arguments
+from benchmarks.tables import header, print_row
+from pricelearn import learning
+from pricelearn.config import Demand
+from pricelearn.parallel import single_threaded
+from pricelearn.project.compute import task_map
+from pricelearn.propensity.models import fit_propensity
+
+ROWS = {"budgets": 20_000, "rival": 10_000}
+POLICIES = ("q_best", "inverse_propensity", "doubly_robust")
+ESTIMATORS = ("direct", "inverse_propensity", "doubly_robust")
+
+
+def blind_propensity(study):
+    """Fitted on shuffled features, so it takes the prices for random."""
+    rows, config = study.segment.learning_rows(), study.config
+    order = np.random.default_rng(0).permutation(len(rows))
+    rows = replace(rows, numeric=rows.numeric[order], supply=rows.supply[order])
+    return fit_propensity(rows, study.segment.encoder.sizes, config.propensity, config.split.members, 0)
+
+
+def outcome(study, fitted):
+    segment, table = study.segment, study.held_out
+    grid = np.linspace(table["min_price"], table["max_price"], 201)
+    best, logged = (
+        np.max([study.profits(price) for price in grid], axis=0).mean(),
+        study.profit(table["price"]),
+    )
+    candidates = learning.fit_policy(segment, fitted, study.config)
+    prices = candidates.prices(fitted.pricer.for_fold(-1).at(segment.rows().take(~segment.learning)))
+    scored = learning.score(segment, fitted, candidates, study.config)
+    truth, values = study.profit(prices[scored.followed]), scored.tallies[scored.followed].estimates()
+    return [
+        *((study.profit(prices[name]) - logged) / (best - logged) for name in POLICIES),
+        scored.followed == "doubly_robust",
+        *(values[name].estimate / truth - 1 for name in ESTIMATORS),
+    ]
+
+
+def replicate(task):
+    source, seed = task
+    study, found = Study.draw(source, ROWS[source], seed), {}
+    with single_threaded():
+        blind = blind_propensity(study)
+        for q, curves in {"right": None, "stiff": ["constant"]}.items():
+            config = study.config.model_copy(update={"demand": Demand(curves=curves)})
+            fitted = learning.fit_models(study.segment, study.account, config)
+            found[q, "right"] = outcome(study, fitted)
+            found[q, "wrong"] = outcome(
+                study, fitted._replace(pricer=replace(fitted.pricer, propensity=blind))
+            )
+    return pd.DataFrame(found, dtype=float).T
+
+
+if __name__ == "__main__":
+    names, seeds, compute = arguments(__doc__, 3, ROWS)
+    lifts, biases = ("Lift: Q", "Weights", "Both"), ("Bias: Q", "Weights", "Both")
+    print(header("Market", "Q", "Propensity", *lifts, "Both chosen", *biases))
+    for name in names:
+        means = sum(task_map(replicate, [(name, seed) for seed in seeds], compute)) / len(seeds)
+        for case, (*lift, chosen), bias in zip(
+            means.index, means.values[:, :4], means.values[:, 4:], strict=True
+        ):
+            figures = *map("{:.2f}".format, lift), f"{chosen * len(seeds):.0f} of {len(seeds)}"
+            print_row(name, *case, *figures, *map("{:+.1%}".format, bias))
