@@ -24,6 +24,7 @@ _TAIL, _SHOULDER, _FEW = 0.01, 0.05, 6  # shares of the rows, and a count, that 
 _BAND_ROWS, _BANDS = 2000, 8  # slow sellers scatter more, so each band of typical sales has its fence
 _FEWEST = 30  # rows behind a fence
 _NO_FENCE = 1e3  # finite, for JSON
+_TO_NOTHING = np.log(1000)  # a fence this far down means that prices run to zero, so none is too low
 _DEEP_CUT = 6.0  # the elasticity allowed for on top of the fitted one, below nine prices in ten
 _RARE_FEATURE = np.log(10)  # what such a value may do to sales
 _LAID_IN = 3.0  # times the usual stock
@@ -69,11 +70,12 @@ class Screen(BaseModel):
         expected, sales = typical.expect(table), table["sales"].to_numpy()
         ratio, levels = np.log(price / expected.price), expected.level[expected.known & (sales > 0)]
         shares = np.linspace(0, 1, min(len(levels) // _BAND_ROWS, _BANDS) + 1)[1:-1]
+        cheap = Fence.of(-ratio)
         self = cls(
             typical=typical,
             unit=sales_unit(sales),
             dear=Fence.of(ratio),
-            cheap=Fence.of(-ratio),
+            cheap=cheap if cheap.limit < _TO_NOTHING else Fence(high=cheap.high),
             deep=np.quantile(np.nan_to_num(ratio), 0.1),
             edges=np.unique(np.quantile(levels, shares)).tolist() if len(shares) else [],
             bands=[],
