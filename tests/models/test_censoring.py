@@ -19,8 +19,8 @@ def censored_rows(demand, stock, group=0):
     return encoded(table.assign(stockout=demand >= stock), ["group"])[1]
 
 
-def guide(mean, shape, unit=1.0):
-    return Guide(np.full(ROWS, mean / unit), np.full(ROWS, float(shape)), unit)
+def guide(mean, shape, unit=1.0, rows=ROWS):
+    return Guide(np.full(rows, mean / unit), np.full(rows, float(shape)), unit)
 
 
 @pytest.mark.parametrize("method", ["forest", "kaplan_meier"])
@@ -41,6 +41,19 @@ def test_fractional_sales_match_the_exponential_law():
     rows = censored_rows(rng.exponential(2, ROWS), rng.uniform(0, 12, ROWS))
     lost = lost_beyond(rows, guide(2.3, 1.2, unit=0.01), Impute(), 0).lost
     assert lost[rows.stockout].mean() == pytest.approx(2, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.gamma(4, scale=5), stats.lognorm(0.5, scale=18), stats.truncnorm(-3, 9, 20, 6)]
+)
+def test_the_tail_carries_on_as_the_rows_below_the_stock_suggest(law):
+    demand, stock = law.rvs(50_000, np.random.default_rng(6)), law.isf(1 / 3)
+    rows = censored_rows(demand, stock)  # one stock, so no row shows anything of the top third
+    # The guide is the likeliest gamma law, as the demand model's would be.
+    sample = stats.CensoredData.right_censored(rows.sales[:3000], rows.stockout[:3000])
+    shape, _, scale = stats.gamma.fit(sample, 4, floc=0, scale=5)
+    lost = lost_beyond(rows, guide(shape * scale, shape, 0.01, len(rows)), Impute(trees=2), 0).lost
+    assert lost.sum() == pytest.approx((demand - rows.sales).sum(), rel=0.05)
 
 
 def test_the_forest_tells_apart_what_kaplan_meier_pools():
