@@ -9,14 +9,16 @@ import subprocess
 import time
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pricelearn import cli
+from pricelearn import cli, learning
 from pricelearn.config import Config, Simulate
+from pricelearn.evaluation.verdict import judge
 from pricelearn.features.encode import Encoder
 from pricelearn.features.prepare import prepare
 from pricelearn.logs.reading import read_log
@@ -40,6 +42,8 @@ SHOP = {
         "unit_cost": "cost",
     },
 }
+
+ONE_CURVE = {"curves": ["constant"]}  # quick, where that is the truth
 
 
 def shop_log(days=140, seed=0, spread=0.15):
@@ -99,6 +103,32 @@ def prepared(table, columns, **sections):
     config = Config(columns=columns, **sections)
     rows, account = read_log(open_table(table, config.input), config)
     return prepare(rows, np.ones(len(rows), dtype=bool), account.roles, config.split.history, 0)
+
+
+class Judged(NamedTuple):
+    metrics: dict
+    checks: dict
+    rows: pd.DataFrame  # the held-out ones
+    prices: dict  # for those, by candidate
+    chosen: str
+
+
+def judged(table, columns, **sections):
+    """The method as far as the verdict, with no files and no refit."""
+    config = Config(columns=columns, **sections)
+    rows, account = read_log(open_table(table, config.input), config)
+    segment = learning.split(rows, 0, account, config)
+    fitted = learning.fit_models(segment, account, config)
+    candidates = learning.fit_policy(segment, fitted, config)
+    scored = learning.score(segment, fitted, candidates, config)
+    evaluation, pricer = judge([scored], account), candidates.followed_by(fitted.pricer).for_fold(-1)
+    return Judged(
+        evaluation.metrics(account),
+        {check.name: check for check in evaluation.diagnostics},
+        table.iloc[scored.prices["source_row"]],
+        candidates.prices(pricer.at(segment.rows().take(~segment.learning))),
+        scored.followed,
+    )
 
 
 def write_config(folder, **sections):

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from pricelearn.logformat import read_header
 
 _PRICES = 25
+_HALF_LIVES = (1, 4, 16, 1e6)
 
 
 class BoostedTrees:
@@ -26,7 +27,9 @@ class BoostedTrees:
             else pd.CategoricalDtype(log[name].unique())
             for name in names
         }
-        features, cut = self._features(log).assign(ratio=self._ratio(log, log["price"])), len(log) * 4 // 5
+        self.keys = [key for key in ("item", "location") if key in log and "date" in log]
+        features = self._features(log, self._history(log)).assign(ratio=self._ratio(log, log["price"]))
+        cut = len(log) * 4 // 5
         settings = {
             "objective": "poisson",
             "learning_rate": 0.1,
@@ -45,15 +48,31 @@ class BoostedTrees:
         """`options`, (prices, rows), are by default an even grid between the bounds."""
         if options is None:
             options = np.linspace(table["min_price"], table["max_price"], _PRICES)
-        features, cost = self._features(table), np.asarray(table.get("unit_cost", 0))
+        history = table[self.keys].join(self.latest, self.keys).drop(columns=self.keys) if self.keys else {}
+        features, cost = self._features(table, history), np.asarray(table.get("unit_cost", 0))
         profits = [
             (price - cost) * self.trees.predict(features.assign(ratio=self._ratio(table, price)))
             for price in options
         ]
         return options[np.argmax(profits, axis=0), np.arange(len(table))]
 
-    def _features(self, table):
+    def _history(self, log):
+        """Each series' earlier sales, and its item's in all places. The log is in order of date."""
+        if not self.keys:
+            return {}
+        keys, sales = [log[key] for key in self.keys], np.log1p(log["sales"])
+        series = sales.groupby(keys).ngroup()
+        after = pd.DataFrame(
+            {f"recent_{k}": sales.groupby(series).ewm(halflife=k).mean().droplevel(0) for k in _HALF_LIVES}
+        ).loc[log.index]
+        everywhere = after.iloc[:, :2].groupby([log["item"], log["date"]]).transform("mean")
+        after = after.join(everywhere.add_prefix("item_"))
+        self.latest = after.groupby(keys).last()
+        return after.groupby(series).shift()
+
+    def _features(self, table, history):
         features = pd.DataFrame({name: _as(table[name], kind) for name, kind in self.kinds.items()})
+        features = features.assign(**history)
         if "reference_price" in table:
             features["reference"] = table["reference_price"]
         if "date" in table:

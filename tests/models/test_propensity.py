@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from pricelearn.config import Propensity
+from pricelearn.propensity.drift import with_drift
 from pricelearn.propensity.models import fit_propensity
 from support import encoded
 
@@ -43,3 +46,17 @@ def test_weights_keep_mean_one_where_prices_pile_up_at_a_bound():
     assert model.weights(rows, np.tile([0.8, 0.9, 1], (4000, 1)), 0.02).mean(axis=0) == pytest.approx(
         1, abs=0.1
     )
+
+
+def test_weights_follow_prices_that_drift_by_earlier_periods_alone():
+    rng = np.random.default_rng(0)
+    date = pd.Timestamp("2025-01-01") + pd.to_timedelta(np.arange(6000) // 100, "D")
+    table = pd.DataFrame({"price": rng.normal(1, 0.1, 6000), "sales": 1.0, "reference_price": 1.0})
+    encoder, rows = encoded(table)
+    model = fit_propensity(rows, encoder.sizes, Propensity(), 3, 0)
+    later = replace(rows, price=rows.price + 0.08, time=date.dayofyear.to_numpy(float))
+    drifted, target = with_drift(later, model), np.full(6000, 1.15)
+    assert model.for_fold(0).weights(later, target, 0.02).mean() > 2
+    assert model.for_fold(0).weights(drifted, target, 0.02).mean() == pytest.approx(1, abs=0.15)
+    last_doubled = replace(later, price=later.price * (1 + (later.time == 60)))
+    assert with_drift(last_doubled, model).drift == pytest.approx(drifted.drift)

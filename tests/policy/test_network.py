@@ -24,3 +24,15 @@ def test_each_class_finds_the_best_policy_that_it_holds(linear):
     network = train_network(spec, rows, best * 0, np.tile([0.5, 1.6], (2000, 1)), scores, 0, None, None)
     expected = np.polyval(np.polyfit(heat, best, 1), heat) if linear else best
     assert network.prices(rows, best * 0)[:, 0] == pytest.approx(expected, abs=0.025)
+
+
+def test_each_row_takes_its_highest_peak_wherever_it_starts():
+    heat = np.random.default_rng(0).choice([-1.0, 1.0], 2000)
+    encoder, rows = encoded(pd.DataFrame({"price": 1.0, "sales": 1.0, "heat": heat}), ["heat"])
+    near, far = (np.exp(-np.square((np.linspace(0.5, 1.6, 45) - peak) / 0.1)) for peak in (0.9, 1.4))
+    scores = (near + np.outer(1 + heat / 2, far))[:, None].astype(np.float32)
+    shape = {"inputs": 1, "sizes": encoder.sizes, "hidden": [16], "spread": 0.2, "settings": [(0.1, 0)]}
+    spec = NetworkSpec(**shape, corrects_q=True, linear=False, other_starts=[1.3])
+    start = np.full(2000, 0.85)
+    network = train_network(spec, rows, start, np.tile([0.5, 1.6], (2000, 1)), scores, 0, None, None)
+    assert network.prices(rows, start)[:, 0] == pytest.approx(np.where(heat > 0, 1.4, 0.9), abs=0.01)

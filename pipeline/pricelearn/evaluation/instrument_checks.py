@@ -1,6 +1,7 @@
 """The checks on instruments, and on a log whose unit costs suggest that it needs one."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -42,16 +43,26 @@ def checks(segments: list[Findings]) -> Iterator[Diagnostic]:
             advice="Name a column that moves prices more, or give a longer log.",
             value=strength,
         )
-    for segment in sorted(segments, key=lambda each: -each.rows):
-        check, elasticity = segment.cost_check, median_elasticity([segment])
-        if check and elasticity and abs(check.shift) > max(_CLEAR * check.error, _MATTERS * abs(elasticity)):
-            yield Diagnostic(
-                name="Unit cost as an instrument",
-                status="warn",
-                finding=f"The elasticity is {elasticity:.2f}, but {elasticity + check.shift:.2f} "
-                f"(± {2 * check.error:.2f}) where prices moved with the unit cost. "
-                "Prices may follow something that the log lacks.",
-                advice="If the cost reaches demand only through the price, name it in `columns.instruments`.",
-                value=elasticity + check.shift,
-            )
-            return
+    by_size = sorted(segments, key=lambda each: -each.rows)
+    yield from islice(filter(None, map(_unit_cost, by_size)), 1)
+
+
+def _unit_cost(segment: Findings) -> Diagnostic | None:
+    check, elasticity = segment.cost_check, median_elasticity([segment])
+    if not check or abs(check.shift) <= max(_CLEAR * check.error, _MATTERS * abs(elasticity or 0)):
+        return None
+    if elasticity:
+        value = elasticity + check.shift
+        seen = f"The elasticity is {elasticity:.2f}, but {value:.2f} (± {2 * check.error:.2f})"
+    elif check.shift < 0:
+        value, seen = None, "Demand does fall"
+    else:
+        return None
+    return Diagnostic(
+        name="Unit cost as an instrument",
+        status="warn",
+        finding=f"{seen} where prices moved with the unit cost. "
+        "Prices may follow something that the log lacks.",
+        advice="If the cost reaches demand only through the price, name it in `columns.instruments`.",
+        value=value,
+    )

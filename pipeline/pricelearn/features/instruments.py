@@ -53,7 +53,7 @@ class FirstStage(BaseModel):
         )
 
     def control(self, rows: Occasions, instruments: np.ndarray, sizes: list[int]) -> Control:
-        in_price, in_push = (_terms(rows, sizes) @ np.array(self.explained)).T
+        in_price, in_push = (_terms(rows, sizes) @ np.reshape(self.explained, (-1, 2))).T
         push = np.nan_to_num(instruments - self.centres) @ self.slopes - in_push
         left = log_ratio(rows.price, rows.reference) - self.centre - in_price - push
         return Control(left / self.spread, push, self.spread, self.strength)

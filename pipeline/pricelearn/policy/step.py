@@ -13,6 +13,7 @@ from pricelearn.policy.together import in_step
 from pricelearn.policy.training import MAX_WEIGHT
 
 _TAILS = (0.01, 0.03, 0.1, 0.2, 0.35)
+_SPARE_ROWS = 60  # effective ones: twice what the overlap check asks
 
 
 class _Move(NamedTuple):
@@ -39,7 +40,7 @@ def safe_step(pricer: Pricer, rows: Occasions, ratio_spread: float) -> Step | No
         step = Step(tail=tail, gain=found.gain.mean(), beyond=np.mean(whole.gain - found.gain))
         overlap = Overlap.of(found.weight)
         # With room to spare if it can be had, since the held-out rows must vouch for the step too.
-        if step.gain > 0 and overlap.ample:
+        if step.gain > 0 and overlap.ample and overlap.effective_rows >= _SPARE_ROWS:
             return step
         fallback = fallback or (step if step.gain > 0 and overlap.enough else None)
     return fallback

@@ -23,5 +23,6 @@ def with_drift(rows: Occasions, propensity: PropensityModel) -> Occasions:
     drift = by_period.ewm(halflife=_HALF_LIFE).mean().shift(fill_value=0).to_numpy()
     kept = 0.5 ** (1 / _HALF_LIFE)
     averaged = np.minimum(np.arange(len(drift)), (1 + kept) / (1 - kept)).clip(1)
-    chance = by_period.diff().var() / 2 / averaged
+    scatter = by_period.diff().pow(2).expanding().mean().shift().fillna(np.inf).to_numpy() / 2
+    chance = scatter / averaged
     return replace(rows, drift=(drift * (1 - _CLEAR**2 * chance / (drift**2 + 1e-300)).clip(0))[period])
