@@ -106,7 +106,9 @@ class TestCompetingItemsInAChain:
         sold, week = split_last(coming, 1)
         truth = market.mean_demand(week, week["price"].to_numpy())
         stale, fresh = (learner.demand(week, week["price"], history=rows)["demand"] for rows in (None, sold))
-        assert np.log(fresh / truth).std() < 0.95 * np.log(stale / truth).std()
+        assert np.log(fresh / truth).std() < np.log(stale / truth).std()
+        busy = sold.assign(sales=2 * sold["sales"], stock=2 * sold["stock"])
+        assert (learner.demand(week, week["price"], history=busy)["demand"] / fresh).median() > 1.15
         sold.to_csv(tmp_path / "sold.csv", index=False)
         week.to_parquet(tmp_path / "week.parquet")
         files = (

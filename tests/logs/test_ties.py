@@ -54,6 +54,37 @@ def test_a_flag_and_hours_out_both_mark_a_stockout():
     assert (rows["stockout"].tolist(), rows[OPEN_HOURS].tolist()) == ([True, True, False], [16] * 3)
 
 
+OUT = np.tile(np.arange(13), 10)
+
+
+@pytest.mark.parametrize(
+    ("out", "sales", "period"),
+    [
+        (OUT, 12 - OUT, 12),
+        (OUT / 12, 12 - OUT, 1),
+        (OUT, 5 + OUT, None),  # shoppers turned away
+        (OUT, 9 * (OUT == 0), None),  # days since it last sold
+        (OUT // 4, 12 - OUT, None),  # codes for the cause
+        (OUT - 1, 12 - OUT, None),
+    ],
+)
+def test_a_stockout_column_that_measures_time_is_read_as_hours(out, sales, period):
+    log = pd.DataFrame({"price": 2, "sales": sales, "out": out})
+    table, schema = opened(log, PLAIN | {"stockout": "out"})
+    assert schema.columns.open_hours == period
+    assert any("as the time out of stock" in note for note in table.notes) == bool(period)
+    assert typed(log, PLAIN | {"stockout": "out"})["stockout"].tolist() == (out > 0).tolist()
+
+
+def test_a_longer_time_in_a_later_batch_leaves_a_flag_and_rejects_no_row(monkeypatch, tmp_path):
+    monkeypatch.setattr("pricelearn.tables.table.BATCH_ROWS", len(OUT))
+    log = pd.DataFrame({"price": 2, "sales": 12 - OUT, "out": OUT})
+    log.to_parquet(tmp_path / "a.parquet")
+    log.assign(out=2 * OUT).to_parquet(tmp_path / "b.parquet")
+    table = open_table(str(tmp_path), Input())
+    assert resolve_schema(table, Config(columns=PLAIN | {"stockout": "out"})).columns.stockout == "out"
+
+
 def test_a_day_s_lines_repeat_its_hours_and_a_week_adds_up_its_days():
     log = pd.DataFrame({"date": ["2024-01-01", "2024-01-01", "2024-01-02"], "out": [2, 2, 3], "open": 10})
     rows = cleaned(log.assign(price=2, sales=1), HOURS | {"date": "date"}, sum_to="week").rows

@@ -7,6 +7,7 @@ from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns, Input
 from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
+from pricelearn.logs.hours import with_hours
 from pricelearn.logs.roles import OUTCOMES, check_roles
 from pricelearn.tables import Table
 from pricelearn.tables.arrays import to_arrow
@@ -63,7 +64,7 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     given = _with_header(table, config.columns)
     columns = _match(table, given)
     check_roles(table, columns, _role_columns(columns), config.input)
-    kinds = _feature_kinds(table, columns)
+    kinds, columns = _feature_kinds(table, columns), with_hours(table, columns)
     # Features keep the configuration's spelling, so that the clean table does not depend on the export's.
     spelling = {
         find_column(name, table.columns, table.name, "`columns.features`"): name

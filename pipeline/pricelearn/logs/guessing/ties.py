@@ -10,11 +10,11 @@ from pricelearn.logs.guessing import vocabulary as say
 from pricelearn.logs.guessing.draft import Draft
 from pricelearn.logs.guessing.paid import paid_prices
 from pricelearn.logs.guessing.vocabulary import says
+from pricelearn.logs.hours import whole_period
 from pricelearn.logs.schema import SERIES
 from pricelearn.tables.profile import Profile
 
 _ALWAYS = 0.99  # of the rows, which leaves room for a few slips
-_NEXT_TO_NOTHING = 0.2  # of mean sales
 _FEWEST_COMPARISONS = 20
 
 Roles = dict[str, Profile]
@@ -28,11 +28,8 @@ def stockout_hours(roles: Roles, free: list[Profile]) -> dict[str, Any]:
     for column in free:
         if says(column, say.HOURS_OPEN) and (column.values >= hours.values).mean() > 0.9:
             return {"stockout_hours": hours.name, "open_hours": column.name}
-    longest, sales = np.nanmax(hours.numbers), np.nan_to_num(roles["sales"].numbers)
-    throughout = hours.numbers == longest
-    if throughout.sum() >= 3 and sales[throughout].mean() < _NEXT_TO_NOTHING * sales.mean():
-        return {"stockout_hours": hours.name, "open_hours": float(longest)}
-    return {}
+    period = whole_period(hours.numbers, roles["sales"].numbers)
+    return {"stockout_hours": hours.name, "open_hours": period} if period else {}
 
 
 def category(roles: Roles, free: list[Profile]) -> dict[str, Any]:
