@@ -16,7 +16,6 @@ from pricelearn.outcome.thresholds import cliffs_passed
 SCORED_ROWS = 30_000
 DROP_PENALTY = 5.0  # in log-likelihood: a drop moves prices most, so it needs evidence
 _LEAST_BLEND = 0.15  # a variant with less weight is not worth its time in pricing
-_MOST_BLENDED = 5
 _BINS = 24
 _MISFIT_Z = 4.0
 
@@ -63,10 +62,12 @@ class Trial:
     def blend(self) -> float:
         """Set the model's blend, and give its loss."""
         spec, each = self.model.spec, np.eye(len(self.losses))
-        best = np.argsort(self.losses)[:_MOST_BLENDED]
+        first, *others = np.argsort(self.losses)
+        # A straight line ends at no demand. As a mere part of a blend, that would pull prices down unearned.
+        best = [first, *(variant for variant in others if spec.curves[variant] != "straight")]
         blends = np.array([b for b in product(range(5), repeat=len(best)) if sum(b) == 4]) / 4 @ each[best]
         # A variant that overfits is too sure of itself, yet may help the mean. So the best gives the shape.
-        spec.shape_blend = each[best[0]].tolist()
+        spec.shape_blend = each[first].tolist()
         # Average the blends that fit about equally well.
         evidence = -np.array([self._loss(blend) for blend in blends]) / 2 - DROP_PENALTY * (
             blends @ self.kinked
