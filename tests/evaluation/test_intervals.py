@@ -10,7 +10,9 @@ from pricelearn.statistics import Sums, added, interval, standard_error
 
 def evidence(profit, weight, direct=0.0):
     zero = np.zeros(len(profit))
-    return Evidence(Logged(zero, zero * np.nan, profit, zero, zero), zero + direct, weight, zero == 0)
+    return Evidence(
+        Logged(zero, zero * np.nan, profit, zero, zero, zero > 0), zero + direct, weight, zero == 0
+    )
 
 
 def tally(**rows):
@@ -30,6 +32,18 @@ def test_sums_over_segments_give_the_error_of_the_whole():
 
     two_way = variance(series) + variance(time // 2) - variance([series, time // 2])
     assert (added(parts).mean, *added(parts).error()) == pytest.approx((scores.mean(), two_way**0.5, 19))
+
+
+def test_the_interval_for_perishable_goods_covers_the_gain_on_as_many_new_ones():
+    rng, series, covered = np.random.default_rng(8), np.arange(1000) // 5, []
+    zero = np.zeros(len(series))
+    logged = Logged(series, zero * np.nan, zero, zero, zero, zero == 0)
+    for _ in range(400):
+        these, new = rng.gamma(2, size=(2, 200))
+        found = Evidence(logged, these[series], zero + 1, zero == 0)
+        gain = found.tally(found).gain()
+        covered.append(gain.low < new.mean() < gain.high)
+    assert 0.92 < np.mean(covered) < 0.98
 
 
 def test_parts_that_gain_are_told_from_the_many_that_do_not():

@@ -9,6 +9,7 @@ import numpy as np
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.modelled import Part
 from pricelearn.policy.overlap import Overlap
+from pricelearn.pools import Pools
 from pricelearn.statistics import Sums
 
 _IMPUTATION_ERROR = 0.1  # the relative standard error allowed for lost demand
@@ -23,6 +24,7 @@ class Logged(NamedTuple):
     profit: np.ndarray
     imputed: np.ndarray  # the part of it that the imputation added
     fitted: np.ndarray  # Q at the logged price
+    perishable: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,14 @@ class Evidence:
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """What the gain's error comes from. That Q gives one row more gain than another is no error in it."""
-        noise = self.correction - self.residual
+        """What the gain's error comes from. That Q gives one row more gain than another is no error in it.
+
+        But goods with a sell-by date give way to others, so there two draws of series are compared.
+        """
+        noise, ending = self.correction - self.residual, self.logged.perishable
+        if ending.any():
+            gain = Pools(self.logged.series[ending]).mean((self.direct - self.logged.fitted)[ending])
+            noise[ending] += np.sqrt(2) * (gain - gain.mean())
         return noise - noise.mean()
 
     @property

@@ -117,9 +117,8 @@ def score_rows(
     (direct, weight, fitted), parts = out_of_fold(pricer, rows, score, proposed, *Moves.of(rows, proposed))
     weight = np.where(as_logged, 1, weight)
     profit = rows.logged_profit(lost)
-    logged = Logged(
-        rows.series, rows.time, profit, profit - rows.logged_profit(np.zeros(len(rows))), fitted[:, 0]
-    )
+    imputed = profit - rows.logged_profit(np.zeros(len(rows)))
+    logged = Logged(rows.series, rows.time, profit, imputed, fitted[:, 0], rows.perishable)
     return {
         name: Evidence(
             logged,
