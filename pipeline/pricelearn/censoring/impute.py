@@ -11,12 +11,14 @@ from pricelearn.config import Impute
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.split import HOLDOUT
 from pricelearn.networks.model import out_of_fold
-from pricelearn.outcome.counts import at_least
+from pricelearn.networks.stack import tensor
+from pricelearn.outcome.counts import at_least, expected_lost
 from pricelearn.outcome.demand import DemandModel
 from pricelearn.parallel import CHUNK, map_threads
 
 _TRAINING_ROWS = 48_000
 _STRIDES = 16
+_MOST_ADDED = 0.1  # of a row's mean demand, which the demand model knows better than the tail does
 _FEW = 3  # counts below it tell of shut days and least orders, and not of the tail
 
 
@@ -49,6 +51,16 @@ class Guide(NamedTuple):
         reach = (mean - count).clip(0) + 5 * np.sqrt(mean + mean**2 / shape) + 5 * mean / shape
         return np.ceil(reach / _STRIDES)
 
+    def most_lost(self, rows: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The guide's own loss beyond `count`, and as much more as would raise the row's mean by a little.
+
+        A promotion that sold out early is all tail. The scatter of ordinary rows would multiply its demand.
+        """
+        mean, shape = self.mean[rows], self.shape[rows]
+        reached = np.exp(-self.surprise(rows, count[:, None])[:, 0])
+        own = expected_lost(*map(tensor, (mean, shape, count))).double().numpy()
+        return self.unit * (own + _MOST_ADDED * mean) / reached
+
 
 def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) -> Imputed:
     """`demand` is cross-fitted, and serves as the guide."""
@@ -56,7 +68,12 @@ def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) ->
         return Imputed(np.zeros(len(rows)), np.zeros(len(rows)))
     mean, shape = out_of_fold(demand, rows, lambda model, chunk: model.at(chunk).parameters(chunk.price))
     unit, timed = demand.spec.unit, ~np.isnan(rows.hours.exposure)
-    lost, assumed = lost_beyond(rows, Guide(mean, shape, unit), settings, seed)
+    guide = Guide(mean, shape, unit)
+    lost, assumed = lost_beyond(rows, guide, settings, seed)
+    sold_out = np.flatnonzero(lost)
+    excess = (lost[sold_out] - guide.most_lost(sold_out, np.round(rows.sales[sold_out] / unit))).clip(0)
+    lost[sold_out] -= excess
+    assumed[sold_out] = (assumed[sold_out] - excess).clip(0)
     lost[timed] = unit * rows.hours.lost(rows.sales / unit, mean, shape)[timed]
     return Imputed(lost, assumed)
 
