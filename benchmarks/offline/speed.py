@@ -39,22 +39,22 @@ def measure(name, *words):
     return seconds
 
 
-def grocery(folder, rows):
-    log = folder / f"{rows}.parquet"
-    measure("", "pricelearn", "simulate", "grocery", "--rows", rows, "--out", log)
+def simulated(folder, rows, source="grocery"):
+    log = folder / f"{source}-{rows}.parquet"
+    measure("", "pricelearn", "simulate", source, "--rows", rows, "--out", log)
     return log
 
 
-def run(name, log):
+def run(name, log, **sections):
     config, out = log.with_suffix(".yaml"), log.with_suffix("")
-    config.write_text(json.dumps({"input": {"path": log.name}}))
+    config.write_text(json.dumps({"input": {"path": log.name}, **sections}))
     measure(name, "pricelearn", "run", config, "--out", out)
     return out / "models/policy"
 
 
 def recommend(policy, table):
     command = ("pricelearn", "recommend", policy, "--out", table.with_name("prices.parquet"))
-    start_up = measure("", *command, grocery(table.parent, 1))
+    start_up = measure("", *command, simulated(table.parent, 1))
     rows = pq.read_metadata(table).num_rows
     seconds = measure(f"recommend, {rows:,} rows", *command, table)
     print_row(
@@ -68,15 +68,14 @@ def imputation(folder):
 
 
 def thesis(folder):
-    measure("", "pricelearn", "simulate", "thesis", "--rows", 2000, "--out", folder / "thesis.parquet")
-    run("thesis, defaults", folder / "thesis.parquet")
+    run("thesis, defaults", simulated(folder, 2000, "thesis"))
     settings = HERE.parents[1] / "examples/thesis.yaml"
     measure("thesis, its settings", "pricelearn", "run", settings, "--out", folder / "settings")
 
 
 def million(folder):
-    run("run, 100,000 rows", grocery(folder, 100_000))
-    log = grocery(folder, 1_000_000)
+    run("run, 100,000 rows", simulated(folder, 100_000))
+    log = simulated(folder, 1_000_000)
     policy = run("run, 1,000,000 rows", log)
     measure("boosted trees, 1,000,000 rows", sys.executable, HERE / "baseline.py", log)
     recommend(policy, log)
@@ -85,15 +84,13 @@ def million(folder):
 def together(folder):
     """`recommend` on 100,000 rows: alone, on shelves of 20, and with 12 periods and much stock to go."""
     rng = np.random.default_rng(0)
-    policies = {}
-    for source in ("grocery", "category", "clearance"):
-        measure("", "pricelearn", "simulate", source, "--rows", 8000, "--out", folder / f"{source}.parquet")
-        policies[source] = run("", folder / f"{source}.parquet")
-    shelf = pd.read_parquet(grocery(folder, 104_000))[:100_000]
+    logs = {source: simulated(folder, 8000, source) for source in ("grocery", "category", "clearance")}
+    policies = {source: run("", log) for source, log in logs.items()}
+    shelf = pd.read_parquet(simulated(folder, 104_000))[:100_000]
     shelf = shelf.assign(
         date=shelf["date"].max(), location=(np.arange(100_000) // 20).astype(str), category="aisle 000"
     )
-    shelf["item"] = np.resize(pd.read_parquet(folder / "category.parquet")["item"].unique()[:20], 100_000)
+    shelf["item"] = np.resize(pd.read_parquet(logs["category"])["item"].unique()[:20], 100_000)
     styles = clearance.buy(rng, 100_000, season=6)
     styles["sell_by"] = styles["date"] + pd.Timedelta(weeks=11)
     tables = {
@@ -111,14 +108,33 @@ def together(folder):
         measure(f"recommend, 100,000 rows {name}", "pricelearn", "recommend", *words)
 
 
+def growth(folder):
+    for source in ("category", "clearance"):
+        for rows in (10_000, 100_000):
+            run(f"{source}, {rows:,} rows", simulated(folder, rows, source))
+
+
+def segments(folder):
+    log = simulated(folder, 3000)
+    run("3,000 rows", log)
+    run(
+        "3,000 rows, a segment for each aisle",
+        log,
+        columns={"segment": "category"},
+        split={"min_segment_rows": 100},
+    )
+
+
 def chain(folder):
-    log = grocery(folder, 5_200_000)
+    log = simulated(folder, 5_200_000)
     measure("", sys.executable, "-c", CHAIN.format(str(log)))
     recommend(run("run, 4,500,000 rows", log), log)
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (imputation, thesis, million, together, chain)}
+    studies = {
+        study.__name__: study for study in (imputation, thesis, million, together, growth, segments, chain)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(studies), help=f"any of: {', '.join(studies)}")
     print(header("Work", "Seconds", "Peak GB", "Detail"))
