@@ -121,7 +121,7 @@ def segments(folder):
         "3,000 rows, a segment for each aisle",
         log,
         columns={"segment": "category"},
-        split={"min_segment_rows": 100},
+        split={"min_segment_rows": 200},
     )
 
 
