@@ -51,6 +51,8 @@ columns:                     # a generated log states its own
   stockout_hours: null
   category: null
   sell_by: null
+  regular_price: null
+  deal: null
   features: []
   categorical: []
   instruments: []
@@ -63,6 +65,7 @@ columns:                     # a generated log states its own
   open_hours: null
   salvage: null
   price_units: null
+  tax_rate: null
 
 split:
   seed: 0

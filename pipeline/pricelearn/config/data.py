@@ -1,5 +1,6 @@
 """Where the log is, and what its columns mean."""
 
+import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
@@ -124,6 +125,8 @@ class Columns(Section):
     stockout_hours: str | None = None
     category: str | None = None
     sell_by: str | None = None
+    regular_price: str | None = None
+    deal: str | None = None
     features: list[str] = Field(default_factory=list)
     categorical: list[str] = Field(default_factory=list)
     instruments: list[str] = Field(default_factory=list)
@@ -137,3 +140,10 @@ class Columns(Section):
     open_hours: float | str | None = None
     salvage: float | str | None = None
     price_units: float | str | None = None
+    tax_rate: float | str | None = None
+
+    @field_validator("tax_rate", mode="before")
+    @classmethod
+    def _percentage(cls, given: Any) -> Any:
+        is_percentage = isinstance(given, str) and re.fullmatch(r"\d+(\.\d+)? ?%", given)
+        return float(given[:-1]) / 100 if is_percentage else given

@@ -8,7 +8,7 @@ import pandas as pd
 from pricelearn.logs.gaps import Gaps
 from pricelearn.logs.groups import changes, combined, settled_by
 from pricelearn.logs.periods import ADDED_ROW, CARRIED
-from pricelearn.logs.schema import SELL_BY, STOCKOUT_HOURS
+from pricelearn.logs.schema import DEAL, SELL_BY, STOCKOUT_HOURS
 from pricelearn.logs.series import Timeline, series_keys
 from pricelearn.logs.shelf import on_shelf
 from pricelearn.tables import limits
@@ -35,6 +35,8 @@ def fill_gaps(
     if shelf is not None:
         posted = on_shelf(shelf, added, np.timedelta64(gaps.calendar.step // 2, "D"))
         added[CARRIED] = np.isnan(posted)
+        if DEAL in added:  # the neighbour's deal went with the neighbour's price
+            added[DEAL] = added[DEAL].where(added[CARRIED] | (posted == added["price"]))
         added["price"] = added["price"].where(added[CARRIED], posted)
     expired = added["date"] > added[SELL_BY] if SELL_BY in added else False
     return pd.concat([rows, added.loc[(added["price"] > 0) > expired, rows.columns]], ignore_index=True)

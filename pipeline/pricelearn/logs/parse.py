@@ -9,16 +9,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricelearn.logs.filters import Filters
-from pricelearn.logs.prices import OWN_PRICE, unit_prices
+from pricelearn.logs.prices import OWN_PRICE, regular_prices, tax_shares, unit_prices
 from pricelearn.logs.schema import (
     CATEGORY,
+    DEAL,
     INGREDIENTS,
     MONTH,
     OPEN_HOURS,
+    REGULAR_PRICE,
     SALVAGE,
     SELL_BY,
     SERIES,
     STOCKOUT_HOURS,
+    TAX_RATE,
     TYPED,
     YEAR,
     Schema,
@@ -35,10 +38,10 @@ AFTERWARDS = ("sales", "revenue", "stockout", "stockout_hours", "open_hours", "p
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
 _OPTIONAL = (
     *("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price"),
-    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE, *INGREDIENTS),
+    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, *INGREDIENTS),
 )
 _POSITIVE = ("propensity", "reference_price", "current_price", "max_price", OPEN_HOURS)
-_NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", STOCKOUT_HOURS)
+_NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", STOCKOUT_HOURS, TAX_RATE)
 _DATES = ("date", SELL_BY)
 _TYPED_ROLES = set(TYPED.values())
 _LARGEST = 1e12  # a barcode in the wrong column is larger
@@ -87,9 +90,12 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     """Each typed column's source in this table, which may spell it differently from the log."""
     roles = schema.role_columns()
     if purpose == "pricing":
-        unread = set(AFTERWARDS)
-        if any(len(matches(roles[role], table.columns)) != 1 for role in OWN_PRICE if role in roles):
-            unread.update(OWN_PRICE)
+        absent = {role for role, column in roles.items() if len(matches(column, table.columns)) != 1}
+        unread = {*AFTERWARDS, *absent & {"regular_price", "deal"}}
+        if absent & set(OWN_PRICE):
+            unread |= {"price", "discount"}
+        if "price_units" in absent:
+            unread |= {"price_units", "regular_price"}
         roles = {role: column for role, column in roles.items() if role not in unread}
     keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`")
     keys |= {TYPED[role]: f"`columns.{role}`" for role in roles}
@@ -150,7 +156,7 @@ def _typed(
             )
             problems.note(unreadable, f"`{column}` is not a date")
         else:
-            flags = name in ("stockout", *schema.numeric, *schema.instruments) and name != "unit_cost"
+            flags = name in ("stockout", DEAL, *schema.numeric, *schema.instruments) and name != "unit_cost"
             typed[name], unreadable = parser.numbers(raw[column], flags)
             if not is_hint:
                 problems.note(
@@ -171,6 +177,13 @@ def _typed(
         typed["price"], faults = unit_prices(typed, sources, schema.input.discount_as)
         for rows, reason in faults if purpose == "log" else ():
             problems.note(rows, reason)
+    if REGULAR_PRICE in typed:
+        typed[REGULAR_PRICE] = regular_prices(typed)
+    if DEAL in typed:
+        typed[DEAL] = np.sign(np.abs(typed[DEAL]))
+    if TAX_RATE in typed:
+        typed[TAX_RATE] = tax_shares(typed[TAX_RATE])
+        problems.note(typed[TAX_RATE] > 1, f"`{sources.get(TAX_RATE, 'columns.tax_rate')}` is above 100%")
     if "stockout" in typed:
         typed["stockout"] = typed["stockout"] > 0
     if STOCKOUT_HOURS in typed:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.schema import OPEN_HOURS, STOCKOUT_HOURS
+from pricelearn.logs.schema import DEAL, OPEN_HOURS, REGULAR_PRICE, STOCKOUT_HOURS
 from pricelearn.logs.series import series_keys
 
 ADDED_ROW = -1  # the `source_row` of a row that the input lacks
@@ -29,7 +29,7 @@ def sum_lines(lines: pd.DataFrame, period: str, stock: str) -> pd.DataFrame:
     lines = lines.assign(date=period_start(lines["date"].to_numpy(), period))
     groups = lines.groupby(group, sort=False)
     rules = {"sales": "sum", "stock": stock, "stockout": "max", "min_price": "min", "max_price": "max"}
-    rules |= {"source_row": "min", CARRIED: "min"}
+    rules |= {"source_row": "min", CARRIED: "min", DEAL: "max"}
     # A day's lines repeat its hours, and a longer period adds up its days'.
     rules |= dict.fromkeys((STOCKOUT_HOURS, OPEN_HOURS), "max" if period == "day" else "sum")
     summed = {}
@@ -38,9 +38,14 @@ def sum_lines(lines: pd.DataFrame, period: str, stock: str) -> pd.DataFrame:
             summed[name] = groups[name].agg(rules.get(str(name), "first"))
             continue
         mean = groups[name].mean()
-        if name in ("price", "unit_cost"):  # weighted, so that revenue and cost keep their totals
+        if name in (
+            "price",
+            "unit_cost",
+            REGULAR_PRICE,
+        ):  # weighted, so that totals are kept
             total = (column * lines["sales"]).groupby(group, sort=False).sum()
-            mean = (total / groups["sales"].sum()).fillna(mean)
+            units = lines["sales"].where(column.notna()).groupby(group, sort=False).sum()
+            mean = (total / units).fillna(mean)
         # A mean of equal values can differ from them in the last digit.
         lowest = groups[name].min()
         summed[name] = mean.where(lowest != groups[name].max(), lowest)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pricelearn.logs.schema import DISCOUNT, PRICE_UNITS, REVENUE
+from pricelearn.logs.schema import DISCOUNT, PRICE_UNITS, REGULAR_PRICE, REVENUE
 
 OWN_PRICE = ("price", "discount", "price_units")  # the roles that give a row's price before it has sold
 _DIGITS = 10  # so that 25.2 / 7 is the same price as 3.6
@@ -32,6 +32,18 @@ def unit_prices(
         reason = f"`{sources[DISCOUNT]}` is more than the price, with `input.discount_as` as `{discount_as}`"
         faults.append(((listed > 0) & (price < 0), reason))
     return price.round(_DIGITS), faults
+
+
+def regular_prices(typed: Mapping[str, Any]) -> np.ndarray:
+    """For one unit, like the price. Exports write zero where they have none."""
+    listed, bundle = typed[REGULAR_PRICE], typed.get(PRICE_UNITS, 1.0)
+    price = listed / np.where(bundle > 0, bundle, np.nan)
+    return np.where(price > 0, price.round(_DIGITS) if PRICE_UNITS in typed else price, np.nan)
+
+
+def tax_shares(rates: np.ndarray) -> np.ndarray:
+    """No sales tax is above a half, so a larger number is a percentage."""
+    return np.where(rates > 0.5, rates / 100, rates)
 
 
 def discounted(price: np.ndarray, discount: np.ndarray, units: np.ndarray, discount_as: str) -> np.ndarray:

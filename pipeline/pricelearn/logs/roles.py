@@ -56,7 +56,7 @@ def _check_together(name: str, columns: Columns, roles: dict[str, str], settings
                 raise InputError(
                     f"{name}: `columns.{role}` needs `columns.{need}`. Set that too, or remove it."
                 )
-    for role in ("unit_cost", "stockout_cost", "min_price"):
+    for role in ("unit_cost", "stockout_cost", "min_price", "tax_rate"):
         if isinstance(amount := getattr(columns, role), float) and amount < 0:
             raise InputError(f"`columns.{role}` cannot be {amount:g}. Set it to zero or more.")
     for role in ("reference_price", "current_price", "max_price", "open_hours", "price_units"):

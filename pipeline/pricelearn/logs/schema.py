@@ -22,12 +22,13 @@ SERIES = ("segment", "item", "location")
 # In the typed table these roles have a prefix. Features of stored policies may hold their plain names.
 STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
 CATEGORY, SELL_BY, SALVAGE = "role_category", "role_sell_by", "role_salvage"
+REGULAR_PRICE, DEAL, TAX_RATE = "role_regular_price", "role_deal", "role_tax_rate"
 # These only go into the price and the date, and are then dropped.
 REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
 YEAR, MONTH = "role_year", "role_month"
 INGREDIENTS = (REVENUE, DISCOUNT, PRICE_UNITS, YEAR, MONTH)
-_PREFIXED = (STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE, *INGREDIENTS)
-TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
+_PREFIXED = (STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, TAX_RATE)
+TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED + INGREDIENTS else role for role in ROLES}
 _RESERVED = {*TYPED.values(), "source_row", "part", "fold", "group", "problem"}
 
 

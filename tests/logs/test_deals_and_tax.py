@@ -1,0 +1,44 @@
+"""The regular price, the deal flag and the tax rate."""
+
+import numpy as np
+import pytest
+
+from logs.shops import ROLES, TILL, in_order, read, shop
+from pricelearn.logs.schema import DEAL, REGULAR_PRICE, TAX_RATE
+from tables.exports import to_price
+
+LOG = shop()
+LOG["base"] = LOG.groupby("sku")["price"].transform("max")
+LOG["promo"] = np.where(LOG["price"] < LOG["base"], "yes", "no")
+DEALS = ROLES | {"regular_price": "base", "deal": "promo", "features": ["promo"]}
+
+
+def test_the_regular_price_is_for_one_unit_and_may_be_unsaid():
+    export = LOG.assign(price=3 * LOG["price"], base=3 * LOG["base"], pack=3)
+    export.loc[0, ["base", "promo"]] = 0, ""
+    log = read(export, DEALS | {"price_units": "pack"})
+    np.testing.assert_allclose(log.rows[REGULAR_PRICE], [np.nan, *LOG["base"][1:]])
+    np.testing.assert_array_equal(log.rows[DEAL], [np.nan, *(LOG["promo"] == "yes")[1:]])
+    planned = to_price(export.drop(columns="price"), log.account.roles)
+    np.testing.assert_array_equal(planned[REGULAR_PRICE], log.rows[REGULAR_PRICE])
+
+
+def test_a_table_to_price_needs_neither():
+    roles = read(LOG, DEALS | {"features": []}).account.roles
+    assert set(to_price(LOG[["date", "sku"]], roles)["problem"]) == {""}
+
+
+@pytest.mark.parametrize("written", [0.2, 20, "20%"])
+def test_a_tax_rate_is_a_share_however_it_is_written(written):
+    for rate in ("vat", written):
+        assert set(read(LOG.assign(vat=written), ROLES | {"tax_rate": rate}).rows[TAX_RATE]) == {0.2}
+
+
+def test_they_last_through_summing_and_filling():
+    lines = LOG[LOG["date"].dt.day_of_week != 2].assign(vat=5)
+    rows = in_order(read(lines, DEALS | {"tax_rate": "vat"}, **TILL | {"sum_to": "week"}).rows)
+    weeks = LOG[::7]
+    np.testing.assert_allclose(rows[REGULAR_PRICE], weeks["base"])
+    np.testing.assert_array_equal(rows[DEAL], weeks["promo"] == "yes")
+    filled = in_order(read(LOG.drop(index=3).assign(vat=5), DEALS | {"tax_rate": "vat"}, **TILL).rows)
+    assert list(filled.loc[3, [REGULAR_PRICE, TAX_RATE, "sales"]]) == [LOG["base"][3], 0.05, 0]
