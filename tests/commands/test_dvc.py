@@ -6,11 +6,12 @@ import sys
 import mlflow
 import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 
 from pricelearn.config import Config, load_config
 from pricelearn.files import read_json
 from pricelearn.project import stamps
-from pricelearn.project.graph import DVC_STAGES, between
+from pricelearn.project.graph import DVC_STAGES
 from support import ROOT, SHOP, command, commit_all, in_process, shop_log, write_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")
@@ -174,18 +175,21 @@ def test_the_stamp_follows_a_log_that_dvc_could_not_watch(tmp_path, monkeypatch,
     assert "input.path" not in in_process("pipeline")
 
 
-def test_a_project_of_the_first_release_still_reproduces(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "always_run"), [("project-1", set()), ("project-2", {"stamp"})])
+def test_a_project_of_an_earlier_release_still_reproduces(release, always_run, tmp_path, monkeypatch):
     fixtures = ROOT / "tests/fixtures"
-    monkeypatch.chdir(project := shutil.copytree(fixtures / "project-1", tmp_path / "project"))
+    monkeypatch.chdir(project := shutil.copytree(fixtures / release, tmp_path / "project"))
     (project / "data/raw").mkdir(parents=True)
     shutil.copy(fixtures / "format-1/log.parquet", project / "data/raw")
-    (project / "data/raw/week 2.csv").write_text("price,sales\n")
+    if has_pattern := load_config(project / "params.yaml").input.pattern:
+        (project / "data/raw/week 2.csv").write_text("price,sales\n")
     (project / ".dvc").mkdir()
     (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\ncheck_update = false\n")
     planned = command("dvc", "repro", "--dry", "--force")
-    assert stages_run(planned) == set(between("ingest", "track"))
+    assert stages_run(planned) == set(YAML().load(project / "dvc.yaml")["stages"])
     printed = [in_process(*line.split()) for line in re.findall("> pricelearn (.*)", planned)]
-    assert "left out files that `input.pattern` excludes: `week 2.csv`" in printed[0]
+    if has_pattern:
+        assert "left out files that `input.pattern` excludes: `week 2.csv`" in printed[0]
     command("dvc", "commit", "--force")
-    assert stages_run(command("dvc", "repro")) == set()  # so every output that it declares is there
+    assert stages_run(command("dvc", "repro")) == always_run  # so every output that it declares is there
     assert "Pricing report" in (project / "reports/report.html").read_text()
