@@ -1,11 +1,11 @@
-"""The examples on the online learners' pages."""
+"""The examples on the pages about generated logs."""
 
 import doctest
 from pathlib import Path
 
 import pytest
 
-PAGES = ["online-learners.md", "pricing-learners.md", "inventory-learners.md", "assortment.md"]
+PAGES = ["markets.md", "online-learners.md", "pricing-learners.md", "inventory-learners.md", "assortment.md"]
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -14,7 +14,7 @@ def test_expected_profit_is_the_mean_of_realised_profit(name):
     error = realised - market.expected_profit(log, log["price"].to_numpy())
     assert abs(error.mean()) < 4 * error.std() / np.sqrt(len(log))
     assert len(log) == pytest.approx(40_000, rel=0.02)
-    assert log["price"].between(log["min_price"], log["max_price"]).all()
+    assert log["price"].between(log.get("min_price", 0.01), log.get("max_price", np.inf)).all()
 
 
 @pytest.mark.parametrize("name", MARKETS)

@@ -23,7 +23,7 @@ class Log:
 class Source:
     """A market or an online learner.
 
-    Its table has `price`, `sales`, `min_price`, `max_price` and `true_demand`. `expected_profit`
+    Its table has `price`, `sales` and `true_demand`, and most have bounds on the price. `expected_profit`
     takes any rows of that table and one price for each, and returns each row's exact expected
     profit at the row's stock. It reads the truth from columns named `true_*`. Where items
     compete, give it whole dates.

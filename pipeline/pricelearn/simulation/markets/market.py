@@ -12,6 +12,7 @@ from pricelearn.errors import InputError
 from pricelearn.simulation.markets.noise import Noise
 from pricelearn.simulation.source import Log, Source
 
+START = pd.Timestamp("2024-01-01")
 _NAMED_BY_ROLE = (
     *("date", "item", "location", "price", "sales", "stock"),
     *("unit_cost", "stockout_cost", "reference_price", "min_price", "max_price", "sell_by", "salvage"),
@@ -56,7 +57,7 @@ class Market:
 def panel(rows: int, series: int, step: str) -> pd.DataFrame:
     """About `rows` occasions, date by date: `series` and `period` numbers, and a `date` every `step`."""
     period, number = np.divmod(np.arange(max(1, round(rows / series)) * series), series)
-    date = pd.Timestamp("2024-01-01") + pd.to_timedelta(period * pd.Timedelta(step))
+    date = START + pd.to_timedelta(period * pd.Timedelta(step))
     return pd.DataFrame({"date": date, "series": number, "period": period})
 
 

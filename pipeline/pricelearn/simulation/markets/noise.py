@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 
 class Noise(Protocol):
@@ -21,6 +21,9 @@ class GammaPoisson:
 
     def draw(self, rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
         return rng.poisson(rng.gamma(self.shape, mean / self.shape))
+
+    def quantile(self, chance: np.ndarray | float, mean: np.ndarray) -> np.ndarray:
+        return stats.nbinom.ppf(chance, self.shape, self.shape / (self.shape + mean)).astype(int)
 
     def expected_sales(self, mean: np.ndarray, stock: np.ndarray) -> np.ndarray:
         share = mean / (mean + self.shape)
