@@ -22,3 +22,10 @@ def test_a_seed_fixes_the_log_at_any_size(name):
     first, again, other = (MARKETS[name].generate(Simulate(rows=7, seed=seed)).table for seed in (0, 0, 1))
     assert first.equals(again)
     assert not first.equals(other)
+
+
+def test_the_clearance_log_leaves_styles_to_price():
+    log = MARKETS["clearance"].generate(Simulate(rows=2000)).table
+    last = log[log["date"] == log["date"].max()]
+    assert (last["sell_by"] - last["date"] == np.timedelta64(5, "W")).all()
+    assert (last["stock"] > last["sales"]).sum() > 20

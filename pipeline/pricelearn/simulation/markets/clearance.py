@@ -5,19 +5,19 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pricelearn.simulation.markets.market import Market, constant_elasticity, labels
+from pricelearn.simulation.markets.market import START, Market, constant_elasticity, labels
 from pricelearn.simulation.markets.noise import GammaPoisson
 
 Choose = Callable[[pd.DataFrame], np.ndarray]
 
 _WEEKS, _SEASONS = 10, 6
-_ROWS_A_STYLE = 8.3  # one that sells out has no more rows
+_ROWS_A_STYLE = 7.7  # one that sells out has no more rows, and the last season is half over
 _NOISE = GammaPoisson(10)
 
 
 def buy(rng: np.random.Generator, styles: int, season: int) -> pd.DataFrame:
     """A season's styles in its first week. `forecast` is the buyer's, who orders by it, give or take."""
-    opening = pd.Timestamp("2024-01-01") + pd.Timedelta(weeks=season * _WEEKS)
+    opening = START + pd.Timedelta(weeks=season * _WEEKS)
     forecast, ticket = rng.lognormal(1.8, 0.5, styles).round(1), rng.choice([29.0, 49.0, 79.0, 119.0], styles)
     line = rng.integers(3, size=styles)
     return pd.DataFrame(
@@ -67,7 +67,9 @@ def calendar_markdowns(rng: np.random.Generator) -> Choose:
 def _seasons(rng: np.random.Generator, rows: int) -> pd.DataFrame:
     styles = max(1, round(rows / _SEASONS / _ROWS_A_STYLE))
     seasons = (sell(rng, buy(rng, styles, season), calendar_markdowns(rng)) for season in range(_SEASONS))
-    return pd.concat(seasons, ignore_index=True)
+    log = pd.concat(seasons, ignore_index=True)
+    # The log ends in mid-season, so that styles are left to price.
+    return log[log["date"] <= log["sell_by"].max() - pd.Timedelta(weeks=_WEEKS // 2)]
 
 
 MARKETS = {
