@@ -38,54 +38,32 @@ stages:
     deps: ['${input.path}', *config, *errors, *files, *logformat, *logs, *pools, *stages, *tables]
     params: [input, columns, policy.one_price_per]
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
-  impute:
-    cmd: pricelearn stage split demand impute params.yaml
+  models:
+    cmd: pricelearn stage split demand impute propensity q_model params.yaml
     deps: [data/clean.parquet, data/ingest.json, *censoring, *config, *errors, *evaluation, *features,
       *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
       *rivals, *stages, *statistics, *storage, *tables, *wording]
-    params: [split, demand, split.seed, impute]
-    outs: [data/segments, models/demand, data/imputed]
-  models:
-    cmd: pricelearn stage propensity q_model params.yaml
-    deps: [data/segments, data/imputed, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
-      *stages, *statistics, *storage, *tables, *wording]
-    params: [propensity, split.seed, q_model]
-    outs: [models/propensity, models/q_model]
+    params: [split, demand, split.seed, impute, propensity, q_model]
+    outs: [data/segments, models/demand, data/imputed, models/propensity, models/q_model]
   policy:
-    cmd: pricelearn stage policy params.yaml
+    cmd: pricelearn stage policy evaluate refit params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
       *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
       *storage, *tables, *wording]
-    params: [policy, split.seed]
-    outs: [models/candidates]
-  evaluate:
-    cmd: pricelearn stage evaluate refit params.yaml
-    deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
-          models/q_model, models/candidates, *censoring, *config, *errors, *evaluation, *features, *files,
-      *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals,
-      *stages, *statistics, *storage, *tables, *wording]
-    params: [evaluate, compare, split.seed]
-    outs: [reports/evaluation.json, reports/metrics.json, reports/holdout.parquet, reports/parts.csv,
-      data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv, models/policy: {
-              persist: true}]
+    params: [policy, split.seed, evaluate, compare]
+    outs: [models/candidates, reports/evaluation.json, reports/metrics.json, reports/holdout.parquet,
+      reports/parts.csv, data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv,
+            models/policy: {persist: true}]
   report:
-    cmd: pricelearn stage recommend report params.yaml
+    cmd: pricelearn stage recommend report track params.yaml
     deps: [data/segments, data/parts.parquet, models/policy, data/ingest.json,
           reports/evaluation.json, reports/metrics.json, *censoring, *config, *errors, *evaluation, *features,
       *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
-      *report, *rivals, *stages, *statistics, *storage, *tables, *upcoming, *wording]
-    params: [input]
+      *report, *rivals, *stages, *statistics, *storage, *tables, *tracking, *upcoming, *wording]
+    params: [input, track]
     outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json,
-          reports/report.html]
-  track:
-    cmd: pricelearn stage track params.yaml
-    deps: [reports/evaluation.json, reports/metrics.json, models/policy, reports/report.html, *censoring,
-      *config, *errors, *evaluation, *features, *files, *logformat, *logs, *networks, *outcome, *parallel,
-      *policy, *pools, *propensity, *rivals, *stages, *statistics, *storage, *tables, *tracking, *wording]
-    params: [track]
-    outs: [reports/track.json]
+          reports/report.html, reports/track.json]
 metrics: [reports/metrics.json]
 plots:
   - reports/plots/gain.csv:

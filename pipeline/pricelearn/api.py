@@ -15,6 +15,7 @@ from pricelearn import learning
 from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
 from pricelearn.evaluation import comparison
+from pricelearn.evaluation.proposed import last_date
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import read_log
 from pricelearn.policy.recommend import Options
@@ -22,6 +23,7 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
 from pricelearn.rivals import regressors
 from pricelearn.tables import Table, open_table
+from pricelearn.tracking.registry import policy_folder
 from pricelearn.trial.design import Design
 from pricelearn.trial.verify import verify
 
@@ -81,6 +83,11 @@ class PriceLearner(BaseEstimator):
     def metrics_(self) -> dict[str, Any]:
         """What reports/metrics.json holds: the verdict and the gain on held-out rows, among others."""
         return self._fitted().metrics
+
+    @property
+    def last_date_(self) -> pd.Timestamp | None:
+        """The latest date that the policy saw; None if its log had no dates."""
+        return last_date(self._fitted())
 
     def fit(self, log: Source, y: None = None) -> Self:
         """Also sets `parts_`, the table of reports/parts.csv, which `save` does not keep."""
@@ -158,7 +165,9 @@ class PriceLearner(BaseEstimator):
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
-        policy = SavedPolicy.load(Path(folder))
+        """From a folder, or from an MLflow URI such as `models:/shop@champion`."""
+        with policy_folder(folder) as found:
+            policy = SavedPolicy.load(found)
         self = cls(
             input=policy.schema.input.model_dump(),
             columns=policy.schema.columns.model_dump(),

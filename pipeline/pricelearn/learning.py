@@ -185,6 +185,15 @@ def evaluate(
     return proposed.summarise(scored, log.account)
 
 
+def compare(log: Log, pair: proposed.Pair, config: Config, spread: Map = map) -> dict[str, Any]:
+    """The method with two saved policies' prices, on the rows that neither has seen."""
+
+    def steps(segment: Segment, account: Account, config: Config) -> Scored | None:
+        return pair.score(segment, partial(fit_models, segment, account, config), config)
+
+    return pair.summarise([part for part in _each_segment(steps, log, config, spread) if part], log.account)
+
+
 def _score_proposed(
     prices: pd.Series, all_rows: bool, segment: Segment, account: Account, config: Config
 ) -> Scored:

@@ -1,11 +1,12 @@
 import json
 import sys
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 from pricelearn import PriceLearner, cli
-from support import ITEMS, SHOP, command, read_metrics, shop_log, true_profit, write_config
+from support import ITEMS, ONE_CURVE, ROOT, SHOP, command, read_metrics, shop_log, true_profit, write_config
 
 
 @pytest.fixture
@@ -107,7 +108,7 @@ def test_evaluate_gives_the_pipelines_interval_for_the_pipelines_prices(pricelea
 def test_evaluate_finds_that_a_price_cut_loses(pricelearn, tmp_path):
     log = shop_log(days=80).query("sku != 'fixed'")
     log.assign(mine=1.1 * log["cost"]).to_parquet(tmp_path / "log.parquet")
-    config, out = write_config(tmp_path, **SHOP), tmp_path / "result.json"
+    config, out = write_config(tmp_path, **SHOP, demand=ONE_CURVE), tmp_path / "result.json"
     assert "below zero" in pricelearn("evaluate", config, "--column", "mine", "--all-rows", "--out", out)
     gain = json.loads(out.read_text())["gain"]
     truth = (true_profit(log, 1.1 * log["cost"]) - true_profit(log, log["Unit Price"])).mean()
@@ -116,6 +117,40 @@ def test_evaluate_finds_that_a_price_cut_loses(pricelearn, tmp_path):
     assert "2 proposed prices" in pricelearn(
         "evaluate", config, tmp_path / "few.parquet", "--column", "mine", status=2
     )
+
+
+def test_compare_finds_the_true_lead_on_the_rows_that_neither_policy_saw(pricelearn, shop, tmp_path):
+    bold, timid = shop / "out/models/policy", PriceLearner.load(shop / "out/models/policy")
+    (pricer,) = timid.policy_.pricers
+    rules = pricer.terms.guardrails
+    rules = rules.model_copy(update={"settings": rules.settings.model_copy(update={"max_change": 0.01})})
+    pricer = replace(pricer, terms=pricer.terms.model_copy(update={"guardrails": rules}))
+    timid.policy_ = replace(timid.policy_, pricers=[pricer])
+    timid.save(tmp_path / "timid")
+    log = shop_log(days=190, seed=1).query("day >= '2025-04-15'").sample(frac=1, random_state=0)
+    log.to_parquet(tmp_path / "log.parquet")
+    config, out = write_config(tmp_path, **SHOP, demand=ONE_CURVE), tmp_path / "result.json"
+    assert f"{bold} is better" in pricelearn("compare", tmp_path / "timid", bold, config, "--out", out)
+    result, unseen = json.loads(out.read_text()), log.query("day > '2025-05-20'")
+    assert (result["after"], result["rows"]) == ("2025-05-20", len(unseen))
+    before, after = (
+        true_profit(unseen, each.recommend(unseen)["recommended_price"]).mean()
+        for each in (timid, PriceLearner.load(bold))
+    )
+    first, second = result["policies"]
+    assert 0 < second["lead"]["low"] < after - before < second["lead"]["high"] == -first["lead"]["low"]
+
+
+def test_compare_refuses_a_log_that_a_policy_has_seen(pricelearn, shop):
+    policy = shop / "out/models/policy"
+    assert "2025-05-20, and the log has none later" in pricelearn(
+        "compare", policy, policy, shop / "params.yaml", status=2
+    )
+
+
+@pytest.mark.parametrize(("fixture", "last"), [("format-1", "2024-10-26"), ("format-2", "2024-10-28")])
+def test_a_released_policy_says_the_last_date_that_it_saw(fixture, last):
+    assert PriceLearner.load(ROOT / "tests/fixtures" / fixture / "policy").last_date_ == pd.Timestamp(last)
 
 
 def test_init_overwrites_nothing(pricelearn, shop, tmp_path):

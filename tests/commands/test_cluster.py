@@ -17,6 +17,7 @@ from pricelearn.project.graph import between
 from pricelearn.project.pricing import open_pricing_table, price_table
 from pricelearn.project.runner import run_and_publish
 from support import (
+    ONE_CURVE,
     SHOP,
     background,
     free_port,
@@ -54,10 +55,11 @@ def run(log, out, scheduler):
         "input": {"path": str(log)},
         "columns": SHOP["columns"] | {"segment": "department"},
         "split": {"min_segment_rows": 400},
+        "demand": ONE_CURVE,
         "compute": {"scheduler": scheduler, "timeout": 120},
     }
     config, policy = validate(Config, sections, ""), out / "models/policy"
-    run_and_publish(between("ingest", "report"), config, out)
+    run_and_publish(between("ingest", "recommend"), config, out)
     table = open_pricing_table(policy, str(log), {})
     price_table(policy, table, out / "prices.parquet", Options(), config.compute, lambda rows: None)
     return pd.read_parquet(out / "prices.parquet")

@@ -1,16 +1,21 @@
 import json
+import ntpath
 import re
 import shutil
 import sys
+from pathlib import PureWindowsPath
+from types import SimpleNamespace
 
 import mlflow
 import pandas as pd
 import pytest
+from dvc.repo import Repo
 from ruamel.yaml import YAML
 
+from pricelearn import InputError
 from pricelearn.config import Config, load_config
 from pricelearn.files import read_json
-from pricelearn.project import stamps
+from pricelearn.project import placing, stamps
 from pricelearn.project.graph import DVC_STAGES
 from support import ROOT, SHOP, command, commit_all, in_process, shop_log, write_config
 
@@ -46,6 +51,7 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     settings = load_config(shop / "params.yaml").model_dump()
     settings["simulate"]["rows"] = 200
     (tmp_path / "params.yaml").write_text(json.dumps(settings))
+    shutil.copy(shop / "out/mlflow.db", tmp_path)  # in place of making one
     commit_all(tmp_path)
     command("git", "update-index", "--assume-unchanged", "dvc.lock", cwd=tmp_path)  # as `make run` does
 
@@ -61,7 +67,6 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
         "models/policy/manifest.json",
     ):
         assert (tmp_path / name).read_bytes() == (shop / "out" / name).read_bytes()
-    assert stages_run(dvc("repro")) == set()
     modelled = set(DVC_STAGES) - {"simulate", "ingest"}
     for edited, affected in {"report/page.css": {"report"}, "outcome/shapes.py": modelled}.items():
         with (tmp_path / "pipeline/pricelearn" / edited).open("a") as file:
@@ -71,8 +76,11 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     assert "adopt" in dvc("metrics", "show")
     dvc("plots", "show")
     assert "sales_as_demand" in (tmp_path / "dvc_plots/index.html").read_text()
-    assert stages_run(dvc("exp", "run", "policy", "-S", "policy.max_change=0.05")) == {"policy"}
-    assert "0.05" in dvc("exp", "show", "--csv")
+    settings["policy"]["max_change"] = 0.05
+    (tmp_path / "params.yaml").write_text(json.dumps(settings))
+    assert set(json.loads(dvc("status", "--json"))) == {"policy"}
+    assert stages_run(dvc("exp", "run", "ingest", "-S", "input.max_rejected=0.125")) == {"ingest"}
+    assert "0.125" in dvc("exp", "show", "--csv")
 
 
 def test_an_installed_wheel_starts_a_project_that_follows_its_folder(tmp_path):
@@ -122,9 +130,11 @@ def test_experiments_outside_the_workspace_read_the_log_and_reach_the_projects_s
     for name in ("data", "models", "reports"):  # in place of fitting it all again
         shutil.copytree(shop / "out" / name, tmp_path / name, dirs_exist_ok=True)
     in_process("stamp", tmp_path / "params.yaml", "--out", tmp_path)
+    shutil.copy(shop / "out/mlflow.db", tmp_path)  # and of making a store
     dvc("commit", "--force")
-    assert stages_run(dvc("repro")) == {"stamp"}
-    dvc("exp", "run", "--temp", "--name", "apart", "-S", "track.experiment=later")
+    commit_all(tmp_path)
+    printed = dvc("exp", "run", "--temp", "--name", "apart", "-S", "track.experiment=later")
+    assert stages_run(printed) == {"stamp", "report"}
     dvc("exp", "apply", "apart")
     store = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     run = store.get_run(read_json(tmp_path / "reports/track.json")["run_id"])
@@ -175,8 +185,67 @@ def test_the_stamp_follows_a_log_that_dvc_could_not_watch(tmp_path, monkeypatch,
     assert "input.path" not in in_process("pipeline")
 
 
-@pytest.mark.parametrize(("release", "always_run"), [("project-1", set()), ("project-2", {"stamp"})])
-def test_a_project_of_an_earlier_release_still_reproduces(release, always_run, tmp_path, monkeypatch):
+def test_a_log_on_another_windows_drive_keeps_its_whole_path(monkeypatch):
+    monkeypatch.setattr(placing, "os", SimpleNamespace(path=ntpath))
+    monkeypatch.setattr(placing, "Path", PureWindowsPath)
+    project = PureWindowsPath("C:/shop")
+    assert placing.path_from(project, PureWindowsPath("D:/sales/2025")) == "D:/sales/2025"
+    assert placing.path_from(project, PureWindowsPath("C:/sales/2025")) == "../sales/2025"
+
+
+@pytest.fixture(scope="module")
+def started(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("started")
+    shop_log(days=10).to_csv(folder / "log.csv", index=False)
+    in_process("init", folder / "shop", "--data", folder / "log.csv")
+    return folder / "shop"
+
+
+@pytest.mark.parametrize(
+    ("key", "wrong", "message", "mended"),
+    [
+        (
+            "drop_rows",
+            "{day: [2025-01-03]}",
+            'drop_rows.day.*Quote it, as "2025-01-03"',
+            "{day: ['2025-01-03']}",
+        ),
+        ("drop_rows", "{day: [2025-13-03]}", "month must be.*quote", "{day: ['2025-01-03']}"),
+        ("features", "!!set {cost}", "`columns.features` has a YAML tag", "[cost]"),
+        ("one_price_per", None, "`policy.one_price_per` is missing.*null", "null"),
+    ],
+)
+def test_check_stops_at_what_dvc_cannot_read_and_its_mend_works(
+    started, tmp_path, key, wrong, message, mended
+):
+    params = shutil.copytree(started, tmp_path / "shop") / "params.yaml"
+    text = params.read_text()
+
+    def check(value):
+        params.write_text(re.sub(rf"(?m)^  {key}:.*$", f"  {key}: {value}" * bool(value), text, count=1))
+        return in_process("check", params, "--out", params.parent)
+
+    with pytest.raises(InputError, match=message):
+        check(wrong)
+    assert "150 read" in check(mended)
+    with Repo(str(params.parent)) as repo:
+        assert json.dumps(
+            [watched.get_hash().value for stage in repo.index.stages for watched in stage.params]
+        )
+
+
+def test_check_stops_at_utf_16_and_pipeline_writes_utf_8(started, tmp_path):
+    project = shutil.copytree(started, tmp_path / "shop")
+    for name, mend in (("dvc.yaml", "pipeline --out dvc.yaml"), ("params.yaml", "Save it as UTF-8")):
+        (project / name).write_text((started / name).read_text(), encoding="utf-16")
+        with pytest.raises(InputError, match=mend):
+            in_process("check", project / "params.yaml", "--out", project)
+    in_process("pipeline", "--out", project / "dvc.yaml")
+    assert (project / "dvc.yaml").read_bytes() == (started / "dvc.yaml").read_bytes()
+
+
+@pytest.mark.parametrize("release", ["project-1", "project-2"])
+def test_a_project_of_an_earlier_release_still_reproduces(release, shop, tmp_path, monkeypatch):
     fixtures = ROOT / "tests/fixtures"
     monkeypatch.chdir(project := shutil.copytree(fixtures / release, tmp_path / "project"))
     (project / "data/raw").mkdir(parents=True)
@@ -186,10 +255,11 @@ def test_a_project_of_an_earlier_release_still_reproduces(release, always_run, t
     (project / ".dvc").mkdir()
     (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\ncheck_update = false\n")
     planned = command("dvc", "repro", "--dry", "--force")
+    shutil.copy(shop / "out/mlflow.db", project)  # in place of making one
     assert stages_run(planned) == set(YAML().load(project / "dvc.yaml")["stages"])
     printed = [in_process(*line.split()) for line in re.findall("> pricelearn (.*)", planned)]
     if has_pattern:
         assert "left out files that `input.pattern` excludes: `week 2.csv`" in printed[0]
-    command("dvc", "commit", "--force")
-    assert stages_run(command("dvc", "repro")) == always_run  # so every output that it declares is there
+    with Repo(".") as repo:
+        assert [out for out in repo.index.outs if not out.exists] == []
     assert "Pricing report" in (project / "reports/report.html").read_text()

@@ -1,15 +1,18 @@
 """Nothing is lost when a run fails, is killed or meets another."""
 
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from pricelearn import InputError
 from pricelearn.config import Compute, load_config
+from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.graph import between
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.workspace import open_workspace
-from pricelearn.stages import report
+from pricelearn.stages import refit, report
+from pricelearn.stages.files import POLICY
 from support import background, in_process, pricelearn, wait_until, write_config
 
 
@@ -38,16 +41,17 @@ def test_a_killed_run_changes_nothing_and_its_rerun_gives_the_same_result(shop, 
 
 def test_a_run_that_fails_late_leaves_the_previous_policy(shop, out, monkeypatch):
     before, config = contents(out), load_config(shop / "params.yaml")
-    reseeded = config.model_copy(update={"split": config.split.model_copy(update={"seed": 1})})
+    other = replace(SavedPolicy.load(out / POLICY), metrics={"verdict": "inconclusive"})
+    monkeypatch.setattr(refit, "run", lambda _, workspace: other.save(workspace.output(POLICY)))
     monkeypatch.setattr(report, "render", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        run_and_publish(between("refit", "report"), reseeded, out)
+        run_and_publish(between("refit", "report"), config, out)
     assert contents(out) == before
 
 
 def test_a_second_run_into_one_folder_is_refused(shop, tmp_path):
-    with open_workspace(tmp_path, Compute()):
-        assert "Another run" in pricelearn("run", shop / "params.yaml", "--out", tmp_path, status=2)
+    with open_workspace(tmp_path, Compute()), pytest.raises(InputError, match="Another run"):
+        in_process("run", shop / "params.yaml", "--out", tmp_path)
 
 
 def test_a_stage_on_another_versions_outputs_says_what_to_run(shop, out):

@@ -20,6 +20,7 @@ for command in (
     pricing.recommend,
     pricing.verify,
     pricing.evaluate,
+    pricing.compare,
     simulating.simulate,
     benchmarking.benchmark,
     browsing.mlflow,

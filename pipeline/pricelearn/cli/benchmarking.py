@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from pricelearn.cli import console
-from pricelearn.errors import InputError
 
 
 def benchmark(
@@ -33,6 +32,7 @@ def benchmark(
     from pricelearn.report.regret import Standings
     from pricelearn.simulation.contest import Contest
     from pricelearn.tracking.regret import EXPERIMENT, log_contest
+    from pricelearn.tracking.store import explained
 
     contest = Contest.between(learners, periods, runs, seed)
     named = contest.instances(instance or [])
@@ -45,10 +45,6 @@ def benchmark(
     files = standings.write(out)
     console.say(*standings.markdown().splitlines(), "", f"Wrote {', '.join(map(str, files))}")
     settings = {"problem": contest.problem, "periods": contest.periods, "runs": runs, "seed": seed}
-    try:
+    with explained("Could not log to MLflow", "The files are saved. Check MLFLOW_TRACKING_URI."):
         run_id = log_contest(out, settings | {"random": random}, standings.curves(), files)
-    except Exception as error:  # each kind of store has errors of its own
-        raise InputError(
-            f"Could not log to MLflow ({str(error)[:300]}). The files are saved. Check MLFLOW_TRACKING_URI."
-        ) from None
     console.say(f"MLflow run {run_id}, in the experiment {EXPERIMENT}")

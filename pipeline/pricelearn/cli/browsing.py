@@ -19,14 +19,16 @@ def mlflow(
     from pricelearn.tracking.store import Store
 
     store = Store.of(out)
-    if not store.database.is_file():
+    if store.is_blank():
         print(
             f"Note: {store.database} has no runs yet. Run the pipeline, or give its `--out`.", file=sys.stderr
         )
-    store.follow_folder()
     if uri:
+        store.follow_folder()
         print(store.uri)
         return
+    with store.ready():  # or the server would make it in place
+        pass
     # Job runners serve only MLflow's features for language models, and are eight processes more.
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     places = ("--backend-store-uri", store.uri, "--artifacts-destination", store.artifacts.as_uri())

@@ -70,6 +70,24 @@ def show_verdict(metrics: Mapping[str, Any], checks: Iterable[Mapping[str, Any]]
     show_checks(checks)
 
 
+def show_comparison(result: Mapping[str, Any]) -> None:
+    def span(found: Mapping[str, float]) -> str:
+        return "{} per row (95% interval {} to {})".format(*(amount(end, True) for end in found.values()))
+
+    say(f"Neither policy saw the {result['rows']:,} rows after {result['after']}.")
+    for policy in result["policies"]:
+        if policy["unpriced"]:
+            say(f"Warning: {policy['model']} cannot price {policy['unpriced']:,}, which count as logged.")
+        if policy["gain"]:
+            say(f"{policy['model']} over the logged prices: {span(policy['gain'])}")
+    first, second = result["policies"]
+    if second["lead"]:
+        say(f"{second['model']} over {first['model']}: {span(second['lead'])}")
+    answer = f"{result['better']} is better" if result["better"] else "This log cannot tell which is better"
+    say(f"{answer}, because {result['reason']}.")
+    show_checks(result["diagnostics"])
+
+
 def show_checks(checks: Iterable[Mapping[str, Any]]) -> None:
     for check in checks:
         if check["status"] != "pass":

@@ -9,7 +9,9 @@ import typer
 from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath
 
-ModelDir = Annotated[Path, typer.Argument(help="The models/policy folder of a run.")]
+ModelDir = Annotated[
+    str, typer.Argument(help="The models/policy folder of a run, or an MLflow URI: models:/NAME@ALIAS.")
+]
 DateOrder = Annotated[str | None, typer.Option(help="day_first, month_first or year_first.")]
 Decimal = Annotated[str | None, typer.Option(help="point or comma.")]
 Encoding = Annotated[str | None, typer.Option(help="A code page, such as cp1250.")]
@@ -46,6 +48,7 @@ def recommend(
     from pricelearn.policy.recommend import Options
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import brought_up_to_date, open_pricing_table, price_table
+    from pricelearn.tracking.registry import policy_folder
     from pricelearn.trial.design import Design
 
     size = explore_size if explore else None
@@ -54,11 +57,15 @@ def recommend(
     )
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     joined = reading | {"lookups": lookup}
-    with console.counter("Pricing") as count, console.settings_as_options(reading):
-        rows = open_pricing_table(model_dir, table, joined)
-        sold = open_pricing_table(model_dir, history, joined) if history else None
-        saved, design = load_shared(model_dir), None
-        with brought_up_to_date(model_dir, sold, out) as policy:
+    with (
+        policy_folder(model_dir, within=out.parent) as folder,  # where a cluster's workers can read it
+        console.counter("Pricing") as count,
+        console.settings_as_options(reading),
+    ):
+        rows = open_pricing_table(folder, table, joined)
+        sold = open_pricing_table(folder, history, joined) if history else None
+        saved, design = load_shared(folder), None
+        with brought_up_to_date(folder, sold, out) as policy:
             if control is not None:
                 design = Design.draw(saved, load_shared(policy), rows, control, options)
             totals = price_table(policy, rows, out, options, Compute(scheduler=scheduler), count, design)
@@ -81,18 +88,24 @@ def verify(
     from pricelearn.files import write_json
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import open_pricing_table
+    from pricelearn.tracking.registry import is_uri, policy_folder
     from pricelearn.trial import verify as trial
 
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    with console.counter("Verifying"), console.settings_as_options(reading):
-        rows = open_pricing_table(model_dir, table, reading | {"lookups": lookup})
-        result = trial.verify(load_shared(model_dir), rows)
+    with (
+        policy_folder(model_dir) as folder,
+        console.counter("Verifying"),
+        console.settings_as_options(reading),
+    ):
+        rows = open_pricing_table(folder, table, reading | {"lookups": lookup})
+        result = trial.verify(load_shared(folder), rows)
     write_json(out, result)
     console.say(*rows.notes, *trial.lines(result), f"Wrote {out}")
 
     from pricelearn.tracking.trial import EXPERIMENT, log_trial  # slow to import, so after the answer
 
-    console.say(f"MLflow run {log_trial(model_dir, result, out)}, in the experiment {EXPERIMENT}")
+    project = Path() if is_uri(model_dir) else folder.resolve().parent.parent
+    console.say(f"MLflow run {log_trial(project, result, out)}, in the experiment {EXPERIMENT}")
 
 
 def evaluate(
@@ -127,6 +140,37 @@ def evaluate(
     console.show_verdict(metrics, metrics["diagnostics"])
     if out:
         write_json(out, metrics)
+
+
+def compare(
+    first: ModelDir,
+    second: ModelDir,
+    config: ConfigPath,
+    out: Annotated[Path | None, typer.Option(help="A JSON file for the result.")] = None,
+) -> None:
+    """Compare two saved policies, row by row, on the part of a log that neither has seen."""
+    from pricelearn import learning
+    from pricelearn.config import load_config
+    from pricelearn.evaluation.proposed import Pair
+    from pricelearn.files import write_json
+    from pricelearn.logs.reading import open_log, read_log
+    from pricelearn.policy.saved import SavedPolicy
+    from pricelearn.project.compute import task_map
+    from pricelearn.tracking.registry import policy_folder
+
+    settings, policies = load_config(config), []
+    for model in (first, second):
+        with policy_folder(model, config.parent if (config.parent / "mlflow.db").exists() else Path()) as at:
+            policies.append((str(model), SavedPolicy.load(at)))
+    table, spread = open_log(settings), partial(task_map, compute=settings.compute)
+    with console.counter("Comparing"):
+        log = read_log(table, settings)
+        pair = Pair.of(policies, table, log, settings)
+        result = learning.compare(log, pair, settings, spread)
+    console.say(*dict.fromkeys(table.notes))
+    console.show_comparison(result)
+    if out:
+        write_json(out, result)
 
 
 def _number(text: str | None) -> Any:

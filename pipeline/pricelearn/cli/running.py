@@ -1,6 +1,10 @@
 """The commands that run the pipeline."""
 
+from contextlib import suppress
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath, OutFolder
@@ -10,12 +14,14 @@ from pricelearn.errors import InputError
 def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run every stage, from the log to prices and a report."""
     from pricelearn.config import load_config
-    from pricelearn.project.runner import run_through
+    from pricelearn.project.runner import run_and_publish, run_through
 
+    settings = load_config(config)
     with console.progress() as progress:
-        run_through("track", load_config(config), out, progress)
+        run_through("report", settings, out, progress)
     _show_account(out)
     _show_result(out)
+    run_and_publish(["track"], settings, out)  # after the answer, which a broken store must not hide
 
 
 def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -33,16 +39,18 @@ def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None
     if "ingest" in names:
         check_watched(settings.input)
     try:
-        run_and_publish(names, settings, out)
+        run_and_publish([name for name in names if name != "track"], settings, out)
+        if "ingest" in names:
+            _show_account(out)
+        if "report" in names:
+            _show_result(out)
+        if "track" in names:
+            run_and_publish(["track"], settings, out)
     except ValidationError as error:
         raise InputError(
             f"`{' '.join(names)}` cannot use its inputs. If another version of pricelearn saved them, run "
             f"every stage again with `dvc repro --force` or `pricelearn run`. The cause: {str(error)[:300]}"
         ) from None
-    if "ingest" in names:
-        _show_account(out)
-    if "report" in names:
-        _show_result(out)
 
 
 def stamp(config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -51,15 +59,24 @@ def stamp(config: ConfigPath, out: OutFolder = Path()) -> None:
     from pricelearn.project.stamps import write_stamps
     from pricelearn.tracking.store import Store
 
-    Store.of(out).follow_folder()  # in a project that was only moved, DVC runs nothing after this
+    with suppress(InputError):  # a broken store must not stop pricing, and `track` reports it
+        Store.of(out).follow_folder()  # in a project that was only moved, DVC runs nothing after this
     write_stamps(load_config(config), out)
 
 
-def pipeline() -> None:
-    """Print the dvc.yaml that `init` writes, to bring an older project's up to date."""
+def pipeline(
+    out: Annotated[Path | None, typer.Option(help="Write it to this file, in place of printing it.")] = None,
+) -> None:
+    """Give the dvc.yaml that `init` writes, to bring an older project's up to date."""
+    from pricelearn.files import atomic
     from pricelearn.project.pipeline import project_pipeline
 
-    print(project_pipeline(), end="")
+    if out is None:
+        print(project_pipeline(), end="")
+        return
+    with atomic(out) as path:
+        path.write_text(project_pipeline(), encoding="utf-8")
+    console.say(f"Wrote {out}")
 
 
 def _show_account(out: Path) -> None:

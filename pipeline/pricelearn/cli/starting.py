@@ -74,11 +74,14 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     from pricelearn.files import read_json
     from pricelearn.logs import preview
     from pricelearn.logs.reading import Account
+    from pricelearn.project.pipeline import check_readable
     from pricelearn.project.runner import run_through
     from pricelearn.stages import files as at
 
+    settings = load_config(config)
+    check_readable(config)
     with console.progress() as progress:
-        run_through("ingest", load_config(config), out, progress)
+        run_through("ingest", settings, out, progress)
     found = Account.model_validate(read_json(out / at.INGESTED))
     with pq.ParquetFile(out / at.CLEAN) as rows:
         samples = preview.samples(next(rows.iter_batches()).to_pandas(), found.roles)

@@ -76,6 +76,8 @@ def read_yaml(path: Path) -> Any:
         return YAML(typ="safe").load(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read the configuration {path}: {error.strerror}. Check the path.") from None
+    except ValueError as error:  # such as a 13th month
+        raise InputError(f"{path} has a date or number that cannot be ({error}). Mend or quote it.") from None
     except YAMLError as error:
         raise InputError(f"{path} is not valid YAML. Mend the line named here:\n{error}") from None
 

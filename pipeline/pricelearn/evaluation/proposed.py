@@ -1,22 +1,31 @@
-"""Score a user's own prices on a log, as the pipeline scores its policy."""
+"""Score a user's own prices, or two saved policies', on a log, as the pipeline scores its policy."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
+from pricelearn.evaluation.diagnostics import overlap
 from pricelearn.evaluation.scores import POLICY, Scored, score_prices
 from pricelearn.evaluation.verdict import judge
 from pricelearn.features.segments import Segment
+from pricelearn.logs.parse import AFTERWARDS
 from pricelearn.logs.periods import ADDED_ROW
-from pricelearn.logs.reading import Account
+from pricelearn.logs.reading import Account, Log, clean_log
+from pricelearn.logs.schema import SERIES, TYPED
+from pricelearn.logs.shelf import read_shelf
 from pricelearn.policy.pricer import Fitted
+from pricelearn.policy.recommend import Options
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.statistics import added
 from pricelearn.tables import Table
 from pricelearn.tables.names import find_column, matches
 from pricelearn.tables.values import Parser
+
+_SECOND = "second"  # of two policies; the first is POLICY
 
 
 def read_proposed(table: Table, column: str) -> pd.Series:
@@ -72,3 +81,102 @@ def summarise(scored: Sequence[Scored], account: Account) -> dict[str, Any]:
         "values": {name: value._asdict() for name, value in values.items()},
         "diagnostics": [check.model_dump() for check in evaluation.diagnostics],
     }
+
+
+def last_date(policy: SavedPolicy) -> pd.Timestamp | None:
+    """The latest date that the policy saw. One with no context may miss its latest thousandth of rows."""
+    found = []
+    for encoder in (pricer.terms.encoder for pricer in policy.pricers):
+        if trend := encoder.scalers.get("trend"):
+            day = np.ceil(trend.high + 1e6)  # every format keeps this quantile of its dates
+            if context := encoder.context:
+                clock, period = context.clock, context.prices.seen.max()
+                if period > round((day - clock.origin) / clock.step):
+                    day = np.ceil(clock.origin + period * clock.step)
+            found.append(pd.Timestamp(day, unit="D"))
+    return max(found, default=None)
+
+
+class Pair(NamedTuple):
+    """Two saved policies' prices for the rows of a log that neither has seen."""
+
+    names: list[str]
+    after: pd.Timestamp
+    prices: list[pd.DataFrame]  # each with the keys of its rows
+
+    @classmethod
+    def of(cls, policies: list[tuple[str, SavedPolicy]], table: Table, log: Log, config: Config) -> Self:
+        if "date" not in log.rows:
+            raise InputError("Only dates tell which rows a policy has not seen. Set `columns.date`.")
+        dates = log.rows["date"]
+        after, latest = max((_seen_until(name, policy, dates), name) for name, policy in policies)
+        if not (dates > after).any():
+            raise InputError(
+                f"{latest} has seen the rows up to {after:%Y-%m-%d}, and the log has none later. "
+                "Add later sales to the log, or compare policies that were fitted earlier."
+            )
+        prices = []
+        for _, policy in policies:  # each reads the log by its own roles, and is not shown what sold
+            rows = clean_log(table, policy.schema, read_shelf(table, config.input, policy.schema)).rows
+            rows = rows[rows["date"] > after].drop(
+                columns=[TYPED[role] for role in AFTERWARDS], errors="ignore"
+            )
+            keys = [key for key in ("source_row", "date", *SERIES) if key in rows and key in log.rows]
+            prices.append(rows[keys].assign(proposed=policy.recommend(rows, Options())["recommended_price"]))
+        return cls([name for name, _ in policies], after, prices)
+
+    def score(self, segment: Segment, fit: Callable[[], Fitted], config: Config) -> Scored | None:
+        """None for a segment with no unseen rows."""
+        chosen = (segment.table["date"] > self.after).to_numpy()
+        if not chosen.any():
+            return None
+        prices = {}
+        for name, own in zip((POLICY, _SECOND), self.prices, strict=True):
+            keys = list(own.columns.drop("proposed"))
+            matched = segment.table.loc[chosen, keys].merge(own.drop_duplicates(keys), how="left")
+            prices[name] = matched["proposed"].to_numpy(dtype=float)
+        scored = score_prices(segment, segment.rows(), fit(), chosen, prices, config)
+        return scored._replace(prices=pd.DataFrame(prices))
+
+    def summarise(self, scored: Sequence[Scored], account: Account) -> dict[str, Any]:
+        """One policy is better if its paired lead is above zero, and the log can vouch for both."""
+        evaluation, better = judge(scored, account), None
+        checks, reason = evaluation.diagnostics, evaluation.reason
+        unpriced = pd.concat([part.prices for part in scored]).isna().sum()
+        policies: list[dict[str, Any]] = [
+            {"model": name, "unpriced": int(count), "gain": None, "lead": None}
+            for name, count in zip(self.names, unpriced, strict=True)
+        ]
+        if second := evaluation.candidates.get(_SECOND):
+            theirs = overlap(added([part.tallies[_SECOND].overlap for part in scored]))
+            checks = [*checks, theirs.model_copy(update={"name": "Overlap of the second policy"})]
+            lead, failed = second.lead, [check.name.lower() for check in checks if check.status == "fail"]
+            behind = {"estimate": -lead.estimate, "low": -lead.high, "high": -lead.low}
+            policies[0] |= {"gain": evaluation.gain(), "lead": behind}
+            policies[1] |= {"gain": second.gain._asdict(), "lead": lead._asdict()}
+            if failed:
+                reason = f"a check failed: {', '.join(dict.fromkeys(failed))}"
+            elif lead.low <= 0 <= lead.high:
+                reason = "the interval for the difference includes zero"
+            else:
+                better, reason = self.names[lead.low > 0], "the interval for its lead is above zero"
+        return {
+            "better": better,
+            "reason": reason,
+            "after": f"{self.after:%Y-%m-%d}",
+            "rows": evaluation.rows,
+            "policies": policies,
+            "diagnostics": [check.model_dump() for check in checks],
+        }
+
+
+def _seen_until(name: str, policy: SavedPolicy, dates: pd.Series) -> pd.Timestamp:
+    last = last_date(policy)
+    if last is None:
+        raise InputError(
+            f"{name} was fitted without dates, so the rows that it saw are unknown. "
+            "Fit it again with `columns.date`."
+        )
+    if all(pricer.terms.encoder.context for pricer in policy.pricers):
+        return last
+    return max([last, *dates[dates > last].nsmallest(policy.metrics["rows"]["used"] // 1000)])

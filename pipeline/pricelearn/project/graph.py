@@ -32,7 +32,9 @@ STAGES = {
     "split": Stage(lambda: stages.split.run, ["split"], [at.CLEAN, at.INGESTED], [at.SEGMENTS]),
     "demand": Stage(lambda: stages.demand.run, ["demand", _SEED], [at.SEGMENTS], [at.DEMAND]),
     "impute": Stage(lambda: stages.impute.run, ["impute", _SEED], [at.SEGMENTS, at.DEMAND], [at.IMPUTED]),
-    "propensity": Stage(lambda: stages.propensity.run, ["propensity", _SEED], [at.SEGMENTS], [at.PROPENSITY]),
+    "propensity": Stage(
+        lambda: stages.propensity.run, ["propensity", _SEED], [at.SEGMENTS, at.DEMAND], [at.PROPENSITY]
+    ),
     "q_model": Stage(lambda: stages.q_model.run, ["q_model", _SEED], [at.SEGMENTS, at.IMPUTED], [at.Q_MODEL]),
     "policy": Stage(lambda: stages.policy.run, ["policy", _SEED], _FITTED, [at.CANDIDATES]),
     "evaluate": Stage(
@@ -53,17 +55,20 @@ STAGES = {
     ),
     # A tracking server that fails must not cost the run its outputs.
     "track": Stage(
-        lambda: stages.track.run, ["track"], [*_EVALUATED, at.POLICY, at.REPORT], [at.TRACKED], batch="track"
+        lambda: stages.track.run,
+        ["track"],
+        [*_EVALUATED, at.POLICY, at.REPORT, at.NEXT],
+        [at.TRACKED],
+        batch="track",
     ),
 }
 
 
 # What DVC runs as one, since each process spends seconds on its imports. Any other stage runs alone.
 _TOGETHER = {
-    "impute": ["split", "demand", "impute"],
-    "models": ["propensity", "q_model"],
-    "evaluate": ["evaluate", "refit"],
-    "report": ["recommend", "report"],
+    "models": ["split", "demand", "impute", "propensity", "q_model"],
+    "policy": ["policy", "evaluate", "refit"],
+    "report": ["recommend", "report", "track"],
 }
 _GROUP_OF = {name: group for group, names in _TOGETHER.items() for name in names}
 DVC_STAGES = {

@@ -1,6 +1,5 @@
 """A new project's params.yaml: what must be confirmed comes first, with a short comment on each."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from ruamel.yaml.comments import CommentedMap
 from pricelearn.config import Config, Input
 from pricelearn.config.compare import STARTER
 from pricelearn.project.pipeline import inline, yaml_text
+from pricelearn.project.placing import path_from
 
 _MAX_CHANGE = 0.2  # for a new project; a configuration without the key has no such limit
 
@@ -54,7 +54,7 @@ def for_project(guessed: Config, placed: Input, folder: Path) -> Config:
     """With the log where it was placed, paths from `folder`, a cautious `max_change` and a rival."""
 
     def from_folder(path: str) -> str:
-        return Path(os.path.relpath(Path(path).expanduser().resolve(), folder.resolve())).as_posix()
+        return path_from(folder.resolve(), Path(path).expanduser().resolve())
 
     paths = {"path": placed.path, "pattern": guessed.input.pattern or placed.pattern}
     policy = {"max_change": _MAX_CHANGE} | guessed.policy.model_dump(exclude_unset=True)

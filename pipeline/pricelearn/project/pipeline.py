@@ -1,15 +1,17 @@
 """dvc.yaml, written from the stage graph."""
 
 import io
+import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedSeq
 
-from pricelearn.config import Input, read_yaml
+from pricelearn.config import Config, Input, read_yaml
 from pricelearn.errors import InputError
 from pricelearn.project import stamps
 from pricelearn.project.graph import DVC_STAGES, STAGES
@@ -33,8 +35,8 @@ def project_pipeline() -> str:
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
     stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in DVC_STAGES if name != "simulate"}
     stages["report"]["deps"].append(stamps.NEXT)
-    stages["evaluate"]["deps"].append(stamps.COMPARE)
-    stages["evaluate"]["params"].remove("compare")
+    stages["policy"]["deps"].append(stamps.COMPARE)
+    stages["policy"]["params"].remove("compare")
     return _pipeline({"stamp": stamp, **stages})
 
 
@@ -69,8 +71,51 @@ def check_watched(settings: Input) -> None:
         ):
             raise InputError(
                 f"DVC would not notice a change in {table.path}. Move it into the folder of `input.path`, or "
-                "run `pricelearn pipeline > dvc.yaml`."
+                "run `pricelearn pipeline --out dvc.yaml`."
             )
+
+
+def check_readable(params: Path) -> None:
+    """In a DVC project, stop at whatever in params.yaml pricelearn can read and DVC cannot."""
+    pipeline = params.with_name("dvc.yaml")
+    if params.name != "params.yaml" or not pipeline.is_file():
+        return
+    for file, mend in ((params, "Save it as UTF-8"), (pipeline, "Run `pricelearn pipeline --out dvc.yaml`")):
+        try:
+            file.read_bytes().decode()
+        except UnicodeDecodeError:
+            raise InputError(f"DVC cannot read {file}, which is not in UTF-8. {mend}.") from None
+    content = read_yaml(params)
+    problems, stages = list(_unreadable(content, "")), (read_yaml(pipeline) or {}).get("stages") or {}
+    defaults: Any = Config().model_dump(mode="json")
+    watched = (key for stage in stages.values() for key in stage.get("params", ()) if isinstance(key, str))
+    for key in dict.fromkeys(watched):
+        found, default = content, defaults
+        for part in key.split("."):
+            found = found.get(part, ...) if isinstance(found, dict) else ...
+            default = default.get(part) if isinstance(default, dict) else None
+        if found is ...:
+            value = "{}" if isinstance(default, dict) else json.dumps(default)
+            problems.append(f"`{key}` is missing, and dvc.yaml watches it. Add it; its default is {value}.")
+    if problems:
+        raise InputError(f"DVC cannot read {params}: " + "\n".join(problems))
+
+
+def _unreadable(value: Any, key: str) -> Iterator[str]:
+    """DVC takes only what JSON can hold, and sorts each mapping's keys."""
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            mixed = not isinstance(name, str) and any(isinstance(each, str) for each in value)
+            if mixed or isinstance(name, date):
+                yield f'`{key}` has the key {name}. Quote it, as "{name}".'
+            yield from _unreadable(inner, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list):
+        for inner in value:
+            yield from _unreadable(inner, key)
+    elif isinstance(value, date):
+        yield f'`{key}` has the date {value}. Quote it, as "{value}".'
+    elif not isinstance(value, str | int | float | None):
+        yield f"`{key}` has a YAML tag, such as !!set. Write plain text, a number or a list."
 
 
 def yaml_text(content: Any) -> str:

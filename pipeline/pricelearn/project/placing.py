@@ -41,7 +41,15 @@ def place_log(folder: Path, data: str) -> Input:
             f"{source} would hold the project's outputs too. Move the log's files to {folder / _RAW}."
         )
     _ignore(project, source)
-    return Input(path=Path(os.path.relpath(source, project)).as_posix(), pattern=pattern)
+    return Input(path=path_from(project, source), pattern=pattern)
+
+
+def path_from(folder: Path, path: Path) -> str:
+    """Relative, so that a project can move; but on Windows, no relative path leads to another drive."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:
+        return path.as_posix()
 
 
 def _copy_in(project: Path, source: Path) -> Input:

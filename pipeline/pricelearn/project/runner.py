@@ -14,7 +14,7 @@ Progress = Callable[[list[str]], Iterable[str]]
 
 
 def run_and_publish(names: list[str], config: Config, out: Path, progress: Progress = iter) -> None:
-    if {"ingest", "evaluate"} & set(names):  # where a run starts, on new data or with new rivals
+    if {"split", "evaluate"} & set(names):  # before a fit, where scikit-learn is imported anyway
         regressors.check(config.compare)
     with open_workspace(out, config.compute) as workspace:
         for _, batch in groupby(progress(names), lambda name: STAGES[name].batch):
@@ -27,6 +27,7 @@ def run_and_publish(names: list[str], config: Config, out: Path, progress: Progr
 
 def run_through(last: str, config: Config, out: Path, progress: Progress = iter) -> None:
     """From the start, which is `simulate` only if the configuration asks for a generated log."""
+    regressors.check(config.compare)
     first = "ingest"
     if is_simulated(config):
         first, config = "simulate", config.reading(out.absolute() / SIMULATED)

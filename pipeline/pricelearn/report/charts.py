@@ -90,8 +90,8 @@ def responses(curves: list[Response]) -> Figure:
     columns, panels = min(3, len(curves)), 1 if all(curve.held for curve in curves) else 2
     rows = panels * -(-len(curves) // columns)
     height = 0.8 + 1.9 * rows
-    figure = Figure(figsize=(9, height))
-    figure.set_layout_engine("none")  # fitting this many panels would take seconds
+    with mpl.rc_context({"figure.constrained_layout.use": False}):  # this many panels would take seconds
+        figure = Figure(figsize=(9, height))
     margins = {"left": 0.09, "right": 0.98, "top": 1 - 0.65 / height, "bottom": 0.5 / height}
     grid = figure.add_gridspec(rows, columns, wspace=0.4, hspace=0.55, **margins)
     for number, curve in enumerate(curves):

@@ -1,6 +1,5 @@
 """Online learners' regret curves in MLflow."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import mlflow
 import pandas as pd
 
-from pricelearn.tracking.runs import connect
+from pricelearn.tracking.runs import connect, metric_name
 from pricelearn.tracking.store import chosen_store
 
 EXPERIMENT = "pricelearn-benchmark"
@@ -30,6 +29,5 @@ def log_contest(root: Path, settings: Mapping[str, Any], curves: pd.DataFrame, f
 def log_curves(curves: pd.DataFrame, names: pd.Series) -> None:
     """Each row's `regret` under its name, with its `periods` as the step."""
     for periods, points in curves.assign(name=names).groupby("periods"):
-        # MLflow allows little punctuation in a name.
-        keys = (re.sub(r"[^\w./ -]", "", name) for name in points["name"])
+        keys = map(metric_name, points["name"])
         mlflow.log_metrics(dict(zip(keys, points["regret"], strict=True)), step=int(periods))

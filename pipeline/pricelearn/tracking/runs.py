@@ -1,20 +1,24 @@
 """One MLflow run for a pipeline run, and a nested run for each candidate and rival, with the same metrics."""
 
 import logging
+import re
+import time
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import mlflow
 import sqlalchemy
-from filelock import FileLock
+from mlflow.entities import Metric
 
 from pricelearn.errors import InputError
 from pricelearn.evaluation.comparison import BUILT_IN, Standing
 from pricelearn.evaluation.scores import POLICY
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.rivals.entries import RIVAL
+from pricelearn.tracking.registry import register
 from pricelearn.tracking.serving import log_policy
 from pricelearn.tracking.store import Store
 
@@ -27,9 +31,7 @@ def connect(store: Store | str, experiment: str) -> None:
             sqlalchemy.create_engine(store).connect().close()  # MLflow would keep trying for minutes
         _enter(store, experiment, None)
         return
-    store.database.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{store.database}.lock"):  # MLflow makes a new store's tables without one
-        store.follow_folder()
+    with store.ready():
         _enter(store.uri, experiment, store.artifacts.as_uri())
 
 
@@ -58,19 +60,23 @@ def log_run(
     models = settings["compare"]["models"]
     shown = {**settings, "compare": {"models": list(models)}}
     with mlflow.start_run(tags={**tags, "verdict": evaluation.verdict}) as run:
-        mlflow.log_params({key: str(value)[:500] for key, value in _flat(shown, ".")})
-        numbers = {key: value for key, value in _flat(metrics, "_") if isinstance(value, int | float)}
+        mlflow.log_params({key: str(value)[:500] for key, value in _flat(shown)})
+        own: dict[str, float] = {}
         for found in (evaluation.candidates.get(POLICY), evaluation.compared.get(BUILT_IN)):
-            numbers |= found.metrics() if found else {}
-        mlflow.log_metrics(numbers)
+            own |= found.metrics() if found else {}
+        # `metrics` has the gain. A lead is over this run's own policy, so only nested runs have one.
+        own = {name: value for name, value in own.items() if not name.startswith(("lead_", "gain_"))}
+        log_numbers(run.info.run_id, {**own, **metrics})
         for file in files:
             mlflow.log_artifact(str(file))
         with warnings.catch_warnings():
             # An example would put the user's rows in the model.
             warnings.filterwarnings("ignore", ".*input example")
-            model_uri = log_policy(policy, settings["track"]["register_as"])
+            logged = {"run_id": run.info.run_id, "model_uri": log_policy(policy)}
         _log_compared(evaluation, models, tags)
-    return {"run_id": run.info.run_id, "model_uri": model_uri}
+    if name := settings["track"]["register_as"]:
+        logged["registered_uri"] = register(logged["model_uri"], name, metrics)
+    return logged
 
 
 def _log_compared(evaluation: Evaluation, models: Mapping[str, Any], tags: Mapping[str, str]) -> None:
@@ -96,9 +102,34 @@ def _log_nested(name: str, standing: Standing, model: Mapping[str, Any], tags: M
         client.set_terminated(run.info.run_id, "FAILED")
 
 
-def _flat(content: Mapping[str, Any], joint: str) -> Iterator[tuple[str, Any]]:
+def log_numbers(run_id: str, content: Mapping[str, Any]) -> None:
+    """Every number, however nested, under its keys joined by `_`. Those of a list are one metric's steps."""
+    now, steps, points = int(time.time() * 1000), Counter[str](), []
+    for name, number in _numbers(content, ""):
+        points.append(Metric(name, float(number), now, steps[name]))
+        steps[name] += 1
+    mlflow.MlflowClient().log_batch(run_id, points)
+
+
+def metric_name(text: str) -> str:
+    """MLflow allows little punctuation in a name."""
+    return re.sub(r"[^\w./ -]", "", text)
+
+
+def _numbers(content: Any, name: str) -> Iterator[tuple[str, float]]:
+    if isinstance(content, Mapping):
+        for key, value in content.items():
+            yield from _numbers(value, f"{name}_{key}" if name else key)
+    elif isinstance(content, list):
+        for value in content:
+            yield from _numbers(value, name)
+    elif isinstance(content, int | float):
+        yield metric_name(name), content
+
+
+def _flat(content: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key, value in content.items():
         if isinstance(value, Mapping):
-            yield from ((f"{key}{joint}{inner}", item) for inner, item in _flat(value, joint))
+            yield from ((f"{key}.{inner}", item) for inner, item in _flat(value))
         else:
             yield key, value

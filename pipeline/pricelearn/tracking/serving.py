@@ -32,7 +32,7 @@ def _load_pyfunc(path: str) -> PricingModel:
     return PricingModel(SavedPolicy.load(Path(path)))
 
 
-def log_policy(folder: Path, register_as: str | None) -> str:
+def log_policy(folder: Path) -> str:
     """Log the policy to the active run, and return its URI."""
     import mlflow
     from mlflow.models import ModelSignature
@@ -59,7 +59,6 @@ def log_policy(folder: Path, register_as: str | None) -> str:
         code_paths=[str(Path(__file__).parents[1])],
         signature=ModelSignature(Schema(inputs), Schema(outputs)),
         pip_requirements=_requirements(),
-        registered_model_name=register_as,
     )
     return info.model_uri
 

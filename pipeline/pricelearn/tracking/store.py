@@ -1,13 +1,17 @@
-"""Where MLflow keeps a project's runs. This imports neither MLflow nor SQLAlchemy, which take seconds."""
+"""Where MLflow keeps a project's runs. MLflow takes seconds to import, so only a new store needs it."""
 
+import logging
 import os
 import re
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 from urllib.request import url2pathname
+
+from filelock import FileLock
 
 from pricelearn.errors import InputError
 
@@ -35,25 +39,63 @@ class Store:
         folder = folder.resolve()
         return cls(folder / "mlflow.db", folder / "mlartifacts")
 
+    def __str__(self) -> str:
+        return str(self.database)
+
     @property
     def uri(self) -> str:
         return _SQLITE + self.database.as_posix().replace("%", "%25").replace("?", "%3F")
 
+    @contextmanager
+    def ready(self) -> Iterator[None]:
+        """Make the store if there is none. No other run prepares it until the block ends."""
+        self.database.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{self.database}.lock"):
+            if self.is_blank():
+                self._make()
+            self.follow_folder()
+            yield
+
+    def is_blank(self) -> bool:
+        """Absent, or left half made by a process that was killed. Nothing was ever logged to it."""
+        if not self.database.is_file():
+            return True
+        with self._opened() as (database, tables):
+            filled = (name for name in tables if database.execute(f'SELECT 1 FROM "{name}"').fetchone())
+            return set(filled) <= {"alembic_version", "workspaces"}
+
     def follow_folder(self) -> None:
         """Point what was logged before the project was moved or copied at the files that came with it."""
-        if not self.database.is_file() or self != Store.of(self.database.parent):
+        if self != Store.of(self.database.parent) or self.is_blank():
             return
+        with self._opened() as (database, tables):
+            for table, column in (pair for pair in _LOCATIONS if pair[0] in tables):
+                for row, old in database.execute(f"SELECT rowid, {column} FROM {table}").fetchall():
+                    if (new := self._moved(old)) != old:
+                        database.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", (new, row))
+
+    def _make(self) -> None:
+        """Under another name, since MLflow builds its tables in many steps and cannot resume them."""
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+        for name in ("mlflow", "alembic"):
+            logging.getLogger(name).setLevel(logging.ERROR)
+        draft = Store(Path(f"{self.database}.partial"), self.artifacts)
+        for left in (draft.database, f"{draft.database}-journal", f"{self.database}-journal"):
+            Path(left).unlink(missing_ok=True)
+        SqlAlchemyStore(draft.uri, self.artifacts.as_uri()).engine.dispose()
+        draft.database.replace(self.database)
+
+    @contextmanager
+    def _opened(self) -> Iterator[tuple[sqlite3.Connection, set[str]]]:
         try:
             with closing(sqlite3.connect(self.database, timeout=30)) as database, database:
-                tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
-                for table, column in (pair for pair in _LOCATIONS if pair[0] in tables):
-                    for row, old in database.execute(f"SELECT rowid, {column} FROM {table}").fetchall():
-                        if (new := self._moved(old)) != old:
-                            database.execute(f"UPDATE {table} SET {column} = ? WHERE rowid = ?", (new, row))
+                names = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+                yield database, {name for (name,) in names}
         except sqlite3.Error as error:
             raise InputError(
-                f"Cannot update MLflow's store {self.database}: {error}. "
-                "Check its permissions, or move it aside to start a new one."
+                f"Cannot use MLflow's store {self.database}: {error}. Prices and reports do not need it. "
+                "Check its permissions, restore a copy, or move it aside to start a new one."
             ) from None
 
     def _moved(self, location: str | None) -> str | None:
@@ -63,6 +105,22 @@ class Store:
         here, there = self.artifacts / unquote(found["below"][1:]), Path(url2pathname(found["path"]))
         stayed_behind = found["below"] and not here.exists() and os.access(there, os.F_OK)
         return location if stayed_behind else here.as_uri()
+
+
+@contextmanager
+def explained(failure: str, mend: str) -> Iterator[None]:
+    """Any error of MLflow's as a message with no password. Each kind of store has errors of its own."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = without_password(str(error))[:300]
+        raise InputError(f"{without_password(failure)} ({cause}). {mend}") from None
+
+
+def without_password(text: str) -> str:
+    return re.sub(r"://[^/\s]*@", "://", text)
 
 
 def chosen_store(folder: Path, relative_to: Path = Path()) -> Store | str:

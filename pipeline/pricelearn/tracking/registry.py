@@ -1,0 +1,65 @@
+"""MLflow's model registry, both ways: a policy goes in as a version, and comes back out by its URI."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pricelearn.errors import InputError
+from pricelearn.tracking.store import Store, chosen_store, explained
+
+_FORMS = "models:/NAME@ALIAS, models:/NAME/VERSION or runs:/RUN_ID/policy"
+
+
+def register(model_uri: str, name: str, metrics: Mapping[str, Any]) -> str:
+    """The URI of a new version, tagged with what decides whether to promote it."""
+    import mlflow
+
+    gain = metrics["gain"]
+    tags = {key: metrics[key] for key in ("verdict", "data_hash")}
+    tags |= {"gain": gain["estimate"], "gain_low": gain["low"], "gain_high": gain["high"]}
+    known = {key: str(value) for key, value in tags.items() if value is not None}
+    return f"models:/{name}/{mlflow.register_model(model_uri, name, tags=known).version}"
+
+
+def is_uri(model: str | Path) -> bool:
+    return Path(model).as_posix().startswith(("models:", "runs:"))
+
+
+@contextmanager
+def policy_folder(model: str | Path, project: Path = Path(), within: Path | None = None) -> Iterator[Path]:
+    """`model` if it is a folder. A URI is copied from the store of `project` to a scratch folder `within`.
+
+    Only the policy's own files are used. The code that the MLflow model carries is never imported.
+    """
+    if not is_uri(model):
+        yield Path(model)
+        return
+    uri, store = re.sub(r"^(runs:/[^/]+)$", r"\1/policy", Path(model).as_posix()), chosen_store(project)
+    if isinstance(store, Store):
+        if store.is_blank():
+            raise InputError(
+                f"Cannot find {uri}: there is no MLflow store at {store}. Run this in the project's folder, "
+                "or set MLFLOW_TRACKING_URI to what `pricelearn mlflow --out DIR --uri` prints."
+            )
+        store.follow_folder()
+    if within:
+        within.mkdir(parents=True, exist_ok=True)
+    mend = f"Write it as {_FORMS}. `pricelearn mlflow` shows the models, their aliases and the runs."
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=within) as scratch:
+        with explained(f"Cannot fetch {uri} from MLflow at {store}", mend):
+            _download(uri, store.uri if isinstance(store, Store) else store, scratch)
+        found = next(Path(scratch).glob("**/data/*/manifest.json"), None)
+        if not found:
+            raise InputError(f"{uri} is not a policy that pricelearn logged. {mend}")
+        yield found.parent
+
+
+def _download(uri: str, store: str, folder: str) -> None:
+    from mlflow.artifacts import download_artifacts
+
+    registry = os.environ.get("MLFLOW_REGISTRY_URI") or store
+    download_artifacts(uri, dst_path=folder, tracking_uri=store, registry_uri=registry)
