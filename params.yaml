@@ -19,6 +19,8 @@ input:
   date_order: null
   sheet: null
   period: null
+  years_of_53_weeks: []
+  country: null
   discount_as: share
   wide: false
   lookups: []
@@ -53,6 +55,9 @@ columns:                     # a generated log states its own
   sell_by: null
   regular_price: null
   deal: null
+  line_cost: null
+  currency: null
+  title: null
   features: []
   categorical: []
   instruments: []
@@ -66,6 +71,7 @@ columns:                     # a generated log states its own
   salvage: null
   price_units: null
   tax_rate: null
+  sales_units: null
 
 split:
   seed: 0

@@ -44,3 +44,7 @@ def blocked(log):
 
 def in_order(rows, item="item"):
     return rows.sort_values([item, "date"], ignore_index=True)
+
+
+def warned(log):
+    return [name for name, _, _ in log.account.warnings()]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from logs.shops import ROLES, TILL, in_order, read, shop
+from logs.shops import ROLES, TILL, guessed, in_order, read, shop
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE, TAX_RATE
 from tables.exports import to_price
 
@@ -42,3 +42,24 @@ def test_they_last_through_summing_and_filling():
     np.testing.assert_array_equal(rows[DEAL], weeks["promo"] == "yes")
     filled = in_order(read(LOG.drop(index=3).assign(vat=5), DEALS | {"tax_rate": "vat"}, **TILL).rows)
     assert list(filled.loc[3, [REGULAR_PRICE, TAX_RATE, "sales"]]) == [LOG["base"][3], 0.05, 0]
+
+
+def test_a_list_price_that_changes_is_the_regular_price_and_a_flag_for_cuts_is_the_deal():
+    log = LOG.rename(columns={"base": "list_price"})
+    columns = guessed(log)[0].columns
+    assert (columns.reference_price, columns.regular_price, columns.deal) == ("list_price", None, "promo")
+    log.loc[log["date"] > "2024-02-01", ["price", "list_price"]] *= 1.5
+    columns = guessed(log)[0].columns
+    assert (columns.reference_price, columns.regular_price, columns.features) == (
+        None,
+        "list_price",
+        ["promo"],
+    )
+    assert guessed(log.assign(promo=log["promo"].mask(log.index % 2 == 0, "no")))[0].columns.deal is None
+
+
+def test_a_clearance_whose_prices_only_fell_is_kept_to_markdowns():
+    log = shop().assign(sell_by="2024-03-31")
+    log["stock"] = 5000 - log.groupby("sku")["units"].cumsum() + log["units"]
+    assert not guessed(log)[0].policy.markdowns_only
+    assert guessed(log.assign(price=log.groupby("sku")["price"].cummin()))[0].policy.markdowns_only

@@ -53,7 +53,7 @@ def init(
         guess = guess_reading(data, _given(context.params, others or []))
     settings = create_project(folder, data, guess)
     console.say(f"Made a project in {folder}. It reads {settings.input.path}, with these guessed roles:")
-    _show_reading(folder, settings, complete=not guess.blanks)
+    example = _show_reading(folder, settings, complete=not guess.blanks)
     console.say(*guess.remarks)
     for role, names in guess.blanks.items():
         console.say(
@@ -62,8 +62,9 @@ def init(
     console.say(f"Confirm or mend them in {folder / 'params.yaml'}, then run `dvc repro` in that folder.")
     if settings.columns.stock:
         console.say("Stock is taken as counted at opening. If it is at close, set `input.stock_timing`.")
-    if settings.columns.unit_cost is None:
+    if settings.columns.unit_cost is None and settings.columns.line_cost is None:
         console.say("No cost was found, so prices will maximise revenue. Set `columns.unit_cost` for profit.")
+    console.say(*example)
 
 
 def check(config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -74,6 +75,7 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     from pricelearn.files import read_json
     from pricelearn.logs import preview
     from pricelearn.logs.reading import Account
+    from pricelearn.logs.schema import CURRENCY
     from pricelearn.project.pipeline import check_readable
     from pricelearn.project.runner import run_through
     from pricelearn.stages import files as at
@@ -85,8 +87,10 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     found = Account.model_validate(read_json(out / at.INGESTED))
     with pq.ParquetFile(out / at.CLEAN) as rows:
         samples = preview.samples(next(rows.iter_batches()).to_pandas(), found.roles)
-        totals = preview.totals(batch.to_pandas() for batch in rows.iter_batches(columns=["price", "sales"]))
-    console.show_roles(found.roles.columns.model_dump(), samples)
+        amounts = [name for name in rows.schema_arrow.names if name in ("price", "sales", CURRENCY)]
+        totals = preview.totals(batch.to_pandas() for batch in rows.iter_batches(columns=amounts))
+    unread = {"unit_cost"} if found.roles.columns.line_cost else None
+    console.show_roles(found.roles.columns.model_dump(exclude=unread), samples)
     console.say(*found.lines(), totals, *found.cautions())
     console.say(f"Wrote {out / at.CLEAN} and {out / at.REJECTED}")
 
@@ -113,23 +117,24 @@ def _given(options: dict[str, Any], others: list[str]) -> "Config":
     return validate(Config, sections, "init")
 
 
-def _show_reading(folder: Path, settings: "Config", complete: bool) -> None:
-    """The project stands even if its log cannot be read yet."""
+def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]:
+    """Returns a line on one item. The project stands even if its log cannot be read yet."""
     from pricelearn.config import load_config
     from pricelearn.logs import preview
     from pricelearn.logs.reading import open_log
 
-    samples, lines = {}, []
+    samples, lines, example = {}, [], []
     try:
         if complete:
             config = load_config(folder / "params.yaml")
             rows, account = preview.first_rows(open_log(config), config)
-            samples = preview.samples(rows, account.roles)
+            samples, example = preview.samples(rows, account.roles), [preview.example(rows)]
             scope = f"In the first {account.facts['read']:,} rows:"
             lines = [scope, *account.summary(), preview.totals([rows]), *account.cautions()]
     except InputError as error:
         lines = [f"Still to settle: {error}"]
     rules = settings.input.model_dump(exclude_defaults=True, exclude={"path", "pattern"})
-    rules["one_price_per"] = settings.policy.one_price_per
+    rules |= settings.policy.model_dump(include={"one_price_per", "markdowns_only"}, exclude_defaults=True)
     console.show_roles(settings.columns.model_dump() | rules, samples)
     console.say(*lines)
+    return example

@@ -60,6 +60,8 @@ class Input(Section):
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     sheet: str | None = Field(None, coerce_numbers_to_str=True)
     period: Period | None = None  # what the date column counts, if it holds numbers such as week 17
+    years_of_53_weeks: list[int] = Field(default_factory=list)  # where weeks are not ISO weeks
+    country: str | None = None  # whose public holidays become features, such as GB or DE-BY
     discount_as: Literal["share", "percent", "per_unit", "per_line"] = "share"
     # Which tables and rows make the log.
     wide: bool = False  # whether sales have a column for each day
@@ -85,6 +87,11 @@ class Input(Section):
         except (LookupError, ValueError):
             raise ValueError("no encoding has this name; try cp1252, cp1250 or utf-16") from None
         return name
+
+    @field_validator("country", mode="before")
+    @classmethod
+    def _norway(cls, given: Any) -> Any:
+        return "NO" if given is False else given  # as YAML 1.1 reads it
 
     @property
     def side_tables(self) -> list[SideTable]:
@@ -127,6 +134,9 @@ class Columns(Section):
     sell_by: str | None = None
     regular_price: str | None = None
     deal: str | None = None
+    line_cost: str | None = None
+    currency: str | None = None
+    title: str | None = None
     features: list[str] = Field(default_factory=list)
     categorical: list[str] = Field(default_factory=list)
     instruments: list[str] = Field(default_factory=list)
@@ -141,6 +151,7 @@ class Columns(Section):
     salvage: float | str | None = None
     price_units: float | str | None = None
     tax_rate: float | str | None = None
+    sales_units: float | None = Field(None, gt=0)  # 1000, if sales and stock are in grams and money is per kg
 
     @field_validator("tax_rate", mode="before")
     @classmethod

@@ -1,74 +1,126 @@
 """What the counts from `clean` warn of, and which of those warnings rule out adopting the prices."""
 
 from collections import Counter
+from collections.abc import Iterator
 
+from pricelearn.logs.audit import Audit, Caution
 from pricelearn.logs.schema import Schema
 
 _MANY = 0.05  # the share of rows from which something is worth a warning
-_SOME_ERROR, _MUCH_ERROR = 0.02, 0.1  # in guessed prices, as shares of the variance of log price
-_MISSING, _LINES = "Days missing", "Several rows for one occasion"
-_TOTALS, _CARRIED, _OFF_SHELF = "Price grows with units", "Prices on days with no sale", "Shelf prices"
+# False variation in log price, as a share of all of it, is roughly the share by which the slope is misread.
+_SOME_ERROR, _MUCH_ERROR = 0.02, 0.1
+_MUCH_WOBBLE = 0.25  # more, since some one-off prices were real
+
+
+def cautions(facts: Counter[str], schema: Schema, audit: Audit) -> list[Caution]:
+    """Each thing that may make the learned demand wrong."""
+    return [*_stock(facts, schema), *_rows(facts, schema), *_prices(facts, schema, audit), *audit.cautions]
 
 
 def warnings(facts: Counter[str], schema: Schema) -> list[tuple[str, str, str]]:
-    """The name, finding and mend of each thing that may make the learned demand wrong."""
-    settings, stock = schema.input, schema.columns.stock
-    found = []
-    timing, other = ("opening", "closing") if settings.stock_timing == "opening" else ("closing", "opening")
+    """The name, finding and mend of those that the counts alone give."""
+    return [caution[:3] for caution in cautions(facts, schema, Audit())]
+
+
+def _stock(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
+    stock, timing = schema.columns.stock, schema.input.stock_timing
+    other = "closing" if timing == "opening" else "opening"
     votes = facts[f"{other}_steps"]
     if votes >= max(5, 3 * facts[f"{timing}_steps"], 0.2 * facts["stock_steps"]):
         moment, whose = ("close", "that row's") if other == "closing" else ("opening", "the previous row's")
-        finding = (
+        yield Caution(
+            "Stock timing",
             f"`{stock}` looks counted at {moment}: on {votes / facts['stock_steps']:.0%} of steps from one "
-            f"date to the next it falls by exactly {whose} sales. Read as {timing} stock, it leaks sales."
+            f"date to the next it falls by exactly {whose} sales. Read as {timing} stock, it leaks sales.",
+            f"Set `input.stock_timing` to `{other}`.",
         )
-        found.append(("Stock timing", finding, f"Set `input.stock_timing` to `{other}`."))
     if count := facts["sales_above_stock"]:
-        finding = f"Sales are above `{stock}` on {count:,} rows, which are taken as sold out at their sales."
-        mend = (
-            "Add deliveries to the stock, or set `input.stock_timing` to `closing` if it is counted at close."
+        yield Caution(
+            "Sales above stock",
+            f"Sales are above `{stock}` on {count:,} rows, which are taken as sold out at their sales.",
+            "Add deliveries to the stock, or set `input.stock_timing` to `closing` for a count at close.",
         )
-        found.append(("Sales above stock", finding, mend))
-    if (count := facts["missing_periods"]) > _MANY * facts["used"] and settings.missing_days == "skip":
-        finding = f"Series lack {count:,} days or periods. If those sold nothing, demand is overstated."
-        mend = "If the items were on offer then, set `input.missing_days` to `zero`."
-        found.append((_MISSING, finding, mend))
+
+
+def _rows(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
+    settings, used = schema.input, facts["used"]
+    # A log that often sells one unit must often sell none. Without those rows, a high price loses no sale.
+    hides_zeros = facts["lone_sales"] > _MANY * used
+    overstated = facts["revenue_in_gaps"] / max(facts["revenue"], 1)
+    if (count := facts["possible_zeros"]) > _MANY * used and settings.missing_days == "skip":
+        yield Caution(
+            "Days missing",
+            f"Series lack {count:,} days or periods in which, at their rate, they may have sold nothing. If "
+            f"so, revenue is overstated by about {overstated:.0%}.",
+            "If the items were on offer then, set `input.missing_days` to `zero`.",
+            hides_zeros and overstated > _MANY,
+        )
     count = facts["shared_occasions"] + facts["repeats_kept"] + facts["timed_lines"]
-    if count > _MANY * facts["used"] and schema.columns.date and not settings.sum_to:
-        finding = f"{count:,} rows share their day and series with an earlier row, as a till's lines do."
-        mend = "For a line per sale, set `input.sum_to`. Otherwise name the column that tells them apart."
-        found.append((_LINES, finding, mend))
+    if count > _MANY * used and schema.columns.date and not settings.sum_to:
+        yield Caution(
+            "Several rows for one occasion",
+            f"{count:,} rows share their day and series with an earlier row, as a till's lines do.",
+            "For a line per sale, set `input.sum_to`. Otherwise name the column that tells them apart.",
+            hides_zeros,
+        )
+    if (count := facts["unlike_lines"]) > _MANY * (used - facts["added"]):
+        yield Caution(
+            "Different products summed",
+            f"{count:,} rows add up lines of one day whose prices differ more than twofold.",
+            "Set `columns.item` to the column that tells the products apart.",
+            blocks=True,
+        )
+    if facts["short_last_period"] > used / 2:
+        yield Caution(
+            "Unfinished period",
+            "Nearly every series sold far less in the last period than before, as if it had not ended when "
+            "the log was exported.",
+            "If so, export the log again once it has, or leave its date out with `input.drop_rows`.",
+        )
+
+
+def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Caution]:
+    columns, shelf = schema.columns, "Give the prices that were posted, in `input.shelf_prices`."
     if facts["priced_as_totals"]:
-        finding = f"`{schema.columns.price}` grows in step with the units sold, as a line's total does."
-        mend = "If it is one, name it as `columns.revenue` in place of `columns.price`."
-        found.append((_TOTALS, finding, mend))
-    if _price_error(facts) > _SOME_ERROR:
-        finding = (
+        yield Caution(
+            "Price grows with units",
+            f"`{columns.price}` grows in step with the units sold, as a line's total does.",
+            "If it is one, name it as `columns.revenue` in place of `columns.price`.",
+            blocks=True,
+        )
+    if (error := facts["price_error"] / max(facts["price_variation"], 1)) > _SOME_ERROR:
+        yield Caution(
+            "Prices on days with no sale",
             f"{facts['prices_in_doubt']:,} of {facts['used']:,} rows sold nothing and took their series' "
             "last price, though its next sale was at another. The price on the shelf is unknown on those "
-            "days, and the guess makes demand look less sensitive to price than it is."
+            "days, and the guess makes demand look less sensitive to price than it is.",
+            shelf,
+            error > _MUCH_ERROR,
         )
-        found.append((_CARRIED, finding, "Give the prices that were posted, in `input.shelf_prices`."))
+    known = "maybe" if audit.averaged else "surely"
+    wobble = facts[f"{known}_wobble"] / max(facts["paid_variation"], 1)
+    if (count := facts[f"{known}_averaged"]) > _MANY * (facts["used"] - facts["added"]):
+        instead = f" Or, if `{audit.posted}` has them, make that the one column for the price."
+        yield Caution(
+            "Price follows the basket",
+            f"On {count:,} rows the price is an average of what shoppers paid, which gives about "
+            f"{min(wobble, 1):.0%} of all variation in price. Multi-buys, coupons and evening markdowns move "
+            "it with no change on the shelf, so it is no evidence of what a price change does.",
+            shelf + instead * bool(audit.posted),
+            wobble > _MUCH_WOBBLE,
+        )
     if (count := facts["off_shelf_price"]) > _MANY * facts["read"]:
-        finding = f"{count:,} rows were paid for at another price than the shelf's, which is the one used."
-        mend = "Check that each shelf price is dated by its first day, and is for one unit after discounts."
-        found.append((_OFF_SHELF, finding, mend))
-    return found
-
-
-def blocking(facts: Counter[str]) -> set[str]:
-    """The names of the warnings that, where they are given, mean that the price response is misread."""
-    # A log that often sells one unit must often sell none. Without those rows, a high price loses no sale.
-    hides_zeros = facts["lone_sales"] > _MANY * facts["used"]
-    grave = {
-        _TOTALS: True,
-        _CARRIED: _price_error(facts) > _MUCH_ERROR,
-        _OFF_SHELF: facts["off_shelf_price"] > facts["read"] / 2,
-        _MISSING: hides_zeros,
-        _LINES: hides_zeros,
-    }
-    return {name for name, blocks in grave.items() if blocks}
-
-
-def _price_error(facts: Counter[str]) -> float:
-    return facts["price_error"] / max(facts["price_variation"], 1)
+        yield Caution(
+            "Shelf prices",
+            f"{count:,} rows were paid for at another price than the shelf's, which is the one used.",
+            "Check that each shelf price is dated by its first day, and is for one unit after discounts.",
+            count - facts["averaged_below_shelf"] > facts["read"] / 2,
+        )
+    if (count := facts["below_cost"]) > facts["used"] / 2:
+        yield Caution(
+            "Cost above price",
+            f"The cost is above the price on {count:,} of {facts['used']:,} rows.",
+            "If it is the cost of a whole line, name it as `columns.line_cost` in place of "
+            "`columns.unit_cost`. Otherwise check that it is for the same unit and currency as the price.",
+            facts["far_below_cost"] > facts["used"] / 2,
+        )

@@ -10,22 +10,26 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs import returns
+from pricelearn.logs import returns, silences
+from pricelearn.logs.baskets import basket_facts
 from pricelearn.logs.cautions import warnings
-from pricelearn.logs.facts import REJECTED, SHUT, describe, enforce
+from pricelearn.logs.facts import ENDED, REJECTED, SHUT, describe, enforce
 from pricelearn.logs.filling import fill_gaps, price_doubt
 from pricelearn.logs.filters import LEFT_OUT
-from pricelearn.logs.gaps import Gaps
+from pricelearn.logs.gaps import Gaps, omits_zeros
 from pricelearn.logs.groups import combined, in_order
-from pricelearn.logs.periods import CARRIED, sum_lines
+from pricelearn.logs.holidays import with_holidays
+from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, occasions, unfinished
 from pricelearn.logs.prices import grows_with
 from pricelearn.logs.schema import Schema
 from pricelearn.logs.series import Timeline, series_keys, stock_timing_votes
 from pricelearn.logs.shelf import on_shelf
+from pricelearn.logs.vocabulary import AVERAGE, says
 
 __all__ = ["Cleaned", "clean", "describe", "enforce", "warnings"]
 
 _ENOUGH = 250_000  # rows, to tell a price from a total
+_NAMED = 50  # items, for each reason
 _RARELY = 0.1  # the share of rows that may share an occasion in a log that has one row for each
 
 
@@ -63,7 +67,17 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     # A row of returns beside the day's sales is no occasion. A day whose net sales are negative is one.
     is_refused = (crowded & (settings.sum_to is None)) | (settings.returns == "reject")
     reasons.reject((log["sales"] < 0) & is_refused, f"`{schema.columns.sales}` is negative: a return")
+    if settings.sum_to:
+        cut_short = unfinished(log["date"].where(reasons.usable).to_numpy(), settings.sum_to)
+        reasons.reject(
+            cut_short, f"{LEFT_OUT}in a first or last {settings.sum_to} that the log covers only in part"
+        )
+    idle = (
+        _off_sale(log, timeline, reasons, facts) if timeline and settings.on_offer != "throughout" else False
+    )
     priced = _priced(log, timeline, crowded, shelf, schema, reasons, facts)
+    if schema.columns.line_cost:
+        priced["unit_cost"] = _costs(log, timeline, reasons)
     if settings.sum_to:
         alone = returns.unmatched(log, reasons.usable, settings.sum_to)
         reasons.reject(alone, f"{LEFT_OUT}a return with no sale in its {settings.sum_to}")
@@ -76,18 +90,44 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     rows = priced if kept.all() else priced[kept].reset_index(drop=True)
     facts["returns_netted" if settings.sum_to else "returns_zeroed"] = int((rows["sales"] < 0).sum())
     sales = returns.netted(rows, settings.sum_to) if settings.sum_to else rows["sales"].clip(lower=0)
-    rows = _occasions(rows.assign(sales=sales), schema, facts)
+    rows = occasions(rows.assign(sales=sales), schema, facts)
     facts["summed"] = int(kept.sum()) - len(rows)
     facts["priced_as_totals"] = len(rows) * (schema.columns.price is not None and _is_total(log, timeline))
     if timeline:
-        if (
-            settings.sum_to
-        ):  # a line that is left out never happened, where a faulty one hides its day's sales
-            timeline = timeline.without(reasons.text.str.startswith(LEFT_OUT).to_numpy())
+        is_per_line = schema.columns.discount is not None and settings.discount_as == "per_line"
+        if shelf is None:
+            facts.update(basket_facts(rows, from_takings=bool(schema.columns.revenue) or is_per_line))
+        facts["short_last_period"] = len(rows) * ends_short(rows)
+        # A line that is left out never happened, where a faulty one hides its day's sales.
+        if settings.sum_to:
+            timeline = timeline.without(
+                reasons.text.str.startswith(LEFT_OUT).to_numpy() & np.logical_not(idle)
+            )
         rows = _with_gaps(rows, log, timeline, shelf, schema, facts)
         facts.update(price_doubt(rows))
+    if "unit_cost" in rows:
+        markup = rows["price"] / rows["unit_cost"]
+        facts.update(below_cost=int((markup < 1).sum()), far_below_cost=int((markup < 0.5).sum()))
+    facts["revenue"] = round(rows["sales"] @ rows["price"])
     facts.update(used=len(rows), rejected=len(rejected), sold_out=int(rows["stockout"].sum()))
-    return Cleaned(rows.drop(columns=CARRIED), rejected, facts)
+    return Cleaned(
+        with_holidays(rows.drop(columns=[CARRIED, SPREAD], errors="ignore"), settings.country),
+        rejected,
+        facts,
+    )
+
+
+def _off_sale(log: pd.DataFrame, timeline: Timeline, reasons: _Reasons, facts: Counter[str]) -> np.ndarray:
+    """Set aside the zeros of shut shops and delisted items, and name those. Returns the rows."""
+    was_usable = reasons.usable.copy()
+    for why, rows in silences.not_on_offer(log, timeline.without(~was_usable)).items():
+        found = log[rows & reasons.usable]
+        reasons.reject(rows, LEFT_OUT + why)
+        if why == silences.SHUT:
+            facts.update({SHUT + spell: count for spell, count in silences.spells(found, timeline).items()})
+        else:
+            facts.update({f"{ENDED}{why}: {name}": 1 for name in silences.named(found, log)[:_NAMED]})
+    return was_usable & ~reasons.usable
 
 
 def _priced(
@@ -104,8 +144,11 @@ def _priced(
     if shelf is not None:
         # On every row: were only the days with no sale at the shelf price, each coupon would look like a cut.
         posted = on_shelf(shelf, log)
-        facts["off_shelf_price"] = int(
-            (reasons.usable & (price > 0) & (abs(posted - price) > 0.01 * price)).sum()
+        differs = reasons.usable & (price > 0) & (abs(posted - price) > 0.01 * price)
+        facts["off_shelf_price"] = int(differs.sum())
+        is_averaged = (abs(price - price.round(2)) > 1e-6) | says(schema.columns.price or "average", AVERAGE)
+        facts["averaged_below_shelf"] = int(
+            (differs & is_averaged & (price < posted) & (2 * price > posted)).sum()
         )
         facts["not_on_shelf"] = int((reasons.usable & ~(posted > 0)).sum())
         price = np.where((posted > 0) & ~(price < 0), posted, price)
@@ -123,6 +166,18 @@ def _priced(
     reasons.reject(np.isnan(price), f"`{column}` is empty" if column else "no shelf price")
     reasons.reject(price <= 0, f"`{column}` is not above zero")
     return log.assign(**{"price": price, CARRIED: carried})
+
+
+def _costs(log: pd.DataFrame, timeline: Timeline | None, reasons: _Reasons) -> np.ndarray:
+    """A line that sold nothing shows no cost, so it takes its series' last, or else its first."""
+    cost = np.where(reasons.usable, log["unit_cost"], np.nan)
+    if timeline:
+        cost = timeline.backwards().carry(timeline.carry(cost))
+    else:
+        series = combined(len(log), (log[key] for key in series_keys(log)))
+        cost = np.where(np.isnan(cost), pd.Series(cost).groupby(series).transform("median"), cost)
+    reasons.reject(np.isnan(cost), f"{LEFT_OUT}no sale and so no cost in its series")
+    return cost
 
 
 def _is_total(log: pd.DataFrame, timeline: Timeline | None) -> bool:
@@ -143,14 +198,14 @@ def _with_gaps(
     schema: Schema,
     facts: Counter[str],
 ) -> pd.DataFrame:
-    if not (log["sales"] == 0).any():  # an hourly log has hours with no sale, and a till's has none
+    if omits_zeros(log["sales"]):  # an hourly log has hours with no sale, and a till's has none
         facts["timed_lines"] = timeline.later_in_day()
         facts["lone_sales"] = int((rows["sales"] == 1).sum())
     gaps = Gaps.of(log, timeline, schema.input)
     if gaps is None:
         return rows
     facts.update({SHUT + spell: periods for spell, periods in gaps.shut().items()})
-    facts.update(missing_periods=gaps.count, unlisted_periods=gaps.unlisted)
+    facts.update(gaps.facts())
     if schema.input.missing_days == "skip" or not gaps.count:
         return rows
     filled = fill_gaps(rows, log, gaps, [*schema.numeric, *schema.categorical], shelf)
@@ -177,32 +232,3 @@ def _duplicates(
     else:
         facts["repeats_kept"] = int(repeats.sum())
     return result
-
-
-def _occasions(rows: pd.DataFrame, schema: Schema, facts: Counter[str]) -> pd.DataFrame:
-    """One row for each occasion, with the stock that was on offer and whether it sold out."""
-    period, closing = schema.input.sum_to, schema.input.stock_timing == "closing"
-    if period:
-        # These hold whether each line carries a running count or repeats the day's.
-        rows = sum_lines(rows, "day", stock="min" if closing else "max")
-    if "stockout" not in rows:
-        rows = rows.assign(stockout=False)
-    if "stock" in rows:
-        facts["negative_stock"] = int((rows["stock"] < 0).sum())
-        offered = rows["stock"].clip(lower=0) + (rows["sales"] if closing else 0)
-        facts["sales_above_stock"] = int((rows["sales"] > offered).sum())
-        offered = offered.clip(lower=rows["sales"])
-        facts["zero_stock"] = int((offered == 0).sum())
-        rows = rows.assign(stock=offered, stockout=rows["stockout"] | (rows["sales"] >= offered))
-    return _longer_periods(rows, period) if period in ("week", "month") else rows
-
-
-def _longer_periods(days: pd.DataFrame, period: str) -> pd.DataFrame:
-    """With deliveries in between, a period offered what it sold and what its last day left."""
-    days = days.sort_values("date", kind="stable")
-    if "stock" in days:
-        days["stock"] -= days["sales"]
-    rows = sum_lines(days, period, stock="last")
-    if "stock" in rows:
-        rows["stock"] += rows["sales"]
-    return rows.sort_values("source_row", ignore_index=True)

@@ -5,9 +5,11 @@ from collections import Counter
 from pricelearn.errors import InputError
 from pricelearn.logs.filters import LEFT_OUT
 from pricelearn.logs.schema import Schema
+from pricelearn.tables.names import listed
 
 REJECTED = "rejected: "  # starts the name of each rejection reason's count
 SHUT = "shut: "  # and of each spell in which a shop was shut
+ENDED = "off sale: "  # and of each item that was off sale, after the reason
 
 
 def describe(facts: Counter[str], schema: Schema) -> list[str]:
@@ -21,7 +23,7 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
         account += f", {facts['added']:,} added"
     duplicates = sum(count for reason, count in _reasons(facts) if reason.startswith("duplicate"))
     filling = "added with no sales" if settings.missing_days == "zero" else "left out"
-    shut = Counter({key.removeprefix(SHUT): count for key, count in facts.items() if key.startswith(SHUT)})
+    shut = _starting(facts, SHUT)
     spells = ", ".join([*sorted(spell for spell, _ in shut.most_common(5)), *["and more"] * (len(shut) > 5)])
     rules = [
         (
@@ -44,7 +46,7 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
         (dated, f"Days or periods missing from a series, {filling}", facts["missing_periods"]),
         (
             bool(facts["unlisted_periods"]),
-            "Days or periods before a series' first sale or after its last, taken as not on offer",
+            "Days or periods in a silence too long for its series' rate, taken as not on offer",
             facts["unlisted_periods"],
         ),
         (bool(shut), f"Days or periods on which a shop sold nothing, taken as shut ({spells})", shut.total()),
@@ -52,10 +54,7 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
     ]
     return [
         account,
-        *(
-            f"L{reason[1:]}: {count:,}" if reason.startswith(LEFT_OUT) else f"Rejected, {reason}: {count:,}"
-            for reason, count in _reasons(facts)
-        ),
+        *(_line(reason, count, facts) for reason, count in _reasons(facts)),
         *(f"{rule}: {count:,}" for applies, rule, count in rules if applies),
     ]
 
@@ -80,11 +79,22 @@ def enforce(facts: Counter[str], schema: Schema, name: str) -> None:
         )
 
 
+def _line(reason: str, count: int, facts: Counter[str]) -> str:
+    if not reason.startswith(LEFT_OUT):
+        return f"Rejected, {reason}: {count:,}"
+    items = sorted(_starting(facts, f"{ENDED}{reason.removeprefix(LEFT_OUT)}: "))
+    return f"L{reason[1:]}{f' ({listed(items, most=10)})' * bool(items)}: {count:,}"
+
+
 def _commonest(reasons: list[tuple[str, int]]) -> str:
     return "; ".join(f"{reason} ({count:,})" for reason, count in reasons[:3])
 
 
 def _reasons(facts: Counter[str]) -> list[tuple[str, int]]:
-    return [
-        (key.removeprefix(REJECTED), count) for key, count in facts.most_common() if key.startswith(REJECTED)
-    ]
+    return _starting(facts, REJECTED).most_common()
+
+
+def _starting(facts: Counter[str], prefix: str) -> Counter[str]:
+    return Counter(
+        {key.removeprefix(prefix): count for key, count in facts.items() if key.startswith(prefix)}
+    )

@@ -1,5 +1,6 @@
 """The periods in which a series was on offer and has no row."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,12 @@ from pricelearn.config.data import Input
 from pricelearn.logs.calendar import Calendar, Openings
 from pricelearn.logs.periods import period_start
 from pricelearn.logs.series import Timeline
+from pricelearn.logs.silences import implausible, nearby
 
-_UNLIKELY_SILENCE = 1e-4  # below this chance, an item had not been launched yet, or had been withdrawn
+
+def omits_zeros(sales: pd.Series) -> bool:
+    """Whether it has no rows for periods with no sale, but for a stray few, as where a sale was returned."""
+    return bool((sales == 0).sum() <= 0.01 * (sales == 1).sum())
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,9 @@ class Gaps:
     length: np.ndarray  # in periods; negative for a run before the row
     calendar: Calendar
     openings: Openings
-    unlisted: int  # periods before a series' first row or after its last that are not among these
+    unlisted: int  # other periods without a row, in which the series was not on offer
+    sold_little: np.ndarray  # for each run, whether the series' sales near it ever came close to zero
+    revenue: np.ndarray  # and its mean revenue near it
 
     @classmethod
     def of(cls, log: pd.DataFrame, timeline: Timeline, settings: Input) -> "Gaps | None":
@@ -33,7 +40,7 @@ class Gaps:
         period = calendar.number(days)
         fresh = ~timeline.continues | (np.diff(period, prepend=0) > 0)  # each series' first row of a period
         # A log that writes down its zeros would have written those at a series' ends too.
-        is_till = settings.sum_to is not None or not (log["sales"] == 0).any()
+        is_till = settings.sum_to is not None or omits_zeros(log["sales"])
         has_ends = settings.on_offer == "throughout" or (settings.on_offer == "auto" and is_till)
         if not len(days) or not (has_ends or (timeline.continues[1:] & (np.diff(period) > 1)).any()):
             return None
@@ -48,20 +55,39 @@ class Gaps:
         after = np.diff(time, append=0) - 1
         start, end = openings.ends(shop)
         before, after[last] = time[first] - start, end - time[last]
-        silent = before.sum() + after[last].sum()
+        silent, continues = before.sum() + after.sum(), timeline.continues[fresh]
         if settings.on_offer != "throughout":
-            sales, span = last - first + 1, time[last] - time[first] + 1
+            late, too_long = implausible(before, after, continues)
             # Before its first count of stock, nothing shows that an item was there to be bought.
-            before *= _is_plausible(before, sales, span) & has_ends & ("stock" not in log)
-            after[last] *= _is_plausible(after[last], sales, span) & has_ends
-        unlisted = int(silent - before.sum() - after[last].sum()) if is_till else 0
+            before *= ~late & has_ends & ("stock" not in log)
+            after[last] *= has_ends
+            after *= ~too_long
+        unlisted = int(silent - before.sum() - after.sum()) * is_till
         at, length = np.concatenate([first, np.arange(len(rows))]), np.concatenate([-before, after])
         at, length = at[length != 0], length[length != 0]
-        return cls(rows[at], days[at], time[at], length, calendar, openings, unlisted)
+        sales = np.nan_to_num(log["sales"].to_numpy()[rows])
+        low, high = (end[at] for end in nearby(continues))
+
+        def near(values: np.ndarray) -> np.ndarray:
+            total = np.append(0, np.cumsum(np.nan_to_num(values)))
+            return (total[high + 1] - total[low]) / (high - low + 1)
+
+        usual = np.repeat(np.add.reduceat(sales, first) / (last - first + 1), last - first + 1)
+        sold_little = near(sales <= np.maximum(2, usual / 10)) > 0
+        revenue = near(sales * log["price"].to_numpy()[rows])
+        return cls(rows[at], days[at], time[at], length, calendar, openings, unlisted, sold_little, revenue)
 
     @property
     def count(self) -> int:
         return int(np.abs(self.length).sum())
+
+    def facts(self) -> Counter[str]:
+        """A series that never sells little lacks a row for some other cause than selling nothing."""
+        zeros = np.abs(self.length) * self.sold_little
+        found = Counter(
+            missing_periods=self.count, unlisted_periods=self.unlisted, possible_zeros=int(zeros.sum())
+        )
+        return found + Counter(revenue_in_gaps=round(zeros @ self.revenue))
 
     def missing(self) -> tuple[np.ndarray, np.ndarray]:
         """For each missing period, a row of its series, and its date."""
@@ -79,13 +105,3 @@ class Gaps:
             f"{start}" if start == end else f"{start} to {end}": int(count * (high - low + 1))
             for (start, end), (low, high), count in zip(dates, spells, shops, strict=True)
         }
-
-
-def _is_plausible(silence: np.ndarray, sales: np.ndarray, span: np.ndarray) -> np.ndarray:
-    """Whether a series' other periods with a sale might all have fallen in its span, and none beyond."""
-    from scipy.special import gammaln
-
-    def log_arrangements(periods: np.ndarray) -> np.ndarray:
-        return gammaln(periods) - gammaln(periods - sales + 1)
-
-    return log_arrangements(span) - log_arrangements(span + silence) > np.log(_UNLIKELY_SILENCE)

@@ -7,12 +7,13 @@ from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns
 from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
+from pricelearn.logs import vocabulary as say
 from pricelearn.logs.guessing import amounts, paid, series, ties
-from pricelearn.logs.guessing import vocabulary as say
 from pricelearn.logs.guessing.draft import Draft
 from pricelearn.logs.guessing.features import find_features
 from pricelearn.logs.guessing.files import arrange
-from pricelearn.logs.guessing.vocabulary import says
+from pricelearn.logs.guessing.tax import find_tax
+from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import find_column, listed
 from pricelearn.tables.profile import profile_columns
@@ -55,27 +56,31 @@ def guess_log(table: Table, given: Config) -> Guess:
     if stated.price and stated.sales:
         return Guess(_filled(given, columns=stated.model_dump(exclude_defaults=True)), {}, [])
     draft = _start(table, given)
+    amounts.find_arithmetic(draft)
     series.find_series(draft)
     amounts.find_amounts(draft)
     if not given.columns.price:
         paid.settle_price(draft)
-    paid.drop_line_cost(draft)
+    series.settle_item(draft)
+    amounts.find_cost(draft)
+    find_tax(draft)
+    paid.find_regular_price(draft)
     series.cancellations(draft)
     series.till_settings(draft)
     roles, free = draft.roles, draft.free
     found = ties.stockout_hours(roles, free) | ties.sell_by(draft) | ties.category(roles, free)
-    columns: dict[str, Any] = {role: column.name for role, column in roles.items()} | found
+    if deal := paid.find_deal(draft):
+        found["deal"] = deal.name
+    columns: dict[str, Any] = {role: column.name for role, column in roles.items()} | draft.numbers | found
     if "stockout_hours" in found:
         del columns["stockout"]
-    if "price" in roles and says(roles["price"], say.DISCOUNT) and not says(roles["price"], say.PRICE):
-        columns["reference_price"] = 1.0
     features = find_features(draft)
     columns["features"] = [column.name for column in features]
     numbered = [c for c in features if c.kind == "number" and c.whole]
     # A week's number is no code: the weeks to be priced would all be unknown ones.
     codes = [c.name for c in numbered if says(c, say.CODE) and not says(c, say.DATE)]
     columns["categorical"] = [name for name in codes if name in (given.columns.features or codes)]
-    policy = {"one_price_per": ties.one_price_per(draft)}
+    policy = {"one_price_per": ties.one_price_per(draft)} | draft.policy
     config = _filled(given, columns=columns, input=draft.settings, policy=policy)
     known = {*roles, *["price"] * ("revenue" in roles or config.input.shelf_prices is not None)}
     numbers = [column.name for column in free if amounts.is_amount(column)]
@@ -94,7 +99,9 @@ def _start(table: Table, given: Config) -> Draft:
         for c in profiles.values()
         if c not in roles.values() and not c.name.lower().startswith(TRUTH_PREFIX)
     ]
-    return Draft(free, roles, given.input.model_dump(exclude_unset=True))
+    numbers = {role: amount for role, amount in given.columns if isinstance(amount, float)}
+    settings = given.input.model_dump(exclude_unset=True)
+    return Draft(free, roles, settings, numbers=numbers, stated=frozenset(roles))
 
 
 def _filled(given: Config, **guessed: Mapping[str, Any]) -> Config:

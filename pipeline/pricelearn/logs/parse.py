@@ -9,19 +9,25 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricelearn.logs.filters import Filters
-from pricelearn.logs.prices import OWN_PRICE, regular_prices, tax_shares, unit_prices
+from pricelearn.logs.holidays import with_holidays
+from pricelearn.logs.prices import OWN_PRICE, per_unit, regular_prices, tax_shares, unit_prices
 from pricelearn.logs.schema import (
     CATEGORY,
+    CURRENCY,
     DEAL,
+    IN_CURRENCY,
     INGREDIENTS,
+    LINE_COST,
     MONTH,
     OPEN_HOURS,
     REGULAR_PRICE,
+    SALES_UNITS,
     SALVAGE,
     SELL_BY,
     SERIES,
     STOCKOUT_HOURS,
     TAX_RATE,
+    TITLE,
     TYPED,
     YEAR,
     Schema,
@@ -33,12 +39,12 @@ from pricelearn.tables.values import Parser
 
 Purpose = Literal["log", "pricing"]
 # The roles that a table to be priced lacks.
-AFTERWARDS = ("sales", "revenue", "stockout", "stockout_hours", "open_hours", "propensity")
+AFTERWARDS = ("sales", "revenue", "stockout", "stockout_hours", "open_hours", "propensity", "line_cost")
 
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
 _OPTIONAL = (
     *("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price"),
-    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, *INGREDIENTS),
+    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, TITLE, *INGREDIENTS),
 )
 _POSITIVE = ("propensity", "reference_price", "current_price", "max_price", OPEN_HOURS)
 _NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", STOCKOUT_HOURS, TAX_RATE)
@@ -58,7 +64,7 @@ def read_rows(
     for name, column in (extra or {}).items():
         sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")
     parser = Parser(table)
-    codes = [name for name in sources if _is_code(name, schema) and name not in INGREDIENTS]
+    codes = [name for name in sources if _is_code(name, schema) and name not in (*INGREDIENTS, TITLE)]
     categories = {name: pa.array([], TEXT) for name in codes if purpose == "log"}
     filters = Filters(table, schema.input) if purpose == "log" else None
     for raw in table.batches([*sources.values(), *filters.columns] if filters else None):
@@ -83,7 +89,7 @@ def read_rows(
 
 def _is_code(name: str, schema: Schema) -> bool:
     is_key = name in schema.price_keys and name not in _TYPED_ROLES
-    return name in (*SERIES, CATEGORY, YEAR, MONTH) or name in schema.categorical or is_key
+    return name in (*SERIES, CATEGORY, CURRENCY, TITLE, YEAR, MONTH) or name in schema.categorical or is_key
 
 
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
@@ -91,14 +97,20 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     roles = schema.role_columns()
     if purpose == "pricing":
         absent = {role for role, column in roles.items() if len(matches(column, table.columns)) != 1}
-        unread = {*AFTERWARDS, *absent & {"regular_price", "deal"}}
+        unread = {*AFTERWARDS, *absent & {"regular_price", "deal", "title"}}
         if absent & set(OWN_PRICE):
             unread |= {"price", "discount"}
         if "price_units" in absent:
             unread |= {"price_units", "regular_price"}
+        if "line_cost" in roles and "unit_cost" in absent and not absent & {"line_cost", "sales"}:
+            unread = unread - {"line_cost", "sales"} | {"unit_cost"}  # it is a log
         roles = {role: column for role, column in roles.items() if role not in unread}
+    elif "line_cost" in roles:
+        del roles["unit_cost"]
     keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`")
     keys |= {TYPED[role]: f"`columns.{role}`" for role in roles}
+    if schema.columns.line_cost:
+        keys["unit_cost"] = "a table to be priced needs in place of what `columns.line_cost`"
     roles, sources = schema.price_keys | {TYPED[role]: column for role, column in roles.items()}, {}
     instruments = schema.instruments if purpose == "log" else {}
     keys = dict.fromkeys(instruments, "`columns.instruments`") | keys
@@ -151,9 +163,7 @@ def _typed(
                 problems.note(_rounded(typed[name]), f"`{column}` is a long code that a spreadsheet rounded")
         elif name in _DATES:
             parts = [sources[part] for part in (YEAR, MONTH) if part in sources and name == "date"]
-            typed[name], unreadable = parser.dates(
-                _hyphenated(raw, [*parts, column], parser), schema.input.period
-            )
+            typed[name], unreadable = parser.dates(parser.joined(raw, [*parts, column]), schema.input)
             problems.note(unreadable, f"`{column}` is not a date")
         else:
             flags = name in ("stockout", DEAL, *schema.numeric, *schema.instruments) and name != "unit_cost"
@@ -173,6 +183,16 @@ def _typed(
     for role, name in TYPED.items():
         if isinstance(amount := getattr(schema.columns, role), float):
             typed[name] = np.full(len(raw), amount)
+    for name in typed.keys() & {"sales", "stock"} if SALES_UNITS in typed else ():
+        typed[name] = typed[name] / typed[SALES_UNITS]
+    if LINE_COST in typed:  # where nothing sold, `clean` takes the cost from the series' other rows
+        units = typed["sales"] if purpose == "log" else typed.pop("sales")
+        typed["unit_cost"] = per_unit(np.abs(typed[LINE_COST]), np.abs(units))
+        unknown = np.isnan(typed["unit_cost"]) & ((units != 0) | (purpose == "pricing"))
+        problems.note(unknown, f"`{sources[LINE_COST]}` gives no cost for one unit")
+    if CURRENCY in typed:  # a segment is learned alone, so money is never pooled across currencies
+        own = typed.get("segment")
+        typed["segment"] = typed[CURRENCY] if own is None else own + IN_CURRENCY + typed[CURRENCY]
     if purpose == "log" or "price" in typed:
         typed["price"], faults = unit_prices(typed, sources, schema.input.discount_as)
         for rows, reason in faults if purpose == "log" else ():
@@ -201,12 +221,5 @@ def _typed(
     kept = {
         name: values for name, values in typed.items() if name not in INGREDIENTS or name in schema.price_keys
     }
-    return pd.DataFrame(kept | {"problem": problems.column()}, index=raw.index, copy=False)
-
-
-def _hyphenated(raw: pd.DataFrame, columns: list[str], parser: Parser) -> pd.Series:
-    """A date that is spread over several columns, year first, as one."""
-    if len(columns) == 1:
-        return raw[columns[0]]
-    first, *others = (pd.Series(parser.codes(raw[column]), raw.index, name=columns[-1]) for column in columns)
-    return first.str.cat(others, sep="-")
+    rows = pd.DataFrame(kept | {"problem": problems.column()}, index=raw.index, copy=False)
+    return with_holidays(rows, schema.input.country)

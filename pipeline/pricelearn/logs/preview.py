@@ -1,5 +1,6 @@
 """A few values of each role as they were read, and the totals, so that a misreading shows at once."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import pandas as pd
@@ -8,7 +9,7 @@ from pricelearn.config import Config
 from pricelearn.logs.clean import clean
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import Account, Log, Tally
-from pricelearn.logs.schema import TYPED, Schema, resolve_schema
+from pricelearn.logs.schema import CURRENCY, TAX_RATE, TITLE, TYPED, Schema, resolve_schema
 from pricelearn.logs.shelf import read_shelf
 from pricelearn.tables import Table
 
@@ -23,19 +24,59 @@ def first_rows(table: Table, config: Config) -> Log:
 
 def samples(rows: pd.DataFrame, schema: Schema) -> dict[str, str]:
     """By role. A total or a list price is shown as the price paid that it gave."""
-    names = {role: TYPED[role] for role in schema.role_columns()} | {"revenue": "price"}
+    names = {role: TYPED[role] for role in schema.role_columns()} | {
+        "revenue": "price",
+        "line_cost": "unit_cost",
+    }
     shown = {role: _first_values(rows[name]) for role, name in names.items() if name in rows}
     columns = schema.columns
     if columns.revenue or columns.discount or columns.price_units:
         shown["price"] = shown["revenue"] = f"{shown['revenue']} paid for one unit"
+    if columns.line_cost:
+        shown["line_cost"] += " for one unit"
     return shown
 
 
 def totals(batches: Iterable[pd.DataFrame]) -> str:
-    units = revenue = 0.0
+    """Revenue is given for each currency."""
+    units, revenue = 0.0, defaultdict[str, float](float)
     for rows in batches:
-        units, revenue = units + rows["sales"].sum(), revenue + rows["sales"] @ rows["price"]
-    return f"Total units: {f'{units:,.2f}'.removesuffix('.00')}. Total revenue: {revenue:,.2f}."
+        units += rows["sales"].sum()
+        for currency, takings in (rows["sales"] * rows["price"]).groupby(_currency(rows)):
+            revenue[str(currency)] += takings.sum()
+    amounts = " and ".join(
+        f"{amount:,.2f} {currency}".strip() for currency, amount in sorted(revenue.items())
+    )
+    return f"Total units: {f'{units:,.2f}'.removesuffix('.00')}. Total revenue: {amounts}."
+
+
+def example(rows: pd.DataFrame) -> str:
+    """The latest sale of the item that sold most, for an analyst to check at a glance."""
+    sold = rows[rows["sales"] > 0] if rows["sales"].any() else rows
+    if "item" in sold:
+        sold = sold[sold["item"] == sold.groupby("item")["sales"].sum().idxmax()]
+    row = sold.loc[sold["date"].idxmax()] if "date" in sold else sold.iloc[-1]
+    wording = {"item": "{}", TITLE: "({})", "location": "at {}", "date": "on {:%Y-%m-%d}"}
+    who = " ".join(text.format(row[name]) for name, text in wording.items() if pd.notna(row.get(name)))
+    who = who if "item" in row else f"a unit {who}".strip()
+    net = row["price"] / (1 + row.get(TAX_RATE, 0))
+    price = f"{_money(row['price'])} {row.get(CURRENCY, '')}".strip()
+    price += f" ({_money(net)} before {100 * row[TAX_RATE]:g}% tax)" if net != row["price"] else ""
+    if "unit_cost" not in row:
+        return f"Check one: {who} sold at {price}, with no known cost."
+    cost, margin = row["unit_cost"], net - row["unit_cost"]
+    return (
+        f"Check one: {who} sold at {price} and cost {_money(cost)}, a margin of {_money(margin)} "
+        f"({margin / net:.0%})."
+    )
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.2f}" if abs(amount) >= 0.1 else f"{amount:.2g}"
+
+
+def _currency(rows: pd.DataFrame) -> pd.Series:
+    return rows[CURRENCY] if CURRENCY in rows else pd.Series("", rows.index)
 
 
 def _first_values(column: pd.Series) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from pricelearn.logs.schema import DISCOUNT, PRICE_UNITS, REGULAR_PRICE, REVENUE
 
 OWN_PRICE = ("price", "discount", "price_units")  # the roles that give a row's price before it has sold
+HIGHEST_TAX = 0.28  # of the world's sales taxes
 _DIGITS = 10  # so that 25.2 / 7 is the same price as 3.6
 
 
@@ -21,7 +22,7 @@ def unit_prices(
     if not typed.keys() & {REVENUE, DISCOUNT, PRICE_UNITS}:
         return price, faults
     if REVENUE in typed:
-        price = _share_of(typed[REVENUE], units)
+        price = per_unit(typed[REVENUE], units)
     bundle = typed.get(PRICE_UNITS, 1.0)
     if PRICE_UNITS in sources:
         faults.append((bundle <= 0, f"`{sources[PRICE_UNITS]}` is not above zero"))
@@ -71,7 +72,7 @@ def grows_with(amount: np.ndarray, units: np.ndarray, follows: np.ndarray) -> bo
     )
 
 
-def _share_of(total: np.ndarray, units: np.ndarray) -> np.ndarray:
+def per_unit(total: np.ndarray, units: np.ndarray) -> np.ndarray:
     """A total that was rounded to cents must not make one price look like many."""
     price = total / np.where(units == 0, np.nan, units)
     cents = price.round(2)

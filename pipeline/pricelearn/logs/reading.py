@@ -1,5 +1,6 @@
 """A table as a clean log, with an account of what was read."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, Self
@@ -10,7 +11,8 @@ from pydantic import BaseModel
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
-from pricelearn.logs.cautions import blocking, warnings
+from pricelearn.logs.audit import Audit, Caution, audit
+from pricelearn.logs.cautions import cautions
 from pricelearn.logs.clean import clean
 from pricelearn.logs.facts import describe, enforce
 from pricelearn.logs.parse import read_rows
@@ -43,6 +45,7 @@ class Account(BaseModel):
     facts: dict[str, int]
     segment_rows: dict[str, int]
     tied_segments: list[list[str]] = []
+    audit: Audit = Audit()
     notes: list[str]
     fingerprint: str
     policy: dict[str, Any]  # the guardrails that a generated log states
@@ -58,6 +61,7 @@ class Account(BaseModel):
             facts=facts,
             segment_rows=segment_rows,
             tied_segments=tied_segments(pd.concat(ties)),
+            audit=audit(table, schema),
             notes=table.notes,
             fingerprint=table.fingerprint(),
             policy=table.header.get("policy") or {},
@@ -71,20 +75,25 @@ class Account(BaseModel):
         return [*describe(Counter(self.facts), self.roles), *tied, *self.notes]
 
     def summary(self) -> list[str]:
-        return [self.lines()[0], *self.notes]
+        """The count of rows, and what was left out on our own judgement."""
+        first, *others = describe(Counter(self.facts), self.roles)
+        return [first, *(line for line in others if re.match("Left out|.*taken as shut", line)), *self.notes]
 
     def warnings(self) -> list[tuple[str, str, str]]:
-        return warnings(Counter(self.facts), self.roles)
+        return [caution[:3] for caution in self._found()]
 
     def cautions(self) -> list[str]:
         return [
-            f"Warning: {finding} {mend}" + " Until then, no prices can be adopted." * self.blocks(name)
-            for name, finding, mend in self.warnings()
+            f"Warning: {finding} {mend}" + " Until then, no prices can be adopted." * blocks
+            for _, finding, mend, blocks in self._found()
         ]
 
     def blocks(self, warning: str) -> bool:
         """Whether the warning of this name rules out `adopt`."""
-        return warning in blocking(Counter(self.facts))
+        return any(caution.blocks for caution in self._found() if caution.name == warning)
+
+    def _found(self) -> list[Caution]:
+        return cautions(Counter(self.facts), self.roles, self.audit)
 
 
 class Log(NamedTuple):

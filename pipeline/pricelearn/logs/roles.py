@@ -5,7 +5,7 @@ from pricelearn.errors import InputError
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed
 
-OUTCOMES = ("price", "sales", "revenue", "discount", "stockout", "stockout_hours")
+OUTCOMES = ("price", "sales", "revenue", "discount", "line_cost", "stockout", "stockout_hours")
 _NEEDS = {
     "stockout_hours": ["open_hours"],
     "category": ["date", "item"],
@@ -33,10 +33,14 @@ def _check_required(table: Table, columns: Columns, settings: Input) -> None:
         )
     if not columns.sales:
         raise InputError(f"{table.name}: `columns.sales` is not set. {choices}.")
+    if columns.line_cost and columns.unit_cost is not None:
+        raise InputError(
+            f"{table.name}: `columns.unit_cost` and `columns.line_cost` both give the cost. Remove one."
+        )
     if columns.price and columns.revenue:
         raise InputError(
             f"{table.name}: `columns.price` and `columns.revenue` both give the price. Remove one. "
-            "A list price can be `columns.reference_price`."
+            "A list price can be `columns.regular_price`."
         )
 
 
@@ -65,7 +69,7 @@ def _check_together(name: str, columns: Columns, roles: dict[str, str], settings
     low, high = columns.min_price, columns.max_price
     if isinstance(low, float) and isinstance(high, float) and low > high:
         raise InputError(f"`columns.min_price` ({low:g}) is above `columns.max_price` ({high:g}). Swap them.")
-    for key in ("sum_to", "missing_days", "shelf_prices") if columns.date is None else ():
+    for key in ("sum_to", "missing_days", "shelf_prices", "country") if columns.date is None else ():
         if getattr(settings, key) not in (None, "skip"):
             raise InputError(
                 f"{name}: `input.{key}` needs dates. Set `columns.date`, or remove `input.{key}`."

@@ -1,5 +1,7 @@
 """Which of a table's columns plays which role, and the kind of each feature."""
 
+from typing import Any
+
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
@@ -7,14 +9,15 @@ from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns, Input
 from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
+from pricelearn.logs.holidays import DAYS_TO_HOLIDAY, HOLIDAY
 from pricelearn.logs.hours import with_hours
 from pricelearn.logs.roles import OUTCOMES, check_roles
 from pricelearn.tables import Table
 from pricelearn.tables.arrays import to_arrow
 from pricelearn.tables.names import find_column
-from pricelearn.tables.numbering import period_of
+from pricelearn.tables.numbering import period_of, years_of_53_weeks
 from pricelearn.tables.text import Cells
-from pricelearn.tables.values import kind_of
+from pricelearn.tables.values import Parser, kind_of
 
 _LISTS = ("features", "categorical", "instruments")
 ROLES = tuple(name for name in Columns.model_fields if name not in _LISTS)
@@ -23,12 +26,24 @@ SERIES = ("segment", "item", "location")
 STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
 CATEGORY, SELL_BY, SALVAGE = "role_category", "role_sell_by", "role_salvage"
 REGULAR_PRICE, DEAL, TAX_RATE = "role_regular_price", "role_deal", "role_tax_rate"
-# These only go into the price and the date, and are then dropped.
+CURRENCY, TITLE = "role_currency", "role_title"
+IN_CURRENCY = " in "  # joins a segment and its currency
+# These only go into the price, the units, the cost and the date, and are then dropped.
 REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
-YEAR, MONTH = "role_year", "role_month"
-INGREDIENTS = (REVENUE, DISCOUNT, PRICE_UNITS, YEAR, MONTH)
-_PREFIXED = (STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, TAX_RATE)
-TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED + INGREDIENTS else role for role in ROLES}
+LINE_COST, SALES_UNITS, YEAR, MONTH = "role_line_cost", "role_sales_units", "role_year", "role_month"
+INGREDIENTS = (REVENUE, DISCOUNT, PRICE_UNITS, LINE_COST, SALES_UNITS, YEAR, MONTH)
+_PREFIXED: tuple[str, ...] = (
+    STOCKOUT_HOURS,
+    OPEN_HOURS,
+    CATEGORY,
+    SELL_BY,
+    SALVAGE,
+    REGULAR_PRICE,
+    DEAL,
+    TAX_RATE,
+)
+_PREFIXED += (CURRENCY, TITLE, *INGREDIENTS)
+TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
 _RESERVED = {*TYPED.values(), "source_row", "part", "fold", "group", "problem"}
 
 
@@ -76,11 +91,14 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     names = _clean_names(respelt["features"])
     numeric = [name for name, column in names.items() if column in numbers]
     shared = config.policy.one_price_per or (table.header.get("policy") or {}).get("one_price_per")
+    # A table to be priced has no units sold to divide a line's cost by, so it gives a unit's under this name.
+    cost = {"unit_cost": "unit_cost"} if columns.line_cost else {}
+    has_holidays = config.input.country is not None
     return Schema(
-        columns=columns.model_copy(update=respelt),
-        input=config.input.alone().model_copy(update={"period": _period(table, columns, config.input)}),
-        numeric=numeric,
-        categorical=[name for name in names if name not in numeric],
+        columns=columns.model_copy(update=respelt | cost),
+        input=config.input.alone().model_copy(update=_numbering(table, columns, config.input)),
+        numeric=numeric + [DAYS_TO_HOLIDAY] * has_holidays,
+        categorical=[name for name in names if name not in numeric] + [HOLIDAY] * has_holidays,
         price_keys=_price_keys(table, columns, shared or []),
         one_price_per=shared,
     )
@@ -102,7 +120,7 @@ def _price_keys(table: Table, columns: Columns, names: list[str]) -> dict[str, s
                 "price is set. Remove it."
             )
         keys[TYPED[role] if role else f"key_{column}"] = column
-    return keys
+    return keys | ({CURRENCY: columns.currency} if keys and columns.currency else {})
 
 
 def _with_header(table: Table, columns: Columns) -> Columns:
@@ -134,15 +152,24 @@ def _match(table: Table, columns: Columns) -> Columns:
     return columns.model_copy(update=roles | {key: list(dict.fromkeys(names)) for key, names in lists})
 
 
-def _period(table: Table, columns: Columns, settings: Input) -> str | None:
+def _numbering(table: Table, columns: Columns, settings: Input) -> dict[str, Any]:
     """What the date column counts, if it holds no dates. Tables to be priced are then read alike."""
-    if settings.period or columns.date is None or columns.month:
-        return settings.period
-    cells = Cells.of(to_arrow(next(table.batches([columns.date]))[columns.date]))
-    period = period_of(columns.date, cells)
-    if period:
-        table.note(f"read `{columns.date}` as {period} numbers; if it counts otherwise, set `input.period`")
-    return period
+    period, long_years = settings.period, settings.years_of_53_weeks
+    if columns.date and not period and not columns.month:
+        cells = Cells.of(to_arrow(next(table.batches([columns.date]))[columns.date]))
+        if period := period_of(columns.date, cells):
+            table.note(
+                f"read `{columns.date}` as {period} numbers; if it counts otherwise, set `input.period`"
+            )
+    if columns.date and period == "week" and not long_years:
+        parts = [name for name in (columns.year, columns.date) if name]
+        labels = pd.concat(Parser(table).joined(raw, parts).drop_duplicates() for raw in table.batches(parts))
+        if long_years := years_of_53_weeks(Cells.of(to_arrow(labels)).distinct):
+            table.note(
+                f"read `{columns.date}` as a retail calendar in which only {str(long_years)[1:-1]} had a "
+                "week 53; its dates may be some weeks off the true ones"
+            )
+    return {"period": period, "years_of_53_weeks": long_years}
 
 
 def _feature_kinds(table: Table, columns: Columns) -> dict[str, str]:

@@ -21,7 +21,7 @@ def read_shelf(log: Table, settings: Input, schema: Schema) -> pd.DataFrame | No
     names, parser = _columns(table, settings.shelf_prices, schema), Parser(table)
     raw = pd.concat(table.batches(list(names.values())))
     shelf = pd.DataFrame({key: parser.codes(raw[names[key]]) for key in ("item", "location") if key in names})
-    shelf["date"], _ = parser.dates(raw[names["date"]], schema.input.period)
+    shelf["date"], _ = parser.dates(raw[names["date"]], schema.input)
     price, unreadable = parser.numbers(raw[names["price"]])
     faults = shelf.isna().assign(price=unreadable | (price < 0))
     if (rows := np.flatnonzero(faults.any(axis=1))).size:

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.schema import CATEGORY, Schema
+from pricelearn.logs.schema import CATEGORY, CURRENCY, Schema
 
 
 def ties_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """The distinct pairs of a segment and a `tie`. Dates are left out, which can only tie more."""
     found = [pd.DataFrame({"segment": pd.Series(dtype="str"), "tie": pd.Series(dtype=np.uint64)})]
-    shelf = [key for key in (CATEGORY, "location") if key in rows and CATEGORY in rows]
+    shelf = [key for key in (CATEGORY, "location", CURRENCY) if key in rows and CATEGORY in rows]
     for kind, keys in enumerate([list(schema.price_keys), shelf] if "segment" in rows else []):
         if keys:
             named = rows[[key for key in keys if key != "date"]].assign(_kind=kind).dropna()

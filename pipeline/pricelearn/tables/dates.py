@@ -119,19 +119,19 @@ def _only_reading(cell: str) -> np.datetime64:
     words = set(re.findall(r"[^\W\d]+", unicodedata.normalize("NFC", unaccented))) - _FILLERS
     numbers = re.findall(r"\d+", cell)
     if words:
-        month = _month(words.pop())
+        month = month_number(words.pop())
         if words or not month:
             return NO_DATE
         numbers.insert(1, str(month))
     match numbers:
-        case [year, month_number, day] if len(year) == 4:
-            return _date(int(year), int(month_number), int(day))
-        case [day, month_number, year] if re.search("[a-z]{3}", unaccented) and len(year) in (2, 4):
-            return _date(_year(year), int(month_number), int(day))
-        case [year, month_number] if len(year) == 4 and len(month_number) <= 2:
-            return _date(int(year), int(month_number), 1)
-        case [month_number, year] if len(year) == 4 and len(month_number) <= 2:
-            return _date(int(year), int(month_number), 1)
+        case [year, number, day] if len(year) == 4:
+            return _date(int(year), int(number), int(day))
+        case [day, number, year] if re.search("[a-z]{3}", unaccented) and len(year) in (2, 4):
+            return _date(_year(year), int(number), int(day))
+        case [year, number] if len(year) == 4 and len(number) <= 2:
+            return _date(int(year), int(number), 1)
+        case [number, year] if len(year) == 4 and len(number) <= 2:
+            return _date(int(year), int(number), 1)
     return NO_DATE
 
 
@@ -141,7 +141,7 @@ def _without_weekday(cell: str) -> str:
     return cell[found.end() :] if found and named else cell
 
 
-def _month(word: str) -> int | None:
+def month_number(word: str) -> int | None:
     months = [
         number
         for number, names in enumerate(_MONTHS, 1)

@@ -8,9 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from pricelearn.errors import InputError
-from pricelearn.tables.arrays import TEXT, convert, matching, to_arrow
+from pricelearn.tables.arrays import TEXT, convert, to_arrow
 from pricelearn.tables.dates import date_readings, dates_from_numbers
-from pricelearn.tables.names import words
 from pricelearn.tables.numbers import flag_values, number_readings
 from pricelearn.tables.table import Table
 from pricelearn.tables.text import Cells
@@ -24,7 +23,6 @@ class Profile:
     """One column in a table's first batch. What is slow to work out is judged on a sample of its rows."""
 
     name: str
-    words: str  # of the name, with a space between each two
     kind: str  # as `kind_of` gives it
     cells: Cells
     sample: np.ndarray  # positions of rows
@@ -57,8 +55,7 @@ class Profile:
 
     @property
     def money(self) -> bool:
-        """Whether any cell has a currency sign."""
-        return bool(matching(self.cells.distinct, r"\p{Sc}").any())
+        return bool(self.cells.signs())
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -88,9 +85,9 @@ class Profile:
         )
 
 
-def profile_columns(table: Table) -> list[Profile]:
-    """Each column, judged on rows spread over the table's first batch."""
-    batch = next(table.batches())
+def profile_columns(table: Table, columns: list[str] | None = None) -> list[Profile]:
+    """Each column, or these, judged on rows spread over the table's first batch."""
+    batch = next(table.batches(columns))
     if batch.empty:
         raise InputError(f"{table.name} has a header but no rows. Export the log again.")
     # At random, since an even stride can land on one item or one weekday every time.
@@ -101,7 +98,7 @@ def profile_columns(table: Table) -> list[Profile]:
 def _profile(name: str, column: pd.Series, sample: np.ndarray) -> Profile:
     kind = kind_of(column.iloc[sample])
     array = pa.nulls(len(column), TEXT) if kind == "nested" else convert(to_arrow(column), TEXT)
-    return Profile(name, " ".join(words(name)), kind, Cells.of(array), sample)
+    return Profile(name, kind, Cells.of(array), sample)
 
 
 def _fullest(readings: dict[str, np.ndarray]) -> np.ndarray:

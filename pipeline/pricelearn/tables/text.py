@@ -11,6 +11,8 @@ from pricelearn.tables.arrays import TEXT, is_number, matching, to_text
 
 _INVISIBLE = r"[\p{Z}\p{Cc}\p{Cf}]"
 _NO_VALUE = r"(?i)^(?:|na|n/a|n\.a\.|nan|nat|null|none|<na>|\\n|#n/a|#nv|#div/0!|[-\x{2013}\x{2014}]+|[.?])$"
+# What databases write for a date that never comes.
+_NO_DATE = r"^(?:(?:[29]999|1900|1899|000[01])-\d\d-\d\d|\d+[-/.]\d+[-/.](?:[29]999|1900)|99991231)(?:[ T]|$)"
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,17 @@ class Cells:
 
     def blank(self) -> np.ndarray:
         """For each distinct text, whether it stands for a missing number or date."""
-        return matching(self.distinct, _NO_VALUE)
+        return matching(self.distinct, f"{_NO_VALUE}|{_NO_DATE}")
 
     def counts(self) -> np.ndarray:
         """How many rows hold each distinct text, with none counted for the blank ones."""
         return np.bincount(self.codes, minlength=len(self.distinct)) * ~self.blank()
+
+    def signs(self) -> list[str]:
+        """The currency signs in it."""
+        return pc.unique(
+            pc.extract_regex(self.distinct, r"(?P<sign>\p{Sc})").drop_null().field(0)
+        ).to_pylist()
 
     def as_codes(self) -> pa.Array:
         """Each row as a category's name: 7, 7.0 and "7" agree, 007 stays, and only empty is missing."""

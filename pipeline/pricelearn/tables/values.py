@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pricelearn.config.data import Input
 from pricelearn.errors import InputError
 from pricelearn.tables.arrays import is_number, matching, to_arrow, to_floats
 from pricelearn.tables.dates import MOMENT, date_readings, dates_from_numbers, plausible
@@ -16,6 +17,7 @@ from pricelearn.tables.numbers import flag_values, number_readings
 from pricelearn.tables.table import Table
 from pricelearn.tables.text import Cells
 
+_NEVER = (99_991_231, 2_958_465)  # 9999-12-31, in digits and as a spreadsheet counts it
 _MOST = 0.9  # the share of a column's cells that must be of a kind for the column to be
 
 
@@ -46,12 +48,12 @@ class Parser:
             values = np.where(np.isnan(values), flag_values(cells.distinct)[cells.codes], values)
         return Parsed(values, np.isnan(values) & ~cells.blank()[cells.codes])
 
-    def dates(self, column: pd.Series, period: str | None = None) -> Parsed:
-        """With `period`, a cell such as 17 or 2024-17 counts days, weeks or months."""
+    def dates(self, column: pd.Series, numbering: Input | None = None) -> Parsed:
+        """If `numbering` has a period, a cell such as 17 or 2024-17 counts days, weeks or months."""
         array = self._flat(column)
-        if period:
+        if numbering and numbering.period:
             cells = Cells.of(array)
-            counted = period_dates(cells.distinct, period)[cells.codes]
+            counted = period_dates(cells.distinct, numbering.period, numbering.years_of_53_weeks)[cells.codes]
             others = self.dates(column.mask(~np.isnat(counted)))
             return Parsed(np.where(np.isnat(counted), others.values, counted), others.unreadable)
         for piece in self._table.pieces:
@@ -64,10 +66,11 @@ class Parser:
         if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
             local = pc.local_timestamp(array) if getattr(array.type, "tz", None) else array
             stored = local.to_numpy(zero_copy_only=False).astype(MOMENT)
-            values, blank = plausible(stored), np.isnat(stored)
+            values = plausible(stored)
+            blank = np.isnat(values)
         elif is_number(array.type):
             numbers = to_floats(array).to_numpy(zero_copy_only=False)
-            values, blank = dates_from_numbers(numbers), np.isnan(numbers)
+            values, blank = dates_from_numbers(numbers), np.isnan(numbers) | np.isin(numbers, _NEVER)
         else:
             cells = Cells.of(array)
             values = self._dates.read(cells, str(column.name), _start(column))
@@ -77,10 +80,16 @@ class Parser:
     def codes(self, column: pd.Series) -> pd.api.extensions.ExtensionArray:
         return pd.array(Cells.of(self._flat(column)).as_codes(), dtype="str")
 
+    def joined(self, raw: pd.DataFrame, columns: list[str]) -> pd.Series:
+        """A date that is spread over several columns, year first, as one."""
+        if len(columns) == 1:
+            return raw[columns[0]]
+        first, *others = (pd.Series(self.codes(raw[name]), raw.index, name=columns[-1]) for name in columns)
+        return first.str.cat(others, sep="-")
+
     def _note_currencies(self, cells: Cells, column: str) -> None:
-        found = pc.extract_regex(cells.distinct, r"(?P<sign>\p{Sc})").drop_null().field(0)
         signs = self._currencies.setdefault(column, set())
-        signs.update(pc.unique(found).to_pylist())
+        signs.update(cells.signs())
         if len(signs) > 1:
             self._table.note(f"`{column}` has several currency signs, and no amount was converted")
 

@@ -3,82 +3,86 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.guessing import vocabulary as say
+from pricelearn.logs import vocabulary as say
+from pricelearn.logs.guessing.arithmetic import Product, agree, products, sums
 from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.guessing.vocabulary import says
 from pricelearn.logs.prices import grows_with
+from pricelearn.logs.vocabulary import says
 from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile
 
-_MOST_PAIRED = 25  # columns tried as factors of a product
-_ENOUGH = 1_000  # rows, to see whether a sum holds
-_NOT_PAID = f"{say.NOT_OURS}|{say.LIMIT}|{say.COST}|{say.SALVAGE}|{say.CHARGES}|change"
-NOT_TAKINGS = f"{_NOT_PAID}|{say.PROFIT}|{say.DISCOUNT}|{say.STOCK}|refund(?:ed)?|potential|subtotal"
+
+def find_arithmetic(draft: Draft) -> None:
+    amounts = [c for c in (*draft.roles.values(), *draft.free) if is_price(c) and c.distinct > 1]
+    amounts = sorted((c for c in amounts if not says(c, "id|code")), key=lambda c: not says(c, say.AMOUNT))
+    draft.products, draft.sums = products(amounts), sums(amounts)
 
 
 def find_amounts(draft: Draft) -> None:
     draft.take("stockout", _is_mostly_zero, say.HOURS_OUT, unless=f"in|{say.NOT_OURS}")
     draft.take("stockout", _is_flag, say.STOCKOUT)
-    not_ours = f"{say.NOT_OURS}|{say.STOCKOUT}|{say.SALVAGE}|{say.CHARGES}|total|holding"
-    draft.take("unit_cost", is_amount, say.COST, unless=not_ours)
-    products = _products([*draft.free, *draft.roles.values()])
-    totals = {total for _, _, total in products}
-
-    def is_units(column: Profile) -> bool:
-        return is_amount(column) and not column.money and column not in totals
-
+    totals = {product.total for product in draft.products}
     not_stock = f"{say.NOT_UNITS}|safety|hour|minute"
-    draft.take("stock", lambda c: is_units(c) and not c.binary, say.STOCK, say.SUPPLY, unless=not_stock)
-    both = f"(?=.*\\b(?:{say.UNITS})s?\\b)(?=.*\\b(?:{say.SALES})s?\\b).*"
-    not_units = f"{say.NOT_UNITS}|{say.STOCK}|{say.DISCOUNT}|per|case"
-    counts = draft.named(
-        is_units,
-        both,
-        "sold",
-        say.UNITS,
-        say.MOVEMENT,
-        say.SALES,
-        "volume|demand|(?:num|number of) order",
-        unless=not_units,
-    )
-    not_fare = f"{_NOT_PAID}|{say.SALES}|{say.SUPPLY}|{say.REVENUE}|{say.DISCOUNT}|total|count|no|number"
-    prices = draft.named(is_price, say.PRICE, unless=f"{_NOT_PAID}|total")
+    draft.take("stock", lambda c: _is_count(c) and c not in totals, say.STOCK, say.SUPPLY, unless=not_stock)
+    not_fare = f"{say.NOT_PAID}|{say.SALES}|{say.SUPPLY}|{say.REVENUE}|{say.DISCOUNT}|total|count|no|number"
+    prices = draft.named(is_price, say.PRICE, unless=f"{say.NOT_PAID}|total")
     prices.sort(key=lambda column: says(column, say.LIST))
     prices += draft.named(is_price, say.FARE, "^rate$|unit rate", unless=not_fare)
-    prices = [column for column in prices if column not in totals]
+    prices, counts = ([c for c in named if c not in totals] for named in (prices, _counts(draft)))
 
     # Two columns whose product is the takings are the price and the units, whatever they are called.
-    proven = [
-        (price, units)
-        for price, units, total in products
-        if says(total, say.TAKINGS) and not says(total, NOT_TAKINGS) and {price, units} <= set(draft.free)
-        if not says(price, _NOT_PAID) and price not in counts and units not in prices
-        if units in counts or price in prices or (units.whole and not price.whole)
-    ]
-    paid = [price for price, _ in proven if not says(price, say.LIST)]
-    counts = [units for _, units in proven] + sorted(counts, key=lambda column: _is_pack_size(draft, column))
+    proven = [product for product in draft.products if _is_takings(draft, product, prices, counts)]
+    paid = [product.first for product in proven if not says(product.first, say.LIST)]
     if "revenue" not in draft.roles:
-        draft.give("price", [*paid, *prices, *(price for price, _ in proven)])
+        draft.give("price", [*paid, *prices, *(product.first for product in proven)])
         draft.take("price", is_share_paid, say.DISCOUNT)
-    counts = [column for column in dict.fromkeys(counts) if column in draft.free]
+    counts = [c for c in dict.fromkeys([*(product.second for product in proven), *counts]) if c in draft.free]
     if not proven:
         counts = _without_bundle_size(draft, counts)
     draft.give("sales", counts)
-    if others := [c.name for c in counts[1:] if c.whole and not proven and "price" in draft.roles]:
+    others = [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(counts[0], ())]
+    if others and not proven and "price" in draft.roles:
         draft.remarks.append(f"{listed(others)} could also be the units sold.")
-    draft.take("reference_price", is_price, f"(?:{say.LIST}) ?(?:{say.PRICE})|msrp|rrp|uvp")
+    for product in proven[:1]:
+        _measure(draft, product)
     draft.take("min_price", is_amount, f"(?:min|minimum|floor) ?(?:{say.PRICE})|price floor")
     draft.take("max_price", is_price, f"(?:max|maximum|ceiling) ?(?:{say.PRICE})|price ceiling")
 
 
-def agree(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether two amounts are the same but for rounding, on nearly every row where either is not zero."""
-    telling = np.isfinite(first) & np.isfinite(second) & ((first != 0) | (second != 0))
-    return bool(telling.any() and np.isclose(first[telling], second[telling], rtol=0.005).mean() > 0.95)
+def _counts(draft: Draft) -> list[Profile]:
+    """What may be the units sold, the likeliest first."""
+    both = f"(?=.*\\b(?:{say.UNITS})s?\\b)(?=.*\\b(?:{say.SALES})s?\\b).*"
+    names = both, "sold", say.UNITS, say.MOVEMENT, say.SALES, "volume|demand|(?:num|number of) order"
+    unless = f"{say.NOT_UNITS}|{say.STOCK}|{say.DISCOUNT}|per|case"
+    counts = draft.named(lambda column: is_amount(column) and not column.money, *names, unless=unless)
+    wholes = [
+        total
+        for total, parts in draft.sums.items()
+        if total in draft.free and total.whole and set(parts) & set(counts)
+        if (total in counts or says(total, "total|all")) and not any(says(c, say.AFTERWARDS) for c in parts)
+    ]
+    return wholes + sorted(counts, key=lambda column: not draft.varies(column))  # else it is a pack's size
 
 
-def is_amount(column: Profile) -> bool:
-    return column.kind == "number" and bool((column.known > 0).any() and np.median(column.known) >= 0)
+def _is_takings(draft: Draft, product: Product, prices: list[Profile], counts: list[Profile]) -> bool:
+    """Whether this is the price times the units, in that order."""
+    price, units, total = product[:3]
+    for role, column in (("price", price), ("sales", units)):
+        if column not in draft.free and draft.roles.get(role) is not column:
+            return False
+    if says(total, say.NOT_TAKINGS) or says(price, say.NOT_PAID) or price in counts or units in prices:
+        return False
+    named = units in counts or price in prices or price is draft.roles.get("price")
+    return named or (units.whole and not price.whole and draft.varies(units))
+
+
+def _measure(draft: Draft, product: Product) -> None:
+    """The units may be in grams, and the price for a kilogram."""
+    price, units, total, scale, _ = product
+    in_cents = (scale == 100 and price.whole) or scale == 0.01
+    if scale != 1 and not in_cents and not says(total, "k|thousand|000") and units is draft.roles["sales"]:
+        draft.numbers["sales_units"] = scale
+        draft.remarks.append(f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`.")
 
 
 def _without_bundle_size(draft: Draft, counts: list[Profile]) -> list[Profile]:
@@ -91,10 +95,34 @@ def _without_bundle_size(draft: Draft, counts: list[Profile]) -> list[Profile]:
     return counts
 
 
-def _is_pack_size(draft: Draft, column: Profile) -> bool:
-    """It is the same on all of a series' rows."""
-    order, follows = draft.by_series()
-    return not np.diff(column.codes[order])[follows[1:]].any()
+def find_cost(draft: Draft) -> None:
+    """Of one unit, or else of the whole line."""
+    if draft.roles.keys() & {"unit_cost", "line_cost"} or "unit_cost" in draft.numbers:
+        return
+    unless = f"{say.NOT_OURS}|{say.STOCKOUT}|{say.SALVAGE}|{say.CHARGES}|holding"
+    costs = draft.named(is_amount, say.COST, unless=unless)
+    if "sales" not in draft.roles:
+        return draft.give("unit_cost", costs)
+    units, price = draft.units(), draft.paid()
+    # What is left of the takings once the profit is taken off is the cost, whatever it is called.
+    for total, parts in draft.sums.items():
+        if len(parts) == 2 and agree(total.values, price * units) and any(says(c, say.PROFIT) for c in parts):
+            costs += [c for c in parts if c in draft.free and not says(c, f"{say.PROFIT}|{say.TAX}")]
+    for cost in [column for column in costs if agree(column.values, price * units)]:
+        draft.remarks.append(f"`{cost.name}` equals the price times the units, so it is not used as a cost.")
+        costs = [column for column in costs if column is not cost]
+    lines = [cost for cost in costs if _is_for_line(draft, cost)]
+    draft.give("unit_cost", [cost for cost in costs if cost not in lines and not says(cost, "total")])
+    return draft.give("line_cost", lines * ("unit_cost" not in draft.roles))
+
+
+def _is_for_line(draft: Draft, cost: Profile) -> bool:
+    """It grows with the units, or is above the price and varies less once it is divided by them."""
+    units, price = draft.units(), draft.paid()
+    sold = (units > 0) & (cost.values > 0) & (price > 0)
+    ratio, several = np.log(cost.values[sold] / price[sold]), np.log(units[sold])
+    is_above = (several > 0).any() and np.median(ratio[several > 0]) > 0
+    return grows(draft, cost, draft.roles["sales"]) or (is_above and np.std(ratio - several) < np.std(ratio))
 
 
 def grows(draft: Draft, amount: Profile, units: Profile) -> bool:
@@ -102,22 +130,8 @@ def grows(draft: Draft, amount: Profile, units: Profile) -> bool:
     return grows_with(amount.numbers[order], units.numbers[order], follows)
 
 
-def _products(columns: list[Profile]) -> list[tuple[Profile, Profile, Profile]]:
-    """Each two columns, in both orders, whose product is a third."""
-    amounts = sorted(
-        (c for c in columns if is_price(c) and c.distinct > 1), key=lambda c: not says(c, say.AMOUNT)
-    )
-    cells = {column: column.values[:: 1 + len(column.values) // _ENOUGH] for column in amounts[:_MOST_PAIRED]}
-    return [
-        triple
-        for number, first in enumerate(cells)
-        for second in list(cells)[:number]
-        for total in cells
-        if total not in (first, second) and agree(cells[total], cells[first] * cells[second])
-        if not any(agree(cells[total], cells[factor]) for factor in (first, second))
-        if not any(np.nanmax(cells[factor]) <= 1 for factor in (first, second))  # a share of an amount
-        for triple in ((first, second, total), (second, first, total))
-    ]
+def is_amount(column: Profile) -> bool:
+    return column.kind == "number" and bool((column.known > 0).any() and np.median(column.known) >= 0)
 
 
 def is_price(column: Profile) -> bool:
@@ -127,6 +141,10 @@ def is_price(column: Profile) -> bool:
 def is_share_paid(column: Profile) -> bool:
     """A discount written as 0.9 for a tenth off is the price, in units of the list price."""
     return is_price(column) and 0.5 < np.median(column.known) <= 1 and column.known.max() < 2
+
+
+def _is_count(column: Profile) -> bool:
+    return is_price(column) and not column.money
 
 
 def _is_flag(column: Profile) -> bool:

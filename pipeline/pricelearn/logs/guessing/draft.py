@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pricelearn.logs.groups import combined, in_order
-from pricelearn.logs.guessing import vocabulary as say
+from pricelearn.logs import vocabulary as say
+from pricelearn.logs.groups import changes, combined, in_order
+from pricelearn.logs.guessing.arithmetic import Product
+from pricelearn.logs.prices import discounted
 from pricelearn.logs.schema import SERIES
 from pricelearn.tables.profile import Profile
 
 Fits = Callable[[Profile], bool]
+_PRICING = ("price", "sales", "revenue", "discount", "price_units")
 
 
 @dataclass
@@ -19,6 +22,12 @@ class Draft:
     free: list[Profile]
     roles: dict[str, Profile] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)  # of `input`
+    policy: dict[str, Any] = field(default_factory=dict)
+    numbers: dict[str, float] = field(default_factory=dict)  # the roles that a number plays
+    stated: frozenset[str] = frozenset()  # the roles that the user gave
+    products: list[Product] = field(default_factory=list)
+    sums: dict[Profile, list[Profile]] = field(default_factory=dict)
+    listed: list[Profile] = field(default_factory=list)  # prices that a total showed to be before discounts
     remarks: list[str] = field(default_factory=list)  # what the user should look at
 
     def named(self, fits: Fits, *patterns: str, unless: str = say.NOT_OURS) -> list[Profile]:
@@ -31,9 +40,9 @@ class Draft:
 
     def give(self, role: str, candidates: list[Profile]) -> None:
         """To the first of these, unless the role is taken."""
-        if candidates and role not in self.roles:
+        if candidates and role not in self.roles and role not in self.numbers:
             self.roles[role] = candidates[0]
-            self.free.remove(candidates[0])
+            self.free[:] = [column for column in self.free if column is not candidates[0]]
 
     def take(self, role: str, fits: Fits, *patterns: str, unless: str = say.NOT_OURS) -> None:
         self.give(role, self.named(fits, *patterns, unless=unless))
@@ -45,7 +54,32 @@ class Draft:
         return combined(rows, (c.dates.astype("M8[D]") if c.kind == "date" else c.codes for c in known))
 
     def occasions(self) -> np.ndarray:
-        return self.groups(*SERIES, "year", "month", "date")
+        return self.groups(*SERIES, "currency", "year", "month", "date")
 
     def by_series(self) -> tuple[np.ndarray, np.ndarray]:
-        return in_order(self.groups(*SERIES))
+        return in_order(self.series())
+
+    def series(self) -> np.ndarray:
+        return self.groups(*SERIES, "currency")
+
+    def varies(self, column: Profile) -> bool:
+        """Whether it ever changes within a series."""
+        known = column.codes >= 0
+        return bool(changes(column.codes[known], self.series()[known]).any())
+
+    def units(self) -> np.ndarray:
+        """The sample's sales, in the units that the price is for."""
+        return self.roles["sales"].values / self.numbers.get("sales_units", 1)
+
+    def paid(self, every_row: bool = False) -> np.ndarray:
+        """For one unit, in the sample or on every row; NaN where the roles do not give it."""
+        some = [*self.roles.values(), *self.free][0]
+        unknown = np.full(len(some.codes), np.nan)
+        known = {role: column.numbers for role, column in self.roles.items() if role in _PRICING}
+        units = known.get("sales", unknown) / self.numbers.get("sales_units", 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            price = known.get("price", known.get("revenue", unknown) / units) / known.get("price_units", 1)
+        if "discount" in known:
+            price = discounted(price, known["discount"], units, self.settings.get("discount_as", "share"))
+        price = np.where(np.isfinite(price), price, np.nan).round(6)
+        return price if every_row else price[some.sample]

@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from pricelearn.logs import vocabulary as say
 from pricelearn.logs.groups import settled_by
-from pricelearn.logs.guessing import vocabulary as say
-from pricelearn.logs.guessing.amounts import agree
+from pricelearn.logs.guessing.arithmetic import agree
 from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.guessing.paid import paid_prices
-from pricelearn.logs.guessing.vocabulary import says
+from pricelearn.logs.vocabulary import says
 from pricelearn.tables.arrays import matching
 from pricelearn.tables.profile import Profile
 
@@ -23,7 +22,7 @@ def find_features(draft: Draft) -> list[Profile]:
         found = [c for c in found if not has_lines or (c.filled > 0.9 and settled_by(c.codes, occasions))]
     if "sales" not in draft.roles:
         return []  # nothing can be checked for leaks
-    parts, prices = _parts_of_sales(draft), [paid_prices(draft)]
+    parts, prices = _parts_of_sales(draft), [draft.paid()]
     if draft.roles.keys() & {"discount", "price_units"} and "price" in draft.roles:
         prices.append(draft.roles["price"].values)
     return [c for c in found if c not in parts and not any(_leaks(c, draft.roles, price) for price in prices)]
@@ -60,30 +59,23 @@ def _parts_of_sales(draft: Draft) -> list[Profile]:
         if ((column.values < 0) | (column.values > sales.clip(0))).mean() < 0.005
         if not settled_by(column.codes, dates) and not says(column, say.EARLIER)
     ]
-    if not within:
-        return []
-    values = np.nan_to_num([column.values for column in within]).T
-    weights = np.linalg.lstsq(values, sales, rcond=1e-6)[0]
-    adds_up = agree(values @ weights, sales)
-    return [
-        column
-        for column, weight in zip(within, weights, strict=True)
-        if (adds_up and weight > 0.1)
-        or (column.values == sales).mean() > 0.05
-        or _restates(column.values, sales, above=0.9)
+    tracking = [
+        c for c in within if (c.values == sales).mean() > 0.05 or _restates(c.values, sales, above=0.9)
     ]
+    return [*tracking, *draft.sums.get(draft.roles["sales"], ())]
 
 
 def _leaks(column: Profile, roles: dict[str, Profile], price: np.ndarray) -> bool:
     """Whether a column is known only once the price is set or the sales are in."""
     sales = roles["sales"].values
     beforehand = says(column, f"{say.RIVAL}|{say.EARLIER}")
-    if column.kind == "text":
-        return says(column, say.OUTCOME) and not beforehand
+    if column.kind == "text" or (says(column, say.DEAL) and column.binary):
+        return column.kind == "text" and says(column, say.OUTCOME) and not beforehand
     if beforehand:
         return agree(column.values, price) or agree(column.values, sales)
     if says(
-        column, f"{say.OUTCOME}|{say.FARE}|{say.COST}|{say.UNITS}|{say.SALES}|{say.MOVEMENT}|{say.AFTERWARDS}"
+        column,
+        f"{say.OUTCOME}|{say.FARE}|{say.COST}|{say.UNITS}|{say.SALES}|{say.MOVEMENT}|{say.AFTERWARDS}|{say.TAX}",
     ) and not says(column, say.PACK):
         return True
     outcomes = [price, sales, price * sales, (sales > 0).astype(float)]
@@ -94,9 +86,8 @@ def _leaks(column: Profile, roles: dict[str, Profile], price: np.ndarray) -> boo
         if "unit_cost" in roles:
             margin = price - roles["unit_cost"].values
             outcomes += [margin, margin * sales, margin / price]
-        if "reference_price" in roles:
-            listed_price = roles["reference_price"].values
-            outcomes += [price / listed_price, listed_price - price]
+        for role in roles.keys() & {"reference_price", "regular_price"}:
+            outcomes += [price / roles[role].values, roles[role].values - price]
     if "stockout" in roles:
         outcomes.append(roles["stockout"].values)
     return any(_restates(column.values, outcome) for outcome in outcomes)

@@ -5,12 +5,12 @@ import os
 from itertools import combinations
 from typing import Any
 
+from pricelearn.logs import vocabulary as say
 from pricelearn.logs.groups import combined
-from pricelearn.logs.guessing import vocabulary as say
 from pricelearn.logs.guessing.amounts import is_amount
-from pricelearn.logs.guessing.vocabulary import says
+from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table
-from pricelearn.tables.names import fold, listed
+from pricelearn.tables.names import fold, listed, words
 from pricelearn.tables.profile import Profile, profile_columns
 from pricelearn.tables.table import Piece
 from pricelearn.tables.wide import day_columns
@@ -106,7 +106,7 @@ def _holds_alike(theirs: Profile, own: Profile) -> bool:
         return True
     # Small numbers are alike by chance, so their names must agree too.
     if not (
-        theirs.is_label and (theirs.kind == "text" or set(theirs.words.split()[:1]) & set(own.words.split()))
+        theirs.is_label and (theirs.kind == "text" or set(words(theirs.name)[:1]) & set(words(own.name)))
     ):
         return False
     codes = set(theirs.cells.distinct.to_pylist())

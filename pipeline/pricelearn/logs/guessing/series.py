@@ -1,44 +1,81 @@
 """The date, and the columns that with it identify a row."""
 
-from itertools import combinations
+from functools import partial
+from itertools import chain, combinations
 
 import numpy as np
+import pandas as pd
 
+from pricelearn.logs import vocabulary as say
 from pricelearn.logs.groups import combined, settled_by
-from pricelearn.logs.guessing import vocabulary as say
 from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.guessing.vocabulary import says
-from pricelearn.logs.schema import SERIES
-from pricelearn.tables.numbering import WORDS, period_of
+from pricelearn.logs.vocabulary import says
+from pricelearn.tables.numbering import WORDS, has_years, period_of
 from pricelearn.tables.profile import Profile
 
 _FILLED = 0.9  # of the rows, for a column that every row needs
 _MANY = 0.05  # of the rows
 _MOST_TRIED = 12  # columns, as parts of a row's key
 _WEEKS = 53
+_REWORDINGS = 5  # titles for one code, on average
 _SUFFIX = "(?: ?(?:id|code|key|no|nr|nbr|num|number))?$"
 
 
 def find_series(draft: Draft) -> None:
     _find_date(draft)
     numbered = "date" not in draft.roles and _find_period(draft)
+    for column in draft.named(lambda c: c.kind == "text" and c.filled >= _FILLED, say.CURRENCY):
+        draft.give("currency", [column] * (len(np.unique(column.codes[column.codes >= 0])) > 1))
+    is_key = partial(_is_key, draft)
     draft.take(
-        "location", _is_key, f"(?:{say.LOCATION}){_SUFFIX}", f"(?:{say.LOCATION}) name$", unless=say.RIVAL
+        "location", is_key, f"(?:{say.LOCATION}){_SUFFIX}", f"(?:{say.LOCATION}) name$", unless=say.RIVAL
     )
     named = (
         f"(?:{say.ITEM_CODE}){_SUFFIX}",
         f"(?:{say.ITEM}){_SUFFIX}",
         "stock ?code",
-        f"(?:{say.ITEM}|lineitem) (?:name|description|title)",
+        f"(?:{say.ITEM}|lineitem) (?:{say.TITLE})",
     )
-    draft.take("item", _is_key, *named, unless=say.RIVAL)
+    draft.take("item", is_key, *named, unless=say.RIVAL)
     unless = f"{say.LOCATION}|{say.PERSON}|{say.CONTACT}|day|holiday|event"
-    draft.take("item", lambda c: _is_key(c) and _recurs(draft, c), "name|description|title", unless=unless)
+    draft.take("item", lambda c: is_key(c) and _recurs(draft, c), say.TITLE, unless=unless)
     if "date" in draft.roles:
         _complete_key(draft)
     is_cyclic = numbered and "year" not in draft.roles and draft.roles["date"].distinct <= _WEEKS
     if is_cyclic and _repeats(draft.occasions()) > _MANY:  # it may start again each year, and is then no date
         draft.free.append(draft.roles.pop("date"))
+
+
+def settle_item(draft: Draft) -> None:
+    """Find it by its prices if no name told it. Then prefer a code to a title, which a shop may reword."""
+    if "date" not in draft.roles:
+        return
+    unless = f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}|{say.PLACE}"
+    labels = [c for c in draft.free if _is_key(draft, c) and not says(c, unless) and _recurs(draft, c)]
+    labels = [c for c in labels if c.distinct > 1 and (c.kind == "text" or says(c, say.CODE))]
+    if "item" not in draft.roles and _repeats(draft.occasions()) > _MANY:
+        price = pd.Series(draft.paid(every_row=True))
+        spread = {c: (price - price.groupby(c.codes).transform("mean")).std() for c in labels}
+        fitting = [c for c in labels if spread[c] < price.std() / 2 or says(c, f"{say.ITEM}|{say.CATEGORY}")]
+        draft.give("item", sorted(fitting, key=spread.__getitem__))
+    if (item := draft.roles.get("item")) is None:
+        return
+
+    def is_same(title: Profile, code: Profile) -> bool:
+        """A code has one title at a time, where a category has many."""
+        is_renamed = _fixes([title.codes], code) and title.distinct < _REWORDINGS * code.distinct
+        return _fixes([code.codes], title) or (
+            is_renamed and _fixes([code.codes, draft.groups("date")], title)
+        )
+
+    if "item" not in draft.stated and item.kind == "text" and not says(item, f"{say.CODE}|{say.ITEM_CODE}"):
+        for code in [c for c in labels if says(c, "id|code|key|no|nr|number|ref") and is_same(item, c)][:1]:
+            draft.free.append(draft.roles.pop("item"))
+            draft.give("item", [code])
+    code = draft.roles["item"]
+    titles = draft.named(lambda c: c.kind == "text", say.TITLE, say.ITEM, unless=f"{unless}|{say.CATEGORY}")
+    titles = [item] * (item is not code) + titles
+    draft.give("title", [c for c in titles if 2 * c.distinct > code.distinct and is_same(c, code)])
 
 
 def till_settings(draft: Draft) -> None:
@@ -47,7 +84,7 @@ def till_settings(draft: Draft) -> None:
         return
     if (draft.roles["sales"].numbers == 1).mean() <= _MANY:
         return
-    date, series = draft.roles["date"], draft.groups(*SERIES)
+    date, series = draft.roles["date"], draft.series()
     if _repeats(draft.occasions()) > _MANY:
         draft.settings.setdefault("sum_to", period_of(date.name, date.cells) or "day")
     possible = (series.max() + 1) * (draft.groups("year", "month", "date").max() + 1)
@@ -69,13 +106,13 @@ def cancellations(draft: Draft) -> None:
         elif says(column, say.CANCELLED) and column.known.size and column.binary:
             rules[column.name] = [texts[code] for code in np.unique(column.codes[column.numbers == 1])]
         elif says(column, "status|state"):
-            rules[column.name] = [text for text in texts if say.is_cancelled(text)]
+            rules[column.name] = [text for text in texts if says(text, say.CANCELLED)]
     if rules := {name: values for name, values in rules.items() if values}:
         draft.settings.setdefault("drop_rows", rules)
         draft.free[:] = [column for column in draft.free if column.name not in rules]
-        for order in draft.named(_is_key, f"(?:order|invoice|receipt){_SUFFIX}", "^name$", unless=say.PERSON)[
-            :1
-        ]:
+        for order in draft.named(
+            partial(_is_key, draft), f"(?:order|invoice|receipt){_SUFFIX}", "^name$", unless=say.PERSON
+        )[:1]:
             draft.settings.setdefault("order_column", order.name)
 
 
@@ -111,7 +148,17 @@ def _find_period(draft: Draft) -> bool:
         running = [column for column in days if column.distinct > 31]
         months = [column for column in months if years or column.kind != "text"]
         draft.give("date", [*counting("^date$"), *running, *weeks, *months, *counting("period"), *days])
-    if "date" in draft.roles and draft.roles["date"].known.max(initial=0) <= _WEEKS:
+    draft.take(
+        "date",
+        lambda c: (c.kind == "text" or not c.whole) and has_years(c.cells),
+        ".*",
+        unless=f"{say.ITEM}|{say.CODE}",
+    )
+    if (
+        "date" in draft.roles
+        and not has_years(draft.roles["date"].cells)
+        and draft.roles["date"].known.max(initial=0) <= _WEEKS
+    ):
         draft.give("year", years)
     return "date" in draft.roles
 
@@ -126,7 +173,7 @@ def _complete_key(draft: Draft) -> None:
 
     def may_name_series(column: Profile) -> bool:
         if (
-            not _is_key(column)
+            not _is_key(draft, column)
             or column.distinct < 2
             or says(column, f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}")
         ):
@@ -155,8 +202,10 @@ def _complete_key(draft: Draft) -> None:
                 return
 
 
-def _is_key(column: Profile) -> bool:
-    return column.is_label and column.filled >= _FILLED
+def _is_key(draft: Draft, column: Profile) -> bool:
+    """What is multiplied or added up is an amount."""
+    amounts = [*(product.first for product in draft.products), *chain(*draft.sums.values())]
+    return column.is_label and column.filled >= _FILLED and column not in amounts
 
 
 def _recurs(draft: Draft, column: Profile) -> bool:
@@ -164,6 +213,12 @@ def _recurs(draft: Draft, column: Profile) -> bool:
     if "date" not in draft.roles or draft.roles["date"].distinct < 2:
         return True
     return column.distinct <= len(column.sample) / 2 and not settled_by(draft.groups("date"), column.codes)
+
+
+def _fixes(keys: list[np.ndarray], column: Profile) -> bool:
+    """Whether nearly all the groups that these keys make have one value of the column."""
+    rows = len(column.codes)
+    return bool(combined(rows, [*keys, column.codes]).max() <= (1 + _MANY) * combined(rows, keys).max())
 
 
 def _repeats(groups: np.ndarray) -> float:

@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pricelearn.logs import vocabulary as say
 from pricelearn.logs.groups import changes, combined, settled_by
-from pricelearn.logs.guessing import vocabulary as say
 from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.guessing.paid import paid_prices
-from pricelearn.logs.guessing.vocabulary import says
 from pricelearn.logs.hours import whole_period
-from pricelearn.logs.schema import SERIES
+from pricelearn.logs.vocabulary import says
 from pricelearn.tables.profile import Profile
 
 _ALWAYS = 0.99  # of the rows, which leaves room for a few slips
@@ -33,11 +31,12 @@ def stockout_hours(roles: Roles, free: list[Profile]) -> dict[str, Any]:
 
 
 def category(roles: Roles, free: list[Profile]) -> dict[str, Any]:
-    """The finest grouping of items in which most have a neighbour. It stays free to be a feature too."""
+    """The finest grouping of items in which most have a neighbour, one called a category first."""
     if not {"date", "item"} <= roles.keys():
         return {}
     sizes = {c.name: _group_sizes(c, roles["item"]) for c in free if says(c, say.CATEGORY)}
     fitting = [name for name, size in sizes.items() if size[size > 1].sum() > size.sum() / 2]
+    fitting = [name for name in fitting if says(name, "(?:sub)?[ck]ategor\\w+")] or fitting
     return {"category": max(fitting, key=lambda name: len(sizes[name]))} if fitting else {}
 
 
@@ -47,18 +46,24 @@ def sell_by(draft: Draft) -> dict[str, Any]:
     if not {"date", "stock"} <= roles.keys():
         return {}
     days = roles["date"].dates.astype("datetime64[D]")
-    series = draft.groups(*SERIES)
+    series = draft.series()
     order = np.lexsort((days, series))
-    rises = (np.diff(roles["stock"].numbers[order]) > 0) & (np.diff(series[order]) == 0)
+    rises, steps = (
+        np.diff(values[order]) * (np.diff(series[order]) == 0)
+        for values in (roles["stock"].numbers, draft.paid(every_row=True))
+    )
     for column in (c for c in free if says(c, say.SELL_BY) and c.could_be_date):
         dated = column.codes >= 0
         if (
             settled_by(column.codes, series)
             and (days[dated] <= column.dates[dated]).mean() >= _ALWAYS
-            and (~rises[dated[order][1:]]).mean() >= _ALWAYS
+            and (~(rises > 0)[dated[order][1:]]).mean() >= _ALWAYS
         ):
             salvage = [c for c in free if says(c, say.SALVAGE) and c.kind == "number"][:1]
             free[:] = [other for other in free if other not in (column, *salvage)]
+            steps = steps[dated[order][1:]]
+            if (steps > 0).sum() < (1 - _ALWAYS) * (steps < 0).sum():
+                draft.policy["markdowns_only"] = True
             return {"sell_by": column.name, "salvage": salvage[0].name if salvage else None}
     return {}
 
@@ -69,12 +74,14 @@ def one_price_per(draft: Draft) -> list[str] | None:
     if not {"date", "location"} <= roles.keys():
         return None
     keys = [key for key in ("item", "date") if key in roles]
-    price, stores = paid_prices(draft, every_row=True), roles["location"]
+    price, stores = draft.paid(every_row=True), roles["location"]
     if not changes(price, draft.groups("item")).any():
         return None  # prices that never moved agree by themselves
     zones = sorted((c for c in free if _group_sizes(c, stores).size > 1), key=lambda column: column.distinct)
     for zone in ([], *([column] for column in zones)):
-        groups = combined(len(price), [draft.groups(*keys, "year", "month"), *(c.codes for c in zone)])
+        groups = combined(
+            len(price), [draft.groups(*keys, "year", "month", "currency"), *(c.codes for c in zone)]
+        )
         # A store's own lines of one day say nothing about the other stores.
         rows = ~pd.DataFrame({"group": groups, "store": stores.codes}).duplicated().to_numpy() & (price > 0)
         differs = changes(price[rows], groups[rows])

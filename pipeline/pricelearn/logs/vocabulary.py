@@ -1,14 +1,18 @@
 """What columns are called, in English and several other European languages."""
 
 import re
+from functools import cache
 
+from pricelearn.tables.names import words
 from pricelearn.tables.profile import Profile
 
 # Each pattern matches whole words of a name, in the singular or the plural.
 PRICE = r"\w*price|\w*preis|prix|precio|preco|prezzo|prijs|pris|cena"
 FARE = r"fare|ticket|tariff?|fee|adr|(?:room|daily|nightly) rate"
 COST = r"(?:unit)?cost|cogs|wholesale|purchase price|kosten|einkaufs\w+|ek|cout|cost[eo]|custo"
-LIST = r"list|regular|base|full|original|reference|normal|msrp|rrp|uvp|compare at"
+LIST = r"list|regular|base|full|original|reference|normal|standard|usual|everyday|was|msrp|rrp|uvp|compare at"
+ADVISED = r"msrp|rrp|uvp"  # by the maker
+DEAL = r"deal|promo(?:tion|ted)?|on (?:offer|sale|special)|special offer|discounted|aktion|angebot|oferta"
 UNITS = (
     r"unit|qty|quantity|quantite|quantidade|quantita|qtde?|qte|quant?|pcs|piece"
     r"|cantidad|unidade|\w*menge|anzahl|stuck|aantal"
@@ -20,7 +24,7 @@ SUPPLY = r"capacity|available|supply|allotment|total (?:seat|room)"
 STOCKOUT = r"stock ?out|out ?of ?stock|oos|sold ?out|ausverkauft|rupture|ruptura|agotado|esgotado|censored"
 DATE = r"date|\w*datum|data|fecha|dt|day|tag|jour|dia|timestamp|datetime|time|week|month|period"
 OTHER_DATES = r"launch|expiry|birth|loaded|updated|exported"
-ITEM_CODE = r"sku|upc|ean|gtin|plu|barcode"
+ITEM_CODE = r"sku|upc|ean|gtin|plu|barcode|isbn|asin"
 ITEM = r"item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
 LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
 CODE = r"id|code|key|no|nr|number|zip|postcode|category|class|group|type|department|dept|brand|region"
@@ -30,24 +34,28 @@ REVENUE = (
     rf"|faturamento|ingreso|importe|ricav[oi]|omzet|{PROFIT}"
 )
 TAKINGS = f"{REVENUE}|{SALES}|total|amount|paid|betrag|montant"
-CHARGES = r"freight|shipping|delivery|postage|transport|handling|tax|vat|deposit|fracht|versand\w*|frete"
+TAX = r"tax|taxes|vat|gst|hst|mw ?st|u ?st|tva|iva|btw|moms"
+CHARGES = rf"freight|shipping|delivery|postage|transport|handling|{TAX}|deposit|fracht|versand\w*|frete"
+CURRENCY = r"currency|ccy|curr|wahrung|waehrung|devise|moneda|moeda|valuta"
+TITLE = r"name|description|desc|title|bezeichnung|libelle|nombre"
 DISCOUNT = r"discount|disc|markdown|rebate|rabatt|remise|descuento|desconto|sconto|korting"
 AFTERWARDS = (
     r"demand|lost|return(?:ed)?|refund|waste|leftover|unsold|remaining|closing|ending|sell ?through|occupancy"
-    r"|load factor|conversion|transaction|order|receipt|invoice|basket|tax|vat|(?:sub)?total|amount"
+    r"|load factor|conversion|transaction|order|receipt|invoice|basket|(?:un)?taxed|(?:sub)?total|amount"
     r"|customers|customer count|buyer|shopper|visit|hh|households"
 )
 RIVAL = r"competitor|competition|comp|rival|other|fuel|oil"
 EARLIER = r"lag(?:ged)?|prev|previous|prior|yesterday|last (?:week|month|year)"
 LIMIT = r"min|minimum|floor|max|maximum|ceiling|top"
 SHARE = r"%|pct|percent|percentage|share|ratio|index"
+AVERAGE = r"avg|average|mean|asp|aur|reali[sz]ed"
 PACK = r"pack|size|weight"
 _DURATION = r".*(?:hour|\bhr|minute|stunde|heure|hora).*"
 HOURS_OUT = rf"(?=.*(?:stock|\boos\b|\bout\b|unavailable|rupture|ausverkauft)){_DURATION}"
 HOURS_OPEN = rf"(?=.*(?:\bopen|trading|business|offnung|ouverture)){_DURATION}"
 CATEGORY = (
     r"(?:sub)?(?:category|categori[ae]|kategorie|class|family|commodity)|aisle|department|dept|rayon|famil(?:le|ia)"
-    r"|warengruppe|(?:product|item|article|merchandise) (?:group|type|line)"
+    r"|warengruppe|(?:product|item|article|merchandise) (?:group|type|line|range)"
 )
 SELL_BY = (
     r"(?:sell|use|clear) ?by|best before|expiry|expiration|expire|mhd|dlc|deadline|^end (?:date|of season)"
@@ -64,21 +72,43 @@ CONTACT = (
 )
 ROW_NUMBER = r"unnamed|^(?:row|line|record)(?: (?:id|no|number))?$|^index$|^column 1$"
 AMOUNT = f"{PRICE}|{COST}|{UNITS}|{MOVEMENT}|{STOCK}|{DISCOUNT}|{TAKINGS}"
-OUTCOME = f"{PRICE}|{STOCK}|{STOCKOUT}|{REVENUE}|{DISCOUNT}"
+OUTCOME = f"{PRICE}|{STOCK}|{STOCKOUT}|{REVENUE}|{DISCOUNT}|last sale"
 NOT_OURS = f"{RIVAL}|{EARLIER}|{SHARE}|forecast|id|code"
 NOT_UNITS = f"{PRICE}|{COST}|{REVENUE}|{STOCKOUT}|{NOT_OURS}|{PACK}|date|lost|return(?:ed)?"
+NOT_PAID = f"{NOT_OURS}|{LIMIT}|{COST}|{SALVAGE}|{CHARGES}|change"
+NOT_TAKINGS = f"{NOT_PAID}|{PROFIT}|{DISCOUNT}|{STOCK}|refund(?:ed)?|potential|subtotal"
+# The words that a name with no spaces is split into.
+_AMOUNTS = (PRICE, COST, LIST, UNITS, SALES, STOCK, TAKINGS, CHARGES, DISCOUNT, "each ordered line net per")
+_OTHERS = (DATE, ITEM, ITEM_CODE, LOCATION, CODE, PERSON, RECEIPT, CONTACT, TITLE, CURRENCY, "weekday num")
+_KNOWN = frozenset(re.findall(r"[a-z]{2,}", " ".join(_AMOUNTS + _OTHERS)))
 
 
-def says(column: Profile, pattern: str) -> bool:
-    return bool(_whole(pattern).search(column.words))
-
-
-def is_cancelled(status: str) -> bool:
-    return bool(_whole(CANCELLED).search(status.casefold()))
+def says(column: Profile | str, pattern: str) -> bool:
+    return bool(_whole(pattern).search(_spoken(column if isinstance(column, str) else column.name)))
 
 
 def other_words(column: Profile, pattern: str) -> int:
-    return len(_whole(pattern).sub("", column.words).split())
+    return len(_whole(pattern).sub("", _spoken(column.name)).split())
+
+
+@cache
+def _spoken(name: str) -> str:
+    """The words of a name. `PRICEEACH` is price each, and `price_inc_vat` is price taxed."""
+    text = " ".join(" ".join(_split(word) or [word]) for word in words(name))
+    text = re.sub(rf"\b(?:(?:in[ck]l?|including|with|con|com|met) ?(?:{TAX})|ttc|brutto)\b", "taxed", text)
+    before = r"ex[ck]?l?|excluding|before|pre|net of|without|ohne|sin|sem|zzgl"
+    return re.sub(rf"\b(?:(?:{before}) ?(?:{TAX})|ht|netto)\b", "untaxed", text)
+
+
+@cache
+def _split(word: str) -> tuple[str, ...]:
+    """Into known words alone; else empty."""
+    if {word, word.removesuffix("s")} & _KNOWN:
+        return (word,)
+    for at in range(len(word) - 2, 2, -1) if len(word) < 60 else ():
+        if {word[:at], word[:at].removesuffix("s")} & _KNOWN and (rest := _split(word[at:])):
+            return word[:at], *rest
+    return ()
 
 
 def _whole(pattern: str) -> re.Pattern[str]:

@@ -1,0 +1,112 @@
+"""The roles, checked against the columns that have none: the file's own total, its tax and its currencies."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pricelearn.logs import vocabulary as say
+from pricelearn.logs.parse import read_rows
+from pricelearn.logs.prices import HIGHEST_TAX
+from pricelearn.logs.schema import Schema
+from pricelearn.logs.vocabulary import says
+from pricelearn.tables import Table
+from pricelearn.tables.names import listed
+from pricelearn.tables.profile import Profile, profile_columns
+
+_CLOSE = 0.01  # of the total
+
+
+class Caution(NamedTuple):
+    name: str
+    finding: str
+    mend: str
+    blocks: bool = False  # whether it rules out `adopt`
+
+
+class Audit(BaseModel):
+    cautions: list[Caution] = []
+    averaged: bool = False  # whether the price column is takings over units
+    posted: str | None = None  # a column that may hold the price on the shelf
+
+
+def audit(table: Table, schema: Schema) -> Audit:
+    """From the table's first batch. A generated log states its own roles."""
+    if table.header.get("columns"):
+        return Audit()
+    columns = schema.columns
+    others = [name for name in table.columns if name not in schema.role_columns().values()]
+    totals = [name for name in others if says(name, say.TAKINGS) and not says(name, say.NOT_TAKINGS)]
+    marked_down = [name for name in others if says(name, say.DISCOUNT) and says(name, say.UNITS)]
+    coins = [name for name in others if says(name, say.CURRENCY)]
+    price = columns.price or columns.revenue or str(columns.sales)
+    profiles = {column.name: column for column in profile_columns(table, [*totals, *coins, price])}
+    cautions = _tax(table.columns, schema)
+    if columns.price and totals:
+        rows = next(read_rows(table, schema, "log"))[1]
+        cautions += _own_total(rows, [profiles[name] for name in totals], columns.tax_rate is not None)
+    if not columns.currency:
+        cautions += _currencies([profiles[name] for name in coins], profiles[price])
+    return Audit(
+        cautions=cautions,
+        averaged=bool(marked_down) or says(price, say.AVERAGE),
+        posted=columns.price if columns.discount else columns.regular_price,
+    )
+
+
+def _own_total(rows: pd.DataFrame, totals: list[Profile], has_tax: bool) -> list[Caution]:
+    """Against the nearest of the columns that are named like takings and move with them."""
+    sums = {}
+    for column in (column for column in totals if column.kind == "number"):
+        size = min(len(rows), len(column.numbers))
+        units, price = (rows[name].to_numpy()[:size] for name in ("sales", "price"))
+        cells = np.array([column.numbers[:size], price * units, units])
+        cells = cells[:, (cells > 0).all(axis=0)]
+        if cells.shape[1] > max(10, size / 2) and np.ptp(cells[:2], axis=1).all():
+            with np.errstate(invalid="ignore"):
+                with_takings, with_units = np.corrcoef(np.log(cells))[0, 1:]
+            if with_takings > 0.8 and not (column.whole and with_units > with_takings):
+                sums[column.name] = cells[1].sum(), cells[0].sum()
+    gaps = {name: abs(np.log(summed / stated)) for name, (summed, stated) in sums.items()}
+    if not gaps or min(gaps.values()) < _CLOSE:
+        return []
+    name = min(gaps, key=gaps.__getitem__)
+    if has_tax and gaps[name] < np.log1p(HIGHEST_TAX):
+        return []
+    summed, stated = sums[name]
+    finding = (
+        f"Price times units comes to {summed:,.2f}, where the file's own `{name}` comes to {stated:,.2f}: "
+        f"{summed / stated:,.2f} times as much."
+    )
+    mend = (
+        f"If `{name}` is what was paid for the goods, name it as `columns.revenue` in place of "
+        "`columns.price`. If sales are in a smaller unit than the price is for, set `columns.sales_units`."
+    )
+    return [Caution("The file's own total", finding, mend)]
+
+
+def _tax(names: list[str], schema: Schema) -> list[Caution]:
+    """Without a cost, the best price is the same with tax as without."""
+    columns = schema.columns
+    price, cost = columns.price or columns.revenue or "", columns.line_cost or columns.unit_cost
+    named = [name for name in names if says(name, f"{say.TAX}|(?:un)?taxed")]
+    if says(price, "gross") and says(str(cost), "net"):
+        named += [price, str(cost)]
+    if not named or not cost or columns.tax_rate is not None or says(price, "untaxed"):
+        return []
+    finding = (
+        f"The log has {listed(named, most=4)}, and no rate of tax is known. If prices include tax and costs "
+        "do not, margins look too wide and the prices come out too low."
+    )
+    mend = "Set `columns.tax_rate` to a column or a number such as 0.2, or to 0 if prices are before tax."
+    return [Caution("Tax", finding, mend, blocks=True)]
+
+
+def _currencies(coins: list[Profile], price: Profile) -> list[Caution]:
+    several = [c for c in coins if c.kind == "text" and c.distinct > 1] + [price] * (
+        len(price.cells.signs()) > 1
+    )
+    finding = "`{}` has several currencies, whose amounts cannot be compared or added up."
+    mend = "Name the column that gives each row's currency as `columns.currency`."
+    return [Caution("Currencies", finding.format(column.name), mend, blocks=True) for column in several[:1]]

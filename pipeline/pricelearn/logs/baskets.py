@@ -1,0 +1,73 @@
+"""Prices that follow what the shoppers bought.
+
+Multi-buys, coupons and evening markdowns move takings over units while the price on the shelf stays. A big
+basket then brings a low price, which looks just like a low price bringing a big basket.
+"""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.logs.groups import combined
+from pricelearn.logs.periods import CARRIED, SPREAD
+from pricelearn.logs.schema import DEAL, REGULAR_PRICE
+from pricelearn.logs.series import Timeline
+
+_ALIKE = 0.002  # log prices this close differ by rounding alone
+_USUAL = 0.1  # a price on this share of a series' rows was posted
+_FEWEST_MULTIPLES = 10  # rows at one price, to see that it only comes with an even count, say
+_OTHER_PRODUCT = 2  # times the price
+
+
+def basket_facts(rows: pd.DataFrame, from_takings: bool) -> Counter[str]:
+    """How many prices may be averages and how many surely are, and the variation in log price from each."""
+    rows = rows[~rows[CARRIED] & (rows["sales"] > 0)].reset_index(drop=True)
+    timeline = Timeline.of(rows)
+    rows, continues = rows.iloc[timeline.order], timeline.continues
+    price, series, spread = np.log(rows["price"]), np.cumsum(~continues), rows.get(SPREAD, np.ones(len(rows)))
+    level = combined(len(rows), [series, (price / _ALIKE).round()])
+    plain = np.asarray(spread > 1 + _ALIKE) | _in_multiples(rows["sales"].to_numpy(), level, series)
+    one_off = ~_posted(rows, price, level, series)
+
+    takings = (rows["price"] * rows["sales"]).to_numpy()
+    odd = np.abs(rows["price"].round(2) * rows["sales"] - takings).to_numpy() > 0.0051  # no price in cents
+    from_takings |= (np.abs(takings - takings.round(2))[odd] < 1e-4).sum() > 0.9 * odd.sum()
+    odd |= (odd & one_off).sum() > one_off.sum() / 4  # then the others are in whole cents by chance
+
+    own = (price - np.log(rows.get(REGULAR_PRICE, 1.0))).to_numpy()
+    inside = continues & np.roll(continues, -1)
+    wobble = np.nan_to_num(own - np.median([np.roll(own, 1), own, np.roll(own, -1)], axis=0)) * inside
+    facts = Counter(  # the squares are in millionths, as facts are whole numbers
+        paid_variation=round(1e6 * ((price - price.groupby(series).transform("mean")) ** 2).sum()),
+        unlike_lines=int(np.sum(spread > _OTHER_PRODUCT)),
+    )
+    for name, averaged in (("maybe", plain | one_off), ("surely", plain | (one_off & odd & from_takings))):
+        # A posted price between two averages stands out from them, though the shelf did not change.
+        last_posted = price.where(~averaged).groupby(series).ffill().groupby(series).shift()
+        unchanged = (np.abs(price - last_posted) < _ALIKE).to_numpy()
+        facts[f"{name}_averaged"] = int((averaged & (np.abs(wobble) > _ALIKE)).sum())
+        facts[f"{name}_wobble"] = round(1e6 * (wobble[averaged | unchanged] ** 2).sum())
+    return facts
+
+
+def _posted(rows: pd.DataFrame, price: pd.Series, level: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """A posted price recurs, or is the same in other stores, or is the regular one, or is a known deal's."""
+    posted = np.bincount(level)[level] >= np.maximum(3, _USUAL * np.bincount(series)[series])
+    if "location" in rows:
+        stores = combined(len(rows), (rows[key] for key in ("item", "date") if key in rows))
+        posted |= (price.groupby(stores).transform("std") < _ALIKE).to_numpy()
+    known = rows.reindex(columns=[REGULAR_PRICE, DEAL])
+    return posted | ((known[DEAL] == 1) | (np.abs(price - np.log(known[REGULAR_PRICE])) < _ALIKE)).to_numpy()
+
+
+def _in_multiples(sales: np.ndarray, level: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Rows at a price that only ever comes with multiples of some count, as under three for two."""
+    units = np.where(sales % 1 == 0, sales, 1).astype(np.int64)
+
+    def divisor(groups: np.ndarray) -> np.ndarray:
+        found = np.zeros(groups.max(initial=0) + 1, np.int64)
+        np.gcd.at(found, groups, units)
+        return found[groups]
+
+    return (np.bincount(level)[level] >= _FEWEST_MULTIPLES) & (divisor(level) > divisor(series))

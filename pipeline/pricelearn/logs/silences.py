@@ -1,0 +1,116 @@
+"""Runs of periods with no sale that a series' own rate makes implausible: it was not on offer then."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.logs.groups import combined
+from pricelearn.logs.schema import SELL_BY
+from pricelearn.logs.series import Timeline
+
+_NEARBY = 26  # periods with a sale, on each side, that give the rate. More would span other seasons.
+# A series has two ends, many places in between, and a shop has many days. The more tries, the stricter.
+_AT_AN_END, _IN_BETWEEN, _ALL_AT_ONCE = 1e-4, 1e-6, 1e-8
+_RESTOCKED_WITHIN = np.timedelta64(28, "D")
+SHUT, ENDED = "no sales while the shop was shut", "no sales after the item ended"
+EARLY, PAUSED = "no sales before the item began", "no sales while the item was off sale"
+
+
+def nearby(continues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last row that give the rate around the silence after each row of a timeline."""
+    at, series, starts = np.arange(len(continues)), np.cumsum(~continues) - 1, np.flatnonzero(~continues)
+    ends = np.append(starts[1:], len(at)) - 1
+    return np.maximum(at - _NEARBY + 1, starts[series]), np.minimum(at + _NEARBY, ends[series])
+
+
+def implausible(
+    before: np.ndarray, after: np.ndarray, continues: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which silences are too long for chance.
+
+    There is a row for each period with a sale, in a timeline's order. `after` counts the silent periods that
+    follow each row, and `before` those ahead of each series. The chance is that of a permutation test: that
+    all the nearby sales would miss the silence, had they fallen on any of the periods.
+    """
+    from scipy.special import gammaln
+
+    low, high = nearby(continues)
+    clock, is_last = np.cumsum(after + 1) - after, ~np.roll(continues, -1)
+    sales, span = high - low + 1, clock[high] - clock[low] + 1 - after * ~is_last
+
+    def is_rare(silence: np.ndarray, rows: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
+        within, whole = (
+            gammaln(n) - gammaln(n - sales[rows] + 1) for n in (span[rows], span[rows] + silence)
+        )
+        return within - whole < np.log(limit)
+
+    too_long, some = np.zeros(len(after), bool), np.flatnonzero(after)
+    too_long[some] = is_rare(after[some], some, np.where(is_last[some], _AT_AN_END, _IN_BETWEEN))
+    span = clock[high] - clock[low] + 1
+    return is_rare(before, np.flatnonzero(~continues), _AT_AN_END), too_long
+
+
+def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]:
+    """Each reason for which a row's zero is no measure of demand, and the rows of `log` that have it."""
+    order, continues = timeline.order, timeline.continues
+    sales, series = log["sales"].to_numpy()[order], np.cumsum(~continues) - 1
+    sold = sales != 0
+    if sold.all() or not sold.any() or timeline.crowded(len(log)).sum() > len(order) / 2:
+        return {}
+    rows = log.filter(["segment", "location", "price", "stock", "stockout", SELL_BY]).iloc[order]
+    dearest = rows["price"].where(sold).groupby(series).transform("max")
+    empty = (rows.get("stock", 1) <= 0) | rows.get("stockout", False)
+    # An empty shelf explains a zero, and so does a price above any at which the series has sold.
+    telling = (~sold & dearest.notna() & ~(rows["price"] > dearest) & ~np.asarray(empty)).to_numpy()
+    shut = _shut(rows, timeline, series, sold, telling)
+    last_sale = pd.Series(timeline.dates).where(sold).groupby(series).transform("max").to_numpy()
+    is_gone = timeline.dates[~np.roll(continues, -1)][series] - last_sale >= _RESTOCKED_WITHIN
+    telling = telling | (empty & is_gone & (timeline.dates > last_sale))
+    if SELL_BY in rows:  # a season's stock may well stop selling
+        telling = telling & rows[SELL_BY].isna()
+    found = {SHUT: shut} | _runs(series, sold, np.asarray(telling) & ~shut)
+    return {why: np.bincount(order[marked], minlength=len(log)) > 0 for why, marked in found.items()}
+
+
+def named(found: pd.DataFrame, log: pd.DataFrame) -> list[str]:
+    """The items of some of a log's rows, each with its location unless all its locations are among them."""
+    keys = [key for key in ("item", "location") if key in log]
+    if len(keys) < 2 or found.empty:
+        return found[keys[0]].unique().tolist() if keys else []
+    some, every = (rows[keys].drop_duplicates() for rows in (found, log))
+    whole = some["item"].map(some["item"].value_counts()) == some["item"].map(every["item"].value_counts())
+    return some["item"].where(whole, some["item"] + " at " + some["location"]).unique().tolist()
+
+
+def spells(shut: pd.DataFrame, timeline: Timeline) -> Counter[str]:
+    """Each shop's runs of shut periods, in words, and their lengths."""
+    days, found = np.unique(timeline.dates.astype("M8[D]")), Counter[str]()
+    for shop, dates in shut["date"].groupby(shut.get("location", np.full(len(shut), ""))):
+        at = np.unique(np.searchsorted(days, dates.to_numpy().astype("M8[D]")))
+        for run in np.split(days[at], np.flatnonzero(np.diff(at) > 1) + 1):
+            found[f"{shop} {run[0]}{f' to {run[-1]}' * (len(run) > 1)}".strip()] += len(run)
+    return found
+
+
+def _shut(
+    rows: pd.DataFrame, timeline: Timeline, series: np.ndarray, sold: np.ndarray, telling: np.ndarray
+) -> np.ndarray:
+    """Days on which a shop sold nothing at all, though several of its items nearly always sell."""
+    places = [rows[key] for key in ("segment", "location") if key in rows]
+    day = combined(len(rows), [*places, timeline.dates.astype("M8[D]")])
+    chance = (np.bincount(series, ~sold) + 1) / (np.bincount(series) + 2)
+    unlikely = np.bincount(day, np.log(chance)[series] * telling) < np.log(_ALL_AT_ONCE)
+    return (unlikely & (np.bincount(day, sold) == 0))[day]
+
+
+def _runs(series: np.ndarray, sold: np.ndarray, telling: np.ndarray) -> dict[str, np.ndarray]:
+    owner, latest = series[sold], np.cumsum(sold) - 1  # each row's latest sale, perhaps of another series
+    is_early = (latest < 0) | (owner[latest] != series)
+    continues = np.diff(owner, prepend=-1) == 0
+    before = np.bincount(series, telling & is_early)[owner[~continues]]
+    after = np.bincount(latest[telling & ~is_early], minlength=len(owner))
+    late, too_long = implausible(before, after, continues)
+    silent, is_last = too_long[latest] & ~sold & ~is_early, ~np.roll(continues, -1)[latest]
+    early = is_early & np.isin(series, owner[~continues][late])
+    return {ENDED: silent & is_last, PAUSED: silent & ~is_last, EARLY: early}
