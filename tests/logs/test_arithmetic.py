@@ -5,9 +5,13 @@ import pandas as pd
 import pytest
 
 from logs.shops import ROLES, blocked, guessed, in_order, read, shop, warned
+from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
 from pricelearn.logs import preview
+from pricelearn.logs.guess import guess_log
 from pricelearn.logs.schema import TAX_RATE, TITLE
+from pricelearn.tables import open_table
+from pricelearn.tables.profile import profile_columns
 from tables.exports import to_price
 
 LOG = shop()
@@ -28,6 +32,13 @@ EXPORTS = {
         "total": UNITS,
     },
     "millilitres": {"Menge ml": 1000 * UNITS, "Literpreis": PRICE, "Betrag": TOTAL},
+    "grams and no total": {"sold_g": 1000 * UNITS, "price_per_kg": PRICE},
+    "capitals with unknown words": {
+        "BILLEDQUANTITY": UNITS,
+        "NETVALUE": TOTAL,
+        "SHIPTOADDRESS": WEB.astype(str) + "a",
+    },
+    "parts with no telling name": {"price": PRICE, "eat_in": WEB, "takeaway": UNITS - WEB, "portions": UNITS},
     "ounces": {"weight": 16 * UNITS, "price per lb": PRICE, "amount": TOTAL},
 }
 
@@ -71,6 +82,8 @@ def test_a_reading_that_misses_the_file_s_total_or_sells_below_cost_is_told_so()
     assert warned(read(LOG.assign(takings=TOTAL, sold_online=WEB, last_week_sales=TOTAL.shift()))) == []
     costs = ROLES | {"unit_cost": "cost"}
     assert blocked(read(LOG.assign(cost=COST * UNITS), costs)) == ["Cost above price"]
+    in_cents = LOG.assign(price=100 * PRICE, cost=COST, takings=TOTAL)
+    assert blocked(read(in_cents, costs)) == ["The file's own total"]
     slightly = read(LOG.assign(cost=1.1 * PRICE), costs)
     assert (warned(slightly), blocked(slightly)) == (["Cost above price"], [])
 
@@ -82,6 +95,7 @@ TAXED = {
     "share": ({"price": GROSS, "tax_rate": RATE}, RATE),
     "both prices": ({"net_price": NET, "gross_price": GROSS}, 0.19),
     "both prices and rates": ({"prix HT": GROSS / (1 + RATE), "prix TTC": GROSS, "TVA": RATE}, RATE),
+    "net takings": ({"price": GROSS, "btw": RATE, "net_sales": (TOTAL / (1 + RATE)).round(2)}, RATE),
     "both totals": ({"Sales ex GST": (NET * UNITS).round(2), "Sales incl. GST": TOTAL}, 0.19),
     "tax within": ({"price": GROSS, "VAT amount": (TOTAL - NET * UNITS).round(2)}, 0.19),
     "tax on top": ({"price": PRICE, "tax": 0.0825 * TOTAL, "total": 1.0825 * TOTAL}, 0),
@@ -132,6 +146,18 @@ def test_a_code_is_preferred_to_a_title_that_was_reworded():
     assert in_order(log.rows).iloc[-1][TITLE] == "Mug A3, now in blue"
 
 
+@pytest.mark.parametrize("given", [{}, {"price": "price"}])
+def test_a_discount_that_is_left_out_gets_a_note(given):
+    export = LOG.assign(total=TOTAL, coupon_discount=RNG.choice([0, 0, 1.37], len(LOG)))
+    guess = guess_log(open_table(export, Input()), Config.model_validate({"columns": given}))
+    assert guess.config.columns.discount is None and "`coupon_discount` is left out" in guess.remarks[0]
+
+
+def test_padded_codes_are_one_series_to_the_guess():
+    padded = shop(2, level=1).assign(sku=lambda log: log["sku"].mask(log.index % 2 == 0, log["sku"] + " "))
+    assert profile_columns(open_table(padded, Input()), ["sku"])[0].distinct == 2
+
+
 def test_products_are_told_apart_by_their_prices_and_never_summed_in_silence():
     export = LINES.rename(columns={"sku": "Kind"}).assign(payment=RNG.choice(["cash", "card"], len(LINES)))
     assert guessed(export)[0].columns.item == "Kind"
@@ -144,5 +170,10 @@ def test_each_currency_is_a_segment_with_its_own_total():
     assert (config.columns.currency, config.columns.features) == ("Waehrung", [])
     assert log.account.segment_rows == {"CHF": len(LOG), "HUF": len(LOG)}
     assert preview.totals([log.rows]).endswith(f"{TOTAL.sum():,.2f} CHF and {400 * TOTAL.sum():,.2f} HUF.")
+    unnamed = export.rename(columns={"Waehrung": "x"}).assign(land=export["Waehrung"].str[0] + "x")
+    assert guessed(unnamed)[0].columns.model_dump(include={"currency", "location"}) == {
+        "currency": "x",
+        "location": "land",
+    }
     assert "Currencies" in blocked(read(export))
     assert blocked(read(LOG.assign(price=np.where(COST > 4, "$", "£") + PRICE.astype(str)))) == ["Currencies"]

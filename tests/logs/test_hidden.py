@@ -121,6 +121,7 @@ def test_missing_days_rule_out_adopting_only_if_the_answer_depends_on_them():
     assert blocked(read(slow)) == ["Days missing"]
     mixed = read(pd.concat([slow, fast]))
     assert (warned(mixed), blocked(mixed)) == (["Days missing"], [])
+    assert [guessed(log)[0].input.missing_days for log in (slow, pd.concat([slow, fast]))] == ["zero", "skip"]
     assert warned(read(fast.sample(frac=0.8, random_state=0))) == []
     assert len(read(fast.drop(index=range(20, 34)), **TILL).rows) == len(fast) - 14
 

@@ -48,10 +48,11 @@ def audit(table: Table, schema: Schema) -> Audit:
         cautions += _own_total(rows, [profiles[name] for name in totals], columns.tax_rate is not None)
     if not columns.currency:
         cautions += _currencies([profiles[name] for name in coins], profiles[price])
+    listed_prices = columns.discount and columns.price, columns.regular_price, columns.reference_price
     return Audit(
         cautions=cautions,
         averaged=bool(marked_down) or says(price, say.AVERAGE),
-        posted=columns.price if columns.discount else columns.regular_price,
+        posted=next((name for name in listed_prices if isinstance(name, str)), None),
     )
 
 
@@ -65,8 +66,9 @@ def _own_total(rows: pd.DataFrame, totals: list[Profile], has_tax: bool) -> list
         cells = cells[:, (cells > 0).all(axis=0)]
         if cells.shape[1] > max(10, size / 2) and np.ptp(cells[:2], axis=1).all():
             with np.errstate(invalid="ignore"):
-                with_takings, with_units = np.corrcoef(np.log(cells))[0, 1:]
-            if with_takings > 0.8 and not (column.whole and with_units > with_takings):
+                # From row to row, so that a factor for each item, such as its pack size, cancels.
+                with_takings, with_units = np.corrcoef(np.diff(np.log(cells)))[0, 1:]
+            if with_takings > 0.6 and not (column.whole and with_units > with_takings):
                 sums[column.name] = cells[1].sum(), cells[0].sum()
     gaps = {name: abs(np.log(summed / stated)) for name, (summed, stated) in sums.items()}
     if not gaps or min(gaps.values()) < _CLOSE:
@@ -83,7 +85,11 @@ def _own_total(rows: pd.DataFrame, totals: list[Profile], has_tax: bool) -> list
         f"If `{name}` is what was paid for the goods, name it as `columns.revenue` in place of "
         "`columns.price`. If sales are in a smaller unit than the price is for, set `columns.sales_units`."
     )
-    return [Caution("The file's own total", finding, mend)]
+    # Prices in cents beside costs in dollars would make every margin look vast.
+    mismatch = (
+        summed > 10 * stated and "unit_cost" in rows and (rows["price"] / rows["unit_cost"]).median() > 10
+    )
+    return [Caution("The file's own total", finding, mend, bool(mismatch))]
 
 
 def _tax(names: list[str], schema: Schema) -> list[Caution]:

@@ -110,9 +110,11 @@ def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Cauti
             wobble > _MUCH_WOBBLE,
         )
     if (count := facts["off_shelf_price"]) > _MANY * facts["read"]:
+        saved = facts["below_shelf"] / max(facts["revenue"], 1)
         yield Caution(
             "Shelf prices",
-            f"{count:,} rows were paid for at another price than the shelf's, which is the one used.",
+            f"{count:,} rows were paid for at another price than the shelf's, which is the one used. "
+            f"Revenue and profit are counted at it, so shoppers' savings of {saved:.0%} are not taken off.",
             "Check that each shelf price is dated by its first day, and is for one unit after discounts.",
             count - facts["averaged_below_shelf"] > facts["read"] / 2,
         )

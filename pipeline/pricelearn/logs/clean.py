@@ -69,12 +69,11 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     reasons.reject((log["sales"] < 0) & is_refused, f"`{schema.columns.sales}` is negative: a return")
     if settings.sum_to:
         cut_short = unfinished(log["date"].where(reasons.usable).to_numpy(), settings.sum_to)
-        reasons.reject(
-            cut_short, f"{LEFT_OUT}in a first or last {settings.sum_to} that the log covers only in part"
-        )
-    idle = (
-        _off_sale(log, timeline, reasons, facts) if timeline and settings.on_offer != "throughout" else False
-    )
+        reasons.reject(cut_short, f"{LEFT_OUT}in a {settings.sum_to} that the log covers only in part")
+    was_usable = reasons.usable.copy()
+    if timeline and settings.on_offer != "throughout":
+        _drop_off_sale(log, timeline, reasons, facts)
+    off_sale = was_usable & ~reasons.usable
     priced = _priced(log, timeline, crowded, shelf, schema, reasons, facts)
     if schema.columns.line_cost:
         priced["unit_cost"] = _costs(log, timeline, reasons)
@@ -100,9 +99,7 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
         facts["short_last_period"] = len(rows) * ends_short(rows)
         # A line that is left out never happened, where a faulty one hides its day's sales.
         if settings.sum_to:
-            timeline = timeline.without(
-                reasons.text.str.startswith(LEFT_OUT).to_numpy() & np.logical_not(idle)
-            )
+            timeline = timeline.without(reasons.text.str.startswith(LEFT_OUT).to_numpy() & ~off_sale)
         rows = _with_gaps(rows, log, timeline, shelf, schema, facts)
         facts.update(price_doubt(rows))
     if "unit_cost" in rows:
@@ -110,24 +107,19 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
         facts.update(below_cost=int((markup < 1).sum()), far_below_cost=int((markup < 0.5).sum()))
     facts["revenue"] = round(rows["sales"] @ rows["price"])
     facts.update(used=len(rows), rejected=len(rejected), sold_out=int(rows["stockout"].sum()))
-    return Cleaned(
-        with_holidays(rows.drop(columns=[CARRIED, SPREAD], errors="ignore"), settings.country),
-        rejected,
-        facts,
-    )
+    rows = rows.drop(columns=[CARRIED, SPREAD], errors="ignore")
+    return Cleaned(with_holidays(rows, settings.country), rejected, facts)
 
 
-def _off_sale(log: pd.DataFrame, timeline: Timeline, reasons: _Reasons, facts: Counter[str]) -> np.ndarray:
-    """Set aside the zeros of shut shops and delisted items, and name those. Returns the rows."""
-    was_usable = reasons.usable.copy()
-    for why, rows in silences.not_on_offer(log, timeline.without(~was_usable)).items():
+def _drop_off_sale(log: pd.DataFrame, timeline: Timeline, reasons: _Reasons, facts: Counter[str]) -> None:
+    """The zeros of shut shops and delisted items, which are named."""
+    for why, rows in silences.not_on_offer(log, timeline.without(~reasons.usable)).items():
         found = log[rows & reasons.usable]
         reasons.reject(rows, LEFT_OUT + why)
         if why == silences.SHUT:
             facts.update({SHUT + spell: count for spell, count in silences.spells(found, timeline).items()})
         else:
             facts.update({f"{ENDED}{why}: {name}": 1 for name in silences.named(found, log)[:_NAMED]})
-    return was_usable & ~reasons.usable
 
 
 def _priced(
@@ -150,6 +142,8 @@ def _priced(
         facts["averaged_below_shelf"] = int(
             (differs & is_averaged & (price < posted) & (2 * price > posted)).sum()
         )
+        units = log["sales"].to_numpy()[differs]
+        facts["below_shelf"] = round((posted - price)[differs] @ units)
         facts["not_on_shelf"] = int((reasons.usable & ~(posted > 0)).sum())
         price = np.where((posted > 0) & ~(price < 0), posted, price)
     unpriced = np.isnan(price) | (price == 0)

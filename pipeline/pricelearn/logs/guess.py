@@ -65,6 +65,7 @@ def guess_log(table: Table, given: Config) -> Guess:
     amounts.find_cost(draft)
     find_tax(draft)
     paid.find_regular_price(draft)
+    paid.note_discounts(draft)
     series.cancellations(draft)
     series.till_settings(draft)
     roles, free = draft.roles, draft.free

@@ -9,7 +9,7 @@ from pricelearn.tables.profile import Profile
 # Each pattern matches whole words of a name, in the singular or the plural.
 PRICE = r"\w*price|\w*preis|prix|precio|preco|prezzo|prijs|pris|cena"
 FARE = r"fare|ticket|tariff?|fee|adr|(?:room|daily|nightly) rate"
-COST = r"(?:unit)?cost|cogs|wholesale|purchase price|kosten|einkaufs\w+|ek|cout|cost[eo]|custo"
+COST = r"(?:unit)?cost|cogs|wholesale|purchase price|kosten|einkaufs?\w*|inkoop|ek|cout|cost[eo]|custo"
 LIST = r"list|regular|base|full|original|reference|normal|standard|usual|everyday|was|msrp|rrp|uvp|compare at"
 ADVISED = r"msrp|rrp|uvp"  # by the maker
 DEAL = r"deal|promo(?:tion|ted)?|on (?:offer|sale|special)|special offer|discounted|aktion|angebot|oferta"
@@ -27,7 +27,7 @@ OTHER_DATES = r"launch|expiry|birth|loaded|updated|exported"
 ITEM_CODE = r"sku|upc|ean|gtin|plu|barcode|isbn|asin"
 ITEM = r"item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
 LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
-CODE = r"id|code|key|no|nr|number|zip|postcode|category|class|group|type|department|dept|brand|region"
+CODE = r"id|code|key|no|nr|number|nummer|zip|postcode|category|class|group|type|department|dept|brand|region"
 PROFIT = r"margin|marge|margem|margen|markup|profit|gewinn|lucro"
 REVENUE = (
     r"revenue|rev|turnover|gross(?:es)?|gmv|value|spend|income|takings|dollar|umsatz|erlos|ca|chiffre|receita"
@@ -49,6 +49,7 @@ EARLIER = r"lag(?:ged)?|prev|previous|prior|yesterday|last (?:week|month|year)"
 LIMIT = r"min|minimum|floor|max|maximum|ceiling|top"
 SHARE = r"%|pct|percent|percentage|share|ratio|index"
 AVERAGE = r"avg|average|mean|asp|aur|reali[sz]ed"
+GRAMS, KILOS = r"g|gr|gram|gramm|ml", r"kg|kilo|kilogram|l|litre|liter"
 PACK = r"pack|size|weight"
 _DURATION = r".*(?:hour|\bhr|minute|stunde|heure|hora).*"
 HOURS_OUT = rf"(?=.*(?:stock|\boos\b|\bout\b|unavailable|rupture|ausverkauft)){_DURATION}"
@@ -69,6 +70,7 @@ PERSON = r"customer|client|buyer|user|household|cashier|employee|staff|card|acco
 RECEIPT = r"order|invoice|receipt|transaction|basket|ticket|payment|bill"
 CONTACT = (
     r"e ?mail|phone|telephone|mobile number|address|street|billing|shipping|(?:first|last) name|note|comment"
+    r"|contact"
 )
 ROW_NUMBER = r"unnamed|^(?:row|line|record)(?: (?:id|no|number))?$|^index$|^column 1$"
 AMOUNT = f"{PRICE}|{COST}|{UNITS}|{MOVEMENT}|{STOCK}|{DISCOUNT}|{TAKINGS}"
@@ -102,13 +104,21 @@ def _spoken(name: str) -> str:
 
 @cache
 def _split(word: str) -> tuple[str, ...]:
-    """Into known words alone; else empty."""
-    if {word, word.removesuffix("s")} & _KNOWN:
+    """Into known words alone, or else into a long known word and the rest. Empty if it has no known word."""
+    if _is_known(word):
         return (word,)
-    for at in range(len(word) - 2, 2, -1) if len(word) < 60 else ():
-        if {word[:at], word[:at].removesuffix("s")} & _KNOWN and (rest := _split(word[at:])):
-            return word[:at], *rest
+    cuts = range(min(len(word), 60) - 2, 2, -1)
+    for head, tail in ((word[:at], word[at:]) for at in cuts):
+        if _is_known(head) and (rest := _split(tail)) and all(map(_is_known, rest)):
+            return head, *rest
+    for parts in ((word[:at], word[at:]) for at in cuts):
+        if min(map(len, parts)) > 3 and any(len(part) > 4 and _is_known(part) for part in parts):
+            return parts
     return ()
+
+
+def _is_known(word: str) -> bool:
+    return word in _KNOWN or word.removesuffix("s") in _KNOWN
 
 
 def _whole(pattern: str) -> re.Pattern[str]:

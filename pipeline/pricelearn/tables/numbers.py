@@ -9,14 +9,14 @@ from pricelearn.tables.arrays import matching
 _YES = "true t yes y on x ja j oui vrai wahr waar si sí sì sim s verdadero verdadeiro vero tak да истина 是 ✓"
 _NO = "false f no n off nein nee nej non faux falsch onwaar não nao falso nie нет ложь 否"
 
-_CURRENCY = (
+CURRENCY = (
     r"(?:[A-Z]{0,3}\p{Sc}[A-Z]{0,2}|USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|BRL|MXN|INR|SEK|NOK|DKK|PLN|CZK"
     r"|HUF|RON|RUB|TRY|ZAR|KRW|SGD|HKD|AED|[Kk]r\.?|Fr\.|Rs\.?|Rp|RM|TL|zł|Kč|Ft|lei|元|円)"
 )
 _AMOUNT = (
-    rf"^(?P<open>\(?) ?(?P<before>[+-]?) ?{_CURRENCY}? ?(?P<also_open>\(?)(?P<inside>[+-]?) ?"
+    rf"^(?P<open>\(?) ?(?P<before>[+-]?) ?{CURRENCY}? ?(?P<also_open>\(?)(?P<inside>[+-]?) ?"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?(?:[eE][+-]?\d{1,3})?)(?P<after>-?)"
-    rf" ?(?:(?P<percent>%)|{_CURRENCY})? ?(?P<close>\)?)$"
+    rf" ?(?:(?P<percent>%)|{CURRENCY})? ?(?P<close>\)?)$"
 )
 # One mark before exactly three digits may group thousands; any other plain number has one reading.
 _PLAIN = r"^-?\d+(?:\.\d+)?$"

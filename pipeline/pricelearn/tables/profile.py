@@ -30,7 +30,8 @@ class Profile:
     @cached_property
     def codes(self) -> np.ndarray:
         """For every row, a number that equal cells share, or -1 for an empty cell."""
-        return np.where(self.cells.blank()[self.cells.codes], -1, self.cells.codes)
+        trimmed_alike = self.cells.distinct.dictionary_encode().indices.to_numpy()
+        return np.where(self.cells.blank(), -1, trimmed_alike)[self.cells.codes]
 
     @cached_property
     def numbers(self) -> np.ndarray:

@@ -23,7 +23,8 @@ def find_amounts(draft: Draft) -> None:
     draft.take("stockout", _is_flag, say.STOCKOUT)
     totals = {product.total for product in draft.products}
     not_stock = f"{say.NOT_UNITS}|safety|hour|minute"
-    draft.take("stock", lambda c: _is_count(c) and c not in totals, say.STOCK, say.SUPPLY, unless=not_stock)
+    stocks = draft.named(lambda c: _is_count(c) and c not in totals, say.STOCK, say.SUPPLY, unless=not_stock)
+    draft.give("stock", sorted(stocks, key=lambda c: c not in draft.sums))  # what was sold and what was left
     not_fare = f"{say.NOT_PAID}|{say.SALES}|{say.SUPPLY}|{say.REVENUE}|{say.DISCOUNT}|total|count|no|number"
     prices = draft.named(is_price, say.PRICE, unless=f"{say.NOT_PAID}|total")
     prices.sort(key=lambda column: says(column, say.LIST))
@@ -45,6 +46,9 @@ def find_amounts(draft: Draft) -> None:
         draft.remarks.append(f"{listed(others)} could also be the units sold.")
     for product in proven[:1]:
         _measure(draft, product)
+    in_kilos = "price" not in draft.roles or says(draft.roles["price"], say.KILOS)
+    if not proven and in_kilos and "sales" in draft.roles and says(draft.roles["sales"], say.GRAMS):
+        draft.numbers.setdefault("sales_units", 1000.0)
     draft.take("min_price", is_amount, f"(?:min|minimum|floor) ?(?:{say.PRICE})|price floor")
     draft.take("max_price", is_price, f"(?:max|maximum|ceiling) ?(?:{say.PRICE})|price ceiling")
 
@@ -58,8 +62,9 @@ def _counts(draft: Draft) -> list[Profile]:
     wholes = [
         total
         for total, parts in draft.sums.items()
-        if total in draft.free and total.whole and set(parts) & set(counts)
-        if (total in counts or says(total, "total|all")) and not any(says(c, say.AFTERWARDS) for c in parts)
+        if total in draft.free and total.whole and (set(parts) & set(counts) or not counts)
+        if (total in counts or says(total, "total|all") or not counts)
+        and not any(says(c, say.AFTERWARDS) for c in parts)
     ]
     return wholes + sorted(counts, key=lambda column: not draft.varies(column))  # else it is a pack's size
 
@@ -81,7 +86,7 @@ def _measure(draft: Draft, product: Product) -> None:
     price, units, total, scale, _ = product
     in_cents = (scale == 100 and price.whole) or scale == 0.01
     if scale != 1 and not in_cents and not says(total, "k|thousand|000") and units is draft.roles["sales"]:
-        draft.numbers["sales_units"] = scale
+        draft.numbers.setdefault("sales_units", scale)
         draft.remarks.append(f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`.")
 
 

@@ -9,6 +9,7 @@ from pricelearn.logs.guessing.arithmetic import agree, agreement
 from pricelearn.logs.guessing.draft import Draft
 from pricelearn.logs.prices import discounted, grows_with
 from pricelearn.logs.vocabulary import says
+from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile
 
 _FORMS = ("share", "percent", "per_line", "per_unit")
@@ -19,18 +20,13 @@ def settle_price(draft: Draft) -> None:
     roles = draft.roles
     if "sales" not in roles or roles.keys() & {"revenue", "discount", "price_units"}:
         return
-    takings = draft.named(
-        is_price, "net", say.TAKINGS, unless=f"{say.NOT_TAKINGS}|{say.PRICE}(?<!total price)"
-    )
-    takings += [
-        p.total for p in draft.products if p.first is roles.get("price") and p.second is roles["sales"]
-    ]
-    takings = sorted(
-        (c for c in takings if c.filled > 0.5 and c in draft.free), key=lambda c: says(c, "gross")
-    )
+    takings = draft.named(is_price, "net", say.TAKINGS, unless=say.NOT_TAKINGS)
+    takings = [column for column in takings if says(column, "total|line") or not says(column, say.PRICE)]
+    takings += [p.total for p in draft.products if p[:2] == (roles.get("price"), roles["sales"])]
+    takings = [column for column in takings if column.filled > 0.5 and column in draft.free]
+    takings.sort(key=lambda column: says(column, "gross"))
     if "price" not in roles:
         mostly_single = (roles["sales"].values == 1).mean() > 0.9
-        takings += draft.named(is_price, "total price")
         draft.give("revenue", [c for c in takings if mostly_single or grows(draft, c, roles["sales"])])
     elif not any(agree(total.values, roles["price"].values * draft.units()) for total in takings) and grows(
         draft, roles["price"], roles["sales"]
@@ -55,22 +51,29 @@ def find_regular_price(draft: Draft) -> None:
 
 def find_deal(draft: Draft) -> Profile | None:
     """A flag that comes with lower prices. It stays free to be a feature too."""
-    paid = pd.Series(draft.paid(every_row=True))
-    paid = np.log(paid.where(paid > 0))
-    depth = paid.groupby(draft.series()).transform("median") - paid
-    cuts = (
-        paid < np.log(0.9 * draft.roles["regular_price"].numbers.clip(1e-9))
-        if "regular_price" in draft.roles
-        else None
-    )
+    paid = pd.Series(draft.paid(every_row=True)).where(lambda price: price > 0)
+    depth = np.log(paid.groupby(draft.series()).transform("median") / paid)
+    regular = draft.roles.get("regular_price")
+    cuts = paid < 0.9 * (regular.numbers if regular else 0)
     for flag in draft.named(lambda c: c.kind in ("flag", "number") and c.binary, say.DEAL):
         on = flag.numbers == 1
+        is_lower = depth[on].mean() - depth[~on].mean() > 0.02 + 3 * np.hypot(
+            depth[on].sem(), depth[~on].sem()
+        )
         # One that marks only some kinds of deal would pass the others off as regular prices.
-        if depth[on].mean() - depth[~on].mean() > 0.02 + 3 * depth[on].sem() and (
-            cuts is None or (on & cuts).sum() >= 0.8 * cuts.sum()
-        ):
+        if is_lower and (on & cuts).sum() >= 0.8 * cuts.sum():
             return flag
     return None
+
+
+def note_discounts(draft: Draft) -> None:
+    """Say which discounts have no role."""
+    source = draft.roles.get("price", draft.roles.get("revenue"))
+    if source and "discount" not in draft.roles and (unused := [c.name for c in _discounts(draft)]):
+        draft.remarks.append(
+            f"{listed(unused)} is left out, and `{source.name}` is taken as what was paid. To take it off a "
+            "price, set `columns.discount` and `input.discount_as`."
+        )
 
 
 def _discounts(draft: Draft) -> list[Profile]:
@@ -88,13 +91,16 @@ def _by_total(draft: Draft, takings: list[Profile]) -> bool:
             if any(agree(total.values[cut], paid[cut]) for total in takings):
                 _apply(draft, discount, form)
                 return True
-    for total in takings:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = (total.values / (price.values * units))[units > 0]
-        is_below = len(share) and ((share > 0.2) & (share < 1.005)).mean() > 0.95 and np.nanstd(share) > 0.01
-        top, listed = price.values == price.known.max(), price.values * units
-        is_capped = top.mean() > 0.05 and agreement(total.values[top], listed[top]) < 0.5
-        if is_below or (is_capped and agree(total.values[~top], listed[~top])):
+    for total in (column for column in takings if says(column, "untaxed") == says(price, "untaxed")):
+        share = (pd.Series(total.values) / (price.values * units))[units > 0]
+        # A discount comes and goes, where an item's tax stays.
+        varies = (
+            share - share.groupby(draft.groups("item")[price.sample][units > 0]).transform("median")
+        ).std()
+        is_below = share.between(0.2, 1.005).mean() > 0.95 and varies > 0.01
+        top, full = price.values == price.known.max(), price.values * units
+        is_capped = top.mean() > 0.05 and agreement(total.values[top], full[top]) < 0.5
+        if is_below or (is_capped and agree(total.values[~top], full[~top])):
             draft.give("revenue", [total])
             draft.listed += [draft.roles.pop("price")][: bool(is_below)]
             draft.remarks.append(
@@ -108,24 +114,18 @@ def _by_total(draft: Draft, takings: list[Profile]) -> bool:
 def _by_discount_alone(draft: Draft, takings: list[Profile]) -> None:
     price = draft.roles["price"]
     is_confirmed = any(agree(c.values, price.values * draft.units()) for c in takings if not says(c, "gross"))
-    for discount in _discounts(draft)[: not says(price, say.DISCOUNT)]:
+    for discount in _discounts(draft)[:1] if not is_confirmed and not says(price, say.DISCOUNT) else ():
         off = np.abs(np.nan_to_num(discount.numbers))
         form = "share" if off.max() <= 1 else "percent"
         is_plain = off.max() <= 1 or (off.max() <= 100 and (says(discount, say.SHARE) or not (off % 5).any()))
         order, follows = draft.by_series()
-        left = discounted(np.ones(len(off)), off, off, form)
-        if is_plain and grows_with(price.numbers[order], left[order], follows):
-            draft.remarks.append(
-                f"`{discount.name}` is left out, as `{price.name}` already has it taken off."
-            )
-            continue
-        if is_used := is_plain and not is_confirmed and not is_share_paid(discount):
+        is_within = grows_with(price.numbers[order], discounted(1 + 0 * off, off, off, form)[order], follows)
+        if is_plain and not is_within and not is_share_paid(discount):
             _apply(draft, discount, form)
-        draft.remarks.append(
-            f"`{discount.name}` is {'taken off the price' if is_used else 'left out'}, though no total shows "
-            f"whether `{price.name}` is before or after it. Confirm `columns.discount` and "
-            "`input.discount_as`."
-        )
+            draft.remarks.append(
+                f"No total shows whether `{price.name}` is before or after `{discount.name}`. Confirm "
+                "`columns.discount` and `input.discount_as`."
+            )
 
 
 def _apply(draft: Draft, discount: Profile, form: str) -> None:

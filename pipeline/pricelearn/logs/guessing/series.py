@@ -1,4 +1,4 @@
-"""The date, and the columns that with it identify a row."""
+"""The columns that with the date identify a row, and the rules for a till's lines."""
 
 from functools import partial
 from itertools import chain, combinations
@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs import vocabulary as say
+from pricelearn.logs.gaps import omits_zeros
 from pricelearn.logs.groups import combined, settled_by
+from pricelearn.logs.guessing.dates import FILLED, WEEKS, find_date, find_period
 from pricelearn.logs.guessing.draft import Draft
 from pricelearn.logs.vocabulary import says
-from pricelearn.tables.numbering import WORDS, has_years, period_of
+from pricelearn.tables.arrays import matching
+from pricelearn.tables.numbering import period_of
+from pricelearn.tables.numbers import CURRENCY
 from pricelearn.tables.profile import Profile
 
-_FILLED = 0.9  # of the rows, for a column that every row needs
 _MANY = 0.05  # of the rows
 _MOST_TRIED = 12  # columns, as parts of a row's key
-_WEEKS = 53
 _REWORDINGS = 5  # titles for one code, on average
-_SUFFIX = "(?: ?(?:id|code|key|no|nr|nbr|num|number))?$"
+_SUFFIX = "(?: ?(?:id|code|key|no|nr|nbr|num|number|nummer))?$"
 
 
 def find_series(draft: Draft) -> None:
-    _find_date(draft)
-    numbered = "date" not in draft.roles and _find_period(draft)
-    for column in draft.named(lambda c: c.kind == "text" and c.filled >= _FILLED, say.CURRENCY):
-        draft.give("currency", [column] * (len(np.unique(column.codes[column.codes >= 0])) > 1))
+    find_date(draft)
+    numbered = "date" not in draft.roles and find_period(draft)
     is_key = partial(_is_key, draft)
     draft.take(
         "location", is_key, f"(?:{say.LOCATION}){_SUFFIX}", f"(?:{say.LOCATION}) name$", unless=say.RIVAL
@@ -41,7 +41,8 @@ def find_series(draft: Draft) -> None:
     draft.take("item", lambda c: is_key(c) and _recurs(draft, c), say.TITLE, unless=unless)
     if "date" in draft.roles:
         _complete_key(draft)
-    is_cyclic = numbered and "year" not in draft.roles and draft.roles["date"].distinct <= _WEEKS
+    draft.take("currency", _is_currency, say.CURRENCY, ".*", unless=say.RIVAL)
+    is_cyclic = numbered and "year" not in draft.roles and draft.roles["date"].distinct <= WEEKS
     if is_cyclic and _repeats(draft.occasions()) > _MANY:  # it may start again each year, and is then no date
         draft.free.append(draft.roles.pop("date"))
 
@@ -80,15 +81,18 @@ def settle_item(draft: Draft) -> None:
 
 def till_settings(draft: Draft) -> None:
     """A log with no zeros is a till's: its lines are summed, and its silent days are filled."""
-    if not {"date", "sales"} <= draft.roles.keys() or (draft.roles["sales"].numbers == 0).any():
+    if not {"date", "sales"} <= draft.roles.keys():
         return
-    if (draft.roles["sales"].numbers == 1).mean() <= _MANY:
+    date, series, sales = draft.roles["date"], draft.series(), pd.Series(draft.roles["sales"].numbers)
+    if not omits_zeros(sales) or (sales == 1).mean() <= _MANY:
         return
-    date, series = draft.roles["date"], draft.series()
     if _repeats(draft.occasions()) > _MANY:
         draft.settings.setdefault("sum_to", period_of(date.name, date.cells) or "day")
     possible = (series.max() + 1) * (draft.groups("year", "month", "date").max() + 1)
-    if draft.settings.get("sum_to") or len(series) < (1 - _MANY) * possible:
+    # Leaving out zeros flattens a series' response to price by the share of its rows that sold one unit.
+    usual = (sales * np.nan_to_num(draft.paid(every_row=True), nan=1)).groupby(series).transform("mean")
+    matters = usual[sales == 1].sum() > _MANY * usual.sum()
+    if draft.settings.get("sum_to") or (matters and len(series) < (1 - _MANY) * possible):
         draft.settings.setdefault("missing_days", "zero")
         draft.remarks.append(
             "This looks like a till, which writes nothing when nothing sells. If prices changed, give those "
@@ -104,79 +108,26 @@ def cancellations(draft: Draft) -> None:
         if says(column, say.CANCELLED) and column.kind == "date":
             rules[column.name] = ["*"]
         elif says(column, say.CANCELLED) and column.known.size and column.binary:
-            rules[column.name] = [texts[code] for code in np.unique(column.codes[column.numbers == 1])]
+            rules[column.name] = [texts[code] for code in np.unique(column.cells.codes[column.numbers == 1])]
         elif says(column, "status|state"):
             rules[column.name] = [text for text in texts if says(text, say.CANCELLED)]
     if rules := {name: values for name, values in rules.items() if values}:
         draft.settings.setdefault("drop_rows", rules)
         draft.free[:] = [column for column in draft.free if column.name not in rules]
-        for order in draft.named(
-            partial(_is_key, draft), f"(?:order|invoice|receipt){_SUFFIX}", "^name$", unless=say.PERSON
-        )[:1]:
+        names = f"(?:order|invoice|receipt){_SUFFIX}", "^name$"
+        for order in draft.named(partial(_is_key, draft), *names, unless=say.PERSON)[:1]:
             draft.settings.setdefault("order_column", order.name)
-
-
-def _find_date(draft: Draft) -> None:
-    unless = f"{say.OTHER_DATES}|{say.SELL_BY}|{say.CANCELLED}"
-    dates = draft.named(lambda column: column.could_be_date, say.DATE, unless=unless)
-    dates += draft.named(lambda column: column.kind == "date", ".*", unless=unless)
-    dates.sort(key=lambda column: (column.filled < _FILLED, says(column, say.LATER)))
-    draft.give("date", dates)
-
-
-def _find_period(draft: Draft) -> bool:
-    """Weeks 1 to 104, or a year and a week or month, or a year, a month and a day."""
-
-    def counting(words: str) -> list[Profile]:
-        def fits(column: Profile) -> bool:
-            named_months = words == WORDS["month"] and column.kind == "text" and column.distinct <= 12
-            return column.distinct > 1 and (named_months or period_of(column.name, column.cells) is not None)
-
-        return draft.named(
-            fits, words, unless=f"{say.EARLIER}|{say.AMOUNT}|of week|since|until|left|age|lead"
-        )
-
-    years = draft.named(
-        lambda column: column.known.size > 0 and column.known.min() > 1900, "^(?:year|yr|jahr)$"
-    )
-    days, weeks, months = map(counting, WORDS.values())
-    days = [column for column in days if column.distinct > 7]
-    if years and months and days and days[0].known.max(initial=0) <= 31:
-        draft.give("month", months)
-        draft.give("date", days)
-    else:
-        running = [column for column in days if column.distinct > 31]
-        months = [column for column in months if years or column.kind != "text"]
-        draft.give("date", [*counting("^date$"), *running, *weeks, *months, *counting("period"), *days])
-    draft.take(
-        "date",
-        lambda c: (c.kind == "text" or not c.whole) and has_years(c.cells),
-        ".*",
-        unless=f"{say.ITEM}|{say.CODE}",
-    )
-    if (
-        "date" in draft.roles
-        and not has_years(draft.roles["date"].cells)
-        and draft.roles["date"].known.max(initial=0) <= _WEEKS
-    ):
-        draft.give("year", years)
-    return "date" in draft.roles
 
 
 def _complete_key(draft: Draft) -> None:
     """The fewest further columns that leave next to no row sharing its series and date."""
-    occasions, open_roles = (
-        draft.occasions(),
-        [r for r in ("item", "location", "segment") if r not in draft.roles],
-    )
+    occasions = draft.occasions()
+    open_roles = [role for role in ("item", "location", "segment") if role not in draft.roles]
     repeats, dates = _repeats(occasions), draft.groups("year", "month", "date").max() + 1
 
     def may_name_series(column: Profile) -> bool:
-        if (
-            not _is_key(draft, column)
-            or column.distinct < 2
-            or says(column, f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}")
-        ):
+        is_buyers = says(column, f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}")
+        if is_buyers or _is_currency(column) or not _is_key(draft, column) or column.distinct < 2:
             return False
         if column.kind == "text" or says(column, say.CODE):
             return _recurs(draft, column)
@@ -186,26 +137,27 @@ def _complete_key(draft: Draft) -> None:
 
     if repeats <= _MANY:
         return
-    candidates = sorted(filter(may_name_series, draft.free), key=lambda c: not says(c, say.CODE))[
-        :_MOST_TRIED
-    ]
+    candidates = sorted(filter(may_name_series, draft.free), key=lambda c: not says(c, say.CODE))
     for size in range(1, min(len(open_roles), 2) + 1):
-        for key in combinations(candidates, size):
+        for key in combinations(candidates[:_MOST_TRIED], size):
             if _repeats(combined(len(occasions), [occasions, *(c.codes for c in key)])) <= 0.01 * repeats:
                 ranked = sorted(key, key=lambda column: (says(column, say.PLACE), -column.distinct))
-                places = all(says(column, say.PLACE) for column in key) and open_roles[:2] == [
-                    "item",
-                    "location",
-                ]
+                places = all(says(c, say.PLACE) for c in key) and open_roles[:2] == ["item", "location"]
                 for role, column in zip(open_roles[places:], ranked, strict=False):
                     draft.give(role, [column])
                 return
 
 
+def _is_currency(column: Profile) -> bool:
+    codes = np.unique(column.codes[column.codes >= 0])
+    is_named = says(column, say.CURRENCY) or matching(column.cells.distinct, f"^{CURRENCY}?$").all()
+    return column.kind == "text" and column.filled >= FILLED and len(codes) > 1 and bool(is_named)
+
+
 def _is_key(draft: Draft, column: Profile) -> bool:
     """What is multiplied or added up is an amount."""
     amounts = [*(product.first for product in draft.products), *chain(*draft.sums.values())]
-    return column.is_label and column.filled >= _FILLED and column not in amounts
+    return column.is_label and column.filled >= FILLED and column not in amounts
 
 
 def _recurs(draft: Draft, column: Profile) -> bool:
