@@ -3,29 +3,32 @@
 vars:
   - code:
       - &censoring pipeline/pricelearn/censoring
+      - &challengers pipeline/pricelearn/challengers
       - &config pipeline/pricelearn/config
+      - &demand pipeline/pricelearn/demand
       - &errors pipeline/pricelearn/errors.py
       - &evaluation pipeline/pricelearn/evaluation
       - &features pipeline/pricelearn/features
       - &files pipeline/pricelearn/files.py
       - &learning pipeline/pricelearn/learning.py
+      - &legacy pipeline/pricelearn/legacy
       - &logformat pipeline/pricelearn/logformat.py
       - &logs pipeline/pricelearn/logs
       - &networks pipeline/pricelearn/networks
-      - &outcome pipeline/pricelearn/outcome
       - &parallel pipeline/pricelearn/parallel.py
       - &policy pipeline/pricelearn/policy
       - &pools pipeline/pricelearn/pools.py
       - &propensity pipeline/pricelearn/propensity
+      - &register pipeline/pricelearn/register.py
       - &report pipeline/pricelearn/report
-      - &rivals pipeline/pricelearn/rivals
+      - &scaling pipeline/pricelearn/scaling.py
       - &simulation pipeline/pricelearn/simulation
       - &stages pipeline/pricelearn/stages
       - &statistics pipeline/pricelearn/statistics.py
       - &storage pipeline/pricelearn/storage.py
       - &tables pipeline/pricelearn/tables
       - &tracking pipeline/pricelearn/tracking
-      - &upcoming pipeline/pricelearn/upcoming
+      - &weekly pipeline/pricelearn/weekly
       - &wording pipeline/pricelearn/wording.py
 stages:
   simulate:
@@ -40,27 +43,28 @@ stages:
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
   models:
     cmd: pricelearn stage split demand impute propensity q_model params.yaml
-    deps: [data/clean.parquet, data/ingest.json, *censoring, *config, *errors, *evaluation, *features,
-      *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
-      *rivals, *stages, *statistics, *storage, *tables, *wording]
-    params: [split, demand, split.seed, impute, propensity, q_model]
+    deps: [data/clean.parquet, data/ingest.json, *censoring, *challengers, *config, *demand, *errors,
+      *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
+      *pools, *propensity, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly, *wording]
+    params: [split, policy.price_points, demand, split.seed, impute, propensity, q_model]
     outs: [data/segments, models/demand, data/imputed, models/propensity, models/q_model]
   policy:
     cmd: pricelearn stage policy evaluate refit params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
-          models/q_model, *censoring, *config, *errors, *evaluation, *features, *files, *learning, *logformat,
-      *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity, *rivals, *stages, *statistics,
-      *storage, *tables, *wording]
-    params: [policy, split.seed, evaluate, compare]
+          models/q_model, *censoring, *challengers, *config, *demand, *errors, *evaluation, *features,
+      *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy, *pools, *propensity,
+      *register, *scaling, *stages, *statistics, *storage, *tables, *weekly, *wording]
+    params: [policy, split.seed, evaluate, compare, input]
     outs: [models/candidates, reports/evaluation.json, reports/metrics.json, reports/holdout.parquet,
       reports/parts.csv, data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv,
             models/policy: {persist: true}]
   report:
     cmd: pricelearn stage recommend report track params.yaml
     deps: [data/segments, data/parts.parquet, models/policy, data/ingest.json,
-          reports/evaluation.json, reports/metrics.json, *censoring, *config, *errors, *evaluation, *features,
-      *files, *learning, *logformat, *logs, *networks, *outcome, *parallel, *policy, *pools, *propensity,
-      *report, *rivals, *stages, *statistics, *storage, *tables, *tracking, *upcoming, *wording]
+          reports/evaluation.json, reports/metrics.json, *censoring, *challengers, *config, *demand, *errors,
+      *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
+      *pools, *propensity, *register, *report, *scaling, *stages, *statistics, *storage, *tables, *tracking,
+      *weekly, *wording]
     params: [input, track]
     outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json,
           reports/report.html, reports/track.json]

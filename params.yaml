@@ -2,8 +2,8 @@
 format: 1
 
 simulate:
-  source: shop               # `pricelearn simulate --list` names the others
-  rows: 25000
+  source: grocer             # `pricelearn simulate --list` names the others
+  rows: 15000
   seed: 0
   instance: null
   restarts: null

@@ -11,9 +11,9 @@ from sksurv.util import Surv
 
 from pricelearn.censoring.impute import impute
 from pricelearn.config import Demand, Impute, Simulate, Split
+from pricelearn.demand.fitting import fit_demand
 from pricelearn.features.encode import Encoder
 from pricelearn.features.split import HOLDOUT, assign_parts
-from pricelearn.outcome.fitting import fit_demand
 from pricelearn.parallel import cores, single_threaded
 from pricelearn.simulation.catalogue import find_source
 

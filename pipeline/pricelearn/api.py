@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from pricelearn import learning
+from pricelearn.challengers import regressors
 from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
 from pricelearn.evaluation import comparison
@@ -21,7 +22,6 @@ from pricelearn.logs.reading import read_log
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
-from pricelearn.rivals import regressors
 from pricelearn.tables import Table, open_table
 from pricelearn.tracking.registry import policy_folder
 from pricelearn.trial.design import Design

@@ -3,27 +3,31 @@
 The Python API calls these functions directly. Each DVC stage loads values, calls one step, and saves.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from pricelearn.censoring.impute import Imputed, impute
 from pricelearn.config import Config, Policy, validate
+from pricelearn.demand import fitting
+from pricelearn.demand.model import DemandModel
+from pricelearn.demand.regression import ProfitRegression, fit_regression
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
-from pricelearn.evaluation.verdict import Evaluation, judge, parts_of
+from pricelearn.evaluation.verdict import Ahead, Evaluation, judge, parts_of
+from pricelearn.features.context import BASELINE
+from pricelearn.features.occasions import Occasions
 from pricelearn.features.prepare import prepare
-from pricelearn.features.screen import screen, screen_for_history
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.features.split import HOLDOUT, assign_parts
+from pricelearn.logs.coming import read_coming
+from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import Account, Log
-from pricelearn.outcome import fitting
-from pricelearn.outcome.demand import DemandModel
-from pricelearn.outcome.regression import ProfitRegression, fit_regression
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import Candidates, fit_candidates
 from pricelearn.policy.guardrails import Guardrails
@@ -32,9 +36,20 @@ from pricelearn.policy.refit import refit
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.propensity import models
 from pricelearn.propensity.identification import Identification, identify
+from pricelearn.weekly.past import Past, look_back
+from pricelearn.weekly.rows import next_period
+from pricelearn.weekly.sheet import price_sheet
 
 Result = TypeVar("Result")
 Map = Callable[..., Iterable[Any]]  # `map`, or its like on a cluster
+
+
+class Demand(NamedTuple):
+    model: DemandModel
+    baseline: pd.DataFrame  # of each row, from earlier sales alone
+
+    def rows(self, segment: Segment) -> Occasions:
+        return self.model.inform(segment.encoder.encode(segment.table), self.baseline)
 
 
 class Pricing(NamedTuple):
@@ -42,6 +57,14 @@ class Pricing(NamedTuple):
 
     propensity: models.PropensityModel
     identification: Identification
+
+
+class Finished(NamedTuple):
+    """One segment's share of the result."""
+
+    scored: Scored
+    pricer: Pricer  # fitted on every row
+    past: Past | pd.DataFrame
 
 
 class Learned(NamedTuple):
@@ -52,25 +75,21 @@ class Learned(NamedTuple):
 
 def learn(log: Log, config: Config, spread: Map = map) -> Learned:
     """A policy for every segment, and one verdict on them all."""
-    scored, pricers = zip(*_each_segment(_learn_segment, log, config, spread), strict=True)
-    evaluation = judge(scored, log.account)
-    metrics = evaluation.metrics(log.account)
-    policy = SavedPolicy(log.account.roles, plan(log.account, config), list(pricers), metrics)
-    return Learned(policy, evaluation, parts_of(scored, evaluation))
+    return conclude(_each_segment(_learn_segment, log, config, spread), log.account, config)
 
 
-def _learn_segment(segment: Segment, account: Account, config: Config) -> tuple[Scored, Pricer]:
+def _learn_segment(segment: Segment, account: Account, config: Config) -> Finished:
     fitted = fit_models(segment, account, config)
-    candidates = fit_policy(segment, fitted, config)
-    return score(segment, fitted, candidates, config), fit_again(segment, fitted, candidates, config)
+    return finish(segment, fitted, fit_policy(segment, fitted, config), account, config)
 
 
 def fit_models(segment: Segment, account: Account, config: Config) -> Fitted:
     demand = fit_demand(segment, config)
-    imputed = impute_lost(segment, demand, config)
-    pricing = fit_pricing(segment, config)
-    regression = fit_q(segment, imputed, config)
-    return assemble(segment, demand, imputed, pricing, regression, guardrails_of(account, config))
+    rows = demand.rows(segment)
+    imputed = impute_lost(rows, demand.model, config)
+    pricing = fit_pricing(segment, rows, config)
+    regression = fit_q(segment, rows, imputed, config)
+    return assemble(segment, rows, demand.model, imputed, pricing, regression, guardrails_of(account, config))
 
 
 def plan(account: Account, config: Config) -> Segments:
@@ -78,43 +97,45 @@ def plan(account: Account, config: Config) -> Segments:
 
 
 def split(rows: pd.DataFrame, number: int, account: Account, config: Config) -> Segment:
-    """Hold out the latest of a segment's clean rows, mend slips, and give each row its context."""
+    """Hold out the latest of a segment's clean rows, mend outliers, and give each row its context."""
     segments = plan(account, config)
     name = segments.name(number)
     subject = f"Segment {name}" if len(segments) > 1 else config.input.path or "The log"
     rows = assign_parts(rows, config.split, subject)
     learning = rows["part"].to_numpy() != HOLDOUT
-    rows, remembered = screen(rows, learning, account.roles) if config.split.screen else (rows, rows)
-    prepared = prepare(remembered, learning, account.roles, config.split.history, config.split.seed)
-    return Segment(name, prepared.table.assign(**rows[["sales", "stockout"]]), prepared.encoder)
+    rows = screen(rows, learning, account.roles) if config.split.screen else rows
+    # Where prices are chosen among points, a cut to one of them is such a choice.
+    infer_deals = not (config.policy.price_points or account.policy.get("price_points"))
+    return Segment(name, *prepare(rows, learning, account.roles, config.split.history, infer_deals))
 
 
-def fit_demand(segment: Segment, config: Config) -> DemandModel:
+def fit_demand(segment: Segment, config: Config) -> Demand:
     """The distribution of demand, which guides the imputation and gives the default Q."""
-    rows, sizes, demand = segment.learning_rows(), segment.encoder.sizes, config.demand
-    return fitting.fit_demand(
-        rows, sizes, demand.hidden, config.split.members, config.split.seed, demand.curves
+    model = fitting.fit_demand(
+        segment.table[segment.learning], segment.encoder, config.split.seed, config.demand.curves
     )
+    model, table = fitting.with_baseline(model, segment.encoder, segment.as_known())
+    return Demand(model, table.filter(like=BASELINE))
 
 
-def impute_lost(segment: Segment, demand: DemandModel, config: Config) -> Imputed:
+def impute_lost(rows: Occasions, demand: DemandModel, config: Config) -> Imputed:
     """The demand that each sold-out row lost."""
-    return impute(segment.rows(), demand, config.impute, config.split.seed)
+    return impute(rows, demand, config.impute, config.split.seed)
 
 
-def fit_pricing(segment: Segment, config: Config) -> Pricing:
-    rows, sizes, seed = segment.learning_rows(), segment.encoder.sizes, config.split.seed
+def fit_pricing(segment: Segment, rows: Occasions, config: Config) -> Pricing:
+    rows, sizes, seed = rows.take(segment.learning), segment.encoder.sizes, config.split.seed
     propensity = models.fit_propensity(rows, sizes, config.propensity, config.split.members, seed)
     return Pricing(propensity, identify(rows, propensity, seed))
 
 
-def fit_q(segment: Segment, imputed: Imputed, config: Config) -> ProfitRegression | None:
+def fit_q(segment: Segment, rows: Occasions, imputed: Imputed, config: Config) -> ProfitRegression | None:
     """The thesis's regression on imputed profit, if it is asked for in place of the demand model's Q."""
     if config.q_model.kind != "regression":
         return None
     if segment.encoder.instruments:
         raise InputError("`columns.instruments` correct only the demand model. Set `q_model.kind` to demand.")
-    rows, sizes = segment.learning_rows(), segment.encoder.sizes
+    rows, sizes = rows.take(segment.learning), segment.encoder.sizes
     profit = rows.logged_profit(imputed.lost[segment.learning])
     return fit_regression(rows, profit, sizes, config.q_model.hidden, config.split.members, config.split.seed)
 
@@ -136,34 +157,48 @@ def guardrails_of(account: Account, config: Config) -> Policy:
 
 def assemble(
     segment: Segment,
+    rows: Occasions,
     demand: DemandModel,
     imputed: Imputed,
     pricing: Pricing,
     regression: ProfitRegression | None,
     settings: Policy,
 ) -> Fitted:
-    found, guardrails = pricing.identification, Guardrails.fit(segment.learning_rows(), settings)
+    found, listed = pricing.identification, "reference_price" in segment.table
+    guardrails = Guardrails.fit(rows.take(segment.learning), settings, listed)
     terms = Terms(encoder=segment.encoder, guardrails=guardrails, cause=found.cause, held=found.held)
-    return Fitted(Pricer(terms, demand, pricing.propensity, regression), imputed, found)
+    return Fitted(Pricer(terms, demand, pricing.propensity, regression), imputed, found, rows)
 
 
 def fit_policy(segment: Segment, fitted: Fitted, config: Config) -> Candidates:
     """Train the candidate policies, and choose one on validation rows."""
-    rows = segment.learning_rows()
+    rows = fitted.rows.take(segment.learning)
     profit = rows.logged_profit(fitted.imputed.lost[segment.learning])
     return fit_candidates(fitted.pricer, rows, profit, fitted.identification.ratio_spread, config.split.seed)
 
 
-def score(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Scored:
-    """The evidence of the held-out rows on every candidate and rival, which `judge` turns into a verdict."""
-    return score_candidates(segment, fitted, candidates, config)
+def finish(
+    segment: Segment, fitted: Fitted, candidates: Candidates, account: Account, config: Config
+) -> Finished:
+    """Score every candidate and challenger on the held-out rows, then refit the chosen one on all rows."""
+    scored = score_candidates(segment, fitted, candidates, config)
+    pricer = refit(segment, fitted._replace(pricer=candidates.followed_by(fitted.pricer)), config)
+    return Finished(scored, pricer, look_back(segment.table, account.roles))
 
 
-def fit_again(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Pricer:
-    """The chosen policy, fitted on every row."""
-    chosen = candidates.followed_by(fitted.pricer)
-    pricer = refit(chosen, segment.table, fitted.imputed.lost, config.split.seed)
-    return replace(pricer, terms=pricer.terms.model_copy(update={"screen": screen_for_history(segment)}))
+def conclude(segments: Sequence[Finished], account: Account, config: Config) -> Learned:
+    """Price the period after the log, and give one verdict on the held-out rows and on that period."""
+    scored, pricers, pasts = zip(*segments, strict=True)
+    policy = SavedPolicy(account.roles, plan(account, config), list(pricers), {"verdict": None})
+    period, ahead = next_period(pasts, read_coming(config, account.roles)), None
+    if len(period.rows) and not period.examples:
+        with single_threaded():
+            sheet = price_sheet(policy, period.rows)
+        ahead = Ahead(gain=sheet.gain(), profit=np.nan_to_num(sheet.lines["profit_before"].mean()))
+    evaluation = judge(scored, account, ahead)
+    return Learned(
+        replace(policy, metrics=evaluation.metrics(account)), evaluation, parts_of(scored, evaluation)
+    )
 
 
 def lost_demand(log: Log, config: Config) -> pd.Series:
@@ -172,7 +207,8 @@ def lost_demand(log: Log, config: Config) -> pd.Series:
 
 
 def _lost_in(segment: Segment, account: Account, config: Config) -> pd.Series:
-    imputed = impute_lost(segment, fit_demand(segment, config), config)
+    demand = fit_demand(segment, config)
+    imputed = impute_lost(demand.rows(segment), demand.model, config)
     return pd.Series(imputed.lost, segment.table["source_row"])
 
 

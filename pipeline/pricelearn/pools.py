@@ -1,5 +1,8 @@
 """Rows that belong together: totals within each pool, and which pools touch."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -35,6 +38,48 @@ class Pools:
 
     def first(self, values: np.ndarray) -> np.ndarray:
         return values[np.unique(self.number, return_index=True)[1]][self.number]
+
+
+class Runs:
+    """Each key's periods in order, laid out so that one step takes every key to its next.
+
+    A cell is one key in one period. `ranks` has a slice of cells for every key's first period, then one for
+    their second, and so on. Longer runs come first, so each slice follows on from the start of the last.
+    """
+
+    def __init__(self, key: np.ndarray, period: np.ndarray) -> None:
+        order = np.lexsort((period, key))
+        key, period = key[order], period[order]
+        new = np.append(True, (np.diff(key) != 0) | (np.diff(period) != 0))[: len(key)]
+        key, period = key[new], period[new]
+        rank = np.arange(len(key)) - np.searchsorted(key, key)
+        laid = np.lexsort((key, -np.bincount(key)[key], rank))
+        self.key, self.period, self.rank = key[laid], period[laid], rank[laid]
+        self.gap = np.diff(period, prepend=0)[laid]  # since the key's cell before
+        self.cell = np.empty(len(order), dtype=int)  # of each row
+        self.cell[order] = np.argsort(laid)[np.cumsum(new) - 1]
+        self.ranks = [slice(*ends) for ends in pairwise([0, *np.cumsum(np.bincount(rank))])]
+        self._members = members(self.cell)
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """Of each cell, for values of shape (rows, k)."""
+        return self._members @ values
+
+    def earlier(self, values: np.ndarray, decays: Sequence[float]) -> np.ndarray:
+        """Each cell's sums over its key's earlier periods, as (cells, decays, k). The last counts in full."""
+        totals, rates = self.totals(values)[:, None], np.array(decays, dtype=values.dtype)
+        idle = np.power(rates, (self.gap[:, None] - 1).clip(0).astype(values.dtype))[..., None]
+        sums = np.zeros((len(totals), len(decays), values.shape[1]), dtype=values.dtype)
+        for last, now in pairwise(self.ranks):
+            last = slice(last.start, last.start + now.stop - now.start)
+            sums[now] = idle[now] * (totals[last] + rates[:, None] * sums[last])
+        return sums
+
+
+def members(number: np.ndarray, pools: int = 0) -> sparse.csr_array:
+    """Ones, as (pools, rows), which sum each pool's rows."""
+    rows, size = np.arange(len(number)), max(pools, number.max(initial=-1) + 1)
+    return sparse.csr_array((np.ones(len(rows), np.float32), (number, rows)), shape=(size, len(rows)))
 
 
 def linked(*numberings: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from pricelearn.errors import InputError
 from pricelearn.files import atomic, write_json
 from pricelearn.networks.model import Model
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "manifest.json"
 
 

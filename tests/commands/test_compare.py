@@ -12,6 +12,9 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
 from sklearn.pipeline import make_pipeline
 
 from pricelearn import InputError, PriceLearner
+from pricelearn.challengers.entries import Entries, enter
+from pricelearn.challengers.forecast import Misses
+from pricelearn.challengers.inputs import Inputs
 from pricelearn.config import Config, Policy, load_config
 from pricelearn.config.compare import STARTER
 from pricelearn.evaluation.comparison import BUILT_IN, rank
@@ -19,9 +22,6 @@ from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.files import read_json
 from pricelearn.project import stamps
 from pricelearn.project.workspace import Workspace
-from pricelearn.rivals.entries import Entries, enter
-from pricelearn.rivals.forecast import Misses
-from pricelearn.rivals.inputs import Inputs
 from pricelearn.stages.files.segment import SegmentFiles
 from support import ROOT, SHOP, in_process, shop_log, true_profit, true_sales, write_config
 

@@ -18,10 +18,10 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
-from pricelearn.upcoming.clear import ClearPart, with_evidence
-from pricelearn.upcoming.past import look_back
-from pricelearn.upcoming.rows import next_period
-from pricelearn.upcoming.sheet import price_sheet
+from pricelearn.weekly.clear import ClearPart, with_evidence
+from pricelearn.weekly.past import look_back
+from pricelearn.weekly.rows import next_period
+from pricelearn.weekly.sheet import price_sheet
 from support import ITEMS, SHOP, read_next, shop_log, true_profit, true_sales, write_config
 
 

@@ -16,8 +16,8 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.report.brief import brief
 from pricelearn.report.items import items, totals_by
 from pricelearn.report.page import render
-from pricelearn.upcoming.clear import ClearPart, with_evidence
-from pricelearn.upcoming.summary import Summary
+from pricelearn.weekly.clear import ClearPart, with_evidence
+from pricelearn.weekly.summary import Summary
 from pricelearn.wording import amount, money
 from support import ITEMS, read_metrics, read_next
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from pricelearn.config import Evaluate, Policy, Propensity
+from pricelearn.demand.fitting import fit_demand
 from pricelearn.evaluation.scores import score_rows
-from pricelearn.outcome.fitting import fit_demand
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Pricer, Terms
 from pricelearn.propensity.models import fit_propensity

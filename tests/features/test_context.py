@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pricelearn.features.memory import RECENT
 
 from pricelearn.features.context import with_context, without_context
-from pricelearn.features.fading import Fading
-from pricelearn.features.memory import RECENT
+from pricelearn.features.moving import MovingSums
 from support import generated, prepared
 
 
@@ -44,7 +44,7 @@ def test_a_rows_sales_change_no_input_of_its_own_period_or_before(row, sales):
 def test_fading_sums_match_their_definition(entries):
     key, period, value = map(np.array, zip(*entries, strict=True))
     decays = [0.0, 0.6, 1.0]
-    found = Fading.empty(decays, 1, 3).scan(key, period.astype(float), value[:, None])[..., 0]
+    found = MovingSums.empty(decays, 1, 3).scan(key, period.astype(float), value[:, None])[..., 0]
     for row, (own, now, _) in enumerate(entries):
         earlier = [(now - then - 1, amount) for other, then, amount in entries if other == own and then < now]
         assert found[row] == pytest.approx(

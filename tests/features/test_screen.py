@@ -6,8 +6,8 @@ import pytest
 
 from pricelearn import PriceLearner, learning
 from pricelearn.config import Config
-from pricelearn.features.screen import screen
-from pricelearn.features.slips import slips_of
+from pricelearn.logs.outliers.named import outliers_of
+from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import read_log
 from pricelearn.tables import open_table
 from support import SHOP, generated, mean_demand, shop_log
@@ -28,7 +28,7 @@ def screened(table, columns=UNSTOCKED):
 
 
 def named(table, columns=UNSTOCKED):
-    return {(slip.row - 1, slip.role): slip.taken for slip in slips_of(screened(table, columns).rows)}
+    return {(slip.row - 1, slip.role): slip.taken for slip in outliers_of(screened(table, columns).rows)}
 
 
 def plain_log(slips):
@@ -126,4 +126,4 @@ def test_held_out_rows_do_not_decide_what_is_learned_from(log):
     before, after = screened(log), screened(log.assign(units=log["units"].mask(late, 30 * log["units"])))
     for one, other in zip(before, after, strict=True):
         pd.testing.assert_frame_equal(*(rows[rows["source_row"] < 0.8 * len(log)] for rows in (one, other)))
-    assert [slip.row for slip in slips_of(after.rows)][:1] == [601]
+    assert [slip.row for slip in outliers_of(after.rows)][:1] == [601]

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from pricelearn.features.noise import sales_unit
-from pricelearn.outcome.counts import expected_lost, negative_log_likelihood
+from pricelearn.demand.counts import expected_lost, negative_log_likelihood
+from pricelearn.demand.noise import sales_unit
 
 
 def law(mean, shape):

@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 from pricelearn.config import Demand, Policy
-from pricelearn.outcome.fitting import fit_demand
+from pricelearn.demand.fitting import fit_demand
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms

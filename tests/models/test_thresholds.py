@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from pricelearn.demand.thresholds import find_cliffs, find_thresholds
 
 from pricelearn.config import Policy
-from pricelearn.outcome.thresholds import find_cliffs, find_thresholds
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.search import best_price
 from support import encoded

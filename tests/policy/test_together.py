@@ -9,17 +9,17 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pricelearn.demand.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec
 from scipy import stats
 
 from pricelearn.config import Policy
+from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.occasions import Season
-from pricelearn.features.outlook import Outlook
-from pricelearn.features.spillover import Rivalry
-from pricelearn.outcome.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec
+from pricelearn.features.ties import CrossPrice
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.limits import RULES
+from pricelearn.policy.objective import Objective
 from pricelearn.policy.season import plan_seasons
-from pricelearn.policy.stakes import Stakes
 from pricelearn.policy.together import best_prices
 from support import encoded
 
@@ -58,11 +58,9 @@ def test_the_search_matches_brute_force(seed, group):
     share = level / np.bincount(shelf, level)[shelf]
     rows, model = shop(level, 2.0, unit_cost=cost, stock=stock)
     none = np.zeros(6)
-    rivalry = Rivalry(none + switching, none, CURVATURE, shelf, share, 1 - share, none, none)
+    cross = CrossPrice(none + switching, none, CURVATURE, shelf, share, 1 - share, none, none)
     decision = np.arange(6) if group is None else np.array(group)
-    rows = replace(
-        rows, rivalry=rivalry, assumed=none, group=group and decision, block=shelf * (group is None)
-    )
+    rows = replace(rows, cross=cross, assumed=none, group=group and decision, block=shelf * (group is None))
 
     def profit(ratios):
         pulls = share * ratios**-CURVATURE
@@ -71,8 +69,8 @@ def test_the_search_matches_brute_force(seed, group):
         below = stats.nbinom.cdf(stock - 2, DISPERSION + 1, DISPERSION / (DISPERSION + mean))
         return ((10 * ratios - cost) * (mean * below + stock * law(mean).sf(stock - 1))).sum(axis=-1)
 
-    stakes = Stakes(model.at(rows), None, None, 0.0)
-    found = best_prices(stakes, limits(rows, price_points=POINTS.tolist()), none + np.nan)
+    objective = Objective(model.at(rows), None, None, 0.0)
+    found = best_prices(objective, limits(rows, price_points=POINTS.tolist()), none + np.nan)
     every = np.array(list(product(POINTS, repeat=decision.max() + 1)))[:, decision]
     assert pd.Series(found).groupby(decision).nunique().max() == 1
     assert profit(found / 10) == pytest.approx(profit(every).max(), rel=1e-3)
@@ -83,9 +81,9 @@ def test_competing_items_get_the_one_markup_of_the_closed_form():
     share = level / level.sum()
     rows, model = shop(level, 2.0, unit_cost=cost)
     # With these terms demand has constant substitution, and the best prices are all cost * e / (e - 1).
-    rivalry = Rivalry(none + CURVATURE - 1, none, CURVATURE, none, share, 1 - share, none, none)
-    rows = replace(rows, rivalry=rivalry, assumed=none, block=none)
-    found = best_prices(Stakes(model.at(rows), None, None, 0.0), limits(rows), none + np.nan)
+    cross = CrossPrice(none + CURVATURE - 1, none, CURVATURE, none, share, 1 - share, none, none)
+    rows = replace(rows, cross=cross, assumed=none, block=none)
+    found = best_prices(Objective(model.at(rows), None, None, 0.0), limits(rows), none + np.nan)
     assert found == pytest.approx(2 * cost, abs=0.03)
 
 
@@ -144,10 +142,13 @@ def exact_season(level, stock, periods, markdowns_only):
 def test_the_programme_matches_a_slow_exact_one(level, stock, periods, tolerance, markdowns_only):
     rows, model = shop(np.array([float(level)]), 2.5, unit_cost=4.0, stock=stock)
     rows = replace(rows, season=Season(np.array([float(periods)]), np.array([1.5]), np.array([np.nan])))
-    outlook, prices = Outlook(step=np.eye(2), limits=np.array([[-9.0], [9]]), weekday=None), 10 * POINTS[None]
+    outlook, prices = (
+        FeatureForecast(step=np.eye(2), limits=np.array([[-9.0], [9]]), weekday=None),
+        10 * POINTS[None],
+    )
     seasons = plan_seasons(model, outlook, rows, prices, 1.0, markdowns_only)
     plan, curves = seasons.plan, model.at(rows)
-    found = Stakes(curves, None, plan, 0.0).worth(prices)[0] + plan.at(plan.value[:, -1:], plan.today)[0]
+    found = Objective(curves, None, plan, 0.0).worth(prices)[0] + plan.at(plan.value[:, -1:], plan.today)[0]
     exact, unsold = exact_season(level, stock, periods, markdowns_only)
     assert found == pytest.approx(exact, rel=tolerance)
     assert exact[found.argmax()] == pytest.approx(exact.max(), rel=0.001)

@@ -8,12 +8,11 @@ from pricelearn.censoring.bend import Bend
 from pricelearn.censoring.forest import Forest
 from pricelearn.censoring.life_table import LifeTable
 from pricelearn.config import Impute
+from pricelearn.demand.counts import at_least, expected_lost
+from pricelearn.demand.model import DemandModel
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.split import HOLDOUT
-from pricelearn.networks.model import out_of_fold
 from pricelearn.networks.stack import tensor
-from pricelearn.outcome.counts import at_least, expected_lost
-from pricelearn.outcome.demand import DemandModel
 from pricelearn.parallel import CHUNK, map_threads
 
 _TRAINING_ROWS = 48_000
@@ -63,10 +62,10 @@ class Guide(NamedTuple):
 
 
 def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) -> Imputed:
-    """`demand` is cross-fitted, and serves as the guide."""
+    """`demand` serves as the guide."""
     if settings.method == "none" or not rows.stockout.any():
         return Imputed(np.zeros(len(rows)), np.zeros(len(rows)))
-    mean, shape = out_of_fold(demand, rows, lambda model, chunk: model.at(chunk).parameters(chunk.price))
+    mean, shape = demand.at(rows).parameters(rows.price)
     unit, timed = demand.spec.unit, ~np.isnan(rows.hours.exposure)
     guide = Guide(mean, shape, unit)
     lost, assumed = lost_beyond(rows, guide, settings, seed)
@@ -94,7 +93,13 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
     def features(positions: np.ndarray) -> np.ndarray:
         # No stock: a leaf whose rows share one stock would never see past it.
         ratio = rows.price[positions] / rows.reference[positions]
-        return np.column_stack([guide.mean[positions], ratio, rows.numeric[positions], rows.codes[positions]])
+        return np.column_stack(
+            [
+                guide.mean[positions],
+                ratio,
+                *(part[positions] for part in (rows.numeric, rows.recent, rows.codes)),
+            ]
+        )
 
     traits = np.log(np.column_stack([guide.mean, rows.ratio]))  # what the guide's errors follow most
     lost, assumed = np.zeros(len(rows)), np.zeros(len(rows))

@@ -93,7 +93,7 @@ def _show_result(out: Path) -> None:
     from pricelearn.logs.reading import Account
     from pricelearn.report.brief import brief
     from pricelearn.stages import files as at
-    from pricelearn.upcoming.summary import Summary
+    from pricelearn.weekly.summary import Summary
 
     record = read_json(out / at.EVALUATION)["evaluation"]
     summary = Summary.model_validate(read_json(out / at.SUMMARY))

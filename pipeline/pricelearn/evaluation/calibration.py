@@ -46,6 +46,7 @@ class Calibration(NamedTuple):
 
 def _predict(pricer: Pricer, rows: Occasions, draw: np.ndarray) -> dict[str, np.ndarray]:
     demand, unserved = pricer.demand.at(rows).demand_and_lost(rows.price)
+    rows = rows.off_deal()
     masses = pricer.propensity.masses(rows)
     logged = np.arange(len(rows)), pricer.propensity.spec.bins.locate(rows.ratio)
     # Spread at random within its bin, the rank is uniform even for discrete prices.

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.challengers.entries import RIVAL, Entries
+from pricelearn.challengers.forecast import Forecast
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
 from pricelearn.evaluation.scores import POLICY
-from pricelearn.rivals.entries import RIVAL, Entries
-from pricelearn.rivals.forecast import Forecast
 from pricelearn.statistics import Interval, added
 
 BUILT_IN = "(built-in)"  # no key of `compare.models` can be this

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
+from pricelearn.demand.fitting import holds_forecast
 from pricelearn.evaluation.calibration import Calibration
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.findings import Findings, gain_beyond
-from pricelearn.features.slips import in_words
-from pricelearn.outcome.fitting import holds_forecast
+from pricelearn.logs.outliers.named import in_words
 from pricelearn.policy.overlap import Overlap
 from pricelearn.propensity.identification import CAUSES
 
@@ -156,7 +156,7 @@ def slips(segments: list[Findings]) -> Iterator[Diagnostic]:
 
 
 def holds(segments: list[Findings]) -> Iterator[Diagnostic]:
-    """Parts of the log that keep their reference price while the rest is priced."""
+    """Parts of the log that keep their price while the rest is priced."""
     for cause, words in CAUSES.items():
         whole = [segment.name for segment in segments if segment.identification.cause == cause]
         items = [
@@ -169,7 +169,7 @@ def holds(segments: list[Findings]) -> Iterator[Diagnostic]:
         for kind, names in (("segments", whole), ("items", items)):
             if names:
                 listed = ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
-                finding = f"These {kind} keep their reference price, because {words}: {listed}."
+                finding = f"These {kind} keep their price, because {words}: {listed}."
                 yield Diagnostic(
                     name=f"Held {kind}", status="warn", finding=finding, advice=EXPLORE, value=len(names)
                 )

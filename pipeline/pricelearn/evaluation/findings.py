@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.demand.instruments import by_unit_cost
+from pricelearn.demand.model import DemandModel, Instrumented
 from pricelearn.evaluation.leaks import Leak, find_leaks
 from pricelearn.evaluation.response import Response, responses
 from pricelearn.evaluation.ties import Competition
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
-from pricelearn.features.slips import Slip, slips_of
+from pricelearn.logs.outliers.named import Outlier, outliers_of
 from pricelearn.logs.schema import CATEGORY
-from pricelearn.networks.model import out_of_fold
-from pricelearn.outcome.demand import Instrumented
-from pricelearn.outcome.instruments import by_unit_cost
 from pricelearn.policy.pricer import Fitted, Floor, Step
 from pricelearn.propensity.identification import Cause, Identification
 
@@ -33,9 +32,10 @@ class Findings(BaseModel):
     instrumented: Instrumented | None = None
     cost_check: Instrumented | None = None  # where no instrument is named
     leaks: list[Leak]
-    slips: list[Slip] = []
+    slips: list[Outlier] = []
     elasticities: list[float]  # evenly spaced quantiles over the rows that are priced
     lasting_elasticities: list[float]  # once demand has settled at the price
+    deal_elasticity: float | None = None
     cross_elasticity: float | None  # to the prices of all the other items of the category
     floor: Floor | None
     step: Step | None = None
@@ -48,15 +48,14 @@ class Findings(BaseModel):
 
 
 def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Findings:
-    table, (pricer, imputed, identification) = segment.table, fitted
+    table, (pricer, imputed, identification, _) = segment.table, fitted
     encoder = pricer.terms.encoder
-    priced = np.flatnonzero(pricer.at(rows).hold == 0)
+    regular = rows.off_deal()
+    priced = np.flatnonzero(pricer.at(regular).hold == 0)
     elasticities = []
     if len(priced):
-        sample = rows.take(np.random.default_rng(seed).permutation(priced)[:_ELASTICITY_ROWS])
-        each = out_of_fold(
-            pricer.demand, sample, lambda model, chunk: model.at(chunk).elasticity(chunk.price)
-        )
+        sample = regular.take(np.random.default_rng(seed).permutation(priced)[:_ELASTICITY_ROWS])
+        each = pricer.demand.at(sample).elasticity(sample.price)
         elasticities = np.quantile(each, np.linspace(0.005, 0.995, 101)).tolist()
     units = pd.DataFrame({"sold": rows.sales, "lost": imputed.lost}, index=table.index)
     by_item = (
@@ -71,31 +70,47 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         assumed=imputed.assumed.sum(),
         identification=identification,
         held_items={encoder.item_name(code): cause for code, cause in identification.held.items()},
-        stock_forecast=pricer.demand.spec.stock_forecast,
-        instrumented=pricer.demand.spec.instrumented,
-        cost_check=None if rows.control else by_unit_cost(pricer.demand, rows.take(segment.learning)),
+        stock_forecast=pricer.demand.stock_forecast,
+        instrumented=pricer.demand.instrumented,
+        cost_check=None
+        if rows.control
+        else by_unit_cost(
+            pricer.demand, rows.take(segment.learning), imputed.lost[segment.learning], encoder.sizes
+        ),
         leaks=find_leaks(table, encoder.numeric),
-        slips=slips_of(table),
+        slips=outliers_of(table),
         elasticities=elasticities,
-        lasting_elasticities=[each + (rows.carry.borrowing if rows.carry else 0) for each in elasticities],
+        lasting_elasticities=[each + (rows.pull.borrowing if rows.pull else 0) for each in elasticities],
+        deal_elasticity=_deal_elasticity(pricer.demand, rows),
         cross_elasticity=_cross_elasticity(table, rows),
         floor=pricer.terms.floor,
         step=pricer.terms.step,
         priced_rows=len(priced),
-        responses=responses(pricer.for_fold(-1), rows, imputed.lost, seed),
+        responses=responses(
+            pricer.for_fold(-1), rows.take(plain := rows.deal.on == 0), imputed.lost[plain], seed
+        ),
         lost_by_item={item: (sold, lost) for item, sold, lost in by_item.itertuples()},
         lost_by_date={f"{date:%Y-%m-%d}": (sold, lost) for date, sold, lost in by_date.itertuples()},
     )
 
 
+def _deal_elasticity(demand: DemandModel, rows: Occasions) -> float | None:
+    """The log of what deals multiply demand by, sign included, over the log of their cuts."""
+    deals = rows.take(rows.deal.depth > 0)
+    if not len(deals):
+        return None
+    on, off = (np.log(demand.at(each).demand(each.price)) for each in (deals, deals.off_deal()))
+    return float((off - on).sum() / deals.deal.depth.sum())
+
+
 def _cross_elasticity(table: pd.DataFrame, rows: Occasions) -> float | None:
-    if rivalry := rows.rivalry:
-        return float(np.mean(rivalry.switching * (1 - rivalry.share)))
+    if cross := rows.cross:
+        return float(np.mean(cross.switching * (1 - cross.share)))
     return 0.0 if CATEGORY in table else None
 
 
-def cross_elasticity(segments: list[Findings]) -> float | None:
-    found = [(each.cross_elasticity, each.rows) for each in segments if each.cross_elasticity is not None]
+def mean_of(name: str, segments: list[Findings]) -> float | None:
+    found = [(value, each.rows) for each in segments if (value := getattr(each, name)) is not None]
     return sum(value * rows for value, rows in found) / sum(rows for _, rows in found) if found else None
 
 

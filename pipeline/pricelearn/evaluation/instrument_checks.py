@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
+from pricelearn.demand.instruments import WEAK
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.findings import Findings, median_elasticity
-from pricelearn.outcome.instruments import WEAK
 
 _CLEAR = 3.0  # standard errors
 _MATTERS = 0.15  # of the elasticity

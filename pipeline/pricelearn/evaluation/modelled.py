@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.spillover import log_ratio
+from pricelearn.features.ties import log_ratio
 from pricelearn.policy.pricer import Choice
 from pricelearn.pools import Pools
 
@@ -38,37 +38,37 @@ class Moves(NamedTuple):
         moves = cls(*np.zeros((3, *prices.shape)))
         for policy, price in enumerate(prices.T):
             moved, own = rows.among(price), log_ratio(price, rows.reference)
-            if rows.carry and moved.carry:
-                change = moves.remembered[:, policy] = moved.carry.remembered - rows.carry.remembered
-                unspent = Pools(rows.carry.series).mean(own - rows.assumed - change)
+            if rows.pull and moved.pull:
+                change = moves.remembered[:, policy] = moved.pull.remembered - rows.pull.remembered
+                unspent = Pools(rows.pull.series).mean(own - rows.assumed - change)
                 moves.unspent[:, policy] = unspent * ~rows.perishable
-            if rows.rivalry and moved.rivalry:
-                pull = rows.rivalry.pull(own)
-                moves.shelf[:, policy] = moved.rivalry.level(pull) - rows.rivalry.level(pull)
+            if rows.cross and moved.cross:
+                pull = rows.cross.pull(own)
+                moves.shelf[:, policy] = moved.cross.level(pull) - rows.cross.level(pull)
         return moves
 
 
 def direct_value(choice: Choice, price: np.ndarray, moves: Moves) -> tuple[np.ndarray, dict[str, Part]]:
     """Q for each policy once all rows have its prices, and the parts of it that other rows' prices make."""
-    rows, stakes, parts = choice.rows, choice.stakes, {}
+    rows, objective, parts = choice.rows, choice.objective, {}
     lift = rows.lift(price)
-    value = stakes.profit(price, lift)
-    instrumented = choice.pricer.demand.spec.instrumented
+    value = objective.profit(price, lift)
+    instrumented = choice.pricer.demand.instrumented
     needed = rows.assumed is not None or instrumented
-    marginal = replace(stakes, revenue_weight=0.0).marginal(price, lift) if needed else value
+    marginal = replace(objective, revenue_weight=0.0).marginal(price, lift) if needed else value
     if instrumented:
         reach = marginal * log_ratio(price, rows.price)
         parts["instruments"] = Part(reach * instrumented.shift, reach * instrumented.error)
-    if rivalry := rows.rivalry:
-        lift = lift + rivalry.switching[:, None] * moves.shelf
-        before, value = value, stakes.profit(price, lift)
-        parts["neighbours"] = Part(value - before, marginal * moves.shelf * rivalry.error[:, None])
-    if carry := rows.carry:
-        before, value = value, stakes.profit(price, lift + carry.borrowing * moves.remembered)
-        parts["later"] = Part(value - before, marginal * (moves.remembered + moves.unspent) * carry.error)
-        beyond = carry.borrowing * marginal * moves.unspent
+    if cross := rows.cross:
+        lift = lift + cross.switching[:, None] * moves.shelf
+        before, value = value, objective.profit(price, lift)
+        parts["neighbours"] = Part(value - before, marginal * moves.shelf * cross.error[:, None])
+    if pull := rows.pull:
+        before, value = value, objective.profit(price, lift + pull.borrowing * moves.remembered)
+        parts["later"] = Part(value - before, marginal * (moves.remembered + moves.unspent) * pull.error)
+        beyond = pull.borrowing * marginal * moves.unspent
         parts["beyond"], value = Part(beyond, _BEYOND_ERROR * beyond), value + beyond
     if rows.season:
-        kept = stakes.stock_kept(price) - stakes.stock_kept(rows.price[:, None])
+        kept = objective.stock_kept(price) - objective.stock_kept(rows.price[:, None])
         parts["stock"] = Part(kept, _STOCK_ERROR * kept)
     return value, parts

@@ -66,7 +66,7 @@ def score(segment: Segment, fitted: Fitted, prices: pd.Series, all_rows: bool, c
     """A row with no price keeps its logged one."""
     chosen = ~segment.learning | all_rows
     own = prices[prices.index != ADDED_ROW].reindex(segment.table["source_row"][chosen])
-    return score_prices(segment, segment.rows(), fitted, chosen, {POLICY: own.to_numpy(dtype=float)}, config)
+    return score_prices(segment, fitted, chosen, {POLICY: own.to_numpy(dtype=float)}, config)
 
 
 def summarise(scored: Sequence[Scored], account: Account) -> dict[str, Any]:
@@ -90,7 +90,7 @@ def last_date(policy: SavedPolicy) -> pd.Timestamp | None:
         if trend := encoder.scalers.get("trend"):
             day = np.ceil(trend.high + 1e6)  # every format keeps this quantile of its dates
             if context := encoder.context:
-                clock, period = context.clock, context.prices.seen.max()
+                clock, period = context.clock, context.seen.max()
                 if period > round((day - clock.origin) / clock.step):
                     day = np.ceil(clock.origin + period * clock.step)
             found.append(pd.Timestamp(day, unit="D"))
@@ -119,7 +119,7 @@ class Pair(NamedTuple):
         for _, policy in policies:  # each reads the log by its own roles, and is not shown what sold
             rows = clean_log(table, policy.schema, read_shelf(table, config.input, policy.schema)).rows
             rows = rows[rows["date"] > after].drop(
-                columns=[TYPED[role] for role in AFTERWARDS], errors="ignore"
+                columns=[TYPED[role] for role in (*AFTERWARDS, "price", "regular_price")], errors="ignore"
             )
             keys = [key for key in ("source_row", "date", *SERIES) if key in rows and key in log.rows]
             prices.append(rows[keys].assign(proposed=policy.recommend(rows, Options())["recommended_price"]))
@@ -135,7 +135,7 @@ class Pair(NamedTuple):
             keys = list(own.columns.drop("proposed"))
             matched = segment.table.loc[chosen, keys].merge(own.drop_duplicates(keys), how="left")
             prices[name] = matched["proposed"].to_numpy(dtype=float)
-        scored = score_prices(segment, segment.rows(), fit(), chosen, prices, config)
+        scored = score_prices(segment, fit(), chosen, prices, config)
         return scored._replace(prices=pd.DataFrame(prices))
 
     def summarise(self, scored: Sequence[Scored], account: Account) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
         held=bool((choice.hold > 0).all()),
         price=(ratios * reference).tolist(),
         demand=demand.tolist(),
-        profit=choice.stakes.profit(prices, kept.lift).mean(axis=0).tolist(),
+        profit=choice.objective.profit(prices, kept.lift).mean(axis=0).tolist(),
         supported=(np.quantile(least, 0.05), np.quantile(most, 0.95)),
         recommended=float(np.median(choice.price() / rows.reference)) * reference,
         logged_price=(centres * reference).tolist(),

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pricelearn.challengers.entries import Entries, enter
 from pricelearn.config import Config, Evaluate
+from pricelearn.demand.fitting import fit_linear, with_baseline
 from pricelearn.evaluation.calibration import Calibration
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.evidence import Evidence, Logged
@@ -17,12 +19,14 @@ from pricelearn.evaluation.ties import competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
 from pricelearn.features.split import HOLDOUT
+from pricelearn.logs.schema import STOCKOUT_HOURS
 from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.candidates import Candidates
-from pricelearn.policy.objective import Scores, rule_of_thumb
 from pricelearn.policy.pricer import Fitted, Pricer
+from pricelearn.policy.scores import Scores, rule_of_thumb
+from pricelearn.policy.search import best_price
 from pricelearn.propensity.drift import with_drift
-from pricelearn.rivals.entries import Entries, enter
+from pricelearn.propensity.models import kept_by_design
 
 POLICY = "policy"  # the prices that are judged, among the candidates
 LOGGED = "logged"
@@ -46,20 +50,32 @@ class _Rows(NamedTuple):
 
 
 def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Scored:
-    rows, chosen = segment.rows(), candidates.selection.chosen
+    rows, chosen = fitted.rows, candidates.selection.chosen
     held_out = rows.part == HOLDOUT
     pricer = candidates.followed_by(fitted.pricer)
     prices = out_of_fold(pricer, rows.take(held_out), lambda fold, chunk: candidates.prices(fold.at(chunk)))
+    prices["sales_as_demand"] = (
+        _sales_as_demand(segment, pricer.for_fold(-1), rows, config)
+        if rows.stockout.any()
+        else prices["q_best"]
+    )
     theirs, rivals = enter(segment, fitted, config) if config.compare.models else ({}, None)
     judging = fitted._replace(pricer=pricer)
-    return score_prices(segment, rows, judging, held_out, prices | theirs, config, chosen)._replace(
-        rivals=rivals
-    )
+    return score_prices(segment, judging, held_out, prices | theirs, config, chosen)._replace(rivals=rivals)
+
+
+def _sales_as_demand(segment: Segment, pricer: Pricer, rows: Occasions, config: Config) -> np.ndarray:
+    """The held-out rows' best prices by a smooth curve that was fitted as if nothing had sold out."""
+    table = segment.table.drop(columns=["stock", STOCKOUT_HOURS], errors="ignore").assign(stockout=False)
+    fit = fit_linear(table[segment.learning], segment.encoder, config.demand.curves, rounds=1)
+    naive, table = with_baseline(fit.model, segment.encoder, table)
+    seen = naive.inform(segment.encoder.encode(table[~segment.learning]), table[~segment.learning])
+    choice = pricer.at(rows.take(~segment.learning))
+    return choice.allowed(best_price(naive.at(seen.blind()).profit, choice.limits))
 
 
 def score_prices(
     segment: Segment,
-    rows: Occasions,
     fitted: Fitted,
     chosen: np.ndarray,
     prices: Mapping[str, np.ndarray],
@@ -67,7 +83,7 @@ def score_prices(
     followed: str = POLICY,
 ) -> Scored:
     """The evidence on `prices`, which are for the `chosen` rows, and the findings on the whole segment."""
-    pricer, seed = fitted.pricer, config.split.seed
+    pricer, rows, seed = fitted.pricer, fitted.rows, config.split.seed
     scored, lost = rows.take(chosen), fitted.imputed.lost[chosen]
     evidence = score_rows(pricer, scored, lost, prices, fitted.identification.ratio_spread, config.evaluate)
     policy, price = evidence[followed], prices[followed]
@@ -96,7 +112,7 @@ def score_rows(
 ) -> dict[str, Evidence]:
     """Score each named policy's `prices` by the part of the cross-fitted `pricer` that never saw the row.
 
-    A row that is held, or has no price, is scored as logged: the log cannot tell what a change would do.
+    A row that is held or on deal, or has no price, is scored as logged. So is one that keeps its price.
     """
     bandwidth = rule_of_thumb(ratio_spread, len(rows))
     if settings.bandwidth:
@@ -104,13 +120,11 @@ def score_rows(
     rows = with_drift(rows, pricer.propensity)
     proposed = np.column_stack(list(prices.values()))
     held = pricer.at(rows).hold > 0
-    as_logged = held[:, None] | np.isnan(proposed)
+    as_logged = held[:, None] | np.isnan(proposed) | kept_by_design(rows, proposed)
 
     def score(fold: Pricer, chunk: Occasions, price: np.ndarray, *moves: np.ndarray) -> _Rows:
         choice = fold.at(chunk)
         value, parts = direct_value(choice, price, Moves(*moves))
-        if "unit_cost" in fold.terms.encoder.instruments:
-            price = _swapped(price, chunk)
         return _Rows(Scores.at(choice, price, value, bandwidth, settings.max_weight), parts)
 
     proposed = np.where(as_logged, rows.price[:, None], proposed)
@@ -129,14 +143,3 @@ def score_rows(
         )
         for k, name in enumerate(prices)
     }
-
-
-def _swapped(price: np.ndarray, rows: Occasions) -> np.ndarray:
-    """Each row takes the relative price of another of its series.
-
-    A proposed price follows the unit cost as the logged one did. Weights need the two to be independent.
-    """
-    order = np.argsort(rows.series, kind="stable")
-    other = np.empty_like(order)
-    other[order] = np.lexsort((np.random.default_rng(0).random(len(rows)), rows.series))
-    return price[other] * (rows.reference / rows.reference[other])[:, None]

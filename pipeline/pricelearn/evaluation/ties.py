@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
-from pricelearn.features.spillover import log_ratio
+from pricelearn.features.ties import log_ratio
 from pricelearn.logs.schema import CATEGORY
 from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.pricer import Fitted, Pricer

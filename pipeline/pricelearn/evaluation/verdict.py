@@ -6,18 +6,30 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.challengers.entries import RIVAL
 from pricelearn.evaluation import comparison, diagnostics, instrument_checks, tie_checks
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
-from pricelearn.evaluation.findings import Findings, cross_elasticity, gain_beyond, median_elasticity
+from pricelearn.evaluation.findings import Findings, gain_beyond, mean_of, median_elasticity
 from pricelearn.evaluation.parts import judge_parts
 from pricelearn.evaluation.scores import LOGGED, POLICY, Scored
 from pricelearn.logs.reading import Account
 from pricelearn.propensity.identification import CAUSES
-from pricelearn.rivals.entries import RIVAL
 from pricelearn.statistics import Interval, added
 
 _PARTS_NAMED = 50
+_NEGLIGIBLE = 0.01  # of profit
+
+
+class Ahead(BaseModel):
+    """Next period's prices against today's, per line, by the demand model and the errors of its effects."""
+
+    gain: Interval
+    profit: float  # at today's prices
+
+    @property
+    def at_best(self) -> bool:
+        return self.gain.low <= 0 and self.gain.high < _NEGLIGIBLE * abs(self.profit)
 
 
 class Evaluation(BaseModel):
@@ -25,6 +37,7 @@ class Evaluation(BaseModel):
     reason: str
     rows: int
     logged_profit: float
+    ahead: Ahead | None = None
     candidates: dict[str, Estimates]  # when unidentified, only the logged prices
     diagnostics: list[Diagnostic]
     segments: list[Findings]
@@ -42,6 +55,7 @@ class Evaluation(BaseModel):
             "verdict": self.verdict,
             "reason": self.reason,
             "gain": self.gain(),
+            "gain_over_current": self.ahead.gain._asdict() if self.ahead else dict.fromkeys(Interval._fields),
             "gain_beyond": gain_beyond(self.segments),
             "logged_profit": self.logged_profit,
             "rows": {"read": account.facts["read"], "used": used, "held_out": self.rows},
@@ -50,13 +64,14 @@ class Evaluation(BaseModel):
             "lost_demand": sum(segment.lost for segment in self.segments) / used,
             "elasticity": median_elasticity(self.segments),
             "lasting_elasticity": median_elasticity(self.segments, lasting=True),
-            "cross_elasticity": cross_elasticity(self.segments),
+            "deal_elasticity": mean_of("deal_elasticity", self.segments),
+            "cross_elasticity": mean_of("cross_elasticity", self.segments),
             "instruments": instrument_checks.summary(self.segments),
             "data_hash": account.fingerprint,
         }
 
 
-def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
+def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None) -> Evaluation:
     tallies, segments = added([part.tallies for part in scored]), [part.findings for part in scored]
     policy, identified = tallies[POLICY], any(segment.priced_rows for segment in segments)
     candidates = {
@@ -87,6 +102,10 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         verdict, reason = "unidentified", CAUSES[diagnostics.main_cause(segments)]
     elif failed:
         reason = f"a check failed: {', '.join(dict.fromkeys(failed))}"
+    elif ahead and ahead.at_best:
+        reason = "today's prices are already about the best"
+    elif ahead and ahead.gain.low <= 0:
+        reason = "the interval for the gain over today's prices includes zero"
     elif gain.low > 0:
         verdict, reason = "adopt", "the interval for the gain is above zero, and no check failed"
     else:
@@ -95,6 +114,7 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
         verdict=verdict,
         reason=reason,
         rows=policy.rows,
+        ahead=ahead if identified else None,
         logged_profit=tallies[LOGGED].values["doubly_robust"].mean,
         candidates={name: found for name, found in candidates.items() if not name.startswith(RIVAL)},
         compared=compared,
@@ -111,4 +131,6 @@ def judge(scored: Sequence[Scored], account: Account) -> Evaluation:
 def parts_of(scored: Sequence[Scored], evaluation: Evaluation) -> pd.DataFrame:
     """A part has an overlap of its own. Any other check that fails blocks it too."""
     blocked = any(check.status == "fail" and check.name != "Overlap" for check in evaluation.diagnostics)
-    return judge_parts([part.parts for part in scored], blocked)
+    return judge_parts(
+        [part.parts for part in scored], blocked or bool(evaluation.ahead and evaluation.ahead.at_best)
+    )

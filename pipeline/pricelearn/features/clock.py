@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.features.split import series_of
+from pricelearn.features.split import HOLDOUT, series_of
 
 _MONTH = 365.25 / 12
 _UNDATED_PERIODS = 40
@@ -32,9 +32,10 @@ class Clock(BaseModel):
         )
 
     def periods(self, table: pd.DataFrame, column: str = "date") -> np.ndarray:
-        """Rows with no dates are cut into periods as they come, so that the pilot can be fitted."""
+        """Rows with no dates are cut into periods as they come, with the held-out ones after all others."""
         if column not in table:
-            return np.arange(len(table), dtype=float) * _UNDATED_PERIODS // len(table)
+            later = _UNDATED_PERIODS * (np.asarray(table.get("part", 0)) == HOLDOUT)
+            return np.arange(len(table), dtype=float) * _UNDATED_PERIODS // max(len(table), 1) + later
         return np.round((np.floor(days(table[column])) - self.origin) / self.step)
 
     def periods_left(self, table: pd.DataFrame, last: str) -> np.ndarray:

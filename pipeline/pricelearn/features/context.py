@@ -1,169 +1,207 @@
-"""Each row's context: its series' past, and its neighbours' prices. No sale of its period or later enters.
+"""Each row's context: its regular price, its series' earlier prices, and its neighbours'. No sales enter.
 
 Training, evaluation and `recommend` all get it from here, as columns of their table.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.features.clock import Clock
-from pricelearn.features.fading import Fading, by_period
-from pricelearn.features.memory import RECENT, Memory, Observed, Place, Recalled, price_terms, remembered
-from pricelearn.features.noise import Hours
-from pricelearn.features.occasions import Occasions, Usual
-from pricelearn.features.pilot import Pilot
-from pricelearn.features.register import Register
+from pricelearn.features.moving import Array, MovingSums
+from pricelearn.features.occasions import Deal, Lagged, Occasions, Place
 from pricelearn.features.shelves import Shelves, Standing, shelf_of
-from pricelearn.features.spillover import Carry, Rivalry, log_ratio
-from pricelearn.logs.schema import CATEGORY, SERIES
+from pricelearn.features.ties import CrossPrice, log_ratio
+from pricelearn.logs.regular import STATE, Deals, Regular
+from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SERIES
+from pricelearn.pools import Pools
+from pricelearn.register import Register
 
-_PREFIX = "context: "
+DECAYS = [0.0, 0.5, 0.8]  # of shoppers' memory of a price: from one period to about five
+CHARGED = "asked: charged"  # a table with this column asks about its own prices, deals included
+TESTED = "journal: tested"  # in a log: what a random test added to the log price
+_CURVATURE = 2.0  # of the shelf's index, as under a substitution elasticity of 3
+_PREFIX, BASELINE = "context: ", "baseline: "  # start the names of these columns, and of the demand model's
+_EXACT = ("regular", "previous", "today")  # prices, which must keep their cents
+
 Columns = dict[str, np.ndarray]
 
 
 class Context(BaseModel):
-    """How to build the context, and all that it keeps of the rows seen so far."""
+    """How to build the context, and all that it keeps of the rows seen so far. Arrays are by series."""
 
     clock: Clock
-    history: bool
-    pilot: Pilot
-    memory: Memory
-    prices: Fading  # at the decay of borrowing, and never fading
-    last_price: Fading = Fading.empty([0.0], 2)
-    shelves: Shelves | None
+    history: bool  # whether demand may depend on recent periods
+    deals: Deals = Deals()
+    promotions: dict[int, float] = {}  # the numeric inputs that neighbours may feel, and their usual values
+    spell: list[str] = []  # the keys of `one_price_per` that hold a price for several periods
+    regular: Array = np.zeros((0, STATE))
+    spells: Array = np.zeros(0)  # a hash of those keys in the latest period
+    changes: MovingSums = MovingSums.empty(DECAYS, 3)  # of the regular price; then deals' depth, and number
+    shelves: Shelves | None = None
     series: Register = Register(keys=list(SERIES))
     items: Register = Register(keys=["item"])
 
-    def observe(self, table: pd.DataFrame, rows: Occasions) -> "Seen":
-        """Go through logged rows in order. `rows` are `table`'s, with no context yet.
-
-        A row that is no later than the latest seen of its series is passed over.
-        """
-        place, known = self.place(table)
-        own, sold = log_ratio(rows.price, rows.reference), known.memory.noise.sold(table)
-        fresh = (place.period > known.prices.seen[place.series])[:, None]
-        sums = known.prices.scan(place.series, place.period, fresh * price_terms(place, own))
-        columns = {"assumed": own, "remembered": remembered(sums, known.prices.decays)[:, 0]}
-        columns |= {"previous": known._step_prices(place, rows.price), "series": place.series}
-        if known.shelves:
-            columns |= known.shelves.standing(table, place, own, known.pilot.curvature, whole=True)._asdict()
-            known.shelves = known.shelves.weighing(rows, place.series).after(
-                table, rows, place, own, known.prices.seen
-            )
-        lift = known._with_spillover(rows, table, columns).lift(rows.price)
-        found = known.memory.observe(place, sold, known.pilot.effect(rows, lift))
-        columns["exposure"] = known.memory.noise.exposure(sold.open_share)
-        return Seen(columns | known._past(found.before), known, found)
-
-    def recall(self, table: pd.DataFrame) -> Columns:
-        """The context of rows to be priced, from what has been seen."""
-        place, known = self.place(table)
-        earlier, usual = remembered(known.prices.before(place.series, place.period), known.prices.decays).T
-        columns = {
-            "assumed": usual,
-            "remembered": earlier,
-            "previous": known._previous(place),
-            "series": place.series,
-        }
-        if known.shelves:
-            columns |= known.shelves.standing(
-                table, place, usual, known.pilot.curvature, whole=False
-            )._asdict()
-        return columns | known._past(known.memory.recall(place))
-
-    def forgetting(self) -> Self:
-        """As it was before it saw any row."""
-        memory = Memory(noise=self.memory.noise, forecast=self.memory.forecast)
-        blank = {name: Fading.empty(getattr(self, name).decays, 2) for name in ("prices", "last_price")}
-        return self.model_copy(update={"memory": memory, **blank})
-
-    def tie(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
-        """`rows` with their context."""
-        usual = Usual(columns["usual"], columns["usual noise"]) if self.history else None
-        rows = replace(
-            rows,
-            usual=usual,
-            hours=Hours(columns.get("exposure", rows.hours.exposure), self.memory.noise.persistence),
-        )
-        return self._with_spillover(rows, table, columns)
-
-    def inputs(self, rows: Occasions, columns: Columns) -> tuple[Columns, Columns]:
-        """What every model may use, and what prices may follow though the pilot sets its effect on demand."""
-        recent = {name: columns[name] for name in RECENT if self.history}
-        prices = {"remembered": columns["remembered"]} if rows.borrows else {}
-        if rows.rivalry:
-            recent["share"] = columns["share"]
-            prices["shelf"] = rows.rivalry.level(rows.rivalry.share)
-        return recent, prices
+    @property
+    def seen(self) -> np.ndarray:
+        """Each series' latest period."""
+        return self.changes.seen
 
     def place(self, table: pd.DataFrame) -> tuple[Place, Self]:
-        """Each row's numbers, and a copy of this that has room for them."""
-        (series, named), (item, items) = self.series.number(table), self.items.number(table)
-        size = len(named.names)
-        room: dict[str, Any] = {name: getattr(self, name).grown(size) for name in ("prices", "last_price")}
-        room |= {"series": named, "items": items, "memory": self.memory.grown(size, len(items.names))}
-        return Place(series, item, self.clock.periods(table)), self.model_copy(update=room)
+        """Each row's numbers, and a copy of this that has room for them.
 
-    def _past(self, found: Recalled) -> Columns:
+        A row that has not sold yet comes after all that its series has sold, whatever its date.
+        """
+        (series, named), (item, items) = self.series.number(table), self.items.number(table)
+        more = len(named.names) - len(self.seen)
+        room = {
+            "regular": np.vstack([self.regular, np.full((more, STATE), np.nan)]),
+            "spells": np.pad(self.spells, (0, more)),
+            "changes": self.changes.grown(len(named.names)),
+        }
+        known, period = (
+            self.model_copy(update={"series": named, "items": items, **room}),
+            self.clock.periods(table),
+        )
+        if "sales" not in table and "date" in table:
+            period = np.maximum(period, known.seen[series] + 1)
+        elif "sales" not in table:
+            period = np.full(len(table), known.seen.max(initial=0) + 1)
+        return Place(series, item, period), known
+
+    def read(self, table: pd.DataFrame, place: Place) -> Regular:
+        """Bring `regular` up to date with the prices that `table` charged."""
+        if "date" in table:
+            return self.deals.read(table, place.series, place.period, self.regular)
+        price, stated, flagged = table.reindex(columns=["price", REGULAR_PRICE, DEAL]).to_numpy(float).T
+        return Regular(np.fmax(stated, price), (stated > price) | (flagged > 0), stated)
+
+    def scan(self, table: pd.DataFrame, rows: Occasions) -> tuple[Columns, Self]:
+        """The context of `table`, whose plain `rows` these are, and this as it is after them.
+
+        Rows to be priced stand at today's regular price, and are on deal only where the table says so.
+        """
+        place, known = self.place(table)
+        logged, stated = "sales" in table, table.reindex(columns=["current_price", REGULAR_PRICE, DEAL])
+        given, regular, flagged = stated.to_numpy(float).T
+        today = _first(
+            given, regular, known.regular[place.series, 0], np.where(flagged > 0, np.nan, rows.price)
+        )
+        if logged or CHARGED in table:
+            found, price = known.read(table, place), rows.price
+            if logged and self.spell:  # a spell was one decision, made before its first period
+                spell = Pools(place.series, *(table[key] for key in self.spell))
+                first = spell.max(np.where(place.period == spell.min(place.period), found.before, np.nan))
+                given = _first(given, np.where(np.isfinite(first), first, np.nan))
+        else:
+            regular = _first(today, rows.reference)
+            found = Regular(regular, flagged > 0, known.regular[place.series, 0])
+            planned = np.where(rows.price < regular, rows.price, regular * np.exp(-self.deals.depth))
+            price = np.where(found.deal, planned, regular)
+        own, depth = log_ratio(price, rows.reference), np.log(found.price / price)
+        columns = place._asdict() | {"regular": found.price, "previous": found.before, "assumed": own}
+        columns |= {
+            "today": _first(given, found.before) if logged else today,
+            "deal": found.deal,
+            "depth": depth,
+        }
+        columns |= known._spells(table, place) | known._lags(found, place, depth, rows.reference)
+        if known.shelves:
+            if logged:
+                known.shelves = known.shelves.weighing(rows, place.series)
+            standing = known.shelves.standing(table, place, own, _CURVATURE, whole=logged)
+            promoted = rows.numeric[:, list(self.promotions)] - list(self.promotions.values())
+            felt = standing.share[:, None] * np.column_stack([found.deal, depth, promoted])
+            columns |= standing._asdict() | numbered("neighbours", Pools(shelf_of(table)).sum(felt) - felt)
+            if logged:
+                known.shelves = known.shelves.after(table, rows, place, own + depth, known.seen)
+        return columns, known
+
+    def tie(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
+        """`rows` with their context. How much of it moves demand is for the demand model to say."""
+        own, none, cross = columns["assumed"], np.zeros(len(rows)), None
+        if self.shelves:
+            standing = (columns[name] for name in Standing._fields)
+            cross = CrossPrice(none + 1, none, _CURVATURE, shelf_of(table), *standing)
+        current = _first(columns["today"], rows.reference)
+        untested = own - _tested(table, rows, own) if "sales" in table else log_ratio(current, rows.reference)
+        return replace(
+            rows,
+            current=current,
+            deal=Deal(columns["deal"].astype(float), columns["depth"].astype(float)),
+            place=Place(
+                columns["series"].astype(int), columns["item"].astype(int), columns["period"].astype(float)
+            ),
+            lagged=Lagged(*(stacked(name, columns, len(rows)) for name in Lagged._fields)),
+            settled=columns["settled"] > 0 if self.spell else None,
+            assumed=own,
+            untested=untested,
+            cross=cross,
+        )
+
+    def _lags(self, found: Regular, place: Place, depth: np.ndarray, reference: np.ndarray) -> Columns:
+        """A moving average of the regular price is the last one, less the changes that have not yet faded."""
+        before = _first(found.before, found.price)
+        terms = np.column_stack([np.log(found.price / before), depth, found.deal])
+        each = terms / Pools(place.series, place.period).size[:, None]
+        changes, depths, deals = self.changes.scan(place.series, place.period, each).transpose(2, 0, 1)
         if not self.history:
             return {}
-        noise = self.memory.noise
-        with np.errstate(divide="ignore"):
-            variance = (1 / found.usual + 1 / noise.shape) / found.seen
-        level = {"usual": np.log(found.usual * noise.unit), "usual noise": variance}
-        return dict(zip(RECENT, found.recent.T, strict=True)) | level
+        remembered = log_ratio(before, reference)[:, None] - changes * DECAYS
+        earlier = np.column_stack([depths * np.subtract(1, DECAYS), deals[:, 0]])
+        return numbered("remembered", remembered) | numbered("deals", earlier)
 
-    def _previous(self, place: Place) -> np.ndarray:
-        periods, total = self.last_price.totals[place.series, 0].T
-        told = (periods > 0) & (place.period > self.last_price.seen[place.series])
-        return total / np.where(told, periods, np.nan)
-
-    def _step_prices(self, place: Place, price: np.ndarray) -> np.ndarray:
-        """Each row's previous price, as the rows are added in order."""
-        previous, terms = np.empty(len(price)), price_terms(place, price)
-        for now in by_period(place.period):
-            previous[now] = self._previous(Place(*(part[now] for part in place)))
-            self.last_price.add(place.series[now], place.period[now[0]], terms[now])
-        return previous
-
-    def _with_spillover(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
-        pilot, carry, rivalry = self.pilot, None, None
-        if self.history:
-            period = self.clock.periods(table)
-            carry = Carry(
-                pilot.borrowing.size,
-                pilot.borrowing.error,
-                pilot.decay,
-                columns["series"],
-                period,
-                columns["remembered"],
-            )
-        if self.shelves and any(effect.size for effect in self.shelves.switching.values()):
-            position, names = pd.factorize(table[CATEGORY], use_na_sentinel=False)
-            effects = [self.shelves.switching.get(name, pilot.switching) for name in names]
-            size, error = np.array([(effect.size, effect.error) for effect in effects])[position].T
-            standing = {name: columns[name] for name in Standing._fields}
-            rivalry = Rivalry(size, error, pilot.curvature, shelf_of(table), **standing)
-        return replace(rows, carry=carry, rivalry=rivalry, assumed=columns["assumed"])
+    def _spells(self, table: pd.DataFrame, place: Place) -> Columns:
+        if not self.spell:
+            return {}
+        name = (
+            pd.util.hash_pandas_object(table[self.spell], index=False).to_numpy() >> np.uint64(12)
+        ).astype(float)
+        settled, order = self.spells[place.series] == name, np.argsort(place.period, kind="stable")
+        settled &= "sales" not in table
+        self.spells[place.series[order]] = name[order]
+        return {"settled": settled}
 
 
-class Seen(NamedTuple):
-    columns: Columns
-    latest: Context
-    demand: Observed
+def _tested(table: pd.DataFrame, rows: Occasions, own: np.ndarray) -> np.ndarray:
+    """Where a log has only the chance of a random price, the test is its departure from the others' mean."""
+    drawn = ~np.isnan(rows.propensity)
+    departure = drawn * (own - Pools(rows.series, drawn).mean(own)) if drawn.any() else np.zeros(len(own))
+    return _first(table[TESTED].to_numpy(), departure) if TESTED in table else departure
 
 
-def with_context(table: pd.DataFrame, columns: Columns) -> pd.DataFrame:
-    return table.assign(**{_PREFIX + name: values.astype(np.float32) for name, values in columns.items()})
+def _first(values: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
+    """Row by row, the first that is known."""
+    for other in others:
+        values = np.where(np.isnan(values), other, values)
+    return values
 
 
-def context_of(table: pd.DataFrame) -> Columns:
-    return {name.removeprefix(_PREFIX): table[name].to_numpy() for name in table if name.startswith(_PREFIX)}
+def numbered(name: str, values: np.ndarray) -> Columns:
+    return {f"{name} {k}": column for k, column in enumerate(values.T)}
+
+
+def stacked(name: str, columns: Columns, rows: int) -> np.ndarray:
+    found = [values for key, values in columns.items() if key.startswith(f"{name} ")]
+    return np.array(found, dtype=np.float32).reshape(len(found), rows).T
+
+
+def with_context(table: pd.DataFrame, columns: Columns, prefix: str = _PREFIX) -> pd.DataFrame:
+    typed = {
+        prefix + name: values.astype(float if name in _EXACT else np.float32)
+        for name, values in columns.items()
+    }
+    return pd.concat(
+        [table.drop(columns=list(typed), errors="ignore"), pd.DataFrame(typed, table.index)], axis=1
+    )
+
+
+def context_of(table: pd.DataFrame, prefix: str = _PREFIX) -> Columns:
+    return {name.removeprefix(prefix): table[name].to_numpy() for name in table if name.startswith(prefix)}
 
 
 def without_context(table: pd.DataFrame) -> pd.DataFrame:
-    return table.drop(columns=[_PREFIX + name for name in context_of(table)])
+    return table.drop(columns=[name for name in table if name.startswith((_PREFIX, BASELINE))])

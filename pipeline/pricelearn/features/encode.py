@@ -10,17 +10,20 @@ import pandas as pd
 from pydantic import AliasChoices, BaseModel, Field
 
 from pricelearn.features.clock import Clock, days
-from pricelearn.features.context import Context, context_of
+from pricelearn.features.context import Context, context_of, with_context
+from pricelearn.features.forecast import FeatureForecast
+from pricelearn.features.inflation import inflation
 from pricelearn.features.instruments import FirstStage, log_cost
-from pricelearn.features.noise import Hours
-from pricelearn.features.occasions import Occasions, Season
-from pricelearn.features.outlook import Outlook
-from pricelearn.features.scaling import Scaler, fit_scalers, standardise
+from pricelearn.features.occasions import Deal, Hours, Occasions, Season
 from pricelearn.features.split import series_of
-from pricelearn.logs.schema import CATEGORY, SALVAGE, SELL_BY
-from pricelearn.pools import Pools, linked
+from pricelearn.logs.schema import CATEGORY, REGULAR_PRICE, SALVAGE, SELL_BY, TAX_RATE
+from pricelearn.pools import Pools
+from pricelearn.scaling import Scaler, fit_scalers, standardise
 
 _YEAR = 365.25
+_APART = 2.0
+SPAN = ["span: low", "span: high"]  # columns that ask for a cautious step, or for a test's price
+LIKELY = "likely: "  # then a number and a feature: a column with one of the values that it may take
 _JOIN = "\x1f"  # between item and location in a series' name
 
 
@@ -32,6 +35,9 @@ class Encoder(BaseModel):
     mean_sales: float
     references: list[float] = []  # these two are by item code, less one
     volumes: list[float] = []
+    inflation: float = 0.0  # a day, in log price
+    today: float = 0.0  # the day in whose money the references are
+    apart: dict[str, float] = {}  # the reference of each series whose prices are on a scale of their own
     counts: list[int]  # rows by item code; first, those of a log with no items
     vocabularies: dict[str, list[str]] = {}
     scalers: dict[str, Scaler] = {}
@@ -40,7 +46,7 @@ class Encoder(BaseModel):
     )
     price_keys: list[str] = []  # rows that agree on these share a price
     clock: Clock | None = None  # for sell-by dates
-    outlook: Outlook | None = None
+    forecast: FeatureForecast | None = Field(None, validation_alias=AliasChoices("forecast", "outlook"))
     context: Context | None = None
     instruments: list[str] = []
     first_stage: FirstStage | None = None
@@ -54,7 +60,7 @@ class Encoder(BaseModel):
         price_keys: Sequence[str] = (),
         instruments: Sequence[str] = (),
     ) -> Self:
-        """With no context yet."""
+        """With no context yet. The `price` of `rows` is the regular one."""
         self = cls(
             price_keys=list(price_keys),
             instruments=list(instruments),
@@ -69,27 +75,40 @@ class Encoder(BaseModel):
         for name, (_, values) in self._categories(rows).items():
             if len(values) > 1 or name == "item":
                 self.vocabularies[name] = sorted(values)
+        real = rows
+        if "date" in rows and SELL_BY not in rows:
+            self.inflation, self.today = inflation(rows), days(rows["date"]).max()
+            real = rows.assign(price=rows["price"] / self._price_level(rows))
+            self.median_price = real["price"].median()
         if "item" in rows:
-            items = rows.groupby("item").agg(
+            items = real.groupby("item").agg(
                 price=("price", "median"), total=("sales", "sum"), n=("sales", "size")
             )
             items = items.reindex(self.vocabularies["item"])
             self.references = items["price"].tolist()
             self.counts = [0, *items["n"]]
             self.volumes = ((items["total"] + self.mean_sales) / (items["n"] + 1)).tolist()
+        if "location" in rows:
+            self.apart = _apart(real)
         reference, _ = self._reference(rows, self._codes(rows).get("item"))
         self.scalers = fit_scalers(self._numbers(rows, reference))
         supply = _supply(rows, reference)
         # Prices that differ by an instrument are an experiment, so the propensity must not explain them.
         self.supply_scalers = fit_scalers({name: supply[name] for name in supply if name not in instruments})
-        if instruments:
-            plain = self.plain(rows)
-            self.first_stage = FirstStage.fit(plain, self._instruments(rows, plain), self.sizes)
         return self
+
+    def fit_first_stage(self, table: pd.DataFrame) -> None:
+        rows = self.plain(table)
+        self.first_stage = FirstStage.fit(rows, self._instruments(table, rows), self.sizes)
 
     @property
     def sizes(self) -> list[int]:
         return [len(values) + 1 for values in self.vocabularies.values()]
+
+    @property
+    def columns(self) -> list[str]:
+        """The name of each column of `numeric`."""
+        return [name for name, scaler in self.scalers.items() for _ in range(1 + scaler.flag_missing)]
 
     def item_name(self, code: int) -> str:
         return self.vocabularies["item"][code - 1] if code else ""
@@ -99,16 +118,7 @@ class Encoder(BaseModel):
 
     def encode(self, table: pd.DataFrame) -> Occasions:
         """A table that lacks its context's columns is taken to come after the rows that the context saw."""
-        rows, previous = self.plain(table), np.full(len(table), np.nan)
-        if self.context:
-            columns = context_of(table) or self.context.recall(table)
-            rows, previous = self.context.tie(rows, table, columns), columns["previous"]
-            recent, prices = self.context.inputs(rows, columns)
-            numeric = np.hstack([rows.numeric, standardise(recent, self.scalers, len(rows))])
-            supply = np.hstack([rows.supply, standardise(prices, self.supply_scalers, len(rows))])
-            rows = replace(
-                rows, numeric=numeric, supply=supply, recent=numeric.shape[1] - rows.numeric.shape[1]
-            )
+        rows, previous = self._in_context(self.plain(table), table)
         if self.clock:
             previous = np.where(np.isnan(given := _column(table, "current_price")), previous, given)
             rows = replace(
@@ -116,8 +126,36 @@ class Encoder(BaseModel):
                 season=Season(self.clock.periods_left(table, SELL_BY), _column(table, SALVAGE, 0), previous),
             )
         group = Pools(*(table[key] for key in self.price_keys)).number if self.price_keys else None
-        ties = [tie for tie in (group, rows.rivalry and rows.rivalry.shelf) if tie is not None]
-        return replace(rows, group=group, block=linked(*ties) if ties else None)
+        span = table[SPAN].to_numpy(float) if SPAN[0] in table else None
+        return replace(rows, group=group, span=span).tied()
+
+    def having_seen(self, table: pd.DataFrame) -> tuple[Self, pd.DataFrame]:
+        """This after some logged rows, and those of them that it had not seen, in their context."""
+        assert self.context
+        place, known = self.context.place(table)
+        if (table := table[place.period > known.seen[place.series]]).empty:
+            return self, table
+        columns, context = self.context.scan(table, self.plain(table))
+        return self.model_copy(update={"context": context}), with_context(table, columns)
+
+    def _in_context(self, rows: Occasions, table: pd.DataFrame) -> tuple[Occasions, np.ndarray]:
+        """With each row's previous price, where that is known."""
+        if not self.context:
+            return rows, np.full(len(rows), np.nan)
+        columns = context_of(table) or self.context.scan(table, rows)[0]
+        return replace(self.context.tie(rows, table, columns), likely=self._likely(rows, table)), columns[
+            "previous"
+        ]
+
+    def _likely(self, rows: Occasions, table: pd.DataFrame) -> np.ndarray | None:
+        cases: dict[str, dict[str, pd.Series]] = {}
+        for name in table.columns[table.columns.str.startswith(LIKELY)]:
+            case, _, feature = name.removeprefix(LIKELY).partition(" ")
+            cases.setdefault(case, {})[feature] = table[name]
+        numbers = (self._numbers(table.assign(**values), rows.reference) for values in cases.values())
+        return (
+            np.stack([standardise(each, self.scalers, len(rows)) for each in numbers], 1) if cases else None
+        )
 
     def plain(self, rows: pd.DataFrame) -> Occasions:
         """Each row as if it stood alone."""
@@ -125,9 +163,9 @@ class Encoder(BaseModel):
         item = codes.get("item", np.zeros(len(rows), dtype=np.int32))
         reference, has_reference = self._reference(rows, codes.get("item"))
         current = _column(rows, "current_price")
-        columns = [name for name, scaler in self.scalers.items() for _ in range(1 + scaler.flag_missing)]
         plain = Occasions(
             numeric=standardise(self._numbers(rows, reference), self.scalers, len(rows)),
+            recent=np.zeros((len(rows), 0), np.float32),
             supply=standardise(_supply(rows, reference), self.supply_scalers, len(rows)),
             codes=np.array(list(codes.values()), dtype=np.int32).reshape(len(codes), len(rows)).T.copy(),
             item=item,
@@ -139,6 +177,7 @@ class Encoder(BaseModel):
             max_price=_column(rows, "max_price", np.inf),
             unit_cost=_column(rows, "unit_cost", 0),
             stockout_cost=_column(rows, "stockout_cost", 0),
+            tax=_column(rows, TAX_RATE, 0),
             stock=_column(rows, "stock", np.inf),
             price=_column(rows, "price"),
             sales=_column(rows, "sales"),
@@ -148,8 +187,9 @@ class Encoder(BaseModel):
             time=days(rows["date"]) if "date" in rows else _column(rows, "date"),
             part=_column(rows, "part", 0, np.int8),
             fold=_column(rows, "fold", 0, np.int8),
-            calendar=[k for k, name in enumerate(columns) if name.startswith(("trend", "year "))],
+            calendar=[k for k, name in enumerate(self.columns) if name.startswith(("trend", "year "))],
             hours=Hours(np.full(len(rows), np.nan)),
+            deal=Deal(*np.zeros((2, len(rows)))),
         )
         if not self.first_stage:
             return plain
@@ -165,12 +205,23 @@ class Encoder(BaseModel):
     def _reference(self, rows: pd.DataFrame, item: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The given reference price, else the item's median; for a new item, its own price or the log's."""
         learned = self.median_price if item is None else np.array([np.nan, *self.references])[item]
-        given = _column(rows, "reference_price")
+        if self.apart:
+            own = _series_names(rows).map(self.apart).to_numpy(float)
+            learned = np.where(np.isnan(own), learned, own)
+        given, learned = _column(rows, "reference_price"), learned * self._price_level(rows)
         reference = np.where(np.isnan(given), learned, given)
         known = ~np.isnan(reference)
-        for guess in (_column(rows, "current_price"), _column(rows, "price"), self.median_price):
+        for guess in (
+            _column(rows, "current_price"),
+            _column(rows, REGULAR_PRICE),
+            _column(rows, "price"),
+            self.median_price,
+        ):
             reference = np.where(reference > 0, reference, guess)
         return reference, known
+
+    def _price_level(self, rows: pd.DataFrame) -> np.ndarray | float:
+        return np.exp(self.inflation * (days(rows["date"]) - self.today)) if self.inflation else 1.0
 
     def _numbers(self, rows: pd.DataFrame, reference: np.ndarray) -> dict[str, np.ndarray]:
         numbers = {f"feature {name}": _column(rows, name) for name in self.numeric}
@@ -217,6 +268,21 @@ def _column(rows: pd.DataFrame, name: str, default: float = np.nan, kind: type =
     if name not in rows:
         return np.full(len(rows), default, dtype=kind)
     return rows[name].fillna(default).to_numpy(dtype=kind)
+
+
+def _series_names(rows: pd.DataFrame) -> pd.Series:
+    return rows.get("item", "") + _JOIN + rows["location"]
+
+
+def _apart(rows: pd.DataFrame) -> dict[str, float]:
+    """Where one item's prices differ this much between places, they are in other money or other units."""
+    keys = [key for key in ("item", "location") if key in rows]
+    series = rows.groupby(keys, as_index=False)["price"].median()
+    item = Pools(series.get("item", np.zeros(len(series))))
+    price = series["price"].to_numpy()
+    return dict(
+        zip(_series_names(series[far := item.max(price) > _APART * item.min(price)]), price[far], strict=True)
+    )
 
 
 def _supply(rows: pd.DataFrame, reference: np.ndarray) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from pricelearn.features.occasions import Control, Occasions
-from pricelearn.features.spillover import log_ratio
+from pricelearn.features.ties import log_ratio
 from pricelearn.statistics import standard_error
 
 _DAMPING = 0.3  # of a ridge, which settles a series' effect against its item's and its location's

@@ -5,16 +5,58 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pricelearn.features.noise import Hours
-from pricelearn.features.spillover import Carry, Rivalry, log_ratio
-from pricelearn.pools import Pools
+from pricelearn.features.ties import CrossPrice, PullForward, log_ratio
+from pricelearn.pools import Pools, linked
+
+
+class Hours(NamedTuple):
+    """Where the hours out of stock are known, a row is not censored: it was only open for less long."""
+
+    exposure: np.ndarray  # the share of the period's demand that met stock; NaN where it is not known
+    persistence: float = 1.0
+
+    @property
+    def on_mean(self) -> np.ndarray:
+        return np.where(self.exposure > 0, self.exposure, 1)
+
+    @property
+    def on_shape(self) -> np.ndarray:
+        """Moments of luck do not even out in a short day."""
+        return 1 / (self.persistence + (1 - self.persistence) / self.on_mean)
+
+    def lost(self, count: np.ndarray, mean: np.ndarray, shape: np.ndarray | float) -> np.ndarray:
+        """The count expected while out of stock, at the day's rate as the sales before it revise that."""
+        lasting, passing = self.persistence / shape, 1 / mean + (1 - self.persistence) / shape
+        rate = (passing * mean + lasting * count) / (passing + lasting * self.exposure)
+        return np.where(self.exposure > 0, (1 - self.exposure) * rate, np.maximum(mean - count, 0))
+
+
+class Place(NamedTuple):
+    """Numbers that last from one table to the next."""
+
+    series: np.ndarray
+    item: np.ndarray
+    period: np.ndarray
+
+
+class Lagged(NamedTuple):
+    """What a row's demand may owe to earlier prices, and to its neighbours. Each is (rows, k)."""
+
+    remembered: np.ndarray  # moving averages of the regular price, as log ratios
+    deals: np.ndarray  # moving averages of earlier deals
+    neighbours: np.ndarray  # the deals and promotions of the rest of the shelf
+
+
+class Deal(NamedTuple):
+    on: np.ndarray
+    depth: np.ndarray  # log of the regular price over the one charged
 
 
 class Usual(NamedTuple):
-    """The series' mean demand so far, with prices and features taken out."""
+    """What earlier sales say of a row's demand, with prices and features taken out."""
 
     log_level: np.ndarray
-    noise: np.ndarray  # its variance; infinite with no past
+    noise: np.ndarray  # its variance
 
 
 class Season(NamedTuple):
@@ -40,18 +82,20 @@ class Control(NamedTuple):
 class Occasions:
     """One entry for each row. Values that a table lacks are NaN, and a missing stock is infinite."""
 
-    numeric: np.ndarray  # (rows, k): standardised features, calendar and recent demand
+    numeric: np.ndarray  # (rows, k): standardised features and calendar
+    recent: np.ndarray  # (rows, r): recent demand
     supply: np.ndarray  # (rows, c): what prices may follow, but the demand model is not free to use
     codes: np.ndarray  # (rows, categories): 0 for a value not seen in training
     item: np.ndarray  # the item's code; 0 without one
     reference: np.ndarray
     has_reference: np.ndarray  # false for a new item whose price scale is a guess
     volume: np.ndarray  # the item's mean sales, a scale for money
-    current: np.ndarray
+    current: np.ndarray  # today's regular price, from which every limit and hold counts
     min_price: np.ndarray
     max_price: np.ndarray
     unit_cost: np.ndarray
     stockout_cost: np.ndarray
+    tax: np.ndarray  # as a share of what the shop keeps of the price
     stock: np.ndarray
     price: np.ndarray
     sales: np.ndarray
@@ -62,14 +106,20 @@ class Occasions:
     part: np.ndarray
     fold: np.ndarray
     hours: Hours
+    deal: Deal
     calendar: list[int]  # the columns of `numeric` that tell the date
     control: Control | None = None
     drift: np.ndarray | None = None  # how far earlier periods' ratios lay above what the propensity expected
     # What ties a row to others, where the log has it.
-    recent: int = 0  # how many of the last columns of `numeric` come from the context
+    place: Place | None = None
+    lagged: Lagged | None = None
+    untested: np.ndarray | None = None  # the log ratio, without what a random test added to it
+    likely: np.ndarray | None = None  # (rows, cases, k): `numeric`, where a feature cannot be foretold
+    span: np.ndarray | None = None  # (rows, 2): prices to keep within, in place of the log's support
+    settled: np.ndarray | None = None  # whether `one_price_per` has already set the row's price
     usual: Usual | None = None
-    carry: Carry | None = None
-    rivalry: Rivalry | None = None
+    pull: PullForward | None = None
+    cross: CrossPrice | None = None
     assumed: np.ndarray | None = None  # the row's own log ratio, as those two took it
     season: Season | None = None
     group: np.ndarray | None = None  # rows that share a price
@@ -95,10 +145,10 @@ class Occasions:
         """Which of these columns never change within a series, or `within` other sets of rows."""
         return (columns == Pools(self.series if within is None else within).first(columns)).all(axis=0)
 
-    def without_stock(self) -> Self:
-        """The rows as seen by one who takes sales for demand."""
-        unlimited, unknown = np.full(len(self), np.inf), np.full(len(self), np.nan)
-        return replace(self, stockout=np.zeros_like(self.stockout), stock=unlimited, hours=Hours(unknown))
+    def tied(self) -> Self:
+        """With `block` set from the groups and the shelves."""
+        ties = [tie for tie in (self.group, self.cross and self.cross.shelf) if tie is not None]
+        return replace(self, block=linked(*ties) if ties else None)
 
     @property
     def informed(self) -> bool:
@@ -110,9 +160,21 @@ class Occasions:
         unknown = self.control and self.control._replace(hidden=np.full(len(self), np.nan))
         return replace(self, control=unknown)
 
+    def off_deal(self) -> Self:
+        """The rows as they would be at their regular prices."""
+        if not self.deal.on.any():
+            return self
+        depth, none = self.deal.depth, np.zeros(len(self))
+        pull = self.pull and self.pull._replace(remembered=self.pull.remembered + depth)
+        rows = replace(self, deal=Deal(none, none), pull=pull, price=self.price * np.exp(depth))
+        if self.assumed is None:
+            return rows
+        own = self.assumed + depth
+        return replace(rows, assumed=own, cross=self.cross and self.cross.after(self.assumed, own))
+
     def lift(self, price: np.ndarray) -> np.ndarray:
         """What other rows' prices add to log demand at `price`, of shape (rows,) or (rows, k)."""
-        ties = [tie for tie in (self.carry if self.borrows else None, self.rivalry) if tie]
+        ties = [tie for tie in (self.pull if self.borrows else None, self.cross) if tie]
         own = log_ratio(price, self.reference) if ties else price
         return sum((tie.lift(own) for tie in ties), np.zeros(price.shape))
 
@@ -121,10 +183,8 @@ class Occasions:
         if self.assumed is None:
             return self
         own = np.where(price > 0, log_ratio(price, self.reference), self.assumed)
-        carry = self.carry and self.carry.after(own - self.assumed)
-        return replace(
-            self, carry=carry, rivalry=self.rivalry and self.rivalry.after(self.assumed, own), assumed=own
-        )
+        pull = self.pull and self.pull.after(own - self.assumed)
+        return replace(self, pull=pull, cross=self.cross and self.cross.after(self.assumed, own), assumed=own)
 
     @property
     def groups(self) -> Pools | None:
@@ -132,7 +192,7 @@ class Occasions:
 
     @property
     def borrows(self) -> bool:
-        return bool(self.carry and self.carry.borrowing)
+        return bool(self.pull and self.pull.borrowing)
 
     @property
     def perishable(self) -> np.ndarray:
@@ -144,18 +204,24 @@ class Occasions:
 
     @property
     def scale(self) -> np.ndarray:
-        """Typical revenue, which makes items of different size comparable."""
+        """Baseline revenue, which makes items of different size comparable."""
         return self.reference * self.volume
 
     @property
     def inputs(self) -> np.ndarray:
         """Everything numeric that a price may depend on."""
-        return np.hstack([self.numeric, self.supply])
+        return np.hstack([self.numeric, self.recent, self.supply])
+
+    def net(self, price: np.ndarray) -> np.ndarray:
+        """What the shop keeps of `price` after tax, for shape (rows,) or (rows, prices)."""
+        return (price.T / (1 + self.tax)).T
 
     def profit(self, price: np.ndarray, demand: np.ndarray, lost: np.ndarray) -> np.ndarray:
         """Profit at `price`, shape (rows,) or (rows, prices), when `lost` of `demand` goes unserved."""
         across = (slice(None), *[None] * (price.ndim - 1))
-        return (price - self.unit_cost[across]) * (demand - lost) - self.stockout_cost[across] * lost
+        return (self.net(price) - self.unit_cost[across]) * (demand - lost) - self.stockout_cost[
+            across
+        ] * lost
 
     def logged_profit(self, lost: np.ndarray) -> np.ndarray:
         """The surrogate profit (5.11). With no stock level, it is that of demand served in full."""
@@ -181,6 +247,8 @@ def take(value: Any, rows: np.ndarray | slice) -> Any:
     """These rows of every array in a dataclass or named tuple. What is the same for all rows is kept."""
     if is_dataclass(value):
         return replace(value, **{part.name: take(getattr(value, part.name), rows) for part in fields(value)})  # type: ignore[type-var]
+    if isinstance(value, list):
+        return [take(part, rows) for part in value]
     if isinstance(value, tuple):
         return type(value)(*(take(part, rows) for part in value))
     return value[rows] if getattr(value, "ndim", 0) else value

@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.features.encode import Encoder
-from pricelearn.features.occasions import Occasions
 from pricelearn.features.split import HOLDOUT
+from pricelearn.logs.outliers.screen import KNOWN, OUTCOMES
 
 
 @dataclass(frozen=True)
@@ -25,12 +25,11 @@ class Segment:
     def learning(self) -> np.ndarray:
         return self.table["part"].to_numpy() != HOLDOUT
 
-    def rows(self) -> Occasions:
-        return self.encoder.encode(self.table)
-
-    def learning_rows(self) -> Occasions:
-        """All but the held-out rows, which no step that fits a model is given."""
-        return self.encoder.encode(self.table[self.learning])
+    def as_known(self) -> pd.DataFrame:
+        """With each row's sales as they could be judged on its own day, for the inputs of later rows."""
+        return self.table.assign(
+            **{name: self.table[KNOWN + name] for name in OUTCOMES if KNOWN + name in self.table}
+        )
 
 
 class Segments(BaseModel):

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.features.effects import Effect
-from pricelearn.features.fading import Array
-from pricelearn.features.memory import Place
-from pricelearn.features.occasions import Occasions
+from pricelearn.features.moving import Array
+from pricelearn.features.occasions import Occasions, Place
 from pricelearn.logs.schema import CATEGORY
 from pricelearn.pools import Pools
 
@@ -18,7 +16,7 @@ _LIVE = 4  # periods: a series that was last seen earlier has ended
 
 
 class Standing(NamedTuple):
-    """The columns of a `Rivalry` that depend on which rows came together."""
+    """The columns of a `CrossPrice` that depend on which rows came together."""
 
     share: np.ndarray
     others: np.ndarray
@@ -29,7 +27,6 @@ class Standing(NamedTuple):
 class Shelves(BaseModel):
     """Arrays are by series."""
 
-    switching: dict[str, Effect] = {}  # by category
     spend: Array = np.zeros(0)  # mean revenue in a period
     cost: Array = np.zeros(0)  # the last known unit cost, over the reference price
     log_ratio: Array = np.zeros(0)  # of the last known price
@@ -52,7 +49,7 @@ class Shelves(BaseModel):
         log_ratio, cost = _padded(self.log_ratio, len(seen)), _padded(self.cost, len(seen))
         aisles = np.array(self.aisles + [""] * (len(seen) - len(self.aisles)), dtype=object)
         log_ratio[place.series[latest]] = own[latest]
-        cost[place.series[latest]] = (rows.unit_cost / rows.reference)[latest]
+        cost[place.series[latest]] = (rows.unit_cost / rows.net(rows.reference))[latest]
         aisles[place.series[latest]] = _aisles(table.iloc[latest])
         aisles[seen <= seen.max() - _LIVE] = ""
         return self.model_copy(update={"log_ratio": log_ratio, "cost": cost, "aisles": aisles.tolist()})

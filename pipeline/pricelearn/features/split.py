@@ -19,7 +19,7 @@ def assign_parts(rows: pd.DataFrame, settings: Split, name: str) -> pd.DataFrame
             f"{name} has {len(rows)} usable rows: too few to learn from. "
             f"Give at least {MIN_ROWS}, from a longer period or more items."
         )
-    rng = np.random.default_rng(settings.seed)
+    rng, rows = np.random.default_rng(settings.seed), _in_order(rows)
     order = _date_order(rows)
     if order is None or (part := _parts(order, rows, settings)) is None:
         order = rng.permutation(len(rows))
@@ -38,6 +38,23 @@ def assign_parts(rows: pd.DataFrame, settings: Split, name: str) -> pd.DataFrame
             "is true only when sold out."
         )
     return rows.assign(part=np.asarray(part, dtype=np.int8), fold=fold.astype(np.int8))
+
+
+def deal_folds(rows: pd.DataFrame, folds: int) -> np.ndarray:
+    """Each row's fold, with the held-out ones shared among the others."""
+    turn = pd.factorize(rows["date"], sort=True)[0] if "date" in rows else np.arange(len(rows))
+    return np.where(rows["part"] == HOLDOUT, turn % folds, rows["fold"]).astype(np.int8)
+
+
+def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """By their content alone, so that the order of the log's rows changes nothing."""
+    content = pd.util.hash_pandas_object(rows.drop(columns="source_row", errors="ignore"), index=False)
+    keys = [
+        pd.factorize(rows[key], sort=True)[0]
+        for key in ("date", "location", "item")
+        if key in rows and "date" in rows
+    ]
+    return rows.iloc[np.lexsort([content.to_numpy(), *keys])].reset_index(drop=True)
 
 
 def series_of(rows: pd.DataFrame) -> np.ndarray:

@@ -74,18 +74,6 @@ class Stack(nn.Module):
             layer = torch.bmm(weight.permute(1, 2, 0), functional.silu(layer))
         return heads.index_add(1, deep, self.depth[:, deep] * layer.permute(2, 0, 1))
 
-    def part(
-        self, head: int, inputs: Tensor, codes: Tensor, numbers: list[int], columns: list[int]
-    ) -> tuple[Tensor, Tensor]:
-        """What the bias and these inputs and codes give a head, and the variance that unseen codes leave."""
-        effects, own = self.effects[..., head], codes[:, columns]
-        known = self.bias[..., head] + inputs[:, numbers] @ self.linear[numbers, :, head]
-        known = known + _look_up(own + self.starts[columns], effects[..., None]).squeeze(-1)
-        if own.all():
-            return known, torch.zeros(())
-        tables = effects.detach().split(self.sizes)
-        return known, (own == 0).float() @ torch.stack([tables[k].square().mean(0) for k in columns])
-
     def perceptron(self) -> list[Tensor]:
         return [self.embeddings, *self.weights]
 

@@ -10,15 +10,12 @@ from pydantic import BaseModel
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.split import TRAIN, VALIDATION
 from pricelearn.networks.model import out_of_fold
-from pricelearn.outcome.demand import DemandModel
-from pricelearn.outcome.fitting import refit_demand
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork
-from pricelearn.policy.objective import Scores, rule_of_thumb
 from pricelearn.policy.pricer import Choice, Floor, Pricer, Step
-from pricelearn.policy.search import best_price
+from pricelearn.policy.scores import Scores, rule_of_thumb
 from pricelearn.policy.step import safe_step
-from pricelearn.policy.training import MAX_WEIGHT, Objective, priced_sample
+from pricelearn.policy.training import MAX_WEIGHT, ScoreTable, priced_sample
 from pricelearn.statistics import standard_error
 
 CANDIDATES = {
@@ -51,18 +48,14 @@ class Selection(BaseModel):
 class Candidates:
     selection: Selection
     networks: dict[str, PolicyNetwork]
-    naive: DemandModel  # fitted as if nothing had sold out
 
     def prices(self, choice: Choice) -> dict[str, np.ndarray]:
         """Each candidate's prices, after guardrails."""
         rows, selection = choice.rows, self.selection
         prices = {name: network.prices(rows, choice.q_best)[:, 0] for name, network in self.networks.items()}
         prices["q_best"] = choice.q_best
-        prices["sales_as_demand"] = best_price(
-            self.naive.at(rows.without_stock().blind()).profit, choice.limits
-        )
         prices["flat_markup"] = selection.markup * _base(rows, selection.markup_on_cost)
-        return {name: choice.allowed(prices[name]) for name in CANDIDATES}
+        return {name: choice.allowed(prices[name]) for name in prices}
 
     def followed_by(self, pricer: Pricer) -> Pricer:
         return replace(
@@ -100,7 +93,7 @@ def fit_candidates(
         markup_on_cost=markups.on_cost,
     )
     networks = {name: network.variant(best[name]) for name, network in networks.items()}
-    return Candidates(selection, networks, _sales_as_demand(pricer, rows, seed))
+    return Candidates(selection, networks)
 
 
 class _Markups(NamedTuple):
@@ -128,13 +121,13 @@ def _train_networks(
         bandwidths = [settings.bandwidth * max(float(np.ptp(rows.ratio)), 0.01)]
     variants = list(product(bandwidths, _PENALTIES if settings.penalty is None else [settings.penalty]))
     objective, starts = (
-        Objective.tabulate(pricer, rows, bandwidths),
+        ScoreTable.tabulate(pricer, rows, bandwidths),
         np.quantile(rows.ratio, _STARTS).tolist(),
     )
 
     def train_class(corrects_q: bool, linear: bool, use_q: bool) -> PolicyNetwork:
         spec = NetworkSpec(
-            inputs=rows.numeric.shape[1] + rows.supply.shape[1],
+            inputs=rows.inputs.shape[1],
             sizes=pricer.terms.encoder.sizes,
             hidden=settings.hidden,
             variants=len(variants),
@@ -179,9 +172,3 @@ def _validate(
         name: scores.weighted(profit) if name == "inverse_propensity" else scores.doubly_robust(profit)
         for name, scores in out_of_fold(pricer, rows, score).items()
     }
-
-
-def _sales_as_demand(pricer: Pricer, rows: Occasions, seed: int) -> DemandModel:
-    if not rows.stockout.any():
-        return pricer.demand.for_fold(-1)
-    return refit_demand(pricer.demand, rows.without_stock(), pricer.terms.encoder.sizes, seed)

@@ -19,9 +19,9 @@ def fit_floor(pricer: Pricer, rows: Occasions, seed: int) -> Floor | None:
     if wanted is None:
         return None
     rows = rows.take(rows.sample(_ROWS, seed))
-    logged = pricer.under(None).at(rows).stakes
+    logged = pricer.under(None).at(rows).objective
     demand, lost = logged.curves.demand_and_lost(rows.price)
-    totals = np.array([rows.price @ (demand - lost), rows.profit(rows.price, demand, lost).sum()])
+    totals = np.array([rows.net(rows.price) @ (demand - lost), rows.profit(rows.price, demand, lost).sum()])
 
     def earned(price: np.ndarray, lift: np.ndarray | None) -> np.ndarray:
         """Revenue and profit. Stock that must last counts as the revenue that it will bring."""
@@ -34,7 +34,7 @@ def fit_floor(pricer: Pricer, rows: Occasions, seed: int) -> Floor | None:
     def at(share: float) -> Floor:
         weight = share / (1 - share)
         price = pricer.under(Floor(weight=weight)).at(rows).q_best
-        lift = Shelves(logged, price).lift if rows.rivalry else np.zeros((len(rows), 1))
+        lift = Shelves(logged, price).lift if rows.cross else np.zeros((len(rows), 1))
         revenue, profit = 1 + (earned(price, lift) - before) / np.abs(totals).clip(1e-12)
         return Floor(weight=weight, wanted=wanted, revenue=revenue, profit=profit)
 

@@ -10,9 +10,9 @@ from pricelearn.pools import Pools
 # In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported.
 RULES = (
     *("", "one_price_per", "min_price", "max_price", "min_margin", "markdowns_only", "max_change"),
-    *("price_points", "price_endings", "support"),
+    *("price_points", "price_endings", "unit_cost", "support"),
 )
-NONE, GROUP, MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS, SUPPORT = range(
+NONE, GROUP, MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS, COST, SUPPORT = range(
     len(RULES)
 )
 

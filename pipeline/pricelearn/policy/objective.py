@@ -1,34 +1,77 @@
-"""The kernel doubly robust score of a price: Q at it, plus the weighted error of Q at the logged price."""
+"""What a row earns at a price: its profit, the value of the stock that it leaves, and a bonus on revenue."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pricelearn.policy.pricer import Choice
+from pricelearn.demand.curves import Curves
+from pricelearn.demand.regression import ProfitRegression
+from pricelearn.policy.season import Plan
+from pricelearn.policy.stocking import best_stock
+
+_NUDGE = 0.02  # in log demand
 
 
-class Scores(NamedTuple):
-    """The parts of (5.15) for each row, at prices of shape (rows, k)."""
+@dataclass(frozen=True)
+class Objective:
+    """Prices are (rows, k). A `lift` replaces what the rows' context adds to log demand."""
 
-    direct: np.ndarray  # what the model makes of the price
-    weight: np.ndarray
-    fitted: np.ndarray  # Q at the logged price, (rows, 1)
+    curves: Curves
+    regression: ProfitRegression | None  # Q, in place of the demand model's
+    plan: Plan | None
+    revenue_weight: float
+    leftover_cost: np.ndarray | None = None  # if stock is chosen with the price
+    cases: list[Curves] = field(default_factory=list)  # equally likely, where a feature cannot be foretold
 
-    @classmethod
-    def at(
-        cls, choice: Choice, price: np.ndarray, direct: np.ndarray, bandwidth: float, max_weight: float
-    ) -> "Scores":
-        rows, unbooked = choice.rows, choice.stakes.unbooked()
-        weight = choice.pricer.propensity.weights(rows, price, bandwidth).clip(max=max_weight)
-        return cls(direct - unbooked, weight, choice.profit(rows.price[:, None]) - unbooked)
+    def worth(self, price: np.ndarray, lift: np.ndarray | None = None) -> np.ndarray:
+        if self.cases:
+            return np.mean(
+                [replace(self, curves=case, cases=[]).worth(price, lift) for case in self.cases], axis=0
+            )
+        curves, rows = self.curves.lifted(lift), self.curves.rows
+        if self.regression and self.leftover_cost is None:
+            # The regression knows of no ties, so the demand model says what they add.
+            added = replace(self, regression=None).worth(price, lift) - self.curves.profit(price)
+            return self.regression.profit(rows, price) + added
+        law, stock = curves.law(price), rows.stock[:, None]
+        if self.leftover_cost is not None:
+            stock = best_stock(curves, price, self.leftover_cost)
+        demand, lost = curves.met(law, stock)
+        worth = rows.profit(price, demand, lost) + self.revenue_weight * rows.net(price) * (demand - lost)
+        if self.leftover_cost is not None:
+            worth -= self.leftover_cost[:, None] * (stock - demand + lost)
+        if self.plan:
+            sunk = rows.unit_cost[:, None] * (demand - lost)
+            worth += rows.perishable[:, None] * (
+                sunk + self.plan.expected(self.plan.value, law, price) - self._in_stock()
+            )
+        return worth
 
-    def weighted(self, profit: np.ndarray) -> np.ndarray:
-        return self.weight * profit[:, None]
+    def profit(self, price: np.ndarray, lift: np.ndarray | None = None) -> np.ndarray:
+        """Q."""
+        return replace(self, revenue_weight=0.0).worth(price, lift)
 
-    def doubly_robust(self, profit: np.ndarray) -> np.ndarray:
-        return self.direct + self.weight * (profit[:, None] - self.fitted)
+    def marginal(self, price: np.ndarray, lift: np.ndarray) -> np.ndarray:
+        """The worth of more demand, for each unit of its logarithm."""
+        return (self.worth(price, lift + _NUDGE) - self.worth(price, lift - _NUDGE)) / (2 * _NUDGE)
 
+    def stock_kept(self, price: np.ndarray) -> np.ndarray:
+        """The expected value of the stock that `price` leaves."""
+        if not self.plan:
+            return np.zeros(price.shape)
+        return self.curves.rows.perishable[:, None] * self.plan.expected(
+            self.plan.value, self.curves.law(price), price
+        )
 
-def rule_of_thumb(spread: float, rows: int) -> float:
-    """Silverman's bandwidth, for ratios that have this `spread` given the features."""
-    return 1.06 * spread * rows**-0.2
+    def unbooked(self) -> np.ndarray:
+        """What Q counts of a logged row's outcome and its books do not, as (rows, 1)."""
+        rows = self.curves.rows
+        if not self.plan:
+            return np.zeros((len(rows), 1))
+        left = self.plan.after(rows.price, rows.sales / self.curves.model.spec.unit) - self._in_stock()[:, 0]
+        outcome = rows.net(rows.price) * rows.sales + left
+        return (rows.perishable * (outcome - rows.logged_profit(np.zeros(len(rows)))))[:, None]
+
+    def _in_stock(self) -> np.ndarray:
+        assert self.plan
+        return self.plan.at(self.plan.value[:, -1:], self.plan.today)

@@ -6,25 +6,27 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, SerializeAsAny
 
 from pricelearn.censoring.impute import Imputed
+from pricelearn.demand.curves import Curves
+from pricelearn.demand.model import DemandModel
+from pricelearn.demand.regression import ProfitRegression
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.screen import Screen
-from pricelearn.outcome.demand import Curves, DemandModel
-from pricelearn.outcome.regression import ProfitRegression
+from pricelearn.logs.outliers.screen import Screen
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.limits import Limits
 from pricelearn.policy.network import PolicyNetwork
+from pricelearn.policy.objective import Objective
 from pricelearn.policy.season import LADDER, Seasons, plan_seasons
-from pricelearn.policy.stakes import Stakes
 from pricelearn.policy.together import Shelves, best_prices, in_step
 from pricelearn.propensity.identification import Cause, Identification
 from pricelearn.propensity.models import UNSUPPORTED, PropensityModel
 
-# Why a row keeps its reference price; 0 for a row that is priced.
-HOLDS = ("", "no_variation", "rising_demand", "new_item", "new_segment")
+# Why a row keeps its price; 0 for a row that is priced.
+HOLDS = ("", "no_variation", "rising_demand", "new_item", "new_segment", "settled", "on_deal")
+UNIDENTIFIED = range(1, HOLDS.index("settled"))
 
 
 class Floor(BaseModel):
@@ -52,7 +54,7 @@ class Step(BaseModel):
 class Terms(BaseModel):
     """The part of a pricer that is not a network."""
 
-    encoder: Encoder
+    encoder: SerializeAsAny[Encoder]
     guardrails: Guardrails
     cause: Cause | None  # why every row is held
     held: dict[int, Cause]  # by item code
@@ -80,7 +82,6 @@ class Pricer:
     def for_fold(self, fold: int) -> Self:
         return replace(
             self,
-            demand=self.demand.for_fold(fold),
             propensity=self.propensity.for_fold(fold),
             regression=self.regression and self.regression.for_fold(fold),
         )
@@ -91,13 +92,13 @@ class Pricer:
     def within(self, step: Step | None) -> Self:
         return replace(self, terms=self.terms.model_copy(update={"step": step}))
 
+    def encode(self, table: pd.DataFrame) -> Occasions:
+        return self.demand.inform(self.terms.encoder.encode(table), table)
+
     def having_seen(self, table: pd.DataFrame) -> Self:
-        encoder = self.terms.encoder
-        assert encoder.context
-        encoder = encoder.model_copy(
-            update={"context": encoder.context.observe(table, encoder.plain(table)).latest}
-        )
-        return replace(self, terms=self.terms.model_copy(update={"encoder": encoder}))
+        encoder, fresh = self.terms.encoder.having_seen(table)
+        demand = self.demand.having_seen(encoder.encode(fresh), fresh) if len(fresh) else self.demand
+        return replace(self, terms=self.terms.model_copy(update={"encoder": encoder}), demand=demand)
 
     def at(self, rows: Occasions) -> "Choice":
         return Choice(self, rows)
@@ -109,6 +110,7 @@ class Fitted(NamedTuple):
     pricer: Pricer  # cross-fitted
     imputed: Imputed
     identification: Identification
+    rows: Occasions  # all of them, each with the context that it had
 
 
 @dataclass(frozen=True)
@@ -129,37 +131,53 @@ class Choice:
         hold, known = self.pricer.terms.by_item[0][self.rows.item], self.rows.has_reference
         if groups := self.rows.groups:
             hold, known = groups.max(hold).astype(int), groups.sum(known) > 0
-        return np.where(known | (hold > 0), hold, HOLDS.index("new_item"))
+        hold = np.where(known | (hold > 0), hold, HOLDS.index("new_item"))
+        if self.rows.span is not None:  # a test may move what the log cannot price
+            hold = hold * np.isclose(self.rows.span, self.rows.current[:, None], rtol=1e-3).all(axis=1)
+        if (settled := self.rows.settled) is not None:
+            hold[(groups.sum(settled) if groups else settled) > 0] = HOLDS.index("settled")
+        return np.where(self.rows.deal.on > 0, HOLDS.index("on_deal"), hold)
 
     @cached_property
     def fixed(self) -> np.ndarray:
         """The price of a held row; NaN for the others."""
-        price = self.rows.reference
-        if groups := self.rows.groups:
-            price = groups.mean(price).round(self.pricer.terms.guardrails.decimals)
+        rows, guardrails = self.rows, self.pricer.terms.guardrails
+        price = (
+            np.where(rows.deal.on > 0, rows.price, rows.current) if guardrails.anchored else rows.reference
+        )
+        if (groups := rows.groups) and not guardrails.anchored:
+            price = groups.mean(price).round(guardrails.decimals)
         return np.where(self.hold > 0, price, np.nan)
 
     @cached_property
     def support(self) -> np.ndarray:
         """Prices that the item has had, and that rows like this one could have had, as (rows, 2)."""
+        if self.rows.span is not None:
+            return self.rows.span
         own = self.pricer.terms.by_item[1][self.rows.item]
         step = self.pricer.terms.step
         likely = self.pricer.propensity.support(self.rows, step.tail if step else UNSUPPORTED)
         if groups := self.rows.groups:  # each row estimates the range of their one decision
             likely = groups.mean(likely * self.rows.reference[:, None]) / self.rows.reference[:, None]
-        return likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]
+        low, high = (likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]).T
+        if self.pricer.terms.guardrails.anchored:
+            if self.pricer.demand.terms.deals and not step:  # the propensity knows only regular prices
+                low = own[:, 0] * self.rows.reference
+            stay = np.where(self.rows.perishable, np.nan, self.rows.current)
+            low, high = np.fmin(low, stay), np.fmax(high, stay)
+        return np.column_stack([low, high])
 
     @cached_property
     def limits(self) -> Limits:
         limits, spec = self.pricer.terms.guardrails.limits(self.rows, self.support), self.pricer.demand.spec
-        every = spec.thresholds and spec.thresholds.every
+        every = spec.thresholds.every if spec.thresholds else None
         return replace(limits, round_prices=every, cliffs=spec.cliffs, rugged=spec.rugged)
 
     @cached_property
     def seasons(self) -> Seasons | None:
         """Later periods may take any price that the item has had, within today's guardrails."""
         terms, rows = self.pricer.terms, self.rows.blind()
-        if not (terms.encoder.outlook and rows.perishable.any()):
+        if not (terms.encoder.forecast and rows.perishable.any()):
             return None
         # The programme itself keeps a markdown from being reversed.
         limits = terms.guardrails.limits(
@@ -167,26 +185,28 @@ class Choice:
         )
         ladder = limits.snap(limits.grid(LADDER) if limits.points is None else limits.points)
         rule = terms.guardrails.settings.markdowns_only
-        return plan_seasons(self.pricer.demand, terms.encoder.outlook, rows, ladder, 1 + self._bonus, rule)
+        return plan_seasons(self.pricer.demand, terms.encoder.forecast, rows, ladder, 1 + self._bonus, rule)
 
     @cached_property
-    def stakes(self) -> Stakes:
+    def objective(self) -> Objective:
         plan = self.seasons.plan if self.seasons else None
-        return Stakes(self.curves, self.pricer.regression, plan, self._bonus, self.leftover_cost)
+        likely = () if self.rows.likely is None else self.rows.likely.transpose(1, 0, 2)
+        cases = [self.pricer.demand.at(replace(self.rows, numeric=numeric)) for numeric in likely]
+        return Objective(self.curves, self.pricer.regression, plan, self._bonus, self.leftover_cost, cases)
 
     @cached_property
     def q_best(self) -> np.ndarray:
         if self.rows.informed:
             return replace(self, rows=self.rows.blind()).q_best
-        return best_prices(self.stakes, self.limits, self.fixed)
+        return best_prices(self.objective, self.limits, self.fixed)
 
     def profit(self, price: np.ndarray) -> np.ndarray:
         """Q, for prices of shape (rows, k), with other rows' prices as the context has them."""
-        return self.stakes.profit(price)
+        return self.objective.profit(price)
 
     def worth(self, price: np.ndarray) -> np.ndarray:
         """What the search maximises, for prices of shape (rows, k), with other rows at their best."""
-        return self._shelves.worth(price) if self.rows.rivalry else in_step(self.stakes)(price)
+        return self._shelves.worth(price) if self.rows.cross else in_step(self.objective)(price)
 
     def demand(self, price: np.ndarray) -> np.ndarray:
         """Expected demand at one price a row, and the error of a mean over the item's rows near it."""
@@ -211,7 +231,7 @@ class Choice:
 
     @cached_property
     def _shelves(self) -> Shelves:
-        return Shelves(self.stakes, self.q_best)
+        return Shelves(self.objective, self.q_best)
 
     @property
     def _bonus(self) -> float:

@@ -1,18 +1,17 @@
 """A price for each row, with what to expect from it and the reason for it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, PositiveFloat
 
+from pricelearn.demand.curves import Curves
 from pricelearn.errors import InputError
-from pricelearn.features.fading import by_period
+from pricelearn.features.moving import by_period
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.features.split import series_of
-from pricelearn.outcome.demand import Curves
 from pricelearn.parallel import CHUNK, gather, map_threads
 from pricelearn.policy.explore import explore
 from pricelearn.policy.pricer import HOLDS, Choice, Pricer
@@ -21,7 +20,6 @@ from pricelearn.policy.stocking import best_stock, with_stock
 from pricelearn.pools import Pools, in_chunks
 
 Columns = dict[str, Any]
-Decided = tuple[Columns, Curves]
 _CHUNK = 16_384  # smaller ones keep the threads waiting on each other for the interpreter
 
 
@@ -48,57 +46,58 @@ def recommend(
     pricer: Pricer, table: pd.DataFrame, options: Options, new_segment: bool = False
 ) -> pd.DataFrame:
     """`table` has typed rows, with `leftover_cost` among its columns if stock is to be chosen."""
-    rows = pricer.terms.encoder.encode(table)
+    planned = pricer.encode(table)
+    rows = planned.off_deal()
     leftover_cost = table["leftover_cost"].to_numpy() if "leftover_cost" in table else None
     if leftover_cost is not None and rows.perishable.any():
         raise InputError("Stock with a sell-by date is already bought. Leave out the leftover cost.")
     draw = _draw(table, rows, options.seed) if options.explore else None
 
-    def decide(chunk: np.ndarray) -> Decided:
+    def decide(chunk: np.ndarray) -> Columns:
         choice = Choice(pricer, rows.take(chunk), take(leftover_cost, chunk))
         if new_segment:
             choice.hold[:] = HOLDS.index("new_segment")
-        return _decide(choice, options, take(draw, chunk)), choice.curves
+        return _decide(choice, options, take(draw, chunk))
 
     marks_down = pricer.terms.guardrails.settings.markdowns_only
     chunks, decided = _in_turn(decide, rows, series_of(table) if marks_down else None)
-    columns = gather([found for found, _ in decided], chunks)
-    settled = rows.among(columns["recommended_price"]) if rows.borrows or rows.rivalry else rows
+    columns = gather(decided, chunks)
+    # A planned deal keeps its depth below the new regular price.
+    charged = columns["recommended_price"] * np.exp(-planned.deal.depth)
+    settled = planned.among(charged) if rows.borrows or rows.cross else planned
 
     def expect(number: int) -> Columns:
-        (found, curves), chunk = decided[number], chunks[number]
-        return _expect(replace(curves, rows=settled.take(chunk)), found, take(leftover_cost, chunk))
+        chunk = chunks[number]
+        curves = pricer.demand.at(settled.take(chunk))
+        return expect_at(curves, charged[chunk], columns["held"][chunk], take(leftover_cost, chunk))
 
     columns |= gather(map_threads(expect, range(len(chunks))), chunks)
-    columns["reason"] = explain(columns["reason"])
+    columns["reason"] = explain(columns["reason"]) + np.where(
+        planned.deal.on, "; forecast on its planned deal", ""
+    )
     return pd.DataFrame({name: columns[name] for name in columns_of(pricer, options)}, index=table.index)
 
 
 def columns_of(pricer: Pricer, options: Options) -> dict[str, type]:
     """What a recommendation has."""
-    planned = {"expected_sell_through": float, "planned_prices": str} if pricer.terms.encoder.outlook else {}
+    planned = {"expected_sell_through": float, "planned_prices": str} if pricer.terms.encoder.forecast else {}
     return dict.fromkeys(options.columns, float) | planned | {"reason": str}
 
 
-def expect_at(curves: Curves, price: np.ndarray, held: np.ndarray) -> Columns:
-    """What a recommendation would expect of a price that the policy did not choose."""
-    return _expect(curves, {"recommended_price": price, "held": held}, None)
-
-
 def _in_turn(
-    decide: Callable[[np.ndarray], Decided], rows: Occasions, series: np.ndarray | None
-) -> tuple[list[np.ndarray], list[Decided]]:
+    decide: Callable[[np.ndarray], Columns], rows: Occasions, series: np.ndarray | None
+) -> tuple[list[np.ndarray], list[Columns]]:
     """Decide chunk by chunk. Given `series`, go date by date, so that a markdown caps its later rows."""
     size = CHUNK if rows.season else _CHUNK
     if series is None or not rows.season:
         chunks = in_chunks(np.arange(len(rows)), size, rows.block)
         return chunks, map_threads(decide, chunks)
-    chunks, decided, lowest = [], list[Decided](), np.full(series.max() + 1, np.nan)
+    chunks, decided, lowest = [], list[Columns](), np.full(series.max() + 1, np.nan)
     for turn in by_period(rows.time if rows.block is None else Pools(rows.block).min(rows.time)):
         rows.season.previous[turn] = np.fmin(rows.season.previous[turn], lowest[series[turn]])
         fresh = in_chunks(turn, size, rows.block)
         made = map_threads(decide, fresh)
-        for chunk, (found, _) in zip(fresh, made, strict=True):
+        for chunk, found in zip(fresh, made, strict=True):
             np.fmin.at(lowest, series[chunk], found["recommended_price"])
         chunks, decided = chunks + fresh, [*decided, *made]
     return chunks, decided
@@ -134,8 +133,10 @@ def _planned(choice: Choice, price: np.ndarray) -> Columns:
     return {"expected_sell_through": through.clip(0, 1), "planned_prices": paths}
 
 
-def _expect(curves: Curves, decided: Columns, leftover_cost: np.ndarray | None) -> Columns:
-    price, found = decided["recommended_price"], {}
+def expect_at(
+    curves: Curves, price: np.ndarray, held: np.ndarray, leftover_cost: np.ndarray | None = None
+) -> Columns:
+    found = {}
     if leftover_cost is not None:
         found["recommended_stock"] = best_stock(curves, price[:, None], leftover_cost)[:, 0]
         curves = with_stock(curves, found["recommended_stock"])
@@ -147,5 +148,5 @@ def _expect(curves: Curves, decided: Columns, leftover_cost: np.ndarray | None) 
         "expected_profit": profit,
         "expected_sales": demand - lost,
         "stockout_probability": np.where(np.isinf(stock), np.nan, curves.chance_of_at_least(price, stock)),
-        "elasticity": np.where(decided["held"], np.nan, curves.elasticity(price)),
+        "elasticity": np.where(held, np.nan, curves.elasticity(price)),
     }

@@ -1,32 +1,39 @@
 """The policy that is saved: the one that was evaluated, fitted again on every row."""
 
 import numpy as np
-import pandas as pd
 
-from pricelearn.config import Propensity
+from pricelearn.config import Config, Propensity
+from pricelearn.demand.fitting import fit_demand, with_baseline
+from pricelearn.demand.regression import fit_regression
 from pricelearn.features.prepare import prepare
-from pricelearn.features.split import HOLDOUT
-from pricelearn.outcome.fitting import refit_demand
-from pricelearn.outcome.regression import fit_regression
+from pricelearn.features.segments import Segment
+from pricelearn.features.split import HOLDOUT, deal_folds
+from pricelearn.logs.outliers.named import TYPED_SALES
+from pricelearn.logs.outliers.screen import Screen
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.guardrails import Guardrails
-from pricelearn.policy.pricer import Pricer, Terms
-from pricelearn.policy.training import Objective, priced_sample
+from pricelearn.policy.pricer import Fitted, Pricer, Terms
+from pricelearn.policy.training import ScoreTable, priced_sample
 from pricelearn.propensity.identification import flat_items
 from pricelearn.propensity.models import fit_propensity
 
 
-def refit(evaluated: Pricer, table: pd.DataFrame, lost: np.ndarray, seed: int) -> Pricer:
-    """Every choice (flexibility, training length, bandwidth, penalty, holds) stays as `evaluated` made it."""
-    before = evaluated.terms
-    history = bool(before.encoder.context and before.encoder.context.history)
-    whole, encoder, latest = prepare(table, np.ones(len(table), dtype=bool), before.encoder, history, seed)
-    rows, sizes = encoder.encode(whole), encoder.sizes
-    profit = rows.logged_profit(lost)
-    held = flat_items(rows) | {
-        encoder.item_code(before.encoder.item_name(k)): why for k, why in before.held.items()
-    }
-    guardrails = Guardrails.fit(rows, before.guardrails.settings)
+def refit(segment: Segment, fitted: Fitted, config: Config) -> Pricer:
+    """The holds, the step, and each network's shape and training length stay as they were evaluated."""
+    evaluated, seed, everything = fitted.pricer, config.split.seed, np.ones(len(segment.table), dtype=bool)
+    before, context = evaluated.terms, segment.encoder.context
+    assert context
+    table = segment.table.assign(fold=deal_folds(segment.table, config.split.folds))
+    whole = Segment(
+        segment.name, *prepare(table, everything, before.encoder, context.history, context.deals.inferred)
+    )
+    encoder, sizes = whole.encoder, whole.encoder.sizes
+    demand, table = with_baseline(
+        fit_demand(whole.table, encoder, seed, config.demand.curves), encoder, whole.table
+    )
+    rows = demand.inform(encoder.encode(table), table)
+    profit = rows.logged_profit(fitted.imputed.lost)
+
     spec = evaluated.propensity.spec
     propensity = fit_propensity(
         rows, sizes, Propensity(kind=spec.kind, hidden=spec.hidden), 1, seed, spec.steps
@@ -36,19 +43,26 @@ def refit(evaluated: Pricer, table: pd.DataFrame, lost: np.ndarray, seed: int) -
         spec = evaluated.regression.spec
         regression = fit_regression(rows, profit, sizes, spec.hidden, 1, seed, spec.steps)
     if evaluated.network:
-        # The objective still comes from the cross-fitted models, which never saw the held-out rows either.
-        unseen = before.encoder.encode(table)
-        sample = priced_sample(evaluated, unseen, np.ones(len(rows), dtype=bool), seed)
-        inputs = rows.numeric.shape[1] + rows.supply.shape[1]
-        spec = evaluated.network.spec.model_copy(update={"inputs": inputs, "sizes": sizes})
-        objective = Objective.tabulate(evaluated, unseen.take(sample), [spec.settings[0][0]])
-        network = objective.train(spec, rows.take(sample), profit[sample], evaluated, seed, use_q=True)
-    terms = Terms(
-        encoder=encoder.model_copy(update={"context": latest}),
-        guardrails=guardrails,
-        cause=before.cause,
-        held=held,
-        step=before.step,
+        # The objective still comes from the evaluated models, which never saw the held-out rows.
+        sample = priced_sample(evaluated, fitted.rows, everything, seed)
+        spec = evaluated.network.spec.model_copy(update={"inputs": rows.inputs.shape[1], "sizes": sizes})
+        scores = ScoreTable.tabulate(evaluated, fitted.rows.take(sample), [spec.settings[0][0]])
+        network = scores.train(spec, rows.take(sample), profit[sample], evaluated, seed, use_q=True)
+
+    # An item whose price has moved since the held-out rows began is no longer held for that.
+    rising = {
+        encoder.item_code(before.encoder.item_name(k)): why
+        for k, why in before.held.items()
+        if why != "no_variation"
+    }
+    screened = "date" in table and TYPED_SALES in table
+    changes = {
+        "encoder": encoder,
+        "guardrails": Guardrails.fit(rows, before.guardrails.settings, "reference_price" in table),
+        "held": flat_items(rows) | rising,
+        "screen": Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
+    }
+    pricer = Pricer(
+        Terms(cause=before.cause, step=before.step, **changes), demand, propensity, regression, network
     )
-    pricer = Pricer(terms, refit_demand(evaluated.demand, rows, sizes, seed), propensity, regression, network)
     return pricer if network else pricer.under(fit_floor(pricer, rows.take(rows.part == HOLDOUT), seed))

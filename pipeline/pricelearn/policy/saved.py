@@ -11,46 +11,43 @@ import pandas as pd
 from pydantic import ValidationError
 
 from pricelearn import storage
+from pricelearn.demand.model import DemandModel
+from pricelearn.demand.regression import ProfitRegression
 from pricelearn.errors import InputError
+from pricelearn.features.context import CHARGED
 from pricelearn.features.segments import Segments
-from pricelearn.features.slips import in_words, slips_of
+from pricelearn.legacy.context import OldEncoder
+from pricelearn.legacy.demand import OldDemand
+from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
 from pricelearn.logs.schema import CATEGORY, SERIES, Schema
-from pricelearn.outcome.demand import DemandModel
-from pricelearn.outcome.regression import ProfitRegression
+from pricelearn.networks.model import Model
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes
 from pricelearn.policy.network import PolicyNetwork
-from pricelearn.policy.pricer import Pricer, Terms
+from pricelearn.policy.pricer import UNIDENTIFIED, Pricer, Terms
 from pricelearn.policy.recommend import Options, columns_of, recommend
 from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
 from pricelearn.tables import Table
 
-_MODELS = {
-    "demand": DemandModel,
+_NETWORKS = {
+    "demand": OldDemand,
     "propensity": PropensityModel,
     "regression": ProfitRegression,
     "network": PolicyNetwork,
 }
 
 
-def save_pricers(folder: Path, pricers: list[Pricer], **content: Any) -> None:
-    models = {f"{k}/{name}": getattr(pricer, name) for k, pricer in enumerate(pricers) for name in _MODELS}
-    storage.save(
-        folder, {**content, "terms": [pricer.terms.model_dump(mode="json") for pricer in pricers]}, models
-    )
-
-
-def load_pricers(stored: storage.Stored) -> list[Pricer]:
-    return [
-        Pricer(
-            Terms.model_validate(terms),
-            **{name: stored.model(f"{k}/{name}", kind) for name, kind in _MODELS.items()},
-        )
-        for k, terms in enumerate(stored.content["terms"])
-    ]
+def _load_pricer(stored: storage.Stored, number: int) -> Pricer:
+    terms = stored.content["terms"][number]
+    models = {name: stored.model(f"{number}/{name}", kind) for name, kind in _NETWORKS.items()}
+    if models["demand"]:
+        terms = terms | {"encoder": OldEncoder.model_validate(terms["encoder"])}
+    else:
+        models["demand"] = DemandModel.model_validate(stored.content["demand"][number])
+    return Pricer(Terms.model_validate(terms), **models)
 
 
 @dataclass(frozen=True)
@@ -61,11 +58,21 @@ class SavedPolicy:
     metrics: dict[str, Any]
 
     def save(self, folder: Path) -> None:
-        parts = {
-            "schema": self.schema.model_dump(mode="json"),
-            "segments": self.segments.model_dump(mode="json"),
+        pricers = self.pricers
+        described = {"schema": self.schema, "segments": self.segments}
+        content = {name: part.model_dump(mode="json") for name, part in described.items()} | {
+            "metrics": self.metrics,
+            "terms": [pricer.terms.model_dump(mode="json") for pricer in pricers],
+            "demand": [
+                each.demand.model_dump(mode="json")
+                for each in pricers
+                if isinstance(each.demand, DemandModel)
+            ],
         }
-        save_pricers(folder, self.pricers, metrics=self.metrics, **parts)
+        models = {f"{k}/{name}": getattr(each, name) for k, each in enumerate(pricers) for name in _NETWORKS}
+        storage.save(
+            folder, content, {name: model for name, model in models.items() if isinstance(model, Model)}
+        )
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -76,16 +83,20 @@ class SavedPolicy:
                 Schema.model_validate(content["schema"]),
                 Segments.model_validate(content["segments"]),
             )
-            return cls(schema, segments, load_pricers(stored), content["metrics"])
+            return cls(
+                schema,
+                segments,
+                [_load_pricer(stored, k) for k in range(len(content["terms"]))],
+                content["metrics"],
+            )
         except (KeyError, TypeError, ValidationError):
             raise stored.damaged("it does not describe a policy") from None
 
     def updated(self, history: Table) -> Self:
         """With the rows sold since the fit in each series' context. No model is fitted again."""
-        if not all(pricer.terms.encoder.context for pricer in self.pricers):
+        if not (self.schema.columns.date and all(pricer.terms.encoder.context for pricer in self.pricers)):
             raise InputError(
-                "This policy keeps no history: its log had no dates, `split.history` was off, or it is of "
-                "format 1. "
+                "This policy keeps no history: its log had no dates, or it was saved without one. "
                 "Leave out the history, or fit it again."
             )
         log, pricers = clean_log(history, self.schema), list(self.pricers)
@@ -93,7 +104,7 @@ class SavedPolicy:
             if number >= 0:
                 if screen := pricers[number].terms.screen:
                     rows = screen.mend(rows, self.schema)
-                    if slips := slips_of(rows):
+                    if slips := outliers_of(rows):
                         history.note(in_words(slips))
                 pricers[number] = pricers[number].having_seen(rows.reset_index(drop=True))
         history.note(log.account.lines()[0])
@@ -116,14 +127,18 @@ class SavedPolicy:
         ):
             yield raw.set_axis(making_room(list(raw), list(prices)), axis=1).join(prices)
 
+    @property
+    def borrows(self) -> bool:
+        """Whether a row's demand depends on the prices of its series' earlier rows."""
+        return any(_borrows(pricer) for pricer in self.pricers)
+
     def _ties(self) -> list[list[str]]:
         """Rows that agree on any of these lists of keys must be priced together."""
-        contexts = [context for pricer in self.pricers if (context := pricer.terms.encoder.context)]
         in_turn = self.pricers[0].terms.guardrails.settings.markdowns_only
         ties = [list(self.schema.price_keys)]
         if self.schema.columns.category:
             ties.append([CATEGORY, "location"])
-        if in_turn or any(context.pilot.borrowing.size for context in contexts):
+        if in_turn or self.borrows:
             ties.append(list(SERIES))
         return [keys for keys in ties if keys]
 
@@ -147,13 +162,18 @@ class SavedPolicy:
         return pd.concat(parts).reindex(typed.index)
 
     def demand(self, typed: pd.DataFrame, price: np.ndarray) -> pd.DataFrame:
-        """NaN for a row that could not be read, or that is held: the log cannot tell its response."""
+        """NaN for a row that could not be read, or that is held and asked about another price than today's.
+
+        A row's own price says whether it is on deal. A row that has none is asked about a regular price.
+        """
         result = np.full((len(typed), 2), np.nan)
         typed = typed.reset_index(drop=True)
         for pricer, part, new_segment in self.route(typed[typed["problem"] == ""]):
-            choice = pricer.at(pricer.terms.encoder.encode(part).among(price[part.index]))
-            known = (choice.hold == 0) & (not new_segment)
-            result[part.index[known]] = choice.demand(price[part.index])[known]
+            asked, charged = price[part.index], "price" in part and (part["price"] > 0).all()
+            rows = pricer.encode(part.assign(**{CHARGED: True}) if charged else part)
+            unknown = np.isin(pricer.at(rows.off_deal()).hold, UNIDENTIFIED) | new_segment
+            known = ~unknown | np.isclose(asked, rows.current, rtol=0.005)
+            result[part.index[known]] = pricer.at(rows.among(asked)).demand(asked)[known]
         return pd.DataFrame(result, columns=["demand", "standard_error"])
 
     def route(self, typed: pd.DataFrame) -> list[tuple[Pricer, pd.DataFrame, bool]]:
@@ -166,6 +186,12 @@ class SavedPolicy:
             (self.pricers[max(k, 0)], typed[number == k] if len(present) > 1 else typed, k < 0)
             for k in present
         ]
+
+
+def _borrows(pricer: Pricer) -> bool:
+    if isinstance(encoder := pricer.terms.encoder, OldEncoder):
+        return bool(encoder.context and encoder.context.pilot.borrowing.size)
+    return bool(pricer.demand.of("pull").any() or pricer.demand.of("dip").any())
 
 
 def load_shared(folder: Path) -> SavedPolicy:

@@ -11,11 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from pricelearn.demand.counts import expected_lost
+from pricelearn.demand.curves import Law
+from pricelearn.demand.model import DemandModel
+from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.occasions import Occasions, take
-from pricelearn.features.outlook import Outlook
 from pricelearn.networks.stack import tensor
-from pricelearn.outcome.counts import expected_lost
-from pricelearn.outcome.demand import DemandModel, Law
 
 GRID = 16  # steps of stock
 STAGES = 12  # with more periods left, several share a price
@@ -93,7 +94,7 @@ class Seasons(NamedTuple):
 @torch.no_grad()
 def plan_seasons(
     demand: DemandModel,
-    outlook: Outlook,
+    forecast: FeatureForecast,
     rows: Occasions,
     ladder: np.ndarray,
     weight: float,
@@ -111,11 +112,13 @@ def plan_seasons(
     for number in reversed(range(int(count.max()))):
         active = np.flatnonzero(count > number)
         length, prices = later[active] / count[active], ladder[active]
-        then = outlook.later(take(rows, active), 1 + np.floor((number + 0.5) * length), length == 1)
+        then = forecast.later(take(rows, active), 1 + np.floor((number + 0.5) * length), length == 1)
         law = demand.at(then).lifted(np.zeros((len(active), 1))).law(prices)
         left = _left(*(part.exp() * tensor(length)[:, None] for part in law), step[active])  # type: ignore[call-arg]
         sold = (torch.arange(GRID + 1) - left) * step[active, None, None]
-        options = tensor(weight * unit * prices)[..., None] * sold + _after_demand(value[active], left)
+        options = tensor(weight * unit * then.net(prices))[..., None] * sold + _after_demand(
+            value[active], left
+        )
         value[active], best = options.cummax(1) if markdowns_only else options.max(1, keepdim=True)
         unsold[active] = _after_demand(unsold[active], left).gather(1, best)
         stages.insert(0, Stage(active, options, left))

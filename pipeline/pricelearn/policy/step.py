@@ -6,9 +6,9 @@ import numpy as np
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import out_of_fold
-from pricelearn.policy.objective import rule_of_thumb
 from pricelearn.policy.overlap import Overlap
 from pricelearn.policy.pricer import Pricer, Step
+from pricelearn.policy.scores import rule_of_thumb
 from pricelearn.policy.together import in_step
 from pricelearn.policy.training import MAX_WEIGHT
 
@@ -28,7 +28,7 @@ def safe_step(pricer: Pricer, rows: Occasions, ratio_spread: float) -> Step | No
     def move(fold: Pricer, chunk: Occasions) -> _Move:
         choice = fold.at(chunk)
         price = choice.allowed(choice.q_best)
-        after, before = in_step(choice.stakes)(np.column_stack([price, chunk.price])).T
+        after, before = in_step(choice.objective)(np.column_stack([price, chunk.price])).T
         return _Move(fold.propensity.weights(chunk, price, bandwidth).clip(max=MAX_WEIGHT), after - before)
 
     whole = out_of_fold(pricer, rows, move)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricelearn.outcome.demand import Curves
+from pricelearn.demand.curves import Curves
 
 
 def best_stock(curves: Curves, price: np.ndarray, leftover_cost: np.ndarray) -> np.ndarray:
@@ -12,7 +12,7 @@ def best_stock(curves: Curves, price: np.ndarray, leftover_cost: np.ndarray) -> 
     from scipy.stats import nbinom
 
     rows = curves.rows
-    shortage = (price - rows.unit_cost[:, None] + rows.stockout_cost[:, None]).clip(min=1e-300)
+    shortage = (rows.net(price) - rows.unit_cost[:, None] + rows.stockout_cost[:, None]).clip(min=1e-300)
     critical = (shortage / (shortage + leftover_cost[:, None])).clip(1e-12, 1 - 1e-9)
     mean, shape = (value.double().exp().numpy() for value in curves.law(price))
     return nbinom.ppf(critical, shape, shape / (shape + mean)) * curves.model.spec.unit

@@ -7,26 +7,26 @@ import numpy as np
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork, train_network
-from pricelearn.policy.objective import Scores
 from pricelearn.policy.pricer import Pricer
+from pricelearn.policy.scores import Scores
 
 TRAINING_ROWS = 30_000
 MAX_WEIGHT = 20.0  # lower than in evaluation, since a policy would chase a few heavy rows
 _GRID_POINTS = 17, 101  # the least and the most; between them, one for each bandwidth
 
 
-class Objective(NamedTuple):
+class ScoreTable(NamedTuple):
     q_best: np.ndarray
     ends: np.ndarray  # of the allowed prices, (rows, 2)
     scores: dict[float, Scores]  # by bandwidth, on an even grid between the ends
     scale: np.ndarray
 
     @classmethod
-    def tabulate(cls, pricer: Pricer, rows: Occasions, bandwidths: list[float]) -> "Objective":
+    def tabulate(cls, pricer: Pricer, rows: Occasions, bandwidths: list[float]) -> "ScoreTable":
         """From the models that never saw each row."""
         points = int(np.clip(np.ptp(np.quantile(rows.ratio, [0.01, 0.99])) / min(bandwidths), *_GRID_POINTS))
 
-        def table(fold: Pricer, chunk: Occasions) -> Objective:
+        def table(fold: Pricer, chunk: Occasions) -> ScoreTable:
             choice = fold.at(chunk)
             grid = choice.limits.grid(points)
             worth = choice.worth(grid)

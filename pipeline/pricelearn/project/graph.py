@@ -29,21 +29,25 @@ STAGES = {
         [],
         [at.CLEAN, at.REJECTED, at.INGESTED],
     ),
-    "split": Stage(lambda: stages.split.run, ["split"], [at.CLEAN, at.INGESTED], [at.SEGMENTS]),
+    "split": Stage(
+        lambda: stages.split.run, ["split", "policy.price_points"], [at.CLEAN, at.INGESTED], [at.SEGMENTS]
+    ),
     "demand": Stage(lambda: stages.demand.run, ["demand", _SEED], [at.SEGMENTS], [at.DEMAND]),
     "impute": Stage(lambda: stages.impute.run, ["impute", _SEED], [at.SEGMENTS, at.DEMAND], [at.IMPUTED]),
     "propensity": Stage(
         lambda: stages.propensity.run, ["propensity", _SEED], [at.SEGMENTS, at.DEMAND], [at.PROPENSITY]
     ),
-    "q_model": Stage(lambda: stages.q_model.run, ["q_model", _SEED], [at.SEGMENTS, at.IMPUTED], [at.Q_MODEL]),
+    "q_model": Stage(
+        lambda: stages.q_model.run, ["q_model", _SEED], [at.SEGMENTS, at.DEMAND, at.IMPUTED], [at.Q_MODEL]
+    ),
     "policy": Stage(lambda: stages.policy.run, ["policy", _SEED], _FITTED, [at.CANDIDATES]),
     "evaluate": Stage(
         lambda: stages.evaluate.run,
-        ["evaluate", "compare", _SEED],
+        ["evaluate", "compare", "input", _SEED],
         [*_FITTED, at.CANDIDATES],
-        [*_EVALUATED, at.HOLDOUT, at.PARTS, at.TYPED_PARTS, at.GAIN_PLOT, at.CALIBRATION_PLOT],
+        [*_EVALUATED, at.HOLDOUT, at.PARTS, at.TYPED_PARTS, at.GAIN_PLOT, at.CALIBRATION_PLOT, at.POLICY],
     ),
-    "refit": Stage(lambda: stages.refit.run, [_SEED], [*_FITTED, at.CANDIDATES, at.METRICS], [at.POLICY]),
+    "refit": Stage(lambda: stages.refit.run, [], [at.POLICY], []),
     "recommend": Stage(
         lambda: stages.recommend.run,
         ["input"],

@@ -34,7 +34,8 @@ def project_pipeline() -> str:
     outs = inline([stamps.CODE, stamps.LOG, stamps.NEXT, stamps.COMPARE])
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
     stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in DVC_STAGES if name != "simulate"}
-    stages["report"]["deps"].append(stamps.NEXT)
+    for name in ("policy", "report"):
+        stages[name]["deps"].append(stamps.NEXT)
     stages["policy"]["deps"].append(stamps.COMPARE)
     stages["policy"]["params"].remove("compare")
     return _pipeline({"stamp": stamp, **stages})

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from itertools import groupby
 from pathlib import Path
 
+from pricelearn.challengers import regressors
 from pricelearn.config import Config
 from pricelearn.project.graph import STAGES, between
 from pricelearn.project.workspace import open_workspace
-from pricelearn.rivals import regressors
 from pricelearn.stages.files import SIMULATED, is_simulated
 
 Progress = Callable[[list[str]], Iterable[str]]

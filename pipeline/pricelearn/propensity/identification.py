@@ -17,6 +17,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.features.split import MIN_ROWS
 from pricelearn.networks.model import out_of_fold
 from pricelearn.parallel import map_threads
+from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
 from pricelearn.statistics import group_mean, standard_error
 
@@ -74,11 +75,9 @@ def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identif
     slope = _Slope()
     if _varies(rows, priced, variation, experiment):
         slope = _slope(left, priced)
-        if rows.recent and not experiment and slope.z_score > -_CLEAR:
+        if rows.recent.size and not experiment and slope.z_score > -_CLEAR:
             # Recent sales may explain a rise with price away, and leave no fall. It is a rise all the same.
-            plain = _unexplained(
-                replace(rows, numeric=rows.numeric[:, : -rows.recent]), np.ones(len(rows)), seed
-            )
+            plain = _unexplained(replace(rows, recent=rows.recent[:, :0]), np.ones(len(rows)), seed)
             if _slope(plain, priced).z_score > _CLEAR:
                 left, slope = plain, _slope(plain, priced)
         rising = _rising(left, slope)
@@ -86,8 +85,8 @@ def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identif
         if slope.z_score <= _CLEAR or np.mean(~rising) >= _LUCKY_SHARE:
             held |= {int(item): "rising_demand" for item in np.unique(rows.item[rising & priced])}
             priced &= ~rising
-            if priced.any():
-                cause, slope = None, _slope(left, priced)
+            # The test stays that of all items. Without those that rise, it would pass on any log.
+            cause = None if priced.any() else cause
     spread = np.std((rows.ratio - expected_ratio)[priced]) if priced.any() else 0.0
     return Identification(
         cause=cause,
@@ -132,7 +131,13 @@ def _varies(rows: Occasions, priced: np.ndarray, variation: float, experiment: b
 def _rising(left: _Unexplained, overall: _Slope) -> np.ndarray:
     """The rows of items whose sales rise with price. If the whole log's do, an item must clearly behave."""
     item, terms = left.rows.item, left.lever * left.weight * left.sales
-    z_score = np.bincount(item, terms) / np.sqrt(np.bincount(item, terms**2) + 1e-300)
+    # An item's rows of one date share their price and their luck.
+    shared = (
+        terms * Pools(item, left.rows.time).sum(terms) if np.isfinite(left.rows.time).all() else 0 * terms
+    )
+    z_score = np.bincount(item, terms) / np.sqrt(
+        np.maximum(*(np.bincount(item, each) for each in (terms**2, shared))) + 1e-300
+    )
     z_score[np.bincount(item) < _SLOPE_ROWS] = 0
     threshold = -special.ndtri(0.025 / max(1, int(np.count_nonzero(z_score))))
     return z_score[item] > (-threshold if overall.z_score > _CLEAR else threshold)
@@ -153,7 +158,7 @@ def _residuals(
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     def features(positions: np.ndarray) -> np.ndarray:
-        columns = (*controls, rows.numeric, rows.supply, rows.codes)
+        columns = (*controls, rows.numeric, rows.recent, rows.supply, rows.codes)
         return np.column_stack([column[positions] for column in columns])
 
     left = targets.copy()

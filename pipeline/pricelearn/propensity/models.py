@@ -16,6 +16,7 @@ from pricelearn.pools import Pools
 from pricelearn.propensity.bins import Bins
 
 _LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
+_MOST_FOLLOWED = 0.95
 UNSUPPORTED = 0.001  # the chance, at each end, of a price that the log is taken not to support
 
 
@@ -65,16 +66,17 @@ class PropensityModel(Model):
         first, last = (below < tail).sum(axis=1), (below < 1 - tail).sum(axis=1)
         return np.column_stack([np.array(self.spec.bins.lows)[first], np.array(self.spec.bins.highs)[last]])
 
-    def weights(self, rows: Occasions, price: np.ndarray, bandwidth: float) -> np.ndarray:
+    def weights(self, rows: Occasions, price: np.ndarray, width: float) -> np.ndarray:
         """K((logged - price) / h) / (h f) of (5.15), for `price` of shape (rows,) or (rows, prices).
 
         The kernel is normalised over the prices that can be logged, so a weight's mean is 1 at bounds
-        and on discrete prices too. `bandwidth` is in ratios.
+        and on discrete prices too. Its `width` is in ratios.
         """
         heads = self.heads(rows.inputs, rows.codes)
         if rows.drift is not None:
             heads[:, 0, _LOCATION] += tensor(rows.drift / self.spec.spread)
-        target = tensor(price.reshape(len(rows), -1) / rows.reference[:, None])
+        masses = self._masses(heads)
+        target, bandwidth = _following(rows, price.reshape(len(rows), -1), masses[:, 0] @ self.centres, width)
         if self.spec.kind == "gaussian":
             ratio, bins = tensor(rows.ratio)[:, None], self.spec.bins
             kernel = torch.exp(-(((ratio - target) / bandwidth) ** 2) / 2) / (bandwidth * np.sqrt(2 * np.pi))
@@ -82,11 +84,13 @@ class PropensityModel(Model):
             weights = kernel / (inside.clamp(min=0.1) * self._log_density(heads, ratio).exp().clamp(min=1e-9))
         else:
             kernel = (
-                (self.centres - target[..., None]).square_().mul_(-0.5 / bandwidth**2).clamp_(min=-60).exp_()
+                (self.centres - target[..., None])
+                .square_()
+                .mul_(-0.5 / bandwidth[:, None] ** 2)
+                .clamp_(min=-60)
+                .exp_()
             )
-            offered = (
-                torch.bmm(kernel, self._masses(heads).transpose(1, 2))[..., 0] * heads[..., _LOG_TOTAL].exp()
-            )
+            offered = torch.bmm(kernel, masses.transpose(1, 2))[..., 0] * heads[..., _LOG_TOTAL].exp()
             logged = kernel[torch.arange(len(rows)), :, self.spec.bins.locate(rows.ratio)]
             # Far from every logged price the weights fade to zero, which the overlap check then shows.
             importance = tensor(rows.importance(typical=self.spec.typical_propensity))
@@ -116,6 +120,7 @@ def fit_propensity(
     steps: list[int] | None = None,
 ) -> PropensityModel:
     """Cross-fit over `folds`; with one fold, train on every row for `steps`."""
+    rows = rows.off_deal()  # regular prices are what a policy sets
     bins = Bins.fit(rows.ratio[rows.sample(500_000, seed)])
     inputs = rows.inputs
     spec = PropensitySpec(
@@ -140,6 +145,36 @@ def fit_propensity(
     examples = Examples(inputs, rows.codes, rows.fold, weight.astype(np.float32), targets)
     train(model, examples, seed, int(0.6 * step_budget(len(rows))))
     return model
+
+
+def kept_by_design(rows: Occasions, price: np.ndarray) -> np.ndarray:
+    """Whether each of `price`, (rows, k), is the logged one because the row was left alone.
+
+    Among a few price points, a proposal often meets the logged one by chance. Such rows are its evidence.
+    """
+    same = np.isclose(price, rows.price[:, None], rtol=1e-6, atol=0)
+    point = Pools(rows.item, rows.price).size > 1
+    return same & ((Pools(rows.series).mean(same) == 1) | (~point | (rows.deal.on > 0))[:, None])
+
+
+def _following(rows: Occasions, price: np.ndarray, expected: Tensor, width: float) -> tuple[Tensor, Tensor]:
+    """The kernel's centre for each price, and its width for each column of them.
+
+    Proposed prices may follow the logged ones, as under a limit on changes, or where both follow the cost.
+    They are then spread as the logged ones are, by that share, and the kernel that reaches such a spread is
+    wider and further out. Prices that are the logged ones all get a weight near 1.
+    """
+    changed = tensor(~kept_by_design(rows, price))
+    logged, target = tensor(rows.ratio)[:, None] - expected[:, None], tensor(price / rows.reference[:, None])
+    count = changed.sum(0).clamp(min=1)
+    centred = changed * (logged - (changed * logged).sum(0) / count)
+    squares, move = centred.square().sum(0) + 1e-12, target - expected[:, None]
+    share = ((centred * move).sum(0) / squares).clamp(0, _MOST_FOLLOWED)
+    share *= (1 - 4 * (changed * move.square()).sum(0) / (count * squares * share**2 + 1e-12)).clamp(min=0)
+    left = 1 - share**2
+    return expected[:, None] + (move - share * logged) / left, (
+        (width**2 + share**2 * squares / count) / left
+    ).sqrt()
 
 
 def _scale(heads: Tensor) -> Tensor:

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.schema import Schema
-from pricelearn.upcoming.clear import ClearPart
-from pricelearn.upcoming.sheet import LARGE
-from pricelearn.upcoming.summary import Shift, Summary
+from pricelearn.weekly.clear import ClearPart
+from pricelearn.weekly.sheet import LARGE
+from pricelearn.weekly.summary import Shift, Summary
 from pricelearn.wording import counted, money, percent
 
 _TRIAL = "Run a trial of small random price changes, from `pricelearn recommend --explore`, and learn again."

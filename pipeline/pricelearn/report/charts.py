@@ -153,7 +153,7 @@ def _draw_curve(axes: Axes, curve: Response, values: list[float]) -> None:
     axes.set_xlim(first, last)
     if not curve.held:
         axes.plot(curve.price, values, color=_BLUE, label="Expected")
-        axes.axvline(curve.recommended, color="black", linestyle=":", label="Typical recommendation")
+        axes.axvline(curve.recommended, color="black", linestyle=":", label="Baseline recommendation")
 
 
 def _total(parts: Iterable[Units]) -> dict[str, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from markupsafe import Markup
 
-from pricelearn.upcoming.summary import Totals
+from pricelearn.weekly.summary import Totals
 
 _NAMES = ("item", "location", "date", "category", "segment")
 _LINES = 50_000

@@ -22,8 +22,8 @@ from pricelearn.policy.training import TRAINING_ROWS
 from pricelearn.report import charts
 from pricelearn.report.brief import brief
 from pricelearn.report.items import items, totals_by
-from pricelearn.upcoming.sheet import LARGE
-from pricelearn.upcoming.summary import Summary
+from pricelearn.weekly.sheet import LARGE
+from pricelearn.weekly.summary import Summary
 from pricelearn.wording import amount, money, percent
 
 _LABELS = {POLICY: "Recommended prices", **CANDIDATES, LOGGED: "Logged prices"}

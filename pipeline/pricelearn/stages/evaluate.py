@@ -1,4 +1,4 @@
-"""Score the candidates on held-out rows, and give the verdict."""
+"""Score the candidates on held-out rows, save the chosen one, and give the verdict."""
 
 from pathlib import Path
 
@@ -8,8 +8,6 @@ import pyarrow.parquet as pq
 
 from pricelearn import learning
 from pricelearn.config import Config
-from pricelearn.evaluation.scores import Scored
-from pricelearn.evaluation.verdict import judge, parts_of
 from pricelearn.files import remove, write_json
 from pricelearn.logs.periods import ADDED_ROW
 from pricelearn.stages import files as at
@@ -22,27 +20,27 @@ _SORTED_AT_ONCE = 1_000_000  # rows of the log
 
 
 def run(config: Config, workspace: at.Workspace) -> None:
-    account, scored = at.load_account(workspace), each_segment(_score, config, workspace)
-    evaluation = judge(scored, account)
+    account, segments = at.load_account(workspace), each_segment(_finish, config, workspace)
+    policy, evaluation, parts = learning.conclude(segments, account, config)
+    policy.save(workspace.output(at.POLICY))
     record = {"evaluation": evaluation.model_dump(mode="json"), "chosen": evaluation.chosen}
     write_json(workspace.output(at.EVALUATION), record)
-    write_json(workspace.output(at.METRICS), evaluation.metrics(account))
+    write_json(workspace.output(at.METRICS), policy.metrics)
     _join_in_order(workspace.input(_PRICES), account.facts["read"], workspace.output(at.HOLDOUT))
-    parts = parts_of(scored, evaluation)
     write_table(workspace.output(at.PARTS), [parts])
     parts.to_parquet(workspace.output(at.TYPED_PARTS), index=False)
     gains = [{"candidate": name, **found.gain._asdict()} for name, found in evaluation.candidates.items()]
     pd.DataFrame(gains).to_csv(workspace.output(at.GAIN_PLOT), index=False)
-    calibration = added([part.calibration for part in scored])
+    calibration = added([part.scored.calibration for part in segments])
     calibration.sales_by_decile().to_csv(workspace.output(at.CALIBRATION_PLOT), index=False)
 
 
-def _score(files: SegmentFiles) -> Scored:
+def _finish(files: SegmentFiles) -> learning.Finished:
     """The prices stay on disk, so that the client holds nothing for each row."""
-    scored = learning.score(files.segment, *files.candidates(), files.config)
-    prices = scored.prices.sort_values("source_row", kind="stable")
+    done = learning.finish(files.segment, *files.candidates(), at.load_account(files.workspace), files.config)
+    prices = done.scored.prices.sort_values("source_row", kind="stable")
     prices.to_parquet(files.output(_PRICES, ".parquet"), index=False, row_group_size=20_000)
-    return scored._replace(prices=prices[:0].copy())
+    return done._replace(scored=done.scored._replace(prices=prices[:0].copy()))
 
 
 def _join_in_order(folder: Path, rows: int, path: Path) -> None:

@@ -12,6 +12,6 @@ def run(config: Config, workspace: at.Workspace) -> None:
 
 
 def _impute(files: SegmentFiles) -> None:
-    imputed = learning.impute_lost(files.segment, files.demand(), files.config)
+    imputed = learning.impute_lost(files.rows, files.demand.model, files.config)
     with atomic(files.output(at.IMPUTED, ".parquet")) as path:
         files.segment.table[["source_row"]].assign(**imputed._asdict()).to_parquet(path, index=False)

@@ -14,4 +14,4 @@ def _fit(files: SegmentFiles) -> None:
     settings = learning.guardrails_of(at.load_account(files.workspace), files.config)
     candidates = learning.fit_policy(files.segment, files.fitted(settings), files.config)
     content = {"selection": candidates.selection.model_dump(), "guardrails": settings.model_dump(mode="json")}
-    storage.save(files.output(at.CANDIDATES), content, {**candidates.networks, "naive": candidates.naive})
+    storage.save(files.output(at.CANDIDATES), content, candidates.networks)

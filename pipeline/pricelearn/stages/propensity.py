@@ -11,5 +11,5 @@ def run(config: Config, workspace: at.Workspace) -> None:
 
 
 def _fit(files: SegmentFiles) -> None:
-    propensity, found = learning.fit_pricing(files.segment, files.config)
+    propensity, found = learning.fit_pricing(files.segment, files.rows, files.config)
     storage.save(files.output(at.PROPENSITY), found.model_dump(mode="json"), {"propensity": propensity})

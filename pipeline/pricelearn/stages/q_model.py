@@ -11,5 +11,5 @@ def run(config: Config, workspace: at.Workspace) -> None:
 
 
 def _fit(files: SegmentFiles) -> None:
-    regression = learning.fit_q(files.segment, files.imputed(), files.config)
+    regression = learning.fit_q(files.segment, files.rows, files.imputed(), files.config)
     storage.save(files.output(at.Q_MODEL), {}, {"regression": regression})

@@ -6,7 +6,7 @@ from pricelearn.files import read_json
 from pricelearn.policy.saved import load_shared
 from pricelearn.report.page import render
 from pricelearn.stages import files as at
-from pricelearn.upcoming.summary import Summary
+from pricelearn.weekly.summary import Summary
 
 
 def run(config: Config, workspace: at.Workspace) -> None:

@@ -13,11 +13,11 @@ import mlflow
 import sqlalchemy
 from mlflow.entities import Metric
 
+from pricelearn.challengers.entries import RIVAL
 from pricelearn.errors import InputError
 from pricelearn.evaluation.comparison import BUILT_IN, Standing
 from pricelearn.evaluation.scores import POLICY
 from pricelearn.evaluation.verdict import Evaluation
-from pricelearn.rivals.entries import RIVAL
 from pricelearn.tracking.registry import register
 from pricelearn.tracking.serving import log_policy
 from pricelearn.tracking.store import Store

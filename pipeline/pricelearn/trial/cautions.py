@@ -66,8 +66,7 @@ def _unfinished(policy: SavedPolicy, sold: Sold) -> Caution | None:
 def _seen(policy: SavedPolicy, sold: Sold) -> Caution | None:
     contexts = (pricer.terms.encoder.context for pricer in policy.pricers)
     if any(
-        each and each.history and each.clock.periods(sold.typed).min() <= each.prices.seen.max()
-        for each in contexts
+        each and each.history and each.clock.periods(sold.typed).min() <= each.seen.max() for each in contexts
     ):
         return Caution(
             "The policy's log reaches into the trial's dates. If it was fitted on the trial's sales, they "

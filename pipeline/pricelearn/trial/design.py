@@ -18,7 +18,7 @@ from pricelearn.trial.forecast import at_control
 from pricelearn.trial.groups import find_groups
 from pricelearn.trial.plan import Plan, plan
 
-_REASON = "control arm, so the current price, or else the reference price"
+_REASON = "control arm, so today's price"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from pricelearn.outcome.demand import Curves
+from pricelearn.demand.curves import Curves
 from pricelearn.parallel import CHUNK, gather, map_threads, single_threaded
 from pricelearn.policy.pricer import Pricer
 from pricelearn.policy.recommend import Columns, expect_at
@@ -36,7 +36,7 @@ def _each(policy: SavedPolicy, typed: pd.DataFrame, ask: Ask, price: pd.Series |
 def _ask(
     ask: Ask, given: pd.Series | None, pricer: Pricer, table: pd.DataFrame, new_segment: bool
 ) -> pd.DataFrame:
-    rows = pricer.terms.encoder.encode(table)
+    rows = pricer.encode(table)
     price = rows.current if given is None else given[table.index].to_numpy()
     rows, chunks = rows.among(price), in_chunks(np.arange(len(rows)), CHUNK, rows.block)
 
@@ -50,7 +50,7 @@ def _ask(
 def _control(curves: Curves, price: np.ndarray, held: np.ndarray) -> Columns:
     rows, found, unit = curves.rows, expect_at(curves, price, held), curves.model.spec.unit
     mean, shape = curves.parameters(price)
-    sales, margin = found["expected_sales"], price - rows.unit_cost
+    sales, margin = found["expected_sales"], rows.net(price) - rows.unit_cost
     profit, periods = found["expected_profit"], np.ones(len(rows))
     in_stock = 1 - np.nan_to_num(found["stockout_probability"])
     if rows.season:

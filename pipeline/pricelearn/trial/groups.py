@@ -49,7 +49,7 @@ def find_groups(policy: SavedPolicy, typed: pd.DataFrame, revenue: np.ndarray) -
 def series_names(policy: SavedPolicy, typed: pd.DataFrame) -> np.ndarray:
     """A hash of each row's series. A row of no series stands alone, and goes by its content."""
     keys, encoders = series_keys(policy), [pricer.terms.encoder for pricer in policy.pricers]
-    if keys or any(each.clock or (each.context and each.context.pilot.borrowing.size) for each in encoders):
+    if keys or policy.borrows or any(each.clock for each in encoders):
         return _hashed(typed, keys)  # with no keys, the log is one series whose periods touch each other
     content = pd.Series(_hashed(typed, [name for name in typed if name != "source_row"]))
     return content.to_numpy() + content.groupby(content).cumcount().to_numpy(np.uint64)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pricelearn.features.memory import DECAYS, PULL
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.trial.contrast import SMALLEST, contrast
@@ -16,8 +15,7 @@ from pricelearn.trial.roster import series_keys
 from pricelearn.wording import amount, counted
 
 _POWER = 0.8
-_RECENT = 1  # among the half-lives of a series' memory, that of four periods
-_LEAST_MISS = 0.12  # of a series' profit: how far off its forecast stays, however long the trial
+_MISS = 0.12  # of a series' profit: how far off its forecast stays, however long the trial
 
 
 class Plan(NamedTuple):
@@ -57,7 +55,7 @@ def plan(
     left = forecast["periods"].to_numpy()
     counts = left == series.max(left)  # a season counts once, at its first row
     size, passing, profit = (forecast[name].to_numpy() * counts for name in ("revenue", "variance", "profit"))
-    lasting = series.sum(profit) ** 2 / series.size * _miss(policy, typed, forecast) ** 2
+    lasting = series.sum(profit) ** 2 / series.size * _MISS**2 * bool(series_keys(policy))
     size, rows = np.bincount(group, size).clip(SMALLEST), left @ counts
     weight = size.sum() / rows / np.where(control, size[control].sum(), size[~control].sum())
     noise, floor = (float(weight[group] ** 2 @ each) for each in (passing, lasting))
@@ -70,20 +68,3 @@ def plan(
     if needed and left.max() > 1:  # a season can be neither cut short nor run on
         needed = periods if needed <= periods else None
     return Plan(len(size), int(control.sum()), periods, reach * math.sqrt(noise + floor), claimed, needed)
-
-
-def _miss(policy: SavedPolicy, typed: pd.DataFrame, forecast: pd.DataFrame) -> float:
-    """The share by which a series' forecast stays off. It is more where demand has been drifting."""
-    if not series_keys(policy):
-        return 0.0
-    recent = pd.Series(0.0, typed.index)  # log demand over its usual level, when the series was last seen
-    for pricer, table, _ in policy.route(typed):
-        if (context := pricer.terms.encoder.context) and context.history:
-            place, known = context.place(table)
-            latest = place._replace(period=known.memory.series.seen[place.series] + 1)
-            recent[table.index] = known.memory.recall(latest).recent[:, _RECENT]
-    weight, decay = forecast["profit"] ** 2 / forecast["periods"] + SMALLEST, DECAYS[_RECENT]
-    # Some of a fading mean's spread is only the noise of its rows.
-    noise = forecast["variance"].sum() / weight.sum() / (1 - decay**2) / (1 / (1 - decay) + PULL) ** 2
-    spread = np.average((recent - np.average(recent, weights=weight)) ** 2, weights=weight)
-    return math.sqrt(_LEAST_MISS**2 + max(spread - noise, 0))

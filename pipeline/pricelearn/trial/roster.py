@@ -29,18 +29,15 @@ def roster(policy: SavedPolicy) -> pd.DataFrame:
         item = pd.Index(encoder.vocabularies["item"]).get_indexer(series["item"]) + 1 if "item" in keys else 0
         price = np.array([encoder.median_price, *encoder.references])[item]
         volume = np.array([encoder.mean_sales, *encoder.volumes])[item]
-        parts.append(series.assign(**{PAST: price * series.get(PAST, volume)}))
+        parts.append(series.assign(**{PAST: price * volume}))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame({PAST: np.zeros(0)})
 
 
 def _remembered(context: Context, roles: list[str]) -> pd.DataFrame:
-    """With each series' usual demand, in units."""
     place = pd.DataFrame([name.split(_JOIN, len(roles) - 1) for name in context.series.names], columns=roles)
-    rows, level = context.memory.series.totals[:, -1, :2].T
-    place[PAST] = context.memory.noise.unit * level / rows.clip(1)
     if context.shelves:
         place[CATEGORY] = pd.array([name.split(_JOIN)[0] or None for name in context.shelves.aisles], "str")
-    return place[context.prices.seen > context.prices.seen.max() - _LIVE]
+    return place[context.seen > context.seen.max() - _LIVE]
 
 
 def _named(encoder: Encoder, keys: list[str]) -> pd.DataFrame:

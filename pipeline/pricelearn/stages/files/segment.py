@@ -8,11 +8,12 @@ from pathlib import Path
 from pricelearn import learning, storage
 from pricelearn.censoring.impute import Imputed
 from pricelearn.config import Config, Policy
+from pricelearn.demand.model import DemandModel
+from pricelearn.demand.regression import ProfitRegression
 from pricelearn.features.encode import Encoder
+from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.files import read_json
-from pricelearn.outcome.demand import DemandModel
-from pricelearn.outcome.regression import ProfitRegression
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import NETWORKS, Candidates, Selection
 from pricelearn.policy.network import PolicyNetwork
@@ -43,8 +44,14 @@ class SegmentFiles:
         encoder = Encoder.model_validate(read_json(self.input(at.SEGMENTS, ".json")))
         return Segment(self.name, read_parquet(self.input(at.SEGMENTS, ".parquet")), encoder)
 
-    def demand(self) -> DemandModel:
-        return storage.Stored(self.input(at.DEMAND)).model("demand", DemandModel)
+    @cached_property
+    def demand(self) -> learning.Demand:
+        model = DemandModel.model_validate(read_json(self.input(at.DEMAND, ".json")))
+        return learning.Demand(model, read_parquet(self.input(at.DEMAND, ".parquet")))
+
+    @cached_property
+    def rows(self) -> Occasions:
+        return self.demand.rows(self.segment)
 
     def imputed(self) -> Imputed:
         table = read_parquet(self.input(at.IMPUTED, ".parquet"))
@@ -55,7 +62,9 @@ class SegmentFiles:
         found = Identification.model_validate(stored.content)
         pricing = learning.Pricing(stored.model("propensity", PropensityModel), found)
         regression = storage.Stored(self.input(at.Q_MODEL)).model("regression", ProfitRegression)
-        return learning.assemble(self.segment, self.demand(), self.imputed(), pricing, regression, settings)
+        return learning.assemble(
+            self.segment, self.rows, self.demand.model, self.imputed(), pricing, regression, settings
+        )
 
     def candidates(self) -> tuple[Fitted, Candidates]:
         """With the guardrails that they were trained under."""
@@ -63,7 +72,7 @@ class SegmentFiles:
         networks = {name: stored.model(name, PolicyNetwork) for name in NETWORKS}
         selection = Selection.model_validate(stored.content["selection"])
         fitted = self.fitted(Policy.model_validate(stored.content["guardrails"]))
-        return fitted, Candidates(selection, networks, stored.model("naive", DemandModel))
+        return fitted, Candidates(selection, networks)
 
 
 def load_plan(workspace: Workspace) -> Segments:

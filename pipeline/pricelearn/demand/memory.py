@@ -1,0 +1,135 @@
+"""The level of each series, from moving averages of its earlier demand with prices and features taken out.
+
+No sale of a row's own period or later enters. So each price effect is measured by surprises within a series,
+and neither drift nor a seller who follows recent sales can pass for one.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from pricelearn.features.moving import MovingSums
+from pricelearn.features.occasions import Place
+from pricelearn.pools import Runs
+
+HALF_LIVES = (1, 4, 16)  # in periods
+DECAYS = [*(0.5 ** (1 / life) for life in HALF_LIVES), 1.0]
+RECENT = 2 * len(HALF_LIVES)  # moving averages with a term of their own: those of the series and its item
+_SURPRISE = 8.0  # times the forecast: more is a slip or a one-off, and is remembered as this much
+_MOST_DOUBT = 1.5  # in variance of the log level: beyond it, a mean is all tail
+
+
+class Recalled(NamedTuple):
+    level: np.ndarray  # the log of the series' lasting level
+    doubt: np.ndarray  # its variance
+    recent: (
+        np.ndarray
+    )  # logs of recent demand over that level: its own, its item's, its place's and the log's
+    trust: np.ndarray  # (rows, 2): the weights in `level` of the item's mean and of the series'
+    pull: np.ndarray  # in rows: how hard a recent mean is drawn to the lasting one, which makes it fade
+
+
+class Timelines(NamedTuple):
+    series: Runs
+    item: Runs
+    location: Runs
+    log: Runs
+
+    @classmethod
+    def of(cls, place: Place, location: np.ndarray) -> Self:
+        keys = place.series, place.item, location, np.zeros(len(location), dtype=int)
+        return cls(*(Runs(key, place.period) for key in keys))
+
+
+class Memory(BaseModel):
+    between: tuple[float, float] = (1.0, 0.1)  # the variance of log level between items, and within one
+    # By series, item, location and for the log: rows, their demand, and that over their series' level.
+    sums: list[MovingSums] = [MovingSums.empty(DECAYS, 3)] * 4
+
+    def recall(
+        self, lines: Timelines, weight: np.ndarray, demand: np.ndarray, effect: np.ndarray, shape: float
+    ) -> tuple[Recalled, Self]:
+        """Each row's past, and this as it is after them. `effect` is the demand at a level of 1."""
+        sums = [
+            each.grown(max(len(each.seen), runs.key.max() + 1))
+            for each, runs in zip(self.sums, lines, strict=True)
+        ]
+        values = weight[:, None] * np.column_stack([np.ones(len(weight)), demand / effect])
+        own, item = (_before(sums[k], lines[k], values, slice(2)) for k in (0, 1))
+        level, doubt, trust = np.zeros(len(weight)), np.zeros(len(weight)), []
+        for (rows, total), between in zip((item[:, -1].T, own[:, -1].T), self.between, strict=True):
+            mean = (total + 0.5 / effect) / rows.clip(1e-9)  # half a count keeps it above zero
+            noise = (1 / (mean * effect) + 1 / shape) / rows.clip(1e-9)
+            trust.append((rows > 0) * (doubt + between) / (doubt + between + noise))
+            level, doubt = level + trust[-1] * (np.log(mean) - level), (1 - trust[-1]) * (doubt + between)
+        doubt = doubt.clip(max=_MOST_DOUBT)
+        usual = np.exp(level + doubt / 2)
+        pull = (1 + 1 / (usual * effect)).clip(max=20)[:, None]
+        relative = np.where(own[:, -1, 0] > 0, np.minimum(demand / effect / usual, _SURPRISE), 1)
+        values = np.column_stack([values, weight * relative])
+        recent = [(own[:, :-1, 1] / usual[:, None] + pull) / (own[:, :-1, 0] + pull)]
+        for each, runs in zip(sums[1:], lines[1:], strict=True):
+            rows, total = _before(each, runs, values[:, ::2], slice(None, None, 2))[:, :-1].transpose(2, 0, 1)
+            recent.append((total + pull) / (rows + pull))
+        for each, runs in zip(sums, lines, strict=True):
+            each.add(runs.key, runs.period, runs.totals(values))
+        trusts = np.column_stack([trust[0] * (1 - trust[1]), trust[1]])
+        found = Recalled(
+            np.log(usual), doubt, np.log(np.hstack(recent)).astype(np.float32), trusts, pull[:, 0]
+        )
+        return found, self.model_copy(update={"sums": sums})
+
+    def measured(
+        self, place: Place, demand: np.ndarray, effect: np.ndarray, shape: float
+    ) -> tuple[float, Self]:
+        """The series' mean log level, and this with the variances around it, beyond their noise."""
+        rows, level, scale = (
+            np.bincount(place.series, each) + 0.0 for each in (None, demand / effect, effect)
+        )
+        seen, item = rows > 0, np.zeros(len(rows), dtype=int)
+        item[place.series] = place.item
+        rows, level, scale, item = rows[seen], level[seen], scale[seen] / rows[seen], item[seen]
+        mean = (level + 0.5 / scale) / rows
+        noise, log = np.minimum((1 / (mean * scale) + 1 / shape) / rows, 1), np.log(mean)
+        size = np.bincount(item)[item]
+        centre, shared = np.bincount(item, log)[item] / size, size > 1
+        within = (
+            np.mean(((log - centre) ** 2 * size / (size - 1).clip(1) - noise)[shared]) if shared.any() else 0
+        )
+        among = log.var() - noise.mean() - max(within, 0)
+        return log.mean(), self.model_copy(
+            update={"between": (max(float(among), 1e-4), max(float(within), 1e-4))}
+        )
+
+
+def remembered(demand: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    return np.minimum(demand, _SURPRISE * (expected + 1))
+
+
+def surprises(
+    terms: np.ndarray, place: Place, weight: np.ndarray, found: Recalled, weights: np.ndarray
+) -> np.ndarray:
+    """Each term less the part of it that the moving averages pass on. `weights` are those of `recent`.
+
+    The rows must hold all of their items' rows.
+    """
+    lives, pull = len(HALF_LIVES), found.pull[:, None].astype(np.float32)
+    values = (weight[:, None] * np.column_stack([np.ones(len(terms)), terms])).astype(np.float32)
+    series, items = Runs(place.series, place.period), Runs(place.item, place.period)
+    own, item = series.earlier(values, DECAYS)[series.cell], items.earlier(values, [1.0])[items.cell, 0]
+    trust, weights = found.trust.astype(np.float32), weights.astype(np.float32)
+    usual = sum(
+        trust[:, [k]] / sums[:, :1].clip(1e-9) * sums[:, 1:] for k, sums in enumerate((item, own[:, -1]))
+    )
+    values[:, 1:] -= values[:, :1] * usual
+    values[own[:, -1, 0] == 0, 1:] = 0
+    shared, left = items.earlier(values, DECAYS[:-1])[items.cell], terms - usual
+    for k in range(lives):
+        left -= weights[k] / (own[:, k, :1] + pull) * (own[:, k, 1:] - own[:, k, :1] * usual)
+        left -= weights[lives + k] / (shared[:, k, :1] + pull) * shared[:, k, 1:]
+    return left
+
+
+def _before(sums: MovingSums, runs: Runs, values: np.ndarray, columns: slice) -> np.ndarray:
+    return (sums.before(runs.key, runs.period)[..., columns] + runs.earlier(values, DECAYS))[runs.cell]

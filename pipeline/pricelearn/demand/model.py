@@ -1,0 +1,228 @@
+"""The demand model.
+
+log demand = baseline(series, calendar, features, recent sales)
+           + curve(regular price) + deal(on or off, depth) + cross-price effect + pull-forward
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+from scipy import special
+
+from pricelearn.demand.counts import MAX_SHAPE
+from pricelearn.demand.curves import Curves, Law
+from pricelearn.demand.memory import RECENT, Memory, Recalled, Timelines, remembered
+from pricelearn.demand.noise import Noise, Sold
+from pricelearn.demand.round_prices import Thresholds
+from pricelearn.demand.terms import Blocks, Terms
+from pricelearn.demand.trees import Trees
+from pricelearn.features.context import BASELINE, DECAYS, Columns, context_of, numbered, stacked
+from pricelearn.features.moving import Array
+from pricelearn.features.occasions import Hours, Occasions, Usual
+from pricelearn.features.ties import PullForward
+from pricelearn.networks.stack import tensor
+
+_LOG_MEANS = (-15, 25)
+_LEAST_SLOPE = 0.05
+_PASSES = 5  # a sold-out row's demand depends on its forecast, and that on the sold-out rows before it
+
+
+class Instrumented(BaseModel):
+    """What instruments add to the elasticity that the log alone would give."""
+
+    shift: float
+    error: float
+    strength: float
+
+
+class Spec(NamedTuple):
+    """What the search must know of any demand model."""
+
+    unit: float
+    yes_or_no: bool
+    thresholds: Thresholds | None
+    cliffs: list[float]
+    rugged: bool  # whether profit may have several peaks
+
+
+class DemandModel(BaseModel):
+    terms: Terms
+    noise: Noise
+    history: bool
+    yes_or_no: bool = False  # a row is one offer, and the terms give the log odds of a sale
+    location: int | None = None  # its column of `codes`
+    categories: list[int] = []  # the columns of `codes` that the trees see
+    level: float = 0.0  # log demand in a typical series
+    memory: Memory = Memory()
+    trees: Trees = Trees()
+    widths: dict[str, int] = {}  # of the blocks of terms, in order
+    common: Array = np.zeros(0)  # the log's own coefficients
+    coefficients: Array = np.zeros((0, 0))  # (units, terms)
+    errors: Array = np.zeros(0)  # of the doubtful ones, whether or not they were kept
+    # Draws of the coefficients' errors: the log's, and what each unit adds to the `varied` terms.
+    draws: Array = np.zeros((0, 0))
+    varied: list[int] = []
+    own_draws: Array = np.zeros((0, 0, 0))
+    own_share: list[float] = []  # by unit: how much of the doubt about its slope its own rows removed
+    instrumented: Instrumented | None = None
+    stock_forecast: tuple[float, float] = (0.0, 0.0)  # demand's elasticity to stock, and its z-score
+
+    @property
+    def spec(self) -> Spec:
+        steps = self.terms.steps
+        rugged = bool(steps.cliffs or steps.drops)
+        return Spec(self.noise.unit, self.yes_or_no, steps.thresholds, list(steps.cliffs), rugged)
+
+    def block(self, name: str) -> slice:
+        start = sum(list(self.widths.values())[: list(self.widths).index(name)])
+        return slice(start, start + self.widths[name])
+
+    def of(self, name: str) -> np.ndarray:
+        return self.common[self.block(name)]
+
+    def slope(self, rows: Occasions) -> np.ndarray:
+        """Minus the elasticity at the reference price, of a change that lasts and that the shelf follows."""
+        own = self.coefficients[self.terms.unit(rows), self.block("slope").start]
+        return own + self.terms.modifying(rows) @ self.of("modifiers")
+
+    def blocks(self, rows: Occasions, price: np.ndarray) -> Blocks:
+        """The slope of log demand in each coefficient, but for those of recent sales and the trees."""
+        return self.terms.fixed(rows) | self.terms.priced(rows, price, self.slope(rows), self.of("bend")[0])
+
+    def effect(self, rows: Occasions, blocks: Blocks) -> np.ndarray:
+        """What these terms add to log demand."""
+        unit, total = self.terms.unit(rows), np.full(len(rows), self.level)
+        for name in [each for each in blocks if each != "bend"]:
+            total += np.einsum(
+                "rk,rk->r", blocks[name], self.coefficients[:, self.block(name)].astype(np.float32)[unit]
+            )
+        return total
+
+    def deviations(self, rows: Occasions, price: np.ndarray, lasting: bool = False) -> np.ndarray:
+        """Errors in log demand that the evidence allows, as (rows, draws). Only their differences mean much.
+
+        If the price is `lasting`, demand has settled at it.
+        """
+        blocks = self.blocks(rows, price)
+        terms = np.hstack([block * (name != "pull" or not lasting) for name, block in blocks.items()])
+        own = np.einsum("rv,rvd->rd", terms[:, self.varied], self.own_draws[self.terms.unit(rows)])
+        return terms @ self.draws[: terms.shape[1]] + own
+
+    def mean(self, log: np.ndarray) -> np.ndarray:
+        return special.expit(log.clip(-12, 12)) if self.yes_or_no else np.exp(log.clip(*_LOG_MEANS))
+
+    def tree_inputs(self, rows: Occasions, found: Recalled) -> np.ndarray:
+        assert rows.lagged
+        recent = [found.recent, found.doubt, rows.lagged.deals] * self.history
+        parts = [
+            rows.numeric,
+            found.level,
+            *recent,
+            *rows.deal,
+            rows.lagged.neighbours,
+            rows.codes[:, self.categories],
+        ]
+        return np.column_stack(parts).astype(np.float32)
+
+    def baseline(self, found: Recalled, trees: np.ndarray | float) -> np.ndarray:
+        recent = found.recent[:, :RECENT] @ self.of("recent") if self.history else 0
+        return self.of("bias")[0] + found.level + recent + trees * self.of("trees").sum()
+
+    def timelines(self, rows: Occasions) -> Timelines:
+        assert rows.place
+        return Timelines.of(
+            rows.place, 0 * rows.item if self.location is None else rows.codes[:, self.location]
+        )
+
+    def observe(self, rows: Occasions, sold: Sold, crossed: bool = False) -> tuple[Columns, Self]:
+        """The baseline of logged rows, and this model once it has seen them. If `crossed`, trees saw some."""
+        effect, lines, demand = (
+            self.effect(rows, self.blocks(rows, rows.price)),
+            self.timelines(rows),
+            sold.counts,
+        )
+        for _ in range(_PASSES if (sold.stockout | (sold.open_share < 1)).any() else 2):
+            found, memory = self.memory.recall(
+                lines, 1.0 * sold.tells, demand, self.mean(effect), self.noise.shape
+            )
+            log_mean = effect + self.baseline(found, 0)
+            mean, shape = self.mean(log_mean), self.noise.shapes(log_mean, rows.deal.on, found.doubt)
+            demand = remembered(
+                self.noise.demand(sold, mean, shape), np.where(found.doubt < 0.5, mean, np.inf)
+            )
+        columns = self._columns(rows, found, rows.fold if crossed else None)
+        return columns | {"exposure": self.noise.exposure(sold.open_share)}, self.model_copy(
+            update={"memory": memory}
+        )
+
+    def having_seen(self, rows: Occasions, table: pd.DataFrame) -> Self:
+        return self.observe(rows, self.noise.sold(table))[1]
+
+    def inform(self, rows: Occasions, table: pd.DataFrame) -> Occasions:
+        """Encoded `rows`, with their baseline and the sizes of their ties.
+
+        A table that lacks the baseline's columns is taken to come after the rows that the model saw.
+        """
+        assert rows.lagged
+        assert rows.place
+        if not (columns := context_of(table, BASELINE)):
+            none, scale = np.zeros(len(rows)), self.mean(self.effect(rows, self.terms.fixed(rows)))
+            found, _ = self.memory.recall(self.timelines(rows), none, none, scale, self.noise.shape)
+            columns = self._columns(rows, found, None)
+        pull, cross, supply = None, None, rows.supply
+        if len(weights := self.of("pull").clip(0)):
+            shares = weights / weights.sum() if weights.any() else np.eye(len(DECAYS))[1]
+            error, earlier = self.errors[self.block("pull")] @ shares, rows.lagged.remembered @ shares
+            place = rows.place.series, rows.place.period
+            pull = PullForward(
+                weights.sum(), error, DECAYS, shares.tolist(), *place, earlier - rows.deal.depth
+            )
+        if rows.cross and self.of("cross").any():
+            switching = self.coefficients[self.terms.unit(rows), self.block("cross").start].clip(0)
+            cross = rows.cross._replace(
+                switching=switching, error=rows.cross.error + self.errors[self.block("cross")]
+            )
+            supply = np.column_stack([supply, 10 * cross.level(cross.share)]).astype(np.float32)
+        return replace(
+            rows,
+            usual=Usual(columns["level"], columns["doubt"]),
+            recent=stacked("recent", columns, len(rows)),
+            hours=Hours(columns.get("exposure", rows.hours.exposure), self.noise.persistence),
+            pull=pull,
+            cross=cross,
+            supply=supply,
+        ).tied()
+
+    def at(self, rows: Occasions) -> Curves:
+        assert rows.usual
+        level = rows.usual.log_level + self.effect(rows, self.terms.fixed(rows))
+        return _Curves(self, rows, level=level, slope=self.slope(rows).clip(_LEAST_SLOPE))
+
+    def _columns(self, rows: Occasions, found: Recalled, fold: np.ndarray | None) -> Columns:
+        trees = self.trees.predict(self.tree_inputs(rows, found), fold)
+        # On about the scale of the other inputs, for the propensity and the policy networks.
+        recent = numbered("recent", 4 * found.recent[:, :5].clip(-1.5, 1.5)) if self.history else {}
+        return {"level": self.baseline(found, trees), "doubt": found.doubt} | recent
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Curves(Curves):
+    level: np.ndarray
+    slope: np.ndarray
+
+    def law(self, price: np.ndarray, smooth: bool = False) -> Law:
+        model, rows, price = self.model, self.rows, price.reshape(len(self.rows), -1)
+        assert rows.usual
+        log = self.level[:, None] - self.slope[:, None] * model.terms.fall(rows, price, model.of("bend")[0])
+        log = log + (rows.lift(price) if self.lift is None else self.lift)
+        if len(heights := model.of("steps").clip(0)):
+            log += model.terms.steps.lifts(rows, price, smooth) @ heights
+        if model.yes_or_no:
+            return Law(tensor(special.log_expit(log)), tensor(np.full(log.shape, np.log(MAX_SHAPE))))
+        shape = model.noise.shapes(log, rows.deal.on[:, None], rows.usual.noise[:, None])
+        return self.unforeseen(
+            Law(tensor(log.clip(*_LOG_MEANS)), tensor(np.log(shape))), model.of("hidden").sum()
+        )

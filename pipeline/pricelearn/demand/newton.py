@@ -1,0 +1,198 @@
+"""One Gauss-Newton step of the demand model's censored likelihood, on its one-step forecast errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pricelearn.demand.memory import RECENT, Recalled, remembered, surprises
+from pricelearn.demand.model import DemandModel
+from pricelearn.demand.noise import Errors, Sold
+from pricelearn.demand.pooling import Posterior, Prior
+from pricelearn.demand.terms import BELIEFS, BENDS, Belief
+from pricelearn.features.occasions import Occasions, take
+from pricelearn.pools import Pools, in_chunks, members
+
+_CHUNK = 30_000
+_LARGEST_ERROR = 6.0  # times the forecast
+_WILD = 3.5  # standard deviations: beyond this, an item's period counts for less, as it may be a hidden deal
+_DEPARTURE, _LEAST_DEPARTURE = (
+    0.25,
+    0.03,
+)  # the first guess: a share of the log's own effect, and at least this
+_PRIOR_ROWS = 50  # before an item's scatter counts as its own
+_UNCERTAIN = ("slope", "deal", "depth", "cross")
+
+
+class Newton:
+    """The state of a fit. It changes `model` in place."""
+
+    def __init__(self, model: DemandModel, rows: Occasions, sold: Sold, bend: Belief) -> None:
+        assert rows.place
+        self.model, self.rows, self.sold, self.place = model, rows, sold, rows.place
+        self.beliefs, self.lines = BELIEFS | {"bend": bend}, model.timelines(rows)
+        self.demand, self.trees, self.spreads = sold.counts, np.zeros(len(rows)), dict[str, np.ndarray]()
+        self.unit = model.terms.unit(rows)
+        self.lay_out()
+        typical = max(np.exp(np.log(sold.counts + 0.5).mean()) - 0.5, sold.counts.mean() / 3, 1e-3)
+        model.level = float(special.logit(sold.counts.mean()) if model.yes_or_no else np.log(typical))
+        model.common[model.block("recent")][:3] = 0.2
+
+    def lay_out(self) -> None:
+        """Make room for the model's terms. A block that is new, or has grown, starts at its prior."""
+        model, few = self.model, self.rows.take(slice(1))
+        blocks = model.terms.fixed(few) | model.terms.priced(few, few.price, np.zeros(1), 0)
+        widths = {name: block.shape[1] for name, block in blocks.items()}
+        widths |= {"bias": 1, "recent": RECENT * model.history, "trees": int(bool(model.trees.models))}
+        known, parts = np.vstack([model.common, *model.coefficients]), []
+        for name, width in widths.items():
+            fresh = np.full((1 + len(model.terms.parents), width), self.beliefs[name].mean)
+            parts.append(
+                known[:, model.block(name)] if model.widths.get(name) == width and name != "steps" else fresh
+            )
+        model.widths, model.common, model.coefficients = widths, np.hstack(parts)[0], np.hstack(parts)[1:]
+
+    def forecast(self, refit_noise: bool = False) -> None:
+        """Each row's one-step forecast and its error, at the present coefficients."""
+        model, rows, sold = self.model, self.rows, self.sold
+        self.blocks = model.blocks(rows, rows.price)
+        effect = model.effect(rows, self.blocks)
+        scale, told = model.mean(effect), sold.tells
+        shift, model.memory = model.memory.measured(
+            take(self.place, told), self.demand[told], scale[told], model.noise.shape
+        )
+        model.level, effect = model.level + shift, effect + shift
+        scale = model.mean(effect)
+        self.found, _ = model.memory.recall(self.lines, 1.0 * told, self.demand, scale, model.noise.shape)
+        log_mean = effect + model.baseline(self.found, self.trees)
+        mean = self.mean = model.mean(log_mean)
+        if model.yes_or_no:
+            self.errors = Errors((sold.counts - mean) / (mean * (1 - mean)), mean * (1 - mean) * told)
+            return
+        if refit_noise:
+            model.noise = model.noise.fit(sold, mean, rows.deal.on, self.found.doubt)
+        shape = model.noise.shapes(log_mean, rows.deal.on, self.found.doubt)
+        demand = model.noise.demand(sold, mean, shape)
+        self.demand = remembered(demand, np.where(self.found.doubt < 0.5, mean, np.inf))
+        step, information = model.noise.errors(sold, mean, shape, demand)
+        self.errors = Errors(np.minimum(step, _LARGEST_ERROR * (1 + 1 / mean)), information)
+
+    def step(self, weigh_doubts: bool = True) -> float:
+        """Gives the largest move in a price effect or in the weight of recent sales."""
+        model, before = self.model, self.model.common
+        gram, moment, inflation = self._equations()
+        prior = self._prior(weigh_doubts)
+        parents = np.array(model.terms.parents)
+        several = np.array([[len(set(parents[self.unit])) > 1], [len(np.unique(self.unit)) > 1]])
+        known = np.hstack(
+            [self.spreads.get(name, np.zeros((2, width)))[:, :width] for name, width in model.widths.items()]
+        )
+        spreads = np.where(known > 0, known, prior.guess) * (prior.guess > 0) * several
+        for _ in range(2):
+            self.posterior = found = Posterior(gram, moment, parents, prior, spreads, inflation)
+            spreads = found.spreads * several
+        self.spreads = {
+            name: spreads[:, model.block(name)]
+            for name, width in model.widths.items()
+            if self.beliefs[name].varies
+        }
+        model.common, model.coefficients, model.errors = found.log, found.means, found.errors
+        bend = model.block("bend")
+        model.common[bend] = model.coefficients[:, bend] = (
+            model.common[bend].clip(before[bend] - 1, before[bend] + 1).clip(*BENDS)
+        )
+        return float(np.abs(model.common - before)[model.block("deal").start :].max())
+
+    def finish(self, seed: int) -> None:
+        """Keep draws of the errors in the last step's coefficients."""
+        model, items = self.model, self.posterior.items
+        model.varied = [model.block(name).start for name in _UNCERTAIN if model.widths[name]]
+        model.draws, model.own_draws = self.posterior.draws(np.array(model.varied), seed)
+        own = np.flatnonzero(items.own == model.block("slope").start)
+        left = items.covariance[:, own, own] / items.variance[own]
+        model.own_share = (1 - left[:, 0] if len(own) else np.ones(len(left))).round(3).tolist()
+
+    def shared(self) -> "Shared":
+        return Shared.of(self.errors, Pools(self.place.item, self.place.period), self.rows.deal.on)
+
+    def _prior(self, weigh_doubts: bool) -> Prior:
+        model = self.model
+        beliefs = [self.beliefs[name] for name, width in model.widths.items() for _ in range(width)]
+        mean, error, doubtful, sign, varies = np.array(beliefs, dtype=float).T
+        depths = self.rows.deal.depth[self.rows.deal.on > 0]
+        if len(depths):  # where a deal is plainly more than its cut, the cut may well sell differently too
+            block = model.block("depth")
+            error[block] = np.hypot(error[block], model.of("deal") / max(depths.mean(), 0.1)).clip(max=2)
+        absent = (doubtful > 0) & (model.common == 0)
+        guess = varies * ~absent * ((_DEPARTURE * model.common) ** 2 + _LEAST_DEPARTURE**2)
+        return Prior(
+            mean, error**2 * (weigh_doubts | (doubtful == 0)), (doubtful > 0) & weigh_doubts, sign, guess
+        )
+
+    def _equations(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Each unit's normal equations, and how far shocks that items share widen the log's error."""
+        model, shared, width = self.model, self.shared(), len(self.model.common)
+        gram, moment = (
+            np.zeros((len(model.coefficients), width, width)),
+            np.zeros((len(model.coefficients), width)),
+        )
+        error, score = shared.whitened(self.errors.step[:, None], slice(None))[:, 0], np.zeros(len(self.rows))
+        scatter = (np.bincount(self.unit, error**2) + _PRIOR_ROWS) / (
+            np.bincount(self.unit, self.sold.tells) + _PRIOR_ROWS
+        )
+        weights = model.of("recent") if model.history else np.zeros(RECENT)
+        for chunk in in_chunks(np.arange(len(error)), _CHUNK, self.place.item):
+            chunk = chunk[np.argsort(self.unit[chunk], kind="stable")]
+            found: Recalled = take(self.found, chunk)
+            terms = np.hstack([block[chunk] for block in self.blocks.values()])
+            terms = surprises(terms, take(self.place, chunk), 1.0 * self.sold.tells[chunk], found, weights)
+            own = (
+                [np.ones((len(chunk), 1))]
+                + [found.recent[:, :RECENT]] * model.history
+                + [self.trees[chunk, None]] * model.widths["trees"]
+            )
+            terms = shared.whitened(np.hstack([terms, *own], dtype=np.float32), chunk)
+            score[chunk] = terms[:, model.block("slope").start] * error[chunk]
+            units, starts = np.unique(self.unit[chunk], return_index=True)
+            for unit, part, left in zip(
+                units, np.split(terms, starts[1:]), np.split(error[chunk], starts[1:]), strict=True
+            ):
+                part = part.astype(float)
+                gram[unit] += part.T @ part / max(scatter[unit], 0.5)
+                moment[unit] += part.T @ left / max(scatter[unit], 0.5)
+        moment += (gram @ model.coefficients[..., None])[..., 0]
+        score -= score.mean()
+        by_period, by_cell = (
+            np.square(np.bincount(each, score)).sum() for each in (self.lines.log.cell, shared.cell)
+        )
+        return gram, moment, max(1.0, by_period / (by_cell + 1e-12))
+
+
+class Shared(NamedTuple):
+    """Generalised least squares for a shock that an item's rows share in one period, as they do its price."""
+
+    cell: np.ndarray
+    weight: np.ndarray
+    removed: np.ndarray  # the share of the cell's mean that is taken out of each row
+
+    @classmethod
+    def of(cls, errors: Errors, cells: Pools, deal: np.ndarray) -> "Shared":
+        (step, information), variance = errors, np.zeros(len(deal))
+        score = step * information
+        products, pairs = (each * (cells.sum(each) - each) / cells.size for each in (score, information))
+        for kind in (deal > 0, deal == 0):
+            variance[kind] = max(products[kind].sum() / (pairs[kind].sum() + 1e-9), 0)
+        weight = information / (1 - variance * information).clip(0.3)
+        total = cells.sum(weight) + 1e-12
+        kept = 1 / np.sqrt(1 + cells.mean(variance) * total)
+        z_score = kept * np.abs(cells.sum(weight * step)) / np.sqrt(total)
+        calm = (_WILD / z_score.clip(_WILD)) ** 2
+        return cls(cells.number, weight, 1 - kept * np.sqrt(np.where(total > 10, calm, 1)))
+
+    def whitened(self, values: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+        """`values` are those of these `rows`, which must be whole cells."""
+        cell = np.unique(self.cell[rows], return_inverse=True)[1]
+        weight, removed = (each[rows, None].astype(values.dtype) for each in (self.weight, self.removed))
+        among = members(cell)
+        mean = (among @ (weight * values)) / (among @ weight + 1e-12)
+        return np.sqrt(weight) * (values - removed * mean[cell])

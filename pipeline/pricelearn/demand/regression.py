@@ -1,0 +1,65 @@
+"""The thesis's Q: a regression of imputed profit on features, stock and price."""
+
+import numpy as np
+from torch import Tensor
+
+from pricelearn.features.occasions import Occasions
+from pricelearn.networks.model import Model, Spec
+from pricelearn.networks.training import Examples, step_budget, train
+
+
+class RegressionSpec(Spec):
+    centre: float  # of the logged ratios
+    spread: float
+    noise: float  # the spread of profit, in typical revenues
+
+
+class ProfitRegression(Model):
+    Spec = RegressionSpec
+
+    def __init__(self, spec: RegressionSpec) -> None:
+        super().__init__(spec, heads=1)
+
+    def loss(self, heads: Tensor, profit: Tensor) -> Tensor:
+        # Scaled as if the features explained three quarters of the variance.
+        return 2 * (heads[..., 0] - profit).square()
+
+    def inputs(self, rows: Occasions, price: np.ndarray) -> np.ndarray:
+        ratio = (price / rows.reference - self.spec.centre) / self.spec.spread
+        return np.column_stack([rows.inputs, ratio.astype(np.float32)])
+
+    def profit(self, rows: Occasions, price: np.ndarray) -> np.ndarray:
+        """Q at `price`, of shape (rows,) or (rows, prices)."""
+        columns = price.reshape(len(rows), -1).T
+        values = [self.heads(self.inputs(rows, column), rows.codes)[:, 0, 0].numpy() for column in columns]
+        return (np.column_stack(values) * (self.spec.noise * rows.scale)[:, None]).reshape(price.shape)
+
+
+def fit_regression(
+    rows: Occasions,
+    profit: np.ndarray,
+    sizes: list[int],
+    hidden: list[int],
+    folds: int,
+    seed: int,
+    steps: list[int] | None = None,
+) -> ProfitRegression:
+    relative = profit / rows.scale
+    spec = RegressionSpec(
+        inputs=rows.inputs.shape[1] + 1,
+        sizes=sizes,
+        hidden=hidden,
+        folds=folds,
+        steps=steps or [],
+        centre=float(rows.ratio.mean()),
+        spread=float(rows.ratio.std()) or 1.0,
+        noise=float(relative.std()) or 1.0,
+    )
+    model = ProfitRegression(spec)
+    target = (relative / spec.noise).astype(np.float32)
+    model.stack.bias.data += float(target.mean())
+    examples = Examples(
+        model.inputs(rows, rows.price), rows.codes, rows.fold, rows.importance(limit=5), (target,)
+    )
+    train(model, examples, seed, step_budget(len(rows)))
+    return model

@@ -1,0 +1,165 @@
+"""The linear terms of log demand, in named blocks, with what is believed of each before any log is seen."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from pricelearn.demand.steps import Steps
+from pricelearn.features.encode import Encoder
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.ties import log_ratio
+from pricelearn.logs.schema import CATEGORY
+
+_MOST_LEVELS = 16  # of a category that gets a term for each; the trees take larger ones
+_ITEM_ROWS, _MOST_ITEMS = 10, 10_000  # smaller items share one departure from their category
+BENDS = (-1.0, 5.0)
+
+
+class Belief(NamedTuple):
+    mean: float = 0.0
+    error: float = 1.0
+    doubtful: bool = False  # whether it may well be absent
+    sign: int = 0
+    varies: bool = False  # between categories and items
+
+
+BELIEFS = {
+    "features": Belief(error=0.5, varies=True),
+    "trend": Belief(error=0.3),
+    "stock": Belief(),
+    "hidden": Belief(error=3),  # what instruments leave unexplained of the price
+    "untested": Belief(error=3, doubtful=True),  # how far the log's own prices mislead, as tests show
+    "deal": Belief(error=0.5, varies=True),  # the sign on the shelf
+    "depth": Belief(
+        error=0.5, varies=True
+    ),  # what a deal's cut adds, beyond the same cut in the regular price
+    "dip": Belief(doubtful=True, sign=-1),  # after earlier deals
+    "neighbours": Belief(doubtful=True, sign=-1),  # their deals and promotions
+    # Published elasticities of regular prices lie mostly between 0.5 and 4.
+    "slope": Belief(2.0, 1.5, varies=True),
+    "modifiers": Belief(doubtful=True),  # of the slope, by each feature
+    "bend": Belief(0.5, 0.75),  # 0 is a constant elasticity, and 1 an exponential fall
+    "steps": Belief(1.0),  # each as a multiple of its first measure
+    "cross": Belief(error=3, doubtful=True, sign=1, varies=True),
+    "pull": Belief(error=2, doubtful=True, sign=1),
+    "bias": Belief(error=0.3),  # of the moving averages
+    "recent": Belief(error=0.3),
+    "trees": Belief(1.0, 0.5),
+}
+
+Blocks = dict[str, np.ndarray]  # each is (rows, k)
+
+
+class Terms(BaseModel):
+    """Which inputs have terms."""
+
+    features: list[int]  # columns of `numeric`
+    trend: list[int]
+    modifiers: list[int]
+    levels: dict[int, int]  # columns of `codes`, and their sizes
+    lasting: list[int]  # those of them that a series keeps
+    category: int | None  # the column of `codes` that groups items
+    units: list[int]  # by item code: its line among the coefficients, or 0 to take its category's
+    parents: list[int]  # each line's category. The first lines stand for the categories' other items.
+    lowest: float  # ratio: a give-away must not outweigh every other price
+    deals: bool
+    tested: bool
+    uses_stock: bool = False
+    steps: Steps = Steps()
+
+    @classmethod
+    def of(cls, rows: Occasions, encoder: Encoder) -> Self:
+        names, keys, sizes = encoder.columns, list(encoder.vocabularies), encoder.sizes
+        by_item = rows.lasting(rows.codes, rows.item) & ("item" in keys)
+        groups = [k for k, key in enumerate(keys) if key not in ("item", "series", "location") and by_item[k]]
+        named = [k for k, key in enumerate(keys) if key == CATEGORY]
+        category = max(named or groups, key=sizes.__getitem__, default=None)
+        count, parent = np.bincount(rows.item), np.zeros(rows.item.max() + 1, dtype=int)
+        parent[rows.item] = 0 if category is None else rows.codes[:, category]
+        own = (
+            np.sort(
+                np.argsort(-count[1:], kind="stable")[: min((count[1:] >= _ITEM_ROWS).sum(), _MOST_ITEMS)]
+            )
+            + 1
+        )
+        others, units = 1 if category is None else sizes[category], np.zeros(len(count), dtype=int)
+        units[own] = others + np.arange(len(own))
+        trend = [k for k, name in enumerate(names) if name in ("trend", "reference")]
+        return cls(
+            features=[k for k in range(len(names)) if k not in trend],
+            trend=trend,
+            modifiers=[
+                k for k, name in enumerate(names) if name.startswith("feature ") or name.endswith("sine 1")
+            ],
+            levels={
+                k: size
+                for k, size in enumerate(sizes)
+                if size <= _MOST_LEVELS and keys[k] not in ("item", "series")
+            },
+            lasting=np.flatnonzero(rows.lasting(rows.codes)).tolist(),
+            category=category,
+            units=units.tolist(),
+            parents=[*range(others), *parent[own]],
+            lowest=min(0.05, float(np.quantile(rows.ratio, 0.01))),
+            deals=bool(rows.deal.on.any()),
+            tested=bool(0 < np.isfinite(rows.propensity).mean() < 1),
+        )
+
+    def unit(self, rows: Occasions) -> np.ndarray:
+        own = np.pad(self.units, (0, 1))[rows.item.clip(max=len(self.units))]
+        return own if self.category is None else np.where(own > 0, own, rows.codes[:, self.category])
+
+    def fixed(self, rows: Occasions) -> Blocks:
+        """The terms that a choice of regular price leaves as they are."""
+        assert rows.lagged
+        assert rows.untested is not None
+        lasting, passing = self._flags(rows)
+        columns = {
+            "features": [rows.numeric[:, self.features], passing],
+            "trend": [rows.numeric[:, self.trend], lasting],
+            "stock": [rows.supply[:, :1]] * self.uses_stock,
+            "hidden": [rows.control.known] if rows.control else [],
+            "untested": [-rows.untested] * self.tested,
+            "deal": [rows.deal.on] * self.deals,
+            "depth": [rows.deal.depth] * self.deals,
+            "dip": [rows.lagged.deals] * self.deals,
+            "neighbours": [rows.lagged.neighbours],
+        }
+        return {name: _matrix(parts, len(rows)) for name, parts in columns.items()}
+
+    def modifying(self, rows: Occasions) -> np.ndarray:
+        return np.hstack([rows.numeric[:, self.modifiers], self._flags(rows)[1]])
+
+    def priced(self, rows: Occasions, price: np.ndarray, slope: np.ndarray, bend: float) -> Blocks:
+        """At one price a row. That of the bend is the derivative, which needs each row's `slope`."""
+        assert rows.lagged
+        fall, own = self.fall(rows, price, bend), log_ratio(price, rows.reference)
+        cross = rows.cross and rows.cross._replace(switching=np.ones(len(rows)))
+        columns = {
+            "slope": [-fall],
+            "modifiers": [-fall[:, None] * self.modifying(rows)],
+            "bend": [slope * (fall - self.fall(rows, price, bend + 0.01)) / 0.01],
+            "steps": [self.steps.lifts(rows, price[:, None])[:, 0]],
+            "cross": [cross.lift(own)] if cross else [],
+            # A hidden cause that lasts makes earlier prices foretell demand, so they are then no evidence.
+            "pull": [rows.lagged.remembered - (own + rows.deal.depth)[:, None]] * (rows.control is None),
+        }
+        return {name: _matrix(parts, len(rows)) for name, parts in columns.items()}
+
+    def fall(self, rows: Occasions, price: np.ndarray, bend: float) -> np.ndarray:
+        """(ratio^bend - 1) / bend, for prices of shape (rows,) or (rows, k)."""
+        log = np.log((price.T / rows.reference).T.clip(self.lowest))
+        return np.expm1((bend * log).clip(max=8)) / bend if abs(bend) > 1e-6 else log
+
+    def _flags(self, rows: Occasions) -> tuple[np.ndarray, np.ndarray]:
+        """One for each value of the small categories: those that a series keeps, and the rest."""
+        parts: tuple[list[np.ndarray], list[np.ndarray]] = [], []
+        for column, size in self.levels.items():
+            known = rows.codes[:, [column]]
+            parts[column not in self.lasting].append((known == np.arange(1, size)) - (known > 0) / (size - 1))
+        return _matrix(parts[0], len(rows)), _matrix(parts[1], len(rows))
+
+
+def _matrix(parts: list[np.ndarray], rows: int) -> np.ndarray:
+    return np.column_stack([np.zeros((rows, 0)), *parts]).astype(np.float32)

@@ -1,0 +1,75 @@
+"""Boosted trees for the baseline: whatever the linear terms leave, by everything but the regular price."""
+
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from pydantic import BaseModel
+
+_ROWS = 150_000
+_ROUNDS, _PATIENCE = 300, 10
+_SETTINGS = {
+    "objective": "poisson",
+    "learning_rate": 0.15,
+    "num_leaves": 24,
+    "min_data_in_leaf": 40,
+    "lambda_l2": 30,
+    "feature_fraction": 0.6,
+    "cat_smooth": 50,
+    "max_bin": 63,
+    "boost_from_average": False,
+    "poisson_max_delta_step": 0.1,
+    "force_col_wise": True,
+    "deterministic": True,
+    "num_threads": 1,
+    "verbose": -1,
+}
+
+
+class Trees(BaseModel):
+    models: list[str] = []  # LightGBM's text, one for each fold; none where trees do not help
+
+    @classmethod
+    def fit(
+        cls,
+        inputs: np.ndarray,
+        codes: int,
+        ratio: np.ndarray,
+        weight: np.ndarray,
+        fold: np.ndarray,
+        seed: int,
+    ) -> Self:
+        """`ratio` is demand over its forecast. The last `codes` inputs are categories."""
+        import lightgbm
+
+        some = np.sort(np.random.default_rng(seed).permutation(len(ratio))[:_ROWS])
+        fold, categories = fold[some], list(range(inputs.shape[1] - codes, inputs.shape[1]))
+        data = lightgbm.Dataset(
+            inputs[some], ratio[some], weight=weight[some], categorical_feature=categories
+        )
+        folds = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
+        stop = lightgbm.early_stopping(_PATIENCE, verbose=False, min_delta=0.5 / weight[some].sum())
+        found: Any = lightgbm.cv(
+            _SETTINGS | {"seed": seed}, data, _ROUNDS, folds, callbacks=[stop], return_cvbooster=True
+        )
+        rounds = len(found["valid poisson-mean"])
+        return cls(
+            models=[each.model_to_string(rounds) for each in found["cvbooster"].boosters if rounds > 1]
+        )
+
+    def predict(self, inputs: np.ndarray, fold: np.ndarray | None = None) -> np.ndarray:
+        """In log demand: by the trees that never saw the row's `fold`, or else by all of them."""
+        total, count = np.zeros(len(inputs)), np.zeros(len(inputs))
+        for number, text in enumerate(self.models):
+            own = slice(None) if fold is None else (fold == number) | (fold >= len(self.models))
+            if len(some := inputs[own]):
+                total[own] += _booster(text).predict(some, raw_score=True, num_threads=1)
+                count[own] += 1
+        return total / count.clip(1)
+
+
+@lru_cache(maxsize=64)
+def _booster(text: str) -> Any:
+    import lightgbm
+
+    return lightgbm.Booster(model_str=text)

@@ -1,0 +1,183 @@
+"""Each row's context in format 2: its series' past, and its neighbours' prices."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pricelearn.features.clock import Clock
+from pricelearn.features.encode import Encoder
+from pricelearn.features.moving import MovingSums
+from pricelearn.features.occasions import Occasions, Place, Usual
+from pricelearn.features.shelves import Shelves, Standing, shelf_of
+from pricelearn.features.ties import CrossPrice, PullForward, log_ratio
+from pricelearn.legacy.memory import RECENT, Memory, Recalled, price_terms, remembered
+from pricelearn.logs.schema import CATEGORY, SERIES
+from pricelearn.register import Register
+from pricelearn.scaling import standardise
+
+Columns = dict[str, np.ndarray]
+
+
+class Effect(BaseModel):
+    size: float = 0.0
+    error: float = 0.0
+
+
+class SizedShelves(Shelves):
+    switching: dict[str, Effect] = {}  # by category
+
+
+class Pilot(BaseModel):
+    """A log-linear forecast, which takes prices and features out of past sales."""
+
+    levels: dict[int, int]  # the categories with terms: each one's column of codes, and its size
+    numbers: list[int]  # the numeric inputs with terms
+    centres: list[float]
+    weights: list[float]  # the last is the price's
+    slopes: list[float]  # what each item code adds to that
+    borrowing: Effect
+    decay: float
+    switching: Effect
+    curvature: float
+
+    def effect(self, rows: Occasions, lift: np.ndarray) -> np.ndarray:
+        flags = [rows.codes[:, [column]] == np.arange(1, size) for column, size in self.levels.items()]
+        own, hidden = log_ratio(rows.price, rows.reference), [rows.control.known] if rows.control else []
+        terms = np.column_stack([rows.numeric[:, self.numbers], *flags, *hidden, own.astype(np.float32)])
+        terms = terms - np.array(self.centres or 0, dtype=np.float32)
+        slopes = np.pad(self.slopes, (0, rows.item.max()))[rows.item]
+        common = terms @ np.array(self.weights, dtype=np.float32)
+        return np.exp((common + slopes * terms[:, -1] + lift).clip(-6, 6))
+
+
+class Context(BaseModel):
+    """How to build the context, and all that it keeps of the rows seen so far."""
+
+    clock: Clock
+    history: bool
+    pilot: Pilot
+    memory: Memory
+    prices: MovingSums  # at the decay of borrowing, and never fading
+    last_price: MovingSums = MovingSums.empty([0.0], 2)
+    shelves: SizedShelves | None
+    series: Register = Register(keys=list(SERIES))
+    items: Register = Register(keys=["item"])
+
+    @property
+    def seen(self) -> np.ndarray:
+        return self.prices.seen
+
+    def observe(self, table: pd.DataFrame, rows: Occasions) -> Self:
+        """After these logged rows. One that is no later than the latest seen of its series is passed over."""
+        place, known = self.place(table)
+        own, sold = log_ratio(rows.price, rows.reference), known.memory.noise.sold(table)
+        fresh = (place.period > known.prices.seen[place.series])[:, None]
+        sums = known.prices.scan(place.series, place.period, fresh * price_terms(place, own))
+        columns = {
+            "assumed": own,
+            "remembered": remembered(sums, known.prices.decays)[:, 0],
+            "series": place.series,
+        }
+        known.last_price.add(place.series, place.period, price_terms(place, rows.price))
+        if known.shelves:
+            columns |= known.shelves.standing(table, place, own, known.pilot.curvature, whole=True)._asdict()
+            known.shelves = known.shelves.weighing(rows, place.series).after(
+                table, rows, place, own, known.prices.seen
+            )
+        lift = known._with_spillover(rows, table, columns).lift(rows.price)
+        known.memory.observe(place, sold, known.pilot.effect(rows, lift))
+        return known
+
+    def recall(self, table: pd.DataFrame) -> Columns:
+        """The context of rows to be priced, from what has been seen."""
+        place, known = self.place(table)
+        earlier, usual = remembered(known.prices.before(place.series, place.period), known.prices.decays).T
+        columns = {
+            "assumed": usual,
+            "remembered": earlier,
+            "previous": known._previous(place),
+            "series": place.series,
+        }
+        if known.shelves:
+            columns |= known.shelves.standing(
+                table, place, usual, known.pilot.curvature, whole=False
+            )._asdict()
+        return columns | known._past(known.memory.recall(place))
+
+    def tie(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
+        """`rows` with their context."""
+        usual = Usual(columns["usual"], columns["usual noise"]) if self.history else None
+        return self._with_spillover(replace(rows, usual=usual), table, columns)
+
+    def inputs(self, rows: Occasions, columns: Columns) -> tuple[Columns, Columns]:
+        """What every model may use, and what prices may follow though the pilot sets its effect on demand."""
+        recent = {name: columns[name] for name in RECENT if self.history}
+        prices = {"remembered": columns["remembered"]} if rows.borrows else {}
+        if rows.cross:
+            recent["share"] = columns["share"]
+            prices["shelf"] = rows.cross.level(rows.cross.share)
+        return recent, prices
+
+    def place(self, table: pd.DataFrame) -> tuple[Place, Self]:
+        """Each row's numbers, and a copy of this that has room for them."""
+        (series, named), (item, items) = self.series.number(table), self.items.number(table)
+        size = len(named.names)
+        room: dict[str, Any] = {name: getattr(self, name).grown(size) for name in ("prices", "last_price")}
+        room |= {"series": named, "items": items, "memory": self.memory.grown(size, len(items.names))}
+        return Place(series, item, self.clock.periods(table)), self.model_copy(update=room)
+
+    def _past(self, found: Recalled) -> Columns:
+        if not self.history:
+            return {}
+        noise = self.memory.noise
+        with np.errstate(divide="ignore"):
+            variance = (1 / found.usual + 1 / noise.shape) / found.seen
+        level = {"usual": np.log(found.usual * noise.unit), "usual noise": variance}
+        return dict(zip(RECENT, found.recent.T, strict=True)) | level
+
+    def _previous(self, place: Place) -> np.ndarray:
+        periods, total = self.last_price.totals[place.series, 0].T
+        told = (periods > 0) & (place.period > self.last_price.seen[place.series])
+        return total / np.where(told, periods, np.nan)
+
+    def _with_spillover(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
+        pilot, carry, cross = self.pilot, None, None
+        if self.history:
+            period = self.clock.periods(table)
+            carry = PullForward(
+                pilot.borrowing.size,
+                pilot.borrowing.error,
+                [pilot.decay],
+                [1.0],
+                columns["series"],
+                period,
+                columns["remembered"],
+            )
+        if self.shelves and any(effect.size for effect in self.shelves.switching.values()):
+            position, names = pd.factorize(table[CATEGORY], use_na_sentinel=False)
+            effects = [self.shelves.switching.get(name, pilot.switching) for name in names]
+            size, error = np.array([(effect.size, effect.error) for effect in effects])[position].T
+            standing = {name: columns[name] for name in Standing._fields}
+            cross = CrossPrice(size, error, pilot.curvature, shelf_of(table), **standing)
+        return replace(rows, pull=carry, cross=cross, assumed=columns["assumed"])
+
+
+class OldEncoder(Encoder):
+    context: Context | None = None  # type: ignore[assignment]
+
+    def having_seen(self, table: pd.DataFrame) -> tuple[Self, pd.DataFrame]:
+        assert self.context
+        return self.model_copy(update={"context": self.context.observe(table, self.plain(table))}), table[:0]
+
+    def _in_context(self, rows: Occasions, table: pd.DataFrame) -> tuple[Occasions, np.ndarray]:
+        if not self.context:
+            return rows, np.full(len(rows), np.nan)
+        columns = self.context.recall(table)
+        rows = self.context.tie(rows, table, columns)
+        recent, prices = self.context.inputs(rows, columns)
+        numeric = np.hstack([rows.numeric, standardise(recent, self.scalers, len(rows))])
+        supply = np.hstack([rows.supply, standardise(prices, self.supply_scalers, len(rows))])
+        return replace(rows, numeric=numeric, supply=supply), columns["previous"]

@@ -1,0 +1,154 @@
+"""The demand model of formats 1 and 2: a blend of small networks.
+
+Log mean demand is a level less one of the curves in `shapes`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from pricelearn.config.learning import Curve
+from pricelearn.demand import counts
+from pricelearn.demand.curves import Curves, Law
+from pricelearn.demand.round_prices import Thresholds, cliffs_passed
+from pricelearn.features.occasions import Occasions
+from pricelearn.legacy.shapes import CURVES, Terms
+from pricelearn.networks.model import Model, Spec
+from pricelearn.networks.stack import tensor
+
+LEVEL, SLOPE, BEND, SHAPE = range(4)  # the heads, which go on with a pair for each drop
+DROPS, THRESHOLDS = slice(4, None, 2), slice(5, None, 2)
+_LOG_MEAN_LIMITS = (-15, 25)  # of what the likelihood can be computed for
+_LOG_SHAPE_LIMITS = (np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE))
+_DRIFT_AT_START = 0.05**2  # the variance of a series' level around its fitted effects
+_SHAPE_REACH = 2  # beyond this fall in log demand, the shape stops following it
+
+
+class DemandSpec(Spec):
+    unit: float  # what one count stands for, so that fractional sales are counts too
+    centre: float  # the logged ratios' median and spread
+    spread: float
+    lowest_ratio: float
+    curves: list[Curve]  # by variant
+    blend: list[float]  # by variant: its weight in the log mean
+    shape_blend: list[float] = []  # and in the log shape, where that differs
+    drops: int = 1  # of a kinked curve
+    thresholds: Thresholds | None = None
+    cliffs: list[float] = []  # prices, in money, at which demand drops by an amount of their own
+    rugged: bool = False  # whether profit may have several peaks
+    yes_or_no: bool = False  # a row is one offer, and the curves give the log odds of a sale
+    uses_stock: bool = False
+    lasting: tuple[list[int], list[int]] | None = None  # with history: inputs and codes that a series keeps
+    controlled: bool = False  # whether the last input is what instruments leave unexplained of the price
+
+
+class OldDemand(Model):
+    Spec = DemandSpec
+
+    def __init__(self, spec: DemandSpec) -> None:
+        super().__init__(spec, heads=4 + 2 * spec.drops)
+        self.log_width = nn.Parameter(torch.zeros(1, self.members))
+        self.power = nn.Parameter(torch.zeros(1, self.members))  # how the shape follows price's effect
+        self.instrumented = None
+        self.curves = spec.curves * spec.folds
+        if spec.cliffs:
+            self.heights = nn.Parameter(torch.zeros(1, self.members, len(spec.cliffs)))
+        if spec.controlled:  # outside the stack, whose priors would shrink it and leave some of the bias in
+            self.confounding = nn.Parameter(torch.zeros(1, self.members))
+        if spec.lasting:
+            self.drift = nn.Parameter(torch.zeros(1, self.members))
+            self.offset = nn.Parameter(torch.zeros(1, self.members))
+
+    def inputs(self, rows: Occasions) -> np.ndarray:
+        columns = [rows.numeric, rows.supply[:, : int(self.spec.uses_stock)]]
+        if rows.usual:
+            columns += [rows.usual.log_level - np.log(self.spec.unit), rows.usual.noise]
+        if rows.control:
+            columns.append(rows.control.known)
+        return np.column_stack(columns).astype(np.float32, copy=False)
+
+    def forward(self, inputs: Tensor, codes: Tensor) -> Tensor:
+        """With history, the level moves from the series' fitted effects to its own past, as that firms up."""
+        heads = self.stack(inputs[:, : self.spec.inputs], codes)
+        if self.spec.controlled:
+            heads = heads.index_add(2, torch.tensor([LEVEL]), (self.confounding * inputs[:, -1:])[..., None])
+        if not self.spec.lasting:
+            return heads
+        usual, noise, *_ = inputs[:, self.spec.inputs :, None].unbind(1)
+        fitted, unseen = self._lasting(inputs, codes, *self.spec.lasting)
+        doubt = _DRIFT_AT_START * torch.exp(3 * self.drift) + unseen
+        change = doubt / (doubt + noise.clamp(max=1e12)) * (usual + self.offset - fitted)
+        return heads.index_add(2, torch.tensor([LEVEL]), change[..., None])
+
+    def _lasting(
+        self, inputs: Tensor, codes: Tensor, numbers: list[int], columns: list[int]
+    ) -> tuple[Tensor, Tensor]:
+        """What the bias, these inputs and these codes give the level, and the variance of unseen codes."""
+        stack, own = self.stack, codes[:, columns]
+        effects = stack.effects[..., LEVEL]
+        known = stack.bias[..., LEVEL] + inputs[:, numbers] @ stack.linear[numbers, :, LEVEL]
+        known = known + effects[(own + stack.starts[columns]).long()].sum(1)
+        if own.all():
+            return known, torch.zeros(())
+        tables = effects.split(stack.sizes)
+        return known, (own == 0).float() @ torch.stack([tables[k].square().mean(0) for k in columns])
+
+    def law(self, heads: Tensor, ratio: Tensor, passed: Tensor, members: slice = slice(None)) -> Law:
+        """From heads (rows, members, k), and ratios and cliffs `passed` that broadcast to (rows, members)."""
+        spec, curves = self.spec, self.curves[members]
+        level, slope, bend, shape, *_ = heads.unbind(-1)
+        drops = heads[..., DROPS], heads[..., THRESHOLDS], self.log_width[:, members]
+        terms = Terms(slope, bend, *drops, spec.spread)
+        ratio = ratio.clamp(min=spec.lowest_ratio) / spec.centre
+        first, *others = dict.fromkeys(curves)
+        fall = CURVES[first](ratio, terms)
+        for other in others:
+            among = torch.tensor([curve == other for curve in curves])
+            fall = torch.where(among, CURVES[other](ratio, terms), fall)
+        if spec.cliffs:
+            fall = fall + (passed * functional.softplus(2 * self.heights[:, members] - 2)).sum(-1)
+        if spec.yes_or_no:
+            return Law(functional.logsigmoid(level - fall), torch.full_like(fall, _LOG_SHAPE_LIMITS[1]))
+        log_shape = 2 * shape - self.power[:, members] * fall.clamp(-_SHAPE_REACH, _SHAPE_REACH)
+        return Law((level - fall).clamp(*_LOG_MEAN_LIMITS), log_shape.clamp(*_LOG_SHAPE_LIMITS))
+
+    def hidden_effect(self) -> float:
+        """On log demand, of one standard deviation of the hidden causes of price, by the last fold."""
+        return float(self.confounding[0, -self.spec.variants :] @ tensor(np.array(self.spec.blend)))
+
+    def at(self, rows: Occasions) -> Curves:
+        return _Curves(self, rows, heads=self.heads(self.inputs(rows), rows.codes))
+
+    def inform(self, rows: Occasions, table: pd.DataFrame) -> Occasions:
+        """The encoder has already given the rows all of their context."""
+        return rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Curves(Curves):
+    heads: Tensor
+
+    @torch.no_grad()
+    def law(self, price: np.ndarray, smooth: bool = False) -> Law:
+        """The blend's law, as (rows, prices). If `smooth`, without the drops at round prices."""
+        price = price.reshape(len(self.rows), -1)
+        ratio = tensor(price / self.rows.reference[:, None])
+        log_shape = torch.zeros_like(ratio)
+        log_mean = log_shape + tensor(self.rows.lift(price) if self.lift is None else self.lift)
+        spec = self.model.spec
+        if spec.thresholds and not smooth:
+            log_mean += tensor(spec.thresholds.lift(price))
+        passed = tensor(cliffs_passed(spec.cliffs, price, self.rows.reference) * (not smooth))
+        for variant, (weight, in_shape) in enumerate(
+            zip(spec.blend, spec.shape_blend or spec.blend, strict=True)
+        ):
+            if weight or in_shape:
+                one = slice(variant, variant + 1)
+                mean, shape = self.model.law(self.heads[:, one], ratio, passed, one)
+                log_mean.add_(mean, alpha=weight)
+                log_shape.add_(shape, alpha=in_shape)
+        return self.unforeseen(Law(log_mean, log_shape), self.model.hidden_effect() if spec.controlled else 0)

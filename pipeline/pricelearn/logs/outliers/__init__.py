@@ -1,0 +1,1 @@
+"""Rows whose sales or price look mistyped."""

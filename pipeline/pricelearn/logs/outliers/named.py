@@ -1,0 +1,48 @@
+"""Name the rows that the screen mended."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pricelearn.wording import counted
+
+# Columns of a screened table: what the log said, on the rows where it was replaced.
+TYPED_SALES, TYPED_PRICE = "typed: sales", "typed: price"
+_SPELT_OUT = 20  # in a message
+
+
+class Outlier(BaseModel):
+    row: int  # counted from 1, below the header
+    occasion: str  # its item, location and date, where the log has them
+    role: str
+    typed: float
+    taken: float
+
+    def __str__(self) -> str:
+        where = f"data row {self.row}" + f" ({self.occasion})" * bool(self.occasion)
+        return f"{where}, {self.role} {self.typed:,.10g} taken as {self.taken:,.6g}"
+
+
+def outliers_of(table: pd.DataFrame) -> list[Outlier]:
+    found = []
+    for role, column in {"sales": TYPED_SALES, "price": TYPED_PRICE}.items():
+        for _, row in table[table[column].notna()].iterrows() if column in table else ():
+            names = [row[key] for key in ("item", "location") if key in row and pd.notna(row[key])]
+            occasion = ", ".join([*names, f"{row['date']:%Y-%m-%d}"] if "date" in row else names)
+            number = row["source_row"] + 1
+            found.append(
+                Outlier(row=number, occasion=occasion, role=role, typed=row[column], taken=row[role])
+            )
+    return [slip for slip in found if slip.row]  # a day that was added only copies its price
+
+
+def in_words(slips: Sequence[Outlier]) -> str:
+    """The grossest come first."""
+    named = sorted(slips, key=lambda slip: -abs(np.log((slip.typed + 1e-9) / (slip.taken + 1e-9))))[
+        :_SPELT_OUT
+    ]
+    rows, more = len({slip.row for slip in slips}), len(slips) - len(named)
+    listed = "; ".join(map(str, named)) + f"; and {more:,} more" * (more > 0)
+    return f"{counted(rows, 'row looks', 'rows look')} mistyped: {listed}."

@@ -1,1 +1,0 @@
-"""Models of demand and of expected profit, Q."""

@@ -1,0 +1,136 @@
+"""Next period's prices, beside what the model expects of today's and of smaller moves."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.demand.pooling import DRAWS
+from pricelearn.features.occasions import Occasions
+from pricelearn.features.ties import log_ratio
+from pricelearn.logs.schema import CATEGORY, SERIES
+from pricelearn.parallel import CHUNK, gather, map_threads
+from pricelearn.policy.pricer import Choice, Pricer
+from pricelearn.policy.recommend import Options
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.pools import in_chunks
+from pricelearn.statistics import Interval, interval
+
+LIMITS = (0.05, 0.1, 0.2)  # on a move, as a share of the current price
+LARGE = LIMITS[-1]
+_WORTH = ["worth", *(f"worth {limit}" for limit in LIMITS)]
+_COMPARED = [
+    "current_price",
+    "held",
+    "low",
+    "high",
+    "units_before",
+    "revenue_before",
+    "profit_before",
+    *_WORTH,
+]
+_LEVEL_ERROR = 0.1  # of a period's demand over the whole shop, which scales any gain
+
+
+class Sheet(NamedTuple):
+    lines: (
+        pd.DataFrame
+    )  # `worth` is each one's gain over today's prices; `low` to `high` is the log's support
+    draws: np.ndarray  # (lines, draws): the worths that the errors of the price effects allow
+
+    def gain(self) -> Interval:
+        """Per line that has a price."""
+        lines, total = max(self.lines["worth"].count(), 1), self.lines["worth"].sum()
+        error = np.hypot(np.sqrt(np.mean((self.draws.sum(axis=0) - total) ** 2)), _LEVEL_ERROR * total)
+        return interval(total / lines, error / lines, DRAWS)
+
+
+def price_sheet(policy: SavedPolicy, rows: pd.DataFrame) -> Sheet:
+    """A line for each of `rows`."""
+    decimals = decimals_of(policy)
+    # A held price may be an average, between two cents.
+    priced = policy.recommend(rows, Options()).round({"recommended_price": decimals})
+    new, compared = priced["recommended_price"], pd.DataFrame(np.nan, rows.index, _COMPARED)
+    draws = np.zeros((len(rows), DRAWS))
+    for pricer, part, new_segment in policy.route(rows[rows["problem"] == ""]):
+        found = _compare(pricer, part, new[part.index].to_numpy(), new_segment, decimals)
+        compared.loc[part.index] = np.column_stack([found[name] for name in _COMPARED])
+        draws[rows.index.get_indexer(part.index)] = found["draws"]
+    named = rows[[key for key in ("date", *SERIES, CATEGORY, "stock", "source_row") if key in rows]]
+    change = new / compared["current_price"] - 1
+    lines = named.rename(columns={CATEGORY: "category"}).join([priced, compared])
+    lines = lines.assign(change=change, held=compared["held"] == 1, revenue=new * priced["expected_sales"])
+    return Sheet(lines.assign(large_move=change.abs().round(3) > LARGE), draws)
+
+
+def worth(choice: Choice, price: np.ndarray, errors: bool = False) -> np.ndarray:
+    """Each row's profit once all have their `price`, as the search counts it: lasting, with stock left.
+
+    With `errors`, each draw of the price effects has a column. All agree on demand at today's prices.
+    """
+    rows, demand = choice.rows, choice.pricer.demand
+    moved, lift = rows.among(price), np.zeros((len(rows), 1))
+    if moved.cross:
+        lift = moved.cross.lift(log_ratio(price, rows.reference))[:, None]
+    if errors:
+        lift = (
+            lift
+            + demand.deviations(moved, price, True)
+            - demand.deviations(rows.among(rows.current), rows.current, True)
+        )
+    return choice.objective.profit(np.broadcast_to(price[:, None], lift.shape), lift)
+
+
+def decimals_of(policy: SavedPolicy) -> int:
+    """Those of the log's own prices, or of the endings that the new ones must have."""
+    rules = [pricer.terms.guardrails for pricer in policy.pricers]
+    return max(max(each.decimals, 2 * any(each.settings.price_endings or ())) for each in rules)
+
+
+def for_people(sheet: pd.DataFrame, rows: pd.DataFrame, policy: SavedPolicy) -> pd.DataFrame:
+    """reports/next.csv: what to charge, what to expect of it, and last the features that it rests on."""
+    price, *expected = policy.columns(Options())
+    flags = ["large_move", "clear_gain"]
+    names = ["date", *SERIES, "category", "current_price", price, "change", *flags, *expected, "stock"]
+    places = dict.fromkeys(["change", "stockout_probability", "expected_sell_through", "stock"], 3)
+    places |= {"expected_profit": decimals_of(policy), "expected_sales": 2, "elasticity": 2}
+    shown = sheet[[name for name in names if name in sheet]].round(places)
+    shown[flags] = np.where(shown[flags], "yes", "")
+    features = {
+        f"input_{name}" if name in names else name: rows[name]
+        for name, column in policy.schema.feature_columns().items()
+        if column not in policy.schema.role_columns().values()
+    }
+    return shown.join(pd.DataFrame(features, index=rows.index))
+
+
+def _compare(
+    pricer: Pricer, table: pd.DataFrame, new: np.ndarray, new_segment: bool, decimals: int
+) -> dict[str, Any]:
+    planned = pricer.encode(table)
+    rows: Occasions = planned.off_deal()
+    current = rows.current.round(decimals).clip(10.0**-decimals)
+    moves = [new, *(new.clip(current * (1 - limit), current * (1 + limit)) for limit in LIMITS)]
+    charged = current * np.exp(-planned.deal.depth)
+    standing = planned.among(charged)
+
+    def compare(chunk: np.ndarray) -> dict[str, np.ndarray]:
+        choice, price = pricer.at(rows.take(chunk)), charged[chunk]
+        demand, lost = pricer.demand.at(standing.take(chunk)).demand_and_lost(price)
+        before = worth(choice, current[chunk])
+        gains = {
+            name: (worth(choice, move[chunk]) - before)[:, 0]
+            for name, move in zip(_WORTH, moves, strict=True)
+        }
+        return gains | {
+            "draws": worth(choice, new[chunk], errors=True) - before,
+            "held": (choice.hold > 0) | new_segment,
+            "low": choice.support[:, 0],
+            "high": choice.support[:, 1],
+            "units_before": demand - lost,
+            "revenue_before": price * (demand - lost),
+            "profit_before": choice.rows.profit(price, demand, lost),
+        }
+
+    chunks = in_chunks(np.arange(len(rows)), CHUNK // 4, rows.block)
+    return gather(map_threads(compare, chunks), chunks) | {"current_price": current}
