@@ -14,6 +14,7 @@ from pricelearn.logs.periods import CARRIED, SPREAD
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
 from pricelearn.logs.series import Timeline
 
+_ENOUGH = 250_000  # rows; a larger log is judged on a share of its items
 _ALIKE = 0.002  # log prices this close differ by rounding alone
 _USUAL = 0.1  # a price on this share of a series' rows was posted
 _FEWEST_MULTIPLES = 10  # rows at one price, to see that it only comes with an even count, say
@@ -22,7 +23,11 @@ _OTHER_PRODUCT = 2  # times the price
 
 def basket_facts(rows: pd.DataFrame, from_takings: bool) -> Counter[str]:
     """How many prices may be averages and how many surely are, and the variation in log price from each."""
-    rows = rows[~rows[CARRIED] & (rows["sales"] > 0)].reset_index(drop=True)
+    sold = (~rows[CARRIED] & (rows["sales"] > 0)).to_numpy()
+    some = (
+        sold & (pd.factorize(rows["item"])[0] % (1 + len(rows) // _ENOUGH) == 0) if "item" in rows else sold
+    )
+    rows, weight = rows[some].reset_index(drop=True), sold.sum() / max(some.sum(), 1)
     timeline = Timeline.of(rows)
     rows, continues = rows.iloc[timeline.order], timeline.continues
     price, series, spread = np.log(rows["price"]), np.cumsum(~continues), rows.get(SPREAD, np.ones(len(rows)))
@@ -48,7 +53,7 @@ def basket_facts(rows: pd.DataFrame, from_takings: bool) -> Counter[str]:
         unchanged = (np.abs(price - last_posted) < _ALIKE).to_numpy()
         facts[f"{name}_averaged"] = int((averaged & (np.abs(wobble) > _ALIKE)).sum())
         facts[f"{name}_wobble"] = round(1e6 * (wobble[averaged | unchanged] ** 2).sum())
-    return facts
+    return Counter({name: round(weight * count) for name, count in facts.items()})
 
 
 def _posted(rows: pd.DataFrame, price: pd.Series, level: np.ndarray, series: np.ndarray) -> np.ndarray:

@@ -66,7 +66,7 @@ class Gaps:
         at, length = np.concatenate([first, np.arange(len(rows))]), np.concatenate([-before, after])
         at, length = at[length != 0], length[length != 0]
         sales = np.nan_to_num(log["sales"].to_numpy()[rows])
-        low, high = (end[at] for end in nearby(continues))
+        low, high = nearby(continues, at)
 
         def near(values: np.ndarray) -> np.ndarray:
             total = np.append(0, np.cumsum(np.nan_to_num(values)))

@@ -36,6 +36,8 @@ class Timeline:
 
     def without(self, rows: np.ndarray) -> "Timeline":
         """`rows` marks rows of the log."""
+        if not rows.any():
+            return self
         kept = ~rows[self.order]
         series = np.cumsum(~self.continues)[kept]
         return Timeline(self.order[kept], np.diff(series, prepend=0) == 0, self.dates[kept])

@@ -12,16 +12,18 @@ from pricelearn.logs.series import Timeline
 _NEARBY = 26  # periods with a sale, on each side, that give the rate. More would span other seasons.
 # A series has two ends, many places in between, and a shop has many days. The more tries, the stricter.
 _AT_AN_END, _IN_BETWEEN, _ALL_AT_ONCE = 1e-4, 1e-6, 1e-8
-_RESTOCKED_WITHIN = np.timedelta64(28, "D")
+_RESTOCKED_WITHIN = 28  # days
 SHUT, ENDED = "no sales while the shop was shut", "no sales after the item ended"
 EARLY, PAUSED = "no sales before the item began", "no sales while the item was off sale"
 
 
-def nearby(continues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last row that give the rate around the silence after each row of a timeline."""
-    at, series, starts = np.arange(len(continues)), np.cumsum(~continues) - 1, np.flatnonzero(~continues)
-    ends = np.append(starts[1:], len(at)) - 1
-    return np.maximum(at - _NEARBY + 1, starts[series]), np.minimum(at + _NEARBY, ends[series])
+def nearby(continues: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last row that give the rate around the silence after each of these rows of a timeline."""
+    starts = np.append(np.flatnonzero(~continues), len(continues))
+    following = np.searchsorted(starts, rows, side="right")
+    return np.maximum(rows - _NEARBY + 1, starts[following - 1]), np.minimum(
+        rows + _NEARBY, starts[following] - 1
+    )
 
 
 def implausible(
@@ -35,20 +37,19 @@ def implausible(
     """
     from scipy.special import gammaln
 
-    low, high = nearby(continues)
-    clock, is_last = np.cumsum(after + 1) - after, ~np.roll(continues, -1)
-    sales, span = high - low + 1, clock[high] - clock[low] + 1 - after * ~is_last
+    clock, some = np.cumsum(after + 1) - after, np.flatnonzero(after)
 
-    def is_rare(silence: np.ndarray, rows: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
+    def chance(silence: np.ndarray, rows: np.ndarray, is_inside: np.ndarray | bool) -> np.ndarray:
+        low, high = nearby(continues, rows)
+        sales, span = high - low + 1, clock[high] - clock[low] + 1 - silence * is_inside
         within, whole = (
-            gammaln(n) - gammaln(n - sales[rows] + 1) for n in (span[rows], span[rows] + silence)
+            gammaln(periods) - gammaln(periods - sales + 1) for periods in (span, span + silence)
         )
-        return within - whole < np.log(limit)
+        return np.exp(within - whole)
 
-    too_long, some = np.zeros(len(after), bool), np.flatnonzero(after)
-    too_long[some] = is_rare(after[some], some, np.where(is_last[some], _AT_AN_END, _IN_BETWEEN))
-    span = clock[high] - clock[low] + 1
-    return is_rare(before, np.flatnonzero(~continues), _AT_AN_END), too_long
+    too_long, is_inside = np.zeros(len(after), bool), np.roll(continues, -1)[some]
+    too_long[some] = chance(after[some], some, is_inside) < np.where(is_inside, _IN_BETWEEN, _AT_AN_END)
+    return chance(before, np.flatnonzero(~continues), False) < _AT_AN_END, too_long
 
 
 def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]:
@@ -58,19 +59,27 @@ def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]
     sold = sales != 0
     if sold.all() or not sold.any() or timeline.crowded(len(log)).sum() > len(order) / 2:
         return {}
-    rows = log.filter(["segment", "location", "price", "stock", "stockout", SELL_BY]).iloc[order]
-    dearest = rows["price"].where(sold).groupby(series).transform("max")
-    empty = (rows.get("stock", 1) <= 0) | rows.get("stockout", False)
+    rows = log.filter(["price", "stock", "stockout", SELL_BY]).iloc[order]
+    price, starts = rows["price"].to_numpy(), np.flatnonzero(~continues)
+    dearest = np.fmax.reduceat(np.where(sold, price, np.nan), starts)[series]
+    empty = np.asarray((rows.get("stock", 1) <= 0) | rows.get("stockout", False))
     # An empty shelf explains a zero, and so does a price above any at which the series has sold.
-    telling = (~sold & dearest.notna() & ~(rows["price"] > dearest) & ~np.asarray(empty)).to_numpy()
-    shut = _shut(rows, timeline, series, sold, telling)
-    last_sale = pd.Series(timeline.dates).where(sold).groupby(series).transform("max").to_numpy()
-    is_gone = timeline.dates[~np.roll(continues, -1)][series] - last_sale >= _RESTOCKED_WITHIN
-    telling = telling | (empty & is_gone & (timeline.dates > last_sale))
+    telling = ~sold & (dearest > 0) & ~(price > dearest) & ~empty
+    shop = combined(
+        len(starts), (log[key].iloc[order[starts]] for key in ("segment", "location") if key in log)
+    )
+    days = (timeline.dates - timeline.dates.min()) // np.timedelta64(1, "D")
+    shut = _shut(pd.factorize(shop[series] * (days.max() + 1) + days)[0], series, sold, telling)
+    last_sale, last_day = (np.maximum.reduceat(values, starts) for values in (days * sold, days))
+    telling |= empty & (last_day - last_sale >= _RESTOCKED_WITHIN)[series] & (days > last_sale[series])
     if SELL_BY in rows:  # a season's stock may well stop selling
-        telling = telling & rows[SELL_BY].isna()
-    found = {SHUT: shut} | _runs(series, sold, np.asarray(telling) & ~shut)
-    return {why: np.bincount(order[marked], minlength=len(log)) > 0 for why, marked in found.items()}
+        telling &= rows[SELL_BY].isna().to_numpy()
+    found = {SHUT: shut} | _runs(series, sold, telling & ~shut)
+    return {
+        why: np.bincount(order[marked], minlength=len(log)) > 0
+        for why, marked in found.items()
+        if marked.any()
+    }
 
 
 def named(found: pd.DataFrame, log: pd.DataFrame) -> list[str]:
@@ -93,12 +102,8 @@ def spells(shut: pd.DataFrame, timeline: Timeline) -> Counter[str]:
     return found
 
 
-def _shut(
-    rows: pd.DataFrame, timeline: Timeline, series: np.ndarray, sold: np.ndarray, telling: np.ndarray
-) -> np.ndarray:
+def _shut(day: np.ndarray, series: np.ndarray, sold: np.ndarray, telling: np.ndarray) -> np.ndarray:
     """Days on which a shop sold nothing at all, though several of its items nearly always sell."""
-    places = [rows[key] for key in ("segment", "location") if key in rows]
-    day = combined(len(rows), [*places, timeline.dates.astype("M8[D]")])
     chance = (np.bincount(series, ~sold) + 1) / (np.bincount(series) + 2)
     unlikely = np.bincount(day, np.log(chance)[series] * telling) < np.log(_ALL_AT_ONCE)
     return (unlikely & (np.bincount(day, sold) == 0))[day]
