@@ -182,7 +182,7 @@ def finish(
 ) -> Finished:
     """Score every candidate and challenger on the held-out rows, then refit the chosen one on all rows."""
     scored = score_candidates(segment, fitted, candidates, config)
-    pricer = refit(segment, fitted._replace(pricer=candidates.followed_by(fitted.pricer)), config)
+    pricer, _ = refit(segment, fitted._replace(pricer=candidates.followed_by(fitted.pricer)), config)
     return Finished(scored, pricer, look_back(segment.table, account.roles))
 
 

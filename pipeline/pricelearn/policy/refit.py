@@ -5,6 +5,7 @@ import numpy as np
 from pricelearn.config import Config, Propensity
 from pricelearn.demand.fitting import fit_demand, with_baseline
 from pricelearn.demand.regression import fit_regression
+from pricelearn.features.occasions import Occasions
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment
 from pricelearn.features.split import HOLDOUT, deal_folds
@@ -18,8 +19,11 @@ from pricelearn.propensity.identification import flat_items
 from pricelearn.propensity.models import fit_propensity
 
 
-def refit(segment: Segment, fitted: Fitted, config: Config) -> Pricer:
-    """The holds, the step, and each network's shape and training length stay as they were evaluated."""
+def refit(segment: Segment, fitted: Fitted, config: Config) -> tuple[Pricer, Occasions]:
+    """With the segment's rows, each in the context that it had.
+
+    The holds, the step, and each network's shape and training length stay as they were evaluated.
+    """
     evaluated, seed, everything = fitted.pricer, config.split.seed, np.ones(len(segment.table), dtype=bool)
     before, context = evaluated.terms, segment.encoder.context
     assert context
@@ -65,4 +69,4 @@ def refit(segment: Segment, fitted: Fitted, config: Config) -> Pricer:
     pricer = Pricer(
         Terms(cause=before.cause, step=before.step, **changes), demand, propensity, regression, network
     )
-    return pricer if network else pricer.under(fit_floor(pricer, rows.take(rows.part == HOLDOUT), seed))
+    return pricer if network else pricer.under(fit_floor(pricer, rows.take(rows.part == HOLDOUT), seed)), rows

@@ -1,7 +1,7 @@
 """The saved policy: a pricer for each segment, how to read a table, and what the evaluation found."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Self
@@ -56,12 +56,14 @@ class SavedPolicy:
     segments: Segments
     pricers: list[Pricer]
     metrics: dict[str, Any]
+    tables: dict[str, str] = field(default_factory=dict)  # what `questions` keeps of the log, packed
 
     def save(self, folder: Path) -> None:
         pricers = self.pricers
         described = {"schema": self.schema, "segments": self.segments}
         content = {name: part.model_dump(mode="json") for name, part in described.items()} | {
             "metrics": self.metrics,
+            "tables": self.tables,
             "terms": [pricer.terms.model_dump(mode="json") for pricer in pricers],
             "demand": [
                 each.demand.model_dump(mode="json")
@@ -88,6 +90,7 @@ class SavedPolicy:
                 segments,
                 [_load_pricer(stored, k) for k in range(len(content["terms"]))],
                 content["metrics"],
+                content.get("tables", {}),
             )
         except (KeyError, TypeError, ValidationError):
             raise stored.damaged("it does not describe a policy") from None
