@@ -93,7 +93,12 @@ def fit_models(segment: Segment, account: Account, config: Config) -> Fitted:
 
 
 def plan(account: Account, config: Config) -> Segments:
-    return Segments.plan(account.segment_rows, config.split.min_segment_rows, account.tied_segments)
+    """Small segments are pooled only within a currency."""
+    plans = [
+        Segments.plan(rows, config.split.min_segment_rows, [t for t in account.tied_segments if t[0] in rows])
+        for rows in list(account.currencies().values()) or [account.segment_rows]
+    ]
+    return Segments(members=[m for each in plans for m in each.members], pool=None) if plans[1:] else plans[0]
 
 
 def split(rows: pd.DataFrame, number: int, account: Account, config: Config) -> Segment:
@@ -190,10 +195,10 @@ def conclude(segments: Sequence[Finished], account: Account, config: Config) -> 
     """Price the period after the log, and give one verdict on the held-out rows and on that period."""
     scored, pricers, pasts = zip(*segments, strict=True)
     policy = SavedPolicy(account.roles, plan(account, config), list(pricers), {"verdict": None})
-    period, ahead = next_period(pasts, read_coming(config, account.roles)), None
+    period, ahead = next_period(pasts, read_coming(config, account.roles), config.input.country), None
     if len(period.rows) and not period.examples:
         with single_threaded():
-            sheet = price_sheet(policy, period.rows)
+            sheet = price_sheet(policy, period.rows).only(account.currency)
         ahead = Ahead(gain=sheet.gain(), profit=np.nan_to_num(sheet.lines["profit_before"].mean()))
     evaluation = judge(scored, account, ahead)
     return Learned(

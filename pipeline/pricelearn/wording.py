@@ -32,8 +32,9 @@ def decision(metrics: Mapping[str, Any]) -> str:
     if metrics["verdict"] == "unidentified":
         return f"Keep your prices: this log cannot tell what a change would do, because {metrics['reason']}."
     share = f", or {gain['estimate'] / logged:+.1%}" if logged > abs(gain["estimate"]) / 10 else ""
+    currency = f" {metrics['currency']}" if metrics.get("currency") else ""
     size = (
-        f"{amount(gain['estimate'], True)} per row{share} "
+        f"{amount(gain['estimate'], True)}{currency} per row{share} "
         f"(95% interval {amount(gain['low'], True)} to {amount(gain['high'], True)})"
     )
     if metrics["verdict"] == "adopt":

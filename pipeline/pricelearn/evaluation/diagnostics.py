@@ -13,6 +13,8 @@ from pricelearn.evaluation.findings import Findings, gain_beyond
 from pricelearn.logs.outliers.named import in_words
 from pricelearn.policy.overlap import Overlap
 from pricelearn.propensity.identification import CAUSES
+from pricelearn.statistics import Interval
+from pricelearn.wording import amount
 
 Status = Literal["pass", "warn", "fail"]
 
@@ -173,3 +175,27 @@ def holds(segments: list[Findings]) -> Iterator[Diagnostic]:
                 yield Diagnostic(
                     name=f"Held {kind}", status="warn", finding=finding, advice=EXPLORE, value=len(names)
                 )
+
+
+def currencies(gains: dict[str, Interval]) -> list[Diagnostic]:
+    """The first currency's gain decides the verdict. Each other's must at least be above zero."""
+    if not gains:
+        return []
+    first, *others = gains
+    losing, unsure = (
+        any(gains[name].estimate <= 0 for name in others),
+        [n for n in others if gains[n].low <= 0],
+    )
+    each = "; ".join(
+        f"{amount(gain.estimate, True)} {name} ({amount(gain.low, True)} to {amount(gain.high, True)})"
+        for name, gain in gains.items()
+    )
+    advice = f"The gain is not clear in {', '.join(unsure)}. Leave those rows out with `input.drop_rows`."
+    return [
+        Diagnostic(
+            name="Currencies",
+            status="fail" if losing else "warn" if unsure else "pass",
+            finding=f"The gain per row is {each}. Gains elsewhere are for the rows in {first}.",
+            advice=advice if unsure else "",
+        )
+    ]

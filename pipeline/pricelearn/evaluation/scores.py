@@ -19,7 +19,7 @@ from pricelearn.evaluation.ties import competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
 from pricelearn.features.split import HOLDOUT
-from pricelearn.logs.schema import STOCKOUT_HOURS
+from pricelearn.logs.schema import CURRENCY, STOCKOUT_HOURS
 from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.candidates import Candidates
 from pricelearn.policy.pricer import Fitted, Pricer
@@ -42,6 +42,7 @@ class Scored(NamedTuple):
     followed: str  # the candidate that is its policy
     prices: pd.DataFrame  # the policy's, by `source_row`
     rivals: Entries | None = None
+    currency: str | None = None
 
 
 class _Rows(NamedTuple):
@@ -98,6 +99,7 @@ def score_prices(
         parts=part_totals(segment.encoder, scored, policy),
         findings=findings,
         followed=followed,
+        currency=segment.table[CURRENCY].iloc[0] if CURRENCY in segment.table else None,
         prices=pd.DataFrame({"source_row": source_row, "recommended_price": price}),
     )
 

@@ -38,6 +38,8 @@ class Evaluation(BaseModel):
     rows: int
     logged_profit: float
     ahead: Ahead | None = None
+    currency: str | None = None  # of the amounts, where the log has several
+    gain_by_currency: dict[str, Interval] = {}
     candidates: dict[str, Estimates]  # when unidentified, only the logged prices
     diagnostics: list[Diagnostic]
     segments: list[Findings]
@@ -51,12 +53,14 @@ class Evaluation(BaseModel):
 
     def metrics(self, account: Account) -> dict[str, Any]:
         used = sum(segment.rows for segment in self.segments)
+        gains = {name: gain._asdict() for name, gain in self.gain_by_currency.items()}
         return {
             "verdict": self.verdict,
             "reason": self.reason,
             "gain": self.gain(),
             "gain_over_current": self.ahead.gain._asdict() if self.ahead else dict.fromkeys(Interval._fields),
-            "gain_beyond": gain_beyond(self.segments),
+            **({"currency": self.currency, "gain_by_currency": gains} if self.currency else {}),
+            "gain_beyond": None if self.currency else gain_beyond(self.segments),
             "logged_profit": self.logged_profit,
             "rows": {"read": account.facts["read"], "used": used, "held_out": self.rows},
             "mistyped_rows": sorted({slip.row for segment in self.segments for slip in segment.slips}),
@@ -74,22 +78,28 @@ class Evaluation(BaseModel):
 def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None) -> Evaluation:
     tallies, segments = added([part.tallies for part in scored]), [part.findings for part in scored]
     policy, identified = tallies[POLICY], any(segment.priced_rows for segment in segments)
+    # Amounts in different currencies cannot be added, so the headline is that of the one with most rows.
+    own = {name: parts for name in account.currencies() if (parts := _in(name, scored))}
+    currency = next(iter(own), None)
+    if currency:
+        tallies = added([part.tallies for part in own[currency]])
     candidates = {
         name: Estimates.of(tally) for name, tally in tallies.items() if identified or name == LOGGED
     }
-    compared = comparison.rank([part.rivals for part in scored if part.rivals], candidates)
+    gains = {name: added([part.tallies[POLICY] for part in parts]).gain() for name, parts in own.items()}
+    compared = comparison.rank([part.rivals for part in _in(currency, scored) if part.rivals], candidates)
     checks = [
         diagnostics.price_effect(segments),
         *instrument_checks.checks(segments),
         *comparison.failures(compared),
     ]
     if identified:
-        gain = candidates[POLICY].gain
-        checks += [diagnostics.overlap(policy.overlap), *diagnostics.safe_step(segments)]
-        checks += diagnostics.holds(segments)
-        checks += tie_checks.checks(segments, gain.estimate * policy.rows)
+        gain, alike = candidates[POLICY].gain, [part.findings for part in _in(currency, scored)]
+        checks += [diagnostics.overlap(policy.overlap), *diagnostics.safe_step(alike)]
+        checks += [*diagnostics.holds(segments), *diagnostics.currencies(gains)]
+        checks += tie_checks.checks(alike, gain.estimate * tallies[POLICY].rows)
         if gain.estimate > 0:
-            checks.append(diagnostics.confounding(policy, gain.estimate))
+            checks.append(diagnostics.confounding(tallies[POLICY], gain.estimate))
     checks += diagnostics.calibration(added([part.calibration for part in scored]))
     checks += [*diagnostics.censoring(segments), *diagnostics.leaks(segments), *diagnostics.slips(segments)]
     checks += [
@@ -114,6 +124,8 @@ def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None
         verdict=verdict,
         reason=reason,
         rows=policy.rows,
+        currency=currency,
+        gain_by_currency=gains if identified else {},
         ahead=ahead if identified else None,
         logged_profit=tallies[LOGGED].values["doubly_robust"].mean,
         candidates={name: found for name, found in candidates.items() if not name.startswith(RIVAL)},
@@ -128,9 +140,14 @@ def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None
     return evaluation
 
 
+def _in(currency: str | None, scored: Sequence[Scored]) -> list[Scored]:
+    return [part for part in scored if currency in (None, part.currency)]
+
+
 def parts_of(scored: Sequence[Scored], evaluation: Evaluation) -> pd.DataFrame:
     """A part has an overlap of its own. Any other check that fails blocks it too."""
     blocked = any(check.status == "fail" and check.name != "Overlap" for check in evaluation.diagnostics)
     return judge_parts(
-        [part.parts for part in scored], blocked or bool(evaluation.ahead and evaluation.ahead.at_best)
+        [part.parts for part in _in(evaluation.currency, scored)],
+        blocked or bool(evaluation.ahead and evaluation.ahead.at_best),
     )

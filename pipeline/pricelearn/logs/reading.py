@@ -16,7 +16,7 @@ from pricelearn.logs.cautions import cautions
 from pricelearn.logs.clean import clean
 from pricelearn.logs.facts import describe, enforce
 from pricelearn.logs.parse import read_rows
-from pricelearn.logs.schema import Schema, resolve_schema
+from pricelearn.logs.schema import IN_CURRENCY, Schema, resolve_schema
 from pricelearn.logs.shelf import read_shelf
 from pricelearn.logs.ties import tied_segments, ties_of
 from pricelearn.tables import Table, open_table
@@ -66,6 +66,18 @@ class Account(BaseModel):
             fingerprint=table.fingerprint(),
             policy=table.header.get("policy") or {},
         )
+
+    def currencies(self) -> dict[str, dict[str, int]]:
+        """The rows of each currency's segments, the currency with most first. Empty if there are not two."""
+        found = dict[str, dict[str, int]]()
+        for segment, rows in sorted(self.segment_rows.items()) if self.roles.columns.currency else ():
+            found.setdefault(segment.rpartition(IN_CURRENCY)[2], {})[segment] = rows
+        return dict(sorted(found.items(), key=lambda each: -sum(each[1].values()))) if len(found) > 1 else {}
+
+    @property
+    def currency(self) -> str | None:
+        """Where there are several, the one that headline figures are for."""
+        return next(iter(self.currencies()), None)
 
     def lines(self) -> list[str]:
         tied = [

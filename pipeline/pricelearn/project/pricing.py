@@ -57,7 +57,7 @@ def price_table(
         totals["rows"] += len(batch)
         totals["unpriced"] += batch["recommended_price"].isna().sum()
         totals["conflicts"] += batch["reason"].str.contains("conflict:", regex=False).sum()
-        if options.explore:
+        if options.explore and not load_shared(folder).schema.columns.currency:
             totals["exploration_cost"] += batch["exploration_cost"].sum()
         progress(totals["rows"])
         return batch

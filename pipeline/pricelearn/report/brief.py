@@ -87,7 +87,8 @@ def _gain(evaluation: Evaluation, summary: Summary) -> Figure:
     if logged > abs(gains[0]) / 10:
         share, least, most = (percent(gain / logged) for gain in gains)
         estimate, interval = f"{estimate} ({share})", [*interval, f"or {least} to {most}"]
-    return Figure(f"Profit gain per {summary.period}", estimate, interval)
+    label = f"{summary.currency} gain" if summary.currency else "Profit gain"
+    return Figure(f"{label} per {summary.period}", estimate, interval)
 
 
 def _forecasts(summary: Summary) -> list[Figure]:
@@ -97,10 +98,13 @@ def _forecasts(summary: Summary) -> list[Figure]:
         return Figure(label, value, [f"from {before}", f"to {after}"])
 
     totals = summary.totals
+    revenues = {f"Revenue in {name}": each for name, each in summary.by_currency.items()} or {
+        "Revenue": totals
+    }
     rest = {"unchanged": totals.prices - totals.up - totals.down - totals.held, "held": totals.held}
     remarks = [f"{count:,} {state}" for state, count in rest.items() if count]
     return [
-        shifted("Revenue", totals.revenue, summary.decimals),
+        *(shifted(label, each.revenue, summary.decimals) for label, each in revenues.items()),
         shifted("Units sold", totals.units, 0 if totals.units.before >= 100 else 1),
         Figure("Prices", f"{totals.up:,} up, {totals.down:,} down", remarks),
     ]

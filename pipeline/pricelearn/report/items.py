@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from pricelearn.weekly.summary import Totals
 
-_NAMES = ("item", "location", "date", "category", "segment")
+_NAMES = ("item", "title", "location", "date", "category", "segment")
 _LINES = 50_000
 _BYTES = 13_500_000  # with the charts and the text, the page stays under 15 MB
 _GROUPS = 100
@@ -59,10 +59,12 @@ def totals_by(sheet: pd.DataFrame) -> dict[str, dict[str, Totals]]:
     for key in ("category", "segment", "location"):
         if key in sheet and sheet[key].nunique() > 1:
             names = sheet[key].fillna("(none)")
+            if key != "segment" and "currency" in sheet:
+                names += " in " + sheet["currency"].fillna("")
             largest = sheet["revenue"].groupby(names).sum().nlargest(_GROUPS).index
             named = names.isin(largest)
             found[key] = {str(name): Totals.of(part) for name, part in sheet[named].groupby(names)}
-            if not named.all():
+            if not named.all() and "currency" not in sheet:
                 found[key][f"The other {names[~named].nunique():,}"] = Totals.of(sheet[~named])
     return found
 

@@ -29,7 +29,7 @@ def run(config: Config, workspace: at.Workspace) -> None:
     given = read_coming(config, policy.schema)
     latest, pasts = zip(*each_segment(_read_segment, config, workspace), strict=True)
     write_table(workspace.output(at.PRICES), latest)
-    period = next_period(pasts, given)
+    period = next_period(pasts, given, config.input.country)
     with single_threaded():
         sheet = price_sheet(policy, period.rows).lines
         drawn = details(policy, period, sheet)
@@ -37,7 +37,8 @@ def run(config: Config, workspace: at.Workspace) -> None:
     prices = for_people(sheet, period.rows, policy)
     write_table(workspace.output(at.NEXT), [prices[:0] if period.examples else prices])
     sheet.assign(detail=drawn).to_parquet(workspace.output(at.SHEET), index=False)
-    write_json(workspace.output(at.SUMMARY), summarise(period, sheet, decimals_of(policy)).model_dump())
+    summary = summarise(period, sheet, decimals_of(policy), policy.metrics.get("currency"))
+    write_json(workspace.output(at.SUMMARY), summary.model_dump())
 
 
 def _read_segment(files: SegmentFiles) -> tuple[pd.DataFrame, Past | pd.DataFrame]:

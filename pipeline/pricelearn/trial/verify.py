@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pricelearn.logs.schema import SALVAGE, SELL_BY
+from pricelearn.errors import InputError
+from pricelearn.logs.schema import CURRENCY, SALVAGE, SELL_BY, TAX_RATE
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.statistics import interval
@@ -34,6 +35,10 @@ _MEANINGS = {
 
 def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
     sold = read_sold(table, policy.schema)
+    if CURRENCY in sold.typed and sold.typed[CURRENCY].nunique() > 1:
+        raise InputError(
+            f"{table.name} has several currencies. Verify each one's rows in a table of its own."
+        )
     expected, rows = baseline(policy, sold.typed), len(sold.typed)
     group = find_groups(policy, sold.typed, expected.size).of_row
     cluster = Pools(group, sold.control).number
@@ -90,7 +95,7 @@ def earned(policy: SavedPolicy, sold: Sold) -> tuple[np.ndarray, np.ndarray]:
     if "stock" in typed and "stockout_cost" in typed:
         lost = lost_if_sold_out(policy, typed, price).where(sold.sales >= typed["stock"], 0)
         penalty = (typed["stockout_cost"] * lost).to_numpy()
-    return ((price - cost) * sold.sales).to_numpy(), penalty
+    return ((price / (1 + typed.get(TAX_RATE, 0.0)) - cost) * sold.sales).to_numpy(), penalty
 
 
 def _in_words(gain: Mapping[str, float]) -> str:

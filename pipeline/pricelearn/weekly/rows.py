@@ -8,6 +8,7 @@ import pandas as pd
 
 from pricelearn.features.clock import days
 from pricelearn.logs.coming import Coming
+from pricelearn.logs.holidays import with_holidays
 from pricelearn.logs.schema import SELL_BY, SERIES
 from pricelearn.weekly.guesses import USUAL
 from pricelearn.weekly.past import EXAMPLES, Past
@@ -27,7 +28,7 @@ class Period(NamedTuple):
     examples: bool = False  # whether the rows are past ones, for want of any to come
 
 
-def next_period(pasts: Sequence[Any], given: Coming | None) -> Period:
+def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None = None) -> Period:
     """From what `look_back` gave for each segment."""
     if isinstance(pasts[0], pd.DataFrame):
         return _undated(pasts, given)
@@ -35,6 +36,7 @@ def next_period(pasts: Sequence[Any], given: Coming | None) -> Period:
     series = pd.concat([past.series for past in pasts], ignore_index=True)
     step, end = max(pasts, key=lambda past: past.occasions).step, last["date"].max().floor("D")
     rows = last.assign(date=pd.concat([_next_dates(past, end) for past in pasts], ignore_index=True))
+    rows = with_holidays(rows, country)
     for key, months in {key: months for past in pasts for key, months in past.spells.items()}.items():
         before, after = (
             (12 * each["date"].dt.year + each["date"].dt.month - 1) // max(months, 1) for each in (last, rows)

@@ -8,7 +8,7 @@ import pandas as pd
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.ties import log_ratio
-from pricelearn.logs.schema import CATEGORY, SERIES
+from pricelearn.logs.schema import CATEGORY, CURRENCY, IN_CURRENCY, SERIES, TITLE
 from pricelearn.parallel import CHUNK, gather, map_threads
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.recommend import Options
@@ -18,6 +18,7 @@ from pricelearn.statistics import Interval, interval
 
 LIMITS = (0.05, 0.1, 0.2)  # on a move, as a share of the current price
 LARGE = LIMITS[-1]
+_ROLES = {TITLE: "title", CATEGORY: "category", CURRENCY: "currency"}
 _WORTH = ["worth", *(f"worth {limit}" for limit in LIMITS)]
 _COMPARED = [
     "current_price",
@@ -38,11 +39,19 @@ class Sheet(NamedTuple):
     )  # `worth` is each one's gain over today's prices; `low` to `high` is the log's support
     draws: np.ndarray  # (lines, draws): the worths that the errors of the price effects allow
 
+    def only(self, currency: str | None) -> "Sheet":
+        own = in_currency(self.lines, currency)
+        return Sheet(self.lines[own], self.draws[own])
+
     def gain(self) -> Interval:
         """Per line that has a price."""
         lines, total = max(self.lines["worth"].count(), 1), self.lines["worth"].sum()
         error = np.hypot(np.sqrt(np.mean((self.draws.sum(axis=0) - total) ** 2)), _LEVEL_ERROR * total)
         return interval(total / lines, error / lines, DRAWS)
+
+
+def in_currency(lines: pd.DataFrame, currency: str | None) -> np.ndarray:
+    return (lines["currency"] == currency).to_numpy() if currency else np.ones(len(lines), bool)
 
 
 def price_sheet(policy: SavedPolicy, rows: pd.DataFrame) -> Sheet:
@@ -56,9 +65,9 @@ def price_sheet(policy: SavedPolicy, rows: pd.DataFrame) -> Sheet:
         found = _compare(pricer, part, new[part.index].to_numpy(), new_segment, decimals)
         compared.loc[part.index] = np.column_stack([found[name] for name in _COMPARED])
         draws[rows.index.get_indexer(part.index)] = found["draws"]
-    named = rows[[key for key in ("date", *SERIES, CATEGORY, "stock", "source_row") if key in rows]]
+    named = rows.filter(["date", *SERIES, *_ROLES, "stock", "source_row"])
     change = new / compared["current_price"] - 1
-    lines = named.rename(columns={CATEGORY: "category"}).join([priced, compared])
+    lines = named.rename(columns=_ROLES).join([priced, compared])
     lines = lines.assign(change=change, held=compared["held"] == 1, revenue=new * priced["expected_sales"])
     return Sheet(lines.assign(large_move=change.abs().round(3) > LARGE), draws)
 
@@ -91,11 +100,14 @@ def for_people(sheet: pd.DataFrame, rows: pd.DataFrame, policy: SavedPolicy) -> 
     """reports/next.csv: what to charge, what to expect of it, and last the features that it rests on."""
     price, *expected = policy.columns(Options())
     flags = ["large_move", "clear_gain"]
-    names = ["date", *SERIES, "category", "current_price", price, "change", *flags, *expected, "stock"]
+    names = ["date", *SERIES, *_ROLES.values(), "current_price", price, "change", *flags, *expected, "stock"]
     places = dict.fromkeys(["change", "stockout_probability", "expected_sell_through", "stock"], 3)
     places |= {"expected_profit": decimals_of(policy), "expected_sales": 2, "elasticity": 2}
     shown = sheet[[name for name in names if name in sheet]].round(places)
     shown[flags] = np.where(shown[flags], "yes", "")
+    if "currency" in shown:  # it is part of the segment only for learning
+        own = shown["segment"].str.replace(f"{IN_CURRENCY}(?!.*{IN_CURRENCY}).*$", "", regex=True)
+        shown = shown.assign(segment=own) if policy.schema.columns.segment else shown.drop(columns="segment")
     features = {
         f"input_{name}" if name in names else name: rows[name]
         for name, column in policy.schema.feature_columns().items()

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from pricelearn.weekly.clear import ClearPart
 from pricelearn.weekly.rows import Period
-from pricelearn.weekly.sheet import LIMITS
+from pricelearn.weekly.sheet import LIMITS, in_currency
 from pricelearn.wording import counted
 
 _MEASURES = {"units": "expected_sales", "revenue": "revenue", "profit": "expected_profit"}
@@ -39,8 +39,9 @@ class Totals(BaseModel):
     profit: Shift
 
     @classmethod
-    def of(cls, sheet: pd.DataFrame) -> Self:
-        change = sheet["change"][~sheet["held"]]
+    def of(cls, sheet: pd.DataFrame, currency: str | None = None) -> Self:
+        """Revenue and profit are those of one currency's lines."""
+        change, own = sheet["change"][~sheet["held"]], sheet[in_currency(sheet, currency)]
         return cls(
             prices=sheet["recommended_price"].count(),
             up=(change > 0).sum(),
@@ -48,8 +49,8 @@ class Totals(BaseModel):
             held=sheet["held"].sum(),
             large=sheet["large_move"].sum(),
             **{
-                name: Shift(before=sheet[f"{name}_before"].sum(), after=sheet[column].sum())
-                for name, column in _MEASURES.items()
+                name: Shift(before=lines[f"{name}_before"].sum(), after=lines[column].sum())
+                for (name, column), lines in zip(_MEASURES.items(), (sheet, own, own), strict=True)
             },
         )
 
@@ -69,15 +70,18 @@ class Summary(BaseModel):
     examples: bool
     decimals: int
     totals: Totals
+    currency: str | None = None  # of `occasions` and of the money in `totals`, where there are several
+    by_currency: dict[str, Totals] = {}
     limits: list[Limit]
     notes: list[str]
     cautions: list[str]
     clear: ClearPart | None
 
 
-def summarise(period: Period, sheet: pd.DataFrame, decimals: int) -> Summary:
+def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str | None = None) -> Summary:
     dates = sheet["date"].dropna().dt.strftime("%Y-%m-%d") if "date" in sheet else pd.Series()
-    moves, gain = sheet["change"].abs().round(3), sheet["worth"].sum()
+    own = sheet[in_currency(sheet, currency)]
+    moves, gain = sheet["change"].abs().round(3), own["worth"].sum()
     troubles = {
         "could not be read, and got no price": sheet["recommended_price"].isna().sum(),
         "cannot meet all of your price rules": sheet["reason"].str.contains("conflict:").sum(),
@@ -87,13 +91,17 @@ def summarise(period: Period, sheet: pd.DataFrame, decimals: int) -> Summary:
     ]
     return Summary(
         period=period.name,
-        occasions=period.occasions,
+        occasions=period.occasions * (len(own) / len(sheet) if len(own) else 1),
         dates=sorted({dates.min(), dates.max()}) if len(dates) else [],
         examples=period.examples,
         decimals=decimals,
-        totals=Totals.of(sheet),
+        totals=Totals.of(sheet, currency),
+        currency=currency,
+        by_currency={str(name): Totals.of(part) for name, part in sheet.groupby("currency")}
+        if currency
+        else {},
         limits=[
-            Limit(size=size, stopped=stopped, kept=sheet[f"worth {size}"].sum() / gain if gain > 0 else None)
+            Limit(size=size, stopped=stopped, kept=own[f"worth {size}"].sum() / gain if gain > 0 else None)
             for size in LIMITS
             if (stopped := (moves > size).sum())
         ],
