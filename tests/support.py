@@ -18,10 +18,13 @@ from scipy import stats
 
 from pricelearn import cli, learning
 from pricelearn.config import Config, Simulate
+from pricelearn.demand.fitting import fit_demand, with_baseline
+from pricelearn.evaluation.scores import score_candidates
 from pricelearn.evaluation.verdict import judge
 from pricelearn.features.encode import Encoder
 from pricelearn.features.prepare import prepare
 from pricelearn.logs.reading import read_log
+from pricelearn.parallel import single_threaded
 from pricelearn.simulation.markets.sources import MARKETS
 from pricelearn.tables import open_table
 
@@ -99,10 +102,19 @@ def generated(source, rows, seed=0):
 
 
 def prepared(table, columns, **sections):
-    """The log's rows with their context, fitted on all of them."""
+    """The log's rows with their context and their encoder, fitted on all of them, in three folds."""
     config = Config(columns=columns, **sections)
     rows, account = read_log(open_table(table, config.input), config)
-    return prepare(rows, np.ones(len(rows), dtype=bool), account.roles, config.split.history, 0)
+    rows = rows.assign(fold=np.arange(len(rows)) % 3)
+    return prepare(rows, np.ones(len(rows), dtype=bool), account.roles, config.split.history)
+
+
+def modelled(table, columns, curves=None, **sections):
+    """A demand model that has seen the whole log, its encoder, and the log's rows with their baseline."""
+    table, encoder = prepared(table, columns, **sections)
+    with single_threaded():
+        model, table = with_baseline(fit_demand(table, encoder, 0, curves), encoder, table)
+    return model, encoder, model.inform(encoder.encode(table), table)
 
 
 class Judged(NamedTuple):
@@ -120,13 +132,13 @@ def judged(table, columns, **sections):
     segment = learning.split(rows, 0, account, config)
     fitted = learning.fit_models(segment, account, config)
     candidates = learning.fit_policy(segment, fitted, config)
-    scored = learning.score(segment, fitted, candidates, config)
+    scored = score_candidates(segment, fitted, candidates, config)
     evaluation, pricer = judge([scored], account), candidates.followed_by(fitted.pricer).for_fold(-1)
     return Judged(
         evaluation.metrics(account),
         {check.name: check for check in evaluation.diagnostics},
         table.iloc[scored.prices["source_row"]],
-        candidates.prices(pricer.at(segment.rows().take(~segment.learning))),
+        candidates.prices(pricer.at(fitted.rows.take(~segment.learning))),
         scored.followed,
     )
 

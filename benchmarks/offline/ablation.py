@@ -9,6 +9,7 @@ from benchmarks.offline.truth import Study, arguments
 from benchmarks.tables import header, print_row
 from pricelearn import learning
 from pricelearn.config import Demand
+from pricelearn.evaluation.scores import score_candidates
 from pricelearn.parallel import single_threaded
 from pricelearn.project.compute import task_map
 from pricelearn.propensity.models import fit_propensity
@@ -18,9 +19,9 @@ POLICIES = ("q_best", "inverse_propensity", "doubly_robust")
 ESTIMATORS = ("direct", "inverse_propensity", "doubly_robust")
 
 
-def blind_propensity(study):
+def blind_propensity(study, fitted):
     """Fitted on shuffled features, so it takes the prices for random."""
-    rows, config = study.segment.learning_rows(), study.config
+    rows, config = fitted.rows.take(study.segment.learning), study.config
     order = np.random.default_rng(0).permutation(len(rows))
     rows = replace(rows, numeric=rows.numeric[order], supply=rows.supply[order])
     return fit_propensity(rows, study.segment.encoder.sizes, config.propensity, config.split.members, 0)
@@ -34,8 +35,8 @@ def outcome(study, fitted):
         study.profit(table["price"]),
     )
     candidates = learning.fit_policy(segment, fitted, study.config)
-    prices = candidates.prices(fitted.pricer.for_fold(-1).at(segment.rows().take(~segment.learning)))
-    scored = learning.score(segment, fitted, candidates, study.config)
+    prices = candidates.prices(fitted.pricer.for_fold(-1).at(fitted.rows.take(~segment.learning)))
+    scored = score_candidates(segment, fitted, candidates, study.config)
     truth, values = study.profit(prices[scored.followed]), scored.tallies[scored.followed].estimates()
     return [
         *((study.profit(prices[name]) - logged) / (best - logged) for name in POLICIES),
@@ -48,11 +49,10 @@ def replicate(task):
     source, seed = task
     study, found = Study.draw(source, ROWS[source], seed), {}
     with single_threaded():
-        blind = blind_propensity(study)
         for q, curves in {"right": None, "stiff": ["constant"]}.items():
             config = study.config.model_copy(update={"demand": Demand(curves=curves)})
             fitted = learning.fit_models(study.segment, study.account, config)
-            found[q, "right"] = outcome(study, fitted)
+            found[q, "right"], blind = outcome(study, fitted), blind_propensity(study, fitted)
             found[q, "wrong"] = outcome(
                 study, fitted._replace(pricer=replace(fitted.pricer, propensity=blind))
             )

@@ -9,13 +9,13 @@ import numpy as np
 from sksurv.ensemble import RandomSurvivalForest
 from sksurv.util import Surv
 
+from pricelearn import learning
 from pricelearn.censoring.impute import impute
-from pricelearn.config import Demand, Impute, Simulate, Split
-from pricelearn.demand.fitting import fit_demand
-from pricelearn.features.encode import Encoder
-from pricelearn.features.split import HOLDOUT, assign_parts
+from pricelearn.config import Config, Impute, Simulate
+from pricelearn.logs.reading import read_log
 from pricelearn.parallel import cores, single_threaded
 from pricelearn.simulation.catalogue import find_source
+from pricelearn.tables import open_table
 
 
 def default_forest(rows, trees):
@@ -42,18 +42,20 @@ if __name__ == "__main__":
     parser.add_argument("forest", choices=["ours", "default"])
     parser.add_argument("--trees", type=int, default=10)
     given = parser.parse_args()
-    log = find_source("weight").generate(Simulate(rows=10_000)).table
-    log = assign_parts(log.assign(stockout=log["sales"] >= log["stock"]), Split(), "the log")
-    encoder = Encoder.fit(log, ["display"], ["category"])
-    rows, truth = encoder.encode(log), (log["true_demand"] - log["sales"]).to_numpy()
+    log = find_source("weight").generate(Simulate(rows=10_000))
+    config = Config(columns=log.columns, split={"screen": False})
+    clean, account = read_log(open_table(log.table, config.input), config)
+    segment = learning.split(clean, 0, account, config)
+    truth = (log.table["true_demand"] - log.table["sales"]).to_numpy()[segment.table["source_row"]]
+    rows = segment.encoder.plain(segment.table)
     memory, start, guide_seconds = peak_megabytes(), time.perf_counter(), 0
     if given.forest == "default":
         lost = default_forest(rows, given.trees)
     else:
         with single_threaded():
-            guide = fit_demand(rows.take(rows.part != HOLDOUT), encoder.sizes, Demand().hidden, 4, 0)
+            guide = learning.fit_demand(segment, config)
             guide_seconds = time.perf_counter() - start
-            lost = impute(rows, guide, Impute(trees=given.trees), 0).lost
+            lost = impute(guide.rows(segment), guide.model, Impute(trees=given.trees), 0).lost
     result = {
         "seconds": time.perf_counter() - start - guide_seconds,
         "seconds for the demand model": guide_seconds,

@@ -8,7 +8,6 @@ from benchmarks.tables import estimate, header, print_row
 from pricelearn import learning
 from pricelearn.config import Config
 from pricelearn.logs.reading import read_log
-from pricelearn.networks.model import out_of_fold
 from pricelearn.parallel import single_threaded
 from pricelearn.project.compute import task_map
 from pricelearn.tables import open_table
@@ -52,10 +51,11 @@ def errors(task):
     log = read_log(open_table(table, config.input), config)
     with single_threaded():
         segment = learning.split(log.rows, 0, log.account, config)
-        demand, rows = learning.fit_demand(segment, config), segment.rows()
-        lost = [out_of_fold(demand, rows.take(rows.stockout), own_tail)]
+        demand = learning.fit_demand(segment, config)
+        rows = demand.rows(segment)
+        lost = [own_tail(demand.model, rows.take(rows.stockout))]
         for method in ("kaplan_meier", "forest"):
-            lost.append(learning.impute_lost(segment, demand, Config(impute={"method": method})).lost)
+            lost.append(learning.impute_lost(rows, demand.model, Config(impute={"method": method})).lost)
     return [100 * (each.sum() / truth - 1) for each in lost]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pricelearn import PriceLearner, learning
 from pricelearn.config import Compute, Config, Simulate
+from pricelearn.evaluation.scores import score_candidates
 from pricelearn.features.segments import Segment
 from pricelearn.logs.reading import Account, read_log
 from pricelearn.parallel import single_threaded
@@ -73,7 +74,7 @@ class Study:
 
     def score(self, fitted):
         candidates = learning.fit_policy(self.segment, fitted, self.config)
-        return learning.score(self.segment, fitted, candidates, self.config)
+        return score_candidates(self.segment, fitted, candidates, self.config)
 
     def profit(self, price):
         return self.profits(price).mean()

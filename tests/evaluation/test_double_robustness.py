@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 
 from pricelearn.config import Evaluate, Policy, Propensity
-from pricelearn.demand.fitting import fit_demand
 from pricelearn.evaluation.scores import score_rows
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Pricer, Terms
 from pricelearn.propensity.models import fit_propensity
-from support import encoded
+from support import modelled
 
 ROWS, TARGET = 9000, 1.2
 TRUE_VALUE = TARGET * (10 + 20) / 2 / TARGET**2
@@ -27,17 +26,22 @@ def evidence():
         busy, rng.choice(ladder, ROWS, p=[0.2, 0.2, 0.6]), rng.choice(ladder, ROWS, p=[0.6, 0.2, 0.2])
     )
     table = pd.DataFrame({"price": price, "busy": busy, "sales": rng.poisson(10 * (1 + busy) / price**2)})
-    encoder, rows = encoded(table, ["busy"])
-    views = {True: rows, False: replace(rows, numeric=rng.permutation(rows.numeric))}
-    demand = {right: fit_demand(view, encoder.sizes, [8], 3, 0) for right, view in views.items()}
+    columns = {"price": "price", "sales": "sales", "features": ["busy"]}
+    views = {
+        right: modelled(table.assign(busy=busy if right else rng.permutation(busy)), columns)
+        for right in (True, False)
+    }
+    _, encoder, rows = views[True]
+    demand = {right: model for right, (model, _, _) in views.items()}
     propensity = {
-        right: fit_propensity(view, encoder.sizes, Propensity(), 3, 0) for right, view in views.items()
+        right: fit_propensity(view, encoder.sizes, Propensity(), 3, 0) for right, (*_, view) in views.items()
     }
     terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, Policy()), cause=None, held={})
 
     def of(right_q, right_propensity):
         pricer = Pricer(terms, demand[right_q], propensity[right_propensity])
-        scores = score_rows(pricer, rows, np.zeros(ROWS), {"flat": np.full(ROWS, TARGET)}, 0.1, Evaluate())
+        seen = replace(rows, usual=views[right_q][2].usual)
+        scores = score_rows(pricer, seen, np.zeros(ROWS), {"flat": np.full(ROWS, TARGET)}, 0.1, Evaluate())
         return scores["flat"].tally(scores["flat"])
 
     return of
@@ -59,4 +63,5 @@ def test_one_right_model_is_enough(evidence, right_q, right_propensity):
         assert errors[estimator] < 0.03 if right else errors[estimator] > 0.08
     gain = found.gain()
     logged = found.values["doubly_robust"].mean - gain.estimate
+    assert gain.high - gain.low < 0.1 * TRUE_VALUE
     assert (gain.low < TRUE_VALUE - logged < gain.high) == (right_q or right_propensity)

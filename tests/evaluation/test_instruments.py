@@ -7,7 +7,7 @@ from scipy import stats
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.features.instruments import FirstStage
-from support import ONE_CURVE, encoded, judged, prepared
+from support import ONE_CURVE, encoded, judged, modelled
 
 COLUMNS = {name: name for name in ("price", "sales", "stock", "unit_cost")}
 
@@ -85,8 +85,8 @@ def test_news_that_lasts_is_not_taken_for_borrowed_sales():
     log = pd.DataFrame({"date": pd.Timestamp("2024-01-01") + pd.to_timedelta(7 * week, "D"), "item": item})
     sales = rng.poisson(40 * np.exp(0.4 * news.ravel()) * (price / 10) ** -3)
     columns = {name: name for name in ("date", "item", "price", "sales")} | {"instruments": ["freight"]}
-    found = prepared(log.assign(price=price.round(2), sales=sales, freight=freight.ravel()), columns)
-    assert found.encoder.context.pilot.borrowing.size == 0
+    *_, rows = modelled(log.assign(price=price.round(2), sales=sales, freight=freight.ravel()), columns)
+    assert not rows.borrows
 
 
 @pytest.mark.parametrize(("name", "message"), [("fraight", "freight"), ("price", "instruments")])

@@ -41,6 +41,7 @@ def test_the_price_is_the_best_that_breaks_no_rule_or_else_a_conflict_is_reporte
     floor, width, cost, peak, policy
 ):
     allowed = (floor - 1e-8 <= CENTS) & (floor + width + 1e-8 >= CENTS) & (CENTS >= 2)
+    allowed &= cost + 0.005 - 1e-8 <= CENTS
     if policy.min_margin is not None:
         allowed &= CENTS - cost >= policy.min_margin * CENTS - 1e-8
     if policy.max_change is not None:

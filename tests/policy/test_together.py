@@ -1,21 +1,22 @@
 """The search and the programme, on a demand model whose terms are set by hand."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pricelearn.demand.demand import LEVEL, SHAPE, SLOPE, DemandModel, DemandSpec
 from scipy import stats
 
 from pricelearn.config import Policy
+from pricelearn.demand.curves import Curves, Law
+from pricelearn.demand.model import Spec
 from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.occasions import Season
 from pricelearn.features.ties import CrossPrice
+from pricelearn.networks.stack import tensor
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.objective import Objective
@@ -27,18 +28,31 @@ DISPERSION, CURVATURE = 8.0, 2.5
 POINTS = np.array([0.6, 0.8, 1.0, 1.2])
 
 
+@dataclass(frozen=True)
+class Exact:
+    """A demand model of one constant elasticity. A row's only feature is its log demand at the reference."""
+
+    elasticity: float
+    spec = Spec(unit=1, yes_or_no=False, thresholds=None, cliffs=[], rugged=False)
+
+    def at(self, rows):
+        return ExactCurves(self, rows)
+
+
+class ExactCurves(Curves):
+    def law(self, price, smooth=False):
+        rows, price = self.rows, price.reshape(len(self.rows), -1)
+        log = rows.numeric[:, :1] - self.model.elasticity * np.log(price / rows.reference[:, None])
+        log = log + (rows.lift(price) if self.lift is None else self.lift)
+        return Law(tensor(log), tensor(np.full(log.shape, np.log(DISPERSION))))
+
+
 def shop(level, elasticity, **columns):
     """Rows with a reference price of 10, and a model in which they demand `level` at it."""
     _, rows = encoded(
         pd.DataFrame({"price": 10.01, "sales": np.ones(len(level)), "reference_price": 10.0, **columns})
     )
-    rows = replace(rows, numeric=np.log(level, dtype=np.float32)[:, None])
-    fixed = {"unit": 1, "centre": 1, "spread": 0.1, "lowest_ratio": 0.05, "blend": [1]}
-    model = DemandModel(DemandSpec(inputs=1, sizes=[], hidden=[1], curves=["constant"], **fixed))
-    model.requires_grad_(False)
-    model.stack.linear[0, 0, LEVEL] = 1
-    model.stack.bias[0, 0, [SLOPE, SHAPE]] = torch.tensor([elasticity, DISPERSION**0.5]).log()
-    return rows, model
+    return replace(rows, numeric=np.log(level, dtype=np.float32)[:, None]), Exact(elasticity)
 
 
 def law(mean):

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from pricelearn.demand.thresholds import find_cliffs, find_thresholds
 
 from pricelearn.config import Policy
+from pricelearn.demand.round_prices import find_cliffs, find_thresholds
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.search import best_price
 from support import encoded
@@ -49,4 +49,4 @@ def test_a_drop_on_reaching_the_reference_price_is_no_cliff(reference, cliffs):
     rng = np.random.default_rng(0)
     price = rng.uniform(9, 11, 4000).round(2).clip(max=reference)
     score = rng.normal(0.5 * (price < 10))
-    assert find_cliffs(price, np.full(4000, reference), np.arange(4000) % 200, score) == cliffs
+    assert list(find_cliffs(price, np.full(4000, reference), np.arange(4000) % 200, score)) == cliffs

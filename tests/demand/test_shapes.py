@@ -7,12 +7,10 @@ import pandas as pd
 import pytest
 from scipy import special
 
-from pricelearn.config import Demand, Policy
-from pricelearn.demand.fitting import fit_demand
-from pricelearn.parallel import single_threaded
+from pricelearn.config import Policy
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms
-from support import encoded
+from support import modelled
 
 
 class WithinLoggedPrices(Choice):
@@ -25,11 +23,9 @@ class WithinLoggedPrices(Choice):
 
 def learned(curves=None, **columns):
     """The pricing problem of a log's rows, by default with every curve tried."""
-    encoder, rows = encoded(pd.DataFrame(columns).assign(stockout=False), folds=2)
-    with single_threaded():
-        model = fit_demand(rows, encoder.sizes, Demand().hidden, 3, 0, curves)
+    model, encoder, rows = modelled(pd.DataFrame(columns), {name: name for name in columns}, curves)
     terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, Policy()), cause=None, held={})
-    return WithinLoggedPrices(Pricer(terms, model.for_fold(2), None), rows)
+    return WithinLoggedPrices(Pricer(terms, model, None), rows)
 
 
 def test_a_straight_line_is_priced_at_its_middle():

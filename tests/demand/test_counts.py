@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from pricelearn.demand.counts import expected_lost, negative_log_likelihood
-from pricelearn.demand.noise import sales_unit
+from pricelearn.demand.counts import expected_lost, log_likelihood
+from pricelearn.demand.noise import Noise, Sold
+from pricelearn.scaling import sales_unit
 
 
 def law(mean, shape):
@@ -15,20 +16,16 @@ def law(mean, shape):
 
 @pytest.mark.parametrize("censored", [False, True])
 @pytest.mark.parametrize(("mean", "shape", "count"), [(0.3, 0.5, 1), (6, 8, 6), (40, 200, 55), (5, 3, 0)])
-def test_likelihood_and_its_slopes_match_scipy(mean, shape, count, censored):
-    def reference(logs):
-        distribution = law(*np.exp(logs))
-        return -(distribution.logsf(count - 1) if censored else distribution.logpmf(count))
+def test_likelihood_and_its_slope_match_scipy(mean, shape, count, censored):
+    def reference(mean):
+        return law(mean, shape).logsf(count - 1) if censored else law(mean, shape).logpmf(count)
 
-    logs = np.log([mean, shape])
-    point = torch.tensor(logs, dtype=torch.float32, requires_grad=True)
-    loss = negative_log_likelihood(
-        point[:1], point[1:], torch.tensor([float(count)]), torch.tensor([censored])
-    )
-    loss.sum().backward()
-    slopes = [(reference(logs + step) - reference(logs - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
-    assert loss.item() == pytest.approx(reference(logs), abs=1e-4)
-    assert point.grad.numpy() == pytest.approx(slopes, abs=2e-3)
+    counts, means, shapes = np.array([[count], [mean], [shape]], dtype=float)
+    noise, sold = Noise(unit=1), Sold(counts, np.array([censored]), np.array([np.nan]))
+    step, information = noise.errors(sold, means, shapes, noise.demand(sold, means, shapes))
+    slope = (reference(mean * np.exp(1e-5)) - reference(mean * np.exp(-1e-5))) / 2e-5
+    assert log_likelihood(counts, means, shapes, sold.stockout)[0] == pytest.approx(reference(mean), abs=1e-4)
+    assert (step * information)[0] == pytest.approx(slope, abs=2e-3)
 
 
 @settings(derandomize=True, deadline=None, max_examples=80)

@@ -28,7 +28,7 @@ def screened(table, columns=UNSTOCKED):
 
 
 def named(table, columns=UNSTOCKED):
-    return {(slip.row - 1, slip.role): slip.taken for slip in outliers_of(screened(table, columns).rows)}
+    return {(slip.row - 1, slip.role): slip.taken for slip in outliers_of(screened(table, columns))}
 
 
 def plain_log(slips):
@@ -75,7 +75,7 @@ def test_sales_become_typical_and_a_decimal_point_is_put_back(log):
 def test_a_slip_above_the_stock_is_no_stock_out(log):
     log = log.assign(on_hand=200)
     log.loc[100, "units"] *= 100
-    row = screened(log, SHOP["columns"]).rows.set_index("source_row").loc[100]
+    row = screened(log, SHOP["columns"]).set_index("source_row").loc[100]
     assert (row["stock"], row["stockout"]) == (200, False)
 
 
@@ -124,6 +124,5 @@ def test_held_out_rows_do_not_decide_what_is_learned_from(log):
     log.loc[600, "units"] *= 30
     late = log.index >= 0.8 * len(log)
     before, after = screened(log), screened(log.assign(units=log["units"].mask(late, 30 * log["units"])))
-    for one, other in zip(before, after, strict=True):
-        pd.testing.assert_frame_equal(*(rows[rows["source_row"] < 0.8 * len(log)] for rows in (one, other)))
-    assert [slip.row for slip in outliers_of(after.rows)][:1] == [601]
+    pd.testing.assert_frame_equal(*(rows[rows["source_row"] < 0.8 * len(log)] for rows in (before, after)))
+    assert [slip.row for slip in outliers_of(after)][:1] == [601]
