@@ -121,10 +121,11 @@ evaluate:
   max_weight: 30.0
 
 compare:
-  models:                    # any scikit-learn regressor, as a rival model of sales
+  models:                    # any scikit-learn regressor, as a challenger to the built-in model
     boosted_trees:
       class: sklearn.ensemble.HistGradientBoostingRegressor
       params: {loss: poisson, max_depth: 4, monotonic_cst: {price: -1, price_ratio: -1}}
+  use: null                  # the key of the one that sets the prices, and is saved
 
 track:
   experiment: pricelearn

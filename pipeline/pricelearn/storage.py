@@ -17,15 +17,18 @@ FORMAT = 3
 MANIFEST = "manifest.json"
 
 
-def save(folder: Path, content: Mapping[str, Any], models: Mapping[str, Model | None]) -> None:
+def save(folder: Path, content: Mapping[str, Any], models: Mapping[str, Model | bytes | None]) -> None:
     """Replace what `folder` holds. The weights are named by their hash and the manifest is written last,
     so at every moment the folder holds either the old models or the new ones."""
-    present = {name: model for name, model in models.items() if model is not None}
+    present = {name: model for name, model in models.items() if isinstance(model, Model)}
     tensors = {
         f"{name}/{key}": value.contiguous()
         for name, m in present.items()
         for key, value in m.state_dict().items()
     }
+    for name, data in models.items():
+        if isinstance(data, bytes):
+            tensors[name] = torch.frombuffer(bytearray(data), dtype=torch.uint8)
     weights = safetensors.torch.save(tensors)
     specs = {name: model.spec.model_dump(mode="json") for name, model in present.items()}
     body = json.loads(
@@ -83,6 +86,9 @@ class Stored:
         if not all(torch.isfinite(value).all() for value in state.values()):
             raise self.damaged(f"the weights of `{name}` are not all numbers")
         return model.requires_grad_(False)
+
+    def data(self, name: str) -> bytes | None:
+        return self._tensors[name].numpy().tobytes() if name in self._tensors else None
 
     def damaged(self, cause: str) -> InputError:
         return InputError(f"{self.folder} is damaged: {cause}. Copy it again, or run the pipeline again.")

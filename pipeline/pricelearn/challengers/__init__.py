@@ -1,1 +1,1 @@
-"""Any scikit-learn regressor as a rival model of sales. Rivals are compared, and never chosen or saved."""
+"""Any scikit-learn regressor as a challenger to the built-in model of demand."""

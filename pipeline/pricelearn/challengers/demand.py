@@ -1,54 +1,121 @@
 """A regressor in the demand model's place, so that the guardrails and the search cannot tell them apart.
 
-It gives the mean alone. The scatter around it, which a stock cuts off, stays that of the built-in model.
+It gives the mean alone. The scatter around it, each series' memory and the effects of other rows' prices
+stay those of the built-in model.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from pydantic import Field
 
 from pricelearn.challengers.inputs import Inputs
+from pricelearn.challengers.regressors import build
+from pricelearn.config import Config
 from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.model import DemandModel
+from pricelearn.errors import InputError
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.stack import tensor
+from pricelearn.parallel import single_threaded
 
 _LEAST = 1e-6  # of an item's mean sales, where a regressor predicts nothing or less
+_MOST = 1e4  # times the largest demand that it learned from
+_MOST_BIAS = 10  # the factor by which it may miss the total of those rows
+_CHECKED_ROWS = 5000
+_SPAN = 1.1  # of prices either side, for an elasticity: trees are flat between their steps
 
 
-class RivalDemand:
-    """It learns from every row but the held-out ones."""
+class ChallengerError(InputError):
+    def __init__(self, name: str, cause: str) -> None:
+        super().__init__(name, cause)
+        self.name, self.cause = name, cause
 
-    def __init__(self, built_in: DemandModel, sizes: list[int], regressor: Any) -> None:
-        self.built_in, self.sizes, self.regressor = built_in, sizes, regressor
-        self.spec, self.terms = built_in.spec, built_in.terms
+    def __str__(self) -> str:
+        return (
+            f"The challenger `{self.name}` sets the prices, and it failed ({self.cause}). Mend "
+            f"`compare.models.{self.name}` or remove `compare.use`, and run again."
+        )
 
-    def fit(self, rows: Occasions, demand: np.ndarray) -> Self:
+
+@contextmanager
+def _blamed_on(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ChallengerError:
+        raise
+    except (Exception, SystemExit) as error:  # code that is not ours may raise anything
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:300].rstrip(".")
+        raise ChallengerError(name, cause) from None
+
+
+class Challenger(DemandModel):
+    name: str
+    inputs: Inputs
+    largest: float  # of its targets
+    regressor: Any = Field(exclude=True)
+
+    @classmethod
+    def fit(
+        cls,
+        name: str,
+        config: Config,
+        built_in: DemandModel,
+        rows: Occasions,
+        lost: np.ndarray,
+        sizes: list[int],
+    ) -> Self:
         """Items are brought to one scale, and what other rows' prices added is taken out."""
-        target = demand / rows.volume / np.exp(rows.lift(rows.price))
-        self.inputs = Inputs.fit(rows, target, self.sizes, int(rows.fold.max()) + 2, self.terms.uses_stock)
-        self.regressor.fit(self.inputs.table(rows, rows.price[:, None]), target)
-        return self
+        target = (rows.sales + lost) / rows.volume / np.exp(rows.lift(rows.price))
+        inputs = Inputs.fit(rows, target, sizes, built_in.terms.uses_stock)
+        with _blamed_on(name):
+            regressor = build(name, config.compare.models[name], config.split.seed)
+            with single_threaded():  # again, for a library that has only now been loaded
+                regressor.fit(inputs.table(rows, rows.price[:, None], crossed=True), target)
+        model = cls(**dict(built_in), name=name, inputs=inputs, largest=target.max(), regressor=regressor)
+        sample = rows.sample(_CHECKED_ROWS, config.split.seed)
+        checked = rows.take(sample)
+        bias = model.predict(checked, checked.price[:, None]).mean() / target[sample].mean().clip(_LEAST)
+        if not 1 / _MOST_BIAS < bias < _MOST_BIAS:
+            raise ChallengerError(name, f"it predicts {bias:.2g} times the demand that it learned from")
+        return model
 
-    def mean(self, rows: Occasions, price: np.ndarray) -> np.ndarray:
-        """For prices of shape (rows, k)."""
-        predicted = np.asarray(self.regressor.predict(self.inputs.table(rows, price)), dtype=float)
+    def predict(self, rows: Occasions, price: np.ndarray) -> np.ndarray:
+        """Multiples of each item's mean sales, for prices of shape (rows, k)."""
+        if not price.size:
+            return price
+        table = self.inputs.table(rows, price)
+        with _blamed_on(self.name):
+            predicted = np.asarray(self.regressor.predict(table), dtype=float).reshape(price.shape)
         if not np.isfinite(predicted).all():
-            raise ValueError("it predicts values that are not finite")
-        return predicted.reshape(price.shape).clip(_LEAST) * rows.volume[:, None]
+            raise ChallengerError(self.name, "it predicts values that are not finite")
+        if predicted.max() > _MOST * max(self.largest, 1):
+            raise ChallengerError(self.name, f"it predicts {predicted.max():.2g} times an item's mean sales")
+        return predicted.clip(_LEAST)
 
     def at(self, rows: Occasions) -> Curves:
-        return _Curves(self.built_in, rows, own=self.built_in.at(rows), rival=self)
+        return _Curves(self, rows, built_in=super().at(rows))
+
+    def deviations(self, rows: Occasions, price: np.ndarray, lasting: bool = False) -> np.ndarray:
+        """The built-in model's draws, as errors of this one. So where the two disagree, that is doubt too."""
+        built_in, own = (curves.law(price).log_mean.numpy() for curves in (super().at(rows), self.at(rows)))
+        return super().deviations(rows, price, lasting) + built_in - own
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Curves(Curves):
-    own: Curves
-    rival: RivalDemand
+    built_in: Curves
 
     def law(self, price: np.ndarray, smooth: bool = False) -> Law:
-        price = price.reshape(len(self.rows), -1)
-        lift = self.rows.lift(price) if self.lift is None else self.lift
-        log_mean = np.log(self.rival.mean(self.rows, price) / self.model.spec.unit) + lift
-        return self.own.lifted(self.lift).law(price, smooth)._replace(log_mean=tensor(log_mean))
+        rows, spec, price = self.rows, self.model.spec, price.reshape(len(self.rows), -1)
+        log_mean = np.log(self.model.predict(rows, price) * rows.volume[:, None] / spec.unit)
+        log_mean = log_mean + (rows.lift(price) if self.lift is None else self.lift)
+        law = self.built_in.lifted(self.lift).law(price, smooth)
+        return law._replace(log_mean=tensor(log_mean.clip(max=-_LEAST) if spec.yes_or_no else log_mean))
+
+    def elasticity(self, price: np.ndarray) -> np.ndarray:
+        demand = self.demand(np.outer(price, [1 / _SPAN, _SPAN]))
+        return np.log(demand[:, 1] / demand[:, 0]) / np.log(_SPAN**2)

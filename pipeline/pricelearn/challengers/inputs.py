@@ -1,46 +1,47 @@
 """The demand model's inputs as one table of finite numbers, which any regressor can read."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
+from pricelearn.features.moving import Array
 from pricelearn.features.occasions import Occasions
 
 _MOST_DUMMIES = 40  # a category with more values becomes one column: each value's mean demand
 _PRIOR_ROWS = 10  # shrinks those means towards that of all rows
 
 
-@dataclass(frozen=True)
-class Inputs:
+class Inputs(BaseModel):
     sizes: list[int]
-    means: dict[int, np.ndarray]  # by large category, as (folds, values): each from the other folds' rows
+    means: dict[int, Array]  # by large category: for each fold from the others' rows, and last from all
     typical_price: float
     uses_stock: bool
 
     @classmethod
-    def fit(cls, rows: Occasions, target: np.ndarray, sizes: list[int], folds: int, uses_stock: bool) -> Self:
+    def fit(cls, rows: Occasions, target: np.ndarray, sizes: list[int], uses_stock: bool) -> Self:
         def means(code: np.ndarray, size: int, seen: np.ndarray) -> np.ndarray:
             total = np.bincount(code[seen], target[seen], size) + _PRIOR_ROWS * target[seen].mean()
             return total / (np.bincount(code[seen], minlength=size) + _PRIOR_ROWS)
 
+        folds = int(rows.fold.max()) + 2
         tables = {
             column: np.array([means(rows.codes[:, column], size, rows.fold != fold) for fold in range(folds)])
             for column, size in enumerate(sizes)
             if size > _MOST_DUMMIES
         }
-        return cls(sizes, tables, float(np.median(rows.price)), uses_stock)
+        return cls(sizes=sizes, means=tables, typical_price=np.median(rows.price), uses_stock=uses_stock)
 
-    def table(self, rows: Occasions, price: np.ndarray) -> pd.DataFrame:
+    def table(self, rows: Occasions, price: np.ndarray, crossed: bool = False) -> pd.DataFrame:
         """A line for each entry of `price`, of shape (rows, k). The names never come from the user's data."""
-        others = self._others(rows)
+        others = self._others(rows, rows.fold if crossed else -1)
         prices = np.log([price / rows.reference[:, None], price / self.typical_price]).reshape(2, -1).T
         values = np.hstack([prices, others.repeat(price.shape[1], axis=0)])
         names = ["price_ratio", "price", *(f"x{k}" for k in range(others.shape[1]))]
         return pd.DataFrame(values, columns=names, copy=False)
 
-    def _others(self, rows: Occasions) -> np.ndarray:
+    def _others(self, rows: Occasions, fold: np.ndarray | int) -> np.ndarray:
         columns = [rows.numeric, rows.recent, *rows.deal, rows.supply[:, : int(self.uses_stock)]]
         if rows.control:
             columns.append(rows.control.known)
@@ -48,5 +49,5 @@ class Inputs:
             columns += [rows.usual.log_level, rows.usual.noise]
         for column, (code, size) in enumerate(zip(rows.codes.T, self.sizes, strict=True)):
             means = self.means.get(column)
-            columns.append(code[:, None] == np.arange(1, size) if means is None else means[rows.fold, code])
+            columns.append(code[:, None] == np.arange(1, size) if means is None else means[fold, code])
         return np.column_stack(columns)

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from pricelearn.challengers.formats import check_savable
 from pricelearn.config import Compare
 from pricelearn.errors import InputError
 
@@ -18,7 +19,9 @@ _REGRESSOR = (
 
 def check(settings: Compare) -> None:
     for name, model in settings.models.items():
-        build(name, model, seed=0)
+        regressor = build(name, model, seed=0)
+        if name == settings.use:
+            check_savable(name, regressor)
 
 
 def build(name: str, model: Any, seed: int) -> Any:

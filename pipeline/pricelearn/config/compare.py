@@ -1,10 +1,10 @@
-"""Rival models of sales. Their code is not imported here."""
+"""Challengers to the built-in model of demand. Their code is not imported here."""
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from pricelearn.config.section import Section
 
@@ -14,6 +14,7 @@ _FORM = "{class: sklearn.linear_model.Ridge, params: {alpha: 1.0}}"
 
 class Compare(Section):
     models: dict[str, Any] = {}  # each is {class, params} or, from Python, an estimator
+    use: str | None = None  # the one that sets the prices, and is saved
 
     @field_validator("models", mode="before")
     @classmethod
@@ -29,6 +30,13 @@ class Compare(Section):
             if not (hasattr(model, "fit") or _names_a_class(model)):
                 raise ValueError(f"write `{name}` as {_FORM}, or in Python give a scikit-learn regressor")
         return models
+
+    @model_validator(mode="after")
+    def _uses_one_of_them(self) -> Self:
+        if self.use is not None and self.use not in self.models:
+            keys = ", ".join(self.models) or "there are none"
+            raise ValueError(f"set `use` to a key of `compare.models` ({keys}), not `{self.use}`")
+        return self
 
 
 def _names_a_class(model: Any) -> bool:

@@ -1,18 +1,15 @@
-"""The built-in model and its rivals, ranked by how each one's prices differ from the policy's, row by row."""
+"""The built-in model and its challengers, ranked by how their prices differ from the policy's, row by row."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.challengers.entries import RIVAL, Entries
 from pricelearn.challengers.forecast import Forecast
+from pricelearn.evaluation.challengers import CHALLENGER, Entries
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
-from pricelearn.evaluation.scores import POLICY
 from pricelearn.statistics import Interval, added
-
-BUILT_IN = "(built-in)"  # no key of `compare.models` can be this
 
 
 class Standing(BaseModel):
@@ -34,13 +31,12 @@ class Standing(BaseModel):
 
 
 def rank(entries: Sequence[Entries], estimates: Mapping[str, Estimates]) -> dict[str, Standing]:
-    """Best first. A rival that failed in one segment has no standing: its rows would not be the others'."""
+    """Best first. One that failed in any segment has no standing: its rows would not be the others'."""
     if not entries:
         return {}
-    built_in = added([part.built_in for part in entries]).forecast()
-    standings = {BUILT_IN: Standing(forecast=built_in, estimates=estimates.get(POLICY))}
+    standings = {}
     for name, misses in added([part.misses for part in entries]).items():
-        standings[name] = Standing(forecast=misses.forecast(), estimates=estimates.get(RIVAL + name))
+        standings[name] = Standing(forecast=misses.forecast(), estimates=estimates.get(CHALLENGER + name))
     standings |= {name: Standing(failure=why) for part in entries for name, why in part.failures.items()}
     return dict(sorted(standings.items(), key=lambda pair: pair[1].rank))
 

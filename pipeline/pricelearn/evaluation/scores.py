@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricelearn.challengers.entries import Entries, enter
 from pricelearn.config import Config, Evaluate
 from pricelearn.demand.fitting import fit_linear, with_baseline
 from pricelearn.evaluation.calibration import Calibration
+from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER, Entries, enter
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.findings import Findings, examine
@@ -41,7 +41,7 @@ class Scored(NamedTuple):
     findings: Findings
     followed: str  # the candidate that is its policy
     prices: pd.DataFrame  # the policy's, by `source_row`
-    rivals: Entries | None = None
+    challengers: Entries | None = None
     currency: str | None = None
 
 
@@ -60,9 +60,14 @@ def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, c
         if rows.stockout.any()
         else prices["q_best"]
     )
-    theirs, rivals = enter(segment, fitted, config) if config.compare.models else ({}, None)
-    judging = fitted._replace(pricer=pricer)
-    return score_prices(segment, judging, held_out, prices | theirs, config, chosen)._replace(rivals=rivals)
+    entries = None
+    if config.compare.models:
+        theirs, entries = enter(segment, fitted._replace(pricer=pricer), config)
+        prices |= theirs | {CHALLENGER + BUILT_IN: prices[chosen]}
+        if config.compare.use:  # the built-in Q still judges, so that a challenger cannot vouch for itself
+            chosen, pricer = CHALLENGER + config.compare.use, pricer.under(entries.floor)
+    scored = score_prices(segment, fitted._replace(pricer=pricer), held_out, prices, config, chosen)
+    return scored._replace(challengers=entries)
 
 
 def _sales_as_demand(segment: Segment, pricer: Pricer, rows: Occasions, config: Config) -> np.ndarray:

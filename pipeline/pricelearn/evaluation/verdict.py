@@ -6,8 +6,8 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.challengers.entries import RIVAL
 from pricelearn.evaluation import comparison, diagnostics, instrument_checks, tie_checks
+from pricelearn.evaluation.challengers import CHALLENGER
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
 from pricelearn.evaluation.findings import Findings, gain_beyond, mean_of, median_elasticity
@@ -45,7 +45,7 @@ class Evaluation(BaseModel):
     segments: list[Findings]
     chosen: list[str]  # the candidates that some segment follows
     clear_parts: list[dict[str, Any]] = []  # the items or categories that earn `adopt` alone, by their gain
-    compared: dict[str, comparison.Standing] = {}  # the built-in model and its rivals, best first
+    compared: dict[str, comparison.Standing] = {}  # the built-in model and its challengers, best first
 
     def gain(self) -> dict[str, float | None]:
         found = self.candidates.get(POLICY)
@@ -87,7 +87,9 @@ def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None
         name: Estimates.of(tally) for name, tally in tallies.items() if identified or name == LOGGED
     }
     gains = {name: added([part.tallies[POLICY] for part in parts]).gain() for name, parts in own.items()}
-    compared = comparison.rank([part.rivals for part in _in(currency, scored) if part.rivals], candidates)
+    compared = comparison.rank(
+        [part.challengers for part in _in(currency, scored) if part.challengers], candidates
+    )
     checks = [
         diagnostics.price_effect(segments),
         *instrument_checks.checks(segments),
@@ -128,7 +130,7 @@ def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None
         gain_by_currency=gains if identified else {},
         ahead=ahead if identified else None,
         logged_profit=tallies[LOGGED].values["doubly_robust"].mean,
-        candidates={name: found for name, found in candidates.items() if not name.startswith(RIVAL)},
+        candidates={name: found for name, found in candidates.items() if not name.startswith(CHALLENGER)},
         compared=compared,
         diagnostics=sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check.status)),
         segments=segments,

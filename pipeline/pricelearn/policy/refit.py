@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pricelearn.challengers.demand import Challenger
 from pricelearn.config import Config, Propensity
 from pricelearn.demand.fitting import fit_demand, with_baseline
 from pricelearn.demand.regression import fit_regression
@@ -43,10 +44,12 @@ def refit(segment: Segment, fitted: Fitted, config: Config) -> tuple[Pricer, Occ
         rows, sizes, Propensity(kind=spec.kind, hidden=spec.hidden), 1, seed, spec.steps
     )
     regression = network = None
-    if evaluated.regression:
+    if use := config.compare.use:
+        demand = Challenger.fit(use, config, demand, rows, fitted.imputed.lost, sizes)
+    if evaluated.regression and not use:
         spec = evaluated.regression.spec
         regression = fit_regression(rows, profit, sizes, spec.hidden, 1, seed, spec.steps)
-    if evaluated.network:
+    if evaluated.network and not use:
         # The objective still comes from the evaluated models, which never saw the held-out rows.
         sample = priced_sample(evaluated, fitted.rows, everything, seed)
         spec = evaluated.network.spec.model_copy(update={"inputs": rows.inputs.shape[1], "sizes": sizes})

@@ -11,6 +11,8 @@ import pandas as pd
 from pydantic import ValidationError
 
 from pricelearn import storage
+from pricelearn.challengers import formats
+from pricelearn.challengers.demand import Challenger
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.regression import ProfitRegression
 from pricelearn.errors import InputError
@@ -22,7 +24,6 @@ from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
 from pricelearn.logs.schema import CATEGORY, SERIES, Schema
-from pricelearn.networks.model import Model
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes
 from pricelearn.policy.network import PolicyNetwork
@@ -45,6 +46,15 @@ def _load_pricer(stored: storage.Stored, number: int) -> Pricer:
     models = {name: stored.model(f"{number}/{name}", kind) for name, kind in _NETWORKS.items()}
     if models["demand"]:
         terms = terms | {"encoder": OldEncoder.model_validate(terms["encoder"])}
+    elif data := stored.data(f"{number}/challenger"):
+        try:
+            regressor = formats.load(data)
+        except Exception as error:  # its library may raise anything
+            raise InputError(
+                f"{stored.folder} has a challenger that cannot be loaded ({error}). Install the versions of "
+                "scikit-learn and LightGBM that fitted it, or run the pipeline again."
+            ) from None
+        models["demand"] = Challenger(**stored.content["demand"][number], regressor=regressor)
     else:
         models["demand"] = DemandModel.model_validate(stored.content["demand"][number])
     return Pricer(Terms.model_validate(terms), **models)
@@ -72,9 +82,10 @@ class SavedPolicy:
             ],
         }
         models = {f"{k}/{name}": getattr(each, name) for k, each in enumerate(pricers) for name in _NETWORKS}
-        storage.save(
-            folder, content, {name: model for name, model in models.items() if isinstance(model, Model)}
-        )
+        for k, each in enumerate(pricers):
+            if isinstance(each.demand, Challenger):
+                models[f"{k}/challenger"] = formats.dump(each.demand.name, each.demand.regressor)
+        storage.save(folder, content, models)
 
     @classmethod
     def load(cls, folder: Path) -> Self:

@@ -22,7 +22,7 @@ def write_stamps(config: Config, out: Path) -> None:
     write_json(out / LOG, {"sha256": log.fingerprint(), "beside": beside, "skipped": log.skipped})
     coming = open_coming(config)
     write_json(out / NEXT, {"sha256": coming and coming.fingerprint()})
-    write_json(out / COMPARE, {"models": repr(config.compare.models)})
+    write_json(out / COMPARE, {"models": repr(config.compare.models), "use": config.compare.use})
     write_json(out / CODE, {"sha256": _code_digest()})
 
 

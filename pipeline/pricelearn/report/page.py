@@ -11,7 +11,7 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
-from pricelearn.evaluation.comparison import BUILT_IN
+from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER
 from pricelearn.evaluation.modelled import SOURCES
 from pricelearn.evaluation.response import SHOWN
 from pricelearn.evaluation.scores import POLICY
@@ -60,7 +60,7 @@ def render(
         labels=_LABELS,
         built_in=BUILT_IN,
         logged=LOGGED,
-        chosen=[CANDIDATES[name] for name in evaluation.chosen],
+        chosen=[CANDIDATES.get(name, name.removeprefix(CHALLENGER)) for name in evaluation.chosen],
         columns=policy.schema.columns,
         guardrails=policy.pricers[0].terms.guardrails.settings,
         account=account,

@@ -1,4 +1,4 @@
-"""One MLflow run for a pipeline run, and a nested run for each candidate and rival, with the same metrics."""
+"""One MLflow run for a pipeline run, and a nested run for each candidate and challenger."""
 
 import logging
 import re
@@ -13,9 +13,9 @@ import mlflow
 import sqlalchemy
 from mlflow.entities import Metric
 
-from pricelearn.challengers.entries import RIVAL
 from pricelearn.errors import InputError
-from pricelearn.evaluation.comparison import BUILT_IN, Standing
+from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER
+from pricelearn.evaluation.comparison import Standing
 from pricelearn.evaluation.scores import POLICY
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.tracking.registry import register
@@ -80,15 +80,15 @@ def log_run(
 
 
 def _log_compared(evaluation: Evaluation, models: Mapping[str, Any], tags: Mapping[str, str]) -> None:
-    rivals = dict(evaluation.compared)
-    built_in = rivals.pop(BUILT_IN, Standing())
+    challengers = dict(evaluation.compared)
+    built_in = challengers.pop(BUILT_IN, Standing())
     for name, found in evaluation.candidates.items():
-        # Q's best price is to the built-in model what a rival's prices are to the rival.
+        # Q's best price is to the built-in model what a challenger's prices are to it.
         forecast = built_in.forecast if name == "q_best" else None
         if name != POLICY:
             _log_nested(name, Standing(estimates=found, forecast=forecast), {}, tags)
-    for name, standing in rivals.items():
-        _log_nested(RIVAL + name, standing, models.get(name, {}), tags)
+    for name, standing in challengers.items():
+        _log_nested(CHALLENGER + name, standing, models.get(name, {}), tags)
 
 
 def _log_nested(name: str, standing: Standing, model: Mapping[str, Any], tags: Mapping[str, str]) -> None:
