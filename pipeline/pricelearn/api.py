@@ -24,8 +24,8 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
 from pricelearn.tables import Table, open_table
 from pricelearn.tracking.registry import policy_folder
-from pricelearn.trial.design import Design
-from pricelearn.trial.verify import verify
+from pricelearn.weekly.trial.design import Design
+from pricelearn.weekly.trial.verify import verify
 
 Source: TypeAlias = pd.DataFrame | str | Path
 Section: TypeAlias = Mapping[str, Any] | None

@@ -12,8 +12,8 @@ def draw(keys: pd.DataFrame, seed: int) -> np.ndarray:
     """
     plain = pd.DataFrame({k: _plain(keys.iloc[:, k]) for k in range(keys.shape[1])}, index=keys.index)
     salt = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    content = pd.util.hash_pandas_object(plain.assign(salt=0), index=False).to_numpy()
-    return (pd.util.hash_array(content ^ salt) >> np.uint64(11)) / 2.0**53
+    content = pd.util.hash_pandas_object(plain if plain.shape[1] else plain.assign(same=0), index=False)
+    return (pd.util.hash_array(content.to_numpy() ^ salt) >> np.uint64(11)) / 2.0**53
 
 
 def _plain(column: pd.Series) -> np.ndarray | pd.Series:

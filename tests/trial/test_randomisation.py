@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from pricelearn.statistics import interval
-from pricelearn.trial.arms import deal
-from pricelearn.trial.contrast import contrast
-from pricelearn.trial.groups import Groups
+from pricelearn.weekly.contrast import contrast
+from pricelearn.weekly.trial.arms import deal
+from pricelearn.weekly.trial.groups import Groups
 
 
 def groups_of(past):

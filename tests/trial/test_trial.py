@@ -13,9 +13,9 @@ from pricelearn.files import read_json
 from pricelearn.logs.parse import read_rows
 from pricelearn.tables import open_table
 from pricelearn.tracking.store import Store
-from pricelearn.trial.baseline import baseline
-from pricelearn.trial.sold import read_sold
-from pricelearn.trial.verify import earned
+from pricelearn.weekly.trial.baseline import baseline
+from pricelearn.weekly.trial.sold import read_sold
+from pricelearn.weekly.trial.verify import earned
 from support import ITEMS, ROOT, in_process, sell, shop_log, true_profit
 
 FIXTURES = ROOT / "tests/fixtures"

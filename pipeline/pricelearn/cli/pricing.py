@@ -49,7 +49,7 @@ def recommend(
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import brought_up_to_date, open_pricing_table, price_table
     from pricelearn.tracking.registry import policy_folder
-    from pricelearn.trial.design import Design
+    from pricelearn.weekly.trial.design import Design
 
     size = explore_size if explore else None
     options = validate(
@@ -89,7 +89,7 @@ def verify(
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import open_pricing_table
     from pricelearn.tracking.registry import is_uri, policy_folder
-    from pricelearn.trial import verify as trial
+    from pricelearn.weekly.trial import verify as trial
 
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     with (

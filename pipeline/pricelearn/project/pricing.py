@@ -16,7 +16,7 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import load_shared
 from pricelearn.project.compute import task_stream
 from pricelearn.tables import Table, open_table, write_table
-from pricelearn.trial.design import Design
+from pricelearn.weekly.trial.design import Design
 
 
 def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -> Table:

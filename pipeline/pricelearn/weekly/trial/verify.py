@@ -16,13 +16,13 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.statistics import interval
 from pricelearn.tables import Table
-from pricelearn.trial.arms import CONTROL, NEW, check_enough
-from pricelearn.trial.baseline import baseline
-from pricelearn.trial.cautions import cautions, strayed
-from pricelearn.trial.contrast import SMALLEST, contrast
-from pricelearn.trial.forecast import lost_if_sold_out
-from pricelearn.trial.groups import find_groups
-from pricelearn.trial.sold import Sold, read_sold
+from pricelearn.weekly.contrast import SMALLEST, contrast
+from pricelearn.weekly.trial.arms import CONTROL, NEW, check_enough
+from pricelearn.weekly.trial.baseline import baseline
+from pricelearn.weekly.trial.cautions import cautions, strayed
+from pricelearn.weekly.trial.forecast import lost_if_sold_out
+from pricelearn.weekly.trial.groups import find_groups
+from pricelearn.weekly.trial.sold import Sold, read_sold
 from pricelearn.wording import amount
 
 _PENALTY_ERROR = 0.25  # of the arms' difference in stock-out costs, which only the model can count

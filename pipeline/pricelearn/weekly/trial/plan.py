@@ -9,9 +9,9 @@ from scipy import special
 
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
-from pricelearn.trial.contrast import SMALLEST, contrast
-from pricelearn.trial.groups import series_names
-from pricelearn.trial.roster import series_keys
+from pricelearn.weekly.contrast import SMALLEST, contrast
+from pricelearn.weekly.trial.groups import series_names
+from pricelearn.weekly.trial.roster import series_keys
 from pricelearn.wording import amount, counted
 
 _POWER = 0.8

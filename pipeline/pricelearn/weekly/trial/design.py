@@ -13,10 +13,10 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy, making_room
 from pricelearn.tables import Table
 from pricelearn.tables.names import matches
-from pricelearn.trial.arms import ARM, CONTROL, NEW, check_enough, deal
-from pricelearn.trial.forecast import at_control
-from pricelearn.trial.groups import find_groups
-from pricelearn.trial.plan import Plan, plan
+from pricelearn.weekly.trial.arms import ARM, CONTROL, NEW, check_enough, deal
+from pricelearn.weekly.trial.forecast import at_control
+from pricelearn.weekly.trial.groups import find_groups
+from pricelearn.weekly.trial.plan import Plan, plan
 
 _REASON = "control arm, so today's price"
 

@@ -13,8 +13,8 @@ from pricelearn.logs.schema import SELL_BY
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
-from pricelearn.trial.forecast import at_control
-from pricelearn.trial.groups import series_names
+from pricelearn.weekly.trial.forecast import at_control
+from pricelearn.weekly.trial.groups import series_names
 
 _PRICES = ("current_price", "reference_price", "min_price", "max_price")
 

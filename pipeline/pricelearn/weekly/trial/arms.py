@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.errors import InputError
-from pricelearn.trial.groups import Groups
+from pricelearn.weekly.trial.groups import Groups
 from pricelearn.wording import counted
 
 ARM, NEW, CONTROL = "arm", "new", "control"

@@ -7,8 +7,8 @@ import numpy as np
 from pricelearn.logs.schema import SELL_BY
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
-from pricelearn.trial.groups import series_names
-from pricelearn.trial.sold import Sold
+from pricelearn.weekly.trial.groups import series_names
+from pricelearn.weekly.trial.sold import Sold
 from pricelearn.wording import counted
 
 _NEAR = 0.01  # a charged price within this share of the assigned one is the same, but for rounding

@@ -11,7 +11,7 @@ from pricelearn.logs.schema import Schema
 from pricelearn.tables import Table
 from pricelearn.tables.names import matches
 from pricelearn.tables.values import Parser
-from pricelearn.trial.arms import ARM, CONTROL, NEW
+from pricelearn.weekly.trial.arms import ARM, CONTROL, NEW
 from pricelearn.wording import counted
 
 _ASSIGNED = "recommended_price"

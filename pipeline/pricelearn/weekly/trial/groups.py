@@ -8,7 +8,7 @@ import pandas as pd
 from pricelearn.logs.schema import CATEGORY
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools, linked
-from pricelearn.trial.roster import PAST, roster, series_keys
+from pricelearn.weekly.trial.roster import PAST, roster, series_keys
 
 
 class Groups(NamedTuple):
