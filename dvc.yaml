@@ -19,6 +19,7 @@ vars:
       - &policy pipeline/pricelearn/policy
       - &pools pipeline/pricelearn/pools.py
       - &propensity pipeline/pricelearn/propensity
+      - &questions pipeline/pricelearn/questions
       - &register pipeline/pricelearn/register.py
       - &report pipeline/pricelearn/report
       - &scaling pipeline/pricelearn/scaling.py
@@ -45,7 +46,8 @@ stages:
     cmd: pricelearn stage split demand impute propensity q_model params.yaml
     deps: [data/clean.parquet, data/ingest.json, *censoring, *challengers, *config, *demand, *errors,
       *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
-      *pools, *propensity, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly, *wording]
+      *pools, *propensity, *questions, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly,
+      *wording]
     params: [split, policy.price_points, demand, split.seed, impute, propensity, q_model]
     outs: [data/segments, models/demand, data/imputed, models/propensity, models/q_model]
   policy:
@@ -53,18 +55,19 @@ stages:
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, *censoring, *challengers, *config, *demand, *errors, *evaluation, *features,
       *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy, *pools, *propensity,
-      *register, *scaling, *stages, *statistics, *storage, *tables, *weekly, *wording]
+      *questions, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly, *wording]
     params: [policy, split.seed, evaluate, compare, input]
     outs: [models/candidates, reports/evaluation.json, reports/metrics.json, reports/holdout.parquet,
       reports/parts.csv, data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv,
-            models/policy: {persist: true}]
+            models/policy: {persist: true}, reports/elasticities.csv, reports/deals.csv,
+          reports/deals_by_item.csv, reports/deals_by_depth.csv]
   report:
     cmd: pricelearn stage recommend report track params.yaml
     deps: [data/segments, data/parts.parquet, models/policy, data/ingest.json,
           reports/evaluation.json, reports/metrics.json, *censoring, *challengers, *config, *demand, *errors,
       *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
-      *pools, *propensity, *register, *report, *scaling, *stages, *statistics, *storage, *tables, *tracking,
-      *weekly, *wording]
+      *pools, *propensity, *questions, *register, *report, *scaling, *stages, *statistics, *storage, *tables,
+      *tracking, *weekly, *wording]
     params: [input, track]
     outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json,
           reports/report.html, reports/track.json]

@@ -22,6 +22,7 @@ from pricelearn.logs.reading import read_log
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
+from pricelearn.questions.readings import kept
 from pricelearn.tables import Table, open_table
 from pricelearn.tracking.registry import policy_folder
 from pricelearn.weekly.trial.design import Design
@@ -85,17 +86,23 @@ class PriceLearner(BaseEstimator):
         return self._fitted().metrics
 
     @property
+    def elasticities_(self) -> pd.DataFrame:
+        """What reports/elasticities.csv holds: each item's elasticity, its interval and what it rests on."""
+        return kept(self._fitted(), "elasticities")
+
+    @property
     def last_date_(self) -> pd.Timestamp | None:
         """The latest date that the policy saw; None if its log had no dates."""
         return last_date(self._fitted())
 
     def fit(self, log: Source, y: None = None) -> Self:
-        """Also sets `parts_`, the table of reports/parts.csv, which `save` does not keep."""
+        """Also sets `parts_` and `deals_`, as in reports/parts.csv and deals.csv. `save` keeps neither."""
         config = self._config()
         regressors.check(config.compare)
         clean = read_log(open_table(log, config.input), config)
         spread = partial(task_map, compute=config.compute)
-        self.policy_, evaluation, self.parts_ = learning.learn(clean, config, spread)
+        self.policy_, evaluation, self.parts_, answers = learning.learn(clean, config, spread)
+        self.deals_ = answers["deals"]
         self.comparison_ = comparison.table(evaluation.compared)
         for failure in comparison.failures(evaluation.compared):
             warnings.warn(f"{failure.finding} {failure.advice}", RuntimeWarning, stacklevel=2)

@@ -36,6 +36,7 @@ from pricelearn.policy.refit import refit
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.propensity import models
 from pricelearn.propensity.identification import Identification, identify
+from pricelearn.questions.answers import Answers, answer, gather_answers
 from pricelearn.weekly.past import Past, look_back
 from pricelearn.weekly.rows import next_period
 from pricelearn.weekly.sheet import price_sheet
@@ -65,12 +66,14 @@ class Finished(NamedTuple):
     scored: Scored
     pricer: Pricer  # fitted on every row
     past: Past | pd.DataFrame
+    answers: Answers
 
 
 class Learned(NamedTuple):
     policy: SavedPolicy
     evaluation: Evaluation
     parts: pd.DataFrame  # each item's or category's own evidence
+    answers: dict[str, pd.DataFrame]  # the elasticities and the past deals
 
 
 def learn(log: Log, config: Config, spread: Map = map) -> Learned:
@@ -187,14 +190,16 @@ def finish(
 ) -> Finished:
     """Score every candidate and challenger on the held-out rows, then refit the chosen one on all rows."""
     scored = score_candidates(segment, fitted, candidates, config)
-    pricer, _ = refit(segment, fitted._replace(pricer=candidates.followed_by(fitted.pricer)), config)
-    return Finished(scored, pricer, look_back(segment.table, account.roles))
+    pricer, rows = refit(segment, fitted._replace(pricer=candidates.followed_by(fitted.pricer)), config)
+    past = look_back(segment.table, account.roles)
+    return Finished(scored, pricer, past, answer(pricer, segment.table, rows, past, account.roles))
 
 
 def conclude(segments: Sequence[Finished], account: Account, config: Config) -> Learned:
     """Price the period after the log, and give one verdict on the held-out rows and on that period."""
-    scored, pricers, pasts = zip(*segments, strict=True)
-    policy = SavedPolicy(account.roles, plan(account, config), list(pricers), {"verdict": None})
+    scored, pricers, pasts, answers = zip(*segments, strict=True)
+    tables, kept = gather_answers(answers, pasts, account.roles)
+    policy = SavedPolicy(account.roles, plan(account, config), list(pricers), {"verdict": None}, kept)
     period, ahead = next_period(pasts, read_coming(config, account.roles), config.input.country), None
     if len(period.rows) and not period.examples:
         with single_threaded():
@@ -202,7 +207,7 @@ def conclude(segments: Sequence[Finished], account: Account, config: Config) -> 
         ahead = Ahead(gain=sheet.gain(), profit=np.nan_to_num(sheet.lines["profit_before"].mean()))
     evaluation = judge(scored, account, ahead)
     return Learned(
-        replace(policy, metrics=evaluation.metrics(account)), evaluation, parts_of(scored, evaluation)
+        replace(policy, metrics=evaluation.metrics(account)), evaluation, parts_of(scored, evaluation), tables
     )
 
 

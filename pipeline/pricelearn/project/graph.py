@@ -45,7 +45,16 @@ STAGES = {
         lambda: stages.evaluate.run,
         ["evaluate", "compare", "input", _SEED],
         [*_FITTED, at.CANDIDATES],
-        [*_EVALUATED, at.HOLDOUT, at.PARTS, at.TYPED_PARTS, at.GAIN_PLOT, at.CALIBRATION_PLOT, at.POLICY],
+        [
+            *_EVALUATED,
+            at.HOLDOUT,
+            at.PARTS,
+            at.TYPED_PARTS,
+            at.GAIN_PLOT,
+            at.CALIBRATION_PLOT,
+            at.POLICY,
+            *at.ANSWERS.values(),
+        ],
     ),
     "refit": Stage(lambda: stages.refit.run, [], [at.POLICY], []),
     "recommend": Stage(

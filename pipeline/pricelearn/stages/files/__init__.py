@@ -22,6 +22,9 @@ PARTS, TYPED_PARTS = "reports/parts.csv", "data/parts.parquet"
 GAIN_PLOT, CALIBRATION_PLOT = "reports/plots/gain.csv", "reports/plots/calibration.csv"
 PRICES, REPORT, TRACKED = "reports/prices.csv", "reports/report.html", "reports/track.json"
 NEXT, SHEET, SUMMARY = "reports/next.csv", "data/sheet.parquet", "data/sheet.json"
+ANSWERS = {
+    name: f"reports/{name}.csv" for name in ("elasticities", "deals", "deals_by_item", "deals_by_depth")
+}
 
 Result = TypeVar("Result")
 

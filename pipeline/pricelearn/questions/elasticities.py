@@ -1,0 +1,80 @@
+"""How sensitive each item is to its regular price and to a deal, and what that rests on."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.features.occasions import Occasions
+from pricelearn.logs.schema import DEAL, REGULAR_PRICE
+from pricelearn.policy.pricer import HOLDS, Pricer
+from pricelearn.pools import Pools, members
+from pricelearn.questions.readings import MARGIN, spread
+from pricelearn.weekly.past import Past, without_outcomes
+
+_NUDGE = 0.002  # in log price
+_MOVED = 0.02  # less is the wobble of an average price
+_LITTLE = 0.1  # of the doubt about an item: rows that removed less leave it to its category
+_LATEST = 20  # rows that stand for an item, in a log with no dates
+
+
+def elasticities(
+    pricer: Pricer, table: pd.DataFrame, rows: Occasions, past: Past | pd.DataFrame
+) -> pd.DataFrame:
+    """A line for each item of a segment, whose logged `table` is encoded as `rows`."""
+    keys, demand = [key for key in ("segment", "item") if key in table], pricer.demand
+    latest = past.rows if isinstance(past, Past) else _latest(table, keys)
+    names = pd.concat([latest[keys], table[keys]], ignore_index=True).assign(all=0)
+    number, logged = np.split(names.groupby(list(names), dropna=False).ngroup().to_numpy(), [len(latest)])
+    today = pricer.encode(latest).off_deal()
+    today = replace(today.among(today.current), pull=None)  # once demand has settled
+    curves, price, first = demand.at(today), today.current, np.unique(number, return_index=True)[1]
+    weight = curves.demand(price) / Pools(number).sum(curves.demand(price))
+    mean = (members(number) * weight).tocsr()
+
+    # A nudge one way may cross a round price, whose drop is no part of the slope.
+    here = demand.deviations(today, price, True)
+    error = np.minimum.reduce(
+        [
+            spread(mean @ (demand.deviations(today, price * np.exp(step), True) - here)) / _NUDGE
+            for step in (_NUDGE, -_NUDGE)
+        ]
+    )
+    found, evidence = mean @ curves.elasticity(price), _evidence(pricer, rows, logged)
+    own_share = np.array(demand.own_share)[demand.terms.unit(today)[first]]
+    rising = pricer.terms.by_item[0][today.item[first]] == HOLDS.index("rising_demand")
+    untold = rising | (bool(pricer.terms.cause) and not demand.terms.deals)
+    found[untold] = np.nan
+    tests, changes, deals = (evidence[name] > 0 for name in ("tests", "price_changes", "deal_periods"))
+    rests_on = np.select(
+        [untold, own_share < _LITTLE, tests, changes, deals],
+        ["the log cannot tell", "its category", "its tests", "its price changes", "its deals"],
+        "its category",
+    )
+    lines = latest[keys].iloc[first].reset_index(drop=True)
+    lines = lines.assign(current_price=mean @ price, elasticity=found)
+    lines = lines.assign(low=found - MARGIN * error, high=found + MARGIN * error)
+    lines = lines.assign(deal_elasticity=evidence.pop("deal_elasticity").mask(untold), rests_on=rests_on)
+    return lines.assign(own_share=own_share).join(evidence).round(3)
+
+
+def _latest(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    latest = table.groupby(keys or np.zeros(len(table))).tail(_LATEST)
+    return without_outcomes(latest).drop(columns=["price", REGULAR_PRICE, DEAL], errors="ignore")
+
+
+def _evidence(pricer: Pricer, rows: Occasions, item: np.ndarray) -> pd.DataFrame:
+    """By item: the periods in which its price was changed, tested or on deal, and what its deals did."""
+    assert rows.place
+    plain, period = rows.off_deal(), rows.place.period
+    regular = pd.Series(np.log(plain.price)).iloc[np.argsort(period, kind="stable")]
+    moved = regular.groupby(pd.Series(rows.place.series)).diff().abs().sort_index() > _MOVED
+    tested = np.isfinite(rows.propensity) | np.asarray(rows.untested != rows.assumed)
+    kinds = pd.DataFrame(
+        {"price_changes": moved & ~tested, "tests": tested, "deal_periods": rows.deal.on > 0}
+    )
+    on, off = (np.log(pricer.demand.at(each).demand(each.price)) for each in (rows, plain))
+    cuts = pd.DataFrame({"fall": off - on, "depth": rows.deal.depth}).assign(item=item)
+    deals = cuts[cuts["depth"] > 0].groupby("item").sum()
+    counts = kinds.groupby([item, period]).any().groupby(level=0).sum()
+    return counts.assign(deal_elasticity=deals["fall"] / deals["depth"])
