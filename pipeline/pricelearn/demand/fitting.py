@@ -40,13 +40,10 @@ def fit_demand(
     if not curves or "kinked" in curves:
         _find_steps(fit, encoder, seed)
     if not model.yes_or_no:
-        inputs, full = model.tree_inputs(rows, fit.found), fit.errors.information
-        model.trees = Trees.fit(
-            inputs, len(model.categories), (1 + fit.errors.step).clip(0), full, rows.fold, seed
-        )
-        if model.trees.models:
-            fit.trees = model.trees.predict(inputs, rows.fold)
-            _settle(fit, 2)
+        inputs, ratio = model.tree_inputs(rows, fit.found), (1 + fit.errors.step).clip(0)
+        model.trees = Trees.fit(inputs, len(model.categories), ratio, fit.by_volume(), rows.fold, seed)
+        fit.trees = model.trees.predict(inputs, rows.fold)
+        _settle(fit, 1)
     fit.finish(seed)
     model.instrumented = rows.control and correction(model, rows.control)
     return model

@@ -26,6 +26,7 @@ class Recalled(NamedTuple):
     recent: (
         np.ndarray
     )  # logs of recent demand over that level: its own, its item's, its place's and the log's
+    fresh: np.ndarray  # from 1 for a series that has sold in every period until now, to 0 for an idle one
     trust: np.ndarray  # (rows, 2): the weights in `level` of the item's mean and of the series'
     pull: np.ndarray  # in rows: how hard a recent mean is drawn to the lasting one, which makes it fade
 
@@ -65,18 +66,19 @@ class Memory(BaseModel):
             level, doubt = level + trust[-1] * (np.log(mean) - level), (1 - trust[-1]) * (doubt + between)
         doubt = doubt.clip(max=_MOST_DOUBT)
         usual = np.exp(level + doubt / 2)
-        pull = (1 + 1 / (usual * effect)).clip(max=20)[:, None]
+        pull = (1 + 1 / (usual * effect)).clip(max=20)
         relative = np.where(own[:, -1, 0] > 0, np.minimum(demand / effect / usual, _SURPRISE), 1)
         values = np.column_stack([values, weight * relative])
-        recent = [(own[:, :-1, 1] / usual[:, None] + pull) / (own[:, :-1, 0] + pull)]
+        recent = [_nested(own[..., 0], own[..., 1] / usual[:, None], pull)]
         for each, runs in zip(sums[1:], lines[1:], strict=True):
             rows, total = _before(each, runs, values[:, ::2], slice(None, None, 2))[:, :-1].transpose(2, 0, 1)
-            recent.append((total + pull) / (rows + pull))
+            recent.append(_nested(rows, total, pull))
         for each, runs in zip(sums, lines, strict=True):
             each.add(runs.key, runs.period, runs.totals(values))
         trusts = np.column_stack([trust[0] * (1 - trust[1]), trust[1]])
+        fresh = np.sqrt(own[:, 0, 0] * (1 - DECAYS[0])).clip(max=1)
         found = Recalled(
-            np.log(usual), doubt, np.log(np.hstack(recent)).astype(np.float32), trusts, pull[:, 0]
+            np.log(usual), doubt, np.log(np.hstack(recent)).astype(np.float32), fresh, trusts, pull
         )
         return found, self.model_copy(update={"sums": sums})
 
@@ -125,10 +127,20 @@ def surprises(
     values[:, 1:] -= values[:, :1] * usual
     values[own[:, -1, 0] == 0, 1:] = 0
     shared, left = items.earlier(values, DECAYS[:-1])[items.cell], terms - usual
-    for k in range(lives):
-        left -= weights[k] / (own[:, k, :1] + pull) * (own[:, k, 1:] - own[:, k, :1] * usual)
-        left -= weights[lives + k] / (shared[:, k, :1] + pull) * shared[:, k, 1:]
+    recent = _nested(own[..., :1], own[..., 1:] - own[..., :1] * usual[:, None], pull, 0.0)
+    left -= np.einsum("rlk,l->rk", recent, weights[:lives])
+    left -= np.einsum("rlk,l->rk", _nested(shared[..., :1], shared[..., 1:], pull, 0.0), weights[lives:])
     return left
+
+
+def _nested(
+    rows: np.ndarray, totals: np.ndarray, pull: np.ndarray, last: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """Moving averages, each drawn to the next slower one. Where the rows run out, they all fade to `last`."""
+    means = []
+    for k in reversed(range(len(HALF_LIVES))):
+        means.insert(0, last := (totals[:, k] + pull * last) / (rows[:, k] + pull))
+    return np.stack(means, axis=1)
 
 
 def _before(sums: MovingSums, runs: Runs, values: np.ndarray, columns: slice) -> np.ndarray:

@@ -117,8 +117,10 @@ class DemandModel(BaseModel):
     def tree_inputs(self, rows: Occasions, found: Recalled) -> np.ndarray:
         assert rows.lagged
         recent = [found.recent, found.doubt, rows.lagged.deals] * self.history
+        deal_price = np.where(rows.deal.on > 0, rows.assumed, np.nan)
         parts = [
-            rows.numeric,
+            deal_price,
+            np.delete(rows.numeric, rows.calendar[:1] * self.history, axis=1),  # a date only names a shock
             found.level,
             *recent,
             *rows.deal,
@@ -128,8 +130,13 @@ class DemandModel(BaseModel):
         return np.column_stack(parts).astype(np.float32)
 
     def baseline(self, found: Recalled, trees: np.ndarray | float) -> np.ndarray:
-        recent = found.recent[:, :RECENT] @ self.of("recent") if self.history else 0
-        return self.of("bias")[0] + found.level + recent + trees * self.of("trees").sum()
+        return found.level + self.remembering(found) @ self.common[self.block("bias").start :] + trees
+
+    def remembering(self, found: Recalled) -> np.ndarray:
+        """The terms of recent sales. The log of a noisy average is too low, but only while it is fresh."""
+        if not self.history:
+            return np.ones((len(found.level), 1))
+        return np.column_stack([found.fresh, found.recent[:, :RECENT]])
 
     def timelines(self, rows: Occasions) -> Timelines:
         assert rows.place

@@ -20,7 +20,8 @@ _DEPARTURE, _LEAST_DEPARTURE = (
     0.25,
     0.03,
 )  # the first guess: a share of the log's own effect, and at least this
-_PRIOR_ROWS = 50  # before an item's scatter counts as its own
+_ZONES = 4  # where an item's stores share a shock, some of them share another: they count as this many
+_PRIOR_ROWS = 30  # before a series' scatter counts as its own
 _UNCERTAIN = ("slope", "deal", "depth", "cross")
 
 
@@ -43,7 +44,7 @@ class Newton:
         model, few = self.model, self.rows.take(slice(1))
         blocks = model.terms.fixed(few) | model.terms.priced(few, few.price, np.zeros(1), 0)
         widths = {name: block.shape[1] for name, block in blocks.items()}
-        widths |= {"bias": 1, "recent": RECENT * model.history, "trees": int(bool(model.trees.models))}
+        widths |= {"bias": 1, "recent": RECENT * model.history}
         known, parts = np.vstack([model.common, *model.coefficients]), []
         for name, width in widths.items():
             fresh = np.full((1 + len(model.terms.parents), width), self.beliefs[name].mean)
@@ -75,7 +76,11 @@ class Newton:
         demand = model.noise.demand(sold, mean, shape)
         self.demand = remembered(demand, np.where(self.found.doubt < 0.5, mean, np.inf))
         step, information = model.noise.errors(sold, mean, shape, demand)
-        self.errors = Errors(np.minimum(step, _LARGEST_ERROR * (1 + 1 / mean)), information)
+        step = np.minimum(step, _LARGEST_ERROR * (1 + 1 / mean))
+        # An erratic series counts for less, though not so little that the calm ones speak for it.
+        squares, count = (np.bincount(self.place.series, each) for each in (step**2 * information, told))
+        scatter = ((squares + _PRIOR_ROWS) / (count + _PRIOR_ROWS)).clip(0.5)
+        self.errors = Errors(step, information / np.sqrt(scatter)[self.place.series])
 
     def step(self, weigh_doubts: bool = True) -> float:
         """Gives the largest move in a price effect or in the weight of recent sales."""
@@ -103,6 +108,10 @@ class Newton:
         )
         return float(np.abs(model.common - before)[model.block("deal").start :].max())
 
+    def by_volume(self) -> np.ndarray:
+        size = np.sqrt(self.mean)
+        return self.errors.information * size / size.mean()
+
     def finish(self, seed: int) -> None:
         """Keep draws of the errors in the last step's coefficients."""
         model, items = self.model, self.posterior.items
@@ -121,8 +130,8 @@ class Newton:
         mean, error, doubtful, sign, varies = np.array(beliefs, dtype=float).T
         depths = self.rows.deal.depth[self.rows.deal.on > 0]
         if len(depths):  # where a deal is plainly more than its cut, the cut may well sell differently too
-            block = model.block("depth")
-            error[block] = np.hypot(error[block], model.of("deal") / max(depths.mean(), 0.1)).clip(max=2)
+            block = model.block("depth").start
+            error[block] = np.hypot(error[block], model.of("deal")[0] / max(depths.mean(), 0.1)).clip(max=2)
         absent = (doubtful > 0) & (model.common == 0)
         guess = varies * ~absent * ((_DEPARTURE * model.common) ** 2 + _LEAST_DEPARTURE**2)
         return Prior(
@@ -137,29 +146,21 @@ class Newton:
             np.zeros((len(model.coefficients), width)),
         )
         error, score = shared.whitened(self.errors.step[:, None], slice(None))[:, 0], np.zeros(len(self.rows))
-        scatter = (np.bincount(self.unit, error**2) + _PRIOR_ROWS) / (
-            np.bincount(self.unit, self.sold.tells) + _PRIOR_ROWS
-        )
         weights = model.of("recent") if model.history else np.zeros(RECENT)
         for chunk in in_chunks(np.arange(len(error)), _CHUNK, self.place.item):
             chunk = chunk[np.argsort(self.unit[chunk], kind="stable")]
             found: Recalled = take(self.found, chunk)
             terms = np.hstack([block[chunk] for block in self.blocks.values()])
             terms = surprises(terms, take(self.place, chunk), 1.0 * self.sold.tells[chunk], found, weights)
-            own = (
-                [np.ones((len(chunk), 1))]
-                + [found.recent[:, :RECENT]] * model.history
-                + [self.trees[chunk, None]] * model.widths["trees"]
-            )
-            terms = shared.whitened(np.hstack([terms, *own], dtype=np.float32), chunk)
+            terms = shared.whitened(np.hstack([terms, model.remembering(found)], dtype=np.float32), chunk)
             score[chunk] = terms[:, model.block("slope").start] * error[chunk]
             units, starts = np.unique(self.unit[chunk], return_index=True)
             for unit, part, left in zip(
                 units, np.split(terms, starts[1:]), np.split(error[chunk], starts[1:]), strict=True
             ):
                 part = part.astype(float)
-                gram[unit] += part.T @ part / max(scatter[unit], 0.5)
-                moment[unit] += part.T @ left / max(scatter[unit], 0.5)
+                gram[unit] += part.T @ part
+                moment[unit] += part.T @ left
         moment += (gram @ model.coefficients[..., None])[..., 0]
         score -= score.mean()
         by_period, by_cell = (
@@ -173,7 +174,8 @@ class Shared(NamedTuple):
 
     cell: np.ndarray
     weight: np.ndarray
-    removed: np.ndarray  # the share of the cell's mean that is taken out of each row
+    between: np.ndarray  # what is kept of the cell's mean
+    within: np.ndarray  # and of each row's departure from it
 
     @classmethod
     def of(cls, errors: Errors, cells: Pools, deal: np.ndarray) -> "Shared":
@@ -187,12 +189,13 @@ class Shared(NamedTuple):
         kept = 1 / np.sqrt(1 + cells.mean(variance) * total)
         z_score = kept * np.abs(cells.sum(weight * step)) / np.sqrt(total)
         calm = (_WILD / z_score.clip(_WILD)) ** 2
-        return cls(cells.number, weight, 1 - kept * np.sqrt(np.where(total > 10, calm, 1)))
+        within = 1 / np.sqrt(1 + cells.mean(variance) * total / _ZONES)
+        return cls(cells.number, weight, kept * np.sqrt(np.where(total > 10, calm, 1)), within)
 
     def whitened(self, values: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
         """`values` are those of these `rows`, which must be whole cells."""
         cell = np.unique(self.cell[rows], return_inverse=True)[1]
-        weight, removed = (each[rows, None].astype(values.dtype) for each in (self.weight, self.removed))
+        weight, between, within = (each[rows, None].astype(values.dtype) for each in self[1:])
         among = members(cell)
         mean = (among @ (weight * values)) / (among @ weight + 1e-12)
-        return np.sqrt(weight) * (values - removed * mean[cell])
+        return np.sqrt(weight) * (within * values + (between - within) * mean[cell])

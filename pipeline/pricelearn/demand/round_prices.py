@@ -45,7 +45,9 @@ def find_thresholds(price: np.ndarray, score: np.ndarray, elasticity: float) -> 
             terms.sum() / np.sqrt(max(weight.sum(), between @ between)),
             (tooth - tooth.mean()) * score,
         )
-        if z_score > _CLEAR and terms.sum() > 0:
+        # Stairs cannot fall faster than demand does. Round prices that do are marks of something else.
+        steepest = 2 * elasticity * every / np.median(price)
+        if z_score > _CLEAR and 0 < terms.sum() < steepest * (terms @ terms):
             found[z_score] = Thresholds(
                 every=every, drop=terms.sum() / (terms @ terms), elasticity=elasticity
             )

@@ -34,6 +34,7 @@ BELIEFS = {
     "depth": Belief(
         error=0.5, varies=True
     ),  # what a deal's cut adds, beyond the same cut in the regular price
+    "promoted": Belief(error=0.3),  # what a display or an advert adds to that
     "dip": Belief(doubtful=True, sign=-1),  # after earlier deals
     "neighbours": Belief(doubtful=True, sign=-1),  # their deals and promotions
     # Published elasticities of regular prices lie mostly between 0.5 and 4.
@@ -45,7 +46,6 @@ BELIEFS = {
     "pull": Belief(error=2, doubtful=True, sign=1),
     "bias": Belief(error=0.3),  # of the moving averages
     "recent": Belief(error=0.3),
-    "trees": Belief(1.0, 0.5),
 }
 
 Blocks = dict[str, np.ndarray]  # each is (rows, k)
@@ -57,6 +57,7 @@ class Terms(BaseModel):
     features: list[int]  # columns of `numeric`
     trend: list[int]
     modifiers: list[int]
+    promotions: list[int]
     levels: dict[int, int]  # columns of `codes`, and their sizes
     lasting: list[int]  # those of them that a series keeps
     category: int | None  # the column of `codes` that groups items
@@ -70,7 +71,12 @@ class Terms(BaseModel):
 
     @classmethod
     def of(cls, rows: Occasions, encoder: Encoder) -> Self:
-        names, keys, sizes = encoder.columns, list(encoder.vocabularies), encoder.sizes
+        names, keys, sizes, context = (
+            encoder.columns,
+            list(encoder.vocabularies),
+            encoder.sizes,
+            encoder.context,
+        )
         by_item = rows.lasting(rows.codes, rows.item) & ("item" in keys)
         groups = [k for k, key in enumerate(keys) if key not in ("item", "series", "location") and by_item[k]]
         named = [k for k, key in enumerate(keys) if key == CATEGORY]
@@ -88,7 +94,8 @@ class Terms(BaseModel):
         trend = [k for k, name in enumerate(names) if name in ("trend", "reference")]
         return cls(
             features=[k for k in range(len(names)) if k not in trend],
-            trend=trend,
+            # Moving averages follow a trend already, and the two could not be told apart.
+            trend=[k for k in trend if names[k] != "trend" or not (context and context.history)],
             modifiers=[
                 k for k, name in enumerate(names) if name.startswith("feature ") or name.endswith("sine 1")
             ],
@@ -98,6 +105,7 @@ class Terms(BaseModel):
                 if size <= _MOST_LEVELS and keys[k] not in ("item", "series")
             },
             lasting=np.flatnonzero(rows.lasting(rows.codes)).tolist(),
+            promotions=list(context.promotions) if context else [],
             category=category,
             units=units.tolist(),
             parents=[*range(others), *parent[own]],
@@ -122,7 +130,8 @@ class Terms(BaseModel):
             "hidden": [rows.control.known] if rows.control else [],
             "untested": [-rows.untested] * self.tested,
             "deal": [rows.deal.on] * self.deals,
-            "depth": [rows.deal.depth] * self.deals,
+            "depth": [rows.deal.depth, rows.deal.depth**2] * self.deals,
+            "promoted": [rows.numeric[:, self.promotions] * rows.deal.depth[:, None]] * self.deals,
             "dip": [rows.lagged.deals] * self.deals,
             "neighbours": [rows.lagged.neighbours],
         }

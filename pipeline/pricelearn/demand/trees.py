@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import BaseModel
 
 _ROWS = 150_000
-_ROUNDS, _PATIENCE = 300, 10
+_ROUNDS = 70
 _SETTINGS = {
     "objective": "poisson",
-    "learning_rate": 0.15,
+    "learning_rate": 0.08,
     "num_leaves": 24,
     "min_data_in_leaf": 40,
     "lambda_l2": 30,
@@ -28,6 +28,7 @@ _SETTINGS = {
 
 class Trees(BaseModel):
     models: list[str] = []  # LightGBM's text, one for each fold; none where trees do not help
+    trust: float = 1.0
 
     @classmethod
     def fit(
@@ -48,14 +49,13 @@ class Trees(BaseModel):
             inputs[some], ratio[some], weight=weight[some], categorical_feature=categories
         )
         folds = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
-        stop = lightgbm.early_stopping(_PATIENCE, verbose=False, min_delta=0.5 / weight[some].sum())
-        found: Any = lightgbm.cv(
-            _SETTINGS | {"seed": seed}, data, _ROUNDS, folds, callbacks=[stop], return_cvbooster=True
-        )
-        rounds = len(found["valid poisson-mean"])
-        return cls(
-            models=[each.model_to_string(rounds) for each in found["cvbooster"].boosters if rounds > 1]
-        )
+        found: Any = lightgbm.cv(_SETTINGS | {"seed": seed}, data, _ROUNDS, folds, return_cvbooster=True)
+        self = cls(models=[each.model_to_string() for each in found["cvbooster"].boosters])
+        told = self.predict(inputs[some], fold)
+        # Each fold's trees foretell only a share of what they claim. Their average is steadier than any one.
+        share = (weight[some] * told) @ (ratio[some] - 1) / ((weight[some] * told) @ np.expm1(told) + 1e-12)
+        self.trust = float(np.clip(2 * share, 0, 1))
+        return self
 
     def predict(self, inputs: np.ndarray, fold: np.ndarray | None = None) -> np.ndarray:
         """In log demand: by the trees that never saw the row's `fold`, or else by all of them."""
@@ -65,7 +65,7 @@ class Trees(BaseModel):
             if len(some := inputs[own]):
                 total[own] += _booster(text).predict(some, raw_score=True, num_threads=1)
                 count[own] += 1
-        return total / count.clip(1)
+        return self.trust * total / count.clip(1)
 
 
 @lru_cache(maxsize=64)

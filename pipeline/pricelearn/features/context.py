@@ -37,10 +37,11 @@ class Context(BaseModel):
     history: bool  # whether demand may depend on recent periods
     deals: Deals = Deals()
     promotions: dict[int, float] = {}  # the numeric inputs that neighbours may feel, and their usual values
+    shelf_size: float = 1  # rows on a shelf, which with no category is all of a location
     spell: list[str] = []  # the keys of `one_price_per` that hold a price for several periods
     regular: Array = np.zeros((0, STATE))
     spells: Array = np.zeros(0)  # a hash of those keys in the latest period
-    changes: MovingSums = MovingSums.empty(DECAYS, 3)  # of the regular price; then deals' depth, and number
+    changes: MovingSums = MovingSums.empty(DECAYS, 3)  # of the regular price; then of deals and promotions
     shelves: Shelves | None = None
     series: Register = Register(keys=list(SERIES))
     items: Register = Register(keys=["item"])
@@ -108,16 +109,16 @@ class Context(BaseModel):
             "deal": found.deal,
             "depth": depth,
         }
-        columns |= known._spells(table, place) | known._lags(found, place, depth, rows.reference)
+        promoted = rows.numeric[:, list(self.promotions)] - list(self.promotions.values())
+        columns |= known._spells(table, place) | known._lags(found, place, depth, promoted, rows.reference)
         if known.shelves:
+            shelves = known.shelves.weighing(rows, place.series) if logged else known.shelves
+            columns |= shelves.standing(table, place, own, _CURVATURE, whole=logged)._asdict()
             if logged:
-                known.shelves = known.shelves.weighing(rows, place.series)
-            standing = known.shelves.standing(table, place, own, _CURVATURE, whole=logged)
-            promoted = rows.numeric[:, list(self.promotions)] - list(self.promotions.values())
-            felt = standing.share[:, None] * np.column_stack([found.deal, depth, promoted])
-            columns |= standing._asdict() | numbered("neighbours", Pools(shelf_of(table)).sum(felt) - felt)
-            if logged:
-                known.shelves = known.shelves.after(table, rows, place, own + depth, known.seen)
+                known.shelves = shelves.after(table, rows, place, own + depth, known.seen)
+        if self.shelf_size > 1:
+            felt = (columns.get("share", 1 / self.shelf_size) * np.vstack([found.deal, depth, promoted.T])).T
+            columns |= numbered("neighbours", Pools(shelf_of(table)).sum(felt) - felt)
         return columns, known
 
     def tie(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
@@ -142,16 +143,26 @@ class Context(BaseModel):
             cross=cross,
         )
 
-    def _lags(self, found: Regular, place: Place, depth: np.ndarray, reference: np.ndarray) -> Columns:
+    def _lags(
+        self, found: Regular, place: Place, depth: np.ndarray, promoted: np.ndarray, reference: np.ndarray
+    ) -> Columns:
         """A moving average of the regular price is the last one, less the changes that have not yet faded."""
         before = _first(found.before, found.price)
-        terms = np.column_stack([np.log(found.price / before), depth, found.deal])
+        terms = np.column_stack([np.log(found.price / before), depth, found.deal, promoted])
         each = terms / Pools(place.series, place.period).size[:, None]
-        changes, depths, deals = self.changes.scan(place.series, place.period, each).transpose(2, 0, 1)
+        changes, depths, deals, *others = self.changes.scan(place.series, place.period, each).transpose(
+            2, 0, 1
+        )
         if not self.history:
             return {}
         remembered = log_ratio(before, reference)[:, None] - changes * DECAYS
-        earlier = np.column_stack([depths * np.subtract(1, DECAYS), deals[:, 0]])
+        earlier = np.column_stack(
+            [
+                depths * np.subtract(1, DECAYS),
+                deals[:, 0],
+                *(each[:, -1] * (1 - DECAYS[-1]) for each in others),
+            ]
+        )
         return numbered("remembered", remembered) | numbered("deals", earlier)
 
     def _spells(self, table: pd.DataFrame, place: Place) -> Columns:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.features.clock import Clock
-from pricelearn.features.context import Context, with_context, without_context
+from pricelearn.features.context import DECAYS, Context, with_context, without_context
 from pricelearn.features.encode import Encoder
 from pricelearn.features.forecast import FeatureForecast
+from pricelearn.features.moving import MovingSums
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.shelves import Shelves, shelf_of
 from pricelearn.features.split import series_of
@@ -49,7 +50,10 @@ def prepare(
     seen = rows if learning.all() else rows.take(learning)
     if CATEGORY in table:
         blank.shelves = Shelves().weighing(seen, place.series)
-        blank.promotions = _promotions(encoder, seen, shelf_of(known))
+    if dated and "item" in table:
+        blank.shelf_size = float(Pools(shelf := shelf_of(known)).size.mean())
+        blank.promotions = _promotions(encoder, seen, shelf)
+        blank.changes = MovingSums.empty(DECAYS, 3 + len(blank.promotions), len(blank.seen))
     if encoder.clock:
         encoder.forecast = FeatureForecast.fit(seen, place.period, _weekday(encoder))
     columns, encoder.context = blank.scan(table, rows)

@@ -90,7 +90,7 @@ def shelf_of(table: pd.DataFrame) -> np.ndarray:
     """A number for each category at each location and day. A row with no category has a shelf to itself."""
     keys = [table[key] for key in (CATEGORY, "location") if key in table]
     number = Pools(*keys, table["date"].dt.floor("D")).number
-    return np.where(table[CATEGORY].isna() | (ALONE in table), -1 - np.arange(len(table)), number)
+    return np.where(pd.isna(table.get(CATEGORY, 0)) | (ALONE in table), -1 - np.arange(len(table)), number)
 
 
 def _aisles(table: pd.DataFrame) -> np.ndarray:

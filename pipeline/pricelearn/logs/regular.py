@@ -16,6 +16,7 @@ from pricelearn.wording import counted
 
 STATE = 5  # numbers that a series carries from one period to the next
 _SAME = 0.02  # in log price: an average over a period's sales wobbles by about this much
+_CLEARLY = 0.05  # a smaller cut is no deal, unless a column says so
 _HELD = 0.005  # a price that moved by less than this did not move
 _HOLDING = 0.25  # the share of periods in which a price must stay put, or it never holds
 _LONGEST_DAYS, _LONGEST_PERIODS = 56, 3  # a cut that outlasts both is the new regular price
@@ -73,6 +74,10 @@ class Deals(BaseModel):
         if infer:
             self._learn(periods, item)
         found = self.read(table, series, period, np.full((series.max() + 1, STATE), np.nan))
+        told = (periods.stated | periods.flagged)[periods.runs.cell]
+        held = ~found.deal & (np.abs(np.log(found.price / found.before)) < _HELD)
+        if (found.deal & ~told).sum() > held.sum():  # a price that is seldom charged is not the regular one
+            self.least, found = None, found._replace(deal=told)
         cuts = np.log(found.price / table["price"].to_numpy())[found.deal]
         self.depth = float(np.median(cuts[cuts > _SAME])) if (cuts > _SAME).any() else 0.0
         return self
@@ -124,7 +129,7 @@ class Deals(BaseModel):
         if not len(start) or (lead := np.cumsum(votes[deepest])).max() < _FEWEST:
             return
         deals = deepest[: lead.argmax() + 1]
-        self.least = max(_SAME, float(-step[start[deals[-1]]]) * _SLACK)
+        self.least = max(_CLEARLY, float(-step[start[deals[-1]]]) * _SLACK)
         stayed = np.argmax(np.abs(price[later] - price[start, None]) >= _SAME, axis=1)
         self.lasts = int(np.quantile(stayed[deals][returned[deals]], 0.99, method="higher"))
 
