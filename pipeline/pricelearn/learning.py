@@ -158,8 +158,6 @@ def guardrails_of(account: Account, config: Config) -> Policy:
         raise InputError(
             "`policy.one_price_per` has changed since the log was read. Run `dvc repro --force`."
         )
-    if settings.markdowns_only and not account.roles.columns.sell_by:
-        raise InputError("`policy.markdowns_only` needs `columns.sell_by`. Set that too, or remove it.")
     return settings
 
 

@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricelearn.errors import InputError
-from pricelearn.logs.clean import describe, enforce, warnings
+from pricelearn.logs.audit import Audit
+from pricelearn.logs.cautions import cautions
+from pricelearn.logs.facts import describe, enforce
 from tables.exports import PLAIN, cleaned, opened, seeded
 
 MONDAY = pd.Timestamp("2024-01-01")
@@ -23,7 +25,7 @@ class Log:
         self.rows, self.rejected, self.facts = cleaned(frame, roles, **settings or {})
         self.lines = describe(self.facts, self.schema)
         self.warnings = {
-            name: f"{finding} {mend}" for name, finding, mend in warnings(self.facts, self.schema)
+            name: f"{finding} {mend}" for name, finding, mend, _ in cautions(self.facts, self.schema, Audit())
         }
 
     def __getitem__(self, name):

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pricelearn.config.data import Input
+from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.logformat import write_log
-from pricelearn.logs.guess import guess_columns
+from pricelearn.logs.guess import guess_log
 from pricelearn.tables import open_table
 from tables.exports import COLUMNS, cleaned, tidy, written
 
@@ -13,8 +13,12 @@ ROWS = 200
 ROLES = ("date", "location", "item", "price", "sales", "stock")
 
 
+def whole_guess(source):
+    return guess_log(open_table(source, Config().input), Config())
+
+
 def guess(source):
-    return guess_columns(open_table(source, Input())).model_dump(exclude_defaults=True)
+    return whole_guess(source).config.columns.model_dump(exclude_defaults=True)
 
 
 @pytest.fixture
@@ -95,8 +99,7 @@ def test_truth_is_never_taken(log, rng):
         "price": "price",
         "sales": "sales",
     }
-    with pytest.raises(InputError, match=r"columns\.sales"):
-        guess(log.rename(columns={"sales": "true_sales"}))
+    assert whole_guess(log.rename(columns={"sales": "true_sales"})).blanks == {"sales": []}
 
 
 def test_codes_are_categories_and_row_labels_are_nothing(log, rng):
@@ -116,8 +119,7 @@ def test_codes_are_categories_and_row_labels_are_nothing(log, rng):
 def test_a_share_of_the_list_price_is_a_price_but_a_share_off_is_not(log, rng):
     log = log.drop(columns="price").assign(discount=rng.choice([1.0, 0.9, 0.8], ROWS))
     assert guess(log) == {"price": "discount", "sales": "sales", "reference_price": 1.0}
-    with pytest.raises(InputError, match=r"columns\.price"):
-        guess(log.assign(discount=1 - log["discount"]))
+    assert "price" in whole_guess(log.assign(discount=1 - log["discount"])).blanks
 
 
 @pytest.mark.parametrize("name", ["Sold Out", "oos_flag", "hours_without_stock"])
@@ -141,8 +143,7 @@ def test_a_generated_log_keeps_its_own_roles(tmp_path, log):
     assert guess(tmp_path / "log.parquet") == stated
 
 
-def test_errors_name_the_file_its_columns_and_the_mend(tmp_path):
-    with pytest.raises(InputError, match=r"log\.csv.*price of one unit.*`x`, `qty`.*columns\.price"):
-        guess(written(tmp_path / "log.csv", "x,qty\n1.5,2\n"))
+def test_a_blank_has_its_candidates_and_an_empty_file_is_named(tmp_path):
+    assert whole_guess(written(tmp_path / "log.csv", "x,qty\n1.5,2\n")).blanks == {"price": ["x"]}
     with pytest.raises(InputError, match=r"log\.csv has a header but no rows"):
         guess(written(tmp_path / "log.csv", "price,qty\n"))

@@ -60,6 +60,10 @@ def init(
             f"Fill in `columns.{role}`, which could not be guessed. Candidates: {listed(names) or 'none'}."
         )
     console.say(f"Confirm or mend them in {folder / 'params.yaml'}, then run `dvc repro` in that folder.")
+    if not settings.columns.date:
+        console.say(
+            "No date was found, so there is no next period to price. If it has one, set `columns.date`."
+        )
     if settings.columns.stock:
         console.say("Stock is taken as counted at opening. If it is at close, set `input.stock_timing`.")
     if settings.columns.unit_cost is None and settings.columns.line_cost is None:
@@ -91,8 +95,25 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
         totals = preview.totals(batch.to_pandas() for batch in rows.iter_batches(columns=amounts))
     unread = {"unit_cost"} if found.roles.columns.line_cost else None
     console.show_roles(found.roles.columns.model_dump(exclude=unread), samples)
-    console.say(*found.lines(), totals, *found.cautions())
+    console.say(*found.lines(), totals)
+    if found.roles.columns.date:
+        among_points = settings.policy.price_points or found.policy.get("price_points")
+        console.say(*_deals(out / at.CLEAN, infer=not among_points))
+    console.say(*found.cautions())
     console.say(f"Wrote {out / at.CLEAN} and {out / at.REJECTED}")
+
+
+def _deals(clean: Path, infer: bool) -> list[str]:
+    import pyarrow.parquet as pq
+
+    from pricelearn.features.clock import Clock
+    from pricelearn.logs.regular import in_words
+    from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SELL_BY, SERIES
+
+    wanted = {*SERIES, "date", "price", "propensity", REGULAR_PRICE, DEAL, SELL_BY}
+    rows = pq.read_table(clean, columns=list(wanted & set(pq.read_schema(clean).names))).to_pandas()
+    clock = Clock.fit(rows)
+    return in_words(rows, clock.periods(rows), clock.step, infer)
 
 
 def _given(options: dict[str, Any], others: list[str]) -> "Config":

@@ -61,7 +61,7 @@ class Policy(Section):
     min_margin: float | None = Field(None, lt=1)  # a share of the price
     max_change: float | None = Field(None, ge=0)  # a share of the current price
     within_support: bool = True
-    markdowns_only: bool = False  # with a sell-by date, a price never goes back up
+    markdowns_only: bool = False  # a price never goes back up; where some have sell-by dates, only those
     # Prices chosen together.
     one_price_per: Annotated[list[str], Field(min_length=1)] | None = None  # roles or columns
     min_revenue: PositiveFloat | None = None  # a multiple of what the logged prices brought

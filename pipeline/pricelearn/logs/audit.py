@@ -37,7 +37,7 @@ def audit(table: Table, schema: Schema) -> Audit:
         return Audit()
     columns = schema.columns
     others = [name for name in table.columns if name not in schema.role_columns().values()]
-    totals = [name for name in others if says(name, say.TAKINGS) and not says(name, say.NOT_TAKINGS)]
+    totals = [name for name in others if say.is_total(name)]
     marked_down = [name for name in others if says(name, say.DISCOUNT) and says(name, say.UNITS)]
     coins = [name for name in others if says(name, say.CURRENCY)]
     price = columns.price or columns.revenue or str(columns.sales)
@@ -97,8 +97,8 @@ def _tax(names: list[str], schema: Schema) -> list[Caution]:
     columns = schema.columns
     price, cost = columns.price or columns.revenue or "", columns.line_cost or columns.unit_cost
     named = [name for name in names if says(name, f"{say.TAX}|(?:un)?taxed")]
-    if says(price, "gross") and says(str(cost), "net"):
-        named += [price, str(cost)]
+    if says(price, "gross") and (columns.price or says(str(cost), "net")):
+        named.append(price)
     if not named or not cost or columns.tax_rate is not None or says(price, "untaxed"):
         return []
     finding = (
@@ -110,9 +110,8 @@ def _tax(names: list[str], schema: Schema) -> list[Caution]:
 
 
 def _currencies(coins: list[Profile], price: Profile) -> list[Caution]:
-    several = [c for c in coins if c.kind == "text" and c.distinct > 1] + [price] * (
-        len(price.cells.signs()) > 1
-    )
+    several = [column for column in coins if column.is_label and column.distinct > 1]
+    several += [price] * (len(price.cells.signs()) > 1)
     finding = "`{}` has several currencies, whose amounts cannot be compared or added up."
-    mend = "Name the column that gives each row's currency as `columns.currency`."
+    mend = "Name a column that tells them apart, such as the country, as `columns.currency`."
     return [Caution("Currencies", finding.format(column.name), mend, blocks=True) for column in several[:1]]

@@ -18,6 +18,7 @@ _ENOUGH = 250_000  # rows; a larger log is judged on a share of its items
 _ALIKE = 0.002  # log prices this close differ by rounding alone
 _USUAL = 0.1  # a price on this share of a series' rows was posted
 _FEWEST_MULTIPLES = 10  # rows at one price, to see that it only comes with an even count, say
+_SAVINGS = np.append(np.arange(2, 21) / 20, 1 / 3)  # on one unit: in money, or as a share of its price
 _OTHER_PRODUCT = 2  # times the price
 
 
@@ -39,6 +40,10 @@ def basket_facts(rows: pd.DataFrame, from_takings: bool) -> Counter[str]:
     odd = np.abs(rows["price"].round(2) * rows["sales"] - takings).to_numpy() > 0.0051  # no price in cents
     from_takings |= (np.abs(takings - takings.round(2))[odd] < 1e-4).sum() > 0.9 * odd.sum()
     odd |= (odd & one_off).sum() > one_off.sum() / 4  # then the others are in whole cents by chance
+    shelf = rows["price"].where(~one_off).groupby(series).ffill()
+    plain |= one_off & _in_savings(
+        (shelf - rows["price"]).to_numpy(), shelf.to_numpy(), rows["sales"].to_numpy()
+    )
 
     own = (price - np.log(rows.get(REGULAR_PRICE, 1.0))).to_numpy()
     inside = continues & np.roll(continues, -1)
@@ -64,6 +69,22 @@ def _posted(rows: pd.DataFrame, price: pd.Series, level: np.ndarray, series: np.
         posted |= (price.groupby(stores).transform("std") < _ALIKE).to_numpy()
     known = rows.reindex(columns=[REGULAR_PRICE, DEAL])
     return posted | ((known[DEAL] == 1) | (np.abs(price - np.log(known[REGULAR_PRICE])) < _ALIKE)).to_numpy()
+
+
+def _in_savings(cut: np.ndarray, shelf: np.ndarray, units: np.ndarray) -> bool:
+    """Whether what shoppers saved is a multiple of one amount, as when some of the units went at half price.
+
+    That shows an average even after it was rounded to cents. A posted cut of 10% passes too, but would do so
+    for any count of units.
+    """
+    some = np.flatnonzero((cut > 0.011) & (units > 1))[:2_000]
+    for off in (cut[some], cut[some] / shelf[some]) if len(some) >= 3 * _FEWEST_MULTIPLES else ():
+        own, other = (
+            np.cos(2 * np.pi * np.outer(1 / _SAVINGS, off * (units[some] + more))).mean(1) for more in (0, 1)
+        )
+        if ((own > 0.8) & (other < own - 0.15) & (np.median(off * units[some]) > 0.9 * _SAVINGS)).any():
+            return True
+    return False
 
 
 def _in_multiples(sales: np.ndarray, level: np.ndarray, series: np.ndarray) -> np.ndarray:

@@ -17,11 +17,6 @@ def cautions(facts: Counter[str], schema: Schema, audit: Audit) -> list[Caution]
     return [*_stock(facts, schema), *_rows(facts, schema), *_prices(facts, schema, audit), *audit.cautions]
 
 
-def warnings(facts: Counter[str], schema: Schema) -> list[tuple[str, str, str]]:
-    """The name, finding and mend of those that the counts alone give."""
-    return [caution[:3] for caution in cautions(facts, schema, Audit())]
-
-
 def _stock(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
     stock, timing = schema.columns.stock, schema.input.stock_timing
     other = "closing" if timing == "opening" else "opening"

@@ -12,21 +12,17 @@ import pandas as pd
 
 from pricelearn.logs import returns, silences
 from pricelearn.logs.baskets import basket_facts
-from pricelearn.logs.cautions import warnings
-from pricelearn.logs.facts import ENDED, REJECTED, SHUT, describe, enforce
+from pricelearn.logs.facts import ENDED, REJECTED, SHUT
 from pricelearn.logs.filling import fill_gaps, price_doubt
 from pricelearn.logs.filters import LEFT_OUT
 from pricelearn.logs.gaps import Gaps, omits_zeros
-from pricelearn.logs.groups import combined, in_order
 from pricelearn.logs.holidays import with_holidays
 from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, occasions, unfinished
 from pricelearn.logs.prices import grows_with
 from pricelearn.logs.schema import Schema
-from pricelearn.logs.series import Timeline, series_keys, stock_timing_votes
+from pricelearn.logs.series import Timeline, series_keys, series_numbers, stock_timing_votes
 from pricelearn.logs.shelf import on_shelf
 from pricelearn.logs.vocabulary import AVERAGE, says
-
-__all__ = ["Cleaned", "clean", "describe", "enforce", "warnings"]
 
 _ENOUGH = 250_000  # rows, to tell a price from a total
 _NAMED = 50  # items, for each reason
@@ -91,7 +87,7 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     sales = returns.netted(rows, settings.sum_to) if settings.sum_to else rows["sales"].clip(lower=0)
     rows = occasions(rows.assign(sales=sales), schema, facts)
     facts["summed"] = int(kept.sum()) - len(rows)
-    facts["priced_as_totals"] = len(rows) * (schema.columns.price is not None and _is_total(log, timeline))
+    facts["priced_as_totals"] = len(rows) * (schema.columns.price is not None and _is_total(log[:_ENOUGH]))
     if timeline:
         is_per_line = schema.columns.discount is not None and settings.discount_as == "per_line"
         if shelf is None:
@@ -168,20 +164,15 @@ def _costs(log: pd.DataFrame, timeline: Timeline | None, reasons: _Reasons) -> n
     if timeline:
         cost = timeline.backwards().carry(timeline.carry(cost))
     else:
-        series = combined(len(log), (log[key] for key in series_keys(log)))
-        cost = np.where(np.isnan(cost), pd.Series(cost).groupby(series).transform("median"), cost)
+        cost = np.where(
+            np.isnan(cost), pd.Series(cost).groupby(series_numbers(log)).transform("median"), cost
+        )
     reasons.reject(np.isnan(cost), f"{LEFT_OUT}no sale and so no cost in its series")
     return cost
 
 
-def _is_total(log: pd.DataFrame, timeline: Timeline | None) -> bool:
-    if timeline:
-        order, follows = timeline.order[:_ENOUGH], timeline.continues[:_ENOUGH]
-    else:
-        order, follows = in_order(
-            combined(len(log[:_ENOUGH]), (log[key][:_ENOUGH] for key in series_keys(log)))
-        )
-    return grows_with(log["price"].to_numpy()[order], log["sales"].to_numpy()[order], follows)
+def _is_total(log: pd.DataFrame) -> bool:
+    return grows_with(log["price"].to_numpy(), log["sales"].to_numpy(), series_numbers(log))
 
 
 def _with_gaps(

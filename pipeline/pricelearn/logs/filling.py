@@ -9,7 +9,7 @@ from pricelearn.logs.gaps import Gaps
 from pricelearn.logs.groups import changes, combined, settled_by
 from pricelearn.logs.periods import ADDED_ROW, CARRIED
 from pricelearn.logs.schema import DEAL, SELL_BY, STOCKOUT_HOURS
-from pricelearn.logs.series import Timeline, series_keys
+from pricelearn.logs.series import Timeline, series_keys, series_numbers
 from pricelearn.logs.shelf import on_shelf
 from pricelearn.tables import limits
 
@@ -73,7 +73,7 @@ def _from_neighbours(missing: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 def _feature(name: str, rows: pd.DataFrame, added: pd.DataFrame) -> pd.Series:
     """A feature of the date takes that date's value, or is missing. Any other keeps the neighbour's."""
     codes = pd.factorize(rows[name])[0]
-    if not changes(codes, combined(len(rows), (rows[key] for key in series_keys(rows)))).any():
+    if not changes(codes, series_numbers(rows)).any():
         return added[name]
     known, wanted = (_keys(table) for table in (rows, added))
     for scope in _SCOPES[known["date"].nunique() < _FEWEST_DATES :]:

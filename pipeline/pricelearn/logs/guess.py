@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns
-from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.guessing import amounts, paid, series, ties
@@ -15,10 +14,8 @@ from pricelearn.logs.guessing.files import arrange
 from pricelearn.logs.guessing.tax import find_tax
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table, open_table
-from pricelearn.tables.names import find_column, listed
+from pricelearn.tables.names import find_column
 from pricelearn.tables.profile import profile_columns
-
-_MEANINGS = {"price": "the price of one unit", "sales": "the units sold"}
 
 
 class Guess(NamedTuple):
@@ -39,17 +36,6 @@ def guess_reading(source: str, given: Config) -> Guess:
     return guess._replace(remarks=[*remarks, *guess.remarks])
 
 
-def guess_columns(table: Table) -> Columns:
-    """The roles alone. Stops if a required one cannot be told."""
-    guess = guess_log(table, Config())
-    for role in guess.blanks:
-        raise InputError(
-            f"{table.name}: cannot tell which column holds {_MEANINGS[role]}, among {listed(table.columns)}. "
-            f"Set `columns.{role}`."
-        )
-    return guess.config.columns
-
-
 def guess_log(table: Table, given: Config) -> Guess:
     """`given`, with a guess at each role and rule that it leaves open. A generated log states its own."""
     stated = validate(Columns, table.header.get("columns") or {}, f"The metadata of {table.name}")
@@ -68,13 +54,14 @@ def guess_log(table: Table, given: Config) -> Guess:
     paid.note_discounts(draft)
     series.cancellations(draft)
     series.till_settings(draft)
-    roles, free = draft.roles, draft.free
-    found = ties.stockout_hours(roles, free) | ties.sell_by(draft) | ties.category(roles, free)
-    if deal := paid.find_deal(draft):
-        found["deal"] = deal.name
-    columns: dict[str, Any] = {role: column.name for role, column in roles.items()} | draft.numbers | found
-    if "stockout_hours" in found:
-        del columns["stockout"]
+    ties.find_hours(draft)
+    ties.find_clearance(draft)
+    ties.find_category(draft)
+    paid.find_deal(draft)
+    roles = draft.roles
+    columns: dict[str, Any] = {role: column.name for role, column in roles.items()} | draft.numbers
+    if "stockout_hours" in roles:
+        columns.pop("stockout", None)
     features = find_features(draft)
     columns["features"] = [column.name for column in features]
     numbered = [c for c in features if c.kind == "number" and c.whole]
@@ -84,8 +71,8 @@ def guess_log(table: Table, given: Config) -> Guess:
     policy = {"one_price_per": ties.one_price_per(draft)} | draft.policy
     config = _filled(given, columns=columns, input=draft.settings, policy=policy)
     known = {*roles, *["price"] * ("revenue" in roles or config.input.shelf_prices is not None)}
-    numbers = [column.name for column in free if amounts.is_amount(column)]
-    return Guess(config, {role: numbers for role in _MEANINGS if role not in known}, draft.remarks)
+    numbers = [column.name for column in draft.free if amounts.is_amount(column)]
+    return Guess(config, {role: numbers for role in ("price", "sales") if role not in known}, draft.remarks)
 
 
 def _start(table: Table, given: Config) -> Draft:

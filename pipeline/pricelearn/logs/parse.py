@@ -32,6 +32,7 @@ from pricelearn.logs.schema import (
     YEAR,
     Schema,
 )
+from pricelearn.logs.vocabulary import DEAL_PRICE, says
 from pricelearn.tables import Table, limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow
 from pricelearn.tables.names import find_column, look_alikes, matches
@@ -193,6 +194,8 @@ def _typed(
     if CURRENCY in typed:  # a segment is learned alone, so money is never pooled across currencies
         own = typed.get("segment")
         typed["segment"] = typed[CURRENCY] if own is None else own + IN_CURRENCY + typed[CURRENCY]
+    if {"price", REGULAR_PRICE} <= sources.keys() and says(sources["price"], DEAL_PRICE):
+        typed["price"] = np.where(np.nan_to_num(typed["price"]) == 0, typed[REGULAR_PRICE], typed["price"])
     if purpose == "log" or "price" in typed:
         typed["price"], faults = unit_prices(typed, sources, schema.input.discount_as)
         for rows, reason in faults if purpose == "log" else ():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pricelearn.logs.groups import in_order
 from pricelearn.logs.schema import DISCOUNT, PRICE_UNITS, REGULAR_PRICE, REVENUE
 
 OWN_PRICE = ("price", "discount", "price_units")  # the roles that give a row's price before it has sold
@@ -56,13 +57,11 @@ def discounted(price: np.ndarray, discount: np.ndarray, units: np.ndarray, disco
     return price * (1 - off / (100 if discount_as == "percent" else 1))
 
 
-def grows_with(amount: np.ndarray, units: np.ndarray, follows: np.ndarray) -> bool:
-    """Whether an amount is for all these units: from row to row of a series, it moves in step with them.
-
-    The rows are in order of series. `follows` marks those of the same series as the one before.
-    """
+def grows_with(amount: np.ndarray, units: np.ndarray, series: np.ndarray) -> bool:
+    """Whether an amount is for all these units: from row to row of a series, it moves in step with them."""
+    order, follows = in_order(series)
     with np.errstate(divide="ignore", invalid="ignore"):
-        moves = np.diff(np.log([amount, units]))
+        moves = np.diff(np.log([amount[order], units[order]]))
     amounts, counts = moves[:, follows[1:] & np.isfinite(moves).all(axis=0)]
     if np.count_nonzero(counts) < 10:
         return False

@@ -134,10 +134,10 @@ class Deals(BaseModel):
         self.lasts = int(np.quantile(stayed[deals][returned[deals]], 0.99, method="higher"))
 
 
-def in_words(table: pd.DataFrame, period: np.ndarray, step: float) -> list[str]:
+def in_words(table: pd.DataFrame, period: np.ndarray, step: float, infer: bool = True) -> list[str]:
     """What `check` says of a clean, dated log."""
     series = Pools(np.zeros(len(table)), *(table[key] for key in SERIES if key in table)).number
-    habit = Deals.fit(table, series, period, step)
+    habit = Deals.fit(table, series, period, step, infer)
     found = habit.read(table, series, period, np.full((series.max() + 1, STATE), np.nan))
     if not found.deal.any():
         return ["Regular prices: no deals were found, so each series' last price is its price today."]

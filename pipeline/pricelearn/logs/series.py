@@ -6,11 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricelearn.logs.groups import combined
 from pricelearn.logs.schema import SERIES
 
 
 def series_keys(rows: pd.DataFrame) -> list[str]:
     return [key for key in SERIES if key in rows]
+
+
+def series_numbers(rows: pd.DataFrame) -> np.ndarray:
+    return combined(len(rows), (rows[key] for key in series_keys(rows)))
 
 
 @dataclass(frozen=True)

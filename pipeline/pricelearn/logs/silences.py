@@ -56,8 +56,8 @@ def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]
     """Each reason for which a row's zero is no measure of demand, and the rows of `log` that have it."""
     order, continues = timeline.order, timeline.continues
     sales, series = log["sales"].to_numpy()[order], np.cumsum(~continues) - 1
-    sold = sales != 0
-    if sold.all() or not sold.any() or timeline.crowded(len(log)).sum() > len(order) / 2:
+    sold = sales > 0  # a return may come long after the last sale
+    if sales.all() or not sold.any() or timeline.crowded(len(log)).sum() > len(order) / 2:
         return {}
     rows = log.filter(["price", "stock", "stockout", SELL_BY]).iloc[order]
     price, starts = rows["price"].to_numpy(), np.flatnonzero(~continues)
@@ -69,12 +69,17 @@ def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]
         len(starts), (log[key].iloc[order[starts]] for key in ("segment", "location") if key in log)
     )
     days = (timeline.dates - timeline.dates.min()) // np.timedelta64(1, "D")
-    shut = _shut(pd.factorize(shop[series] * (days.max() + 1) + days)[0], series, sold, telling)
+    day = pd.factorize(shop[series] * (days.max() + 1) + days)[0]
+    shut = _shut(day, series, sold, telling)
     last_sale, last_day = (np.maximum.reduceat(values, starts) for values in (days * sold, days))
     telling |= empty & (last_day - last_sale >= _RESTOCKED_WITHIN)[series] & (days > last_sale[series])
     if SELL_BY in rows:  # a season's stock may well stop selling
         telling &= rows[SELL_BY].isna().to_numpy()
-    found = {SHUT: shut} | _runs(series, sold, telling & ~shut)
+    runs = _runs(series, sold, telling & ~shut)
+    # A small shop's closure shows as most of its items being off sale at once. Its slow sellers were too.
+    off = np.bincount(day, runs[PAUSED] | runs[ENDED])
+    shut |= ((off > np.maximum(2, np.bincount(day) / 2)) & (np.bincount(day, sold) == 0))[day]
+    found = {SHUT: shut} | {why: marked & ~shut for why, marked in runs.items()}
     return {
         why: np.bincount(order[marked], minlength=len(log)) > 0
         for why, marked in found.items()

@@ -7,12 +7,17 @@ from pricelearn.tables.names import words
 from pricelearn.tables.profile import Profile
 
 # Each pattern matches whole words of a name, in the singular or the plural.
-PRICE = r"\w*price|\w*preis|prix|precio|preco|prezzo|prijs|pris|cena"
+PRICE = r"\w*price|\w*preis|prix|precio|preco|prezzo|prijs|pris|cena|vk|pvp|^retail(?: (?:un)?taxed)?$"
 FARE = r"fare|ticket|tariff?|fee|adr|(?:room|daily|nightly) rate"
-COST = r"(?:unit)?cost|cogs|wholesale|purchase price|kosten|einkaufs?\w*|inkoop|ek|cout|cost[eo]|custo"
-LIST = r"list|regular|base|full|original|reference|normal|standard|usual|everyday|was|msrp|rrp|uvp|compare at"
+COST = (
+    r"(?:unit)?cost|cogs|wholesale|(?:purchase|buy(?:ing)?|supplier|vendor) ?price|kosten|einkaufs?\w*"
+    r"|inkoop\w*|ek|cout|achat|cost[eo]|custo|compra|acquisto"
+)
+REGULAR = r"regular|reg|base|normal|standard|usual|everyday|non promo|was"
 ADVISED = r"msrp|rrp|uvp"  # by the maker
-DEAL = r"deal|promo(?:tion|ted)?|on (?:offer|sale|special)|special offer|discounted|aktion|angebot|oferta"
+LIST = f"list|full|original|reference|compare at|{REGULAR}|{ADVISED}"
+DEAL = r"deal|promo(?:tion|ted)?|tpr|on (?:offer|sale|special)|special offer|discounted|aktion|angebot|oferta"
+DEAL_PRICE = rf"^(?:{DEAL}|sale|offer|special|promotional|aktions|angebots) ?(?:{PRICE})"
 UNITS = (
     r"unit|qty|quantity|quantite|quantidade|quantita|qtde?|qte|quant?|pcs|piece"
     r"|cantidad|unidade|\w*menge|anzahl|stuck|aantal"
@@ -39,6 +44,7 @@ CHARGES = rf"freight|shipping|delivery|postage|transport|handling|{TAX}|deposit|
 CURRENCY = r"currency|ccy|curr|wahrung|waehrung|devise|moneda|moeda|valuta"
 TITLE = r"name|description|desc|title|bezeichnung|libelle|nombre"
 DISCOUNT = r"discount|disc|markdown|rebate|rabatt|remise|descuento|desconto|sconto|korting"
+COUPON = r"coupon|voucher|saving|gutschein"
 AFTERWARDS = (
     r"demand|lost|return(?:ed)?|refund|waste|leftover|unsold|remaining|closing|ending|sell ?through|occupancy"
     r"|load factor|conversion|transaction|order|receipt|invoice|basket|(?:un)?taxed|(?:sub)?total|amount"
@@ -87,6 +93,12 @@ _KNOWN = frozenset(re.findall(r"[a-z]{2,}", " ".join(_AMOUNTS + _OTHERS)))
 
 def says(column: Profile | str, pattern: str) -> bool:
     return bool(_whole(pattern).search(_spoken(column if isinstance(column, str) else column.name)))
+
+
+def is_total(column: Profile | str) -> bool:
+    """Whether it is named like a row's takings."""
+    is_price = says(column, PRICE) and not says(column, "total|line")
+    return says(column, f"net|{TAKINGS}") and not says(column, NOT_TAKINGS) and not is_price
 
 
 def other_words(column: Profile, pattern: str) -> int:

@@ -29,6 +29,7 @@ class Guardrails(BaseModel):
     decimals: int
     ranges: list[tuple[float, float]]  # logged ratios by item code; first, those of the whole log
     anchored: bool = False  # to today's price and cost; policies of formats 1 and 2 are not
+    clearance: bool = False  # `markdowns_only` in a log with no sell-by dates, where it binds every line
 
     @classmethod
     def fit(cls, rows: Occasions, settings: Policy, listed: bool = False) -> Self:
@@ -42,7 +43,14 @@ class Guardrails(BaseModel):
         borrows = (count < (_FEW_PRICES if listed else 2)) | (np.arange(len(count)) == 0)
         low[borrows], high[borrows] = ratio.min(), ratio.max()
         ranges = list(zip(low, high, strict=True))
-        return cls(settings=settings, decimals=_decimals(rows.price), ranges=ranges, anchored=True)
+        clearance = settings.markdowns_only and not rows.season
+        return cls(
+            settings=settings,
+            decimals=_decimals(rows.price),
+            ranges=ranges,
+            anchored=True,
+            clearance=clearance,
+        )
 
     def limits(self, rows: Occasions, support: np.ndarray | None) -> Limits:
         """`support`, (rows, 2), is the range of supported prices; None leaves that rule out."""
@@ -55,6 +63,8 @@ class Guardrails(BaseModel):
         if settings.markdowns_only and rows.season:
             previous = np.nan_to_num(rows.season.previous.astype(float).round(self.decimals), nan=np.inf)
             limits.narrow(MARKDOWN, high=np.where(rows.perishable, previous, np.inf))
+        if self.clearance:
+            limits.narrow(MARKDOWN, high=rows.current)
         if settings.max_change is not None:
             change = settings.max_change * rows.current
             limits.narrow(MAX_CHANGE, rows.current - change, rows.current + change)

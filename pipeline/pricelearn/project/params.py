@@ -45,7 +45,7 @@ _IF_SET = {
     "sales_units": "how many of the sales make the unit that is priced",
     "currency": "each is learned and totalled apart",
     "title": "shown beside the item",
-    "markdowns_only": "prices in the log never rose",
+    "markdowns_only": "as in a clearance, no price is raised",
     "deal": "yes or no",
     "tax_rate": "prices include it, and costs do not",
     "stockout_hours": "out of open_hours",

@@ -33,6 +33,7 @@ _MONTHS = (
 )
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "er", "年", "月", "日", "년", "월", "일"}
+_WEEK_OF = r"^(?:1 )?(?:(?:week|wk|w)[ /]?(?:end(?:ing|ed)?|commencing|beginning|starting|of|[ec]))[:.]? "
 _TIME = (
     r"(?i)^(?P<day>.+?)(?:(?:T|,? +|,? at )(?P<hour>\d\d?):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\.?)?"
@@ -96,6 +97,9 @@ def _day_readings(cell: str) -> tuple[np.datetime64, ...]:
     if len(cell) > 60:
         return (NO_DATE,) * 3
     cell = unicodedata.normalize("NFKC", cell).casefold()
+    cell = re.sub(_WEEK_OF, "", cell)
+    if len(ends := re.split(r" (?:[-\u2013]|to|bis) ", cell)) == 2 and len(ends[0]) >= 8:
+        cell = ends[0]  # a week, from its first day to its last
     if numeric := re.fullmatch(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d\d|\d{4})\.?", _without_weekday(cell)):
         first, _, middle, last = numeric.groups()
         year_first = _date(_year(first), int(middle), int(last)) if len(first + last) == 4 else NO_DATE

@@ -24,7 +24,9 @@ _LABEL = rf"(?:(?:{'|'.join(WORDS.values())}|p|period|t)[ _.-]?)?"
 COUNTED = rf"(?i)^{_LABEL}(\d{{1,4}})(?:\.0+)?$"
 _IN_YEAR = rf"(?i)^((?:19|20)\d\d)(?:[-/_ ]?{_LABEL}(\d\d)|[-/_ ]{_LABEL}(\d{{1,3}}))(?:\.0+)?$"
 _YEAR_LAST = rf"(?i)^{_LABEL}(\d\d?)[-/_. ]+((?:19|20)\d\d)$"
-_MONTH_NAMED = r"^([^\d\s.'/-]{3,})\.?[-/ ']+(\d\d)$"
+_SHORT_YEAR = rf"(?i)^{_LABEL}(\d\d?)[-/](\d\d)$"
+_MONTH_NAMED = r"^([^\d\s.'/-]{3,})\.?[-/ ']*(\d\d)$"
+_MONTH_LAST = r"^(\d\d)[-/ ]([^\d\s.'/-]{3,})$"
 
 
 def period_of(name: str, cells: Cells) -> Literal["day", "week", "month"] | None:
@@ -45,12 +47,13 @@ def period_of(name: str, cells: Cells) -> Literal["day", "week", "month"] | None
 def has_years(cells: Cells) -> bool:
     """Whether the cells name periods of a year."""
     text = _year_first(cells.distinct)
-    if matching(cells.distinct, _MONTH_NAMED).any():
+    labels = matching(text, _IN_YEAR)
+    if (labels & ~matching(cells.distinct, r"(?i)\d{4}|^[fc]y")).any():
         # Jan-21 and Jan-22 are days if the months between them are absent, or if they would span 27 years.
-        months = np.unique(period_dates(text.filter(matching(text, _IN_YEAR)), "month").astype("M8[M]"))
-        if not len(months) or np.ptp(months).astype(int) >= min(2 * len(months), 12 * 27):
+        years = [int(label[:4]) for label in text.filter(labels).to_pylist()]
+        if np.ptp(years) >= min(27, len(years) / 6 + 1):
             return False
-    return _mostly(cells, matching(text, _IN_YEAR))
+    return _mostly(cells, labels)
 
 
 def years_of_53_weeks(text: pa.Array) -> list[int]:
@@ -75,12 +78,18 @@ def _mostly(cells: Cells, fitting: np.ndarray) -> bool:
 
 
 def _year_first(text: pa.Array) -> pa.Array:
-    """With `23.2020` as 2020-23, and `Jan-21` as 2021-m1."""
-    text = pc.replace_substring_regex(
-        text, r"^(\d\d?\.20[1-3])$", r"\10"
-    )  # as a number, 23.2020 lost its zero
-    text = pc.replace_substring_regex(text, _YEAR_LAST, r"\2-\1")
-    text = pc.replace_substring_regex(text, r"(?i)^[fc]y ?(?:20)?(\d\d)(\D)", r"20\1\2")
+    """With `23.2020`, `2020.23` and `KW 23/20` as 2020-23, and `Jan-21` as 2021-m1."""
+    forms = {
+        r"^(\d\d?\.20[1-3])$": r"\10",  # as a number, 23.2020 lost its zero
+        r"^((?:19|20)\d\d)\.([1-5])$": r"\1-\2" if matching(text, r"^\d{4}\.[1-5]0$").any() else r"\1-\20",
+        r"^((?:19|20)\d\d)\.([0-5]\d)$": r"\1-\2",
+        _YEAR_LAST: r"\2-\1",
+        _SHORT_YEAR: r"20\2-\1",
+        r"(?i)^[fc]y ?(?:20)?(\d\d)(\D)": r"20\1\2",
+        _MONTH_LAST: r"\2-\1",
+    }
+    for form, standard in forms.items():
+        text = pc.replace_substring_regex(text, form, standard)
     cells = text.to_pylist() if matching(text, _MONTH_NAMED).any() else []
     months = {
         cell: (int(found[2]), month)

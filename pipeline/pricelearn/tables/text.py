@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricelearn.tables.arrays import TEXT, is_number, matching, to_text
+from pricelearn.tables.numbers import CURRENCY
 
 _INVISIBLE = r"[\p{Z}\p{Cc}\p{Cf}]"
 _NO_VALUE = r"(?i)^(?:|na|n/a|n\.a\.|nan|nat|null|none|<na>|\\n|#n/a|#nv|#div/0!|[-\x{2013}\x{2014}]+|[.?])$"
@@ -42,10 +43,9 @@ class Cells:
         return np.bincount(self.codes, minlength=len(self.distinct)) * ~self.blank()
 
     def signs(self) -> list[str]:
-        """The currency signs in it."""
-        return pc.unique(
-            pc.extract_regex(self.distinct, r"(?P<sign>\p{Sc})").drop_null().field(0)
-        ).to_pylist()
+        """The currency signs and codes beside its numbers."""
+        amounts = self.distinct.filter(matching(self.distinct, r"\d"))
+        return pc.unique(pc.extract_regex(amounts, f"(?P<sign>{CURRENCY})").drop_null().field(0)).to_pylist()
 
     def as_codes(self) -> pa.Array:
         """Each row as a category's name: 7, 7.0 and "7" agree, 007 stays, and only empty is missing."""

@@ -131,8 +131,7 @@ def _is_for_line(draft: Draft, cost: Profile) -> bool:
 
 
 def grows(draft: Draft, amount: Profile, units: Profile) -> bool:
-    order, follows = draft.by_series()
-    return grows_with(amount.numbers[order], units.numbers[order], follows)
+    return grows_with(amount.numbers, units.numbers, draft.series())
 
 
 def is_amount(column: Profile) -> bool:

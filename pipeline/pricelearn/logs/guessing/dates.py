@@ -31,7 +31,8 @@ def find_period(draft: Draft) -> bool:
         )
 
     years = draft.named(
-        lambda column: column.known.size > 0 and column.known.min() > 1900, "^(?:year|yr|jahr)$"
+        lambda column: column.known.size > 0 and column.known.min() > 1900,
+        "^(?:(?:fiscal|fin|financial|cal|calendar|iso|retail|sales) )?(?:year|yr|jahr|fy)$",
     )
     days, weeks, months = map(counting, WORDS.values())
     days = [column for column in days if column.distinct > 7]
@@ -42,7 +43,7 @@ def find_period(draft: Draft) -> bool:
         running = [column for column in days if column.distinct > 31]
         months = [column for column in months if years or column.kind != "text"]
         draft.give("date", [*counting("^date$"), *running, *weeks, *months, *counting("period"), *days])
-    unless = f"{say.ITEM}|{say.CODE}"
+    unless = f"{say.ITEM}|{say.CODE}|{say.PRICE}|{say.COST}|{say.PACK}"
     draft.take(
         "date", lambda c: (c.kind == "text" or not c.whole) and has_years(c.cells), ".*", unless=unless
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.groups import changes, combined, in_order
+from pricelearn.logs.groups import changes, combined
 from pricelearn.logs.guessing.arithmetic import Product
 from pricelearn.logs.prices import discounted
 from pricelearn.logs.schema import SERIES
@@ -38,11 +38,11 @@ class Draft:
             found += sorted(matching, key=lambda column: say.other_words(column, pattern))
         return list(dict.fromkeys(found))
 
-    def give(self, role: str, candidates: list[Profile]) -> None:
-        """To the first of these, unless the role is taken."""
+    def give(self, role: str, candidates: list[Profile], keep: bool = False) -> None:
+        """To the first of these, unless the role is taken. With `keep`, it stays free to be a feature."""
         if candidates and role not in self.roles and role not in self.numbers:
             self.roles[role] = candidates[0]
-            self.free[:] = [column for column in self.free if column is not candidates[0]]
+            self.free[:] = [column for column in self.free if keep or column is not candidates[0]]
 
     def take(self, role: str, fits: Fits, *patterns: str, unless: str = say.NOT_OURS) -> None:
         self.give(role, self.named(fits, *patterns, unless=unless))
@@ -55,9 +55,6 @@ class Draft:
 
     def occasions(self) -> np.ndarray:
         return self.groups(*SERIES, "currency", "year", "month", "date")
-
-    def by_series(self) -> tuple[np.ndarray, np.ndarray]:
-        return in_order(self.series())
 
     def series(self) -> np.ndarray:
         return self.groups(*SERIES, "currency")

@@ -1,9 +1,12 @@
 """What was paid for one unit, where no column holds just that, and the regular price that it may be below."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 
 from pricelearn.logs import vocabulary as say
+from pricelearn.logs.groups import changes
 from pricelearn.logs.guessing.amounts import grows, is_price, is_share_paid
 from pricelearn.logs.guessing.arithmetic import agree, agreement
 from pricelearn.logs.guessing.draft import Draft
@@ -13,6 +16,7 @@ from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile
 
 _FORMS = ("share", "percent", "per_line", "per_unit")
+_OFTEN = 0.25  # of the rows
 
 
 def settle_price(draft: Draft) -> None:
@@ -20,8 +24,7 @@ def settle_price(draft: Draft) -> None:
     roles = draft.roles
     if "sales" not in roles or roles.keys() & {"revenue", "discount", "price_units"}:
         return
-    takings = draft.named(is_price, "net", say.TAKINGS, unless=say.NOT_TAKINGS)
-    takings = [column for column in takings if says(column, "total|line") or not says(column, say.PRICE)]
+    takings = [c for c in draft.named(is_price, "net", say.TAKINGS) if say.is_total(c)]
     takings += [p.total for p in draft.products if p[:2] == (roles.get("price"), roles["sales"])]
     takings = [column for column in takings if column.filled > 0.5 and column in draft.free]
     takings.sort(key=lambda column: says(column, "gross"))
@@ -38,19 +41,55 @@ def settle_price(draft: Draft) -> None:
 
 
 def find_regular_price(draft: Draft) -> None:
-    """A list price that changes over time is the regular price. One that never does only gives a scale."""
+    """A list price that never changes only gives a scale, and so does a clearance's first price."""
     roles = draft.roles
+    if "price" in roles and "discount" not in roles:
+        _tell_deal_price(draft)
     named = f"(?:{say.LIST}) ?(?:\\w+ )?(?:{say.PRICE})|(?:{say.PRICE}) (?:{say.LIST})"
     own = [roles["price"]] if {"price", "discount"} <= roles.keys() else []
-    for column in [*own, *draft.listed, *draft.named(is_price, named, say.ADVISED)][:1]:
-        is_regular = "date" in roles and draft.varies(column) and not says(column, say.ADVISED)
-        draft.give("regular_price" if is_regular else "reference_price", [column])
+    returned_to = draft.named(
+        lambda c: is_price(c) and _is_returned_to(draft, c), say.PRICE, unless=say.NOT_PAID
+    )
+    for column in [*own, *draft.listed, *draft.named(is_price, named, say.ADVISED), *returned_to][:1]:
+        holds = draft.varies(column) or (says(column, say.REGULAR) and column in returned_to)
+        is_regular = "date" in roles and holds and not says(column, say.ADVISED)
+        draft.give(
+            "regular_price" if is_regular else "reference_price", [column] * ("regular_price" not in roles)
+        )
     if "price" in roles and says(roles["price"], say.DISCOUNT) and not says(roles["price"], say.PRICE):
         draft.numbers.setdefault("reference_price", 1.0)
 
 
-def find_deal(draft: Draft) -> Profile | None:
-    """A flag that comes with lower prices. It stays free to be a feature too."""
+def _tell_deal_price(draft: Draft) -> None:
+    """A column of deal prices may be filled only in a deal. The other price then holds on the other rows."""
+    own = draft.roles["price"]
+    prices = [own, *draft.named(lambda c: c.kind == "number", say.PRICE, unless=say.NOT_PAID)]
+    for deal, regular in permutations(prices, 2):
+        on = deal.values > 0
+        is_cut = says(deal, say.DEAL_PRICE) and on.any() and (deal.values <= regular.values)[on].mean() > 0.95
+        is_open = own is deal or (own is regular and "price" not in draft.stated)
+        if (
+            is_cut
+            and is_open
+            and agreement(regular.values, np.where(on, deal.values, regular.values)) > _OFTEN
+        ):
+            if on.mean() < 0.9 or own is regular:
+                del draft.roles["price"]
+                draft.give("price", [deal])
+                draft.give("regular_price", [regular])
+            return
+
+
+def _is_returned_to(draft: Draft, column: Profile) -> bool:
+    """Whether the price paid is often at this one, next to never above it, and at times comes back to it."""
+    paid, listed = draft.paid(every_row=True), column.numbers
+    below = paid < 0.98 * listed
+    returns = changes(below, draft.series()).sum() > draft.series().max() + 1
+    return bool(returns and (~below).mean() > _OFTEN and (paid > 1.02 * listed).mean() < 0.05)
+
+
+def find_deal(draft: Draft) -> None:
+    """A flag that comes with lower prices."""
     paid = pd.Series(draft.paid(every_row=True)).where(lambda price: price > 0)
     depth = np.log(paid.groupby(draft.series()).transform("median") / paid)
     regular = draft.roles.get("regular_price")
@@ -62,8 +101,7 @@ def find_deal(draft: Draft) -> Profile | None:
         )
         # One that marks only some kinds of deal would pass the others off as regular prices.
         if is_lower and (on & cuts).sum() >= 0.8 * cuts.sum():
-            return flag
-    return None
+            draft.give("deal", [flag], keep=True)
 
 
 def note_discounts(draft: Draft) -> None:
@@ -78,7 +116,7 @@ def note_discounts(draft: Draft) -> None:
 
 def _discounts(draft: Draft) -> list[Profile]:
     unless = f"{say.EARLIER}|code|{say.PRICE}|{say.SALES}|{say.UNITS}"
-    return draft.named(lambda c: c.kind == "number" and not c.binary, say.DISCOUNT, unless=unless)
+    return draft.named(lambda c: c.kind == "number" and not c.binary, say.DISCOUNT, say.COUPON, unless=unless)
 
 
 def _by_total(draft: Draft, takings: list[Profile]) -> bool:
@@ -118,9 +156,9 @@ def _by_discount_alone(draft: Draft, takings: list[Profile]) -> None:
         off = np.abs(np.nan_to_num(discount.numbers))
         form = "share" if off.max() <= 1 else "percent"
         is_plain = off.max() <= 1 or (off.max() <= 100 and (says(discount, say.SHARE) or not (off % 5).any()))
-        order, follows = draft.by_series()
-        is_within = grows_with(price.numbers[order], discounted(1 + 0 * off, off, off, form)[order], follows)
-        if is_plain and not is_within and not is_share_paid(discount):
+        is_within = grows_with(price.numbers, discounted(1 + 0 * off, off, off, form), draft.series())
+        is_amount = says(discount, f"{say.COUPON}|amount|value") and not says(discount, say.SHARE)
+        if is_plain and not is_amount and not is_within and not is_share_paid(discount):
             _apply(draft, discount, form)
             draft.remarks.append(
                 f"No total shows whether `{price.name}` is before or after `{discount.name}`. Confirm "

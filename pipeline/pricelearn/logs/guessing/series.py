@@ -8,7 +8,7 @@ import pandas as pd
 
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.gaps import omits_zeros
-from pricelearn.logs.groups import combined, settled_by
+from pricelearn.logs.groups import combined, in_order, settled_by
 from pricelearn.logs.guessing.dates import FILLED, WEEKS, find_date, find_period
 from pricelearn.logs.guessing.draft import Draft
 from pricelearn.logs.vocabulary import says
@@ -53,12 +53,17 @@ def settle_item(draft: Draft) -> None:
         return
     unless = f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}|{say.PLACE}"
     labels = [c for c in draft.free if _is_key(draft, c) and not says(c, unless) and _recurs(draft, c)]
-    labels = [c for c in labels if c.distinct > 1 and (c.kind == "text" or says(c, say.CODE))]
-    if "item" not in draft.roles and _repeats(draft.occasions()) > _MANY:
-        price = pd.Series(draft.paid(every_row=True))
-        spread = {c: (price - price.groupby(c.codes).transform("mean")).std() for c in labels}
-        fitting = [c for c in labels if spread[c] < price.std() / 2 or says(c, f"{say.ITEM}|{say.CATEGORY}")]
-        draft.give("item", sorted(fitting, key=spread.__getitem__))
+    labels = [c for c in labels if c.distinct > 1 and (c.kind == "text" or says(c, say.CODE) or _is_code(c))]
+    if _repeats(occasions := draft.occasions()) > _MANY:
+        price = np.log(pd.Series(draft.paid(every_row=True)).where(lambda paid: paid > 0)).to_numpy()
+        apart, left = _apart(price, occasions), {c: _apart(price, occasions, c.codes) for c in labels}
+        fitting = [c for c in sorted(labels, key=left.__getitem__) if not says(c, f"{say.AMOUNT}|{say.DEAL}")]
+        if "item" not in draft.roles:
+            draft.give(
+                "item", [c for c in fitting if left[c] < apart / 2 or says(c, f"{say.ITEM}|{say.CATEGORY}")]
+            )
+        elif apart > _MANY:  # sizes or variants under one name
+            draft.give("segment", [c for c in fitting if left[c] < apart / 10 and not says(c, say.COUPON)])
     if (item := draft.roles.get("item")) is None:
         return
 
@@ -69,8 +74,13 @@ def settle_item(draft: Draft) -> None:
             is_renamed and _fixes([code.codes, draft.groups("date")], title)
         )
 
-    if "item" not in draft.stated and item.kind == "text" and not says(item, f"{say.CODE}|{say.ITEM_CODE}"):
-        for code in [c for c in labels if says(c, "id|code|key|no|nr|number|ref") and is_same(item, c)][:1]:
+    if (
+        "item" not in draft.stated
+        and item.kind == "text"
+        and not says(item, f"{say.CODE}|{say.ITEM_CODE}")
+        and not _is_code(item)
+    ):
+        for code in [c for c in labels if c in draft.free and _is_code(c) and is_same(item, c)][:1]:
             draft.free.append(draft.roles.pop("item"))
             draft.give("item", [code])
     code = draft.roles["item"]
@@ -149,9 +159,21 @@ def _complete_key(draft: Draft) -> None:
 
 
 def _is_currency(column: Profile) -> bool:
-    codes = np.unique(column.codes[column.codes >= 0])
-    is_named = says(column, say.CURRENCY) or matching(column.cells.distinct, f"^{CURRENCY}?$").all()
-    return column.kind == "text" and column.filled >= FILLED and len(codes) > 1 and bool(is_named)
+    is_written = column.kind == "text" and matching(column.cells.distinct, f"^{CURRENCY}?$").all()
+    is_named = says(column, say.CURRENCY) and column.is_label and not says(column, say.AMOUNT)
+    return bool(is_written or is_named) and column.filled >= FILLED and len(set(column.codes) - {-1}) > 1
+
+
+def _is_code(column: Profile) -> bool:
+    is_written = matching(column.cells.distinct, r"^(?:\S*\d{3}\S*)?$").all() and not says(column, say.AMOUNT)
+    return says(column, "id|code|key|no|nr|number|ref") or bool(is_written)
+
+
+def _apart(price: np.ndarray, *keys: np.ndarray) -> float:
+    """How far the log price moves between lines that agree on these keys."""
+    order, follows = in_order(combined(len(price), keys))
+    moves = np.abs(np.diff(price[order]))[follows[1:]]
+    return float(np.nanmean(moves)) if np.isfinite(moves).any() else np.inf
 
 
 def _is_key(draft: Draft, column: Profile) -> bool:

@@ -1,7 +1,5 @@
 """Signs of what ties rows together or cuts them short: categories, deadlines, shared prices, hours out."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,58 +12,62 @@ from pricelearn.tables.profile import Profile
 
 _ALWAYS = 0.99  # of the rows, which leaves room for a few slips
 _FEWEST_COMPARISONS = 20
+_WOBBLE = 0.02  # in log price: an average over a period's sales moves by about this much
+_FEW_RISES = 0.2  # for each fall, which allows for a weekend's promotion within a clearance
 
-Roles = dict[str, Profile]
 
-
-def stockout_hours(roles: Roles, free: list[Profile]) -> dict[str, Any]:
+def find_hours(draft: Draft) -> None:
     """Hours out of stock say more than a flag only if the length of the period is known too."""
-    hours = roles.get("stockout")
-    if hours is None or "sales" not in roles or hours.binary or not says(hours, say.HOURS_OUT):
-        return {}
-    for column in free:
-        if says(column, say.HOURS_OPEN) and (column.values >= hours.values).mean() > 0.9:
-            return {"stockout_hours": hours.name, "open_hours": column.name}
-    period = whole_period(hours.numbers, roles["sales"].numbers)
-    return {"stockout_hours": hours.name, "open_hours": period} if period else {}
+    hours, sales = draft.roles.get("stockout"), draft.roles.get("sales")
+    if hours is None or sales is None or hours.binary or not says(hours, say.HOURS_OUT):
+        return
+    opening = draft.named(lambda c: (c.values >= hours.values).mean() > 0.9, say.HOURS_OPEN)
+    draft.give("open_hours", opening, keep=True)
+    if not opening and (period := whole_period(hours.numbers, sales.numbers)):
+        draft.numbers.setdefault("open_hours", period)
+    if "open_hours" in draft.roles | draft.numbers:
+        draft.roles["stockout_hours"] = draft.roles["stockout"]
 
 
-def category(roles: Roles, free: list[Profile]) -> dict[str, Any]:
+def find_category(draft: Draft) -> None:
     """The finest grouping of items in which most have a neighbour, one called a category first."""
-    if not {"date", "item"} <= roles.keys():
-        return {}
-    sizes = {c.name: _group_sizes(c, roles["item"]) for c in free if says(c, say.CATEGORY)}
-    fitting = [name for name, size in sizes.items() if size[size > 1].sum() > size.sum() / 2]
-    fitting = [name for name in fitting if says(name, "(?:sub)?[ck]ategor\\w+")] or fitting
-    return {"category": max(fitting, key=lambda name: len(sizes[name]))} if fitting else {}
+    if {"date", "item"} <= draft.roles.keys():
+        sizes = {c: _group_sizes(c, draft.roles["item"]) for c in draft.free if says(c, say.CATEGORY)}
+        fitting = [column for column, size in sizes.items() if size[size > 1].sum() > size.sum() / 2]
+        fitting.sort(key=lambda column: (not says(column, r"(?:sub)?[ck]ategor\w+"), -len(sizes[column])))
+        draft.give("category", fitting, keep=True)
 
 
-def sell_by(draft: Draft) -> dict[str, Any]:
-    """A series' one deadline. Stock that is replenished has an expiry for each delivery, which is not one."""
-    roles, free = draft.roles, draft.free
-    if not {"date", "stock"} <= roles.keys():
-        return {}
+def find_clearance(draft: Draft) -> None:
+    """Prices that only fall, and a series' one deadline. An expiry for each delivery is not one."""
+    roles, series = draft.roles, draft.series()
+    if "date" not in roles:
+        return
     days = roles["date"].dates.astype("datetime64[D]")
-    series = draft.series()
     order = np.lexsort((days, series))
-    rises, steps = (
-        np.diff(values[order]) * (np.diff(series[order]) == 0)
-        for values in (roles["stock"].numbers, draft.paid(every_row=True))
-    )
-    for column in (c for c in free if says(c, say.SELL_BY) and c.could_be_date):
+
+    def steps(values: np.ndarray) -> np.ndarray:
+        return np.diff(values[order]) * (np.diff(series[order]) == 0)
+
+    def is_deadline(column: Profile) -> bool:
         dated = column.codes >= 0
-        if (
+        return (
             settled_by(column.codes, series)
             and (days[dated] <= column.dates[dated]).mean() >= _ALWAYS
-            and (~(rises > 0)[dated[order][1:]]).mean() >= _ALWAYS
-        ):
-            salvage = [c for c in free if says(c, say.SALVAGE) and c.kind == "number"][:1]
-            free[:] = [other for other in free if other not in (column, *salvage)]
-            steps = steps[dated[order][1:]]
-            if (steps > 0).sum() < (1 - _ALWAYS) * (steps < 0).sum():
-                draft.policy["markdowns_only"] = True
-            return {"sell_by": column.name, "salvage": salvage[0].name if salvage else None}
-    return {}
+            and (~(steps(roles["stock"].numbers) > 0)[dated[order][1:]]).mean() >= _ALWAYS
+        )
+
+    draft.take("sell_by", lambda c: "stock" in roles and c.could_be_date and is_deadline(c), say.SELL_BY)
+    price = draft.paid(every_row=True)
+    moves = steps(np.log(np.where(price > 0, price, np.nan)))
+    if "sell_by" in roles:
+        draft.take("salvage", lambda c: c.kind == "number", say.SALVAGE, unless="id|code")
+        moves = moves[(roles["sell_by"].codes >= 0)[order][1:]]
+    falls, rises = (moves < -_WOBBLE).sum(), (moves > _WOBBLE).sum()
+    # With no deadline to show it, it takes several cuts: one alone may be a repricing.
+    is_clearance = "sell_by" in roles or (roles["date"].could_be_date and falls > 1.5 * (series.max() + 1))
+    if is_clearance and rises < _FEW_RISES * falls:
+        draft.policy["markdowns_only"] = True
 
 
 def one_price_per(draft: Draft) -> list[str] | None:
