@@ -19,6 +19,7 @@ from pricelearn.evaluation import comparison
 from pricelearn.evaluation.proposed import last_date
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import read_log
+from pricelearn.logs.sheet import open_rows
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
@@ -190,7 +191,7 @@ class PriceLearner(BaseEstimator):
     def _open(self, table: Source) -> Table:
         """As the log was read. A saved policy holds no paths, so the lookup tables are this learner's."""
         lookups = {"lookups": self._config().input.lookups}
-        return open_table(table, self.policy_.schema.input.model_copy(update=lookups))
+        return open_rows(table, self.policy_.schema.input.model_copy(update=lookups))
 
     def _fitted(self, history: Source | None = None) -> SavedPolicy:
         if not hasattr(self, "policy_"):

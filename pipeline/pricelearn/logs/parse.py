@@ -32,6 +32,7 @@ from pricelearn.logs.schema import (
     YEAR,
     Schema,
 )
+from pricelearn.logs.sheet import as_written
 from pricelearn.logs.vocabulary import DEAL_PRICE, says
 from pricelearn.tables import Table, limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow
@@ -61,6 +62,7 @@ def read_rows(
 
     `extra` maps further names in the typed batch to numeric columns, whose empty cells are NaN.
     """
+    schema = as_written(table, schema) if purpose == "pricing" else schema
     sources = _sources(table, schema, purpose)
     for name, column in (extra or {}).items():
         sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")

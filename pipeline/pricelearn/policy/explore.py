@@ -1,20 +1,30 @@
 """Small random price changes, with the chance of each, so that the next log can tell what this one cannot."""
 
 import numpy as np
+import pandas as pd
 
+from pricelearn.draw import draw
+from pricelearn.features.occasions import Occasions
+from pricelearn.logs.schema import SERIES
 from pricelearn.policy.pricer import Choice
 
 _ARMS = np.array([-1, 0, 1])
 
 
-def explore(choice: Choice, base: np.ndarray, size: float, draw: np.ndarray) -> dict[str, np.ndarray]:
-    """Move each price down by `size`, up by it, or not at all, as the whole numbers `draw` decide.
+def chances(table: pd.DataFrame, rows: Occasions, seed: int) -> np.ndarray:
+    """A draw for each series and date, or else for each row. Rows that share a price share one."""
+    name = draw(table.filter(["date", *SERIES]) if "date" in table else table, 0)
+    return draw(pd.DataFrame(rows.groups.min(name) if rows.groups else name), seed)
+
+
+def explore(choice: Choice, base: np.ndarray, size: float, chance: np.ndarray) -> dict[str, np.ndarray]:
+    """Move each price down by `size`, up by it, or not at all, as `chance` decides.
 
     Every guardrail holds but the log's support, which exploring is meant to widen.
     """
     rows = choice.rows
     arms = choice.pricer.terms.guardrails.limits(rows, support=None).snap(np.outer(base, 1 + size * _ARMS))
-    price = arms[np.arange(len(rows)), draw % len(_ARMS)]
+    price = arms[np.arange(len(rows)), (chance * len(_ARMS)).astype(int)]
     values = choice.worth(np.column_stack([base, arms]))
     modelled = values[:, 0] - values[:, 1:].mean(axis=1)
     # Where the response is unknown, assume a straight demand line on which the base price is best.

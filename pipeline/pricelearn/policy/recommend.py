@@ -13,7 +13,7 @@ from pricelearn.features.moving import by_period
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.features.split import series_of
 from pricelearn.parallel import CHUNK, gather, map_threads
-from pricelearn.policy.explore import explore
+from pricelearn.policy.explore import chances, explore
 from pricelearn.policy.pricer import HOLDS, Choice, Pricer
 from pricelearn.policy.reasons import explain, reason_codes
 from pricelearn.policy.stocking import best_stock, with_stock
@@ -51,7 +51,7 @@ def recommend(
     leftover_cost = table["leftover_cost"].to_numpy() if "leftover_cost" in table else None
     if leftover_cost is not None and rows.perishable.any():
         raise InputError("Stock with a sell-by date is already bought. Leave out the leftover cost.")
-    draw = _draw(table, rows, options.seed) if options.explore else None
+    draw = chances(table, rows, options.seed) if options.explore else None
 
     def decide(chunk: np.ndarray) -> Columns:
         choice = Choice(pricer, rows.take(chunk), take(leftover_cost, chunk))
@@ -101,13 +101,6 @@ def _in_turn(
             np.fmin.at(lowest, series[chunk], found["recommended_price"])
         chunks, decided = chunks + fresh, [*decided, *made]
     return chunks, decided
-
-
-def _draw(table: pd.DataFrame, rows: Occasions, seed: int) -> np.ndarray:
-    """From the row's content, so that the same seed gives next week's table other changes."""
-    content = pd.util.hash_pandas_object(table, index=False).to_numpy()
-    draw = pd.util.hash_array(content + np.uint64(seed)) >> np.uint64(32)
-    return groups.first(draw) if (groups := rows.groups) else draw
 
 
 def _decide(choice: Choice, options: Options, draw: np.ndarray | None) -> Columns:

@@ -24,6 +24,7 @@ from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
 from pricelearn.logs.schema import CATEGORY, SERIES, Schema
+from pricelearn.logs.sheet import ADVICE, is_sheet
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes
 from pricelearn.policy.network import PolicyNetwork
@@ -135,11 +136,11 @@ class SavedPolicy:
             table, self.schema, "pricing", {"leftover_cost": cost} if isinstance(cost, str) else {}
         )
         pairs = ((raw, typed if cost is None else _with_leftover_cost(typed, cost)) for raw, typed in batches)
-        ties = self._ties()
+        ties, outdated = self._ties(), ADVICE if is_sheet(table.columns) else []
         for raw, prices in (
             in_one_pass(pairs, score) if not ties else in_two_passes(table, pairs, ties, score)
         ):
-            yield raw.set_axis(making_room(list(raw), list(prices)), axis=1).join(prices)
+            yield raw.set_axis(making_room(list(raw), [*prices, *outdated]), axis=1).join(prices)
 
     @property
     def borrows(self) -> bool:

@@ -10,21 +10,20 @@ from typing import Any
 
 import pandas as pd
 
-from pricelearn.config import Compute, Input, validate
+from pricelearn.config import Compute
+from pricelearn.logs.sheet import open_rows
 from pricelearn.parallel import ahead
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import load_shared
 from pricelearn.project.compute import task_stream
-from pricelearn.tables import Table, open_table, write_table
+from pricelearn.tables import Table, write_table
 from pricelearn.weekly.trial.design import Design
 
 
 def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -> Table:
     """Read as the policy's log was, but for those `input` settings that are given here."""
     given = {key: value for key, value in settings.items() if value is not None}
-    return open_table(
-        source, validate(Input, load_shared(folder).schema.input.model_dump() | given, "recommend")
-    )
+    return open_rows(source, load_shared(folder).schema.input, **given)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.ties import log_ratio
 from pricelearn.logs.schema import CATEGORY, CURRENCY, IN_CURRENCY, SERIES, TITLE
+from pricelearn.logs.sheet import sheet_names
 from pricelearn.parallel import CHUNK, gather, map_threads
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.recommend import Options
@@ -97,7 +98,7 @@ def decimals_of(policy: SavedPolicy) -> int:
 
 
 def for_people(sheet: pd.DataFrame, rows: pd.DataFrame, policy: SavedPolicy) -> pd.DataFrame:
-    """reports/next.csv: what to charge, what to expect of it, and last the features that it rests on."""
+    """reports/next.csv: what to charge, what to expect of it, and last all else that it rests on."""
     price, *expected = policy.columns(Options())
     flags = ["large_move", "clear_gain"]
     names = ["date", *SERIES, *_ROLES.values(), "current_price", price, "change", *flags, *expected, "stock"]
@@ -108,12 +109,8 @@ def for_people(sheet: pd.DataFrame, rows: pd.DataFrame, policy: SavedPolicy) -> 
     if "currency" in shown:  # it is part of the segment only for learning
         own = shown["segment"].str.replace(f"{IN_CURRENCY}(?!.*{IN_CURRENCY}).*$", "", regex=True)
         shown = shown.assign(segment=own) if policy.schema.columns.segment else shown.drop(columns="segment")
-    features = {
-        f"input_{name}" if name in names else name: rows[name]
-        for name, column in policy.schema.feature_columns().items()
-        if column not in policy.schema.role_columns().values()
-    }
-    return shown.join(pd.DataFrame(features, index=rows.index))
+    inputs = {column: rows[name] for name, column in sheet_names(policy.schema).items() if name in rows}
+    return shown.join(pd.DataFrame(inputs, rows.index).drop(columns=names, errors="ignore"))
 
 
 def _compare(

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pricelearn.draw import draw
 from pricelearn.errors import InputError
-from pricelearn.weekly.trial.groups import Groups
 from pricelearn.wording import counted
 
 ARM, NEW, CONTROL = "arm", "new", "control"
@@ -12,14 +12,25 @@ _FEWEST = 2  # groups in an arm: one alone shows nothing of how groups differ
 _ROUNDING = 1e-9
 
 
-def deal(groups: Groups, share: float, seed: int) -> np.ndarray:
-    """Whether each group is in the control. One with no past has a draw of its own, which moves no other."""
-    salt = np.random.SeedSequence(seed).generate_state(1, np.uint64)
-    draw = (pd.util.hash_array(groups.name ^ salt) >> np.uint64(11)) / 2.0**53
-    control, known = draw < share, np.flatnonzero(~np.isnan(groups.past))
+def deal(names: pd.DataFrame, known: pd.DataFrame, past: np.ndarray, share: float, seed: int) -> np.ndarray:
+    """Whether each of `names` is in the control. No other of them has a say in that.
+
+    The `known` groups are dealt in order of their `past` revenue, afresh for each value of a key that they
+    lack, such as a zone. Any other group has a draw of its own.
+    """
+    control, kept = draw(names, seed) < share, [key for key in names if key in known]
+    if not kept:
+        return control
     # Rounded, so that the order in which a group's revenue was summed cannot break a tie.
-    order = known[np.lexsort((draw[known], -groups.past[known].astype(np.float32)))]
-    control[order] = _in_strata(len(order), share, np.random.default_rng(seed))
+    revenue = pd.Series(past, known.index).groupby([known[key] for key in kept]).sum().astype(np.float32)
+    groups = revenue.index.to_frame(index=False)
+    order = np.lexsort((draw(groups, seed), -revenue.to_numpy()))
+    rank = pd.MultiIndex.from_frame(groups.iloc[order]).get_indexer(pd.MultiIndex.from_frame(names[kept]))
+    others = names.drop(columns=kept)
+    starts = (draw(others, seed) * 2**53).astype(int) if others.shape[1] else np.full(len(names), seed)
+    for start, rows in pd.Series(starts).groupby(starts).indices.items():
+        rows = rows[rank[rows] >= 0]
+        control[rows] = _in_strata(len(groups), share, np.random.default_rng(start))[rank[rows]]
     return control
 
 
@@ -30,7 +41,7 @@ def check_enough(control: np.ndarray) -> None:
             f"Too few groups for a trial: the rows form {counted(len(control), 'group')}, {control.sum():,} "
             f"in the control, and each arm needs at least {_FEWEST}. A series' rows are in one group, with "
             "all that share its price or its category at a location. Add items or locations, or bring the "
-            "control's share nearer 0.5. For one series alone, use `--explore`."
+            "control's share nearer 0.5. For one series alone, give `--explore` in place of `--control`."
         )
 
 
@@ -40,12 +51,12 @@ def _in_strata(count: int, share: float, rng: np.random.Generator) -> np.ndarray
     The undecided group meets the next. One of them is settled, and the other carries the chance left over.
     """
     chosen, waiting, chance = np.zeros(count, dtype=bool), 0, share
-    for group, draw in enumerate(rng.random(max(count - 1, 0)), 1):
+    for group, drawn in enumerate(rng.random(max(count - 1, 0)), 1):
         total = chance + share
         if total < 1 - _ROUNDING:
-            waiting, chance = (group if draw < share / total else waiting), total
+            waiting, chance = (group if drawn < share / total else waiting), total
         else:
-            winner, waiting = (waiting, group) if draw < (1 - share) / (2 - total) else (group, waiting)
+            winner, waiting = (waiting, group) if drawn < (1 - share) / (2 - total) else (group, waiting)
             chosen[winner], chance = True, total - 1
     chosen[waiting : waiting + 1] = rng.random() < chance
     return chosen

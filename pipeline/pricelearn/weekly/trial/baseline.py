@@ -14,7 +14,7 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.weekly.trial.forecast import at_control
-from pricelearn.weekly.trial.groups import series_names
+from pricelearn.weekly.trial.groups import numbers, series_of
 
 _PRICES = ("current_price", "reference_price", "min_price", "max_price")
 
@@ -26,7 +26,7 @@ class Baseline(NamedTuple):
 
 
 def baseline(policy: SavedPolicy, typed: pd.DataFrame) -> Baseline:
-    series = Pools(series_names(policy, typed))
+    series = Pools(numbers(series_of(policy, typed)))
     day = pd.factorize(typed["date"].dt.floor("D"), sort=True)[0] if "date" in typed else np.zeros(len(typed))
     later = day > series.min(day)
     blind = _blind(policy, typed.drop(columns="price", errors="ignore"), series, day, later)

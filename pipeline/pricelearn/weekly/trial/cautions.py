@@ -7,7 +7,7 @@ import numpy as np
 from pricelearn.logs.schema import SELL_BY
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
-from pricelearn.weekly.trial.groups import series_names
+from pricelearn.weekly.trial.groups import numbers, series_of
 from pricelearn.weekly.trial.sold import Sold
 from pricelearn.wording import counted
 
@@ -54,7 +54,7 @@ def _unfinished(policy: SavedPolicy, sold: Sold) -> Caution | None:
     clock, typed = policy.pricers[0].terms.encoder.clock, sold.typed
     if not clock:
         return None
-    series, left = Pools(series_names(policy, typed)), clock.periods_left(typed, SELL_BY)
+    series, left = Pools(numbers(series_of(policy, typed))), clock.periods_left(typed, SELL_BY)
     still = (left == series.min(left)) & (left > 1) & (sold.sales < typed["stock"]).to_numpy()
     text = (
         f"The season is not over for {counted(int(still.sum()), 'series', 'series')}, whose stock is "

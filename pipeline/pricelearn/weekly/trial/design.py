@@ -6,16 +6,18 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from pricelearn.draw import draw
 from pricelearn.errors import InputError
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import Schema
+from pricelearn.logs.sheet import as_written
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy, making_room
 from pricelearn.tables import Table
 from pricelearn.tables.names import matches
 from pricelearn.weekly.trial.arms import ARM, CONTROL, NEW, check_enough, deal
 from pricelearn.weekly.trial.forecast import at_control
-from pricelearn.weekly.trial.groups import find_groups
+from pricelearn.weekly.trial.groups import find_groups, group_names, roster, series_keys
 from pricelearn.weekly.trial.plan import Plan, plan
 
 _REASON = "control arm, so today's price"
@@ -37,17 +39,23 @@ class Design:
         typed = pd.concat(typed for _, typed in read_rows(table, policy.schema, "pricing"))
         typed = typed[typed["problem"] == ""]
         if typed.empty:
-            raise InputError(f"{table.name} has no row to price. Leave out `--control` to see each reason.")
+            raise InputError(f"{table.name} has no row to price. Leave out `--control` to see why.")
         forecast = at_control(policy, typed)
-        groups = find_groups(saved, typed, forecast["revenue"].to_numpy())
-        present, group = np.unique(groups.of_row, return_inverse=True)
-        control = deal(groups, share, options.seed)[present]
+        names, group = group_names(saved, typed), find_groups(saved, typed)
+        # Rows of no series have no past, and their expected revenue stands in for it.
+        known = roster(saved) if series_keys(saved) else (names, forecast["revenue"].to_numpy())
+        leaders = pd.Series(draw(names, 0)).groupby(group).idxmin()
+        control = deal(names.iloc[leaders], *known, share, options.seed)
         check_enough(control)
         unplanned = {"expected_sell_through": np.nan, "planned_prices": "", "reason": _REASON}
         return cls(
             pd.Series(np.where(control[group], CONTROL, NEW), typed.index, dtype="str"),
             forecast[control[group]].assign(**unplanned)[list(policy.columns(options))],
-            [name for each in (ARM, *_charged(policy.schema)) for name in matches(each, table.columns)],
+            [
+                name
+                for each in (ARM, *_charged(as_written(table, policy.schema)))
+                for name in matches(each, table.columns)
+            ],
             plan(policy, typed, forecast, group, control),
         )
 

@@ -1,70 +1,78 @@
 """What a trial randomises: whole groups of rows that share a price, a shelf or a series."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.schema import CATEGORY
+from pricelearn.draw import draw
+from pricelearn.logs.schema import CATEGORY, SERIES
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools, linked
-from pricelearn.weekly.trial.roster import PAST, roster, series_keys
+
+_JOIN = "\x1f"  # between the parts of a stored name
+_LIVE = 4  # periods: a series that was last seen earlier has ended
 
 
-class Groups(NamedTuple):
-    """The table's groups, and those of the policy's series that the table lacks."""
-
-    of_row: np.ndarray
-    name: np.ndarray  # of each group: a hash, which does not depend on the order of rows
-    past: np.ndarray  # its revenue in a period; NaN if the policy knows none of its series
+def series_keys(policy: SavedPolicy) -> list[str]:
+    """What names a series. Nothing does in a log with no dates."""
+    columns = policy.schema.columns
+    return [key for key in ("item", "location") if getattr(columns, key) and columns.date]
 
 
-def find_groups(policy: SavedPolicy, typed: pd.DataFrame, revenue: np.ndarray) -> Groups:
-    """The policy's series stand beside the table's rows, so a group is the same from week to week.
-
-    Rows of no series have no past, and their expected `revenue` stands in for it.
-    """
-    keys, known = series_keys(policy), roster(policy)
-    rows = typed.assign(**{PAST: np.nan if keys else revenue})
-    # A series already joins its dates.
-    shared = [key for key in policy.schema.price_keys if key != "date" or not keys]
-    shelf = [key for key in (CATEGORY, "location") if key in typed and CATEGORY in typed]
-    if len(known):
-        wanted = list(dict.fromkeys([*keys, *shared, *shelf, PAST]))
-        rows = pd.concat([rows[wanted], _completed(known, typed, keys, wanted)], ignore_index=True)
-    ties = [series_names(policy, rows)]
-    if policy.schema.price_keys:
-        ties.append(_hashed(rows, shared))
-    if shelf:
-        ties.append(np.where(rows[CATEGORY].isna(), ties[-1], _hashed(rows, shelf)))
-    group = linked(*ties)
-    # By its widest tie, and by the series that the policy knows, so that newcomers do not rename it.
-    members = pd.DataFrame({"name": ties[-1], "past": rows[PAST].to_numpy()})
-    naming = members["past"].notna() | (Pools(group).sum(members["past"].notna().to_numpy()) == 0)
-    name = members["name"][naming].groupby(group[naming]).min()
-    past = members["past"].groupby(group).sum(min_count=1)
-    return Groups(group[: len(typed)], name.to_numpy(), past.to_numpy())
+def series_of(policy: SavedPolicy, typed: pd.DataFrame) -> pd.DataFrame:
+    """The values that name each row's series. A row of no series stands alone, and goes by its content."""
+    keys = series_keys(policy)
+    if keys or policy.borrows or any(pricer.terms.encoder.clock for pricer in policy.pricers):
+        return typed[keys]  # with no keys, the log is one series whose periods touch each other
+    content = pd.Series(draw(typed.drop(columns="source_row"), 0), typed.index)
+    return pd.DataFrame({"content": content, "repeat": content.groupby(content).cumcount()})
 
 
-def series_names(policy: SavedPolicy, typed: pd.DataFrame) -> np.ndarray:
-    """A hash of each row's series. A row of no series stands alone, and goes by its content."""
-    keys, encoders = series_keys(policy), [pricer.terms.encoder for pricer in policy.pricers]
-    if keys or policy.borrows or any(each.clock for each in encoders):
-        return _hashed(typed, keys)  # with no keys, the log is one series whose periods touch each other
-    content = pd.Series(_hashed(typed, [name for name in typed if name != "source_row"]))
-    return content.to_numpy() + content.groupby(content).cumcount().to_numpy(np.uint64)
+def numbers(names: pd.DataFrame) -> np.ndarray:
+    return Pools(np.zeros(len(names)), *(names[key] for key in names)).number
 
 
-def _completed(known: pd.DataFrame, typed: pd.DataFrame, keys: list[str], wanted: list[str]) -> pd.DataFrame:
-    """The policy does not keep a key such as a zone. The table has it, by series, location or item."""
-    for name in [name for name in wanted if name not in known]:
-        follows = [key for key in keys if (typed.groupby(key)[name].nunique() <= 1).all()] or keys
-        own, alike = (known[by].join(typed.groupby(by)[name].min(), on=by) for by in (keys, follows[-1:]))
-        known = known.assign(**{name: own[name].fillna(alike[name])})
-    return known[wanted]
+def group_names(policy: SavedPolicy, typed: pd.DataFrame) -> pd.DataFrame:
+    """The values that name each row's group. They are the row's own, so no absent row can change them."""
+    context, names = policy.pricers[0].terms.encoder.context, series_of(policy, typed)
+    if shared := policy.schema.price_keys:
+        passing = ["date", *(context.spell if context else ())] if series_keys(policy) else []
+        names = typed[[key for key in shared if key not in passing]]
+    if CATEGORY in typed:
+        shelves = typed.groupby([key for key in (CATEGORY, "location") if key in typed])
+        wider = names.columns.drop(["item", CATEGORY], errors="ignore") if shared else shelves.keys[1:]
+        places = [key for key in wider if not (shelves[key].nunique() > 1).any()]
+        names = typed[CATEGORY].fillna(typed.get("item", "")).to_frame().join(typed[places])
+    return names
 
 
-def _hashed(rows: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    if not keys:
-        return np.zeros(len(rows), np.uint64)
-    return pd.util.hash_pandas_object(rows[keys], index=False).to_numpy()
+def find_groups(policy: SavedPolicy, typed: pd.DataFrame) -> np.ndarray:
+    """A number for each row. Names are joined where a series or a shared price runs across them."""
+    ties = [group_names(policy, typed), series_of(policy, typed)]
+    ties += [typed[list(shared)]] if (shared := policy.schema.price_keys) else []
+    return linked(*map(numbers, ties))
+
+
+def roster(policy: SavedPolicy) -> tuple[pd.DataFrame, np.ndarray]:
+    """The live series that the policy knows, and the usual revenue of each in a period."""
+    keys, parts, revenues = series_keys(policy), [], []
+    for encoder in (pricer.terms.encoder for pricer in policy.pricers):
+        if context := encoder.context:
+            roles = [role for role in SERIES if getattr(policy.schema.columns, role)]
+            series = _parted(context.series.names, roles)
+            if context.shelves:
+                aisles = pd.Series([name.split(_JOIN)[0] or None for name in context.shelves.aisles])
+                series[CATEGORY] = aisles.fillna(series.get("item", ""))
+            series = series[context.seen > context.seen.max() - _LIVE]
+        else:
+            series = _parted(encoder.vocabularies.get("series" if len(keys) > 1 else keys[0], []), keys)
+        item = np.zeros(len(series), int)
+        if "item" in keys:
+            item = pd.Index(encoder.vocabularies["item"]).get_indexer(series["item"]) + 1
+        price, volume = [encoder.median_price, *encoder.references], [encoder.mean_sales, *encoder.volumes]
+        parts.append(series)
+        revenues.append(np.multiply(price, volume)[item])
+    return pd.concat(parts, ignore_index=True), np.concatenate(revenues)
+
+
+def _parted(names: list[str], keys: list[str]) -> pd.DataFrame:
+    return pd.DataFrame([name.split(_JOIN, len(keys) - 1) for name in names], columns=keys, dtype="str")

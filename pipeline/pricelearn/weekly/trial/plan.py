@@ -10,8 +10,7 @@ from scipy import special
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.weekly.contrast import SMALLEST, contrast
-from pricelearn.weekly.trial.groups import series_names
-from pricelearn.weekly.trial.roster import series_keys
+from pricelearn.weekly.trial.groups import numbers, series_keys, series_of
 from pricelearn.wording import amount, counted
 
 _POWER = 0.8
@@ -51,7 +50,7 @@ def plan(
 
     More periods like the table's average out each row's noise, but not a miss that lasts in a series.
     """
-    series = Pools(series_names(policy, typed))
+    series = Pools(numbers(series_of(policy, typed)))
     left = forecast["periods"].to_numpy()
     counts = left == series.max(left)  # a season counts once, at its first row
     size, passing, profit = (forecast[name].to_numpy() * counts for name in ("revenue", "variance", "profit"))

@@ -59,6 +59,7 @@ def read_sold(table: Table, schema: Schema) -> Sold:
         f"`{sales}` is empty or not a number",
         "Write 0 where nothing sold, and leave out a period that is not over, in both arms.",
     )
+    found["sales"] /= schema.columns.sales_units or 1
     charged = typed.get("price", pd.Series(np.nan, typed.index))
     if "revenue" in found:
         charged = found["revenue"] / found["sales"].where(found["sales"] > 0)

@@ -40,7 +40,7 @@ def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
             f"{table.name} has several currencies. Verify each one's rows in a table of its own."
         )
     expected, rows = baseline(policy, sold.typed), len(sold.typed)
-    group = find_groups(policy, sold.typed, expected.size).of_row
+    group = find_groups(policy, sold.typed)
     cluster = Pools(group, sold.control).number
     control, size = np.bincount(cluster, sold.control) > 0, np.bincount(cluster, expected.size).clip(SMALLEST)
     check_enough(control)

@@ -1,0 +1,68 @@
+"""reports/next.csv as a table to price. It has our names and notation, whatever the log's are."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pricelearn.config import Input, validate
+from pricelearn.errors import InputError
+from pricelearn.logs.schema import SERIES, TYPED, Schema
+from pricelearn.tables import Table, open_table
+
+ADVICE = ["change", "large_move", "clear_gain"]  # true only of the sheet's own prices
+_SHOWN = ("date", *SERIES, "title", "category", "currency", "current_price", "stock")
+_NEEDED = ("unit_cost", "stockout_cost", "tax_rate", "reference_price", "min_price", "max_price")
+_ROLES = (*_SHOWN, *_NEEDED, "sell_by", "salvage", "deal")
+_EXPECTED = ("expected_profit", "expected_sales", "stockout_probability", "elasticity")
+_TAKEN = {*_ROLES, *ADVICE, *_EXPECTED, "recommended_price", "reason"}
+
+
+def sheet_names(schema: Schema) -> dict[str, str]:
+    """The sheet's column for each typed one that a price rests on."""
+    roles = {role: column for role, column in schema.role_columns().items() if role in _ROLES}
+    as_role = {column: role for role, column in roles.items()}
+    keys = {name: column for name, column in schema.price_keys.items() if name not in TYPED.values()}
+    others = {
+        name: as_role.get(column, f"input_{column}" if column in _TAKEN else column)
+        for name, column in (schema.feature_columns() | keys).items()
+    }
+    return {TYPED[role]: role for role in roles} | others
+
+
+class _SheetSchema(Schema):
+    features: dict[str, str]
+
+    def feature_columns(self) -> dict[str, str]:
+        return self.features
+
+
+def is_sheet(columns: list[str]) -> bool:
+    """Also true of what `recommend` made of one."""
+    return any(name.endswith("large_move") for name in columns)
+
+
+def as_written(table: Table, schema: Schema) -> Schema:
+    """How to read `table`. Columns that were added to a sheet go by the log's names."""
+    if not is_sheet(table.columns):
+        return schema
+    names = sheet_names(schema) | {"current_price": "current_price"}
+    own = {name: column for name, column in names.items() if column in table.columns}
+    roles = {role: own[TYPED[role]] for role in _ROLES if TYPED[role] in own}
+    return _SheetSchema(
+        columns=schema.columns.model_copy(update=roles | dict.fromkeys(["year", "month", "sales_units"])),
+        input=Input(country=schema.input.country, discount_as=schema.input.discount_as),
+        numeric=schema.numeric,
+        categorical=schema.categorical,
+        price_keys={name: own.get(name, column) for name, column in schema.price_keys.items()},
+        features={name: own.get(name, column) for name, column in schema.feature_columns().items()},
+    )
+
+
+def open_rows(source: str | Path | pd.DataFrame, log: Input, **given: Any) -> Table:
+    """A table for a saved policy. Unless it is a sheet, it is written as the `log` was, but for `given`."""
+    with suppress(InputError):
+        if is_sheet((table := open_table(source, validate(Input, given, "recommend"))).columns):
+            return table
+    return open_table(source, validate(Input, log.model_dump() | given, "recommend"))
