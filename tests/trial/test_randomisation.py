@@ -1,23 +1,25 @@
 """The deal and the contrast, on groups with no model behind them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from pricelearn.statistics import interval
 from pricelearn.weekly.contrast import contrast
 from pricelearn.weekly.trial.arms import deal
-from pricelearn.weekly.trial.groups import Groups
 
 
-def groups_of(past):
-    return Groups(np.arange(len(past)), np.arange(len(past), dtype=np.uint64), past)
+def dealt(past, share, seed):
+    """A group whose past is NaN is new to the policy."""
+    names, known = pd.DataFrame({"item": np.arange(len(past))}), ~np.isnan(past)
+    return deal(names, names[known], past[known], share, seed)
 
 
 @pytest.mark.parametrize("share", [0.2, 0.5, 0.7])
 def test_every_group_has_the_same_chance_and_the_arms_match_in_past_sales(share):
     past = np.append(np.random.default_rng(0).lognormal(0, 0.7, 41), [np.nan] * 3)
-    deals = np.array([deal(groups_of(past), share, seed) for seed in range(600)])
+    deals = np.array([dealt(past, share, seed) for seed in range(600)])
     assert np.abs(deals.mean(axis=0) - share).max() < 4 * np.sqrt(share * (1 - share) / 600)
     known = deals[:, :41]
     assert np.abs(known.sum(axis=1) - 41 * share).max() < 1
@@ -41,7 +43,7 @@ def test_the_interval_covers_when_a_few_groups_are_most_of_the_sales(count, shar
     for seed in range(400):
         size = rng.lognormal(0, 1.2, count)
         before, effect = size * rng.normal(0.3, 0.2, count), size * rng.normal(0.1, 0.1, count)
-        control = deal(groups_of(size), share, seed)
+        control = dealt(size, share, seed)
         gain = interval(*contrast(before + effect * ~control, size, control))
         covered.append(gain.low < effect.sum() < gain.high)
     assert np.mean(covered) >= 0.93

@@ -51,8 +51,10 @@ def test_the_control_keeps_its_prices_and_the_new_arm_is_as_recommended(learner,
     assert sorted(arms(sold).value_counts().items()) in ([("control", k), ("new", 15 - k)] for k in (7, 8))
     added = [name for name in plain if name not in coming]
     pd.testing.assert_frame_equal(sold.loc[new, added], plain.loc[new, added])
-    control, usual = sold[~new], shop_log().groupby("sku")["Unit Price"].median()
-    assert control["recommended_price"].tolist() == pytest.approx(control["sku"].map(usual).tolist())
+    control, today = sold[~new], shop_log().groupby(SERIES)["Unit Price"].last().rename("today")
+    assert control["recommended_price"].tolist() == pytest.approx(
+        control.join(today, on=SERIES)["today"].tolist()
+    )
     expected = true_profit(control, control["recommended_price"]).mean()
     assert control["expected_profit"].mean() == pytest.approx(expected, rel=0.1)
     assert sold["input_Unit Price"].equals(coming["Unit Price"])

@@ -35,7 +35,7 @@ def group_names(policy: SavedPolicy, typed: pd.DataFrame) -> pd.DataFrame:
     """The values that name each row's group. They are the row's own, so no absent row can change them."""
     context, names = policy.pricers[0].terms.encoder.context, series_of(policy, typed)
     if shared := policy.schema.price_keys:
-        passing = ["date", *(context.spell if context else ())] if series_keys(policy) else []
+        passing = ["date", *getattr(context, "spell", ())] if series_keys(policy) else []
         names = typed[[key for key in shared if key not in passing]]
     if CATEGORY in typed:
         shelves = typed.groupby([key for key in (CATEGORY, "location") if key in typed])
