@@ -12,7 +12,7 @@ from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.findings import Findings, gain_beyond
 from pricelearn.logs.outliers.named import in_words
 from pricelearn.policy.overlap import Overlap
-from pricelearn.propensity.identification import CAUSES
+from pricelearn.propensity.identification import CAUSES, pooled_z
 from pricelearn.statistics import Interval
 from pricelearn.wording import amount
 
@@ -37,8 +37,9 @@ def price_effect(segments: list[Findings]) -> Diagnostic:
         cause = CAUSES[main_cause(segments)]
         advice = f"Remove any feature that is set with the price, and add what prices respond to. {EXPLORE}"
         return Diagnostic(name="Price effect", status="fail", finding=f"In this log, {cause}.", advice=advice)
-    weights = np.array([segment.priced_rows for segment in segments if segment.priced_rows])
-    z_score = float(np.sqrt(weights / weights.sum()) @ [found.slope_z for found in priced])
+    weights = [segment.priced_rows for segment in segments if segment.priced_rows]
+    tested = [segment for segment in segments if segment.identification.cause != "no_variation"]
+    z_score = pooled_z([each.identification for each in tested], [each.rows for each in tested])
     slope, variation = np.average(
         [(found.slope, found.variation) for found in priced], axis=0, weights=weights
     )

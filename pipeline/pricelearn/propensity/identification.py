@@ -19,7 +19,7 @@ from pricelearn.networks.model import out_of_fold
 from pricelearn.parallel import map_threads
 from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
-from pricelearn.statistics import group_mean, standard_error
+from pricelearn.statistics import Sums, group_mean, time_blocks
 
 Cause = Literal["no_variation", "rising_demand"]
 CAUSES: dict[Cause, str] = {
@@ -44,6 +44,7 @@ class Identification(BaseModel):
     ratio_spread: float  # the same in ratios, which sets bandwidths
     slope: float  # elasticity of sales, unconstrained
     slope_z: float
+    shocks: list[tuple[float, float]] = []  # each block of dates: its first, and the noise it adds to `slope_z`
 
 
 class _Unexplained(NamedTuple):
@@ -59,6 +60,7 @@ class _Unexplained(NamedTuple):
 class _Slope(NamedTuple):
     elasticity: float = 0.0
     z_score: float = 0.0
+    shocks: np.ndarray = np.zeros((0, 2))
 
 
 def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identification:
@@ -95,6 +97,7 @@ def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identif
         ratio_spread=max(spread, _LEAST_SPREAD),
         slope=slope.elasticity,
         slope_z=slope.z_score,
+        shocks=slope.shocks.tolist(),
     )
 
 
@@ -190,5 +193,20 @@ def _slope(left: _Unexplained, chosen: np.ndarray) -> _Slope:
         return _Slope()
     slope = np.mean(lever * sales) / variance
     terms = lever * (sales - slope * price)
-    error, _ = standard_error(terms, left.rows.series[chosen], left.rows.time[chosen])
-    return _Slope(float(slope), float(slope * variance / (error + 1e-300)))
+    sums = Sums.of(terms, left.rows.series[chosen], left.rows.time[chosen])
+    error, dated = sums.error()[0] + 1e-300, sums.blocks[np.isfinite(sums.blocks[:, 0])]
+    return _Slope(float(slope), float(slope * variance / error), dated[:, :2] / [1, error * len(terms)])
+
+
+def pooled_z(found: list[Identification], rows: list[int]) -> float:
+    """The test of several segments as one. They share their dates' shocks, as a chain's stores do.
+
+    A segment whose demand rises counts too, or any log could pass. It counts as one that only just rose.
+    """
+    weights = np.sqrt(np.divide(rows, sum(rows)))
+    z_score = float(weights @ [min(each.slope_z, _CLEAR) for each in found])
+    shocks = [(day, k * shock) for each, k in zip(found, weights, strict=True) for day, shock in each.shocks]
+    if not shocks:
+        return z_score
+    day, shock = np.transpose(shocks)
+    return z_score / max(1.0, float(np.linalg.norm(np.bincount(time_blocks(day), shock))))

@@ -17,6 +17,7 @@ from pricelearn.propensity.bins import Bins
 
 _LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
 _MOST_FOLLOWED = 0.95
+_BEYOND_CHANCE = 3  # times as many matches: features that both prices follow make some of them
 UNSUPPORTED = 0.001  # the chance, at each end, of a price that the log is taken not to support
 
 
@@ -151,10 +152,13 @@ def kept_by_design(rows: Occasions, price: np.ndarray) -> np.ndarray:
     """Whether each of `price`, (rows, k), is the logged one because the row was left alone.
 
     Among a few price points, a proposal often meets the logged one by chance. Such rows are its evidence.
+    Each stands for one over its price's share of rows, so together they stand for about all the rows.
     """
     same = np.isclose(price, rows.price[:, None], rtol=1e-6, atol=0)
-    point = Pools(rows.item, rows.price).size > 1
-    return same & ((Pools(rows.series).mean(same) == 1) | (~point | (rows.deal.on > 0))[:, None])
+    alike = Pools(rows.item, rows.price).size
+    plainly = (Pools(rows.series).mean(same) == 1) | ((alike == 1) | (rows.deal.on > 0))[:, None]
+    stand_for = (Pools(rows.item).size / alike) @ (same & ~plainly)
+    return same & (plainly | (stand_for > _BEYOND_CHANCE * len(rows)))
 
 
 def _following(rows: Occasions, price: np.ndarray, expected: Tensor, width: float) -> tuple[Tensor, Tensor]:
