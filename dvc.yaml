@@ -6,6 +6,7 @@ vars:
       - &challengers pipeline/pricelearn/challengers
       - &config pipeline/pricelearn/config
       - &demand pipeline/pricelearn/demand
+      - &draw pipeline/pricelearn/draw.py
       - &errors pipeline/pricelearn/errors.py
       - &evaluation pipeline/pricelearn/evaluation
       - &features pipeline/pricelearn/features
@@ -44,7 +45,7 @@ stages:
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
   models:
     cmd: pricelearn stage split demand impute propensity q_model params.yaml
-    deps: [data/clean.parquet, data/ingest.json, *censoring, *challengers, *config, *demand, *errors,
+    deps: [data/clean.parquet, data/ingest.json, *censoring, *challengers, *config, *demand, *draw, *errors,
       *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
       *pools, *propensity, *questions, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly,
       *wording]
@@ -53,7 +54,7 @@ stages:
   policy:
     cmd: pricelearn stage policy evaluate refit params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
-          models/q_model, *censoring, *challengers, *config, *demand, *errors, *evaluation, *features,
+          models/q_model, *censoring, *challengers, *config, *demand, *draw, *errors, *evaluation, *features,
       *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy, *pools, *propensity,
       *questions, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly, *wording]
     params: [policy, split.seed, evaluate, compare, input]
@@ -63,14 +64,14 @@ stages:
           reports/deals_by_item.csv, reports/deals_by_depth.csv]
   report:
     cmd: pricelearn stage recommend report track params.yaml
-    deps: [data/segments, data/parts.parquet, models/policy, data/ingest.json,
-          reports/evaluation.json, reports/metrics.json, *censoring, *challengers, *config, *demand, *errors,
+    deps: [data/ingest.json, data/segments, data/parts.parquet, reports/evaluation.json,
+          models/policy, reports/metrics.json, *censoring, *challengers, *config, *demand, *draw, *errors,
       *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
       *pools, *propensity, *questions, *register, *report, *scaling, *stages, *statistics, *storage, *tables,
       *tracking, *weekly, *wording]
-    params: [input, track]
-    outs: [reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json,
-          reports/report.html, reports/track.json]
+    params: [input, split.seed, track]
+    outs: [reports/changes.csv, reports/next.csv, reports/prices.csv, data/sheet.parquet,
+          data/sheet.json, reports/report.html, reports/track.json]
 metrics: [reports/metrics.json]
 plots:
   - reports/plots/gain.csv:

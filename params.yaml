@@ -3,7 +3,7 @@ format: 1
 
 simulate:
   source: grocer             # `pricelearn simulate --list` names the others
-  rows: 15000
+  rows: 25000
   seed: 0
   instance: null
   restarts: null
@@ -113,6 +113,7 @@ policy:
   max_change: null
   within_support: true
   markdowns_only: false
+  test_budget: 0.01
   one_price_per: null
   min_revenue: null
 

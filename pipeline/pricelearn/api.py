@@ -102,7 +102,7 @@ class PriceLearner(BaseEstimator):
         regressors.check(config.compare)
         clean = read_log(open_table(log, config.input), config)
         spread = partial(task_map, compute=config.compute)
-        self.policy_, evaluation, self.parts_, answers = learning.learn(clean, config, spread)
+        self.policy_, evaluation, self.parts_, answers, _ = learning.learn(clean, config, spread)
         self.deals_ = answers["deals"]
         self.comparison_ = comparison.table(evaluation.compared)
         for failure in comparison.failures(evaluation.compared):

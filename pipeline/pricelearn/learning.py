@@ -37,9 +37,11 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.propensity import models
 from pricelearn.propensity.identification import Identification, identify
 from pricelearn.questions.answers import Answers, answer, gather_answers
+from pricelearn.weekly.backtest import replay
 from pricelearn.weekly.past import Past, look_back
+from pricelearn.weekly.review import Hindsight, Review, finding, outcome, results_of, review
 from pricelearn.weekly.rows import next_period
-from pricelearn.weekly.sheet import price_sheet
+from pricelearn.weekly.sheet import decimals_of, price_sheet
 
 Result = TypeVar("Result")
 Map = Callable[..., Iterable[Any]]  # `map`, or its like on a cluster
@@ -67,6 +69,7 @@ class Finished(NamedTuple):
     pricer: Pricer  # fitted on every row
     past: Past | pd.DataFrame
     answers: Answers
+    hindsight: Hindsight
 
 
 class Learned(NamedTuple):
@@ -74,6 +77,7 @@ class Learned(NamedTuple):
     evaluation: Evaluation
     parts: pd.DataFrame  # each item's or category's own evidence
     answers: dict[str, pd.DataFrame]  # the elasticities and the past deals
+    review: Review  # of earlier advice
 
 
 def learn(log: Log, config: Config, spread: Map = map) -> Learned:
@@ -188,14 +192,21 @@ def finish(
 ) -> Finished:
     """Score every candidate and challenger on the held-out rows, then refit the chosen one on all rows."""
     scored = score_candidates(segment, fitted, candidates, config)
-    pricer, rows = refit(segment, fitted._replace(pricer=candidates.followed_by(fitted.pricer)), config)
-    past = look_back(segment.table, account.roles)
-    return Finished(scored, pricer, past, answer(pricer, segment.table, rows, past, account.roles))
+    table, fitted = segment.table, fitted._replace(pricer=candidates.followed_by(fitted.pricer))
+    tests = results_of(table, fitted.imputed.lost)
+    pricer, rows = refit(segment, fitted, config, tested=finding(tests).clear)
+    past, came = look_back(table, account.roles), outcome(pricer, table, rows)
+    first = not came and account.roles.has_cost
+    replays = (
+        replay(fitted.pricer.for_fold(-1), fitted.rows, pricer, rows, config.split.seed) if first else []
+    )
+    answers = answer(pricer, table, rows, past, account.roles)
+    return Finished(scored, pricer, past, answers, Hindsight(came, tests, replays))
 
 
 def conclude(segments: Sequence[Finished], account: Account, config: Config) -> Learned:
     """Price the period after the log, and give one verdict on the held-out rows and on that period."""
-    scored, pricers, pasts, answers = zip(*segments, strict=True)
+    scored, pricers, pasts, answers, _ = zip(*segments, strict=True)
     tables, kept = gather_answers(answers, pasts, account.roles)
     policy = SavedPolicy(account.roles, plan(account, config), list(pricers), {"verdict": None}, kept)
     period, ahead = next_period(pasts, read_coming(config, account.roles), config.input.country), None
@@ -203,10 +214,11 @@ def conclude(segments: Sequence[Finished], account: Account, config: Config) -> 
         with single_threaded():
             sheet = price_sheet(policy, period.rows).only(account.currency)
         ahead = Ahead(gain=sheet.gain(), profit=np.nan_to_num(sheet.lines["profit_before"].mean()))
-    evaluation = judge(scored, account, ahead)
-    return Learned(
-        replace(policy, metrics=evaluation.metrics(account)), evaluation, parts_of(scored, evaluation), tables
-    )
+    own = [each.hindsight for each in segments if account.currency in (None, each.scored.currency)]
+    looked = review(own, tables["elasticities"], decimals_of(policy))
+    evaluation = judge(scored, account, ahead, looked.tested)
+    policy = replace(policy, metrics=evaluation.metrics(account) | looked.metrics())
+    return Learned(policy, evaluation, parts_of(scored, evaluation), tables, looked)
 
 
 def lost_demand(log: Log, config: Config) -> pd.Series:

@@ -61,6 +61,7 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     assert stages_run(dvc("repro")) == set(DVC_STAGES)
     assert command("git", "status", "--porcelain", cwd=tmp_path) == ""
     for name in (
+        "reports/changes.csv",
         "reports/next.csv",
         "reports/prices.csv",
         "reports/metrics.json",
@@ -68,7 +69,7 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     ):
         assert (tmp_path / name).read_bytes() == (shop / "out" / name).read_bytes()
     modelled = set(DVC_STAGES) - {"simulate", "ingest"}
-    for edited, affected in {"report/page.css": {"report"}, "outcome/shapes.py": modelled}.items():
+    for edited, affected in {"report/page.css": {"report"}, "demand/terms.py": modelled}.items():
         with (tmp_path / "pipeline/pricelearn" / edited).open("a") as file:
             file.write("\n")
         assert set(json.loads(dvc("status", "--json"))) == affected
@@ -114,7 +115,7 @@ def test_an_installed_wheel_starts_a_project_that_follows_its_folder(tmp_path):
     assert stages_run(printed) == {"stamp", "ingest"}
     assert "left out files that are not tables: `week 4.json`" in printed
     assert len(pd.read_parquet(project / "data/clean.parquet")) == len(log)
-    with (installed / "pricelearn/outcome/shapes.py").open("a") as upgraded:
+    with (installed / "pricelearn/demand/terms.py").open("a") as upgraded:
         upgraded.write("\n")
     assert stages_run(run("dvc", "repro", "ingest")) == {"stamp", "ingest"}
 

@@ -94,7 +94,7 @@ def test_each_feature_is_continued_in_its_own_way():
     log = log.assign(**features, stock=np.where(last, 3, 20))
     period = period_after(log, features=list(features), stock="stock")
     assert period.rows[[*features, "stock"]].drop_duplicates().to_numpy().tolist() == [
-        [0, "Saturday", 60, "top", 20]
+        [0, "Saturday", 60, "low", 20]  # a place on the top shelf is not assumed to last
     ]
     assert "Assumed as a week before: `day`." in period.notes
 
@@ -103,7 +103,7 @@ def test_every_series_gets_the_price_that_recommend_gives_for_the_day_after_the_
     prices, log = read_next(shop / "out"), shop_log()
     last = log[log["day"] == log["day"].max()]
     assert set(prices["date"]) == {"2025-05-21"}
-    assert prices[["item", "location", "current_price"]].to_numpy().tolist() == (
+    assert sorted(prices[["item", "location", "current_price"]].to_numpy().tolist()) == sorted(
         last[["sku", "store", "Unit Price"]].to_numpy().tolist()
     )
     again = PriceLearner.load(shop / "out/models/policy").recommend(as_the_shop_has_it(prices))
@@ -131,18 +131,18 @@ def test_the_totals_and_the_gain_that_limits_keep_are_near_the_truth(shop):
         assert limit["kept"] == pytest.approx(gain(stopped) / gain(new), abs=0.05)
 
 
-def test_a_held_item_s_return_to_its_usual_price_can_be_a_large_move(shop):
+def test_a_held_item_stays_at_today_s_price_however_far_that_is_from_its_usual_one(shop):
     config = load_config(shop / "params.yaml")
     log, account = read_log(open_log(config), config)
     rows = next_period([look_back(log.assign(part=HOLDOUT), account.roles)], None).rows
-    rows = rows[rows["item"] == "fixed"].assign(price=lambda held: held["price"] * [0.5, 0.9, 2])
-    sheet = price_sheet(SavedPolicy.load(shop / "out/models/policy"), rows)
+    rows = rows[rows["item"] == "fixed"].assign(current_price=[2.5, 2.7, 6])
+    sheet = price_sheet(SavedPolicy.load(shop / "out/models/policy"), rows).lines
     assert sheet["held"].all()
-    assert sheet["large_move"].tolist() == [True, False, True]
+    assert sheet["recommended_price"].tolist() == [2.5, 2.7, 6]
 
 
 def price_given(shop, folder, rows, clear=()):
-    for name in ("data", "models"):
+    for name in ("data", "models", "reports"):
         shutil.copytree(shop / "out" / name, folder / name)
     parts = pd.read_parquet(folder / "data/parts.parquet")
     verdict = np.where(parts["name"].isin(clear), "adopt", "inconclusive")
@@ -159,7 +159,8 @@ def test_given_rows_are_all_kept_with_their_own_stock(shop, tmp_path):
     ).assign(store="north", cost=7.5, on_hand=[2, 90, 9, "lots", 9], **{"<b>promo</b>": 1})
     prices, summary = price_given(shop, tmp_path, plan)
     assert prices["recommended_price"][0] > prices["recommended_price"][1]
-    assert prices["current_price"][0] == read_next(shop / "out")["current_price"][0]
+    today = read_next(shop / "out").set_index(["item", "location"])["current_price"]
+    assert prices["current_price"][0] == today["007", "north"]
     assert prices["reason"][2].startswith("new item")
     assert prices["reason"][3] == "no price: `on_hand` is not a number"
     said = " ".join(summary["cautions"] + summary["notes"])

@@ -17,7 +17,7 @@ from support import background, in_process, pricelearn, wait_until, write_config
 
 
 def contents(out):
-    files = (file for name in ("data", "models", "reports") for file in (out / name).rglob("*"))
+    files = (file for name in ("data", "journal", "models", "reports") for file in (out / name).rglob("*"))
     return {file.relative_to(out): file.read_bytes() for file in files if file.is_file()}
 
 
@@ -34,7 +34,7 @@ def test_a_killed_run_changes_nothing_and_its_rerun_gives_the_same_result(shop, 
     (out / ".pricelearn/scratch/data/segments/009.parquet").write_text("half written")
     (out / "models/policy/weights-old.safetensors").write_text("of an earlier policy")
     run_and_publish(
-        ["ingest", "split", "refit", "recommend", "report"], load_config(shop / "params.yaml"), out
+        ["ingest", "split", *between("evaluate", "report")], load_config(shop / "params.yaml"), out
     )
     assert contents(out) == before
 

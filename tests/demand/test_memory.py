@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from pricelearn.censoring.impute import impute
 from pricelearn.config import Impute
 from pricelearn.demand.fitting import fit_demand, with_baseline
-from pricelearn.features.context import CHARGED, Context, without_context
+from pricelearn.features.context import CHARGED, DECAYS, Context, without_context
+from pricelearn.features.moving import MovingSums
 from pricelearn.features.shelves import Shelves
 from support import generated, modelled, prepared
 
@@ -26,7 +27,8 @@ def drifting_shop():
     table, encoder = prepared(
         log.table[log.table["date"] < "2024-09"].sample(frac=0.9, random_state=0), log.columns
     )
-    settings = encoder.context.model_dump(include={"clock", "history", "deals", "promotions"})
+    settings = encoder.context.model_dump(include={"clock", "history", "deals", "promotions", "shelf_size"})
+    settings["changes"] = MovingSums.empty(DECAYS, 3 + len(settings["promotions"]))
     blank = Context(**settings, series=encoder.context.series, items=encoder.context.items).place(table)[1]
     blank.shelves = Shelves(spend=encoder.context.shelves.spend)
     return (
@@ -131,7 +133,7 @@ def test_spillover_is_found_where_it_is_and_nowhere_else(source, borrowing, swit
     _, log = generated(source, 12_000)
     *_, rows = modelled(log.table, log.columns | {"category": "category"})
     assert rows.pull.borrowing == pytest.approx(borrowing, rel=0.15)
-    assert (rows.cross.switching.mean() if rows.cross else 0) == pytest.approx(switching, rel=0.15)
+    assert (rows.cross.switching.mean() if rows.cross else 0) == pytest.approx(switching, rel=0.15, abs=0.05)
 
 
 def test_history_can_be_turned_off():

@@ -47,8 +47,8 @@ def test_held_out_rows_and_truth_choose_nothing(shop, tmp_path):
     log, before = shop_log(), pd.read_parquet(shop / "out/reports/holdout.parquet")
     log.loc[before["source_row"], ["units", "Unit Price"]] = [0, 1.0]
     after = evaluated(log.assign(true_demand=0), tmp_path)
-    for model in ("demand", "propensity", "candidates"):
-        manifest = f"models/{model}/000/manifest.json"
+    for manifest in ("demand/000.json", "propensity/000/manifest.json", "candidates/000/manifest.json"):
+        manifest = f"models/{manifest}"
         assert read_json(tmp_path / manifest) == read_json(shop / "out" / manifest)
     # Later rows have the earlier held-out ones in their past.
     first = (days := log["day"].iloc[before["source_row"]].to_numpy()) == days.min()
@@ -57,7 +57,7 @@ def test_held_out_rows_and_truth_choose_nothing(shop, tmp_path):
 
 def test_the_policy_evaluated_is_the_one_after_guardrails(tmp_path):
     log = shop_log()
-    columns = COLUMNS | {"reference_price": "list"}
+    columns = COLUMNS | {"reference_price": "list", "current_price": "list"}
     policy = {"max_change": 0.06, "price_endings": [0.49, 0.99]}
     held_out = evaluated(log.assign(list=log["sku"].map(ITEMS)), tmp_path, columns=columns, policy=policy)
     prices = held_out["recommended_price"].groupby(log["sku"].iloc[held_out["source_row"]].to_numpy())

@@ -62,6 +62,7 @@ class Policy(Section):
     max_change: float | None = Field(None, ge=0)  # a share of the current price
     within_support: bool = True
     markdowns_only: bool = False  # a price never goes back up; where some have sell-by dates, only those
+    test_budget: float = Field(0.01, ge=0, le=0.2)  # the share of profit that price tests may cost
     # Prices chosen together.
     one_price_per: Annotated[list[str], Field(min_length=1)] | None = None  # roles or columns
     min_revenue: PositiveFloat | None = None  # a multiple of what the logged prices brought

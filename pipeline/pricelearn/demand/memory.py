@@ -121,8 +121,8 @@ def surprises(
     series, items = Runs(place.series, place.period), Runs(place.item, place.period)
     own, item = series.earlier(values, DECAYS)[series.cell], items.earlier(values, [1.0])[items.cell, 0]
     trust, weights = found.trust.astype(np.float32), weights.astype(np.float32)
-    usual = sum(
-        trust[:, [k]] / sums[:, :1].clip(1e-9) * sums[:, 1:] for k, sums in enumerate((item, own[:, -1]))
+    usual = np.add(
+        *(trust[:, [k]] / sums[:, :1].clip(1e-9) * sums[:, 1:] for k, sums in enumerate((item, own[:, -1])))
     )
     values[:, 1:] -= values[:, :1] * usual
     values[own[:, -1, 0] == 0, 1:] = 0
@@ -137,7 +137,7 @@ def _nested(
     rows: np.ndarray, totals: np.ndarray, pull: np.ndarray, last: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """Moving averages, each drawn to the next slower one. Where the rows run out, they all fade to `last`."""
-    means = []
+    means = list[np.ndarray]()
     for k in reversed(range(len(HALF_LIVES))):
         means.insert(0, last := (totals[:, k] + pull * last) / (rows[:, k] + pull))
     return np.stack(means, axis=1)

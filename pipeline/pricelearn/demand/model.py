@@ -116,6 +116,7 @@ class DemandModel(BaseModel):
 
     def tree_inputs(self, rows: Occasions, found: Recalled) -> np.ndarray:
         assert rows.lagged
+        assert rows.assumed is not None
         recent = [found.recent, found.doubt, rows.lagged.deals] * self.history
         deal_price = np.where(rows.deal.on > 0, rows.assumed, np.nan)
         parts = [

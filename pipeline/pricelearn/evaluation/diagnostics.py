@@ -18,7 +18,7 @@ from pricelearn.wording import amount
 
 Status = Literal["pass", "warn", "fail"]
 
-EXPLORE = "Run `pricelearn recommend --explore`, sell at its prices, and learn from the longer log."
+EXPLORE = "Load `reports/changes.csv`, whose price tests will tell, and run again in a few weeks."
 _CERTAIN_LEAK = 0.98
 
 
@@ -49,6 +49,15 @@ def price_effect(segments: list[Findings]) -> Diagnostic:
     )
     status: Status = "pass" if z_score < -2 else "fail"
     return Diagnostic(name="Price effect", status=status, finding=finding, advice=EXPLORE, value=z_score)
+
+
+def tested(elasticity: Interval) -> Diagnostic:
+    """Random prices settle what the log's own can only suggest."""
+    finding = (
+        f"In price tests, sales change by {elasticity.estimate:+.2f}% for each 1% on the price "
+        f"({elasticity.low:+.2f}% to {elasticity.high:+.2f}%)."
+    )
+    return Diagnostic(name="Price effect", status="pass", finding=finding, advice="")
 
 
 def main_cause(segments: list[Findings]) -> Literal["no_variation", "rising_demand"]:
@@ -85,9 +94,7 @@ def confounding(tally: Tally, gain: float) -> Diagnostic:
         f"To erase the gain, something that the log lacks would have to explain {share:.1%} of what the "
         "features leave unexplained, both in profit and in how prices were set."
     )
-    advice = (
-        "Add whatever the prices were set by as a feature, or confirm the gain with `recommend --explore`."
-    )
+    advice = f"Add whatever the prices were set by as a feature. {EXPLORE}"
     status: Status = "pass" if share >= 0.03 else "warn"
     return Diagnostic(name="Hidden confounding", status=status, finding=finding, advice=advice, value=share)
 

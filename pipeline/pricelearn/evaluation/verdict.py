@@ -47,6 +47,15 @@ class Evaluation(BaseModel):
     clear_parts: list[dict[str, Any]] = []  # the items or categories that earn `adopt` alone, by their gain
     compared: dict[str, comparison.Standing] = {}  # the built-in model and its challengers, best first
 
+    def doubt(self, tested: bool) -> str | None:
+        """Why even small steps are not to be taken. Overlap is about the whole move, so it is no reason."""
+        if self.verdict == "unidentified":
+            return self.reason
+        if failed := [c.name.lower() for c in self.diagnostics if c.status == "fail" and c.name != "Overlap"]:
+            return f"a check failed: {', '.join(dict.fromkeys(failed))}"
+        loses = self.candidates[POLICY].gain.high < 0 and not tested
+        return "the model's prices would have lost money on held-out rows" if loses else None
+
     def gain(self) -> dict[str, float | None]:
         found = self.candidates.get(POLICY)
         return dict(found.gain._asdict()) if found else dict.fromkeys(Interval._fields)
@@ -75,9 +84,13 @@ class Evaluation(BaseModel):
         }
 
 
-def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None) -> Evaluation:
+def judge(
+    scored: Sequence[Scored], account: Account, ahead: Ahead | None = None, tested: Interval | None = None
+) -> Evaluation:
+    """`tested` is the elasticity that price tests found, if it is clearly below zero."""
     tallies, segments = added([part.tallies for part in scored]), [part.findings for part in scored]
-    policy, identified = tallies[POLICY], any(segment.priced_rows for segment in segments)
+    policy, priced = tallies[POLICY], any(segment.priced_rows for segment in segments)
+    identified = priced or bool(tested)
     # Amounts in different currencies cannot be added, so the headline is that of the one with most rows.
     own = {name: parts for name in account.currencies() if (parts := _in(name, scored))}
     currency = next(iter(own), None)
@@ -91,11 +104,11 @@ def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None
         [part.challengers for part in _in(currency, scored) if part.challengers], candidates
     )
     checks = [
-        diagnostics.price_effect(segments),
+        diagnostics.tested(tested) if tested else diagnostics.price_effect(segments),
         *instrument_checks.checks(segments),
         *comparison.failures(compared),
     ]
-    if identified:
+    if priced:
         gain, alike = candidates[POLICY].gain, [part.findings for part in _in(currency, scored)]
         checks += [diagnostics.overlap(policy.overlap), *diagnostics.safe_step(alike)]
         checks += [*diagnostics.holds(segments), *diagnostics.currencies(gains)]
@@ -112,6 +125,8 @@ def judge(scored: Sequence[Scored], account: Account, ahead: Ahead | None = None
     verdict: Any = "inconclusive"
     if not identified:
         verdict, reason = "unidentified", CAUSES[diagnostics.main_cause(segments)]
+    elif not priced and not failed:
+        reason = "the price tests are too recent to have been checked on held-out rows"
     elif failed:
         reason = f"a check failed: {', '.join(dict.fromkeys(failed))}"
     elif ahead and ahead.at_best:

@@ -16,13 +16,12 @@ from pricelearn.features.occasions import Deal, Lagged, Occasions, Place
 from pricelearn.features.shelves import Shelves, Standing, shelf_of
 from pricelearn.features.ties import CrossPrice, log_ratio
 from pricelearn.logs.regular import STATE, Deals, Regular
-from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SERIES
+from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SERIES, TESTED
 from pricelearn.pools import Pools
 from pricelearn.register import Register
 
 DECAYS = [0.0, 0.5, 0.8]  # of shoppers' memory of a price: from one period to about five
 CHARGED = "asked: charged"  # a table with this column asks about its own prices, deals included
-TESTED = "journal: tested"  # in a log: what a random test added to the log price
 _CURVATURE = 2.0  # of the shelf's index, as under a substitution elasticity of 3
 _PREFIX, BASELINE = "context: ", "baseline: "  # start the names of these columns, and of the demand model's
 _EXACT = ("regular", "previous", "today")  # prices, which must keep their cents

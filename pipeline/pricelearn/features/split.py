@@ -5,6 +5,7 @@ import pandas as pd
 
 from pricelearn.config import Split
 from pricelearn.errors import InputError
+from pricelearn.logs.schema import TESTED
 
 TRAIN, VALIDATION, HOLDOUT = 0, 1, 2
 MIN_ROWS = 100
@@ -76,7 +77,8 @@ def _parts(order: np.ndarray, rows: pd.DataFrame, settings: Split) -> np.ndarray
     """The last rows in `order` are held out, ties together; None if that leaves a part too small."""
     # An experiment at the end of a log must be shared out, or training would see none of it.
     randomised = rows["propensity"].to_numpy() if "propensity" in rows else np.full(len(order), np.nan)
-    counted = order[~np.isnan(randomised)]
+    # The journal's tests go on, so the earlier ones come into training by themselves.
+    counted = order[~np.isnan(randomised) & rows.reindex(columns=[TESTED])[TESTED].isna().to_numpy()]
     if len(counted) < MIN_ROWS:
         counted = order
     shares = [1 - settings.holdout - settings.validation, 1 - settings.holdout]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SELL_BY, SERIES
+from pricelearn.logs.schema import ADVISED, DEAL, REGULAR_PRICE, SELL_BY, SERIES
 from pricelearn.pools import Pools, Runs
 from pricelearn.wording import counted
 
@@ -40,17 +40,19 @@ class _Periods(NamedTuple):
     price: np.ndarray  # or the stated regular price, where the row is off it
     stated: np.ndarray  # whether it is
     flagged: np.ndarray
-    exempt: np.ndarray  # markdowns and random tests are no deals
+    exempt: np.ndarray  # markdowns and random prices are no deals
+    advised: np.ndarray  # nor is a regular price that the journal knows
 
     @classmethod
     def of(cls, table: pd.DataFrame, series: np.ndarray, period: np.ndarray) -> Self:
         runs = Runs(series, period)
-        given = table.reindex(columns=["price", REGULAR_PRICE, DEAL]).astype(float)
+        given = table.reindex(columns=["price", REGULAR_PRICE, DEAL, ADVISED]).astype(float)
         given["exempt"] = table.reindex(columns=[SELL_BY, "propensity"]).notna().any(axis=1)
-        price, stated, flagged, exempt = given.groupby(runs.cell).median().to_numpy().T
+        price, stated, flagged, advised, exempt = given.groupby(runs.cell).median().to_numpy().T
         marks_down = runs.totals(table.reindex(columns=[SELL_BY]).notna().to_numpy(float))[:, 0] > 0
         off = (np.abs(np.log(stated / price)) > _SAME) & ~marks_down
-        return cls(runs, np.where(off, stated, price), off, (flagged > 0) & ~marks_down, exempt > 0)
+        advised, flagged = advised > 0, (flagged > 0) & ~marks_down
+        return cls(runs, np.where(off, stated, price), off, flagged, (exempt > 0) & ~advised, advised)
 
 
 class Deals(BaseModel):
@@ -84,7 +86,7 @@ class Deals(BaseModel):
 
     def read(self, table: pd.DataFrame, series: np.ndarray, period: np.ndarray, state: np.ndarray) -> Regular:
         """`state`, (series, STATE), is NaN for a new series, and is brought up to date in place."""
-        runs, prices, stated, flagged, exempt = _Periods.of(table, series, period)
+        runs, prices, stated, flagged, exempt, advised = _Periods.of(table, series, period)
         opening = np.zeros(len(state))
         np.maximum.at(opening, runs.key, np.where(runs.rank < _OPENING, prices, 0))
         found = Regular(np.empty(len(prices)), np.empty(len(prices), bool), np.empty(len(prices)))
@@ -96,7 +98,7 @@ class Deals(BaseModel):
             # A rise that is taken back at once never became a price that the series holds.
             undone = np.abs(np.log(price / former)) < _SAME
             cut = (np.log(regular / price) >= (self.least or np.inf)) & (at_price <= self.lasts) & ~undone
-            below = (cut & ~exempt[now]) | (flagged[now] & ~stated[now] & (price < regular))
+            below = (cut & ~exempt[now] & ~advised[now]) | (flagged[now] & ~stated[now] & (price < regular))
             below &= ~(on_deal >= self.longest)
             rose = price > regular * np.exp(_SAME)
             new = np.where(below, regular, price)
@@ -115,7 +117,7 @@ class Deals(BaseModel):
         step = np.where(np.diff(key, prepend=-1) == 0, np.diff(price, prepend=0), np.nan)
         if np.mean(np.abs(np.append(step[~np.isnan(step)], 1)) < _HELD) < _HOLDING:
             return
-        start = np.flatnonzero((step < -_SAME) & (np.abs(np.roll(step, 1)) < _HELD))
+        start = np.flatnonzero((step < -_SAME) & (np.abs(np.roll(step, 1)) < _HELD) & ~periods.advised[order])
         later = (start[:, None] + np.arange(self.longest + 1)).clip(max=len(key) - 1)
         seen = (key[later] == key[start, None]) & (np.diff(later, prepend=-1) > 0)
         left = (price[start - 1, None] - price[later]) / -step[start, None]  # the share of the cut

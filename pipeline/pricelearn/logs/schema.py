@@ -27,6 +27,9 @@ STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
 CATEGORY, SELL_BY, SALVAGE = "role_category", "role_sell_by", "role_salvage"
 REGULAR_PRICE, DEAL, TAX_RATE = "role_regular_price", "role_deal", "role_tax_rate"
 CURRENCY, TITLE = "role_currency", "role_title"
+JOURNAL = "journal: "  # starts the names of the columns that tell of earlier advice
+ADVISED = JOURNAL + "advised"  # whether the row's price is the regular one that was advised
+TESTED = JOURNAL + "tested"  # what a random test added to the log price
 IN_CURRENCY = " in "  # joins a segment and its currency
 # These only go into the price, the units, the cost and the date, and are then dropped.
 REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
@@ -58,6 +61,11 @@ class Schema(BaseModel):
     categorical: list[str]
     price_keys: dict[str, str] = {}  # `policy.one_price_per`: each typed name, and its column
     one_price_per: list[str] | None = None  # as it was given
+
+    @property
+    def has_cost(self) -> bool:
+        """A cost of 0 counts, if the user wrote it."""
+        return self.columns.unit_cost is not None or self.columns.line_cost is not None
 
     def feature_columns(self) -> dict[str, str]:
         """Each feature's name in the clean table, and the column that it comes from."""

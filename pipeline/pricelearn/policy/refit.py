@@ -16,14 +16,15 @@ from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Fitted, Pricer, Terms
 from pricelearn.policy.training import ScoreTable, priced_sample
-from pricelearn.propensity.identification import flat_items
+from pricelearn.propensity.identification import Cause, flat_items
 from pricelearn.propensity.models import fit_propensity
 
 
-def refit(segment: Segment, fitted: Fitted, config: Config) -> tuple[Pricer, Occasions]:
+def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tuple[Pricer, Occasions]:
     """With the segment's rows, each in the context that it had.
 
     The holds, the step, and each network's shape and training length stay as they were evaluated.
+    But if the price effect has been `tested`, no item that had a test is held.
     """
     evaluated, seed, everything = fitted.pricer, config.split.seed, np.ones(len(segment.table), dtype=bool)
     before, context = evaluated.terms, segment.encoder.context
@@ -57,11 +58,15 @@ def refit(segment: Segment, fitted: Fitted, config: Config) -> tuple[Pricer, Occ
         network = scores.train(spec, rows.take(sample), profit[sample], evaluated, seed, use_q=True)
 
     # An item whose price has moved since the held-out rows began is no longer held for that.
-    rising = {
+    rising: dict[int, Cause] = {
         encoder.item_code(before.encoder.item_name(k)): why
         for k, why in before.held.items()
         if why != "no_variation"
     }
+    if tested:
+        cleared = set(rows.item[np.isfinite(rows.propensity)].tolist())
+        rising = dict.fromkeys(rows.item.tolist(), before.cause) if before.cause else rising
+        rising = {item: why for item, why in rising.items() if item not in cleared}
     screened = "date" in table and TYPED_SALES in table
     changes = {
         "encoder": encoder,
@@ -70,6 +75,10 @@ def refit(segment: Segment, fitted: Fitted, config: Config) -> tuple[Pricer, Occ
         "screen": Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
     }
     pricer = Pricer(
-        Terms(cause=before.cause, step=before.step, **changes), demand, propensity, regression, network
+        Terms(cause=None if tested else before.cause, step=before.step, **changes),
+        demand,
+        propensity,
+        regression,
+        network,
     )
     return pricer if network else pricer.under(fit_floor(pricer, rows.take(rows.part == HOLDOUT), seed)), rows

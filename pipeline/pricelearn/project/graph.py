@@ -59,9 +59,9 @@ STAGES = {
     "refit": Stage(lambda: stages.refit.run, [], [at.POLICY], []),
     "recommend": Stage(
         lambda: stages.recommend.run,
-        ["input"],
-        [at.SEGMENTS, at.TYPED_PARTS, at.POLICY],
-        [at.NEXT, at.PRICES, *_SHEET],
+        ["input", _SEED],
+        [at.INGESTED, at.SEGMENTS, at.TYPED_PARTS, at.EVALUATION, at.POLICY],
+        [at.CHANGES, at.NEXT, at.PRICES, *_SHEET],
     ),
     "report": Stage(
         lambda: stages.report.run, [], [at.INGESTED, *_EVALUATED, *_SHEET, at.POLICY], [at.REPORT]
@@ -70,7 +70,7 @@ STAGES = {
     "track": Stage(
         lambda: stages.track.run,
         ["track"],
-        [*_EVALUATED, at.POLICY, at.REPORT, at.NEXT],
+        [*_EVALUATED, at.POLICY, at.REPORT, at.NEXT, at.CHANGES],
         [at.TRACKED],
         batch="track",
     ),

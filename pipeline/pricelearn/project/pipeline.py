@@ -31,11 +31,12 @@ def repository_pipeline(code: Mapping[str, list[str]], **preamble: Any) -> str:
 
 def project_pipeline() -> str:
     """For `init`. The code is installed elsewhere and the log may be, so their stamps stand for them."""
-    outs = inline([stamps.CODE, stamps.LOG, stamps.NEXT, stamps.COMPARE])
+    outs = inline([stamps.CODE, stamps.LOG, stamps.NEXT, stamps.COMPARE, stamps.JOURNAL])
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
     stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in DVC_STAGES if name != "simulate"}
     for name in ("policy", "report"):
         stages[name]["deps"].append(stamps.NEXT)
+    stages["report"]["deps"].append(stamps.JOURNAL)
     stages["policy"]["deps"].append(stamps.COMPARE)
     stages["policy"]["params"].remove("compare")
     return _pipeline({"stamp": stamp, **stages})

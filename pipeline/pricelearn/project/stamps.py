@@ -4,6 +4,7 @@ DVC takes no `~`, glob or `file://` URL as a dependency, and its temporary exper
 """
 
 import hashlib
+import os
 from pathlib import Path
 
 from pricelearn.config import Config
@@ -14,6 +15,7 @@ from pricelearn.tables.sources import open_beside
 
 CODE, LOG, NEXT = "data/stamps/code.json", "data/stamps/log.json", "data/stamps/next.json"
 COMPARE = "data/stamps/compare.json"  # DVC would refuse a params.yaml without a section that it watches
+JOURNAL = "data/stamps/journal.json"  # an experiment makes no entry, so the run after it must not be skipped
 
 
 def write_stamps(config: Config, out: Path) -> None:
@@ -23,6 +25,7 @@ def write_stamps(config: Config, out: Path) -> None:
     coming = open_coming(config)
     write_json(out / NEXT, {"sha256": coming and coming.fingerprint()})
     write_json(out / COMPARE, {"models": repr(config.compare.models), "use": config.compare.use})
+    write_json(out / JOURNAL, {"experiment": "DVC_EXP_NAME" in os.environ})
     write_json(out / CODE, {"sha256": _code_digest()})
 
 

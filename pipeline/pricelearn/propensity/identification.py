@@ -44,7 +44,9 @@ class Identification(BaseModel):
     ratio_spread: float  # the same in ratios, which sets bandwidths
     slope: float  # elasticity of sales, unconstrained
     slope_z: float
-    shocks: list[tuple[float, float]] = []  # each block of dates: its first, and the noise it adds to `slope_z`
+    shocks: list[
+        tuple[float, float]
+    ] = []  # each block of dates: its first, and the noise it adds to `slope_z`
 
 
 class _Unexplained(NamedTuple):

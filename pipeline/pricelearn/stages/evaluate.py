@@ -21,10 +21,10 @@ _SORTED_AT_ONCE = 1_000_000  # rows of the log
 
 def run(config: Config, workspace: at.Workspace) -> None:
     account, segments = at.load_account(workspace), each_segment(_finish, config, workspace)
-    policy, evaluation, parts, answers = learning.conclude(segments, account, config)
+    policy, evaluation, parts, answers, review = learning.conclude(segments, account, config)
     policy.save(workspace.output(at.POLICY))
     record = {"evaluation": evaluation.model_dump(mode="json"), "chosen": evaluation.chosen}
-    write_json(workspace.output(at.EVALUATION), record)
+    write_json(workspace.output(at.EVALUATION), record | {"review": review.model_dump(mode="json")})
     write_json(workspace.output(at.METRICS), policy.metrics)
     _join_in_order(workspace.input(_PRICES), account.facts["read"], workspace.output(at.HOLDOUT))
     write_table(workspace.output(at.PARTS), [parts])

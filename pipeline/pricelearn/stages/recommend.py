@@ -1,11 +1,14 @@
-"""Price the period after the log, and the log's latest rows."""
+"""Price the period after the log, choose the changes to load, and enter them in the journal."""
+
+import os
 
 import pandas as pd
 
 from pricelearn.config import Config
+from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.features.context import without_context
 from pricelearn.features.split import HOLDOUT, series_of
-from pricelearn.files import write_json
+from pricelearn.files import read_json, write_json
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
 from pricelearn.parallel import single_threaded
@@ -14,11 +17,14 @@ from pricelearn.policy.saved import SavedPolicy, load_shared
 from pricelearn.stages import files as at
 from pricelearn.stages.files.segment import SegmentFiles, each_segment
 from pricelearn.tables import write_table
+from pricelearn.weekly.changes import Changes, Trust, advise, for_loading
 from pricelearn.weekly.clear import with_evidence
 from pricelearn.weekly.details import details
+from pricelearn.weekly.journal import Journal
 from pricelearn.weekly.past import Past, look_back, without_outcomes
+from pricelearn.weekly.review import Review
 from pricelearn.weekly.rows import next_period
-from pricelearn.weekly.sheet import decimals_of, for_people, price_sheet
+from pricelearn.weekly.sheet import decimals_of, for_people, in_currency, price_sheet
 from pricelearn.weekly.summary import summarise
 
 _SHOWN = ["source_row", "date", "segment", "item", "location", "stock", "price"]
@@ -36,8 +42,22 @@ def run(config: Config, workspace: at.Workspace) -> None:
     sheet = with_evidence(sheet, period.rows, at.read_parquet(workspace.input(at.TYPED_PARTS)))
     prices = for_people(sheet, period.rows, policy)
     write_table(workspace.output(at.NEXT), [prices[:0] if period.examples else prices])
+    record = read_json(workspace.input(at.EVALUATION))
+    review, decimals = Review.model_validate(record.get("review", {})), decimals_of(policy)
+    tested, currency = bool(review.tested), policy.metrics.get("currency")
+    trust = Trust(Evaluation.model_validate(record["evaluation"]).doubt(tested), tested)
+    journal = period.end and Journal(at.journal_folder(workspace), period.end)
+    with single_threaded():
+        entry, notes = advise(policy, period, sheet, journal, trust, config.split.seed)
+    changed = for_loading(entry, prices, decimals)
+    write_table(workspace.output(at.CHANGES), [changed])
+    if journal and len(entry) and not journal.later and "DVC_EXP_NAME" not in os.environ:
+        journal.write(entry)
+    sheet = sheet.join(changed[["new_price", "why", "expected_gain"]]).fillna({"why": ""})
     sheet.assign(detail=drawn).to_parquet(workspace.output(at.SHEET), index=False)
-    summary = summarise(period, sheet, decimals_of(policy), policy.metrics.get("currency"))
+    summary = summarise(period, sheet, decimals, currency)
+    summary.changes = Changes.of(entry, in_currency(sheet.loc[entry.index], currency), decimals, notes)
+    summary.review = review
     write_json(workspace.output(at.SUMMARY), summary.model_dump())
 
 

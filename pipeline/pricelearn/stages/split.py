@@ -1,10 +1,11 @@
-"""Give each segment a file of its own, with its rows divided into parts and folds."""
+"""Give each segment a file of its own, with its rows divided into parts and joined to the journal."""
 
 from pricelearn import learning
 from pricelearn.config import Config
 from pricelearn.files import atomic, write_json
 from pricelearn.stages import files as at
 from pricelearn.stages.files.segment import PLAN, SegmentFiles, each_segment, load_plan
+from pricelearn.weekly.journal import Journal
 
 
 def run(config: Config, workspace: at.Workspace) -> None:
@@ -16,6 +17,8 @@ def run(config: Config, workspace: at.Workspace) -> None:
 def _split(files: SegmentFiles) -> None:
     values = load_plan(files.workspace).members[files.number]
     rows = at.read_parquet(files.workspace.input(at.CLEAN), [("segment", "in", values)] if values else None)
+    if "date" in rows:
+        rows = Journal(at.journal_folder(files.workspace), rows["date"].max()).join(rows)
     segment = learning.split(rows, files.number, at.load_account(files.workspace), files.config)
     write_json(files.output(at.SEGMENTS, ".json"), segment.encoder.model_dump(mode="json"))
     with atomic(files.output(at.SEGMENTS, ".parquet")) as path:

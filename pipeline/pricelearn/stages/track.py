@@ -13,7 +13,7 @@ from pricelearn.stages import files as at
 from pricelearn.tracking.runs import connect, log_run
 from pricelearn.tracking.store import Store, chosen_store, explained, without_password
 
-_ADVICE = (at.NEXT, "reports/changes.csv")  # the first release wrote neither
+_ADVICE = (at.NEXT, at.CHANGES)  # the first release wrote neither
 
 
 def run(config: Config, workspace: at.Workspace) -> None:

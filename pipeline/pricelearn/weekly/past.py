@@ -9,7 +9,16 @@ from pricelearn.features.clock import Clock, days
 from pricelearn.features.context import without_context
 from pricelearn.features.encode import LIKELY
 from pricelearn.features.split import HOLDOUT
-from pricelearn.logs.schema import DEAL, OPEN_HOURS, REGULAR_PRICE, SELL_BY, SERIES, STOCKOUT_HOURS, Schema
+from pricelearn.logs.schema import (
+    DEAL,
+    JOURNAL,
+    OPEN_HOURS,
+    REGULAR_PRICE,
+    SELL_BY,
+    SERIES,
+    STOCKOUT_HOURS,
+    Schema,
+)
 from pricelearn.pools import Pools
 from pricelearn.weekly.guesses import DEPTH, RECENT, guess, middle
 
@@ -33,7 +42,7 @@ class Past(NamedTuple):
 
 
 def without_outcomes(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.drop(columns=_OUTCOMES, errors="ignore").assign(problem="")
+    return rows.drop(columns=[*_OUTCOMES, *rows.filter(like=JOURNAL)], errors="ignore").assign(problem="")
 
 
 def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:

@@ -26,6 +26,8 @@ class Period(NamedTuple):
     notes: list[str]  # what was assumed, and what was left out
     cautions: tuple[str, ...] = ()
     examples: bool = False  # whether the rows are past ones, for want of any to come
+    end: pd.Timestamp | None = None  # of the log
+    days: float = 1  # in a period
 
 
 def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None = None) -> Period:
@@ -53,7 +55,7 @@ def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None 
     why = np.select(list(ended.values()), list(ended), "")
     live, name, occasions = why == "", _name(step), sum(past.occasions for past in pasts)
     if given is not None:
-        return _given(given, last, series.assign(live=live), name, occasions)
+        return _given(given, last, series.assign(live=live), name, occasions)._replace(end=end, days=step)
     notes = _assumed(pasts, rows)
     if occasions > 2 * len(rows):
         notes.append(
@@ -63,7 +65,7 @@ def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None 
         notes.append(f"Left out as ended, with {reason}: {counted(count, 'series', 'series')}.")
     cautions = () if live.any() else ("Every series has ended, so there is nothing to price.",)
     rows, series = (part[live].reset_index(drop=True) for part in (rows, series))
-    return Period(rows, series, name, occasions, notes, cautions)
+    return Period(rows, series, name, occasions, notes, cautions, end=end, days=step)
 
 
 def _undated(held_out: Sequence[pd.DataFrame], given: Coming | None) -> Period:

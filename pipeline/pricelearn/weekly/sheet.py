@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.occasions import Occasions
@@ -46,9 +47,14 @@ class Sheet(NamedTuple):
 
     def gain(self) -> Interval:
         """Per line that has a price."""
-        lines, total = max(self.lines["worth"].count(), 1), self.lines["worth"].sum()
-        error = np.hypot(np.sqrt(np.mean((self.draws.sum(axis=0) - total) ** 2)), _LEVEL_ERROR * total)
-        return interval(total / lines, error / lines, DRAWS)
+        lines = max(self.lines["worth"].count(), 1)
+        return total_gain(self.lines["worth"].sum() / lines, self.draws.sum(axis=0) / lines)
+
+
+def total_gain(gain: float, draws: ArrayLike) -> Interval:
+    """From what each draw of the price effects makes of it."""
+    error = np.sqrt(np.mean(np.square(np.subtract(draws, gain))))
+    return interval(gain, np.hypot(error, _LEVEL_ERROR * gain), DRAWS)
 
 
 def in_currency(lines: pd.DataFrame, currency: str | None) -> np.ndarray:

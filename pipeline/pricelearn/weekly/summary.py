@@ -5,7 +5,9 @@ from typing import Self
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.weekly.changes import Changes
 from pricelearn.weekly.clear import ClearPart
+from pricelearn.weekly.review import Review
 from pricelearn.weekly.rows import Period
 from pricelearn.weekly.sheet import LIMITS, in_currency
 from pricelearn.wording import counted
@@ -76,6 +78,8 @@ class Summary(BaseModel):
     notes: list[str]
     cautions: list[str]
     clear: ClearPart | None
+    changes: Changes | None = None
+    review: Review = Review()
 
 
 def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str | None = None) -> Summary:

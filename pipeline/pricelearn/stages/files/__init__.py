@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from pricelearn.config import Config
-from pricelearn.files import read_json
+from pricelearn.files import in_project, read_json
 from pricelearn.logs.reading import Account
 
 SIMULATED = "data/simulated.parquet"
@@ -21,6 +21,7 @@ METRICS, EVALUATION, HOLDOUT = "reports/metrics.json", "reports/evaluation.json"
 PARTS, TYPED_PARTS = "reports/parts.csv", "data/parts.parquet"
 GAIN_PLOT, CALIBRATION_PLOT = "reports/plots/gain.csv", "reports/plots/calibration.csv"
 PRICES, REPORT, TRACKED = "reports/prices.csv", "reports/report.html", "reports/track.json"
+CHANGES, JOURNAL = "reports/changes.csv", "journal"
 NEXT, SHEET, SUMMARY = "reports/next.csv", "data/sheet.parquet", "data/sheet.json"
 ANSWERS = {
     name: f"reports/{name}.csv" for name in ("elasticities", "deals", "deals_by_item", "deals_by_depth")
@@ -50,6 +51,11 @@ def is_simulated(config: Config) -> bool:
 
 def load_account(workspace: Workspace) -> Account:
     return Account.model_validate(read_json(workspace.input(INGESTED)))
+
+
+def journal_folder(workspace: Workspace) -> Path:
+    """Not an output of any stage, as DVC would delete it. An experiment reads its project's."""
+    return in_project(workspace.root) / JOURNAL
 
 
 def read_parquet(path: Path, filters: list[tuple[str, str, Any]] | None = None) -> pd.DataFrame:

@@ -45,7 +45,7 @@ class Design:
         # Rows of no series have no past, and their expected revenue stands in for it.
         known = roster(saved) if series_keys(saved) else (names, forecast["revenue"].to_numpy())
         leaders = pd.Series(draw(names, 0)).groupby(group).idxmin()
-        control = deal(names.iloc[leaders], *known, share, options.seed)
+        control = deal(names.iloc[leaders], known[0], known[1], share, options.seed)
         check_enough(control)
         unplanned = {"expected_sell_through": np.nan, "planned_prices": "", "reason": _REASON}
         return cls(
