@@ -41,7 +41,8 @@ stages:
   ingest:
     cmd: pricelearn stage ingest params.yaml
     deps: ['${input.path}', *config, *errors, *files, *logformat, *logs, *pools, *stages, *tables]
-    params: [input, columns, policy.one_price_per]
+    params: [input, columns, policy.one_price_per, policy.competitor, policy.size_ladder,
+          policy.gaps, policy.hold, policy.price_endings]
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
   models:
     cmd: pricelearn stage split demand impute propensity q_model params.yaml

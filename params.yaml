@@ -114,6 +114,13 @@ policy:
   within_support: true
   markdowns_only: false
   test_budget: 0.01
+  competitor: null
+  hold: null
+  max_changes: null
+  min_change: null
+  min_periods_between_changes: null
+  size_ladder: null
+  gaps: null
   one_price_per: null
   min_revenue: null
 

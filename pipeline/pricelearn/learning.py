@@ -28,6 +28,7 @@ from pricelearn.features.split import HOLDOUT, assign_parts
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import Account, Log
+from pricelearn.logs.rules import check_unchanged
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import Candidates, fit_candidates
 from pricelearn.policy.guardrails import Guardrails
@@ -156,12 +157,7 @@ def guardrails_of(account: Account, config: Config) -> Policy:
     """The user's settings, and for the rest those that a generated log states."""
     given = config.policy.model_dump(exclude_none=True)
     settings = validate(Policy, account.policy | given, "The log's metadata")
-    if (
-        settings.one_price_per != account.roles.one_price_per
-    ):  # an older dvc.yaml does not rerun `ingest` for it
-        raise InputError(
-            "`policy.one_price_per` has changed since the log was read. Run `dvc repro --force`."
-        )
+    check_unchanged(account.roles, settings)
     return settings
 
 

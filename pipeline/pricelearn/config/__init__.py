@@ -94,7 +94,7 @@ def validate(model: type[Model], content: Any, origin: str) -> Model:
 def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     key = ".".join(map(str, problem["loc"]))
     message = problem["msg"].removeprefix("Value error, ")
-    if not key:
+    if not key or message.startswith("`policy."):  # it names its own keys
         return message
     if problem["type"] == "missing":
         return f"`{key}` is missing. Add it."

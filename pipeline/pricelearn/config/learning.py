@@ -1,9 +1,11 @@
 """How each model of the offline learner is fitted."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from pricelearn.config.data import Texts
+from pricelearn.config.rules import Competitor, Gap, SizeLadder, check_gaps
 from pricelearn.config.section import Section
 
 Curve = Literal["constant", "power", "kinked", "logit", "straight"]
@@ -57,15 +59,33 @@ class Policy(Section):
     epochs: PositiveInt | None = None
     # Guardrails.
     price_points: Annotated[list[PositiveFloat], Field(min_length=1)] | None = None
-    price_endings: Annotated[list[Annotated[float, Field(ge=0, lt=1)]], Field(min_length=1)] | None = None
+    price_endings: Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None = None
     min_margin: float | None = Field(None, lt=1)  # a share of the price
     max_change: float | None = Field(None, ge=0)  # a share of the current price
     within_support: bool = True
     markdowns_only: bool = False  # a price never goes back up; where some have sell-by dates, only those
     test_budget: float = Field(0.01, ge=0, le=0.2)  # the share of profit that price tests may cost
+    competitor: Competitor | None = None
+    # Which labels may change.
+    hold: Texts | None = None  # items
+    max_changes: int | None = Field(None, ge=0)  # lines, on one date
+    min_change: float | None = Field(None, ge=0, lt=1)  # a share of the current price
+    min_periods_between_changes: PositiveInt | None = None
     # Prices chosen together.
+    size_ladder: SizeLadder | None = None
+    gaps: list[Gap] | None = None
     one_price_per: Annotated[list[str], Field(min_length=1)] | None = None  # roles or columns
-    min_revenue: PositiveFloat | None = None  # a multiple of what the logged prices brought
+    min_revenue: PositiveFloat | None = None  # a multiple of what today's prices would bring
+
+    @model_validator(mode="after")
+    def _can_hold(self) -> Self:
+        check_gaps(self.gaps or [])
+        if self.max_change is not None and (self.min_change or 0) > self.max_change:
+            raise ValueError(
+                f"`policy.min_change` ({self.min_change:g}) is above `policy.max_change` "
+                f"({self.max_change:g}), so no price could move. Lower the first, or raise the second."
+            )
+        return self
 
 
 class Evaluate(Section):

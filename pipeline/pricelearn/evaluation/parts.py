@@ -1,5 +1,7 @@
 """Each item's and each category's own evidence, so that the clear part can be adopted first."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -23,8 +25,8 @@ def part_totals(encoder: Encoder, rows: Occasions, evidence: Evidence) -> pd.Dat
     """
     names, found = list(encoder.vocabularies), []
     usable = rows.lasting(rows.codes, rows.item) & ("item" in names)
-    if rows.block is not None:
-        usable &= rows.lasting(rows.codes, rows.block)
+    if (block := replace(rows, kin=None).tied().block) is not None:  # a ladder or gap only bounds a move
+        usable &= rows.lasting(rows.codes, block)
     for column in np.flatnonzero(usable):
         if (name := names[column]) in ("item", CATEGORY) or name.startswith("feature "):
             totals = _totals(rows.codes[:, column], evidence).drop(index=0, errors="ignore")

@@ -15,15 +15,16 @@ from pricelearn.features.moving import Array, MovingSums
 from pricelearn.features.occasions import Deal, Lagged, Occasions, Place
 from pricelearn.features.shelves import Shelves, Standing, shelf_of
 from pricelearn.features.ties import CrossPrice, log_ratio
-from pricelearn.logs.regular import STATE, Deals, Regular
+from pricelearn.logs.regular import STATE, Deals, Regular, has_moved
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SERIES, TESTED
-from pricelearn.pools import Pools
+from pricelearn.pools import Pools, Runs
 from pricelearn.register import Register
 
 DECAYS = [0.0, 0.5, 0.8]  # of shoppers' memory of a price: from one period to about five
 CHARGED = "asked: charged"  # a table with this column asks about its own prices, deals included
 _CURVATURE = 2.0  # of the shelf's index, as under a substitution elasticity of 3
 _PREFIX, BASELINE = "context: ", "baseline: "  # start the names of these columns, and of the demand model's
+_NEVER = -1e6
 _EXACT = ("regular", "previous", "today")  # prices, which must keep their cents
 
 Columns = dict[str, np.ndarray]
@@ -40,6 +41,7 @@ class Context(BaseModel):
     spell: list[str] = []  # the keys of `one_price_per` that hold a price for several periods
     regular: Array = np.zeros((0, STATE))
     spells: Array = np.zeros(0)  # a hash of those keys in the latest period
+    changed: Array = np.zeros(0)  # the period in which the regular price last did
     changes: MovingSums = MovingSums.empty(DECAYS, 3)  # of the regular price; then of deals and promotions
     shelves: Shelves | None = None
     series: Register = Register(keys=list(SERIES))
@@ -60,6 +62,7 @@ class Context(BaseModel):
         room = {
             "regular": np.vstack([self.regular, np.full((more, STATE), np.nan)]),
             "spells": np.pad(self.spells, (0, more)),
+            "changed": np.append(self.changed, np.full(len(named.names) - len(self.changed), _NEVER)),
             "changes": self.changes.grown(len(named.names)),
         }
         known, period = (
@@ -108,6 +111,7 @@ class Context(BaseModel):
             "deal": found.deal,
             "depth": depth,
         }
+        columns["age"] = place.period - known._last_change(found, place, given, logged)
         promoted = rows.numeric[:, list(self.promotions)] - list(self.promotions.values())
         columns |= known._spells(table, place) | known._lags(found, place, depth, promoted, rows.reference)
         if known.shelves:
@@ -137,6 +141,7 @@ class Context(BaseModel):
             ),
             lagged=Lagged(*(stacked(name, columns, len(rows)) for name in Lagged._fields)),
             settled=columns["settled"] > 0 if self.spell else None,
+            age=columns.get("age"),
             assumed=own,
             untested=untested,
             cross=cross,
@@ -163,6 +168,20 @@ class Context(BaseModel):
             ]
         )
         return numbered("remembered", remembered) | numbered("deals", earlier)
+
+    def _last_change(self, found: Regular, place: Place, given: np.ndarray, logged: bool) -> np.ndarray:
+        """The period of each row's last change before it. Logged rows bring `changed` up to date."""
+        if not logged:  # a current price that the log never showed was set after the log's end
+            unseen = self.seen[place.series] + 1
+            since = has_moved(found.before, given) & (place.period > unseen)
+            return np.where(since, unseen, self.changed[place.series])
+        runs = Runs(place.series, place.period)
+        moved = runs.totals(has_moved(found.before, found.price)[:, None].astype(float))[:, 0] > 0
+        last = np.empty(len(moved))
+        for now in runs.ranks:
+            last[now] = self.changed[runs.key[now]]
+            self.changed[runs.key[now]] = np.where(moved[now], runs.period[now], last[now])
+        return last[runs.cell]
 
     def _spells(self, table: pd.DataFrame, place: Place) -> Columns:
         if not self.spell:

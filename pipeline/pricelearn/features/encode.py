@@ -14,15 +14,17 @@ from pricelearn.features.context import Context, context_of, with_context
 from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.inflation import inflation
 from pricelearn.features.instruments import FirstStage, log_cost
+from pricelearn.features.kin import kin_of
 from pricelearn.features.occasions import Deal, Hours, Occasions, Season
 from pricelearn.features.split import series_of
-from pricelearn.logs.schema import CATEGORY, REGULAR_PRICE, SALVAGE, SELL_BY, TAX_RATE
+from pricelearn.logs.schema import CATEGORY, COMPETITOR, REGULAR_PRICE, SALVAGE, SELL_BY, TAX_RATE
 from pricelearn.pools import Pools
 from pricelearn.scaling import Scaler, fit_scalers, standardise
 
 _YEAR = 365.25
 _APART = 2.0
 SPAN = ["span: low", "span: high"]  # columns that ask for a cautious step, or for a test's price
+STAYS = "rule: stays"  # a column that marks the rows whose prices are not to be chosen
 LIKELY = "likely: "  # then a number and a feature: a column with one of the values that it may take
 _JOIN = "\x1f"  # between item and location in a series' name
 
@@ -45,6 +47,7 @@ class Encoder(BaseModel):
         {}, validation_alias=AliasChoices("supply_scalers", "context_scalers")
     )
     price_keys: list[str] = []  # rows that agree on these share a price
+    gaps: list[tuple[str, str]] = []  # items whose prices bound each other
     clock: Clock | None = None  # for sell-by dates
     forecast: FeatureForecast | None = Field(None, validation_alias=AliasChoices("forecast", "outlook"))
     context: Context | None = None
@@ -127,7 +130,8 @@ class Encoder(BaseModel):
             )
         group = Pools(*(table[key] for key in self.price_keys)).number if self.price_keys else None
         span = table[SPAN].to_numpy(float) if SPAN[0] in table else None
-        return replace(rows, group=group, span=span).tied()
+        rows = replace(rows, stays=_column(table, STAYS, False, bool), competitor=_column(table, COMPETITOR))
+        return replace(rows, group=group, span=span, kin=kin_of(table, self.gaps)).tied()
 
     def having_seen(self, table: pd.DataFrame) -> tuple[Self, pd.DataFrame]:
         """This after some logged rows, and those of them that it had not seen, in their context."""

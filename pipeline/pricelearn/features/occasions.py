@@ -65,6 +65,15 @@ class Season(NamedTuple):
     previous: np.ndarray  # the price before this one, where it is known
 
 
+class Kin(NamedTuple):
+    """What ladders and gaps need to know. They hold within one location and date."""
+
+    store: np.ndarray  # a number for those two
+    ladder: np.ndarray  # a row that is in none has one to itself
+    size: np.ndarray
+    chain: np.ndarray  # rows that ladders and gaps join
+
+
 class Control(NamedTuple):
     """What instruments tell of each logged price, once the features are taken out."""
 
@@ -117,6 +126,10 @@ class Occasions:
     likely: np.ndarray | None = None  # (rows, cases, k): `numeric`, where a feature cannot be foretold
     span: np.ndarray | None = None  # (rows, 2): prices to keep within, in place of the log's support
     settled: np.ndarray | None = None  # whether `one_price_per` has already set the row's price
+    stays: np.ndarray | None = None  # whether the row is only there for the others' sake
+    age: np.ndarray | None = None  # periods since the regular price last changed
+    competitor: np.ndarray | None = None  # its price
+    kin: Kin | None = None
     usual: Usual | None = None
     pull: PullForward | None = None
     cross: CrossPrice | None = None
@@ -146,8 +159,9 @@ class Occasions:
         return (columns == Pools(self.series if within is None else within).first(columns)).all(axis=0)
 
     def tied(self) -> Self:
-        """With `block` set from the groups and the shelves."""
-        ties = [tie for tie in (self.group, self.cross and self.cross.shelf) if tie is not None]
+        """With `block` set from the groups, the shelves, the ladders and the gaps."""
+        found = self.group, self.cross and self.cross.shelf, self.kin and self.kin.chain
+        ties = [tie for tie in found if tie is not None]
         return replace(self, block=linked(*ties) if ties else None)
 
     @property

@@ -44,6 +44,7 @@ def prepare(
     encoder = Encoder.fit(
         regular, roles.numeric, roles.categorical, list(roles.price_keys), list(roles.instruments)
     )
+    encoder.gaps = roles.gaps
     if roles.instruments:
         encoder.fit_first_stage(known)
     rows = encoder.plain(table)

@@ -13,18 +13,22 @@ from pricelearn.logs.holidays import with_holidays
 from pricelearn.logs.prices import OWN_PRICE, per_unit, regular_prices, tax_shares, unit_prices
 from pricelearn.logs.schema import (
     CATEGORY,
+    COMPETITOR,
     CURRENCY,
     DEAL,
+    FAMILY,
     IN_CURRENCY,
     INGREDIENTS,
     LINE_COST,
     MONTH,
     OPEN_HOURS,
     REGULAR_PRICE,
+    RULE_KEYS,
     SALES_UNITS,
     SALVAGE,
     SELL_BY,
     SERIES,
+    SIZE,
     STOCKOUT_HOURS,
     TAX_RATE,
     TITLE,
@@ -33,6 +37,7 @@ from pricelearn.logs.schema import (
     Schema,
 )
 from pricelearn.logs.sheet import as_written
+from pricelearn.logs.sizes import is_unreadable
 from pricelearn.logs.vocabulary import DEAL_PRICE, says
 from pricelearn.tables import Table, limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow
@@ -92,7 +97,8 @@ def read_rows(
 
 def _is_code(name: str, schema: Schema) -> bool:
     is_key = name in schema.price_keys and name not in _TYPED_ROLES
-    return name in (*SERIES, CATEGORY, CURRENCY, TITLE, YEAR, MONTH) or name in schema.categorical or is_key
+    codes = (*SERIES, CATEGORY, CURRENCY, TITLE, YEAR, MONTH, FAMILY, SIZE)
+    return name in codes or name in schema.categorical or is_key
 
 
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
@@ -110,14 +116,14 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
         roles = {role: column for role, column in roles.items() if role not in unread}
     elif "line_cost" in roles:
         del roles["unit_cost"]
-    keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`")
+    keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`") | RULE_KEYS
     keys |= {TYPED[role]: f"`columns.{role}`" for role in roles}
     if schema.columns.line_cost:
         keys["unit_cost"] = "a table to be priced needs in place of what `columns.line_cost`"
     roles, sources = schema.price_keys | {TYPED[role]: column for role, column in roles.items()}, {}
     instruments = schema.instruments if purpose == "log" else {}
     keys = dict.fromkeys(instruments, "`columns.instruments`") | keys
-    for name, column in (roles | schema.feature_columns() | instruments).items():
+    for name, column in (roles | schema.feature_columns() | instruments | schema.rule_columns).items():
         key = keys.get(name, "`columns.features`")
         sources[name] = find_column(column, table.columns, table.name, key)
         # One file of several may lack a feature, but not a column that every row needs.
@@ -160,10 +166,13 @@ def _typed(
     typed: dict[str, Any] = {"source_row": raw.index.to_numpy(np.int64)}
     for name, column in sources.items():
         is_hint = purpose == "pricing" and name in map(TYPED.get, OWN_PRICE)  # a row can be priced without it
+        is_hint |= purpose == "log" and name == COMPETITOR  # or learned from
         if _is_code(name, schema):
             typed[name] = parser.codes(raw[column])
             if name in SERIES:
                 problems.note(_rounded(typed[name]), f"`{column}` is a long code that a spreadsheet rounded")
+            if name == SIZE and purpose == "pricing":
+                problems.note(is_unreadable(pd.Series(typed[name])), f"`{column}` is not a size")
         elif name in _DATES:
             parts = [sources[part] for part in (YEAR, MONTH) if part in sources and name == "date"]
             typed[name], unreadable = parser.dates(parser.joined(raw, [*parts, column]), schema.input)

@@ -16,6 +16,7 @@ from pricelearn.logs.cautions import cautions
 from pricelearn.logs.clean import clean
 from pricelearn.logs.facts import describe, enforce
 from pricelearn.logs.parse import read_rows
+from pricelearn.logs.rules import check_rules
 from pricelearn.logs.schema import IN_CURRENCY, Schema, resolve_schema
 from pricelearn.logs.shelf import read_shelf
 from pricelearn.logs.ties import tied_segments, ties_of
@@ -121,7 +122,9 @@ def open_log(config: Config) -> Table:
 
 def read_log(table: Table, config: Config) -> Log:
     schema = resolve_schema(table, config)
-    return clean_log(table, schema, read_shelf(table, config.input, schema))
+    log = clean_log(table, schema, read_shelf(table, config.input, schema))
+    check_rules([log.rows], schema, config.policy)
+    return log
 
 
 def clean_log(table: Table, schema: Schema, shelf: pd.DataFrame | None = None) -> Log:

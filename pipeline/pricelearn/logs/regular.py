@@ -136,6 +136,12 @@ class Deals(BaseModel):
         self.lasts = int(np.quantile(stayed[deals][returned[deals]], 0.99, method="higher"))
 
 
+def has_moved(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """A label may move by a cent. A price between two cents is an average, which wobbles."""
+    labels = np.isclose([before, after], np.round([before, after], 2), rtol=0, atol=1e-6).all(axis=0)
+    return np.abs(np.log(after / before)) > np.where(labels, 1e-6, _HELD)
+
+
 def in_words(table: pd.DataFrame, period: np.ndarray, step: float, infer: bool = True) -> list[str]:
     """What `check` says of a clean, dated log."""
     series = Pools(np.zeros(len(table)), *(table[key] for key in SERIES if key in table)).number

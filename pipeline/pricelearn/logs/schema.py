@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
-from pricelearn.config import Config, validate
+from pricelearn.config import Config, Policy, validate
 from pricelearn.config.data import Columns, Input
 from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
@@ -35,6 +35,13 @@ IN_CURRENCY = " in "  # joins a segment and its currency
 REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
 LINE_COST, SALES_UNITS, YEAR, MONTH = "role_line_cost", "role_sales_units", "role_year", "role_month"
 INGREDIENTS = (REVENUE, DISCOUNT, PRICE_UNITS, LINE_COST, SALES_UNITS, YEAR, MONTH)
+# The columns that `policy` names, with the key that names each.
+COMPETITOR, FAMILY, SIZE = "rule_competitor", "rule_family", "rule_size"
+RULE_KEYS = {
+    COMPETITOR: "`policy.competitor.price`",
+    FAMILY: "`policy.size_ladder.family`",
+    SIZE: "`policy.size_ladder.size`",
+}
 _PREFIXED: tuple[str, ...] = (
     STOCKOUT_HOURS,
     OPEN_HOURS,
@@ -47,7 +54,7 @@ _PREFIXED: tuple[str, ...] = (
 )
 _PREFIXED += (CURRENCY, TITLE, *INGREDIENTS)
 TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
-_RESERVED = {*TYPED.values(), "source_row", "part", "fold", "group", "problem"}
+_RESERVED = {*TYPED.values(), *RULE_KEYS, "source_row", "part", "fold", "group", "problem"}
 
 
 class Schema(BaseModel):
@@ -61,6 +68,8 @@ class Schema(BaseModel):
     categorical: list[str]
     price_keys: dict[str, str] = {}  # `policy.one_price_per`: each typed name, and its column
     one_price_per: list[str] | None = None  # as it was given
+    rule_columns: dict[str, str] = {}  # by their names in `RULE_KEYS`
+    gaps: list[tuple[str, str]] = []  # the items of each of `policy.gaps`
 
     @property
     def has_cost(self) -> bool:
@@ -109,7 +118,27 @@ def resolve_schema(table: Table, config: Config) -> Schema:
         categorical=[name for name in names if name not in numeric] + [HOLIDAY] * has_holidays,
         price_keys=_price_keys(table, columns, shared or []),
         one_price_per=shared,
+        rule_columns=_rule_columns(table, columns, config.policy),
+        gaps=[(gap.item, gap.to) for gap in config.policy.gaps or ()],
     )
+
+
+def named_by_rules(policy: Policy) -> dict[str, str]:
+    """The columns that the rules read, as they were given."""
+    named = {COMPETITOR: policy.competitor.price} if policy.competitor else {}
+    return named | ({FAMILY: ladder.family, SIZE: ladder.size} if (ladder := policy.size_ladder) else {})
+
+
+def _rule_columns(table: Table, columns: Columns, policy: Policy) -> dict[str, str]:
+    given = named_by_rules(policy)
+    found = {name: find_column(given[name], table.columns, table.name, RULE_KEYS[name]) for name in given}
+    for name, column in found.items():
+        if column in (getattr(columns, role) for role in OUTCOMES):
+            raise InputError(
+                f"{table.name}: {RULE_KEYS[name]} names `{column}`, which is not known before the price is "
+                "set. Name another column."
+            )
+    return found
 
 
 def _role_columns(columns: Columns) -> dict[str, str]:

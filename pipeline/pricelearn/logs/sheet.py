@@ -28,7 +28,7 @@ def sheet_names(schema: Schema) -> dict[str, str]:
         name: as_role.get(column, f"input_{column}" if column in _TAKEN else column)
         for name, column in (schema.feature_columns() | keys).items()
     }
-    return {TYPED[role]: role for role in roles} | others
+    return {TYPED[role]: role for role in roles} | others | {name: name for name in schema.rule_columns}
 
 
 class _SheetSchema(Schema):
@@ -56,6 +56,7 @@ def as_written(table: Table, schema: Schema) -> Schema:
         numeric=schema.numeric,
         categorical=schema.categorical,
         price_keys={name: own.get(name, column) for name, column in schema.price_keys.items()},
+        rule_columns={name: own.get(name, column) for name, column in schema.rule_columns.items()},
         features={name: own.get(name, column) for name, column in schema.feature_columns().items()},
     )
 

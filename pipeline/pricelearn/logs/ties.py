@@ -1,22 +1,33 @@
-"""Which segments share a price or a shelf, and so cannot be priced apart."""
+"""Which segments share a price, a shelf, a ladder or a gap, and so cannot be priced apart."""
 
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.schema import CATEGORY, CURRENCY, Schema
+from pricelearn.logs.schema import CATEGORY, CURRENCY, FAMILY, Schema
 
 
 def ties_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
     """The distinct pairs of a segment and a `tie`. Dates are left out, which can only tie more."""
     found = [pd.DataFrame({"segment": pd.Series(dtype="str"), "tie": pd.Series(dtype=np.uint64)})]
-    shelf = [key for key in (CATEGORY, "location", CURRENCY) if key in rows and CATEGORY in rows]
-    for kind, keys in enumerate([list(schema.price_keys), shelf] if "segment" in rows else []):
+    if schema.gaps and "segment" in rows:
+        rows = rows.assign(_gap=gap_numbers(rows["item"], schema.gaps))
+    place = [key for key in ("location", CURRENCY) if key in rows]
+    shelves = [[key, *place] for key in (CATEGORY, FAMILY, "_gap") if key in rows]
+    for kind, keys in enumerate([list(schema.price_keys), *shelves] if "segment" in rows else []):
         if keys:
             named = rows[[key for key in keys if key != "date"]].assign(_kind=kind).dropna()
             found.append(
                 rows[["segment"]].loc[named.index].assign(tie=pd.util.hash_pandas_object(named, index=False))
             )
     return pd.concat(found).drop_duplicates()
+
+
+def gap_numbers(items: pd.Series, gaps: list[tuple[str, str]]) -> np.ndarray:
+    """A number that items share if gaps join them; NaN for an item in none."""
+    from pricelearn.pools import linked
+
+    names = np.ravel(gaps)
+    return items.map(dict(zip(names, linked(names, np.arange(len(names)) // 2), strict=True))).to_numpy(float)
 
 
 def tied_segments(ties: pd.DataFrame) -> list[list[str]]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pricelearn import stages
 from pricelearn.config import Config
+from pricelearn.config.rules import READ_WITH_THE_LOG
 from pricelearn.stages import files as at
 
 
@@ -25,7 +26,7 @@ STAGES = {
     "simulate": Stage(lambda: stages.simulate.run, ["simulate"], [], [at.SIMULATED], batch="generate"),
     "ingest": Stage(
         lambda: stages.ingest.run,
-        ["input", "columns", "policy.one_price_per"],
+        ["input", "columns", "policy.one_price_per", *(f"policy.{key}" for key in READ_WITH_THE_LOG)],
         [],
         [at.CLEAN, at.REJECTED, at.INGESTED],
     ),

@@ -12,6 +12,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedSeq
 
 from pricelearn.config import Config, Input, read_yaml
+from pricelearn.config.rules import READ_WITH_THE_LOG
 from pricelearn.errors import InputError
 from pricelearn.project import stamps
 from pricelearn.project.graph import DVC_STAGES, STAGES
@@ -39,6 +40,8 @@ def project_pipeline() -> str:
     stages["report"]["deps"].append(stamps.JOURNAL)
     stages["policy"]["deps"].append(stamps.COMPARE)
     stages["policy"]["params"].remove("compare")
+    for key in READ_WITH_THE_LOG:
+        stages["ingest"]["params"].remove(f"policy.{key}")
     return _pipeline({"stamp": stamp, **stages})
 
 

@@ -8,6 +8,7 @@ import os
 from pathlib import Path
 
 from pricelearn.config import Config
+from pricelearn.config.rules import READ_WITH_THE_LOG
 from pricelearn.files import write_json
 from pricelearn.logs.coming import open_coming
 from pricelearn.logs.reading import open_log
@@ -21,7 +22,9 @@ JOURNAL = "data/stamps/journal.json"  # an experiment makes no entry, so the run
 def write_stamps(config: Config, out: Path) -> None:
     log = open_log(config)
     beside = [open_beside(table, config.input).fingerprint() for table in config.input.side_tables]
-    write_json(out / LOG, {"sha256": log.fingerprint(), "beside": beside, "skipped": log.skipped})
+    # DVC would also refuse an older params.yaml, which lacks these keys.
+    rules = config.policy.model_dump(mode="json", include=set(READ_WITH_THE_LOG), exclude_none=True)
+    write_json(out / LOG, {"sha256": log.fingerprint(), "beside": beside, "skipped": log.skipped} | rules)
     coming = open_coming(config)
     write_json(out / NEXT, {"sha256": coming and coming.fingerprint()})
     write_json(out / COMPARE, {"models": repr(config.compare.models), "use": config.compare.use})

@@ -13,6 +13,7 @@ from pricelearn.files import remove, write_json
 from pricelearn.logs.clean import clean
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import Account, Tally, in_buckets, open_log
+from pricelearn.logs.rules import check_rules
 from pricelearn.logs.schema import Schema, resolve_schema
 from pricelearn.logs.shelf import read_shelf
 from pricelearn.stages import files as at
@@ -31,6 +32,8 @@ def run(config: Config, workspace: at.Workspace) -> None:
     for kind, name in ((".clean", at.CLEAN), (".rejected", at.REJECTED)):
         _join([bucket.with_suffix(kind) for bucket in buckets], workspace.output(name))
     remove(folder)
+    with pq.ParquetFile(workspace.output(at.CLEAN)) as cleaned:
+        check_rules((batch.to_pandas() for batch in cleaned.iter_batches(_ROW_GROUP)), schema, config.policy)
     write_json(workspace.output(at.INGESTED), account.model_dump(mode="json"))
 
 

@@ -43,7 +43,9 @@ def log_policy(folder: Path) -> str:
     schema = policy.schema
     roles = {role: name for role, name in schema.role_columns().items() if role not in AFTERWARDS}
     optional = [roles.pop(role) for role in OWN_PRICE if role in roles]
-    needed = dict.fromkeys([*roles.values(), *schema.columns.features, *schema.price_keys.values()])
+    needed = dict.fromkeys(
+        [*roles.values(), *schema.columns.features, *(schema.price_keys | schema.rule_columns).values()]
+    )
     # Any type: MLflow would refuse whole numbers for a float, where our reader takes both.
     inputs = [
         ColSpec(AnyType(), name, required=name in needed) for name in dict.fromkeys([*needed, *optional])

@@ -1,0 +1,82 @@
+"""The rules that tie a price to another: a competitor's, another size's, or another item's."""
+
+import math
+from collections.abc import Iterable
+from typing import Self
+
+from pydantic import ConfigDict, PositiveFloat, model_validator
+
+from pricelearn.config.section import Section
+
+# The keys of `policy` that name columns, or that are checked against the log before anything is fitted.
+READ_WITH_THE_LOG = ("competitor", "size_ladder", "gaps", "hold", "price_endings")
+
+
+class Band(Section):
+    """Multiples of another price."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    at_least: PositiveFloat | None = None
+    at_most: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.at_least is None and self.at_most is None:
+            raise ValueError("give `at_least`, `at_most` or both")
+        if (self.at_least or 0) > (self.at_most or math.inf):
+            raise ValueError("`at_least` is above `at_most`, so swap them")
+        return self
+
+
+class Competitor(Band):
+    price: str  # a column
+
+
+class Gap(Band):
+    item: str
+    to: str
+
+    @model_validator(mode="after")
+    def _between_two(self) -> Self:
+        if self.item == self.to:
+            raise ValueError("`item` and `to` are the same, so name two items")
+        return self
+
+    @property
+    def caps(self) -> list[tuple[str, str, float]]:
+        """Each says that its first item costs at most this multiple of its second."""
+        above = [(self.item, self.to, self.at_most)] if self.at_most else []
+        return above + ([(self.to, self.item, 1 / self.at_least)] if self.at_least else [])
+
+
+class SizeLadder(Section):
+    family: str  # these are columns
+    size: str
+
+
+def check_gaps(gaps: list[Gap]) -> None:
+    if items := contradiction(cap for gap in gaps for cap in gap.caps):
+        raise ValueError(
+            f"`policy.gaps` contradict each other: no prices of {', '.join(f'`{name}`' for name in items)} "
+            "meet them all. Widen one of those gaps, or remove it."
+        )
+
+
+def contradiction(caps: Iterable[tuple[str, str, float]]) -> list[str]:
+    """The items of a loop of caps by which a price must be below itself, by Bellman and Ford's method."""
+    caps = list(caps)
+    level, capped_by = {name: 0.0 for cap in caps for name in cap[:2]}, dict[str, str]()
+    last = None
+    for _ in level:
+        last = None
+        for item, other, multiple in caps:
+            if level[item] > (cap := level[other] + math.log(multiple)) + 1e-9:
+                level[item], capped_by[item], last = cap, other, item
+        if last is None:
+            break
+    path = list[str]()
+    while last is not None and last not in path:
+        path.append(last)
+        last = capped_by[last]
+    return sorted(path[path.index(last) :]) if last is not None else []
