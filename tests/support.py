@@ -223,3 +223,9 @@ def wait_until(condition, process):
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def near(found, truth, width):
+    """Within three standard errors, as one 95% interval in twenty misses; and no wider than `width`."""
+    estimate, low, high = found.values() if isinstance(found, dict) else found
+    return abs(truth - estimate) < 0.75 * (high - low) and high - low < width

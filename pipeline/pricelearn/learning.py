@@ -213,7 +213,10 @@ def conclude(segments: Sequence[Finished], account: Account, config: Config) -> 
     own = [each.hindsight for each in segments if account.currency in (None, each.scored.currency)]
     looked = review(own, tables["elasticities"], decimals_of(policy))
     evaluation = judge(scored, account, ahead, looked.tested)
-    policy = replace(policy, metrics=evaluation.metrics(account) | looked.metrics())
+    metrics = evaluation.metrics(account) | looked.metrics()
+    if looked.tested and metrics["elasticity"] is None:
+        metrics["elasticity"] = looked.tested.estimate
+    policy = replace(policy, metrics=metrics)
     return Learned(policy, evaluation, parts_of(scored, evaluation), tables, looked)
 
 

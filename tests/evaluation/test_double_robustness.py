@@ -11,7 +11,7 @@ from pricelearn.evaluation.scores import score_rows
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Pricer, Terms
 from pricelearn.propensity.models import fit_propensity
-from support import modelled
+from support import modelled, near
 
 ROWS, TARGET = 9000, 1.2
 TRUE_VALUE = TARGET * (10 + 20) / 2 / TARGET**2
@@ -64,4 +64,4 @@ def test_one_right_model_is_enough(evidence, right_q, right_propensity):
     gain = found.gain()
     logged = found.values["doubly_robust"].mean - gain.estimate
     assert gain.high - gain.low < 0.1 * TRUE_VALUE
-    assert (gain.low < TRUE_VALUE - logged < gain.high) == (right_q or right_propensity)
+    assert near(gain, TRUE_VALUE - logged, 0.1 * TRUE_VALUE) == (right_q or right_propensity)

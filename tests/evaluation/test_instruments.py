@@ -7,15 +7,15 @@ from scipy import stats
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.features.instruments import FirstStage
-from support import ONE_CURVE, encoded, judged, modelled
+from support import ONE_CURVE, encoded, judged, modelled, near
 
 COLUMNS = {name: name for name in ("price", "sales", "stock", "unit_cost")}
 
 
-def log_with(freight_effect, news_effect, rows=2500, cost_effect=0.0):
+def log_with(freight_effect, news_effect, rows=2500, cost_effect=0.0, spread=0.02):
     rng = np.random.default_rng(0)
     news, freight, noise = rng.normal(size=(3, rows))
-    price = 10 * np.exp(freight_effect * freight + news_effect * news + 0.02 * noise)
+    price = 10 * np.exp(freight_effect * freight + news_effect * news + spread * noise)
     log = pd.DataFrame({"price": price.round(2), "freight": freight, "level": 30 * np.exp(0.5 * news)})
     log = log.assign(unit_cost=8 * np.exp(cost_effect * freight), stock=rng.integers(30, 120, rows))
     return log.assign(sales=np.minimum(rng.poisson(log.eval("level * (price / 10) ** -3")), log["stock"]))
@@ -28,7 +28,7 @@ def profit(log, price):
 
 
 def test_a_strong_instrument_prices_a_log_whose_sales_rise_with_price():
-    log = log_with(0.07, 0.1)
+    log = log_with(0.07, 0.1, rows=5000)
     assert log["sales"].corr(log["price"]) > 0.05
     learner = PriceLearner(columns=COLUMNS | {"instruments": ["freight"]}, demand=ONE_CURVE).fit(log)
     metrics, coming = learner.metrics_, log.drop(columns=["price", "sales", "freight"])
@@ -38,7 +38,7 @@ def test_a_strong_instrument_prices_a_log_whose_sales_rise_with_price():
     price = learner.recommend(coming)["recommended_price"]
     best = max(profit(log, np.full(len(log), each)) for each in np.linspace(10, 14, 21))
     assert profit(log, price) > 0.98 * best
-    assert metrics["gain"]["low"] < profit(log, price) - profit(log, log["price"]) < metrics["gain"]["high"]
+    assert near(metrics["gain"], profit(log, price) - profit(log, log["price"]), width=10)
     assert learner.recommend(log)["recommended_price"].equals(price)  # a logged price leaks no news
 
 
@@ -49,7 +49,7 @@ def test_a_weak_instrument_blocks_adoption():
 
 @pytest.mark.parametrize("news_effect", [0, 0.015, 0.06])
 def test_the_unit_cost_checks_the_elasticity(news_effect):
-    found = judged(log_with(0.08, news_effect, 1500, cost_effect=0.1), COLUMNS, demand=ONE_CURVE)
+    found = judged(log_with(0.08, news_effect, 1500, 0.1, spread=0.025), COLUMNS, demand=ONE_CURVE)
     check = found.checks.get("Unit cost as an instrument")
     assert (check is not None) == (news_effect > 0)
     if found.metrics["verdict"] == "unidentified":

@@ -90,11 +90,11 @@ class TestCompetingItemsInAChain:
 
     def test_a_row_alone_is_priced_for_its_absent_neighbours_too(self, shop):
         _, past, coming, _, learner = shop
-        week = split_last(past, 1)[1].assign(date=coming["date"].min(), stock=10_000)
+        week = split_last(past, 1)[1].assign(date=coming["date"].min(), stock=10_000, display=False)
         week = week[week["location"] == week["location"].iloc[0]]
         pinned = week.assign(min_price=week["price"], max_price=week["price"])
         alone, beside = [], []
-        for row in week.index[:10]:
+        for row in week.index[:20]:
             alone.append(learner.recommend(week.loc[[row]])["recommended_price"][row])
             shelf = pd.concat([week.loc[[row]], pinned.drop(row)])
             beside.append(learner.recommend(shelf)["recommended_price"][row])

@@ -45,11 +45,13 @@ def test_the_metrics_match_the_truth(shop):
 
 def test_held_out_rows_and_truth_choose_nothing(shop, tmp_path):
     log, before = shop_log(), pd.read_parquet(shop / "out/reports/holdout.parquet")
-    log.loc[before["source_row"], ["units", "Unit Price"]] = [0, 1.0]
+    log.loc[before["source_row"], ["units", "Unit Price"]] = [3, 1.0]
     after = evaluated(log.assign(true_demand=0), tmp_path)
     for manifest in ("demand/000.json", "propensity/000/manifest.json", "candidates/000/manifest.json"):
-        manifest = f"models/{manifest}"
-        assert read_json(tmp_path / manifest) == read_json(shop / "out" / manifest)
+        one, other = (read_json(out / "models" / manifest) for out in (tmp_path, shop / "out"))
+        for fitted in (one, other):  # the moving averages go on through the held-out rows
+            fitted.get("memory", {}).pop("sums", None)
+        assert one == other
     # Later rows have the earlier held-out ones in their past.
     first = (days := log["day"].iloc[before["source_row"]].to_numpy()) == days.min()
     assert after[first].equals(before[first])

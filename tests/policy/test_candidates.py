@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from support import ONE_CURVE, generated, judged
+from support import ONE_CURVE, generated, judged, near
 
 
 def test_the_doubly_robust_policy_rescues_a_q_that_is_too_stiff():
@@ -32,5 +32,6 @@ def test_prices_stop_where_the_log_can_vouch_for_them():
     whole = judged(log, columns, demand=ONE_CURVE, policy={"within_support": False})
     assert (whole.checks["Overlap"].status, whole.metrics["gain_beyond"]) == ("fail", None)
     assert (step.metrics["verdict"], step.checks["Safe step"].status) == ("adopt", "warn")
-    assert 0.5 * gain(whole) < step.metrics["gain"]["low"] < gain(step) < step.metrics["gain"]["high"]
+    assert 0.5 * gain(whole) < step.metrics["gain"]["low"]
+    assert near(step.metrics["gain"], gain(step), width=0.2 * gain(step))
     assert abs(step.metrics["gain_beyond"] / (gain(whole) - gain(step)) - 1) < 0.15

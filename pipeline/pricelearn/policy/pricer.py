@@ -61,6 +61,7 @@ class Terms(BaseModel):
     floor: Floor | None = None
     step: Step | None = None
     screen: Screen | None = None  # for the rows sold since the fit
+    tested: bool = False  # whether price tests bear the model out, across each item's range
 
     @cached_property
     def by_item(self) -> tuple[np.ndarray, np.ndarray]:
@@ -157,6 +158,7 @@ class Choice:
         own = self.pricer.terms.by_item[1][self.rows.item]
         step = self.pricer.terms.step
         likely = self.pricer.propensity.support(self.rows, step.tail if step else UNSUPPORTED)
+        likely = own if self.pricer.terms.tested else likely
         if groups := self.rows.groups:  # each row estimates the range of their one decision
             likely = groups.mean(likely * self.rows.reference[:, None]) / self.rows.reference[:, None]
         low, high = (likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]).T

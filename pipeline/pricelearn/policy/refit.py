@@ -72,6 +72,7 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
         "encoder": encoder,
         "guardrails": Guardrails.fit(rows, before.guardrails.settings, "reference_price" in table),
         "held": flat_items(rows) | rising,
+        "tested": tested,
         "screen": Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
     }
     pricer = Pricer(
