@@ -21,11 +21,12 @@ test: lint
 test-lowest: .venv-lowest/installed
 	.venv-lowest/bin/pytest $(TESTS)
 
-lint: .venv/installed
+lint: .venv/installed node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	@if [ -e node_modules/installed ]; then npm run --silent lint; fi
 
 mlflow: .venv/installed
 	$(BIN)/pricelearn mlflow
@@ -38,6 +39,11 @@ pipeline: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile -c constraints.txt -e '.[dev]'
 	touch $@
+
+# The linter of the report's script, and axe, which checks the page's accessibility.
+node_modules/installed: package-lock.json
+	@if command -v npm >/dev/null; then npm ci --silent --no-audit --no-fund && touch $@; \
+	else echo "npm is not installed, so the report's script is not linted and axe does not run."; fi
 
 .venv-lowest/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-lowest

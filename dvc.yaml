@@ -66,10 +66,11 @@ stages:
   report:
     cmd: pricelearn stage recommend report track params.yaml
     deps: [data/ingest.json, data/segments, data/parts.parquet, reports/evaluation.json,
-          models/policy, reports/metrics.json, *censoring, *challengers, *config, *demand, *draw, *errors,
-      *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
-      *pools, *propensity, *questions, *register, *report, *scaling, *stages, *statistics, *storage, *tables,
-      *tracking, *weekly, *wording]
+          models/policy, reports/metrics.json, reports/elasticities.csv, reports/deals.csv,
+          reports/deals_by_item.csv, reports/deals_by_depth.csv, *censoring, *challengers, *config, *demand,
+      *draw, *errors, *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks,
+      *parallel, *policy, *pools, *propensity, *questions, *register, *report, *scaling, *stages, *statistics,
+      *storage, *tables, *tracking, *weekly, *wording]
     params: [input, split.seed, track]
     outs: [reports/changes.csv, reports/next.csv, reports/prices.csv, data/sheet.parquet,
           data/sheet.json, reports/report.html, reports/track.json]

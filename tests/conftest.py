@@ -27,10 +27,20 @@ def shop(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    from browser import CHROMIUM, chromium
+def chromium(tmp_path_factory):
+    import browser
 
-    if not CHROMIUM:
+    if not browser.CHROMIUM:
         pytest.skip("Chromium is not installed")
-    with chromium(tmp_path_factory.mktemp("profile")) as opened:
+    with browser.chromium(tmp_path_factory.mktemp("profile")) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    import browser
+
+    if not browser.FIREFOX:
+        pytest.skip("Firefox is not installed")
+    with browser.firefox(tmp_path_factory.mktemp("profile")) as opened:
         yield opened

@@ -212,8 +212,8 @@ def free_port():
         return port
 
 
-def wait_until(condition, process):
-    deadline = time.monotonic() + 240
+def wait_until(condition, process, seconds=240):
+    deadline = time.monotonic() + seconds
     while not condition():
         assert process.poll() is None, "the process ended first"
         assert time.monotonic() < deadline

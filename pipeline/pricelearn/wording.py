@@ -9,7 +9,7 @@ def amount(value: float, signed: bool = False) -> str:
     """Cents, or for an amount below 1, about three significant figures."""
     size = abs(value)
     decimals = 0 if size >= 1000 else 2 if size >= 1 or size < 1e-9 else 2 - math.floor(math.log10(size))
-    text = f"{value:{'+' if signed else ''},.{decimals}f}"
+    text = f"{value:{'+' if signed else ''}z,.{decimals}f}"
     return text.removesuffix("0") if decimals == 3 else text
 
 

@@ -1,198 +1,325 @@
+"""The report in real browsers, used as a pricing manager would."""
+
 import base64
+import gzip
 import json
 import re
+from itertools import pairwise
 from types import SimpleNamespace
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from browser import number, slider_stops
+from browser import number
 from pricelearn import PriceLearner
-from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.policy.saved import SavedPolicy
-from pricelearn.report.brief import brief
-from pricelearn.report.items import items, totals_by
 from pricelearn.report.page import render
-from pricelearn.weekly.clear import ClearPart, with_evidence
 from pricelearn.weekly.summary import Summary
 from pricelearn.wording import amount, money
-from support import ITEMS, read_metrics, read_next
+from support import ITEMS, ROOT, read_next
+
+pytestmark = pytest.mark.xdist_group("report")  # so that each browser starts once
+
+AXE = ROOT / "node_modules/axe-core/axe.min.js"
+ALERT = "<script>alert(1)</script>"
+FIRST = "#lines tbody tr:first-child"
+
+
+@pytest.fixture(params=["chromium", "firefox"])
+def browser(request):
+    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture
 def page(shop):
-    return (shop / "out/reports/report.html").read_text()
+    return shop / "out/reports/report.html"
 
 
 @pytest.fixture
-def report(shop, browser):
-    browser.open(shop / "out/reports/report.html", width=390)
-    yield browser
-    assert not browser.heard("Runtime.exceptionThrown", "Log.entryAdded", "Page.javascriptDialogOpening")
-
-
-@pytest.fixture
-def run(shop, monkeypatch):
-    """What `render` takes, with one item's gain made clear: the shop is too small to show one alone."""
-    monkeypatch.setattr("pricelearn.report.page._charts", lambda _: {"gains": ""})  # they are slow to draw
+def run(shop):
+    """What `render` takes, for a test to alter."""
     out = shop / "out"
-    sheet, parts = (pd.read_parquet(out / f"data/{name}.parquet") for name in ("sheet", "parts"))
-    parts = parts.assign(logged_profit=20.0, gain=2.0, low=1.0, high=3.0, verdict="inconclusive")
-    most_moved = sheet["item"][sheet["change"].abs().idxmax()]
-    parts.loc[parts["name"] == most_moved, ["gain", "high", "verdict"]] = 4.0, 7.0, "adopt"
-    sheet = with_evidence(sheet, sheet, parts)
-    summary = Summary.model_validate_json((out / "data/sheet.json").read_text())
-    summary.clear = ClearPart.of(sheet)
     record = json.loads((out / "reports/evaluation.json").read_text())["evaluation"]
-    evaluation, policy = Evaluation.model_validate(record), SavedPolicy.load(out / "models/policy")
-    return SimpleNamespace(evaluation=evaluation, policy=policy, summary=summary, sheet=sheet, account=[])
+    names = ("elasticities", "deals", "deals_by_item", "deals_by_depth")
+    return SimpleNamespace(
+        evaluation=Evaluation.model_validate(record),
+        policy=SavedPolicy.load(out / "models/policy"),
+        summary=Summary.model_validate_json((out / "data/sheet.json").read_text()),
+        sheet=pd.read_parquet(out / "data/sheet.parquet"),
+        answers={name: pd.read_csv(out / f"reports/{name}.csv", dtype={"item": str}) for name in names},
+        account=[],
+    )
 
 
-def test_names_stay_text_in_the_page_and_its_charts(page):
-    assert page.count("<script") == page.count("</script") == 2
-    assert "&lt;b&gt;promo" in page
-    images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
-    assert set(ITEMS) <= {text for image in images for text in ElementTree.fromstring(image).itertext()}
+@pytest.fixture
+def show(run, chromium, tmp_path):
+    def opened(view="changes", **size):
+        (path := tmp_path / "report.html").write_text(render(**vars(run)), encoding="utf-8")
+        chromium.open(path, view, **size)
+        return chromium
+
+    return opened
 
 
-def test_the_page_fits_a_phone_and_loads_nothing(report):
-    assert report.value("document.documentElement.scrollWidth - document.documentElement.clientWidth") == 0
-    assert report.value("[...document.images].filter(image => image.naturalWidth).length") == 4
-    asked = [sent["request"]["url"] for sent in report.heard("Network.requestWillBeSent")]
+def changes_of(shop):
+    sheet = pd.read_parquet(shop / "out/data/sheet.parquet").query("why != ''")
+    return sheet.set_axis(sheet["item"].replace("007", "item 007") + " · " + sheet["location"])
+
+
+def names(browser):
+    return browser.texts("#lines .open")
+
+
+def total(browser):
+    return number(browser.figures("#totals")["Profit change"])
+
+
+def test_names_stay_text_and_the_page_loads_nothing(page, chromium):
+    assert page.read_text().count("<script") == page.read_text().count("</script") == 2
+    assert "&lt;b&gt;promo" in page.read_text()
+    chromium.open(page, "elasticities")
+    assert {name.removeprefix("item ") for name in chromium.texts("#elasticities td.name")} == set(ITEMS)
+    asked = [sent["request"]["url"] for sent in chromium.heard("Network.requestWillBeSent")]
     assert [url.rpartition("/")[2] for url in asked if not url.startswith("data:")] == ["report.html"]
 
 
-def test_a_phone_can_read_the_checks_the_charts_and_long_axis_labels(report):
-    def boxes(selector, side):
-        return report.value(f"[...document.querySelectorAll({selector!r})].map(node => node.{side})")
+def test_the_page_s_figures_are_those_of_the_files(shop, page, chromium):
+    chromium.open(page, "changes")
+    changes, shown = changes_of(shop), pd.DataFrame(chromium.rows("#lines")).set_index("Line")
+    assert sorted(shown.index) == sorted(changes.index)
+    columns = {"Today": "current_price", "New": "new_price", "Heading for": "recommended_price"}
+    for label, name in (columns | {"Profit change": "expected_gain"}).items():
+        assert shown[label].map(number).to_dict() == pytest.approx(changes[name].to_dict(), abs=0.011)
+    assert total(chromium) == pytest.approx(changes["expected_gain"].sum(), abs=0.05)
 
-    assert min(boxes("#checks td:nth-child(3)", "offsetWidth")) > 300
-    assert min(boxes("img", "offsetWidth")) >= 640
-    assert len(set(boxes("#tried dd", "offsetTop"))) == 1
-    past = {"start": 0, "day": [0, 1], "price": [1, 1_250_000.5], "sales": [3, 4], "out": []}
-    report.value(f"byId('past').replaceChildren(...pastPlots({past}))")
-    assert min(boxes("#past text", "getBBox().x")) > -1
+    chromium.view("elasticities")
+    found = [number(row["Elasticity"]) for row in chromium.rows("#elasticities") if row["Elasticity"]]
+    file = pd.read_csv(shop / "out/reports/elasticities.csv")
+    assert found == pytest.approx(sorted(file["elasticity"].dropna()), abs=0.006)
+    assert len(chromium.texts("#elasticities circle")) == len(found) > 0
+
+    chromium.view("analyst")
+    prices = read_next(shop / "out").query("item == '=1+1'")["recommended_price"]
+    (caption,) = (text for text in chromium.texts("figcaption") if text.startswith("=1+1: profit"))
+    assert caption.endswith(f"{prices.min():.2f} to {prices.max():.2f}")
+
+
+def test_a_review_is_made_kept_and_downloaded(shop, page, browser):
+    browser.open(page, "changes")
+    changes, (rejected, retyped, *_) = changes_of(shop), names(browser)
+    browser.click(f"{FIRST} [type=checkbox]")
+    kept = changes.drop(rejected)
+    assert total(browser) == pytest.approx(kept["expected_gain"].sum(), abs=0.05)
+    browser.fill("#lines tbody tr:nth-child(2) .price", "+2%")
+    browser.press("Enter")
+    kept.loc[retyped, ["new_price", "why"]] = round(1.02 * kept["current_price"][retyped], 2), "retyped"
+    before = browser.figures("#totals")
+    assert before["Accepted"] == f"{len(kept)} of {len(changes)} changes"
+
+    browser.reload()
+    assert browser.figures("#totals") == before
+    saved = pd.read_csv(browser.download("#download"), dtype={"item": str})
+    assert saved["item"].tolist() == kept["item"].replace("=1+1", "'=1+1").tolist()
+    columns = ["location", "current_price", "new_price", "why"]
+    assert saved[columns].to_numpy().tolist() == kept[columns].to_numpy().tolist()
+    assert saved["expected_gain"].sum() == pytest.approx(total(browser), abs=0.06)
+
+
+def test_the_slider_has_the_table_s_figures_and_the_model_s_by_keyboard(shop, page, browser):
+    browser.open(page, "changes")
+    browser.fill("#search", "SOUTH, alert")
+    (row,) = browser.rows("#lines")
+    browser.tab_to("#lines .open")
+    browser.press("Enter")
+    tried = browser.figures("#tried")
+    assert [tried[key] for key in ("Price", "Units", "Profit change")] == [
+        row[key] for key in ("New", "Units", "Profit change")
+    ]
+    about = browser.figures("#about")
+    assert about["Cost"].startswith("A unit costs 3.00.")
+    assert f"{1 - 3 / number(row['New']):.0%} at {row['New']}" in about["Cost"]
+    assert re.search(r"loses about [23]\.\d% of sales, likely \d\.\d% to \d\.\d%", about["Shoppers"])
+
+    browser.press("Home")
+    assert "these figures are a guess" in browser.texts("#warnings")[0]
+    browser.press(*["ArrowRight"] * 16)
+    tried = {label: number(text) for label, text in browser.figures("#tried").items()}
+    assert tried["Price"] != number(row["New"])
+    line = read_next(shop / "out").query("item == @ALERT and location == 'south'")
+    table = line.rename(columns={"date": "day", "item": "sku", "location": "store", "stock": "on_hand"})
+    expected = PriceLearner.load(shop / "out/models/policy").demand(table.assign(cost=3.0), tried["Price"])
+    assert tried["Units"] == pytest.approx(expected["demand"].item(), rel=0.02)  # stock hardly binds
+    browser.press("Tab", "Enter")
+    assert number(browser.rows("#lines")[0]["New"]) == tried["Price"]
+    assert browser.focused("#lines .open")
+
+    log = pd.read_parquet(shop / "log.parquet").query("sku == @ALERT and store == 'south'")[-52:]
+    assert len(browser.texts("#past .sold-out")) == (log["units"] == log["on_hand"]).sum() > 0
+
+
+def test_a_filter_and_its_table_agree_on_coming_back(shop, page, browser):
+    browser.open(page, "changes")
+    browser.tab_to("#show")
+    browser.press("A")
+    browser.fill("#search", "fixed")
+    browser.go("about:blank")
+    browser.back()
+    assert browser.each("#search, #show", "value") == ["fixed", "All lines"]
+    assert sorted(names(browser)) == [f"fixed · {store}" for store in ("east", "north", "south")]
+
+
+def test_all_that_a_filter_shows_is_rejected_retyped_or_restored(shop, page, chromium):
+    chromium.open(page, "changes")
+    changes, advised = changes_of(shop), total(chromium)
+    chromium.fill("#search", "north")
+    chromium.click("#reject")
+    assert total(chromium) == pytest.approx(
+        changes.query("location != 'north'")["expected_gain"].sum(), abs=0.05
+    )
+
+    for text in ("cheap", "-3", "0", "-100%", "1.2.3"):
+        chromium.fill("#typed", text)
+        chromium.click("#retype")
+        assert chromium.each("#typed", "validationMessage")[0].startswith("Type a price")
+    chromium.fill("#typed", "4,50")
+    chromium.click("#retype")
+    assert set(chromium.each("#lines .price", "value")) == {"4.50"}
+    below_cost = [item for item in changes.query("location == 'north'")["item"] if 0.75 * ITEMS[item] > 4.5]
+    assert chromium.texts("#breaches") == [f"{len(below_cost)} lines break a rule"]
+    assert "Breaks its cost: at least 18.76." in chromium.texts("#lines .broken")
+
+    chromium.click("#reset")
+    assert total(chromium) == advised
+    assert chromium.each("#breaches", "hidden") == [True]
+
+
+def test_lines_that_share_a_price_move_together(run, show):
+    run.sheet["zone"] = run.sheet["item"]
+    browser = show()
+    browser.fill("#search", "alert north")
+    browser.fill(f"{FIRST} .price", "4.44")
+    browser.press("Enter")
+    assert "2 lines that must move with it" in browser.texts("#done")[0]
+    browser.fill("#search", "alert")
+    assert browser.each("#lines .price", "value") == ["4.44"] * 3
+    browser.click(f"{FIRST} [type=checkbox]")
+    assert browser.each("#lines [type=checkbox]", "checked") == [False] * 3
+
+
+def test_a_change_that_loses_profit_says_why(run, show):
+    run.sheet["profit_today"] += 1000
+    run.sheet["zone"] = run.sheet["item"]
+    rows = show().rows("#lines")
+    assert all(re.search("earns less itself|would lose more|test|rule", row["Why"]) for row in rows)
+
+
+@pytest.fixture
+def chain(run):
+    """Twelve items in twelve stores, whose numbers are alike."""
+    moving = run.sheet.query("why != ''")
+    run.sheet = moving.sample(144, replace=True, random_state=0).reset_index(drop=True)
+    item, store = np.divmod(np.arange(144), 12)
+    run.sheet["item"], run.sheet["location"] = [f"item {k:03}" for k in item], [f"store {k}" for k in store]
+
+
+def test_a_search_finds_what_was_meant(chain, show):
+    browser = show()
+    for words in ("store 2 item 001", "item 001 · store 2", "Item 001, STORE 2"):
+        browser.fill("#search", words)
+        assert names(browser) == ["item 001 · store 2"]
+    browser.fill("#search", "store 1")
+    assert sorted(names(browser)) == [f"item {k:03} · store 1" for k in range(12)]
+    browser.fill("#search", "store 13")
+    assert browser.texts("#lines [role=status]") == ["Nothing matches."]
+
+
+def test_pages_turn_in_order_under_the_focus_and_paper_has_every_chosen_line(run, chain, show):
+    browser, seen = show(), []
+    browser.click("#lines th:nth-child(3) button")
+    browser.click(f"{FIRST} [type=checkbox]")
+    browser.tab_to("#lines .later")
+    for _ in range(8):
+        seen += [number(row["Today"]) for row in browser.rows("#lines")]
+        browser.press("Enter")
+    assert seen == sorted(run.sheet["current_price"], reverse=True)
+    assert browser.focused("#lines .later")
+
+    pages = base64.b64decode(browser.print()).count(b"/Type /Page\n")
+    assert len(browser.rows("#paper")) == 143
+    assert pages >= 4
+
+
+def test_a_markdown_plan_is_dated(run, show):
+    plan = {"planned_prices": "9.00 > 9.00 > 7.50 > 6.00", "expected_sell_through": 0.8, "period_days": 7}
+    run.sheet = run.sheet.assign(**plan, sell_by=pd.Timestamp("2025-06-11"))
+    browser = show("markdowns")
+    assert [row["Sell by"] for row in browser.rows("#markdowns")] == ["2025-06-11"] * len(run.sheet)
+    steps = browser.texts("#markdowns tbody tr:first-child li")
+    assert steps == ["2025-05-21 9.00", "2025-06-04 7.50", "2025-06-11 6.00"]
+
+
+def test_figures_are_plain_where_prices_have_three_decimals(run, show):
+    run.summary.decimals = 3
+    run.sheet["profit_today"] += 1e-4
+    browser = show()
+    browser.click("#reject")
+    browser.click(f"{FIRST} [type=checkbox]")
+    gains = [row["Profit change"] for row in browser.rows("#lines")]
+    assert re.fullmatch(r"\+\d+\.\d\d", gains[0])
+    assert set(gains[1:]) == {"0.00"}
+    assert "19 times in 20" in browser.texts("#brief")[0]
+
+
+def test_a_phone_has_every_column_and_a_slider_for_a_finger(page, chromium):
+    chromium.open(page, "changes", width=360, height=700)
+    assert min(chromium.each(f"#lines th[aria-sort], {FIRST} td", "offsetWidth")) > 20
+    boxes = chromium.each(f"{FIRST} td.number", "getBoundingClientRect().toJSON()")
+    assert all(b["top"] >= a["bottom"] or b["left"] - a["right"] > 8 for a, b in pairwise(boxes))
+    chromium.click("#lines .open")
+    assert chromium.each("#slider", "offsetHeight")[0] >= 44
+    chromium.press("Escape")
+    for view in chromium.each("nav a", "hash.slice(1)"):
+        chromium.view(view)
+        assert chromium.each("html", "scrollWidth") == chromium.each("html", "clientWidth")
+
+
+@pytest.mark.skipif(not AXE.exists(), reason="axe is not installed: run `npm ci`")
+def test_axe_finds_no_fault_in_any_view(page, chromium):
+    def faults():
+        found = chromium.value("axe.run({resultTypes: ['violations']}).then(found => found.violations)")
+        return [(fault["id"], fault["nodes"][0]["html"]) for fault in found]
+
+    chromium.open(page)
+    chromium.value(f"{AXE.read_text()};0")
+    for view in chromium.each("nav a", "hash.slice(1)"):
+        chromium.view(view)
+        assert not faults()
+        if view == "changes":
+            chromium.click("#lines .open")
+            assert not faults()
+            chromium.press("Escape")
 
 
 def test_the_page_states_what_instruments_assume(run, page):
     run.policy.schema.columns.instruments.append("freight")
     instrumented = render(**vars(run))
     assert "(freight) reach demand only through the price" in instrumented
-    assert ("hold everything" in page, "hold everything" in instrumented) == (True, False)
+    assert ("hold everything" in page.read_text(), "hold everything" in instrumented) == (True, False)
 
 
-def test_a_lone_series_is_named_by_its_date(shop):
-    sheet = pd.read_parquet(shop / "out/data/sheet.parquet")[:1].drop(columns=["item", "location"])
-    assert items(sheet, 2).keys == ["date"]
-
-
-def test_the_first_screen_has_a_period_s_gain_in_plain_words(shop, report):
-    (words,), prices = report.texts("#brief"), read_next(shop / "out")
-    assert not re.search(r"\b(Q|propensity|rows?)\b", words, re.IGNORECASE)
-    gain = read_metrics(shop / "out")["gain"]
-    for value in gain.values():
-        assert f"{len(prices) * value:+.2f}" in words
-    assert "Profit gain per day" in words
-    assert f"{(prices['change'] > 0).sum()} up, {(prices['change'] < 0).sum()} down" in words
-    assert f"Review the {(prices['change'].abs() > 0.2).sum()} large move" in words
-
-
-def test_the_slider_gives_the_model_s_figures_by_keyboard(shop, report):
-    report.tab_to("#search")
-    report.type("SOUTH alert")
-    assert report.texts("#lines td button") == ["<script>alert(1)</script>"]
-    report.tab_to("#lines td button")
-    report.press("Enter")
-    assert report.value("document.activeElement.id") == "item"
-    tried = slider_stops(report)
-
-    line = read_next(shop / "out").query("item.str.contains('alert') and location == 'south'")
-    names = {"date": "day", "item": "sku", "location": "store", "stock": "on_hand"}
-    row = line.rename(columns=names).assign(cost=3.0)
-    learner = PriceLearner.load(shop / "out/models/policy")
-    expected = [learner.demand(row, price)["demand"].item() for price in tried["price"]]
-    assert tried["demand"].tolist() == pytest.approx(expected, rel=0.005, abs=0.005)
-    assert tried["revenue"].tolist() == pytest.approx((tried["price"] * tried["units"]).tolist(), rel=0.01)
-    assert (tried["units"] <= line["stock"].item()).all()
-    new = tried.set_index("price").loc[line["recommended_price"].item()]
-    assert new["profit"] == pytest.approx(line["expected_profit"].item(), abs=0.011)
-    assert new["supported"]
-    assert not tried["supported"].iloc[[0, -1]].any()
-
-    report.press("Escape")
-    assert report.value("document.activeElement.matches('#lines td button')")
-
-    log = pd.read_parquet(shop / "log.parquet").query("sku.str.contains('alert') and store == 'south'")[-52:]
-    assert len(report.texts("#past .sold-out")) == (log["units"] == log["on_hand"]).sum() > 0
-
-
-def test_the_table_sorts_pages_and_filters(shop, report):
-    prices, seen = read_next(shop / "out"), []
-    report.tab_to("[data-sort=price] button")
-    report.press("Enter")
-    seen += report.texts("#lines td:nth-child(4)")
-    report.tab_to("#later")
-    report.press("Enter")
-    seen += report.texts("#lines td:nth-child(4)")
-    assert list(map(number, seen)) == sorted(prices["recommended_price"], reverse=True)
-    report.tab_to("#show")
-    report.press("End")
-    assert report.texts("#lines td button") == ["fixed"] * 3
-    assert report.texts("#lines td:nth-child(5)") == ["0.0%held"] * 3
-    assert report.value("document.getElementById('curve').hidden")
-
-
-def test_the_clear_gains_can_be_shown_alone_each_with_its_interval(run, browser, tmp_path):
-    (path := tmp_path / "report.html").write_text(render(**vars(run)), encoding="utf-8")
-    browser.open(path, width=390)
-    browser.tab_to("#show")
-    browser.type("Cl")
-    assert browser.texts("#lines td button") == run.summary.clear.leaders * 3
-    assert set(browser.texts("#lines td:nth-child(6)")) == {"✓"}
-    assert "is clear: +20.0% of profit (+5.0% to +35.0%)" in browser.texts("#about")[0]
+def test_a_large_shop_s_page_keeps_its_best_sellers_and_every_change(run, monkeypatch):
+    monkeypatch.setattr("pricelearn.report.data.LISTED", 2)
+    least = run.sheet["revenue"].idxmin()
+    run.sheet["why"] = np.where(run.sheet.index == least, "gain", "")
+    packed = re.search(r'id="data">([^<]+)', render(**vars(run)))[1]
+    listed = json.loads(gzip.decompress(base64.b64decode(packed)))["tables"]["lines"]["row"]
+    assert set(listed) == {least, *run.sheet["revenue"].nlargest(2).index}
 
 
 @pytest.mark.parametrize(
-    ("verdict", "failed", "clear", "opening", "step"),
-    [
-        ("adopt", False, True, "Use the new prices.", "load the prices"),
-        ("inconclusive", False, False, "Do not use", "--explore"),
-        ("inconclusive", True, False, "Do not use", "failed check: overlap"),
-        ("inconclusive", True, True, "Use the new prices for", "prices marked `clear_gain`"),
-        ("unidentified", True, False, "Keep your", "--explore"),
-    ],
-)
-def test_only_adopt_tells_the_reader_to_use_all_the_prices(run, verdict, failed, clear, opening, step):
-    check, summary = Diagnostic(name="Overlap", status="fail", finding="", advice=""), run.summary
-    evaluation = run.evaluation.model_copy(update={"verdict": verdict, "diagnostics": [check] * failed})
-    summary.clear = summary.clear if clear else None
-    found = brief(evaluation, summary, run.policy.schema)
-    assert found.decision.startswith(opening)
-    assert step in found.step
-    assert bool(found.figures) == (verdict != "unidentified")
-    assert f"{run.sheet['large_move'].sum()} price" in " ".join(found.cautions)
-    if clear:
-        to_load = run.sheet.query("large_move" if verdict == "adopt" else "large_move and clear_gain")
-        assert f"the {len(to_load)} large move" in found.step
-
-
-def test_a_large_shop_s_page_keeps_its_best_sellers_and_its_totals(shop):
-    sheet = pd.read_parquet(shop / "out/data/sheet.parquet").sample(50_500, replace=True, random_state=0)
-    sheet = sheet.reset_index(drop=True).assign(location=(np.arange(50_500) // 400).astype(str))
-    sheet["item"] = "A long description of article " + sheet.index.astype(str)
-    found = items(sheet, 2)
-    assert len(found.data.encode()) < 14e6
-    assert found.listed == 50_000
-    assert 5000 < found.detailed == sum(map(bool, json.loads(found.data)["details"][: found.detailed]))
-    totals = totals_by(sheet)["location"].values()
-    assert sum(total.revenue.after for total in totals) == pytest.approx(sheet["revenue"].sum())
-
-
-@pytest.mark.parametrize(
-    ("value", "text"), [(0.004321, "0.00432"), (12.5, "12.50"), (12345.6, "12,346"), (0, "0.00")]
+    ("value", "text"), [(0.004321, "0.00432"), (12.5, "12.50"), (12345.6, "12,346"), (-1e-12, "0.00")]
 )
 def test_amounts_are_readable_at_any_scale(value, text):
     assert amount(value) == text

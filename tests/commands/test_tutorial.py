@@ -6,8 +6,11 @@ import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
-from browser import slider_stops
-from pricelearn import PriceLearner
+from browser import number
+from pricelearn.config import load_config
+from pricelearn.logs.coming import read_coming
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.weekly.sheet import worth
 from support import ROOT, in_process, read_metrics, read_next, write_config
 
 pytestmark = [
@@ -57,15 +60,29 @@ def test_the_tutorial_ends_with_next_week_s_prices(followed):
     assert (planned["display"].mean(), assumed["display"].median()) == (1, 0)
 
 
-def test_the_slider_leaves_competing_items_at_their_last_prices(followed, browser):
+def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(followed, chromium):
     project = followed[0]
     assert read_metrics(project)["cross_elasticity"] > 0.5
-    plan = pd.read_csv(project / "data/next.csv")
-    row = plan[plan["category"] == plan["category"].mode()[0]][:1]
-    browser.open(project / "reports/report.html")
-    browser.tab_to("#search")
-    browser.type(row["item"].item() + " " + row["location"].item() * (plan["location"].nunique() > 1))
-    browser.press("Enter")
-    tried, learner = slider_stops(browser), PriceLearner.load(project / "models/policy")
-    expected = [learner.demand(row, price)["demand"].item() for price in tried["price"]]
-    assert tried["demand"].tolist() == pytest.approx(expected, rel=0.005, abs=0.005)
+    chromium.open(project / "reports/report.html", "changes")
+    advised = number(chromium.figures("#totals")["Profit change"])
+    for row in range(1, 16):
+        chromium.click(f"#lines tr:nth-child({row}) [type=checkbox]")
+    chosen = pd.read_csv(chromium.download("#download")).set_index(["item", "location"])["new_price"]
+
+    policy = SavedPolicy.load(project / "models/policy")
+    table = read_coming(load_config(project / "params.yaml"), policy.schema).rows
+    choice = policy.pricers[0].at(policy.pricers[0].encode(table).off_deal())
+    today = choice.rows.current.round(2)
+    prices = table.join(chosen, on=["item", "location"])["new_price"].fillna(pd.Series(today)).to_numpy()
+    gain = (worth(choice, prices) - worth(choice, today)).sum()
+    assert abs(gain - advised) > 0.05 * advised
+    assert number(chromium.figures("#totals")["Profit change"]) == pytest.approx(gain, abs=0.005 * advised)
+
+
+def test_the_report_s_deals_are_those_of_the_files(followed, chromium):
+    chromium.open(followed[0] / "reports/report.html", "deals")
+    deals = pd.read_csv(followed[0] / "reports/deals.csv")
+    *parts, in_all = (number(row["Profit"]) for row in chromium.rows("#deals figure:first-child"))
+    assert [sum(parts), in_all] == pytest.approx([deals["extra_profit"].sum()] * 2, abs=3)
+    shown = [number(row["Extra profit"]) for row in chromium.rows("[aria-label='By item']")]
+    assert shown == pytest.approx(sorted(deals.groupby("item")["extra_profit"].sum())[:20], abs=0.6)

@@ -102,5 +102,6 @@ def _show_result(out: Path) -> None:
     console.say(f"Verdict: {record['verdict']}. {decision}", *rest, *summary.notes)
     console.show_checks(record["diagnostics"])
     if not summary.examples:
-        console.say(f"Prices for {' to '.join(summary.dates) or 'what comes next'}: {out / at.NEXT}")
+        console.say(f"Changes for {' to '.join(summary.dates) or 'what comes next'}: {out / at.CHANGES}")
+        console.say(f"Where every price is heading: {out / at.NEXT}")
     console.say(f"Report: {out / at.REPORT}", f"Policy: {out / at.POLICY}")

@@ -65,7 +65,10 @@ STAGES = {
         [at.CHANGES, at.NEXT, at.PRICES, *_SHEET],
     ),
     "report": Stage(
-        lambda: stages.report.run, [], [at.INGESTED, *_EVALUATED, *_SHEET, at.POLICY], [at.REPORT]
+        lambda: stages.report.run,
+        [],
+        [at.INGESTED, *_EVALUATED, *_SHEET, at.POLICY, at.CHANGES, *at.ANSWERS.values()],
+        [at.REPORT],
     ),
     # A tracking server that fails must not cost the run its outputs.
     "track": Stage(

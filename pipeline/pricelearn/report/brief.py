@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.schema import Schema
-from pricelearn.weekly.clear import ClearPart
+from pricelearn.statistics import Interval
+from pricelearn.weekly.changes import Changes
 from pricelearn.weekly.sheet import LARGE
 from pricelearn.weekly.summary import Shift, Summary
 from pricelearn.wording import counted, money, percent
 
-_TRIAL = "Run a trial of small random price changes, from `pricelearn recommend --explore`, and learn again."
+_FILE = "`reports/changes.csv`"
+_LIST = "List what you will sell next in `input.next`, and run again for its prices."
+_WHYS = {"gain": "for gain", "rule": "for a rule", "test": "to test", "test over": "to end a test"}
 
 
 class Figure(NamedTuple):
@@ -20,100 +23,113 @@ class Figure(NamedTuple):
 
 class Brief(NamedTuple):
     decision: str
+    step: str  # the one thing to do next
     figures: list[Figure]
     cautions: list[str]
-    step: str  # the one thing to do next
+    history: list[str]  # what came of earlier advice
 
     def lines(self) -> list[str]:
-        figures = (f"  {label:24} {value:20} {' '.join(remarks)}" for label, value, remarks in self.figures)
-        return [self.decision, *figures, *self.cautions, f"Next: {self.step}"]
+        figures = (f"  {label:24} {value:20} {', '.join(remarks)}" for label, value, remarks in self.figures)
+        return [self.decision, *figures, *self.cautions, *self.history, f"Next: {self.step}"]
 
 
 def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
-    if evaluation.verdict == "unidentified":
-        decision = f"Keep your prices. This log cannot tell what a change would do: {evaluation.reason}."
-        usual = "`reports/next.csv` has each item's usual price, which may not be its latest."
-        if large := summary.totals.large:
-            usual += f" Loading it would move {counted(large, 'price')} by more than {LARGE:.0%}."
-        return Brief(decision, [], [usual] * (not summary.examples) + summary.cautions, _TRIAL)
-    decision, step = _advice(evaluation, summary)
-    cautions = [*_large_moves(summary), *summary.cautions]
-    if not schema.columns.unit_cost:
-        cautions.insert(0, "No unit cost was given, so profit here is revenue, and prices may be too low.")
-        step = "Set `columns.unit_cost` and run again, unless revenue is your aim."
-    if evaluation.verdict == "inconclusive" and summary.clear:
-        cautions.insert(0, "These figures are for all of the new prices.")
-    figures = [_gain(evaluation, summary), *(_forecasts(summary) if summary.totals.prices else ())]
-    return Brief(decision, figures, cautions, step)
+    changes, review, places = summary.changes, summary.review, min(summary.decimals, 2)
+    assert changes
+    figures, cautions, history = [], list(summary.cautions), review.lines()
+    if review.earned:
+        total, likely = _ranged(review.earned, places)
+        figures.append(Figure("Earlier changes earned", total, [likely, "in all so far"]))
+    if not summary.lines:
+        if unread := [caution for caution in cautions if "`reason`" in caution]:
+            return Brief(
+                "No line could be priced.", "Mend those lines, and run again.", figures, unread, history
+            )
+        over = "Every season in this log is over" if schema.columns.sell_by else "Nothing is on sale"
+        return Brief(f"{over}, so there is nothing to price.", _LIST, figures, [], history)
+
+    count = sum(changes.counts.values())
+    if evaluation.verdict != "unidentified":
+        figures.insert(0, _gain(evaluation, summary, changes, "profit" if schema.has_cost else "revenue"))
+    if count:
+        kinds = [f"{changes.counts[why]:,} {words}" for why, words in _WHYS.items() if changes.counts[why]]
+        figures.append(Figure("Changes to load", f"{count:,}", kinds))
+    if changes.tested_items:
+        running = f"for {counted(changes.tested_items, 'item')}"
+        figures.append(Figure(f"Test cost per {summary.period}", money(changes.test_cost, places), [running]))
+    if count and evaluation.verdict != "unidentified":
+        figures += [
+            _shifted(f"Revenue {name}".strip(), each, places) for name, each in summary.revenue.items()
+        ]
+        figures.append(_shifted("Units sold", summary.units, 0 if summary.units.before >= 100 else 1))
+
+    cautions += changes.notes
+    if not changes.counts["gain"] and evaluation.verdict != "unidentified":
+        failed = (check for check in evaluation.diagnostics if check.status == "fail")
+        cautions += [f"{check.name}: {check.advice}" for check in failed][:2]
+    return Brief(_decision(evaluation, summary, changes), _step(summary, count), figures, cautions, history)
 
 
-def _advice(evaluation: Evaluation, summary: Summary) -> tuple[str, str]:
-    if evaluation.verdict == "inconclusive" and summary.clear and not summary.examples:
-        return _clear_part_first(summary.clear)
-    if failed := [check.name.lower() for check in evaluation.diagnostics if check.status == "fail"]:
+def _decision(evaluation: Evaluation, summary: Summary, changes: Changes) -> str:
+    if paying := changes.counts["gain"]:
+        if evaluation.verdict == "adopt":
+            return f"Change {counted(paying, 'price')}, to earn more than today's."
         return (
-            "Do not use the new prices yet. The evidence for them failed a check.",
-            f"Have your analyst follow the advice of the failed check: {', '.join(dict.fromkeys(failed))}.",
+            f"Change {counted(paying, 'price')} by steps that should pay. The whole move is not yet proven."
         )
-    if evaluation.verdict == "inconclusive":
-        loses = (evaluation.gain()["high"] or 0) < 0
-        outcome = "would have earned less" if loses else "may earn no more"
-        return f"Do not use the new prices yet. They {outcome} than your own.", _TRIAL
-    step = "Load the prices in `reports/next.csv`."
-    if summary.examples or not summary.totals.prices:
-        step = "List what you will sell next in `input.next`, and run again for its prices."
-    elif large := summary.totals.large:
-        step = f"Review the {counted(large, 'large move')}, then load the prices in `reports/next.csv`."
-    return "Use the new prices. They would have earned more than your own.", step
-
-
-def _clear_part_first(clear: ClearPart) -> tuple[str, str]:
-    nouns = {"item": ("item", "items"), "category": ("category", "categories")}
-    parts = counted(clear.count, *nouns.get(clear.by, (f"{clear.by} group", f"{clear.by} groups")))
-    names = ", ".join([*clear.leaders, *["and others"] * (clear.count > len(clear.leaders))])
-    step = f"Load the {counted(clear.prices, 'price')} marked `clear_gain` in `reports/next.csv`: {names}."
-    if clear.large:
-        step += f" First review the {counted(clear.large, 'large move')} among them."
-    return (
-        f"Use the new prices for {parts} only. The gain is clear there, but not over the whole range.",
-        step,
-    )
-
-
-def _gain(evaluation: Evaluation, summary: Summary) -> Figure:
-    gains, logged = [value or 0.0 for value in evaluation.gain().values()], evaluation.logged_profit
-    estimate, low, high = (money(gain * summary.occasions, summary.decimals, True) for gain in gains)
-    interval = [f"95% interval {low} to {high}"]
-    if logged > abs(gains[0]) / 10:
-        share, least, most = (percent(gain / logged) for gain in gains)
-        estimate, interval = f"{estimate} ({share})", [*interval, f"or {least} to {most}"]
-    label = f"{summary.currency} gain" if summary.currency else "Profit gain"
-    return Figure(f"{label} per {summary.period}", estimate, interval)
-
-
-def _forecasts(summary: Summary) -> list[Figure]:
-    def shifted(label: str, shift: Shift, decimals: int) -> Figure:
-        before, after = (money(total, decimals) for total in (shift.before, shift.after))
-        value = money(shift.change, decimals, True) if shift.share is None else percent(shift.share)
-        return Figure(label, value, [f"from {before}", f"to {after}"])
-
-    totals = summary.totals
-    revenues = {f"Revenue in {name}": each for name, each in summary.by_currency.items()} or {
-        "Revenue": totals
-    }
-    rest = {"unchanged": totals.prices - totals.up - totals.down - totals.held, "held": totals.held}
-    remarks = [f"{count:,} {state}" for state, count in rest.items() if count]
-    return [
-        *(shifted(label, each.revenue, summary.decimals) for label, each in revenues.items()),
-        shifted("Units sold", totals.units, 0 if totals.units.before >= 100 else 1),
-        Figure("Prices", f"{totals.up:,} up, {totals.down:,} down", remarks),
+    others = [
+        words
+        for why, words in {"rule": "rules", "test": "tests", "test over": "tests"}.items()
+        if changes.counts[why]
     ]
+    keep = (
+        f"Keep your prices, but for the {' and '.join(dict.fromkeys(others))}."
+        if others
+        else "Keep your prices."
+    )
+    if evaluation.verdict == "unidentified":
+        return f"{keep} This log cannot tell what a change would do: {evaluation.reason}."
+    if any(check.status == "fail" and check.name != "Overlap" for check in evaluation.diagnostics):
+        return f"{keep} The evidence for new ones failed a check."
+    if evaluation.ahead and evaluation.ahead.at_best:
+        return f"{keep} They are already about the best."
+    if summary.examples and evaluation.verdict == "adopt":
+        return "New prices would have earned more than your own."
+    return f"{keep} No change is yet sure enough to pay."
 
 
-def _large_moves(summary: Summary) -> list[str]:
-    if not summary.totals.large:
-        return []
-    text = f"{counted(summary.totals.large, 'price moves', 'prices move')} by more than {LARGE:.0%}."
-    if (kept := summary.limits[-1].kept) is not None:
-        text += f" Stopping at {LARGE:.0%} would keep about {kept:.0%} of the forecast gain."
-    return [text]
+def _step(summary: Summary, count: int) -> str:
+    if summary.examples:
+        return _LIST
+    again = f"run again with the next {summary.period if summary.dates else 'period'}'s sales"
+    if not count:
+        return f"There is nothing to load from {_FILE}, so {again}."
+    if summary.large:
+        return f"Look over the {counted(summary.large, 'move')} of more than {LARGE:.0%}, load {_FILE}, and {again}."
+    return f"Load {_FILE}, and {again}."
+
+
+def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, measure: str) -> Figure:
+    """`gain_over_current`, over all the lines. A log with no next period has only the gain on past sales."""
+    ahead, places = evaluation.ahead, min(summary.decimals, 2)
+    gain = ahead.gain if ahead else Interval(*(end or 0.0 for end in evaluation.gain().values()))
+    profit = ahead.profit if ahead else evaluation.logged_profit
+    value, likely = _ranged(Interval(*(end * summary.lines for end in gain)), places)
+    share = f" ({percent(gain.estimate / profit)})" if profit > abs(gain.estimate) / 10 else ""
+    span = f"per {summary.period}" if len(summary.dates) == 1 else f"on {counted(summary.lines, 'line')}"
+    remarks = [likely, "from today's prices to the best ones" if ahead else "over the prices you charged"]
+    if changes.counts["gain"]:
+        remarks.append(f"of which these changes take {money(changes.gain, places, True)}")
+    return Figure(f"{summary.currency or measure.capitalize()} gain {span}", value + share, remarks)
+
+
+def _ranged(gain: Interval, places: int) -> tuple[str, str]:
+    estimate, low, high = (money(end, places, True) for end in gain)
+    return estimate, f"likely {low} to {high}"
+
+
+def _shifted(label: str, shift: Shift, places: int) -> Figure:
+    before, after = (money(total, places) for total in (shift.before, shift.after))
+    return Figure(
+        label, percent(shift.after / shift.before - 1) if shift.before else "", [f"{before} to {after}"]
+    )

@@ -38,7 +38,6 @@ def run(config: Config, workspace: at.Workspace) -> None:
     period = next_period(pasts, given, config.input.country)
     with single_threaded():
         sheet = price_sheet(policy, period.rows).lines
-        drawn = details(policy, period, sheet)
     sheet = with_evidence(sheet, period.rows, at.read_parquet(workspace.input(at.TYPED_PARTS)))
     prices = for_people(sheet, period.rows, policy)
     write_table(workspace.output(at.NEXT), [prices[:0] if period.examples else prices])
@@ -54,7 +53,9 @@ def run(config: Config, workspace: at.Workspace) -> None:
     if journal and len(entry) and not journal.later and "DVC_EXP_NAME" not in os.environ:
         journal.write(entry)
     sheet = sheet.join(changed[["new_price", "why", "expected_gain"]]).fillna({"why": ""})
-    sheet.assign(detail=drawn).to_parquet(workspace.output(at.SHEET), index=False)
+    with single_threaded():
+        sheet = sheet.join(details(policy, period, sheet))
+    sheet.to_parquet(workspace.output(at.SHEET), index=False)
     summary = summarise(period, sheet, decimals, currency)
     summary.changes = Changes.of(entry, in_currency(sheet.loc[entry.index], currency), decimals, notes)
     summary.review = review

@@ -1,31 +1,8 @@
 """Each line's own evidence: that of its item, or of the category or other group that it belongs to."""
 
-from typing import Self
-
 import pandas as pd
-from pydantic import BaseModel
 
 from pricelearn.logs.schema import CATEGORY
-
-_NAMED = 3
-
-
-class ClearPart(BaseModel):
-    """The items or groups that earn `adopt` alone, and have a price in the sheet."""
-
-    by: str
-    count: int
-    leaders: list[str]  # those that gained most
-    prices: int
-    large: int
-
-    @classmethod
-    def of(cls, sheet: pd.DataFrame) -> Self | None:
-        if (clear := sheet[sheet["clear_gain"]]).empty:
-            return None
-        names = clear.sort_values("part_total", ascending=False, kind="stable")["part"].unique().tolist()
-        by, large = clear["part_by"].iloc[0], clear["large_move"].sum()
-        return cls(by=by, count=len(names), leaders=names[:_NAMED], prices=len(clear), large=large)
 
 
 def with_evidence(sheet: pd.DataFrame, rows: pd.DataFrame, parts: pd.DataFrame) -> pd.DataFrame:
@@ -41,7 +18,5 @@ def with_evidence(sheet: pd.DataFrame, rows: pd.DataFrame, parts: pd.DataFrame) 
     return sheet.assign(
         clear_gain=own["clear"].eq(True) & sheet["recommended_price"].notna() & ~sheet["held"],
         part_by=by,
-        part=name,
-        part_total=own["total"],
         **{f"part_{end}": own[end] / logged for end in ("gain", "low", "high")},
     )

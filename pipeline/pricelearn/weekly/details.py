@@ -1,65 +1,126 @@
-"""What the report draws for one line of the sheet: its demand at each price, and its past."""
+"""What the report needs to follow a review: each line's forecast at any price, its rules, shelf and past.
 
-import json
-from typing import Any
+Forecasts are those that the search compares: at regular prices, once demand has settled, with the value of
+the stock that is left. A line's units have all the other lines at the prices that they are advised.
+"""
 
 import numpy as np
 import pandas as pd
 
-from pricelearn.features.shelves import ALONE
+from pricelearn.features.ties import log_ratio
+from pricelearn.logs.schema import SELL_BY
+from pricelearn.parallel import CHUNK, map_threads
+from pricelearn.policy.limits import RULES
+from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.policy.together import Shelves, in_step
+from pricelearn.pools import in_chunks
 from pricelearn.weekly.past import DETAILED
 from pricelearn.weekly.rows import Period
 from pricelearn.weekly.sheet import decimals_of
 
-_STEPS = 25
-_BEYOND = 0.1  # how far the slider runs past the supported prices
+_FORECASTS = ["units_today", "units_new"]
+DETAILS = [
+    "units_today",
+    *("stops", "units_at", "gain_at", "spill_at", "unit_cost", "tax", "past", "sell_by", "period_days"),
+    *("floor", "floor_rule", "ceiling", "ceiling_rule", "points", "zone"),
+    *("shelf", "shelf_share", "switching", "curvature"),
+]
+_STEPS, _FEWER_STEPS = 25, 7  # of a curve; fewer keep a large shop's page small
+_BEYOND = 0.1  # how far a curve runs past the supported prices
+_NUDGE = 0.01  # in log demand
 
 
-def details(policy: SavedPolicy, period: Period, sheet: pd.DataFrame) -> pd.Series:
-    """JSON for the lines whose series have most revenue, in that order."""
-    chosen = period.series["revenue"].fillna(0)[sheet["recommended_price"].notna()].nlargest(DETAILED).index
-    found: dict[Any, dict[str, Any]] = {line: {} for line in chosen}
-    decimals = decimals_of(policy)
-    for line, history in period.series["history"][chosen].dropna().items():
-        day, price, sales, sold_out = history.T
-        found[line]["past"] = {
-            "start": int(day[0]),
-            "day": _short(day - day[0], 0),
-            "price": _short(price, decimals),
-            "sales": _short(sales, 2),
-            "out": np.flatnonzero(sold_out).tolist(),
-        }
-    for pricer, part, _ in policy.route(period.rows.loc[chosen[~sheet["held"][chosen]]]):
-        lines, rows = sheet.loc[part.index], pricer.encode(part.assign(**{ALONE: True})).off_deal()
-        prices = _prices(lines, decimals)
-        demand, lost = pricer.demand.at(rows).demand_and_lost(prices)
-        supported = lines[["low", "high"]].to_numpy()
-        for k, line in enumerate(part.index):
-            price, first = np.unique(prices[k], return_index=True)
-            places = int(np.clip(5 - np.log10(demand[k].max() + 1e-9), 1, 6))
-            found[line]["curve"] = {
-                "price": _short(price, decimals),
-                "demand": _short(demand[k, first], places),
-                "lost": _short(lost[k, first], places) if np.isfinite(rows.stock[k]) else None,
-                "costs": _short(np.array([rows.unit_cost[k], rows.stockout_cost[k]]), decimals + 3),
-                "supported": _short(supported[k], decimals),
-            }
-    return pd.Series(
-        [json.dumps(each, separators=(",", ":")) for each in found.values()], chosen, dtype="str"
-    )
+def details(policy: SavedPolicy, period: Period, sheet: pd.DataFrame) -> pd.DataFrame:
+    """Columns to join to a sheet that has its `new_price`."""
+    lines, found = sheet.dropna(subset=["recommended_price", "current_price"]), []
+    lines = lines.assign(new_price=lines["new_price"].fillna(lines["current_price"]))
+    steps = _STEPS if len(lines) <= DETAILED else _FEWER_STEPS
+    for number, (pricer, table, _) in enumerate(policy.route(period.rows.loc[lines.index])):
+        found += _of_segment(pricer, table, lines.loc[table.index], steps, decimals_of(policy), number)
+    forecasts = pd.concat(found) if found else pd.DataFrame(columns=_FORECASTS, dtype=float)
+    drawn = period.series.dropna(subset="history").nlargest(DETAILED, "revenue")["history"]
+    past = drawn.map(lambda history: list(history.T.round(4)))  # days, prices, sales and sell-outs
+    return forecasts.reindex(sheet.index).assign(past=past, sell_by=period.rows.get(SELL_BY))
 
 
-def _prices(lines: pd.DataFrame, decimals: int) -> np.ndarray:
-    """The slider's stops, with the current and the new price among them."""
-    new = lines["recommended_price"]
-    marked = np.column_stack([new, lines["current_price"].fillna(new)])
-    ends = np.column_stack([marked, lines[["low", "high"]]])
-    steps = np.linspace((1 - _BEYOND) * ends.min(axis=1), (1 + _BEYOND) * ends.max(axis=1), _STEPS, axis=1)
-    return np.hstack([steps.round(decimals), marked]).clip(min=10.0**-decimals)
+def _of_segment(
+    pricer: Pricer, table: pd.DataFrame, lines: pd.DataFrame, steps: int, decimals: int, segment: int
+) -> list[pd.DataFrame]:
+    rows, context = pricer.encode(table).off_deal(), pricer.terms.encoder.context
+
+    def describe(chunk: np.ndarray) -> pd.DataFrame:
+        choice, own = pricer.at(rows.take(chunk)), lines.iloc[chunk]
+        today, new = own["current_price"].to_numpy(), own["new_price"].to_numpy()
+        stops = _stops(own, steps, decimals)
+        gain, spill = _gains(choice, today, new, stops).round(decimals + 2)
+        ends = [_units(choice, price, price[:, None]) for price in (today, new)]
+        distinct = np.diff(stops, prepend=0) > 0
+        units = _units(choice, new, stops).round(4)
+        curves = {"stops": stops, "units_at": units, "gain_at": gain, "spill_at": spill}
+        return pd.DataFrame(np.hstack(ends), own.index, _FORECASTS).assign(
+            **{name: list(map(np.compress, distinct, values)) for name, values in curves.items()},
+            unit_cost=choice.rows.unit_cost,
+            tax=choice.rows.tax,
+            period_days=context.clock.step if context else np.nan,
+            zone=None if rows.group is None else [f"{segment} {group}" for group in rows.group[chunk]],
+            **_limits(choice),
+            **_shelf(choice, new, segment),
+        )
+
+    return map_threads(describe, in_chunks(np.arange(len(rows)), CHUNK // 4, rows.block))
 
 
-def _short(values: np.ndarray, places: int) -> list[float]:
-    """Whole numbers are written without a point."""
-    values = values.round(places)
-    return (values.astype(int) if (values % 1 == 0).all() else values).tolist()
+def _stops(lines: pd.DataFrame, steps: int, decimals: int) -> np.ndarray:
+    marked = lines[["current_price", "new_price", "recommended_price"]].to_numpy()
+    ends = np.hstack([marked, lines[["low", "high"]]])
+    even = np.geomspace((1 - _BEYOND) * ends.min(axis=1), (1 + _BEYOND) * ends.max(axis=1), steps, axis=1)
+    return np.sort(np.hstack([even, marked]).round(decimals).clip(10.0**-decimals))
+
+
+def _lift(choice: Choice, others: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Of `prices`, as (rows, k), while the other rows have those of `others`."""
+    rows = choice.rows.among(others)
+    return rows.cross.lift(log_ratio(prices, rows.reference)) if rows.cross else np.zeros((len(rows), 1))
+
+
+def _units(choice: Choice, others: np.ndarray, prices: np.ndarray, nudge: float = 0) -> np.ndarray:
+    return np.subtract(*choice.curves.lifted(_lift(choice, others, prices) + nudge).demand_and_lost(prices))
+
+
+def _gains(choice: Choice, today: np.ndarray, new: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The `expected_gain` of a change to each of the stops, and the part of it that falls to neighbours."""
+    objective, prices = choice.objective, np.column_stack([today, stops])
+    if choice.rows.cross:
+        whole = np.mean([Shelves(objective, each).worth(prices) for each in (today, new)], axis=0)
+        own = np.mean([objective.worth(prices, _lift(choice, each, prices)) for each in (today, new)], axis=0)
+    else:
+        whole = own = in_step(objective)(prices)
+    worths = np.stack([whole, whole - own])
+    return worths[..., 1:] - worths[..., :1]
+
+
+def _limits(choice: Choice) -> dict[str, object]:
+    limits, names = choice.pricer.terms.guardrails.limits(choice.rows, support=None), np.array(RULES)
+    return {
+        "floor": limits.low,
+        "floor_rule": names[limits.low_rule],
+        "ceiling": limits.high,
+        "ceiling_rule": names[limits.high_rule],
+        "points": None if limits.points is None else list(limits.points),
+    }
+
+
+def _shelf(choice: Choice, price: np.ndarray, segment: int) -> dict[str, object]:
+    """The terms of `CrossPrice`, with which the page moves a line's neighbours."""
+    if not (cross := choice.rows.among(price).cross):
+        return {}
+    pull = cross.pull(log_ratio(price, choice.rows.reference))
+    # Where stock is short, sales follow only part of a change in demand.
+    units, more = (_units(choice, price, price[:, None], nudge)[:, 0] for nudge in (0, _NUDGE))
+    return {
+        "shelf": [f"{segment} {shelf}" for shelf in cross.shelf],
+        "shelf_share": pull / (cross.others + pull),
+        "switching": cross.switching * np.log(more.clip(1e-9) / units.clip(1e-9)) / _NUDGE,
+        "curvature": cross.curvature,
+    }

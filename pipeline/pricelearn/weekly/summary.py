@@ -6,86 +6,42 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.weekly.changes import Changes
-from pricelearn.weekly.clear import ClearPart
 from pricelearn.weekly.review import Review
 from pricelearn.weekly.rows import Period
-from pricelearn.weekly.sheet import LIMITS, in_currency
+from pricelearn.weekly.sheet import LARGE, in_currency
 from pricelearn.wording import counted
-
-_MEASURES = {"units": "expected_sales", "revenue": "revenue", "profit": "expected_profit"}
 
 
 class Shift(BaseModel):
-    """What the model expects at the current prices, and at the new ones."""
+    """What the model expects at today's prices, and once the changes are loaded."""
 
     before: float
     after: float
 
-    @property
-    def change(self) -> float:
-        return self.after - self.before
-
-    @property
-    def share(self) -> float | None:
-        return self.change / self.before if self.before > abs(self.change) / 10 else None
-
-
-class Totals(BaseModel):
-    prices: int
-    up: int
-    down: int
-    held: int
-    large: int
-    units: Shift
-    revenue: Shift
-    profit: Shift
-
     @classmethod
-    def of(cls, sheet: pd.DataFrame, currency: str | None = None) -> Self:
-        """Revenue and profit are those of one currency's lines."""
-        change, own = sheet["change"][~sheet["held"]], sheet[in_currency(sheet, currency)]
-        return cls(
-            prices=sheet["recommended_price"].count(),
-            up=(change > 0).sum(),
-            down=(change < 0).sum(),
-            held=sheet["held"].sum(),
-            large=sheet["large_move"].sum(),
-            **{
-                name: Shift(before=lines[f"{name}_before"].sum(), after=lines[column].sum())
-                for (name, column), lines in zip(_MEASURES.items(), (sheet, own, own), strict=True)
-            },
-        )
-
-
-class Limit(BaseModel):
-    """If no price moved further than `size` from the current one."""
-
-    size: float
-    stopped: int
-    kept: float | None  # a share of the gain that the model expects; None if it expects none
+    def of(cls, before: pd.Series, after: pd.Series) -> Self:
+        return cls(before=before.sum(), after=after.sum())
 
 
 class Summary(BaseModel):
     period: str
-    occasions: float
     dates: list[str]  # the first and the last, or the only one
     examples: bool
     decimals: int
-    totals: Totals
-    currency: str | None = None  # of `occasions` and of the money in `totals`, where there are several
-    by_currency: dict[str, Totals] = {}
-    limits: list[Limit]
+    currency: str | None  # of the gain, where there are several
+    lines: int  # those with a price, in that currency
+    large: int  # changes
+    units: Shift
+    revenue: dict[str, Shift]  # by currency
     notes: list[str]
     cautions: list[str]
-    clear: ClearPart | None
     changes: Changes | None = None
     review: Review = Review()
 
 
 def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str | None = None) -> Summary:
     dates = sheet["date"].dropna().dt.strftime("%Y-%m-%d") if "date" in sheet else pd.Series()
-    own = sheet[in_currency(sheet, currency)]
-    moves, gain = sheet["change"].abs().round(3), own["worth"].sum()
+    today, new = sheet["current_price"], sheet["new_price"].fillna(sheet["current_price"])
     troubles = {
         "could not be read, and got no price": sheet["recommended_price"].isna().sum(),
         "cannot meet all of your price rules": sheet["reason"].str.contains("conflict:").sum(),
@@ -95,21 +51,17 @@ def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str 
     ]
     return Summary(
         period=period.name,
-        occasions=period.occasions * (len(own) / len(sheet) if len(own) else 1),
         dates=sorted({dates.min(), dates.max()}) if len(dates) else [],
         examples=period.examples,
         decimals=decimals,
-        totals=Totals.of(sheet, currency),
         currency=currency,
-        by_currency={str(name): Totals.of(part) for name, part in sheet.groupby("currency")}
-        if currency
-        else {},
-        limits=[
-            Limit(size=size, stopped=stopped, kept=own[f"worth {size}"].sum() / gain if gain > 0 else None)
-            for size in LIMITS
-            if (stopped := (moves > size).sum())
-        ],
+        lines=sheet["worth"][in_currency(sheet, currency)].count(),
+        large=((new / today - 1).abs().round(3) > LARGE).sum(),
+        units=Shift.of(sheet["units_today"], sheet["units_new"]),
+        revenue={
+            str(name): Shift.of(today * own["units_today"], new * own["units_new"])
+            for name, own in (sheet.groupby("currency") if currency else [("", sheet)])
+        },
         notes=period.notes,
         cautions=[*period.cautions, *cautions],
-        clear=ClearPart.of(sheet),
     )

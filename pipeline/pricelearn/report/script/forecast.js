@@ -1,0 +1,54 @@
+// What a line sells and earns at any price, beside the prices chosen for the rest of its shelf.
+// Its curve has the others at their advised prices. Moving them scales its units, as `CrossPrice.lift` does.
+
+import { grouped, lines, sum } from "./data.js";
+
+export const priced = lines.filter((line) => line.stops);
+const shelves = grouped(priced, (line) => line.shelf ?? line);
+export const shelfOf = (line) => shelves.get(line.shelf ?? line);
+
+export const margin = (line, price) => price / (1 + line.tax) - line.unit_cost;
+
+const pull = (line, price) =>
+  line.shelf ? line.shelf_share * ((price / line.advised) ** -line.curvature - 1) : 0;
+
+function onCurve(line, price) {
+  const { stops, units_at, gain_at, spill_at } = line;
+  const after = stops.findIndex((stop) => stop >= price);
+  const right = after < 0 ? stops.length - 1 : Math.min(Math.max(after, 1), stops.length - 1);
+  const left = Math.max(right - 1, 0);
+  const along = left < right ? Math.log(price / stops[left]) / Math.log(stops[right] / stops[left]) : 0;
+  const [first, second] = [left, right].map((k) => Math.max(units_at[k], 1e-9));
+  const units = Math.min(first * (second / first) ** along, line.stock ?? Infinity);
+  const between = (at) => at(left) + (at(right) - at(left)) * Math.max(0, Math.min(1, along));
+  // The margin on the units sold bends most, so only the rest of the gain is taken as straight.
+  const gain =
+    units * margin(line, price) + between((k) => gain_at[k] - units_at[k] * margin(line, stops[k]));
+  if (price === line.current_price) return { units, gain: 0, spill: 0 };
+  return {
+    units,
+    gain: price === line.new_price ? line.expected_gain : gain,
+    spill: between((k) => spill_at[k]),
+  };
+}
+
+/** For each line of a shelf at the prices that `priceOf` gives: its units, revenue, gain and `spill` of that. */
+export function outcomes(shelf, priceOf) {
+  const pulled = sum(shelf, (line) => pull(line, priceOf(line)));
+  const stays = shelf.every((line) => priceOf(line) === line.current_price);
+  return shelf.map((line) => {
+    const price = priceOf(line);
+    const curve = onCurve(line, price);
+    const lift = line.shelf
+      ? ((1 + pulled) / (1 + pull(line, price))) ** (-line.switching / line.curvature)
+      : 1;
+    const units = stays ? line.units_today : curve.units * lift;
+    return { ...curve, units, revenue: price * units };
+  });
+}
+
+/** One line at `price`, with the others as chosen. */
+export function tried(line, price) {
+  const shelf = shelfOf(line);
+  return outcomes(shelf, (other) => (other === line ? price : other.price))[shelf.indexOf(line)];
+}

@@ -1,0 +1,103 @@
+// Why a line moves, in a shop's words.
+
+import { isRetyped, tiedTo, zoneOf } from "./choices.js";
+import { grouped, run, tables } from "./data.js";
+import { margin, shelfOf, tried } from "./forecast.js";
+import { asPrice, capital, counted, figure, gained, percent } from "./format.js";
+import { inWords } from "./rules.js";
+
+const itemOf = (row) => JSON.stringify([row.segment, row.item]);
+const sensitivities = grouped(tables.elasticities, itemOf);
+const marginAt = (line, price) => percent((margin(line, price) * (1 + line.tax)) / price);
+
+/** One or two sentences, for the table. */
+export function gist(line) {
+  if (!line.stops) return `${capital(line.reason)}.`;
+  if (isRetyped(line))
+    return line.why === "test" ? "Your own price, so no longer a test." : "Your own price.";
+  if (line.why === "test") return "A price test, drawn at random. It pays by what it teaches.";
+  if (line.why === "test over") return "Its price test is over, so it leaves the test price.";
+  if (line.why === "rule") return "A rule demands this change, whatever it earns.";
+  if (!line.why) return line.held ? bound(line) : "No change is advised now.";
+  const { units, gain, spill } = tried(line, line.advised);
+  const staying = tried(line, line.current_price);
+  const rises = line.advised > line.current_price;
+  const sales = `${percent(Math.abs(units / staying.units - 1))} ${units < staying.units ? "fewer" : "more"} sales`;
+  const margins = `margin ${marginAt(line, line.current_price)} to ${marginAt(line, line.advised)}`;
+  const trade = run.costed && !line.sell_by ? `${capital(margins)}, for ${sales}.` : `${capital(sales)}.`;
+  if (line.sell_by) {
+    return `${trade} ${rises ? "Stock should sell in time at this price" : `To clear stock by ${line.sell_by}`}.`;
+  }
+  return `${trade} ${loss(line, gain, spill)}`.trim();
+}
+
+function loss(line, gain, spill) {
+  const shows = (amount) => Number(amount.toFixed(2)) < 0;
+  if (!shows(gain)) return shows(gain - spill) ? "It earns less itself, but its neighbours earn more." : "";
+  if (tiedTo(line).length > 1) return "It loses profit, but must move with other lines.";
+  return "It loses profit alone, as part of a move that pays over its whole shelf.";
+}
+
+function bound({ reason }) {
+  const [first] = reason.split(";");
+  if (first.startsWith("best expected") || first.startsWith("conflict")) return "";
+  if (first.startsWith("bound by support"))
+    return "It goes no further, as your sales say little of prices beyond.";
+  if (first.startsWith("bound by")) return `It is stopped by ${inWords(first.slice(9).split(":")[0])}.`;
+  if (first.startsWith("best of")) return `It is the best of ${inWords(first.slice(8))}.`;
+  return `${capital(inWords(first.replace("unidentified, so the", "the")))}.`;
+}
+
+function sensitivity(line) {
+  const [found] = sensitivities.get(itemOf(line)) ?? [];
+  if (!Number.isFinite(found?.elasticity)) return "The log cannot tell how its sales follow its price.";
+  const [mean, least, most] = [found.elasticity, found.high, found.low].map((each) => figure(-each, 1));
+  return (
+    `Near today's price, each 1% on it loses about ${mean}% of sales, likely ${least}% to ${most}%. ` +
+    `That is its elasticity, and it rests on ${found.rests_on}.`
+  );
+}
+
+function neighbourhood(line) {
+  const others = shelfOf(line).length - 1;
+  if (!others || line.asked === line.current_price) return "";
+  const { gain, spill } = tried(line, line.asked);
+  const split = `Of this move's ${gained(gain)}, ${gained(spill)} falls to them and ${gained(gain - spill)} to itself.`;
+  return `Shoppers switch between it and ${counted(others, "other line")}. ${split}`;
+}
+
+function heading(line) {
+  if (line.held) return "";
+  const best = line.recommended_price;
+  return `${best === line.advised ? "" : `The price is heading for ${asPrice(best)}. `}${bound(line)}`;
+}
+
+function evidence(line) {
+  if (!Number.isFinite(line.part_gain) || line.held) return "";
+  const [mean, low, high] = [line.part_gain, line.part_low, line.part_high].map((each) =>
+    percent(each, 1, true),
+  );
+  const part = line.part_by === "item" ? "this item" : `its ${line.part_by} as a whole`;
+  return `On past sales, such prices would have changed the profit of ${part} by ${mean}, likely ${low} to ${high}.`;
+}
+
+/** All that is known, as [subject, sentence]. */
+export function account(line) {
+  if (!line.stops) return [["Why", gist(line)]];
+  const [shared, tied] = [zoneOf(line).length - 1, tiedTo(line).length - 1];
+  const then =
+    line.asked === line.current_price ? "" : `, and ${marginAt(line, line.asked)} at ${asPrice(line.asked)}`;
+  const cost = `A unit costs ${asPrice(line.unit_cost)}. The margin is ${marginAt(line, line.current_price)} today${then}.`;
+  return [
+    ["Why", gist(line)],
+    ["Cost", run.costed ? cost : "No unit cost was given, so profit here is revenue."],
+    ["Shoppers", sensitivity(line)],
+    ["Neighbours", neighbourhood(line)],
+    ["Limit", heading(line)],
+    [
+      "Tied",
+      tied ? `It ${tied > shared ? "moves" : "shares its price"} with ${counted(tied, "other line")}.` : "",
+    ],
+    ["Evidence", evidence(line)],
+  ].filter(([, words]) => words);
+}
