@@ -18,7 +18,7 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
-from pricelearn.weekly.clear import ClearPart, with_evidence
+from pricelearn.weekly.clear import with_evidence
 from pricelearn.weekly.past import look_back
 from pricelearn.weekly.rows import next_period
 from pricelearn.weekly.sheet import price_sheet
@@ -113,22 +113,17 @@ def test_every_series_gets_the_price_that_recommend_gives_for_the_day_after_the_
     assert (prices["large_move"] == "yes").tolist() == (prices["change"].abs() > 0.2).tolist()
 
 
-def test_the_totals_and_the_gain_that_limits_keep_are_near_the_truth(shop):
+def test_the_totals_of_the_changes_are_near_the_truth(shop):
     summary = json.loads((shop / "out/data/sheet.json").read_text())
     rows = as_the_shop_has_it(read_next(shop / "out"))
-    current, new = rows["current_price"], rows["recommended_price"]
+    current = rows["current_price"]
+    new = pd.read_parquet(shop / "out/data/sheet.parquet")["new_price"].fillna(current)
     for when, price in {"before": current, "after": new}.items():
         sales = true_sales(rows, price)
-        assert summary["totals"]["units"][when] == pytest.approx(sales.sum(), rel=0.07)
-        assert summary["totals"]["revenue"][when] == pytest.approx(sales @ price, rel=0.07)
-
-    def gain(price):
-        return (true_profit(rows, price) - true_profit(rows, current)).sum()
-
-    assert len(summary["limits"]) == 3
-    for limit in summary["limits"]:
-        stopped = new.clip(current * (1 - limit["size"]), current * (1 + limit["size"]))
-        assert limit["kept"] == pytest.approx(gain(stopped) / gain(new), abs=0.05)
+        assert summary["units"][when] == pytest.approx(sales.sum(), rel=0.07)
+        assert summary["revenue"][""][when] == pytest.approx(sales @ price, rel=0.07)
+    gain = (true_profit(rows, new) - true_profit(rows, current)).sum()
+    assert summary["expected_gain"] == pytest.approx(gain, rel=0.15)
 
 
 def test_a_held_item_stays_at_today_s_price_however_far_that_is_from_its_usual_one(shop):
@@ -201,15 +196,13 @@ def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop, tmp_path):
 def test_of_overlapping_groupings_the_one_with_most_clear_gain_is_followed():
     rows = pd.DataFrame({"item": list("abcde"), "brand": list("xxyzx")})
     sheet = pd.DataFrame({"recommended_price": 1.0, "held": rows["item"] == "e"})
-    sheet["large_move"] = rows["item"].isin(["b", "c"])
     parts = pd.DataFrame(
         [("item", "c", 3, "adopt"), ("item", "d", 9, "inconclusive"), ("brand", "x", 4, "adopt")],
         columns=["by", "name", "gain", "verdict"],
     ).assign(rows=10, logged_profit=20, low=1, high=10)
     marked = with_evidence(sheet, rows, parts)
     assert marked["clear_gain"].tolist() == [True, True, False, False, False]
-    assert ClearPart.of(marked) == ClearPart(by="brand", count=1, leaders=["x"], prices=2, large=1)
-    assert ClearPart.of(with_evidence(sheet, rows, parts[:0])) is None
+    assert not with_evidence(sheet, rows, parts[:0])["clear_gain"].any()
 
 
 def test_dvc_sees_a_change_in_the_given_rows_as_no_change_in_the_log(shop, tmp_path):

@@ -13,12 +13,16 @@ import pytest
 
 from browser import number
 from pricelearn import PriceLearner
-from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.evaluation.diagnostics import Diagnostic
+from pricelearn.evaluation.verdict import Ahead, Evaluation
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.report.brief import brief
 from pricelearn.report.page import render
+from pricelearn.statistics import Interval
+from pricelearn.weekly.review import Finding, Review
 from pricelearn.weekly.summary import Summary
 from pricelearn.wording import amount, money
-from support import ITEMS, ROOT, read_next
+from support import ITEMS, ROOT, read_metrics, read_next
 
 pytestmark = pytest.mark.xdist_group("report")  # so that each browser starts once
 
@@ -49,6 +53,7 @@ def run(shop):
         summary=Summary.model_validate_json((out / "data/sheet.json").read_text()),
         sheet=pd.read_parquet(out / "data/sheet.parquet"),
         answers={name: pd.read_csv(out / f"reports/{name}.csv", dtype={"item": str}) for name in names},
+        header=[],
         account=[],
     )
 
@@ -64,7 +69,9 @@ def show(run, chromium, tmp_path):
 
 
 def changes_of(shop):
-    sheet = pd.read_parquet(shop / "out/data/sheet.parquet").query("why != ''")
+    changes = pd.read_csv(shop / "out/reports/changes.csv", dtype={"item": str})
+    changes["item"] = changes["item"].str.removeprefix("'")
+    sheet = changes.merge(read_next(shop / "out")[["item", "location", "recommended_price"]])
     return sheet.set_axis(sheet["item"].replace("007", "item 007") + " · " + sheet["location"])
 
 
@@ -92,7 +99,10 @@ def test_the_page_s_figures_are_those_of_the_files(shop, page, chromium):
     columns = {"Today": "current_price", "New": "new_price", "Heading for": "recommended_price"}
     for label, name in (columns | {"Profit change": "expected_gain"}).items():
         assert shown[label].map(number).to_dict() == pytest.approx(changes[name].to_dict(), abs=0.011)
-    assert total(chromium) == pytest.approx(changes["expected_gain"].sum(), abs=0.05)
+    assert total(chromium) == pytest.approx(changes["expected_gain"].sum(), abs=0.005)
+    assert chromium.download("#download").read_text() == (shop / "out/reports/changes.csv").read_text()
+    totals, (first,) = chromium.figures("#totals"), chromium.texts("#brief")
+    assert all(totals[label] in first for label in ("Profit change", "Revenue", "Units sold"))
 
     chromium.view("elasticities")
     found = [number(row["Elasticity"]) for row in chromium.rows("#elasticities") if row["Elasticity"]]
@@ -104,6 +114,85 @@ def test_the_page_s_figures_are_those_of_the_files(shop, page, chromium):
     prices = read_next(shop / "out").query("item == '=1+1'")["recommended_price"]
     (caption,) = (text for text in chromium.texts("figcaption") if text.startswith("=1+1: profit"))
     assert caption.endswith(f"{prices.min():.2f} to {prices.max():.2f}")
+
+
+def test_each_line_s_curve_passes_through_its_expected_gain(run):
+    for line in run.sheet.query("why != ''").itertuples():
+        assert line.gain_at[line.stops == line.new_price] == pytest.approx([line.expected_gain], abs=0.006)
+
+
+def test_the_first_screen_has_the_gain_over_today_and_what_earlier_changes_earned(shop, run, show):
+    run.summary.review = Review(earned=Interval(1200.0, -30.0, 2430.0))
+    browser = show("brief")
+    (words,), figures = browser.texts("#brief"), browser.figures("#brief")
+    assert not re.search(r"\b(Q|propensity|rows?|usual price|explore)\b", words, re.IGNORECASE)
+    estimate, low, high = (
+        len(run.sheet) * end for end in read_metrics(shop / "out")["gain_over_current"].values()
+    )
+    assert [label for label in figures if "gain" in label] == ["Profit gain per day"]
+    assert figures["Profit gain per day"].startswith(f"{estimate:+.2f} (")
+    assert f"likely {low:+.2f} to {high:+.2f}" in words
+    assert figures["Earlier changes earned"] == "+1,200"
+
+
+def without_changes(run, **kept):
+    run.summary.changes.counts = dict.fromkeys(run.summary.changes.counts, 0) | kept
+    run.summary.large = 0
+
+
+@pytest.mark.parametrize(
+    ("verdict", "counts", "gain", "decision", "step"),
+    [
+        ("adopt", {"gain": 3, "test": 1}, (2, 1, 3), "Change 4 prices, to earn more", "Load"),
+        ("inconclusive", {"gain": 3}, (1, -1, 3), "by steps that should pay", "Load"),
+        ("inconclusive", {"test": 2}, (1, -1, 3), "except for tests. No change is yet sure", "Load"),
+        (
+            "inconclusive",
+            {},
+            (0, -0.01, 0.01),
+            "Keep your prices. They are already about the best",
+            "nothing",
+        ),
+        ("unidentified", {"rule": 1, "test": 2}, (0, 0, 0), "rules and tests. This log cannot tell", "Load"),
+    ],
+)
+def test_the_next_step_is_always_the_one_file(run, verdict, counts, gain, decision, step):
+    without_changes(run, **counts)
+    run.evaluation.verdict, run.evaluation.ahead = verdict, Ahead(gain=Interval(*gain), profit=20)
+    found = brief(run.evaluation, run.summary, run.policy.schema)
+    assert decision in found.decision
+    assert step in found.step
+    assert "`reports/changes.csv`" in found.step
+    assert any("gain" in figure.label for figure in found.figures) == (verdict != "unidentified")
+
+
+def test_a_failed_check_s_advice_and_the_next_step_are_on_a_phone_s_first_screen(run, show):
+    without_changes(run)
+    run.evaluation.verdict = "inconclusive"
+    run.evaluation.diagnostics = [Diagnostic(name="Leak", status="fail", finding="", advice="Drop `x`.")]
+    browser = show("brief", width=360, height=640)
+    assert "Leak: Drop x." in browser.texts("#brief .caution")
+    assert browser.each(".step", "getBoundingClientRect().bottom")[0] < 640
+
+
+def test_a_log_whose_seasons_are_over_says_so_and_advises_no_trial(run, show):
+    run.summary.lines, run.sheet, run.policy.schema.columns.sell_by = 0, run.sheet[:0], "end"
+    browser = show("brief")
+    assert browser.texts("#brief h2") == ["Every season in this log is over, so there is nothing to price."]
+    assert not re.search("trial|test|explore", browser.texts(".step")[0])
+
+
+def test_tests_have_their_findings_in_pictures(run, show):
+    clear, early = (Finding(item=item, draws=8, elasticity=None) for item in ("tea", "jam"))
+    clear.elasticity = Interval(-2.0, -3.1, -0.9)
+    run.summary.review = Review(tests=[clear, early], all_tests=clear.model_copy(update={"draws": 16}))
+    browser = show("tests")
+    assert [list(row.values()) for row in browser.rows("[aria-label=Findings]")] == [
+        ["All tests together", "16", "-2.0", "-3.1 to -0.9", "Sales fall with price"],
+        ["tea", "8", "-2.0", "-3.1 to -0.9", "Sales fall with price"],
+        ["jam", "8", "", "", "Too early to tell"],
+    ]
+    assert len(browser.texts("[aria-label=Findings] circle")) == 2
 
 
 def test_a_review_is_made_kept_and_downloaded(shop, page, browser):
@@ -209,10 +298,10 @@ def test_lines_that_share_a_price_move_together(run, show):
 
 
 def test_a_change_that_loses_profit_says_why(run, show):
-    run.sheet["profit_today"] += 1000
+    run.sheet["expected_gain"] = -1.0
     run.sheet["zone"] = run.sheet["item"]
     rows = show().rows("#lines")
-    assert all(re.search("earns less itself|would lose more|test|rule", row["Why"]) for row in rows)
+    assert all(re.search("loses profit, but must move|test|rule", row["Why"]) for row in rows)
 
 
 @pytest.fixture
@@ -262,12 +351,12 @@ def test_a_markdown_plan_is_dated(run, show):
 
 def test_figures_are_plain_where_prices_have_three_decimals(run, show):
     run.summary.decimals = 3
-    run.sheet["profit_today"] += 1e-4
+    run.sheet["expected_gain"] = np.where(
+        run.sheet.index == run.sheet["expected_gain"].idxmax(), 6.976, -1e-4
+    )
     browser = show()
-    browser.click("#reject")
-    browser.click(f"{FIRST} [type=checkbox]")
     gains = [row["Profit change"] for row in browser.rows("#lines")]
-    assert re.fullmatch(r"\+\d+\.\d\d", gains[0])
+    assert gains[0] == "+6.98"
     assert set(gains[1:]) == {"0.00"}
     assert "19 times in 20" in browser.texts("#brief")[0]
 

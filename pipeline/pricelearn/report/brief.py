@@ -71,22 +71,14 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
 
 
 def _decision(evaluation: Evaluation, summary: Summary, changes: Changes) -> str:
-    if paying := changes.counts["gain"]:
+    if changes.counts["gain"]:
+        prices = counted(sum(changes.counts.values()), "price")
         if evaluation.verdict == "adopt":
-            return f"Change {counted(paying, 'price')}, to earn more than today's."
-        return (
-            f"Change {counted(paying, 'price')} by steps that should pay. The whole move is not yet proven."
-        )
-    others = [
-        words
-        for why, words in {"rule": "rules", "test": "tests", "test over": "tests"}.items()
-        if changes.counts[why]
-    ]
-    keep = (
-        f"Keep your prices, but for the {' and '.join(dict.fromkeys(others))}."
-        if others
-        else "Keep your prices."
-    )
+            return f"Change {prices}, to earn more than today's."
+        return f"Change {prices} by steps that should pay. The whole move is not yet proven."
+    others = {"rules": changes.counts["rule"], "tests": changes.counts["test"] + changes.counts["test over"]}
+    but = " and ".join(kind for kind, count in others.items() if count)
+    keep = f"Keep your prices, except for {but}." if but else "Keep your prices."
     if evaluation.verdict == "unidentified":
         return f"{keep} This log cannot tell what a change would do: {evaluation.reason}."
     if any(check.status == "fail" and check.name != "Overlap" for check in evaluation.diagnostics):
@@ -104,9 +96,8 @@ def _step(summary: Summary, count: int) -> str:
     again = f"run again with the next {summary.period if summary.dates else 'period'}'s sales"
     if not count:
         return f"There is nothing to load from {_FILE}, so {again}."
-    if summary.large:
-        return f"Look over the {counted(summary.large, 'move')} of more than {LARGE:.0%}, load {_FILE}, and {again}."
-    return f"Load {_FILE}, and {again}."
+    large = f"Look over the {counted(summary.large, 'move')} of more than {LARGE:.0%}, load"
+    return f"{large if summary.large else 'Load'} {_FILE}, and {again}."
 
 
 def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, measure: str) -> Figure:
@@ -119,7 +110,7 @@ def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, measure: s
     span = f"per {summary.period}" if len(summary.dates) == 1 else f"on {counted(summary.lines, 'line')}"
     remarks = [likely, "from today's prices to the best ones" if ahead else "over the prices you charged"]
     if changes.counts["gain"]:
-        remarks.append(f"of which these changes take {money(changes.gain, places, True)}")
+        remarks.append(f"of which these changes take {money(summary.expected_gain, places, True)}")
     return Figure(f"{summary.currency or measure.capitalize()} gain {span}", value + share, remarks)
 
 

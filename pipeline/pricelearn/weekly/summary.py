@@ -30,6 +30,7 @@ class Summary(BaseModel):
     decimals: int
     currency: str | None  # of the gain, where there are several
     lines: int  # those with a price, in that currency
+    expected_gain: float  # of all the changes in that currency, tests included
     large: int  # changes
     units: Shift
     revenue: dict[str, Shift]  # by currency
@@ -41,6 +42,7 @@ class Summary(BaseModel):
 
 def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str | None = None) -> Summary:
     dates = sheet["date"].dropna().dt.strftime("%Y-%m-%d") if "date" in sheet else pd.Series()
+    own = sheet[in_currency(sheet, currency)]
     today, new = sheet["current_price"], sheet["new_price"].fillna(sheet["current_price"])
     troubles = {
         "could not be read, and got no price": sheet["recommended_price"].isna().sum(),
@@ -55,12 +57,13 @@ def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str 
         examples=period.examples,
         decimals=decimals,
         currency=currency,
-        lines=sheet["worth"][in_currency(sheet, currency)].count(),
+        lines=own["worth"].count(),
+        expected_gain=own["expected_gain"].sum(),
         large=((new / today - 1).abs().round(3) > LARGE).sum(),
         units=Shift.of(sheet["units_today"], sheet["units_new"]),
         revenue={
-            str(name): Shift.of(today * own["units_today"], new * own["units_new"])
-            for name, own in (sheet.groupby("currency") if currency else [("", sheet)])
+            str(name): Shift.of(today * part["units_today"], new * part["units_new"])
+            for name, part in (sheet.groupby("currency") if currency else [("", sheet)])
         },
         notes=period.notes,
         cautions=[*period.cautions, *cautions],

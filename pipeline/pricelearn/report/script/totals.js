@@ -13,7 +13,6 @@ function totalOf([name, some]) {
     name,
     up: sum(chosen, (line) => line.price > line.current_price),
     down: sum(chosen, (line) => line.price < line.current_price),
-    tests: sum(chosen, (line) => (line.why === "test" ? line.gain : 0)),
     gain: sum(some, (line) => line.gain),
     units: [sum(some, (line) => line.units_today), sum(some, (line) => line.units)],
     revenue: [sum(some, (line) => line.units_today * line.current_price), sum(some, (line) => line.revenue)],
@@ -30,13 +29,12 @@ export function totalFigures() {
     `${format(before)} to ${format(after)}`,
   ];
   const all = totalOf(["", priced]);
-  const inMoney = [...grouped(priced, inCurrency)].map(totalOf).flatMap(({ name, gain, tests, revenue }) => {
-    const parts = `${gained(gain - tests)} before tests`;
-    return [
-      [`Profit change${name}`, gained(gain), tests ? parts : ""],
+  const inMoney = [...grouped(priced, inCurrency)]
+    .map(totalOf)
+    .flatMap(({ name, gain, revenue }) => [
+      [`Profit change${name}`, gained(gain), "over today's prices"],
       shifted(`Revenue${name}`, revenue, money),
-    ];
-  });
+    ]);
   const count = `${figure(sum(priced, isChosen), 0)} of ${counted(sum(priced, isChange), "change")}`;
   return [
     ["Accepted", count, `${figure(all.up, 0)} up, ${figure(all.down, 0)} down`],
