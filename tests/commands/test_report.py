@@ -27,7 +27,6 @@ from support import ITEMS, ROOT, read_metrics, read_next
 pytestmark = pytest.mark.xdist_group("report")  # so that each browser starts once
 
 AXE = ROOT / "node_modules/axe-core/axe.min.js"
-ALERT = "<script>alert(1)</script>"
 FIRST = "#lines tbody tr:first-child"
 
 
@@ -176,10 +175,12 @@ def test_a_failed_check_s_advice_and_the_next_step_are_on_a_phone_s_first_screen
 
 
 def test_a_log_whose_seasons_are_over_says_so_and_advises_no_trial(run, show):
-    run.summary.lines, run.sheet, run.policy.schema.columns.sell_by = 0, run.sheet[:0], "end"
-    browser = show("brief")
-    assert browser.texts("#brief h2") == ["Every season in this log is over, so there is nothing to price."]
-    assert not re.search("trial|test|explore", browser.texts(".step")[0])
+    run.summary.lines, run.sheet, schema = 0, run.sheet[:0], run.policy.schema
+    seasonal = schema.model_copy(update={"columns": schema.columns.model_copy(update={"sell_by": "end"})})
+    found = brief(run.evaluation, run.summary, seasonal)
+    assert found.decision == "Every season in this log is over, so there is nothing to price."
+    assert not re.search("trial|test|explore", found.step)
+    assert "Changes" not in show("brief").texts("nav a")
 
 
 def test_tests_have_their_findings_in_pictures(run, show):
@@ -218,7 +219,9 @@ def test_a_review_is_made_kept_and_downloaded(shop, page, browser):
 
 def test_the_slider_has_the_table_s_figures_and_the_model_s_by_keyboard(shop, page, browser):
     browser.open(page, "changes")
-    browser.fill("#search", "SOUTH, alert")
+    change = changes_of(shop).query("item == '007'").iloc[0]
+    item, store = change[["item", "location"]]
+    browser.fill("#search", f"{store.upper()}, {item}")
     (row,) = browser.rows("#lines")
     browser.tab_to("#lines .open")
     browser.press("Enter")
@@ -227,8 +230,8 @@ def test_the_slider_has_the_table_s_figures_and_the_model_s_by_keyboard(shop, pa
         row[key] for key in ("New", "Units", "Profit change")
     ]
     about = browser.figures("#about")
-    assert about["Cost"].startswith("A unit costs 3.00.")
-    assert f"{1 - 3 / number(row['New']):.0%} at {row['New']}" in about["Cost"]
+    assert about["Cost"].startswith("A unit costs 7.50.")
+    assert f"{1 - 7.5 / number(row['New']):.0%} at {row['New']}" in about["Cost"]
     assert re.search(r"loses about [23]\.\d% of sales, likely \d\.\d% to \d\.\d%", about["Shoppers"])
 
     browser.press("Home")
@@ -236,15 +239,15 @@ def test_the_slider_has_the_table_s_figures_and_the_model_s_by_keyboard(shop, pa
     browser.press(*["ArrowRight"] * 16)
     tried = {label: number(text) for label, text in browser.figures("#tried").items()}
     assert tried["Price"] != number(row["New"])
-    line = read_next(shop / "out").query("item == @ALERT and location == 'south'")
+    line = read_next(shop / "out").query("item == @item and location == @store")
     table = line.rename(columns={"date": "day", "item": "sku", "location": "store", "stock": "on_hand"})
-    expected = PriceLearner.load(shop / "out/models/policy").demand(table.assign(cost=3.0), tried["Price"])
+    expected = PriceLearner.load(shop / "out/models/policy").demand(table.assign(cost=7.5), tried["Price"])
     assert tried["Units"] == pytest.approx(expected["demand"].item(), rel=0.02)  # stock hardly binds
     browser.press("Tab", "Enter")
     assert number(browser.rows("#lines")[0]["New"]) == tried["Price"]
     assert browser.focused("#lines .open")
 
-    log = pd.read_parquet(shop / "log.parquet").query("sku == @ALERT and store == 'south'")[-52:]
+    log = pd.read_parquet(shop / "log.parquet").query("sku == @item and store == @store")[-52:]
     assert len(browser.texts("#past .sold-out")) == (log["units"] == log["on_hand"]).sum() > 0
 
 
@@ -338,6 +341,21 @@ def test_pages_turn_in_order_under_the_focus_and_paper_has_every_chosen_line(run
     pages = base64.b64decode(browser.print()).count(b"/Type /Page\n")
     assert len(browser.rows("#paper")) == 143
     assert pages >= 4
+
+
+def test_deals_are_drawn_from_their_files(run, show):
+    parts = {"margin_on_extra_units": 50.0, "discount_given": 30.0, "profit_from_other_items": 15.0}
+    parts |= {"profit_from_later_periods": 9.0, "extra_profit": -4.0, "low": -7.0, "high": -1.0, "paid": "no"}
+    deals = pd.DataFrame(parts | {"extra_units": 12.0, "deals": 2}, index=[0, 1])
+    run.answers["deals"] = deals.assign(item="tea", start=["2025-01-06", "2025-03-03"], end="", depth=0.25)
+    run.answers["deals_by_item"] = deals.assign(item=["tea", "jam"])
+    run.answers["deals_by_depth"] = deals.assign(depth_from=[0.1, 0.2], depth_below=[0.2, 0.3])
+    browser = show("deals")
+    shown = [row["Profit"] for row in browser.rows("[aria-label='What 4 deals earned']")]
+    assert shown == ["+100.00", "-60.00", "-30.00", "-18.00", "-8.00"]
+    latest = list(browser.rows("[aria-label='Each deal']")[0].values())
+    assert latest == ["tea", "2025-03-03", "", "25%", "12.0", "-4.00", "-7.00 to -1.00", "no"]
+    assert len(browser.texts("#deals circle")) == 6
 
 
 def test_a_markdown_plan_is_dated(run, show):

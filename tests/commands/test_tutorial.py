@@ -77,12 +77,3 @@ def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(
     gain = (worth(choice, prices) - worth(choice, today)).sum()
     assert abs(gain - advised) > 0.05 * advised
     assert number(chromium.figures("#totals")["Profit change"]) == pytest.approx(gain, abs=0.005 * advised)
-
-
-def test_the_report_s_deals_are_those_of_the_files(followed, chromium):
-    chromium.open(followed[0] / "reports/report.html", "deals")
-    deals = pd.read_csv(followed[0] / "reports/deals.csv")
-    *parts, in_all = (number(row["Profit"]) for row in chromium.rows("#deals figure:first-child"))
-    assert [sum(parts), in_all] == pytest.approx([deals["extra_profit"].sum()] * 2, abs=3)
-    shown = [number(row["Extra profit"]) for row in chromium.rows("[aria-label='By item']")]
-    assert shown == pytest.approx(sorted(deals.groupby("item")["extra_profit"].sum())[:20], abs=0.6)
