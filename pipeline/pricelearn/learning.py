@@ -29,6 +29,7 @@ from pricelearn.logs.coming import read_coming
 from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import Account, Log
 from pricelearn.logs.rules import check_unchanged
+from pricelearn.logs.schema import TESTED
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import Candidates, fit_candidates
 from pricelearn.policy.guardrails import Guardrails
@@ -139,6 +140,9 @@ def impute_lost(rows: Occasions, demand: DemandModel, config: Config) -> Imputed
 def fit_pricing(segment: Segment, rows: Occasions, config: Config) -> Pricing:
     rows, sizes, seed = rows.take(segment.learning), segment.encoder.sizes, config.split.seed
     propensity = models.fit_propensity(rows, sizes, config.propensity, config.split.members, seed)
+    if TESTED in segment.table:  # the journal's tests are judged by themselves, held-out ones included
+        tested = segment.table[TESTED].notna().to_numpy()[segment.learning]
+        rows = replace(rows, propensity=np.where(tested, np.nan, rows.propensity))
     return Pricing(propensity, identify(rows, propensity, seed))
 
 

@@ -16,10 +16,8 @@ from pricelearn.pools import Pools, in_chunks, members
 _CHUNK = 30_000
 _LARGEST_ERROR = 6.0  # times the forecast
 _WILD = 3.5  # standard deviations: beyond this, an item's period counts for less, as it may be a hidden deal
-_DEPARTURE, _LEAST_DEPARTURE = (
-    0.25,
-    0.03,
-)  # the first guess: a share of the log's own effect, and at least this
+# The first guess at how far items depart: a share of the log's own effect, and at least this much.
+_DEPARTURE, _LEAST_DEPARTURE = 1 / 3, 0.03
 _ZONES = 4  # where an item's stores share a shock, some of them share another: they count as this many
 _PRIOR_ROWS = 30  # before a series' scatter counts as its own
 _UNCERTAIN = ("slope", "deal", "depth", "cross")

@@ -31,9 +31,10 @@ BELIEFS = {
     "hidden": Belief(error=3),  # what instruments leave unexplained of the price
     "untested": Belief(error=3, doubtful=True),  # how far the log's own prices mislead, as tests show
     "deal": Belief(error=0.5, varies=True),  # the sign on the shelf
-    "depth": Belief(
-        error=0.5, varies=True
-    ),  # what a deal's cut adds, beyond the same cut in the regular price
+    # What a deal's cut adds, beyond the same cut in the regular price.
+    "depth": Belief(varies=True),
+    # Shoppers may judge a deal by the price that they know, and not by a regular one that has moved.
+    "regular": Belief(error=2, doubtful=True),
     "promoted": Belief(error=0.3),  # what a display or an advert adds to that
     "dip": Belief(doubtful=True, sign=-1),  # after earlier deals
     "neighbours": Belief(doubtful=True, sign=-1),  # their deals and promotions
@@ -131,6 +132,7 @@ class Terms(BaseModel):
             "untested": [-rows.untested] * self.tested,
             "deal": [rows.deal.on] * self.deals,
             "depth": [rows.deal.depth, rows.deal.depth**2] * self.deals,
+            "regular": [rows.deal.on * (rows.assumed + rows.deal.depth)] * self.deals,
             "promoted": [rows.numeric[:, self.promotions] * rows.deal.depth[:, None]] * self.deals,
             "dip": [rows.lagged.deals] * self.deals,
             "neighbours": [rows.lagged.neighbours],

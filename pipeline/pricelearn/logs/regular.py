@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.logs.schema import ADVISED, DEAL, REGULAR_PRICE, SELL_BY, SERIES
+from pricelearn.logs.schema import ADVISED, ASTRAY, DEAL, REGULAR_PRICE, SELL_BY, SERIES
 from pricelearn.pools import Pools, Runs
 from pricelearn.wording import counted
 
@@ -42,17 +42,20 @@ class _Periods(NamedTuple):
     flagged: np.ndarray
     exempt: np.ndarray  # markdowns and random prices are no deals
     advised: np.ndarray  # nor is a regular price that the journal knows
+    astray: np.ndarray  # any price that leaves one may be a deal, though, planned from the old price
 
     @classmethod
     def of(cls, table: pd.DataFrame, series: np.ndarray, period: np.ndarray) -> Self:
         runs = Runs(series, period)
-        given = table.reindex(columns=["price", REGULAR_PRICE, DEAL, ADVISED]).astype(float)
+        given = table.reindex(columns=["price", REGULAR_PRICE, DEAL, ADVISED, ASTRAY]).astype(float)
         given["exempt"] = table.reindex(columns=[SELL_BY, "propensity"]).notna().any(axis=1)
-        price, stated, flagged, advised, exempt = given.groupby(runs.cell).median().to_numpy().T
+        price, stated, flagged, advised, astray, exempt = given.groupby(runs.cell).median().to_numpy().T
         marks_down = runs.totals(table.reindex(columns=[SELL_BY]).notna().to_numpy(float))[:, 0] > 0
         off = (np.abs(np.log(stated / price)) > _SAME) & ~marks_down
         advised, flagged = advised > 0, (flagged > 0) & ~marks_down
-        return cls(runs, np.where(off, stated, price), off, flagged, (exempt > 0) & ~advised, advised)
+        return cls(
+            runs, np.where(off, stated, price), off, flagged, (exempt > 0) & ~advised, advised, astray > 0
+        )
 
 
 class Deals(BaseModel):
@@ -86,7 +89,7 @@ class Deals(BaseModel):
 
     def read(self, table: pd.DataFrame, series: np.ndarray, period: np.ndarray, state: np.ndarray) -> Regular:
         """`state`, (series, STATE), is NaN for a new series, and is brought up to date in place."""
-        runs, prices, stated, flagged, exempt, advised = _Periods.of(table, series, period)
+        runs, prices, stated, flagged, exempt, advised, astray = _Periods.of(table, series, period)
         opening = np.zeros(len(state))
         np.maximum.at(opening, runs.key, np.where(runs.rank < _OPENING, prices, 0))
         found = Regular(np.empty(len(prices)), np.empty(len(prices), bool), np.empty(len(prices)))
@@ -97,7 +100,8 @@ class Deals(BaseModel):
             at_price = np.where(np.abs(np.log(price / last)) < _SAME, at_price + 1, 1)
             # A rise that is taken back at once never became a price that the series holds.
             undone = np.abs(np.log(price / former)) < _SAME
-            cut = (np.log(regular / price) >= (self.least or np.inf)) & (at_price <= self.lasts) & ~undone
+            cut = (np.log(regular / price) >= (self.least or np.inf)) & ~undone
+            cut = (cut | (astray[now] & ~stated[now] & bool(self.least))) & (at_price <= self.lasts)
             below = (cut & ~exempt[now] & ~advised[now]) | (flagged[now] & ~stated[now] & (price < regular))
             below &= ~(on_deal >= self.longest)
             rose = price > regular * np.exp(_SAME)

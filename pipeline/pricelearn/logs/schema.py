@@ -29,6 +29,7 @@ REGULAR_PRICE, DEAL, TAX_RATE = "role_regular_price", "role_deal", "role_tax_rat
 CURRENCY, TITLE = "role_currency", "role_title"
 JOURNAL = "journal: "  # starts the names of the columns that tell of earlier advice
 ADVISED = JOURNAL + "advised"  # whether the row's price is the regular one that was advised
+ASTRAY = JOURNAL + "astray"  # whether it has left a price that was changed on advice
 TESTED = JOURNAL + "tested"  # what a random test added to the log price
 IN_CURRENCY = " in "  # joins a segment and its currency
 # These only go into the price, the units, the cost and the date, and are then dropped.

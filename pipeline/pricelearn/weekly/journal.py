@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.logs.schema import ADVISED, DEAL, JOURNAL, SERIES, TESTED
+from pricelearn.logs.schema import ADVISED, ASTRAY, DEAL, JOURNAL, SERIES, TESTED
 
 VERSION = 1
 COLUMNS = {
@@ -94,7 +94,11 @@ class Journal:
         if chance.notna().any():
             rows = rows.assign(propensity=chance.fillna(rows.get("propensity", np.nan)))
         advice = found[[*_JOINED, "old_price", "old_cost"]].add_prefix(JOURNAL)
-        return rows.join(advice).assign(**{ADVISED: charged, TESTED: found["shift"].where(charged)})
+        stayed = is_loaded(rows["price"], found["current_price"], found["new_price"])
+        astray = found["old_price"].notna() & ~charged & ~stayed
+        return rows.join(advice).assign(
+            **{ADVISED: charged, ASTRAY: astray, TESTED: found["shift"].where(charged)}
+        )
 
     @property
     def _own(self) -> Path:
