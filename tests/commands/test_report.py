@@ -71,7 +71,7 @@ def changes_of(shop):
     changes = pd.read_csv(shop / "out/reports/changes.csv", dtype={"item": str})
     changes["item"] = changes["item"].str.removeprefix("'")
     sheet = changes.merge(read_next(shop / "out")[["item", "location", "recommended_price"]])
-    return sheet.set_axis(sheet["item"].replace("007", "item 007") + " · " + sheet["location"])
+    return sheet.set_axis(sheet["item"].replace("007", "sku 007") + " · " + sheet["location"])
 
 
 def names(browser):
@@ -86,7 +86,7 @@ def test_names_stay_text_and_the_page_loads_nothing(page, chromium):
     assert page.read_text().count("<script") == page.read_text().count("</script") == 2
     assert "&lt;b&gt;promo" in page.read_text()
     chromium.open(page, "elasticities")
-    assert {name.removeprefix("item ") for name in chromium.texts("#elasticities td.name")} == set(ITEMS)
+    assert {name.removeprefix("sku ") for name in chromium.texts("#elasticities td.name")} == set(ITEMS)
     asked = [sent["request"]["url"] for sent in chromium.heard("Network.requestWillBeSent")]
     assert [url.rpartition("/")[2] for url in asked if not url.startswith("data:")] == ["report.html"]
 
@@ -304,7 +304,7 @@ def test_a_change_that_loses_profit_says_why(run, show):
     run.sheet["expected_gain"] = -1.0
     run.sheet["zone"] = run.sheet["item"]
     rows = show().rows("#lines")
-    assert all(re.search("loses profit, but must move|test|rule", row["Why"]) for row in rows)
+    assert all(re.search("loses profit, but must move|test|breaks", row["Why"]) for row in rows)
 
 
 @pytest.fixture

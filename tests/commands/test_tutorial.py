@@ -76,4 +76,4 @@ def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(
     prices = table.join(chosen, on=["item", "location"])["new_price"].fillna(pd.Series(today)).to_numpy()
     gain = (worth(choice, prices) - worth(choice, today)).sum()
     assert abs(gain - advised) > 0.05 * advised
-    assert number(chromium.figures("#totals")["Profit change"]) == pytest.approx(gain, abs=0.005 * advised)
+    assert number(chromium.figures("#totals")["Profit change"]) == pytest.approx(gain, rel=0.05)

@@ -50,7 +50,7 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
 
     count = sum(changes.counts.values())
     if evaluation.verdict != "unidentified":
-        figures.insert(0, _gain(evaluation, summary, changes, "profit" if schema.has_cost else "revenue"))
+        figures.insert(0, _gain(evaluation, summary, changes, schema))
     if count:
         kinds = [f"{changes.counts[why]:,} {words}" for why, words in _WHYS.items() if changes.counts[why]]
         figures.append(Figure("Changes to load", f"{count:,}", kinds))
@@ -67,10 +67,13 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
     if not changes.counts["gain"] and evaluation.verdict != "unidentified":
         failed = (check for check in evaluation.diagnostics if check.status == "fail")
         cautions += [f"{check.name}: {check.advice}" for check in failed][:2]
-    return Brief(_decision(evaluation, summary, changes), _step(summary, count), figures, cautions, history)
+    decision, step = _decision(evaluation, summary, changes, schema), _step(summary, count)
+    if not schema.has_cost and evaluation.verdict != "unidentified":
+        step = f"Set `columns.unit_cost`, and run again. {step if count else ''}".strip()
+    return Brief(decision, step, figures, cautions, history)
 
 
-def _decision(evaluation: Evaluation, summary: Summary, changes: Changes) -> str:
+def _decision(evaluation: Evaluation, summary: Summary, changes: Changes, schema: Schema) -> str:
     if changes.counts["gain"]:
         prices = counted(sum(changes.counts.values()), "price")
         if evaluation.verdict == "adopt":
@@ -81,8 +84,10 @@ def _decision(evaluation: Evaluation, summary: Summary, changes: Changes) -> str
     keep = f"Keep your prices, except for {but}." if but else "Keep your prices."
     if evaluation.verdict == "unidentified":
         return f"{keep} This log cannot tell what a change would do: {evaluation.reason}."
-    if any(check.status == "fail" and check.name != "Overlap" for check in evaluation.diagnostics):
-        return f"{keep} The evidence for new ones failed a check."
+    if not schema.has_cost:
+        return f"{keep} Without a unit cost, no change can be shown to pay."
+    if evaluation.doubt(bool(summary.review.tested)):
+        return f"{keep} The evidence for new ones does not hold up."
     if evaluation.ahead and evaluation.ahead.at_best:
         return f"{keep} They are already about the best."
     if summary.examples and evaluation.verdict == "adopt":
@@ -100,7 +105,7 @@ def _step(summary: Summary, count: int) -> str:
     return f"{large if summary.large else 'Load'} {_FILE}, and {again}."
 
 
-def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, measure: str) -> Figure:
+def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, schema: Schema) -> Figure:
     """`gain_over_current`, over all the lines. A log with no next period has only the gain on past sales."""
     ahead, places = evaluation.ahead, min(summary.decimals, 2)
     gain = ahead.gain if ahead else Interval(*(end or 0.0 for end in evaluation.gain().values()))
@@ -108,10 +113,15 @@ def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, measure: s
     value, likely = _ranged(Interval(*(end * summary.lines for end in gain)), places)
     share = f" ({percent(gain.estimate / profit)})" if profit > abs(gain.estimate) / 10 else ""
     span = f"per {summary.period}" if len(summary.dates) == 1 else f"on {counted(summary.lines, 'line')}"
+    if schema.columns.sell_by:
+        span = "to season's end"
     remarks = [likely, "from today's prices to the best ones" if ahead else "over the prices you charged"]
-    if changes.counts["gain"]:
+    if evaluation.doubt(bool(summary.review.tested)):
+        remarks.append("by a model that is in doubt")
+    elif changes.counts["gain"]:
         remarks.append(f"of which these changes take {money(summary.expected_gain, places, True)}")
-    return Figure(f"{summary.currency or measure.capitalize()} gain {span}", value + share, remarks)
+    measure = summary.currency or ("Profit" if schema.has_cost else "Revenue")
+    return Figure(f"{measure} gain {span}", value + share, remarks)
 
 
 def _ranged(gain: Interval, places: int) -> tuple[str, str]:

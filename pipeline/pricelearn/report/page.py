@@ -66,6 +66,7 @@ def render(
         answers,
         header=header,
         decimals=summary.decimals,
+        nouns=policy.schema.columns.model_dump(include={"item", "location"}),
         large=LARGE,
         costed=bool(policy.schema.columns.unit_cost),
         endings=rules.price_endings,

@@ -22,7 +22,18 @@ from pricelearn.weekly.sheet import decimals_of
 _FORECASTS = ["units_today", "units_new"]
 DETAILS = [
     "units_today",
-    *("stops", "units_at", "gain_at", "spill_at", "unit_cost", "tax", "past", "sell_by", "period_days"),
+    *(
+        "stops",
+        "units_at",
+        "gain_at",
+        "spill_at",
+        "joint_at",
+        "unit_cost",
+        "tax",
+        "past",
+        "sell_by",
+        "period_days",
+    ),
     *("floor", "floor_rule", "ceiling", "ceiling_rule", "points", "zone"),
     *("shelf", "shelf_share", "switching", "curvature"),
 ]
@@ -53,11 +64,11 @@ def _of_segment(
         choice, own = pricer.at(rows.take(chunk)), lines.iloc[chunk]
         today, new = own["current_price"].to_numpy(), own["new_price"].to_numpy()
         stops = _stops(own, steps, decimals)
-        gain, spill = _gains(choice, today, new, stops).round(decimals + 2)
+        gain, spill, joint = _gains(choice, today, new, stops).round(decimals + 2)
         ends = [_units(choice, price, price[:, None]) for price in (today, new)]
         distinct = np.diff(stops, prepend=0) > 0
         units = _units(choice, new, stops).round(4)
-        curves = {"stops": stops, "units_at": units, "gain_at": gain, "spill_at": spill}
+        curves = {"stops": stops, "units_at": units, "gain_at": gain, "spill_at": spill, "joint_at": joint}
         return pd.DataFrame(np.hstack(ends), own.index, _FORECASTS).assign(
             **{name: list(map(np.compress, distinct, values)) for name, values in curves.items()},
             unit_cost=choice.rows.unit_cost,
@@ -89,14 +100,14 @@ def _units(choice: Choice, others: np.ndarray, prices: np.ndarray, nudge: float 
 
 
 def _gains(choice: Choice, today: np.ndarray, new: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The `expected_gain` of a change to each of the stops, and the part of it that falls to neighbours."""
+    """The `expected_gain` at each stop, its part that neighbours earn, and its part that their moves add."""
     objective, prices = choice.objective, np.column_stack([today, stops])
     if choice.rows.cross:
-        whole = np.mean([Shelves(objective, each).worth(prices) for each in (today, new)], axis=0)
+        first, last = (Shelves(objective, each).worth(prices) for each in (today, new))
         own = np.mean([objective.worth(prices, _lift(choice, each, prices)) for each in (today, new)], axis=0)
     else:
-        whole = own = in_step(objective)(prices)
-    worths = np.stack([whole, whole - own])
+        first = last = own = in_step(objective)(prices)
+    worths = np.stack([(first + last) / 2, (first + last) / 2 - own, (last - first) / 2])
     return worths[..., 1:] - worths[..., :1]
 
 

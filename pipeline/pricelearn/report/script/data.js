@@ -41,7 +41,9 @@ export function namer(rows) {
   const all = ["item", "title", "location", "date", "segment"];
   const keys = all.filter((key) => (key === "item" ? rows[0]?.item !== undefined : varies(rows, key)));
   const parts = (row) =>
-    keys.filter((key) => row[key]).map((key) => (/^\d+$/.test(row[key]) ? `${key} ${row[key]}` : row[key]));
+    keys
+      .filter((key) => row[key])
+      .map((key) => (/^\d+$/.test(row[key]) ? `${run.nouns[key] ?? key} ${row[key]}` : row[key]));
   const named = (row) => parts(row).join(" · ");
   const alike = grouped(rows, named);
   return (row) => {

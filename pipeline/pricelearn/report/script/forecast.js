@@ -13,7 +13,7 @@ const pull = (line, price) =>
   line.shelf ? line.shelf_share * ((price / line.advised) ** -line.curvature - 1) : 0;
 
 function onCurve(line, price) {
-  const { stops, units_at, gain_at, spill_at } = line;
+  const { stops, units_at, gain_at, spill_at, joint_at } = line;
   const after = stops.findIndex((stop) => stop >= price);
   const right = after < 0 ? stops.length - 1 : Math.min(Math.max(after, 1), stops.length - 1);
   const left = Math.max(right - 1, 0);
@@ -24,17 +24,19 @@ function onCurve(line, price) {
   // The margin on the units sold bends most, so only the rest of the gain is taken as straight.
   const gain =
     units * margin(line, price) + between((k) => gain_at[k] - units_at[k] * margin(line, stops[k]));
-  if (price === line.current_price) return { units, gain: 0, spill: 0 };
+  if (price === line.current_price) return { units, gain: 0, spill: 0, joint: 0 };
   return {
     units,
     gain: price === line.new_price ? line.expected_gain : gain,
     spill: between((k) => spill_at[k]),
+    joint: between((k) => joint_at[k]),
   };
 }
 
 /** For each line of a shelf at the prices that `priceOf` gives: its units, revenue, gain and `spill` of that. */
 export function outcomes(shelf, priceOf) {
   const pulled = sum(shelf, (line) => pull(line, priceOf(line)));
+  const today = sum(shelf, (line) => pull(line, line.current_price));
   const stays = shelf.every((line) => priceOf(line) === line.current_price);
   return shelf.map((line) => {
     const price = priceOf(line);
@@ -43,7 +45,10 @@ export function outcomes(shelf, priceOf) {
       ? ((1 + pulled) / (1 + pull(line, price))) ** (-line.switching / line.curvature)
       : 1;
     const units = stays ? line.units_today : curve.units * lift;
-    return { ...curve, units, revenue: price * units };
+    // The share of the other lines' advised moves that is not being made.
+    const dropped = (pulled - pull(line, price)) / (today - pull(line, line.current_price)) || 0;
+    const gain = curve.gain - curve.joint * Math.max(-2, Math.min(2, dropped));
+    return { units, revenue: price * units, gain, spill: curve.spill };
   });
 }
 

@@ -4,7 +4,7 @@ import { isRetyped, tiedTo, zoneOf } from "./choices.js";
 import { grouped, run, tables } from "./data.js";
 import { margin, shelfOf, tried } from "./forecast.js";
 import { asPrice, capital, counted, figure, gained, percent } from "./format.js";
-import { inWords } from "./rules.js";
+import { demanding, inWords } from "./rules.js";
 
 const itemOf = (row) => JSON.stringify([row.segment, row.item]);
 const sensitivities = grouped(tables.elasticities, itemOf);
@@ -13,11 +13,13 @@ const marginAt = (line, price) => percent((margin(line, price) * (1 + line.tax))
 /** One or two sentences, for the table. */
 export function gist(line) {
   if (!line.stops) return `${capital(line.reason)}.`;
-  if (isRetyped(line))
-    return line.why === "test" ? "Your own price, so no longer a test." : "Your own price.";
+  if (isRetyped(line)) {
+    const guess = line.held ? " The log says little of it, so its figures are a guess." : "";
+    return `Your own price${line.why === "test" ? ", so no longer a test" : ""}.${guess}`;
+  }
   if (line.why === "test") return "A price test, drawn at random. It pays by what it teaches.";
   if (line.why === "test over") return "Its price test is over, so it leaves the test price.";
-  if (line.why === "rule") return "A rule demands this change, whatever it earns.";
+  if (line.why === "rule") return `Today's price breaks ${demanding(line)[0]}.`;
   if (!line.why) return line.held ? bound(line) : "No change is advised now.";
   const { units, gain, spill } = tried(line, line.advised);
   const staying = tried(line, line.current_price);
