@@ -64,8 +64,8 @@ def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(
     project = followed[0]
     assert read_metrics(project)["cross_elasticity"] > 0.5
     chromium.open(project / "reports/report.html", "changes")
-    advised = number(chromium.figures("#totals")["Profit change"])
-    for row in range(1, 16):
+    advised = pd.read_csv(project / "reports/changes.csv").set_index(["item", "location"])["expected_gain"]
+    for row in range(1, len(chromium.rows("#lines")), 2):
         chromium.click(f"#lines tr:nth-child({row}) [type=checkbox]")
     chosen = pd.read_csv(chromium.download("#download")).set_index(["item", "location"])["new_price"]
 
@@ -75,5 +75,6 @@ def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(
     today = choice.rows.current.round(2)
     prices = table.join(chosen, on=["item", "location"])["new_price"].fillna(pd.Series(today)).to_numpy()
     gain = (worth(choice, prices) - worth(choice, today)).sum()
-    assert abs(gain - advised) > 0.05 * advised
-    assert number(chromium.figures("#totals")["Profit change"]) == pytest.approx(gain, rel=0.05)
+    shown = number(chromium.figures("#totals")["Profit change"])
+    assert shown == pytest.approx(gain, rel=0.05)
+    assert abs(shown - gain) < abs(advised[chosen.index].sum() - gain)  # than if changes were taken one by one
