@@ -23,6 +23,7 @@ from pricelearn.logs.sheet import open_rows
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
+from pricelearn.questions.forecast import forecast
 from pricelearn.questions.readings import kept
 from pricelearn.tables import Table, open_table
 from pricelearn.tracking.registry import policy_folder
@@ -138,6 +139,17 @@ class PriceLearner(BaseEstimator):
         if design:
             priced.attrs["trial"] = design.plan._asdict()
         return priced
+
+    def forecast(self, table: Source | None = None, *, cost_rise: float | None = None) -> pd.DataFrame:
+        """What `pricelearn forecast` writes, for a table of what changes.
+
+        `attrs` has the `total`, with its interval, and any `warnings`. Several currencies each have a total.
+        """
+        found = forecast(self._fitted(), None if table is None else self._open(table), cost_rise)
+        found.table.attrs = {"total": found.totals.get("", found.totals), "warnings": found.warnings}
+        for warning in found.warnings:
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+        return found.table
 
     def verify(self, table: Source) -> dict[str, Any]:
         """What `pricelearn verify` writes, for a table from `recommend(control=...)` with its sales added."""

@@ -219,7 +219,7 @@ def conclude(segments: Sequence[Finished], account: Account, config: Config) -> 
     evaluation = judge(scored, account, ahead, looked.tested)
     metrics = evaluation.metrics(account) | looked.metrics()
     if looked.tested and metrics["elasticity"] is None:
-        metrics["elasticity"] = looked.tested.estimate
+        metrics["elasticity"] = metrics["lasting_elasticity"] = looked.tested.estimate
     policy = replace(policy, metrics=metrics)
     return Learned(policy, evaluation, parts_of(scored, evaluation), tables, looked)
 

@@ -18,6 +18,7 @@ for command in (
     starting.check,
     running.run,
     pricing.recommend,
+    pricing.forecast,
     pricing.verify,
     pricing.evaluate,
     pricing.compare,

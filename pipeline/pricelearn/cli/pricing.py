@@ -74,6 +74,39 @@ def recommend(
     console.say(*(design.plan.lines() if design else []))
 
 
+def forecast(
+    model_dir: ModelDir,
+    out: Annotated[Path, typer.Option(help="A .parquet or .csv file.")],
+    table: Annotated[
+        str | None, typer.Argument(help="What changes: prices, deals, costs or features.")
+    ] = None,
+    cost_rise: Annotated[
+        float | None, typer.Option(help="Raise all costs by this share, and show the shop repriced too.")
+    ] = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Forecast sales, revenue and profit under a plan, beside those at today's prices."""
+    from pricelearn.policy.saved import load_shared
+    from pricelearn.project.pricing import open_pricing_table
+    from pricelearn.questions import forecast as question
+    from pricelearn.tables import write_table
+    from pricelearn.tracking.registry import policy_folder
+
+    reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    with (
+        policy_folder(model_dir) as folder,
+        console.counter("Forecasting"),
+        console.settings_as_options(reading),
+    ):
+        rows = open_pricing_table(folder, table, reading) if table else None
+        found = question.forecast(load_shared(folder), rows, cost_rise)
+    write_table(out, [found.table])
+    console.say(*(rows.notes if rows else []), *found.lines(), f"Wrote {len(found.table):,} rows to {out}")
+
+
 def verify(
     model_dir: ModelDir,
     table: Annotated[str, typer.Argument(help="What `recommend --control` wrote, with its sales added.")],

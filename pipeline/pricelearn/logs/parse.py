@@ -104,7 +104,7 @@ def _is_code(name: str, schema: Schema) -> bool:
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     """Each typed column's source in this table, which may spell it differently from the log."""
     roles = schema.role_columns()
-    if purpose == "pricing":
+    if purpose == "pricing" and not schema.sparse:
         absent = {role for role, column in roles.items() if len(matches(column, table.columns)) != 1}
         unread = {*AFTERWARDS, *absent & {"regular_price", "deal", "title"}}
         if absent & set(OWN_PRICE):
@@ -166,6 +166,7 @@ def _typed(
     typed: dict[str, Any] = {"source_row": raw.index.to_numpy(np.int64)}
     for name, column in sources.items():
         is_hint = purpose == "pricing" and name in map(TYPED.get, OWN_PRICE)  # a row can be priced without it
+        is_hint &= not schema.sparse
         is_hint |= purpose == "log" and name == COMPETITOR  # or learned from
         if _is_code(name, schema):
             typed[name] = parser.codes(raw[column])
@@ -184,7 +185,9 @@ def _typed(
                 problems.note(
                     unreadable, f"`{column}` is not {'a number, yes or no' if flags else 'a number'}"
                 )
-        if name in schema.price_keys or (name in _TYPED_ROLES and name not in _OPTIONAL):
+        if name in schema.price_keys or (
+            name in _TYPED_ROLES and name not in _OPTIONAL and not schema.sparse
+        ):
             problems.note(pd.isna(typed[name]), f"`{column}` is empty")
         if name in _TYPED_ROLES and name not in _DATES and not _is_code(name, schema):
             problems.note(np.abs(typed[name]) > _LARGEST, f"`{column}` is too large to be true")

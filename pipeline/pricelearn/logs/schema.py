@@ -1,6 +1,6 @@
 """Which of a table's columns plays which role, and the kind of each feature."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict
@@ -62,6 +62,8 @@ class Schema(BaseModel):
     """How to read a log, and later the tables to be priced. It is saved with the policy."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    sparse: ClassVar[bool] = False  # whether any cell may be empty
 
     columns: Columns
     input: Input

@@ -2,14 +2,16 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from pricelearn.config import Input, validate
+from pricelearn.config.data import Columns
 from pricelearn.errors import InputError
 from pricelearn.logs.schema import SERIES, TYPED, Schema
 from pricelearn.tables import Table, open_table
+from pricelearn.tables.names import matches
 
 ADVICE = ["change", "large_move", "clear_gain"]  # true only of the sheet's own prices
 _SHOWN = ("date", *SERIES, "title", "category", "currency", "current_price", "stock")
@@ -38,6 +40,32 @@ class _SheetSchema(Schema):
         return self.features
 
 
+class _ScenarioSchema(_SheetSchema):
+    sparse: ClassVar[bool] = True
+
+
+def as_scenario(table: Table, schema: Schema) -> Schema:
+    """How to read a table of what changes. It may have any of the log's columns, or a role's own name."""
+    own, features = schema.role_columns(), schema.feature_columns()
+
+    def found(*names: str | None) -> str | None:
+        return next((name for name in names if name and matches(name, table.columns)), None)
+
+    roles: dict[str, Any] = {role: found(own.get(role)) for role in ("year", "month", "price_units")}
+    settable = ["price", "regular_price", "deal", "stock", *["unit_cost"] * schema.has_cost]
+    for role in [*(key for key in ("date", *SERIES) if key in own), *settable]:
+        roles[role] = found(own.get(role), None if role in features.values() else role)
+    roles["discount"] = roles["price"] and found(own.get("discount"))
+    features = {name: column for name, column in features.items() if found(column)}
+    return _ScenarioSchema(
+        columns=Columns(**roles),
+        input=schema.input.model_copy(update={"country": None}),
+        numeric=[name for name in schema.numeric if name in features],
+        categorical=[name for name in schema.categorical if name in features],
+        features=features,
+    )
+
+
 def is_sheet(columns: list[str]) -> bool:
     """Also true of what `recommend` made of one."""
     return any(name.endswith("large_move") for name in columns)
@@ -45,7 +73,7 @@ def is_sheet(columns: list[str]) -> bool:
 
 def as_written(table: Table, schema: Schema) -> Schema:
     """How to read `table`. Columns that were added to a sheet go by the log's names."""
-    if not is_sheet(table.columns):
+    if schema.sparse or not is_sheet(table.columns):
         return schema
     names = sheet_names(schema) | {"current_price": "current_price"}
     own = {name: column for name, column in names.items() if column in table.columns}

@@ -12,6 +12,7 @@ from pricelearn.policy.pricer import Pricer
 from pricelearn.questions.deals import Deals, deal_tables, past_deals
 from pricelearn.questions.elasticities import elasticities
 from pricelearn.questions.readings import pack
+from pricelearn.weekly.journal import keys_of
 from pricelearn.weekly.past import Past
 from pricelearn.weekly.rows import next_period
 
@@ -21,12 +22,24 @@ class Answers(NamedTuple):
 
     elasticities: pd.DataFrame
     deals: Deals
+    seen: pd.DataFrame
 
 
 def answer(
     pricer: Pricer, table: pd.DataFrame, rows: Occasions, past: Past | pd.DataFrame, schema: Schema
 ) -> Answers:
-    return Answers(elasticities(pricer, table, rows, past), past_deals(pricer, table, rows, schema))
+    deals = past_deals(pricer, table, rows, schema)
+    return Answers(elasticities(pricer, table, rows, past), deals, _seen(table, rows, schema))
+
+
+def _seen(table: pd.DataFrame, rows: Occasions, schema: Schema) -> pd.DataFrame:
+    """Each item's range of regular prices, of deals and of numeric features."""
+    values, keys = (
+        table[schema.numeric].assign(ratio=rows.off_deal().ratio, depth=rows.deal.depth),
+        keys_of(table),
+    )
+    ranges = values.groupby([keys["segment"], keys["item"]]).agg(["min", "max"])
+    return ranges.set_axis(ranges.columns.map(" ".join), axis=1).reset_index()
 
 
 def gather_answers(
@@ -38,4 +51,9 @@ def gather_answers(
     period = next_period(pasts, None)
     today = period.rows.loc[:, ~period.rows.columns.str.startswith(LIKELY)]
     tables = {"elasticities": items, "deals": deals, "deals_by_item": by_item, "deals_by_depth": by_depth}
-    return tables, {"elasticities": pack(items), "today": pack(today[:0] if period.examples else today)}
+    seen = pd.concat([each.seen for each in segments])
+    return tables, {
+        "elasticities": pack(items),
+        "seen": pack(seen),
+        "today": pack(today[:0] if period.examples else today),
+    }

@@ -73,7 +73,7 @@ def deal_tables(segments: Sequence[Deals], schema: Schema) -> list[pd.DataFrame]
     lines = pd.concat([each.lines for each in segments if len(each.lines)] or [segments[0].lines])
     lines = lines.rename(columns={CURRENCY: "currency"}).reset_index(drop=True)
     draws, money = np.vstack([each.draws for each in segments]), ["currency"] * ("currency" in lines)
-    counted = "profit" if schema.columns.unit_cost is not None else "revenue, as the log has no unit cost"
+    counted = "profit" if schema.has_cost else "revenue, as the log has no unit cost"
 
     def judged(sums: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
         margin = MARGIN * np.sqrt(sums["luck"].to_numpy(float) + spread(draws) ** 2)

@@ -1,0 +1,119 @@
+"""A table of what changes, laid over the shop as it stands today."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.errors import InputError
+from pricelearn.features.clock import Clock
+from pricelearn.logs.holidays import with_holidays
+from pricelearn.logs.parse import read_rows
+from pricelearn.logs.schema import (
+    CATEGORY,
+    CURRENCY,
+    DEAL,
+    IN_CURRENCY,
+    REGULAR_PRICE,
+    SELL_BY,
+    SERIES,
+    Schema,
+)
+from pricelearn.logs.sheet import as_scenario
+from pricelearn.tables import Table
+from pricelearn.tables.names import listed, matches
+
+_AFTER = 8  # periods, by which a deal's dip has mostly faded
+_LONGEST = 400  # periods
+_OWN = {"off": "discount", "periods": "periods"}  # columns that only a scenario has
+
+
+class Scenario(NamedTuple):
+    today: pd.DataFrame  # the series that are touched, in each period, with nothing changed
+    changes: pd.DataFrame  # beside them: what the table sets, and NaN for the rest
+    named: pd.Series  # whether the table has the line
+
+
+def read_changes(table: Table, schema: Schema) -> pd.DataFrame:
+    partial = as_scenario(table, schema)
+    used = [*partial.role_columns().values(), *partial.feature_columns().values()]
+    extra = {key: name for key, name in _OWN.items() if matches(name, table.columns) and name not in used}
+    known = {each for name in [*used, *extra.values()] for each in matches(name, table.columns)}
+    if unknown := [name for name in table.columns if name not in known]:
+        table.note(f"Left out, as the model does not use them: {listed(unknown)}.")
+    rows = pd.concat(typed for _, typed in read_rows(table, partial, "pricing", extra))
+    off, periods = rows.reindex(columns=list(_OWN)).to_numpy(float).T
+    off = np.where(off >= 1, off / 100, off)
+    faults = {
+        "its price is not above zero": (rows.reindex(columns=["price", REGULAR_PRICE]) <= 0).any(axis=1),
+        "`discount` is not a share of the price, such as 0.25 or 25%": (off < 0) | (off >= 1),
+        f"`periods` is not a whole number from 1 to {_LONGEST}": ~np.isin(periods, range(1, _LONGEST + 1))
+        & ~np.isnan(periods),
+    }
+    problem = rows["problem"].mask(rows["problem"] == "", np.select(list(faults.values()), list(faults), ""))
+    if len(problem := problem[problem != ""]):
+        raise InputError(f"{table.name}, row {problem.index[0] + 1:,}: {problem.iloc[0]}. Correct it.")
+    return rows.assign(off=off, periods=np.nan_to_num(periods, nan=1).astype(int))
+
+
+def lay_over(
+    today: pd.DataFrame, given: pd.DataFrame, clock: Clock, schema: Schema, everything: bool, name: str
+) -> Scenario:
+    """A row of `given` stands for every series that it does not tell apart. A later row has the last word."""
+    pairs = _pairs(today, given, name)
+    ahead = np.zeros(len(pairs))
+    if "date" in given:
+        ahead = np.nan_to_num(clock.periods(given)[pairs["row"]] - clock.periods(today)[pairs["series"]])
+    if (ahead < 0).any() or (ahead > _LONGEST).any():
+        raise InputError(
+            f"{name} has a date that is {'past' if (ahead < 0).any() else 'too far ahead'}. Give dates from "
+            f"{today['date'].min():%Y-%m-%d}, the first after the log, and within {_LONGEST} periods of it."
+        )
+    pairs = pairs.assign(period=ahead.astype(int))
+    pairs = pairs.loc[pairs.index.repeat(given["periods"].to_numpy()[pairs["row"]])]
+    pairs["period"] += pairs.groupby(level=0).cumcount()
+    values = given.drop(columns=["date", *SERIES, "source_row", "problem", "periods"], errors="ignore").iloc[
+        pairs["row"]
+    ]
+    values = values.groupby([pairs[key].to_numpy() for key in ("series", "period")]).last()
+
+    shelf = today.filter(["segment", CATEGORY, "location"]).assign(all=0)
+    shelf = shelf.groupby(list(shelf), dropna=False).ngroup()
+    series = np.flatnonzero(shelf.isin(shelf.iloc[pairs["series"]]) | everything)
+    periods = pairs["period"].max() + 1 + _AFTER if len(pairs) else 1
+    lines = pd.MultiIndex.from_product([series, range(periods)])
+    rows = pd.concat([_later(today.iloc[series], clock, k).assign(period=k) for k in range(periods)])
+    rows = with_holidays(rows.sort_index(kind="stable").reset_index(drop=True), schema.input.country)
+    changes, named = values.reindex(lines).set_axis(rows.index), pd.Series(lines.isin(values.index))
+    live = ~(rows["date"].dt.floor("D") > rows[SELL_BY]) if SELL_BY in rows else slice(None)
+    changes = changes.reindex(columns=changes.columns.union(["price", REGULAR_PRICE, DEAL, "off", "stock"]))
+    return Scenario(rows[live], changes[live], named[live])
+
+
+def _pairs(today: pd.DataFrame, given: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The position of each row of `given` beside that of each of its series."""
+    keys, pairs = (
+        [key for key in SERIES if key in given],
+        [pd.DataFrame({"row": [], "series": []}, dtype=int)],
+    )
+    series, rows = today[keys].assign(series=range(len(today))), given[keys].assign(row=range(len(given)))
+    if "segment" in keys and CURRENCY in today:
+        series["segment"] = series["segment"].str.rpartition(IN_CURRENCY)[0]
+    for told, part in rows.groupby([rows[key].notna() for key in [*keys, "row"]]):
+        on = [key for key, is_told in zip(keys, told, strict=False) if is_told]
+        found = part[[*on, "row"]].merge(series, how="left" if on else "cross", on=on or None)
+        if len(lost := found[found["series"].isna()]):
+            what = " at ".join(f"{key} `{lost[key].iloc[0]}`" for key in on)
+            raise InputError(
+                f"{name}, row {lost['row'].iloc[0] + 1:,}: there is no {what} on sale. Write it as "
+                "reports/next.csv does."
+            )
+        pairs.append(found[["row", "series"]].astype(int))
+    return pd.concat(pairs).sort_values("row", kind="stable", ignore_index=True)
+
+
+def _later(rows: pd.DataFrame, clock: Clock, periods: int) -> pd.DataFrame:
+    months = pd.DateOffset(months=round(periods * clock.step / 30.44))
+    return rows.assign(
+        date=rows["date"] + (months if clock.step % 1 else pd.Timedelta(days=periods * clock.step))
+    )

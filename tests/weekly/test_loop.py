@@ -1,0 +1,108 @@
+"""A shop whose prices have never moved loads changes.csv, and comes back."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pricelearn.config import Config
+from pricelearn.files import read_json
+from pricelearn.project.graph import between
+from pricelearn.project.runner import run_and_publish
+from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
+from support import near, read_metrics
+
+pytestmark = pytest.mark.xdist_group("loop")
+GROCER = Grocer(12, 6, 30, seed=2, frozen=True, deals=0, inflation=0, cost_changes=0, switching=0)
+KEYS = ["item", "location"]
+
+
+def run(folder, first="ingest", **policy):
+    config = Config(input={"path": str(folder / "log.parquet")}, columns=COLUMNS, policy=policy)
+    run_and_publish(between(first, "report" if first == "ingest" else "recommend"), config, folder)
+    return pd.read_csv(folder / "reports/changes.csv")
+
+
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
+    """Two runs, four weeks apart. The shop leaves one item's first changes out."""
+    folder, log = tmp_path_factory.mktemp("loop"), GROCER.log()
+    log.to_parquet(folder / "log.parquet")
+    first, verdict = run(folder, test_budget=0.03), read_metrics(folder)["verdict"]
+    shelf, loaded = log.groupby(KEYS)["price"].last(), first[first["item"] != first["item"][0]]
+    shelf.update(loaded.set_index(KEYS)["new_price"])
+    since = pd.concat([GROCER.week(GROCER.weeks + k, shelf) for k in range(4)], ignore_index=True)
+    pd.concat([log, since]).to_parquet(folder / "log.parquet")
+    run(folder, test_budget=0.03)
+    return folder, verdict, first, loaded, since
+
+
+@pytest.fixture
+def copy(shop, tmp_path):
+    return shutil.copytree(shop[0], tmp_path / "shop")
+
+
+def entries(folder):
+    return {path.name: path.read_bytes() for path in (folder / "journal").iterdir()}
+
+
+def test_a_log_that_cannot_tell_gets_balanced_tests_and_nothing_else(shop):
+    _, verdict, first, *_ = shop
+    assert verdict == "unidentified"
+    assert list(first) == ["date", *KEYS, "current_price", "new_price", "why", "expected_gain"]
+    assert set(first["why"]) == {"test"}
+    assert ((first["new_price"] > first["current_price"]).groupby(first["item"]).sum() == 3).all()
+    rows = GROCER.week(GROCER.weeks).drop(columns="stock")
+    tested = rows.merge(first[[*KEYS, "new_price"]], how="left")["new_price"].fillna(rows["price"])
+    assert GROCER.profit(rows.assign(true_regular_price=tested)).sum() > 0.94 * GROCER.profit(rows).sum()
+
+
+def test_only_rows_that_were_charged_their_test_price_get_its_chance(shop):
+    folder, _, _, loaded, since = shop
+    rows = pd.read_parquet(folder / "data/segments/000.parquet").dropna(subset="propensity")
+    assert set(rows["propensity"]) == {0.5}
+    assert len(rows) == 4 * len(loaded)
+    assert set(rows["item"]) == set(loaded["item"])
+    assert set(rows["date"]) == set(since["date"])
+
+
+def test_the_next_run_says_what_was_loaded_found_and_earned(shop):
+    folder, _, first, loaded, since = shop
+    review, metrics = read_json(folder / "data/sheet.json")["review"], read_metrics(folder)
+    assert (review["advised"], review["loaded"]) == (len(first), len(loaded))
+    assert abs(metrics["forecast_bias"]) < 0.15
+    assert metrics["verdict"] == "inconclusive"
+    old = pd.concat([GROCER.week(GROCER.weeks + k) for k in range(4)]).drop(columns="stock")
+    assert near(review["all_tests"]["elasticity"], GROCER.elasticities(old).mean(), width=1.5)
+    truth = GROCER.profit(since.drop(columns="stock")).sum() - GROCER.profit(old).sum()
+    assert near(metrics["earned"], truth, width=0.05 * GROCER.profit(old).sum())
+
+
+def test_a_rerun_draws_the_same_tests_and_adds_nothing(copy):
+    before, advised = entries(copy), pd.read_csv(copy / "reports/changes.csv")
+    assert len(before) == 2
+    assert run(copy, "recommend").equals(advised)
+    assert entries(copy) == before
+
+
+def test_an_experiment_draws_the_same_tests_and_makes_no_entry(copy, monkeypatch):
+    advised = pd.read_csv(copy / "reports/changes.csv")
+    max((copy / "journal").iterdir()).unlink()
+    monkeypatch.setenv("DVC_EXP_NAME", "trying")
+    assert run(copy, "recommend").equals(advised)
+    assert len(entries(copy)) == 1
+
+
+def test_a_run_on_an_older_log_leaves_the_journal_alone(copy):
+    last = max((copy / "journal").iterdir())
+    last.rename(last.with_stem("2099-01-01"))
+    run(copy, "recommend")
+    assert not last.exists()
+    assert "2099-01-01.parquet" in read_json(copy / "data/sheet.json")["changes"]["notes"][0]
+
+
+def test_with_no_journal_it_runs_and_says_so(copy):
+    shutil.rmtree(copy / "journal")
+    assert np.isfinite(run(copy, "recommend")["new_price"]).all()
+    assert "no earlier advice" in read_json(copy / "data/sheet.json")["changes"]["notes"][0]
