@@ -77,4 +77,6 @@ def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(
     gain = (worth(choice, prices) - worth(choice, today)).sum()
     shown = number(chromium.figures("#totals")["Profit change"])
     assert shown == pytest.approx(gain, rel=0.05)
-    assert abs(shown - gain) < abs(advised[chosen.index].sum() - gain)  # than if changes were taken one by one
+    assert abs(shown - gain) < abs(
+        advised[chosen.index].sum() - gain
+    )  # than if changes were taken one by one

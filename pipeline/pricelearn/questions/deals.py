@@ -17,7 +17,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import CURRENCY, Schema
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import Pools, in_chunks, linked, members
-from pricelearn.questions.readings import MARGIN, ROWS_AT_ONCE, Outcome, spread
+from pricelearn.questions.readings import FORM_ERROR, MARGIN, ROWS_AT_ONCE, Outcome, spread
 
 _UNITS = ["units", "extra_units", "units_from_other_items", "units_from_later_periods"]
 _MONEY = ["extra_revenue", "margin_on_extra_units", "discount_given", "profit_from_other_items"]
@@ -144,7 +144,7 @@ def _effects(pricer: Pricer, rows: Occasions, off: Occasions, alone: Occasions) 
         """Units, revenue and profit that the rows would have added as `other`, then the last one's draws."""
         outcome = Outcome.of(demand, other)
         units, moved = outcome.units - logged.units, outcome.errors - logged.errors
-        draws = (outcome.units * logged.margin)[:, None] * moved
+        draws = (outcome.units * logged.margin)[:, None] * moved + np.outer(units * logged.margin, FORM_ERROR)
         return np.column_stack([units, units * logged.price, units * logged.margin, draws])
 
     def laid_out(lost: np.ndarray, source: str, **own: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from pricelearn.policy.pricer import UNIDENTIFIED, Pricer
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
-from pricelearn.questions.readings import Outcome, kept
+from pricelearn.questions.readings import FORM_ERROR, Outcome, kept
 from pricelearn.questions.scenario import Scenario, lay_over, read_changes
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed
@@ -130,6 +130,7 @@ def _forecast(
             **{f"{when}_{name}": each for name, each in zip(_MEASURES, amounts, strict=True)}
         )
         error = (units * margin)[:, None] * (errors - usual.errors)
+        error += np.outer((units - usual.units) * margin * np.isclose(price, before.current), FORM_ERROR)
         draws.append(pd.DataFrame(error, lines.index).add_prefix(f"draw {when}_profit "))
     level, noise, doubt = np.log(found["expected"].units.clip(1e-9)), pricer.demand.noise, 0 * charged
     on, off = (1 / noise.shapes(level - np.log(noise.unit), each, doubt) for each in (1.0 * deal, doubt))

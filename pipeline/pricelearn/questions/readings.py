@@ -16,6 +16,9 @@ from pricelearn.statistics import interval
 
 ROWS_AT_ONCE = 20_000  # each has a hundred draws
 MARGIN = interval(0, 1, DRAWS).high  # of a 95% interval, in standard errors
+# Laws of switching and of buying ahead differ between shops, and the model has one of each. As draws, this
+# is the share by which a deal's toll on other items and later periods may be off for that reason.
+FORM_ERROR = 0.3 * np.resize([1, 1, -1, -1], DRAWS)
 
 
 class Outcome(NamedTuple):
