@@ -241,7 +241,8 @@ def chromium(profile):
 def firefox(profile):
     settings = {
         "marionette.port": 0,  # any free one, which it writes into the profile
-        "network.dns.disabled": True,
+        "network.dns.disabled": True,  # with no proxy either, it can call nobody
+        "network.proxy.type": 0,
         "network.connectivity-service.enabled": False,
         "browser.download.folderList": 2,
         "browser.download.dir": str(profile),

@@ -101,7 +101,7 @@ def _show_result(out: Path) -> None:
     decision, *rest = brief(Evaluation.model_validate(record), summary, roles).lines()
     console.say(f"Verdict: {record['verdict']}. {decision}", *rest, *summary.notes)
     console.show_checks(record["diagnostics"])
-    if not summary.examples:
+    if summary.lines and not summary.examples:
         console.say(f"Changes for {' to '.join(summary.dates) or 'what comes next'}: {out / at.CHANGES}")
         console.say(f"Where every price is heading: {out / at.NEXT}")
     console.say(f"Report: {out / at.REPORT}", f"Policy: {out / at.POLICY}")

@@ -4,6 +4,7 @@
 import { grouped, lines, run } from "./data.js";
 import { byId } from "./dom.js";
 import { outcomes, priced, shelfOf } from "./forecast.js";
+import { COIN } from "./format.js";
 
 const zones = grouped(priced, (line) => line.zone ?? line);
 const ties = grouped(priced, (line) => line.together ?? line.zone ?? line);
@@ -67,9 +68,8 @@ export function typed(text) {
   const number = thousands ? plain.replaceAll(",", "") : plain.replace(",", ".");
   if (!/^(\d*\.?\d+|[+-]\d*\.?\d+%)$/.test(number)) return null;
   const value = Number.parseFloat(number);
-  const coin = 10 ** -run.decimals;
-  const rounded = (price) => Number(Math.max(price, coin).toFixed(run.decimals));
-  if (!number.endsWith("%")) return value >= coin / 2 ? () => rounded(value) : null;
+  const rounded = (price) => Number(Math.max(price, COIN).toFixed(run.decimals));
+  if (!number.endsWith("%")) return value >= COIN / 2 ? () => rounded(value) : null;
   return value > -100 ? (line) => rounded(line.current_price * (1 + value / 100)) : null;
 }
 

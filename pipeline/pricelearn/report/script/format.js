@@ -1,5 +1,6 @@
 import { run } from "./data.js";
 
+export const COIN = 10 ** -run.decimals;
 const formats = {};
 
 /** A value that rounds to zero has no sign. */

@@ -3,7 +3,7 @@
 import { choose } from "./choices.js";
 import { byId, element, showFigures } from "./dom.js";
 import { shelfOf, tried } from "./forecast.js";
-import { asPrice, dateOf, gained, money, quantity } from "./format.js";
+import { asPrice, COIN, dateOf, gained, money, quantity } from "./format.js";
 import { plot } from "./plots.js";
 import { broken } from "./rules.js";
 import { account } from "./why.js";
@@ -49,7 +49,7 @@ function showCurve(line) {
       ["Revenue", money(found[k].revenue)],
       ["Profit change", gained(gains[k])],
     ];
-    const known = line.low <= prices[k] && prices[k] <= line.high;
+    const known = line.low - COIN <= prices[k] && prices[k] <= line.high + COIN;
     const guess = "Your sales say little of prices in the shaded range, so these figures are a guess.";
     const warnings = [...broken(line, prices[k]), ...(known ? [] : [guess])].join(" ");
     showFigures(byId("tried"), figures);

@@ -2,7 +2,7 @@
 
 import { zoneOf } from "./choices.js";
 import { run } from "./data.js";
-import { asPrice } from "./format.js";
+import { asPrice, COIN } from "./format.js";
 
 const RULES = {
   one_price_per: "the one price for its zone",
@@ -18,7 +18,7 @@ const RULES = {
 
 export const inWords = (text) => text.replace(/\b[a-z]+(_[a-z]+)+\b/g, (key) => RULES[key] ?? key);
 
-const near = (a, b) => Math.abs(a - b) < 10 ** -run.decimals / 2;
+const near = (a, b) => Math.abs(a - b) < COIN / 2;
 
 function ownRules(line, price) {
   const found = [];
