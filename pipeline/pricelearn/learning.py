@@ -191,7 +191,7 @@ def finish(
     segment: Segment, fitted: Fitted, candidates: Candidates, account: Account, config: Config
 ) -> Finished:
     """Score every candidate and challenger on the held-out rows, then refit the chosen one on all rows."""
-    scored = score_candidates(segment, fitted, candidates, config)
+    scored = score_candidates(segment, fitted, candidates, config, len(segment.table) / account.facts["used"])
     table, fitted = segment.table, fitted._replace(pricer=candidates.followed_by(fitted.pricer))
     tests = results_of(table, fitted.imputed.lost)
     pricer, rows = refit(segment, fitted, config, tested=finding(tests).clear)

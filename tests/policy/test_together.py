@@ -1,6 +1,6 @@
 """The search and the programme, on a demand model whose terms are set by hand."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,13 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from exact import CURVATURE, DISPERSION, Exact
 from pricelearn.config import Policy
-from pricelearn.demand.curves import Curves, Law
-from pricelearn.demand.model import Spec
 from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.occasions import Season
 from pricelearn.features.ties import CrossPrice
-from pricelearn.networks.stack import tensor
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.objective import Objective
@@ -24,27 +22,7 @@ from pricelearn.policy.season import plan_seasons
 from pricelearn.policy.together import best_prices
 from support import encoded
 
-DISPERSION, CURVATURE = 8.0, 2.5
 POINTS = np.array([0.6, 0.8, 1.0, 1.2])
-
-
-@dataclass(frozen=True)
-class Exact:
-    """A demand model of one constant elasticity. A row's only feature is its log demand at the reference."""
-
-    elasticity: float
-    spec = Spec(unit=1, yes_or_no=False, thresholds=None, cliffs=[], rugged=False)
-
-    def at(self, rows):
-        return ExactCurves(self, rows)
-
-
-class ExactCurves(Curves):
-    def law(self, price, smooth=False):
-        rows, price = self.rows, price.reshape(len(self.rows), -1)
-        log = rows.numeric[:, :1] - self.model.elasticity * np.log(price / rows.reference[:, None])
-        log = log + (rows.lift(price) if self.lift is None else self.lift)
-        return Law(tensor(log), tensor(np.full(log.shape, np.log(DISPERSION))))
 
 
 def shop(level, elasticity, **columns):

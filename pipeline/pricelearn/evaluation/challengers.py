@@ -12,7 +12,8 @@ from pricelearn.features.segments import Segment
 from pricelearn.features.split import VALIDATION
 from pricelearn.parallel import CHUNK, gather
 from pricelearn.policy.floor import fit_floor
-from pricelearn.policy.pricer import Fitted, Floor, Pricer
+from pricelearn.policy.labels import pinned_in_log
+from pricelearn.policy.pricer import Choice, Fitted, Floor, Pricer
 from pricelearn.pools import in_chunks
 from pricelearn.statistics import added
 
@@ -28,7 +29,9 @@ class Entries(NamedTuple):
     floor: Floor | None = None  # of the one that sets the prices
 
 
-def enter(segment: Segment, fitted: Fitted, config: Config) -> tuple[dict[str, np.ndarray], Entries]:
+def enter(
+    segment: Segment, fitted: Fitted, config: Config, share: float = 1.0
+) -> tuple[dict[str, np.ndarray], Entries]:
     """The challengers' prices for the held-out rows, and how well each forecasts those rows."""
     learning, lost, built_in = segment.learning, fitted.imputed.lost, fitted.pricer.for_fold(-1)
     seen, held_out = fitted.rows.take(learning), fitted.rows.take(~learning)
@@ -47,7 +50,9 @@ def enter(segment: Segment, fitted: Fitted, config: Config) -> tuple[dict[str, n
             pricer = replace(built_in, demand=demand, regression=None, network=None)
             pricer = pricer.under(fit_floor(pricer, seen.take(seen.part == VALIDATION), config.split.seed))
             # One chunk after another, since a user's `predict` may not be safe in threads.
-            price = gather([pricer.at(rows).price() for rows, _ in parts], chunks)
+            pinned = pinned_in_log(pricer, held_out, share)
+            choices = (Choice(pricer, held_out.take(chunk), pinned=pinned[chunk]) for chunk in chunks)
+            price = gather([choice.price() for choice in choices], chunks)
             entries.misses[name], prices[CHALLENGER + name] = misses(pricer), price
             if name == config.compare.use:
                 entries = entries._replace(floor=pricer.terms.floor)

@@ -22,7 +22,8 @@ from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.schema import CURRENCY, STOCKOUT_HOURS
 from pricelearn.networks.model import out_of_fold
 from pricelearn.policy.candidates import Candidates
-from pricelearn.policy.pricer import Fitted, Pricer
+from pricelearn.policy.labels import pinned_in_log
+from pricelearn.policy.pricer import Choice, Fitted, Pricer
 from pricelearn.policy.scores import Scores, rule_of_thumb
 from pricelearn.policy.search import best_price
 from pricelearn.propensity.drift import with_drift
@@ -50,19 +51,27 @@ class _Rows(NamedTuple):
     parts: dict[str, Part]
 
 
-def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, config: Config) -> Scored:
+def score_candidates(
+    segment: Segment, fitted: Fitted, candidates: Candidates, config: Config, share: float = 1.0
+) -> Scored:
+    """`share` is the segment's, of the log's rows."""
     rows, chosen = fitted.rows, candidates.selection.chosen
     held_out = rows.part == HOLDOUT
     pricer = candidates.followed_by(fitted.pricer)
-    prices = out_of_fold(pricer, rows.take(held_out), lambda fold, chunk: candidates.prices(fold.at(chunk)))
+    pinned = pinned_in_log(pricer.for_fold(-1), rows.take(held_out), share)
+
+    def price(fold: Pricer, chunk: Occasions, pins: np.ndarray) -> dict[str, np.ndarray]:
+        return candidates.prices(Choice(fold, chunk, pinned=pins))
+
+    prices = out_of_fold(pricer, rows.take(held_out), price, pinned)
     prices["sales_as_demand"] = (
-        _sales_as_demand(segment, pricer.for_fold(-1), rows, config)
+        _sales_as_demand(segment, pricer.for_fold(-1), rows, pinned, config)
         if rows.stockout.any()
         else prices["q_best"]
     )
     entries = None
     if config.compare.models:
-        theirs, entries = enter(segment, fitted._replace(pricer=pricer), config)
+        theirs, entries = enter(segment, fitted._replace(pricer=pricer), config, share)
         prices |= theirs | {CHALLENGER + BUILT_IN: prices[chosen]}
         if config.compare.use:  # the built-in Q still judges, so that a challenger cannot vouch for itself
             chosen, pricer = CHALLENGER + config.compare.use, pricer.under(entries.floor)
@@ -70,13 +79,15 @@ def score_candidates(segment: Segment, fitted: Fitted, candidates: Candidates, c
     return scored._replace(challengers=entries)
 
 
-def _sales_as_demand(segment: Segment, pricer: Pricer, rows: Occasions, config: Config) -> np.ndarray:
+def _sales_as_demand(
+    segment: Segment, pricer: Pricer, rows: Occasions, pinned: np.ndarray, config: Config
+) -> np.ndarray:
     """The held-out rows' best prices by a smooth curve that was fitted as if nothing had sold out."""
     table = segment.table.drop(columns=["stock", STOCKOUT_HOURS], errors="ignore").assign(stockout=False)
     fit = fit_linear(table[segment.learning], segment.encoder, config.demand.curves, rounds=1)
     naive, table = with_baseline(fit.model, segment.encoder, table)
     seen = naive.inform(segment.encoder.encode(table[~segment.learning]), table[~segment.learning])
-    choice = pricer.at(rows.take(~segment.learning))
+    choice = Choice(pricer, rows.take(~segment.learning), pinned=pinned)
     return choice.allowed(best_price(naive.at(seen.blind()).profit, choice.limits))
 
 

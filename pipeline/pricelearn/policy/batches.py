@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.parallel import ahead
-from pricelearn.pools import Pools, in_chunks, linked
+from pricelearn.pools import in_chunks
 from pricelearn.tables import Table
 from pricelearn.tables.table import BATCH_ROWS
 
@@ -26,11 +26,11 @@ def in_one_pass(pairs: Pairs, score: Scorer) -> Pairs:
     return ((waiting.popleft(), prices) for prices in score(ahead(typed_batches())))
 
 
-def in_two_passes(table: Table, pairs: Pairs, ties: list[list[str]], score: Scorer) -> Pairs:
+def in_two_passes(
+    table: Table, pairs: Pairs, blocks: Callable[[pd.DataFrame], np.ndarray], score: Scorer
+) -> Pairs:
     """Tied rows may lie anywhere in the table, so all the typed rows are held at once."""
     typed = pd.concat(typed for _, typed in pairs)
-    everyone = np.zeros(len(typed))
-    block = linked(*(Pools(everyone, *(typed[key] for key in keys if key in typed)).number for keys in ties))
-    chunks = in_chunks(np.arange(len(typed)), BATCH_ROWS, block) or [np.arange(0)]
+    chunks = in_chunks(np.arange(len(typed)), BATCH_ROWS, blocks(typed)) or [np.arange(0)]
     prices = pd.concat(score(typed.iloc[np.sort(chunk)] for chunk in chunks)).sort_index()
     return ((raw, prices.loc[raw.index]) for raw in table.batches())

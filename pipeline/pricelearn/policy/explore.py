@@ -20,10 +20,13 @@ def chances(table: pd.DataFrame, rows: Occasions, seed: int) -> np.ndarray:
 def explore(choice: Choice, base: np.ndarray, size: float, chance: np.ndarray) -> dict[str, np.ndarray]:
     """Move each price down by `size`, up by it, or not at all, as `chance` decides.
 
-    Every guardrail holds but the log's support, which exploring is meant to widen.
+    Every rule holds but the log's support, which exploring is meant to widen.
     """
-    rows = choice.rows
-    arms = choice.pricer.terms.guardrails.limits(rows, support=None).snap(np.outer(base, 1 + size * _ARMS))
+    rows, limits = choice.rows, choice.rules.limits()
+    if choice.links:  # each of two linked rows may take half of the room between them
+        low, high = np.sqrt(base * np.array(choice.links.room(base)))
+        limits = limits.within(np.minimum(low, base), np.maximum(high, base))
+    arms = limits.snap(np.outer(base, 1 + size * _ARMS))
     price = arms[np.arange(len(rows)), (chance * len(_ARMS)).astype(int)]
     values = choice.worth(np.column_stack([base, arms]))
     modelled = values[:, 0] - values[:, 1:].mean(axis=1)

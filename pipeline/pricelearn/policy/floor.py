@@ -1,48 +1,72 @@
 """The least bonus on revenue at which the prices meet `policy.min_revenue`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pricelearn.features.occasions import Occasions
+from pricelearn.features.ties import log_ratio
 from pricelearn.policy.pricer import Floor, Pricer
-from pricelearn.policy.together import Shelves
 
 _ROWS = 6000
 _SHARES = np.linspace(0, 0.99, 10)  # of the unit cost that a bonus forgives
 _HALVINGS = 7
 
 
+class Takings:
+    """The revenue and profit of some rows, against those at the prices `before`."""
+
+    def __init__(self, pricer: Pricer, rows: Occasions, before: np.ndarray) -> None:
+        self.rows, self.objective = rows, pricer.under(None).at(rows).objective
+        self.counted = np.ones(len(rows)) if rows.stays is None else 1.0 - rows.stays
+        demand, lost = pricer.demand.at(rows.among(before)).demand_and_lost(before)
+        self.totals = [rows.net(before) * (demand - lost), rows.profit(before, demand, lost)] @ self.counted
+        self.before = self._earned(before)
+
+    def added(self, price: np.ndarray) -> np.ndarray:
+        """Revenue and profit in the rows' own periods, or once demand has settled, if that brings less."""
+        return min((self._earned(price) - self.before).T, key=lambda each: each[0])
+
+    def _earned(self, price: np.ndarray) -> np.ndarray:
+        """Stock that must last counts as the revenue that it will bring."""
+        moved, twice = self.rows.among(price), np.column_stack([price, price])
+        lasting = moved.cross.lift(log_ratio(price, moved.reference)) if moved.cross else 0 * price
+        lift = np.column_stack([moved.lift(price), lasting])
+        profit = self.objective.worth(twice, lift)
+        revenue = replace(self.objective, revenue_weight=1.0).worth(twice, lift) - profit
+        return self.counted @ np.array([np.where(moved.perishable[:, None], profit, revenue), profit])
+
+
 def fit_floor(pricer: Pricer, rows: Occasions, seed: int) -> Floor | None:
-    """On `rows`, by one fold's `pricer`. An unreachable floor gets the bonus that comes nearest."""
+    """On logged `rows`, by one fold's `pricer`. It serves the evaluation, and a row that is priced alone."""
     wanted = pricer.terms.guardrails.settings.min_revenue
     if wanted is None:
         return None
     rows = rows.take(rows.sample(_ROWS, seed))
-    logged = pricer.under(None).at(rows).objective
-    demand, lost = logged.curves.demand_and_lost(rows.price)
-    totals = np.array([rows.net(rows.price) @ (demand - lost), rows.profit(rows.price, demand, lost).sum()])
+    takings = Takings(pricer, rows, rows.price)
 
-    def earned(price: np.ndarray, lift: np.ndarray | None) -> np.ndarray:
-        """Revenue and profit. Stock that must last counts as the revenue that it will bring."""
-        profit = logged.worth(price[:, None], lift)[:, 0]
-        revenue = replace(logged, revenue_weight=1.0).worth(price[:, None], lift)[:, 0] - profit
-        return np.array([np.where(rows.perishable, profit, revenue).sum(), profit.sum()])
-
-    before = earned(rows.price, None)
-
-    def at(share: float) -> Floor:
-        weight = share / (1 - share)
+    def at(weight: float) -> Floor:
         price = pricer.under(Floor(weight=weight)).at(rows).q_best
-        lift = Shelves(logged, price).lift if rows.cross else np.zeros((len(rows), 1))
-        revenue, profit = 1 + (earned(price, lift) - before) / np.abs(totals).clip(1e-12)
+        revenue, profit = 1 + takings.added(price) / np.abs(takings.totals).clip(1e-12)
         return Floor(weight=weight, wanted=wanted, revenue=revenue, profit=profit)
 
-    tried = [at(share) for share in _SHARES]
-    first = next((k for k, floor in enumerate(tried) if floor.reached), 0)
-    best = tried[first] if tried[first].reached else max(tried, key=lambda floor: floor.revenue)
-    low, high = _SHARES[first - 1], _SHARES[first]
-    for _ in range(_HALVINGS if first else 0):
-        found = at(middle := (low + high) / 2)
+    tried = {weight: at(weight) for weight in _SHARES / (1 - _SHARES)}
+    best = least_bonus(lambda weight: tried.get(weight) or at(weight))
+    return best.model_copy(update={"trade_off": [(floor.revenue, floor.profit) for floor in tried.values()]})
+
+
+def least_bonus(at: Callable[[float], Floor]) -> Floor:
+    """`at` prices under a bonus. An unreachable floor gets the bonus that comes nearest."""
+    tried = []
+    for high in _SHARES:
+        if (best := at(high / (1 - high))).reached:
+            break
+        tried.append(best)
+    else:
+        return max(tried, key=lambda floor: floor.revenue)
+    low = _SHARES[len(tried) - 1]
+    for _ in range(_HALVINGS if tried else 0):
+        found = at((middle := (low + high) / 2) / (1 - middle))
         low, high, best = (low, middle, found) if found.reached else (middle, high, best)
-    return best.model_copy(update={"trade_off": [(floor.revenue, floor.profit) for floor in tried]})
+    return best

@@ -1,5 +1,6 @@
 """The user's rules and the log's support, as limits on each row's price."""
 
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import BaseModel
 from pricelearn.config import Policy
 from pricelearn.features.occasions import Occasions
 from pricelearn.policy.limits import (
+    COMPETITOR,
     COST,
     MARKDOWN,
     MAX_CHANGE,
@@ -15,6 +17,7 @@ from pricelearn.policy.limits import (
     MIN_MARGIN,
     MIN_PRICE,
     NONE,
+    POINTS,
     SUPPORT,
     Limits,
 )
@@ -52,38 +55,75 @@ class Guardrails(BaseModel):
             clearance=clearance,
         )
 
-    def limits(self, rows: Occasions, support: np.ndarray | None) -> Limits:
-        """`support`, (rows, 2), is the range of supported prices; None leaves that rule out."""
+    def today(self, rows: Occasions) -> np.ndarray:
+        """The price on each row's label."""
+        return rows.current.round(self.places).clip(10.0**-self.decimals)
+
+    @property
+    def places(self) -> int:
+        """The decimals of the log's own prices, or of the endings that the new ones must have."""
+        return max(self.decimals, 2 * any(ending % 1 for ending in self.settings.price_endings or ()))
+
+    def bounds(self, rows: Occasions) -> Iterator[tuple[int, np.ndarray | None, np.ndarray | None]]:
+        """Each rule that bounds a price, with its lowest and highest, in order of rank."""
         settings, break_even = self.settings, rows.unit_cost * (1 + rows.tax)
-        limits = Limits.open(len(rows), self.decimals, rows.groups)
-        limits.narrow(MIN_PRICE, low=rows.min_price)
-        limits.narrow(MAX_PRICE, high=rows.max_price)
+        yield MIN_PRICE, rows.min_price, None
+        yield MAX_PRICE, None, rows.max_price
         if settings.min_margin is not None:
-            limits.narrow(MIN_MARGIN, low=break_even / (1 - settings.min_margin))
+            yield MIN_MARGIN, break_even / (1 - settings.min_margin), None
         if settings.markdowns_only and rows.season:
             previous = np.nan_to_num(rows.season.previous.astype(float).round(self.decimals), nan=np.inf)
-            limits.narrow(MARKDOWN, high=np.where(rows.perishable, previous, np.inf))
+            yield MARKDOWN, None, np.where(rows.perishable, previous, np.inf)
         if self.clearance:
-            limits.narrow(MARKDOWN, high=rows.current)
+            yield MARKDOWN, None, self.today(rows)
         if settings.max_change is not None:
             change = settings.max_change * rows.current
-            limits.narrow(MAX_CHANGE, rows.current - change, rows.current + change)
+            stay = self.today(rows) if self.anchored else rows.current
+            yield MAX_CHANGE, np.minimum(rows.current - change, stay), np.maximum(rows.current + change, stay)
+        if self.anchored:  # the cost of stock that is being cleared is sunk
+            yield COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
+        if (band := settings.competitor) and rows.competitor is not None:
+            known, price = rows.competitor > 0, rows.competitor
+            low = np.where(known, price * (band.at_least or 0), 0)
+            yield COMPETITOR, low, np.where(known, price * band.at_most, np.inf) if band.at_most else None
+
+    def limits(self, rows: Occasions, support: np.ndarray | None) -> Limits:
+        """`support`, (rows, 2), is the range of supported prices; None leaves that rule out."""
+        settings, bounds = self.settings, list(self.bounds(rows))
+        limits = Limits.open(len(rows), self.decimals, rows.groups)
+        for bound in (bound for bound in bounds if bound[0] < POINTS):
+            limits.narrow(*bound)
         if settings.price_points or settings.price_endings:
             limits.restrict(rows.reference, settings.price_points, settings.price_endings)
-        if self.anchored:  # the cost of stock that is being cleared is sunk
-            limits.narrow(COST, low=np.where(rows.perishable, 0, break_even + limits.coin / 2))
-        if support is not None:
-            low, high = support.T
-            if (
-                not settings.within_support and rows.span is None
-            ):  # it then only stands in for a missing bound
-                low = np.where(limits.low_rule == NONE, low, 0)
-                high = np.where(limits.high_rule == NONE, high, np.inf)
-            if self.anchored:  # where the cost has passed every price that was tried, the cost decides
-                high = np.where(limits.low_rule == COST, np.maximum(high, limits.low), high)
-            # Half a coin of slack, as logged prices were rounded too.
-            limits.narrow(SUPPORT, low - limits.coin / 2, high + limits.coin / 2)
+        for bound in (bound for bound in bounds if bound[0] > POINTS):
+            limits.narrow(*bound)
+        if settings.min_change:
+            limits.leave_out(shared(self.today(rows), limits.groups), settings.min_change)
+        if support is None:
+            return limits
+        low, high = support.T
+        if rows.span is not None:  # a span with no allowed price gets the nearest
+            middle, groups = limits.snap(shared((low + high) / 2, limits.groups)), limits.groups
+            low, high = (groups.max(low), groups.min(high)) if groups else (low, high)
+            inside = limits.within(low - limits.coin / 2, high + limits.coin / 2)
+            some = (low < high) & (inside.low > low - limits.coin) & (inside.high < high + limits.coin)
+            low, high = np.where(some, [low, high], middle)
+        elif not settings.within_support:  # it then only stands in for a missing bound
+            low = np.where(limits.low_rule == NONE, low, 0)
+            high = np.where(limits.high_rule == NONE, high, np.inf)
+        if self.anchored:  # where the cost has passed every price that was tried, the cost decides
+            high = np.where(limits.low_rule == COST, np.maximum(high, limits.low), high)
+        # Half a coin of slack, as logged prices were rounded too.
+        limits.narrow(SUPPORT, low - limits.coin / 2, high + limits.coin / 2)
         return limits
+
+
+def shared(price: np.ndarray, groups: Pools | None) -> np.ndarray:
+    """The middle one of each group's prices."""
+    if not groups:
+        return price
+    order = np.lexsort((price, groups.number))
+    return price[order][np.searchsorted(groups.number[order], groups.number) + (groups.size - 1) // 2]
 
 
 def _decimals(price: np.ndarray) -> int:

@@ -1,7 +1,7 @@
 """The prices that each row may be given, and the rule behind each limit."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,14 +9,22 @@ from pricelearn.pools import Pools
 
 # In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported.
 RULES = (
-    *("", "one_price_per", "min_price", "max_price", "min_margin", "markdowns_only", "max_change"),
-    *("price_points", "price_endings", "unit_cost", "support"),
+    *("", "hold", "min_periods_between_changes", "max_changes", "one_price_per", "min_price", "max_price"),
+    *("min_margin", "markdowns_only", "max_change", "price_points", "price_endings", "unit_cost"),
+    *("competitor", "min_change", "gaps", "size_ladder", "support"),
 )
-NONE, GROUP, MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS, COST, SUPPORT = range(
-    len(RULES)
-)
+NONE, HOLD, WAIT, LABELS, GROUP, MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE = range(10)
+POINTS, ENDINGS, COST, COMPETITOR, MIN_CHANGE, GAPS, LADDER, SUPPORT = range(10, len(RULES))
 
 _SLACK = 1e-6
+
+
+class Hole(NamedTuple):
+    """No price between `below` and `above` is allowed but `today`. Each is (rows, 1), and may be NaN."""
+
+    below: np.ndarray
+    today: np.ndarray
+    above: np.ndarray
 
 
 @dataclass
@@ -34,6 +42,7 @@ class Limits:
     groups: Pools | None  # every row of a group has the limits of them all
     points: np.ndarray | None = None
     endings: list[float] | None = None
+    hole: Hole | None = None
     round_prices: float | None = None  # demand drops at each multiple of this
     cliffs: list[float] | None = None  # and at each of these
     rugged: bool = False  # profit may have other peaks too
@@ -54,22 +63,27 @@ class Limits:
     def list_rule(self) -> int:
         return POINTS if self.points is not None else ENDINGS
 
+    @property
+    def stepped(self) -> bool:
+        """Whether some coins are left out."""
+        return bool(self.hole or self.listed.any())
+
     def narrow(self, rule: int, low: np.ndarray | None = None, high: np.ndarray | None = None) -> None:
         """Apply a rule of lower rank than those before. If it cannot hold, get as near as they allow."""
         if self.groups:
             low = None if low is None else self.groups.max(low)
             high = None if high is None else self.groups.min(high)
             if low is not None and high is not None:  # where the rows disagree, stay between them
-                self._conflict(low > high, np.full(len(low), GROUP), rule)
+                self.conflict(low > high, np.full(len(low), GROUP), rule)
                 low, high = np.minimum(low, high), np.maximum(low, high)
         if low is not None:
             low = self.above(low[:, None])[:, 0]
-            self._conflict(low > self.high, self.high_rule, rule)
+            self.conflict(low > self.high, self.high_rule, rule)
             self.low_rule[low > self.low] = rule
             self.low = low.clip(self.low, self.high)
         if high is not None:
             high = self.below(high[:, None])[:, 0]
-            self._conflict(
+            self.conflict(
                 high < self.low,
                 np.where(self.low_rule == rule, self.list_rule * self.listed, self.low_rule),
                 rule,
@@ -90,11 +104,42 @@ class Limits:
         low, high = self.above(self.low[:, None])[:, 0], self.below(self.high[:, None])[:, 0]
         self.listed = low <= high
         blocking = np.where(np.isinf(low) | (self.high_rule == NONE), self.low_rule, self.high_rule)
-        self._conflict(~self.listed, blocking, self.list_rule)
+        self.conflict(~self.listed, blocking, self.list_rule)
         if self.points is not None:
             self.low_rule[self.listed & (low == self.points[:, 0])] = POINTS
             self.high_rule[self.listed & (high == self.points[:, -1])] = POINTS
         self.low, self.high = np.where(self.listed, low, self.low), np.where(self.listed, high, self.high)
+
+    def leave_out(self, today: np.ndarray, share: float) -> None:
+        """Allow no move from `today` of less than `share`, in the rows that have another price to take."""
+        today, low, high = today[:, None], self.low[:, None], self.high[:, None]
+        below, above, stays = (
+            self.below(today * (1 - share)),
+            self.above(today * (1 + share)),
+            self.snap(today) == today,
+        )
+        possible = stays | (low <= below) | (high >= above)
+        self.conflict(
+            ~possible[:, 0],
+            np.where(low > today, self.low_rule[:, None], self.high_rule[:, None])[:, 0],
+            MIN_CHANGE,
+        )
+        self.hole = Hole(np.where(possible, below, np.nan), np.where(stays, today, np.nan), above)
+        self.low, self.high = self.above(low)[:, 0], self.below(high)[:, 0]
+
+    def pin(self, price: np.ndarray, rule: np.ndarray) -> None:
+        """Allow only `price` where it is not NaN, whatever came before."""
+        pinned = ~np.isnan(price)
+        self.low, self.high = np.where(pinned, price, self.low), np.where(pinned, price, self.high)
+        self.low_rule[pinned] = self.high_rule[pinned] = rule[pinned]
+        self.listed &= ~pinned
+        if self.hole:
+            self.hole.below[pinned] = np.nan
+
+    def within(self, low: np.ndarray, high: np.ndarray) -> Self:
+        """A copy that also keeps within these, as far as it can."""
+        low = self.above(low[:, None])[:, 0].clip(self.low, self.high)
+        return replace(self, low=low, high=self.below(high[:, None])[:, 0].clip(low, self.high))
 
     def above(self, price: np.ndarray) -> np.ndarray:
         """The least price of an allowed form that is at least `price`; infinite if there is none."""
@@ -104,7 +149,7 @@ class Limits:
         return self._round(price, -1)
 
     def nearest(self, price: np.ndarray) -> np.ndarray:
-        if not self.listed.any():
+        if not self.stepped:
             return price.round(self.decimals)
         below, above = self.below(price), self.above(price)
         return np.where((price - below <= above - price) & (below > 0), below, above)
@@ -112,7 +157,7 @@ class Limits:
     def snap(self, price: np.ndarray) -> np.ndarray:
         """The nearest allowed price, for prices of shape (rows,) or (rows, k)."""
         held = price.reshape(len(self.low), -1).clip(self.low[:, None], self.high[:, None])
-        return self.nearest(held).reshape(price.shape)
+        return self.nearest(held).clip(self.low[:, None], self.high[:, None]).reshape(price.shape)
 
     def grid(self, count: int) -> np.ndarray:
         return self.low[:, None] + np.outer(self.high - self.low, np.linspace(0, 1, count))
@@ -120,9 +165,20 @@ class Limits:
     def binding(self, price: np.ndarray) -> np.ndarray:
         """The rule that stopped each row's price from going further."""
         inside = np.where(self.listed, self.list_rule, NONE)
+        if self.hole:
+            below, today, above = (edge[:, 0] for edge in self.hole)
+            inside[(price == today) | ~self.listed & ((price == below) | (price == above))] = MIN_CHANGE
         return np.select([price >= self.high, price <= self.low], [self.high_rule, self.low_rule], inside)
 
     def _round(self, price: np.ndarray, sign: int) -> np.ndarray:
+        price = self._in_form(price, sign)
+        if not self.hole:
+            return price
+        below, today, above = self.hole
+        beyond = np.where(sign * (today - price) >= 0, today, above if sign > 0 else below)
+        return np.where((below < price) & (price < above), beyond, price)
+
+    def _in_form(self, price: np.ndarray, sign: int) -> np.ndarray:
         # Rounding down is rounding up in the mirror.
         mirrored = sign * price - _SLACK * self.coin
         coins = (sign * np.ceil(mirrored / self.coin) * self.coin).round(self.decimals)
@@ -132,7 +188,11 @@ class Limits:
             points = sign * self.points[:, None, :]
             listed = np.where(points >= mirrored[..., None], points, np.inf).min(axis=2)
         else:
-            options = [np.ceil(mirrored - sign * ending) + sign * ending for ending in self.endings or ()]
+            endings = self.endings or []
+            every = 10 ** len(
+                str(int(max(endings))).lstrip("0")
+            )  # 0.99 comes round with each 1, and 99 with each 100
+            options = [every * np.ceil((mirrored - sign * end) / every) + sign * end for end in endings]
             listed = np.min(options, axis=0).round(6)
         return np.where(self.listed[:, None], sign * listed, coins)
 
@@ -142,10 +202,10 @@ class Limits:
         has = (np.abs(first[:, :, None] - points[:, None, :]) < self.coin / 2).any(axis=2)
         shared = groups.min(has.astype(float)) > 0
         none = shared.sum(axis=1) == 0
-        self._conflict(none, np.full(len(none), GROUP), POINTS)
+        self.conflict(none, np.full(len(none), GROUP), POINTS)
         shared[none] = True
         return np.sort(np.where(shared, first, (first * shared).max(axis=1, keepdims=True)))
 
-    def _conflict(self, rows: np.ndarray, kept: np.ndarray, broken: int) -> None:
+    def conflict(self, rows: np.ndarray, kept: np.ndarray, broken: int) -> None:
         first = rows & (self.broken == NONE)
         self.kept[first], self.broken[first] = kept[first], broken

@@ -16,17 +16,32 @@ from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.outliers.screen import Screen
 from pricelearn.policy.guardrails import Guardrails
-from pricelearn.policy.limits import Limits
+from pricelearn.policy.limits import GROUP, HOLD, LABELS, SUPPORT, WAIT, Limits
+from pricelearn.policy.links import Links
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.objective import Objective
+from pricelearn.policy.rules import Rules
 from pricelearn.policy.season import LADDER, Seasons, plan_seasons
 from pricelearn.policy.together import Shelves, best_prices, in_step
+from pricelearn.pools import Pools
 from pricelearn.propensity.identification import Cause, Identification
 from pricelearn.propensity.models import UNSUPPORTED, PropensityModel
 
 # Why a row keeps its price; 0 for a row that is priced.
-HOLDS = ("", "no_variation", "rising_demand", "new_item", "new_segment", "settled", "on_deal")
+HOLDS = (
+    "",
+    "no_variation",
+    "rising_demand",
+    "new_item",
+    "new_segment",
+    "settled",
+    "on_deal",
+    "hold",
+    "waiting",
+    "max_changes",
+)
 UNIDENTIFIED = range(1, HOLDS.index("settled"))
+_FIRM = {HOLD: "hold", WAIT: "waiting", LABELS: "max_changes", GROUP: "settled", SUPPORT: "on_deal"}
 
 
 class Floor(BaseModel):
@@ -34,7 +49,7 @@ class Floor(BaseModel):
 
     weight: float
     wanted: float = 0.0
-    revenue: float = 0.0  # these are multiples of what the logged prices brought
+    revenue: float = 0.0  # these are multiples of what the prices before would bring
     profit: float = 0.0
     trade_off: list[tuple[float, float]] = []  # revenue and profit, from no bonus to the largest
 
@@ -70,6 +85,15 @@ class Terms(BaseModel):
         if not self.cause:
             holds[list(self.held)] = [HOLDS.index(cause) for cause in self.held.values()]
         return holds, np.array(self.guardrails.ranges)
+
+    def rules(self, rows: Occasions, pinned: np.ndarray | None = None) -> Rules:
+        settings = self.guardrails.settings
+        names = [
+            *(settings.hold or ()),
+            *(name for gap in settings.gaps or () for name in (gap.item, gap.to)),
+        ]
+        codes = pd.Index(self.encoder.vocabularies["item"]).get_indexer(names) + 1 if names else []
+        return Rules(self.guardrails, rows, dict(zip(names, codes, strict=True)), pinned)
 
 
 @dataclass(frozen=True)
@@ -121,6 +145,16 @@ class Choice:
     pricer: Pricer
     rows: Occasions
     leftover_cost: np.ndarray | None = None  # if stock is chosen with the price
+    pinned: np.ndarray | None = None  # prices that the rest of the table has settled, and NaN
+    new_segment: bool = False
+
+    @cached_property
+    def rules(self) -> Rules:
+        return self.pricer.terms.rules(self.rows, self.pinned)
+
+    @cached_property
+    def breaks_today(self) -> np.ndarray:
+        return self.rules.broken(self.rules.today)
 
     @cached_property
     def curves(self) -> Curves:
@@ -134,20 +168,31 @@ class Choice:
             hold, known = groups.max(hold).astype(int), groups.sum(known) > 0
         hold = np.where(known | (hold > 0), hold, HOLDS.index("new_item"))
         if self.rows.span is not None:  # a test may move what the log cannot price
-            hold = hold * np.isclose(self.rows.span, self.rows.current[:, None], rtol=1e-3).all(axis=1)
-        if (settled := self.rows.settled) is not None:
-            hold[(groups.sum(settled) if groups else settled) > 0] = HOLDS.index("settled")
+            asked = ~np.isclose(self.rows.span, self.rules.today[:, None]).all(axis=1)
+            hold = hold * ~(groups.sum(asked) > 0 if groups else asked)
+        if self.new_segment:
+            hold[:] = HOLDS.index("new_segment")
+        for rule, name in _FIRM.items():
+            # A row that would have stayed anyway has no need of a label.
+            spared = (
+                (rule == LABELS) & (hold > 0) & (self.breaks_today == 0) if self.pinned is not None else False
+            )
+            hold[(self.rules.firm == rule) > spared] = HOLDS.index(name)
         return np.where(self.rows.deal.on > 0, HOLDS.index("on_deal"), hold)
 
     @cached_property
     def fixed(self) -> np.ndarray:
         """The price of a held row; NaN for the others."""
-        rows, guardrails = self.rows, self.pricer.terms.guardrails
-        price = (
-            np.where(rows.deal.on > 0, rows.price, rows.current) if guardrails.anchored else rows.reference
-        )
-        if (groups := rows.groups) and not guardrails.anchored:
-            price = groups.mean(price).round(guardrails.decimals)
+        rows, rules, groups = self.rows, self.rules, self.rows.groups
+        if not rules.guardrails.anchored:
+            price = groups.mean(rows.reference).round(rules.guardrails.decimals) if groups else rows.reference
+        else:  # today's price may lie between two coins
+            price = (
+                self.limits.low
+                if groups
+                else np.where(self.limits.low == rules.today, rows.current, self.limits.low)
+            )
+            price = np.where(rows.deal.on > 0, rows.price, price)
         return np.where(self.hold > 0, price, np.nan)
 
     @cached_property
@@ -171,9 +216,13 @@ class Choice:
 
     @cached_property
     def limits(self) -> Limits:
-        limits, spec = self.pricer.terms.guardrails.limits(self.rows, self.support), self.pricer.demand.spec
+        spec = self.pricer.demand.spec
         every = spec.thresholds.every if spec.thresholds else None
-        return replace(limits, round_prices=every, cliffs=spec.cliffs, rugged=spec.rugged)
+        return replace(self._resolved[0], round_prices=every, cliffs=spec.cliffs, rugged=spec.rugged)
+
+    @property
+    def links(self) -> Links | None:
+        return self._resolved[1]
 
     @cached_property
     def seasons(self) -> Seasons | None:
@@ -200,7 +249,7 @@ class Choice:
     def q_best(self) -> np.ndarray:
         if self.rows.informed:
             return replace(self, rows=self.rows.blind()).q_best
-        return best_prices(self.objective, self.limits, self.fixed)
+        return best_prices(self.objective, self.limits, self.fixed, self.links)
 
     def profit(self, price: np.ndarray) -> np.ndarray:
         """Q, for prices of shape (rows, k), with other rows' prices as the context has them."""
@@ -222,14 +271,22 @@ class Choice:
         return unit * np.column_stack([mean, np.sqrt((mean + mean**2 / shape) / logged.clip(1))])
 
     def allowed(self, price: np.ndarray) -> np.ndarray:
-        """`price` after the guardrails and the holds."""
-        groups, fixed = self.rows.groups, self.fixed[:, None]
-        columns = self.limits.snap(groups.mean(price) if groups else price).reshape(len(self.rows), -1)
-        return np.where(np.isnan(fixed), columns, fixed).reshape(price.shape)
+        """`price` after the rules and the holds."""
+        columns, free = price.reshape(len(self.rows), -1), np.isnan(self.fixed)
+        columns = self.limits.snap(
+            Pools(self.rows.group, free).mean(columns) if self.rows.groups else columns
+        )
+        if self.links:
+            columns = np.column_stack([self.links.nearest(each, self.limits) for each in columns.T])
+        return np.where(free[:, None], columns, self.fixed[:, None]).reshape(price.shape)
 
     def price(self) -> np.ndarray:
         network = self.pricer.network if self.leftover_cost is None else None
         return self.allowed(network.prices(self.rows, self.q_best)[:, 0] if network else self.q_best)
+
+    @cached_property
+    def _resolved(self) -> tuple[Limits, Links | None]:
+        return self.rules.resolve(self.support, (self.hold > 0) & np.isnan(self.rules.staying))
 
     @cached_property
     def _shelves(self) -> Shelves:

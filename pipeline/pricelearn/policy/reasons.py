@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.policy.limits import COST, ENDINGS, NONE, POINTS, RULES, SUPPORT
-from pricelearn.policy.pricer import HOLDS, Choice
+from pricelearn.policy.limits import COST, ENDINGS, GAPS, GROUP, MIN_CHANGE, NONE, POINTS, RULES, SUPPORT
+from pricelearn.policy.pricer import HOLDS, UNIDENTIFIED, Choice
 from pricelearn.propensity.identification import CAUSES
 
 _HELD: dict[str, str] = {
@@ -12,32 +12,64 @@ _HELD: dict[str, str] = {
     "new_item": "new item with no reference price, so its own price or else the log's median: check it",
     "new_segment": "new segment with no model, so the price stays",
     "settled": "one_price_per has already set this price",
+    "on_deal": "a deal is planned, so the regular price stays",
+    "hold": "on hold, so the price stays",
+    "waiting": "changed too recently for min_periods_between_changes, so the price stays",
+    "max_changes": "max_changes keeps this price: no label is left for it, or no change would pay",
 }
 _BOUND = {
     NONE: "best expected profit",
     POINTS: "best of price_points",
     ENDINGS: "best of price_endings",
     COST: "bound by unit_cost: a lower price would sell at a loss",
+    MIN_CHANGE: "bound by min_change: a smaller move is not worth a label",
     SUPPORT: "bound by support: rows like this had no price beyond it",
 }
-_CODES = (len(HOLDS), len(RULES), len(RULES), len(RULES), 2)
+_CODES = (len(HOLDS), len(RULES), len(RULES), len(RULES), len(RULES), 2)
 
 
 def reason_codes(choice: Choice, price: np.ndarray) -> np.ndarray:
-    limits, held = choice.limits, choice.hold > 0
-    bound, kept, broken, clearing = limits.binding(price), limits.kept, limits.broken, 0 * held
-    if choice.pricer.terms.guardrails.anchored:
-        losing = choice.rows.net(price) < choice.rows.unit_cost
-        clearing = losing & choice.rows.perishable
+    rows, rules, limits, held = choice.rows, choice.rules, choice.limits, choice.hold > 0
+    bound, kept, broken = _binding(choice, price), limits.kept, limits.broken
+    breaks, forced, clearing = rules.broken(price), 0 * held, 0 * held
+    if rules.guardrails.anchored:
+        # What the limits did not foresee comes of a shared price, or of a gap against a ladder.
+        unnamed = (breaks != NONE) & np.isin(broken, [NONE, SUPPORT])
+        kept, broken = np.where(
+            unnamed, [0 * kept + (GROUP if rows.groups else GAPS), breaks], [kept, broken]
+        )
+        losing = rows.net(price) < rows.unit_cost
+        clearing = losing & rows.perishable
         # Only a user's bound can leave a price below cost, and that matters more than any other conflict.
         kept, broken = np.where(losing & ~clearing, [limits.high_rule, 0 * kept + COST], [kept, broken])
-    if held.any():
-        # A held price is not moved to fit a rule, so say which rule it breaks.
-        rules = choice.pricer.terms.guardrails.limits(choice.rows, support=None)
-        allowed, slack = rules.snap(price), rules.coin / 2 + 1e-9
-        breaks = np.where(np.abs(allowed - price) > slack, rules.binding(allowed), NONE)
-        bound, kept, broken = bound * ~held, kept * ~held, np.where(held, breaks, broken)
-    return np.ravel_multi_index((choice.hold, bound, kept, broken, clearing), _CODES)
+        moved = (
+            held
+            & (price.round(rules.guardrails.places) != rules.today)
+            & (choice.hold != HOLDS.index("waiting"))
+        )
+        forced = moved * np.where(choice.breaks_today == NONE, bound, choice.breaks_today)
+    kept = np.where(forced > 0, np.where(breaks == broken, kept, forced), kept * ~held)
+    codes = choice.hold, forced, bound * ~held, kept, np.where(held, breaks, broken), clearing
+    return np.ravel_multi_index(codes, _CODES)
+
+
+def _binding(choice: Choice, price: np.ndarray) -> np.ndarray:
+    """A ladder or gap binds a row whose next price would be better, and would break it."""
+    bound, limits, links = choice.limits.binding(price), choice.limits, choice.links
+    if not links:
+        return bound
+    column, step = price[:, None], limits.coin / 100
+    steps = np.hstack([limits.below(column - step), limits.above(column + step)])
+    steps = np.where((steps > 0) & np.isfinite(steps), steps, column)
+    worth = choice.worth(np.hstack([column, steps]))
+    worth = limits.groups.sum(worth) if limits.groups else worth
+    nearer = np.abs(steps - choice.rules.today[:, None]) < np.abs(price - choice.rules.today)[:, None]
+    down, up = np.where((choice.hold > 0)[:, None], nearer, worth[:, 1:] > worth[:, :1]).T
+    capped, by, multiple, rule = links.pairs
+    above = up[capped] & (steps[capped, 1] > multiple * price[by])
+    below = down[by] & (price[capped] > multiple * steps[by, 0])
+    bound[capped[above]], bound[by[below]] = rule[above], rule[below]
+    return bound[links.leader]
 
 
 def explain(codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
@@ -47,8 +79,8 @@ def explain(codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
     return pd.array(texts, dtype="str").take(position)
 
 
-def _explain(hold: int, bound: int, kept: int, broken: int) -> str:
-    if hold:
+def _explain(hold: int, forced: int, bound: int, kept: int, broken: int) -> str:
+    if hold and not forced:
         return _HELD[HOLDS[hold]] + (f"; conflict: it breaks {RULES[broken]}" if broken else "")
     if broken == COST:
         return f"conflict: the price is below unit_cost, as {RULES[kept]} demands"
@@ -56,4 +88,6 @@ def _explain(hold: int, bound: int, kept: int, broken: int) -> str:
         return (
             f"conflict: {RULES[broken]} cannot hold together with {RULES[kept] or 'rounding'}, which is kept"
         )
+    if forced:
+        return "unidentified, but " * (hold in UNIDENTIFIED) + f"moved as little as {RULES[forced]} needs"
     return _BOUND.get(bound, f"bound by {RULES[bound]}")

@@ -1,39 +1,49 @@
 """The saved policy: a pricer for each segment, how to read a table, and what the evaluation found."""
 
+import base64
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from pricelearn import storage
 from pricelearn.challengers import formats
 from pricelearn.challengers.demand import Challenger
+from pricelearn.config import Policy
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.regression import ProfitRegression
 from pricelearn.errors import InputError
 from pricelearn.features.context import CHARGED
+from pricelearn.features.encode import SPAN
 from pricelearn.features.segments import Segments
 from pricelearn.legacy.context import OldEncoder
 from pricelearn.legacy.demand import OldDemand
 from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
-from pricelearn.logs.schema import CATEGORY, SERIES, Schema
+from pricelearn.logs.schema import CATEGORY, FAMILY, SERIES, Schema
 from pricelearn.logs.sheet import ADVICE, is_sheet
 from pricelearn.parallel import single_threaded
+from pricelearn.policy.absent import blocks, numbered, whole_zones, with_partners
 from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes
+from pricelearn.policy.labels import label_of
+from pricelearn.policy.limits import HOLD, LABELS, RULES, WAIT
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.pricer import UNIDENTIFIED, Pricer, Terms
-from pricelearn.policy.recommend import Options, columns_of, recommend
+from pricelearn.policy.recommend import Options, Task, columns_of, recommend
+from pricelearn.policy.rules import Rules
 from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
 from pricelearn.tables import Table
 
+_APART = "conflict: this row's own rules keep it from its zone's price; price the whole zone in one table"
 _NETWORKS = {
     "demand": OldDemand,
     "propensity": PropensityModel,
@@ -125,6 +135,20 @@ class SavedPolicy:
         history.note(log.account.lines()[0])
         return replace(self, pricers=pricers)
 
+    def under(self, settings: Policy) -> Self:
+        """The same models under other rules, which may drop a column or a shared price but not add one."""
+        keys, pricers = self.schema.price_keys if settings.one_price_per else {}, []
+        for pricer in self.pricers:
+            encoder, guardrails = pricer.terms.encoder, pricer.terms.guardrails
+            rules = {"settings": settings, "clearance": guardrails.clearance and settings.markdowns_only}
+            changes = {
+                "guardrails": guardrails.model_copy(update=rules),
+                "encoder": encoder.model_copy(update={"price_keys": list(keys)}),
+                "floor": pricer.terms.floor if settings.min_revenue else None,
+            }
+            pricers.append(replace(pricer, terms=pricer.terms.model_copy(update=changes)))
+        return replace(self, pricers=pricers, schema=self.schema.model_copy(update={"price_keys": keys}))
+
     def columns(self, options: Options) -> dict[str, type]:
         return columns_of(self.pricers[0], options)
 
@@ -138,7 +162,9 @@ class SavedPolicy:
         pairs = ((raw, typed if cost is None else _with_leftover_cost(typed, cost)) for raw, typed in batches)
         ties, outdated = self._ties(), ADVICE if is_sheet(table.columns) else []
         for raw, prices in (
-            in_one_pass(pairs, score) if not ties else in_two_passes(table, pairs, ties, score)
+            in_one_pass(pairs, score)
+            if not (ties or self.schema.gaps)
+            else in_two_passes(table, pairs, partial(blocks, schema=self.schema, ties=ties), score)
         ):
             yield raw.set_axis(making_room(list(raw), [*prices, *outdated]), axis=1).join(prices)
 
@@ -147,34 +173,99 @@ class SavedPolicy:
         """Whether a row's demand depends on the prices of its series' earlier rows."""
         return any(_borrows(pricer) for pricer in self.pricers)
 
+    @cached_property
+    def shop(self) -> pd.DataFrame:
+        """A row for each live series, as it was expected to be in the period after the log."""
+        packed = self.tables.get("today")
+        return pd.read_parquet(io.BytesIO(base64.b64decode(packed))) if packed else pd.DataFrame()
+
+    @property
+    def settings(self) -> Policy:
+        return self.pricers[0].terms.guardrails.settings
+
+    @property
+    def _spell(self) -> list[str]:
+        return getattr(self.pricers[0].terms.encoder.context, "spell", [])
+
     def _ties(self) -> list[list[str]]:
         """Rows that agree on any of these lists of keys must be priced together."""
-        in_turn = self.pricers[0].terms.guardrails.settings.markdowns_only
-        ties = [list(self.schema.price_keys)]
-        if self.schema.columns.category:
-            ties.append([CATEGORY, "location"])
-        if in_turn or self.borrows:
-            ties.append(list(SERIES))
-        return [keys for keys in ties if keys]
+        settings, anchored = self.settings, self.pricers[0].terms.guardrails.anchored
+        ties: list[tuple[Any, list[str]]] = [
+            (self.schema.price_keys, list(self.schema.price_keys)),
+            (self.schema.columns.category, [CATEGORY, "location"]),
+            (settings.size_ladder, [FAMILY, "location"]),
+            (settings.markdowns_only or settings.min_periods_between_changes or self.borrows, list(SERIES)),
+            (settings.max_changes is not None or (settings.min_revenue and anchored), []),
+        ]
+        return [keys for applies, keys in ties if applies]
 
     def recommend(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
         """One row for each of `typed`, in order. A row that could not be read has no price, and says why."""
-        problem = typed["problem"] if "problem" in typed else pd.Series("", index=typed.index, dtype="str")
-        usable = (problem == "").to_numpy()
-        unread = "no price: " + problem[~usable]
+        usable = _usable(typed)
+        unread = "no price: " + typed.reindex(columns=["problem"])["problem"][~usable].astype("str")
         blank = {name: np.nan if kind is float else "" for name, kind in self.columns(options).items()}
         parts = [pd.DataFrame(blank | {"reason": unread}, index=unread.index)]
-        for pricer, rows, new_segment in self.route(typed if usable.all() else typed[usable]):
-            with single_threaded():
-                part = recommend(pricer, rows, options, new_segment)
-            if self.metrics["verdict"] == "inconclusive":
-                part["reason"] += "; the gain is inconclusive"
-            if (floor := pricer.terms.floor) and not floor.reached:
-                part["reason"] += "; min_revenue cannot be reached, and these prices come nearest"
-            if options.explore:
-                part["reason"] += "; then explored at random"
-            parts.append(part)
+        if usable.any():
+            parts.append(self._by_zone(typed if usable.all() else typed[usable], options))
         return pd.concat(parts).reindex(typed.index)
+
+    def _by_zone(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
+        """A few stores of a zone get the price that the whole zone would."""
+        zones = (
+            whole_zones(typed, self.shop, self.schema, self._spell, self._ties())
+            if self.schema.price_keys
+            else None
+        )
+        if zones is None:
+            return self._together(typed, options)
+        own, theirs = numbered(typed, zones, list(self.schema.price_keys))
+        zone = self._together(zones, options.model_copy(update={"leftover_cost": None})).set_axis(theirs)
+        zone = zone[~zone.index.duplicated()].reindex(own).set_axis(typed.index)
+        zone["reason"] += "; priced for its whole zone, as that stood at the log's end"
+        if zone["reason"].isna().any():
+            zone = zone.fillna(self._together(typed, options))
+        price = zone["recommended_price"]
+        found = self._together(
+            typed.assign(**dict.fromkeys(SPAN, price)), options.model_copy(update={"explore": None})
+        )
+        zone["reason"] = zone["reason"].where(np.isclose(found["recommended_price"], price), _APART)
+        return zone.assign(**found.drop(columns="reason"))[list(self.columns(options))]
+
+    def _together(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
+        with single_threaded():
+            tasks = [Task(*part) for part in self.route(self._with_partners(typed))]
+            found = pd.concat(recommend(tasks, options, alone=len(typed) == 1))
+        if self.metrics["verdict"] == "inconclusive":
+            found["reason"] += "; the gain is inconclusive"
+        if options.explore:
+            found["reason"] += "; then explored at random"
+        return found.sort_index()[: len(typed)].set_axis(typed.index)
+
+    def _with_partners(self, typed: pd.DataFrame) -> pd.DataFrame:
+        typed = typed.reset_index(drop=True)
+        linked = self.schema.gaps or self.settings.size_ladder
+        return with_partners(typed, self.shop, self.schema, self._spell) if linked else typed
+
+    def rules(self, typed: pd.DataFrame) -> Iterator[tuple[np.ndarray, Rules]]:
+        """Those of each pricer, with the positions of its rows in `typed`; -1 for a partner that it lacks."""
+        usable = np.flatnonzero(_usable(typed))
+        for pricer, part, _ in self.route(self._with_partners(typed.iloc[usable])):
+            rows = pricer.terms.encoder.encode(part).off_deal()
+            yield np.append(usable, -1)[np.minimum(part.index, len(usable))], pricer.terms.rules(rows)
+
+    def broken(self, typed: pd.DataFrame, price: ArrayLike) -> np.ndarray:
+        """The name of the first rule that each row's regular `price` breaks, or "". NaN is today's price."""
+        price, found = np.append(np.asarray(price, dtype=float), np.nan), np.zeros(len(typed) + 1, dtype=int)
+        labels, date = np.zeros((2, len(price)))
+        for lines, rules in self.rules(typed):
+            own = np.where(np.isnan(price[lines]), rules.today, price[lines].round(rules.guardrails.places))
+            found[lines], (each, date[lines]) = rules.broken(own), label_of(rules.rows)
+            labels[lines] = each * (own != rules.today)
+        if (budget := self.settings.max_changes) is not None:
+            found[
+                (labels > 0) & (Pools(date).sum(labels) > budget + 1e-6) & ~np.isin(found, [HOLD, WAIT])
+            ] = LABELS
+        return np.array(RULES)[found[:-1]]
 
     def demand(self, typed: pd.DataFrame, price: np.ndarray) -> pd.DataFrame:
         """NaN for a row that could not be read, or that is held and asked about another price than today's.
@@ -201,6 +292,10 @@ class SavedPolicy:
             (self.pricers[max(k, 0)], typed[number == k] if len(present) > 1 else typed, k < 0)
             for k in present
         ]
+
+
+def _usable(typed: pd.DataFrame) -> np.ndarray:
+    return (typed["problem"] == "").to_numpy() if "problem" in typed else np.ones(len(typed), dtype=bool)
 
 
 def _borrows(pricer: Pricer) -> bool:

@@ -19,17 +19,26 @@ def best_price(profit: Profit, limits: Limits) -> np.ndarray:
     """`profit` maps prices of shape (rows, k) to their values."""
     if limits.points is not None and limits.listed.all():
         return _best_of(profit, limits.snap(limits.points))
-    peak = (_highest_peak if limits.rugged else _peak)(profit, limits.low, limits.high)[:, None]
-    if not (limits.listed.any() or limits.round_prices or limits.rugged):
-        return limits.snap(peak[:, 0])
+    return best_near(
+        profit, limits, (_highest_peak if limits.rugged else _peak)(profit, limits.low, limits.high)
+    )
+
+
+def best_near(profit: Profit, limits: Limits, peak: np.ndarray) -> np.ndarray:
+    """The best allowed price, given where profit peaks."""
+    if not (limits.stepped or limits.round_prices or limits.rugged):
+        return limits.snap(peak)
+    return _best_of(profit, options_near(limits, peak))
+
+
+def options_near(limits: Limits, peak: np.ndarray) -> np.ndarray:
+    peak = peak[:, None]
     options = [limits.below(peak), limits.above(peak)]
     if every := limits.round_prices:  # profit then has a peak just under each
         options += [limits.below(every * (peak // every + _AROUND) - limits.coin), limits.grid(2)]
     if limits.cliffs:
         options.append(limits.below(np.tile(limits.cliffs, (len(peak), 1)) - limits.coin))
-    return _best_of(
-        profit, limits.snap(np.hstack(options if limits.points is None else [*options, limits.points]))
-    )
+    return limits.snap(np.hstack(options if limits.points is None else [*options, limits.points]))
 
 
 def _best_of(profit: Profit, prices: np.ndarray) -> np.ndarray:

@@ -4,44 +4,118 @@ A decision is worth what all the rows that it touches earn. Each price is taken 
 settled at it and nothing is borrowed from later periods.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pricelearn.features.occasions import take
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.ties import CrossPrice, log_ratio
+from pricelearn.policy.cut import best_linked
 from pricelearn.policy.limits import Limits
+from pricelearn.policy.links import DOWN, UP, Links
 from pricelearn.policy.objective import Objective
-from pricelearn.policy.search import Profit, best_price
+from pricelearn.policy.search import Profit, best_near, best_price, options_near
 from pricelearn.pools import Pools
 
 _ROUNDS = 15
 _SETTLED = 1e-5  # a round that gains less than this share of a block's worth is its last
+_BETWEEN = np.arange(1, 6) / 6
 
 
-def best_prices(objective: Objective, limits: Limits, fixed: np.ndarray) -> np.ndarray:
+class Neighbours(NamedTuple):
+    """The rest of each row's shelf, as it stands."""
+
+    cross: CrossPrice
+    pull: np.ndarray
+    level: np.ndarray
+    outside: np.ndarray  # the worth of more demand for it, shared among the rows that move together
+    mates: np.ndarray  # rows of one shelf that one decision moves
+
+
+@dataclass(frozen=True)
+class Worth:
+    """Of each decision, if it alone moves to prices of shape (rows, k). With no `neighbours`, they follow."""
+
+    objective: Objective
+    neighbours: Neighbours | None = None
+
+    def __call__(self, price: np.ndarray) -> np.ndarray:
+        return self._groups.sum(self.each(price)) if self._groups else self.each(price)
+
+    def each(self, price: np.ndarray) -> np.ndarray:
+        """Each row's share of that."""
+        if not self.neighbours:
+            return self.objective.worth(price, np.zeros((len(price), 1)))
+        cross, pull, before, outside, mates = self.neighbours
+        own = log_ratio(price, self.objective.curves.rows.reference)
+        change = cross.pull(own) - pull[:, None]
+        level = cross.level(pull[:, None] + (Pools(mates).sum(change) if self._groups else change))
+        switching = cross.switching[:, None]
+        spilled = outside[:, None] * np.expm1(switching * (level - before[:, None]))
+        return self.objective.worth(price, switching * (level - own)) + spilled
+
+    @cached_property
+    def _groups(self) -> Pools | None:
+        return self.objective.curves.rows.groups
+
+
+def in_step(objective: Objective) -> Profit:
+    return Worth(objective).each
+
+
+def best_prices(
+    objective: Objective, limits: Limits, fixed: np.ndarray, links: Links | None = None
+) -> np.ndarray:
     """`fixed` has the prices that are not to be chosen, and NaN for the rest."""
-    rows = objective.curves.rows
     # As if neighbours moved in step, which is the answer where nothing binds.
-    price = best_price(_by_group(in_step(objective), rows.groups), limits)
-    price = np.where(np.isnan(fixed), price, fixed)
-    active = np.arange(len(rows) if rows.cross else 0)
+    price, rows = _decide(Worth(objective), limits, fixed, links), objective.curves.rows
+    if not rows.cross:
+        return price
+    active = np.flatnonzero(Pools(rows.block).sum(np.isnan(fixed)))
     for _ in range(_ROUNDS):
         if not len(active):
             break
-        shelves = Shelves(take(objective, active), price[active])
-        price[active], gained = shelves.improved(take(limits, active), fixed[active])
+        shelves, own = Shelves(take(objective, active), price[active]), links and links.take(active)
+        price[active], gained = shelves.improved(take(limits, active), fixed[active], own)
         active = active[gained]
     return price
 
 
-def in_step(objective: Objective) -> Profit:
-    return lambda price: objective.worth(price, np.zeros((len(price), 1)))
+def _decide(worth: Worth, limits: Limits, fixed: np.ndarray, links: Links | None) -> np.ndarray:
+    price, free = fixed.copy(), np.flatnonzero(np.isnan(fixed))
+    if not len(free):
+        return price
+    if len(free) < len(fixed):
+        worth, limits, links = take(worth, free), take(limits, free), links and links.take(free)
+    price[free] = keeping_links(worth, limits, links, best_price(worth, limits))
+    return price
 
 
-def _by_group(worth: Profit, groups: Pools | None) -> Callable[[np.ndarray], np.ndarray]:
-    return worth if groups is None else lambda price: groups.sum(worth(price))
+def keeping_links(worth: Worth, limits: Limits, links: Links | None, best: np.ndarray) -> np.ndarray:
+    """The best prices that keep the links, given each decision's own `best` within `tightened` limits.
+
+    They lie between `best` pushed down and `best` pushed up. A cut chooses among prices across that range,
+    and each decision then takes up what room the others have left it.
+    """
+    if not links or not len(rows := np.flatnonzero(links.troubled(best))):
+        return best
+    worth, limits, links, own = take(worth, rows), take(limits, rows), links.take(rows), best[rows]
+    down, up = links.push(own, limits, DOWN), links.push(own, limits, UP)
+    tried = [down, up, own, *(links.push(limits.snap(down * (up / down) ** t), limits, UP) for t in _BETWEEN)]
+    if limits.round_prices or limits.rugged:
+        tried += [options_near(limits, own), limits.low, limits.high]
+    prices = np.sort(np.column_stack(tried))
+    price = best_linked(prices, worth(prices), links)
+    for way in (UP, DOWN):  # a move one way only gives the others more room to go the same way
+        low, high = links.room(price)
+        room = limits.within(price, high) if way == UP else limits.within(low, price)
+        wanted = best_near(worth, room, own)
+        price = np.where(np.diff(worth(np.column_stack([price, wanted])))[:, 0] > 0, wanted, price)
+    best = best.copy()
+    best[rows] = price
+    return best
 
 
 class Shelves:
@@ -53,50 +127,49 @@ class Shelves:
         assert rows.assumed is not None
         self.objective, self.price, self.own = objective, price, log_ratio(price, rows.reference)
         self.cross = rows.cross.after(rows.assumed, self.own)
-        self.shelf, self.groups = Pools(self.cross.shelf), rows.groups
+        self.shelf = Pools(self.cross.shelf)
         self.lift = self.cross.lift(self.own)[:, None]
         self.pull = self.cross.pull(self.own)
         self.level = self.cross.level(self.pull)
 
     def worth(self, price: np.ndarray) -> np.ndarray:
         """To each row and its neighbours, if its decision alone moves to `price`, of shape (rows, k)."""
-        cross, own = self.cross, log_ratio(price, self.rows.reference)
-        change = cross.pull(own) - self.pull[:, None]
-        level = cross.level(self.pull[:, None] + (self._mates.sum(change) if self.groups else change))
-        switching = cross.switching[:, None]
-        spilled = self._outside[:, None] * np.expm1(switching * (level - self.level[:, None]))
-        return self.objective.worth(price, switching * (level - own)) + spilled
+        return self.decisions.each(price)
 
-    def improved(self, limits: Limits, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def decisions(self) -> Worth:
+        mates, marginal = Pools(self.shelf.number, self._decision), self.objective.marginal
+        more = marginal(self.price[:, None], self.lift)[:, 0]
+        outside = (self.shelf.sum(more) - mates.sum(more) + self._absent) / mates.size
+        return Worth(self.objective, Neighbours(self.cross, self.pull, self.level, outside, mates.number))
+
+    def improved(
+        self, limits: Limits, fixed: np.ndarray, links: Links | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Prices that are no worse for any block, and whether each row's block gained.
 
-        Every decision moves at once. In a block where that loses, only the most promising one does.
+        Every decision moves at once. In a block where that loses, only the most promising one does, with
+        those that it is linked to.
         """
         assert self.rows.block is not None
-        blocks, worth = Pools(self.rows.block), _by_group(self.worth, self.groups)
-        before, price = blocks.sum(self._total()), np.where(np.isnan(fixed), best_price(worth, limits), fixed)
-        gain = blocks.sum(Shelves(self.objective, price)._total()) - before
+        blocks = Pools(self.rows.block)
+        before, price = blocks.sum(self.total()), _decide(self.decisions, limits, fixed, links)
+        gain = blocks.sum(Shelves(self.objective, price).total()) - before
         if (clashed := (gain <= 0) & (blocks.sum(price != self.price) > 0)).any():
-            promise = np.diff(worth(np.column_stack([self.price, price])))[:, 0]
-            decision = self.groups.number if self.groups else np.arange(len(price))
-            leader = blocks.max(np.where(promise == blocks.max(promise), decision, -1))
-            price = np.where(clashed & (decision != leader), self.price, price)
-            gain = blocks.sum(Shelves(self.objective, price)._total()) - before
+            unit = links.unit if links else self._decision
+            promise = Pools(unit).sum(np.diff(self.worth(np.column_stack([self.price, price])))[:, 0])
+            leader = blocks.max(np.where(promise == blocks.max(promise), unit, -1))
+            price = np.where(clashed & (unit != leader), self.price, price)
+            gain = blocks.sum(Shelves(self.objective, price).total()) - before
         return np.where(gain > 0, price, self.price), gain > _SETTLED * np.abs(before)
 
-    def _total(self) -> np.ndarray:
+    def total(self) -> np.ndarray:
+        """Each row's share of what its shelf is worth."""
         return self.objective.worth(self.price[:, None], self.lift)[:, 0] + self._absent / self.shelf.size
 
-    @cached_property
-    def _mates(self) -> Pools:
-        """Rows of one shelf that one decision moves."""
-        return Pools(self.shelf.number, self.groups.number if self.groups else np.arange(len(self.price)))
-
-    @cached_property
-    def _outside(self) -> np.ndarray:
-        """The worth of more demand for the rest of the shelf, shared among the rows that move together."""
-        marginal = self.objective.marginal(self.price[:, None], self.lift)[:, 0]
-        return (self.shelf.sum(marginal) - self._mates.sum(marginal) + self._absent) / self._mates.size
+    @property
+    def _decision(self) -> np.ndarray:
+        return np.arange(len(self.price)) if self.rows.group is None else self.rows.group
 
     @cached_property
     def _absent(self) -> np.ndarray:

@@ -1,0 +1,115 @@
+"""The user's rules on some rows: which prices stay, what the others may be, and what a price breaks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pricelearn.features.occasions import Occasions
+from pricelearn.policy.guardrails import Guardrails, shared
+from pricelearn.policy.limits import GROUP, HOLD, LABELS, MIN_CHANGE, NONE, RULES, SUPPORT, WAIT, Limits
+from pricelearn.policy.links import Links, Pairs
+
+_UNTRIED = 1e3  # a link moves an item that the log cannot price only if no other move will do
+
+
+@dataclass(frozen=True)
+class Rules:
+    guardrails: Guardrails
+    rows: Occasions
+    codes: Mapping[str, int]  # of the items that the rules name; 0 for one that these rows' model lacks
+    pinned: np.ndarray | None = None  # prices that the rest of the table has settled, and NaN
+
+    @cached_property
+    def today(self) -> np.ndarray:
+        return self.guardrails.today(self.rows)
+
+    @cached_property
+    def firm(self) -> np.ndarray:
+        """The rule by which each price stays, whatever it breaks. One row keeps its whole group."""
+        rows, settings = self.rows, self.guardrails.settings
+        wait = settings.min_periods_between_changes
+        kept = {
+            HOLD: np.isin(rows.item, [self.codes[name] or -1 for name in settings.hold or ()]),
+            WAIT: rows.age < wait if wait and rows.age is not None else None,
+            GROUP: rows.settled,
+            SUPPORT: rows.stays,  # no rule of the user's
+            LABELS: None if self.pinned is None else ~np.isnan(self.pinned),
+        }
+        firm, groups = np.zeros(len(rows), dtype=np.int8), rows.groups
+        for rule, where in reversed(kept.items()):
+            if where is not None and where.any():
+                firm[groups.sum(where) > 0 if groups else where] = rule
+        return firm
+
+    @cached_property
+    def staying(self) -> np.ndarray:
+        """The regular price of each row that is firm or on deal; NaN for the others."""
+        price = (
+            self.today if self.pinned is None else np.where(np.isnan(self.pinned), self.today, self.pinned)
+        )
+        return np.where((self.firm > 0) | (self.rows.deal.on > 0), price, np.nan)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return Pairs.of(self.rows, self.guardrails.settings, self.codes, 10.0**-self.guardrails.decimals)
+
+    def links(self) -> Links:
+        return Links.of(self.pairs, self.rows.group, ~np.isnan(self.staying))
+
+    def limits(self, support: np.ndarray | None = None) -> Limits:
+        """Of each row alone."""
+        limits = self.guardrails.limits(self.rows, support)
+        if self.guardrails.anchored:
+            limits.pin(self.staying, np.where(np.isin(self.firm, [NONE, SUPPORT]), HOLD, self.firm))
+        return limits
+
+    def resolve(self, support: np.ndarray, unidentified: np.ndarray) -> tuple[Limits, Links | None]:
+        """Limits and links that can all hold. An `unidentified` row gets as near today's price as it may."""
+        if not self.guardrails.anchored:
+            return self.limits(support), None
+        rows, alone = self.rows, None
+        if unidentified.any():
+            alone = self.limits()
+            stay = alone.snap(shared(self.today, alone.groups))
+            support = np.where(unidentified[:, None], stay[:, None], support)
+        limits = self.limits(support)
+        if alone:
+            limits.low[unidentified] = limits.high[unidentified] = stay[unidentified]
+        if not len(self.pairs.by):
+            return limits, None
+        weight = rows.scale * np.where(unidentified, _UNTRIED, 1)
+        return self.links().tightened(limits, lambda: alone or self.limits(), weight)
+
+    def broken(self, price: np.ndarray) -> np.ndarray:
+        """The first rule that each row's price breaks. Those on a whole table are left out."""
+        guardrails, rows, today = self.guardrails, self.rows, self.today
+        price, slack = price.round(guardrails.places), 1e-8 + 1e-9 * price
+        found = np.full(len(rows), len(RULES), dtype=np.int8)
+
+        def note(rule: int | np.ndarray, where: np.ndarray) -> None:
+            found[:] = np.where(where, np.minimum(found, rule), found)
+
+        note(self.firm, np.isin(self.firm, [HOLD, WAIT, GROUP]) & (price != self.staying))
+        if groups := rows.groups:
+            note(GROUP, price != shared(price, groups))
+        for rule, low, high in guardrails.bounds(rows):
+            note(
+                rule,
+                (price + slack < (0 if low is None else low))
+                | (price - slack > (np.inf if high is None else high)),
+            )
+        settings = guardrails.settings
+        if settings.price_points or settings.price_endings:
+            form = Limits.open(len(rows), guardrails.decimals, None)
+            form.restrict(rows.reference, settings.price_points, settings.price_endings)
+            note(form.list_rule, np.abs(form.snap(price) - price) > slack)
+        note(
+            MIN_CHANGE,
+            (price != today) & (np.abs(price - today) + slack < (settings.min_change or 0) * today),
+        )
+        wrong = self.pairs.broken(price)
+        for side in (self.pairs.capped, self.pairs.by):
+            np.minimum.at(found, side[wrong], self.pairs.rule[wrong].astype(np.int8))
+        return found % len(RULES)
