@@ -61,7 +61,10 @@ def test_exploring_records_true_chances_and_its_cost(learner):
 
 def test_rows_that_cannot_be_priced_say_why_and_keep_their_place(learner):
     table = shop_log(days=1)[:4].assign(
-        sku=["007", "fixed", "new", "007"], on_hand=[20, 20, 20, None], reason="mine"
+        sku=["007", "fixed", "new", "007"],
+        on_hand=[20, 20, 20, None],
+        cost=[7.5, 2.25, 7.5, 7.5],
+        reason="mine",
     )
     found = learner.recommend(table.set_axis(list("dcba")))
     assert found.index.tolist() == list("dcba")

@@ -82,7 +82,9 @@ def _check_ladders(goods: pd.DataFrame, schema: Schema, policy: Policy) -> None:
             "Give them one kind of unit, or put them in different families."
         )
     caps = [cap for gap in policy.gaps or () for cap in gap.caps]
-    named = goods[goods["item"].isin([cap[0] for cap in caps])].drop_duplicates("item", keep="last")
+    named = goods[goods["item"].isin([name for gap in schema.gaps for name in gap])].drop_duplicates(
+        "item", keep="last"
+    )
     for _, family in named.groupby(FAMILY):
         pairs = permutations(zip(family["item"], family["amount"], strict=True), 2)
         caps += [(large, small, more / less) for (large, more), (small, less) in pairs if more > less]

@@ -89,5 +89,8 @@ def _explain(hold: int, forced: int, bound: int, kept: int, broken: int) -> str:
             f"conflict: {RULES[broken]} cannot hold together with {RULES[kept] or 'rounding'}, which is kept"
         )
     if forced:
-        return "unidentified, but " * (hold in UNIDENTIFIED) + f"moved as little as {RULES[forced]} needs"
+        why = {"new_item": _HELD["new_item"] + "; "}.get(
+            HOLDS[hold], "unidentified, but " * (hold in UNIDENTIFIED)
+        )
+        return f"{why}moved as little as {RULES[forced]} needs"
     return _BOUND.get(bound, f"bound by {RULES[bound]}")

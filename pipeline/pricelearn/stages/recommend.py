@@ -24,6 +24,7 @@ from pricelearn.weekly.journal import Journal
 from pricelearn.weekly.past import Past, look_back, without_outcomes
 from pricelearn.weekly.review import Review
 from pricelearn.weekly.rows import next_period
+from pricelearn.weekly.rules import audit_rules
 from pricelearn.weekly.sheet import decimals_of, for_people, in_currency, price_sheet
 from pricelearn.weekly.summary import summarise
 
@@ -54,11 +55,13 @@ def run(config: Config, workspace: at.Workspace) -> None:
         journal.write(entry)
     sheet = sheet.join(changed[["new_price", "why", "expected_gain"]]).fillna({"why": ""})
     with single_threaded():
+        audited = audit_rules(policy, period.rows, sheet)
+        sheet = sheet.join(audited.lines)
         sheet = sheet.join(details(policy, period, sheet))
     sheet.to_parquet(workspace.output(at.SHEET), index=False)
     summary = summarise(period, sheet, decimals, currency)
     summary.changes = Changes.of(entry, in_currency(sheet.loc[entry.index], currency), decimals, notes)
-    summary.review = review
+    summary.review, summary.rules = review, audited.summary
     write_json(workspace.output(at.SUMMARY), summary.model_dump())
 
 

@@ -98,9 +98,7 @@ def worth(choice: Choice, price: np.ndarray, errors: bool = False) -> np.ndarray
 
 
 def decimals_of(policy: SavedPolicy) -> int:
-    """Those of the log's own prices, or of the endings that the new ones must have."""
-    rules = [pricer.terms.guardrails for pricer in policy.pricers]
-    return max(max(each.decimals, 2 * any(each.settings.price_endings or ())) for each in rules)
+    return max(pricer.terms.guardrails.places for pricer in policy.pricers)
 
 
 def for_people(sheet: pd.DataFrame, rows: pd.DataFrame, policy: SavedPolicy) -> pd.DataFrame:

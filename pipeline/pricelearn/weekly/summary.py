@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from pricelearn.weekly.changes import Changes
 from pricelearn.weekly.review import Review
 from pricelearn.weekly.rows import Period
+from pricelearn.weekly.rules import RuleSummary
 from pricelearn.weekly.sheet import LARGE, in_currency
 from pricelearn.wording import counted
 
@@ -38,6 +39,7 @@ class Summary(BaseModel):
     cautions: list[str]
     changes: Changes | None = None
     review: Review = Review()
+    rules: RuleSummary = RuleSummary()
 
 
 def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str | None = None) -> Summary:
