@@ -22,7 +22,7 @@ from pricelearn.register import Register
 
 DECAYS = [0.0, 0.5, 0.8]  # of shoppers' memory of a price: from one period to about five
 CHARGED = "asked: charged"  # a table with this column asks about its own prices, deals included
-_CURVATURE = 2.0  # of the shelf's index, as under a substitution elasticity of 3
+_CURVATURE = 3.0  # of the shelf's index: scanner studies find a substitution elasticity of about 4
 _PREFIX, BASELINE = "context: ", "baseline: "  # start the names of these columns, and of the demand model's
 _NEVER = -1e6
 _EXACT = ("regular", "previous", "today")  # prices, which must keep their cents
