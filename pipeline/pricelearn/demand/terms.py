@@ -32,7 +32,7 @@ BELIEFS = {
     "untested": Belief(error=3, doubtful=True),  # how far the log's own prices mislead, as tests show
     "deal": Belief(error=0.5, varies=True),  # the sign on the shelf
     # What a deal's cut adds, beyond the same cut in the regular price.
-    "depth": Belief(varies=True),
+    "depth": Belief(error=0.5, varies=True),
     # Shoppers may judge a deal by the price that they know, and not by a regular one that has moved.
     "regular": Belief(error=2, doubtful=True),
     "promoted": Belief(error=0.3),  # what a display or an advert adds to that

@@ -209,7 +209,7 @@ class Choice:
         low, high = (likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]).T
         if self.pricer.terms.guardrails.anchored:
             if self.pricer.demand.terms.deals and not step:  # the propensity knows only regular prices
-                low = own[:, 0] * self.rows.reference
+                low, high = own.T * self.rows.reference
             stay = np.where(self.rows.perishable, np.nan, self.rows.current)
             low, high = np.fmin(low, stay), np.fmax(high, stay)
         return np.column_stack([low, high])
