@@ -20,6 +20,7 @@ from pricelearn.report.brief import brief
 from pricelearn.report.page import render
 from pricelearn.statistics import Interval
 from pricelearn.weekly.review import Finding, Review
+from pricelearn.weekly.rules import Cost, Pair, RuleSummary
 from pricelearn.weekly.summary import Summary
 from pricelearn.wording import amount, money
 from support import ITEMS, ROOT, read_metrics, read_next
@@ -72,6 +73,10 @@ def changes_of(shop):
     changes["item"] = changes["item"].str.removeprefix("'")
     sheet = changes.merge(read_next(shop / "out")[["item", "location", "recommended_price"]])
     return sheet.set_axis(sheet["item"].replace("007", "sku 007") + " · " + sheet["location"])
+
+
+def in_zones(sheet):
+    sheet["zone"], sheet["together"] = sheet["item"], sheet["item"].factorize()[0]
 
 
 def names(browser):
@@ -288,7 +293,7 @@ def test_all_that_a_filter_shows_is_rejected_retyped_or_restored(shop, page, chr
 
 
 def test_lines_that_share_a_price_move_together(run, show):
-    run.sheet["zone"] = run.sheet["item"]
+    in_zones(run.sheet)
     browser = show()
     browser.fill("#search", "alert north")
     browser.fill(f"{FIRST} .price", "4.44")
@@ -300,11 +305,39 @@ def test_lines_that_share_a_price_move_together(run, show):
     assert browser.each("#lines [type=checkbox]", "checked") == [False] * 3
 
 
+def test_rules_between_lines_follow_the_choices_and_have_their_cost(run, show):
+    own = {
+        "item": ["own", "brand"],
+        "current_price": [9.0, 10.0],
+        "new_price": [8.0, np.nan],
+        "why": ["rule", ""],
+    }
+    run.sheet = run.sheet.query("item == '007' and location != 'east'").reset_index(drop=True)
+    run.sheet = run.sheet.assign(
+        **own, location="", together=0, breaks_today="gaps", breaks_advised="", expected_gain=-1.0
+    )
+    run.summary.rules = RuleSummary(
+        broken_today={"gaps": 2},
+        costs=[Cost(rule="gaps", profit=12.5, lines=1)],
+        pairs=[Pair(a=0, b=1, at_least=0.7, at_most=0.8, rule="gaps")],
+    )
+    browser = show()
+    assert browser.rows("#lines")[0]["Why"] == "Today's price breaks your price gap."
+    assert browser.each("#breaches", "hidden") == [True]
+    browser.click(f"{FIRST} [type=checkbox]")
+    browser.click("#breaches")
+    assert sorted(browser.texts("#lines .broken")) == [
+        "Breaks your price gap: at least 11.25, beside own.",
+        "Breaks your price gap: at most 8.00, beside brand.",
+    ]
+    assert [list(row.values()) for row in browser.rows("#rules")] == [["Price gap", "2", "1", "12.50"]]
+
+
 def test_a_change_that_loses_profit_says_why(run, show):
     run.sheet["expected_gain"] = -1.0
-    run.sheet["zone"] = run.sheet["item"]
+    in_zones(run.sheet)
     rows = show().rows("#lines")
-    assert all(re.search("loses profit, but must move|test|breaks", row["Why"]) for row in rows)
+    assert all(re.search("loses profit, but must move|test|breaks|rule", row["Why"]) for row in rows)
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ _PRICES = [
     "low",
     "high",
 ]
+_RULES = ["breaks_today", "together", "lowest", "highest"]
 _SEASON = ["stock", "planned_prices", "expected_sell_through"]
 _EVIDENCE = ["part_by", "part_gain", "part_low", "part_high"]
 _FINDINGS = {"name", "floor", "responses", "lost_by_item", "lost_by_date"}
@@ -34,7 +35,9 @@ def packed(
     evaluation: Evaluation, sheet: pd.DataFrame, answers: Mapping[str, pd.DataFrame], **facts: Any
 ) -> str:
     sells = sheet["revenue"].rank(method="first", ascending=False, na_option="top") <= LISTED
-    shown = sheet.filter([*_NAMES, *_PRICES, *_SEASON, *_EVIDENCE, *DETAILS]).assign(row=range(len(sheet)))
+    shown = sheet.filter([*_NAMES, *_PRICES, *_RULES, *_SEASON, *_EVIDENCE, *DETAILS]).assign(
+        row=range(len(sheet))
+    )
     tables = {
         **answers,
         "deals": answers["deals"].sort_values("start", kind="stable")[-LISTED:],

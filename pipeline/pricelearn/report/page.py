@@ -69,7 +69,8 @@ def render(
         nouns=policy.schema.columns.model_dump(include={"item", "location"}),
         large=LARGE,
         costed=bool(policy.schema.columns.unit_cost),
-        endings=rules.price_endings,
+        settings=rules.model_dump(include={"price_endings", "min_change", "max_changes"}),
+        rules=summary.rules.model_dump(),
         **summary.review.model_dump(mode="json", include={"tests", "all_tests"}),
         gains=[[label, *found.gain] for label, found in candidates.items()],
     )

@@ -34,7 +34,7 @@ DETAILS = [
         "sell_by",
         "period_days",
     ),
-    *("floor", "floor_rule", "ceiling", "ceiling_rule", "points", "zone"),
+    *("floor", "floor_rule", "ceiling", "ceiling_rule", "points", "zone", "breaks_advised"),
     *("shelf", "shelf_share", "switching", "curvature"),
 ]
 _STEPS, _FEWER_STEPS = 25, 7  # of a curve; fewer keep a large shop's page small
@@ -52,7 +52,10 @@ def details(policy: SavedPolicy, period: Period, sheet: pd.DataFrame) -> pd.Data
     forecasts = pd.concat(found) if found else pd.DataFrame(columns=_FORECASTS, dtype=float)
     drawn = period.series.dropna(subset="history").nlargest(DETAILED, "revenue")["history"]
     past = drawn.map(lambda history: list(history.T.round(4)))  # days, prices, sales and sell-outs
-    return forecasts.reindex(sheet.index).assign(past=past, sell_by=period.rows.get(SELL_BY))
+    breaks = policy.broken(period.rows, sheet["new_price"])
+    return forecasts.reindex(sheet.index).assign(
+        past=past, sell_by=period.rows.get(SELL_BY), breaks_advised=breaks
+    )
 
 
 def _of_segment(
@@ -112,7 +115,7 @@ def _gains(choice: Choice, today: np.ndarray, new: np.ndarray, stops: np.ndarray
 
 
 def _limits(choice: Choice) -> dict[str, object]:
-    limits, names = choice.pricer.terms.guardrails.limits(choice.rows, support=None), np.array(RULES)
+    limits, names = choice.rules.limits(), np.array(RULES)
     return {
         "floor": limits.low,
         "floor_rule": names[limits.low_rule],

@@ -1,4 +1,4 @@
-"""Next period's prices, beside what the model expects of today's and of smaller moves."""
+"""Next period's prices, beside what the model expects of today's."""
 
 from typing import Any, NamedTuple
 
@@ -18,10 +18,8 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import in_chunks
 from pricelearn.statistics import Interval, interval
 
-LIMITS = (0.05, 0.1, 0.2)  # on a move, as a share of the current price
-LARGE = LIMITS[-1]
+LARGE = 0.2  # a move, as a share of the current price
 _ROLES = {TITLE: "title", CATEGORY: "category", CURRENCY: "currency"}
-_WORTH = ["worth", *(f"worth {limit}" for limit in LIMITS)]
 _COMPARED = [
     "current_price",
     "held",
@@ -30,7 +28,7 @@ _COMPARED = [
     "units_before",
     "revenue_before",
     "profit_before",
-    *_WORTH,
+    "worth",
 ]
 _LEVEL_ERROR = 0.1  # of a period's demand over the whole shop, which scales any gain
 
@@ -123,7 +121,6 @@ def _compare(
     planned = pricer.encode(table)
     rows: Occasions = planned.off_deal()
     current = rows.current.round(decimals).clip(10.0**-decimals)
-    moves = [new, *(new.clip(current * (1 - limit), current * (1 + limit)) for limit in LIMITS)]
     charged = current * np.exp(-planned.deal.depth)
     standing = planned.among(charged)
 
@@ -131,11 +128,8 @@ def _compare(
         choice, price = pricer.at(rows.take(chunk)), charged[chunk]
         demand, lost = pricer.demand.at(standing.take(chunk)).demand_and_lost(price)
         before = worth(choice, current[chunk])
-        gains = {
-            name: (worth(choice, move[chunk]) - before)[:, 0]
-            for name, move in zip(_WORTH, moves, strict=True)
-        }
-        return gains | {
+        return {
+            "worth": (worth(choice, new[chunk]) - before)[:, 0],
             "draws": worth(choice, new[chunk], errors=True) - before,
             "held": (choice.hold > 0) | new_segment,
             "low": choice.support[:, 0],

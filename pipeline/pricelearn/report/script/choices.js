@@ -7,14 +7,15 @@ import { outcomes, priced, shelfOf } from "./forecast.js";
 import { COIN } from "./format.js";
 
 const zones = grouped(priced, (line) => line.zone ?? line);
-const ties = grouped(priced, (line) => line.together ?? line.zone ?? line);
+const tieOf = (line) => (line.together < 0 ? line : line.together);
+const ties = grouped(priced, tieOf);
 /** The lines that share a price with this one, and those that are accepted or rejected with it. */
 export const zoneOf = (line) => zones.get(line.zone ?? line);
-export const tiedTo = (line) => ties.get(line.together ?? line.zone ?? line);
+export const tiedTo = (line) => ties.get(tieOf(line));
 
 export const isChange = (line) =>
   Boolean(line.stops) && (line.asked !== line.current_price || line.why !== "");
-export const isChosen = (line) => isChange(line) && line.accepted;
+export const isChosen = (line) => isChange(line) && line.price !== line.current_price;
 export const isRetyped = (line) => line.asked !== line.advised;
 export const listeners = [];
 

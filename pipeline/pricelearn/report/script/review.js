@@ -6,7 +6,7 @@ import { byId, element } from "./dom.js";
 import { asPrice, counted, gained, moved, quantity } from "./format.js";
 import { Listing, numberColumn } from "./listing.js";
 import { opener, openLine } from "./panel.js";
-import { broken } from "./rules.js";
+import { broken, rulesTable } from "./rules.js";
 import { matching } from "./search.js";
 import { download, fillPaper } from "./signoff.js";
 import { setUpTotals } from "./totals.js";
@@ -21,6 +21,7 @@ const FILTERS = {
   "Large moves": isLarge,
   Tests: (line) => line.why.startsWith("test"),
   "Broken rules": (line) => broken(line).length > 0,
+  "Broken today": (line) => line.breaks_today,
   Rejected: (line) => isChange(line) && !line.accepted,
   Retyped: isRetyped,
   "All lines": () => true,
@@ -105,6 +106,9 @@ export function setUpReview() {
     listing.refresh();
     showTotals();
     const count = lines.filter(FILTERS["Broken rules"]).length;
+    const over = lines.filter(isChosen).length - (run.settings.max_changes ?? Infinity);
+    byId("too-many").textContent =
+      over > 0 ? `That is ${counted(over, "change")} over your limit of ${run.settings.max_changes}.` : "";
     byId("breaches").hidden = !count;
     byId("breaches").textContent = `${counted(count, "line breaks", "lines break")} a rule`;
   };
@@ -132,6 +136,7 @@ export function setUpReview() {
   byId("print").onclick = () => print();
   addEventListener("beforeprint", fillPaper);
   byId("lines").append(listing.node);
+  byId("rules")?.append(rulesTable());
   listeners.push(follow);
   filter();
   follow();

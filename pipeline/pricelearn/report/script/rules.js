@@ -1,10 +1,14 @@
 // The shop's rules in its own words, and those that a chosen price would break.
 
 import { zoneOf } from "./choices.js";
-import { run } from "./data.js";
-import { asPrice, COIN } from "./format.js";
+import { grouped, lines, run } from "./data.js";
+import { asPrice, COIN, capital, figure, money, percent } from "./format.js";
+import { nameColumn, numberColumn, wholeTable } from "./listing.js";
 
 const RULES = {
+  hold: "the hold on its price",
+  min_periods_between_changes: "your wait between changes",
+  max_changes: "your limit on the number of changes",
   one_price_per: "the one price for its zone",
   min_price: "your lowest price",
   max_price: "your highest price",
@@ -14,39 +18,112 @@ const RULES = {
   price_points: "your price points",
   price_endings: "your price endings",
   unit_cost: "its cost",
+  competitor: "your band around the competitor's price",
+  min_change: "your smallest move",
+  gaps: "your price gap",
+  size_ladder: "your size ladder",
+  min_revenue: "your floor on revenue",
 };
 
-export const inWords = (text) => text.replace(/\b[a-z]+(_[a-z]+)+\b/g, (key) => RULES[key] ?? key);
+// "hold" is also a plain word, so it is put in words only where it stands for the rule.
+export const inWords = (text) =>
+  text.replace(
+    /\b[a-z]+(_[a-z]+)+\b|\b(gaps|competitor)\b|(?<!on |cannot )\bhold\b/g,
+    (key) => RULES[key] ?? key,
+  );
 
 const near = (a, b) => Math.abs(a - b) < COIN / 2;
 
+function endsWell(price, endings) {
+  const every = 10 ** String(Math.floor(Math.max(...endings)) || "").length; // 99 comes round with each 100
+  return endings.some((ending) => near(price - ending, every * Math.round((price - ending) / every)));
+}
+
 function ownRules(line, price) {
+  const { price_endings, min_change } = run.settings;
+  if (line.floor === line.ceiling && price !== line.floor) return [RULES[line.floor_rule] ?? "your rules"];
   const found = [];
-  if (price < line.floor) found.push(`${inWords(line.floor_rule)}: at least ${asPrice(line.floor)}`);
+  if (price < line.floor) found.push(`${RULES[line.floor_rule]}: at least ${asPrice(line.floor)}`);
   if (price > (line.ceiling ?? Infinity))
-    found.push(`${inWords(line.ceiling_rule)}: at most ${asPrice(line.ceiling)}`);
+    found.push(`${RULES[line.ceiling_rule]}: at most ${asPrice(line.ceiling)}`);
+  if (!found.length && (price < line.lowest || price > (line.highest ?? Infinity))) {
+    found.push("a ladder or gap with an item that is not listed");
+  }
   if (line.points) {
     if (!line.points.some((point) => near(point, price))) found.push(RULES.price_points);
-  } else if (run.endings && !run.endings.some((ending) => near(price - ending, Math.round(price - ending)))) {
-    found.push(RULES.price_endings);
+  } else if (price_endings && !endsWell(price, price_endings)) found.push(RULES.price_endings);
+  if (price !== line.current_price && Math.abs(price / line.current_price - 1) + 1e-8 < min_change) {
+    found.push(`${RULES.min_change}, of ${percent(min_change, 1)}`);
   }
   return found;
 }
 
-/** The rules that forbid today's price, for a line that changes for that reason. */
-export function demanding(line) {
-  const split = zoneOf(line).some((other) => other.current_price !== line.current_price);
-  const found = split ? [RULES.one_price_per] : ownRules(line, line.current_price);
-  return found.length ? found : ["a rule"];
+// Each ladder and gap from both of its ends, as bounds on a line's price over that of the `other`.
+const byRow = new Map(lines.map((line) => [line.row, line]));
+const ends = run.rules.pairs.flatMap(({ a, b, at_least, at_most, rule }) => {
+  const [least, most] = [at_least ?? 0, at_most ?? Infinity];
+  return [
+    { row: a, other: byRow.get(b), least, most, rule },
+    { row: b, other: byRow.get(a), least: 1 / most, most: 1 / least, rule },
+  ];
+});
+const partners = grouped(
+  ends.filter(({ other }) => other?.stops),
+  ({ row }) => row,
+);
+
+function sharedRules(line, price) {
+  return (partners.get(line.row) ?? []).flatMap(({ other, least, most, rule }) => {
+    const [low, high] = [
+      Math.ceil((least * other.price) / COIN - 1e-4),
+      Math.floor((most * other.price) / COIN + 1e-4),
+    ];
+    const coins = Math.round(price / COIN);
+    if (low <= coins && coins <= high) return [];
+    const bound = coins < low ? `at least ${asPrice(low * COIN)}` : `at most ${asPrice(high * COIN)}`;
+    return `${RULES[rule]}: ${bound}, beside ${other.name}`;
+  });
+}
+
+/** Whether a rule that the run found broken is one that the reader's choices decide afresh. */
+function isReopened(rule, line, price) {
+  if (rule === "one_price_per") return zoneOf(line).every((other) => other === line || other.price === price);
+  return rule === "max_changes" || (["gaps", "size_ladder"].includes(rule) && partners.has(line.row));
 }
 
 export function broken(line, price = line.price) {
   if (!line.stops) return [];
-  if (price === line.advised) {
-    const conflict = line.reason.match(/conflict: ([^;]+)/);
-    return conflict ? [`Your rules conflict: ${inWords(conflict[1])}.`] : [];
-  }
-  const found =
-    price !== line.current_price ? ownRules(line, price) : line.why === "rule" ? demanding(line) : [];
+  // The run has checked today's price and the advised one, and named the first rule that each breaks.
+  const rule = new Map([
+    [line.current_price, line.breaks_today],
+    [line.advised, line.breaks_advised],
+  ]).get(price);
+  const unchecked = rule === undefined || isReopened(rule, line, price);
+  const found = [
+    ...(unchecked ? ownRules(line, price) : rule ? [RULES[rule]] : []),
+    ...sharedRules(line, price),
+  ];
   return found.map((rule) => `Breaks ${rule}.`);
+}
+
+export function rulesTable() {
+  const { costs, broken_today } = run.rules;
+  const names = new Set([...costs.map((cost) => cost.rule), ...Object.keys(broken_today)]);
+  const rows = [...names].map((rule) => ({
+    name: capital(RULES[rule].replace(/^(your|the|its) /, "")),
+    today: broken_today[rule] ?? 0,
+    ...costs.find((cost) => cost.rule === rule),
+  }));
+  const count = (value) => figure(value, 0);
+  const columns = [
+    nameColumn("Rule"),
+    numberColumn("Prices that break it today", (row) => row.today, count),
+    numberColumn("Best prices that it moves", (row) => row.lines, count),
+    numberColumn(
+      "Profit given up",
+      (row) => row.profit,
+      (profit) => (profit < 0 ? "None found" : money(profit)),
+    ),
+  ];
+  return wholeTable("What your rules cost", columns, rows);
 }

@@ -4,7 +4,7 @@ import { isRetyped, tiedTo, zoneOf } from "./choices.js";
 import { grouped, run, tables } from "./data.js";
 import { margin, shelfOf, tried } from "./forecast.js";
 import { asPrice, capital, counted, figure, gained, percent } from "./format.js";
-import { demanding, inWords } from "./rules.js";
+import { inWords } from "./rules.js";
 
 const itemOf = (row) => JSON.stringify([row.segment, row.item]);
 const sensitivities = grouped(tables.elasticities, itemOf);
@@ -19,7 +19,11 @@ export function gist(line) {
   }
   if (line.why === "test") return "A price test, drawn at random. It pays by what it teaches.";
   if (line.why === "test over") return "Its price test is over, so it leaves the test price.";
-  if (line.why === "rule") return `Today's price breaks ${demanding(line)[0]}.`;
+  if (line.why === "rule") {
+    return line.breaks_today
+      ? `Today's price breaks ${inWords(line.breaks_today)}.`
+      : "It moves so that a rule between lines holds.";
+  }
   if (!line.why) return line.held ? bound(line) : "No change is advised now.";
   const { units, gain, spill } = tried(line, line.advised);
   const staying = tried(line, line.current_price);
