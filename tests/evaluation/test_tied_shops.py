@@ -201,7 +201,7 @@ def test_a_new_season_is_cleared_for_more_and_never_marked_up(tmp_path):
     assert learner.recommend(weeks).groupby("item")["recommended_price"].diff().max() <= 0
     late = learner.recommend(styles[:1].assign(date=styles["sell_by"] + pd.Timedelta(days=1)))
     assert "after the sell-by date" in late["reason"].item()
-    assert "Planned prices" in (tmp_path / "reports/report.html").read_text()
+    assert "Markdown plans" in (tmp_path / "reports/report.html").read_text()
     check_a_trial_of_the_season(learner, styles[:150], ours, rng)
 
 

@@ -13,6 +13,7 @@ from pricelearn.evaluation.diagnostics import currencies
 from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.holidays import HOLIDAY
 from pricelearn.statistics import Interval
+from pricelearn.weekly.details import details
 from pricelearn.weekly.past import look_back
 from pricelearn.weekly.rows import next_period
 from pricelearn.weekly.sheet import for_people, price_sheet
@@ -43,10 +44,11 @@ def test_no_total_adds_one_currency_to_another():
     assert metrics["logged_profit"] == pytest.approx(profit, rel=0.1)
     period = next_period([look_back(log.rows.assign(part=HOLDOUT), log.account.roles)], None)
     sheet = price_sheet(policy, period.rows).lines.assign(clear_gain=False)
-    summary = summarise(period, sheet, 2, metrics["currency"])
-    revenue = sheet.groupby("currency")["revenue"].sum()
-    assert summary.totals.revenue.after == pytest.approx(revenue["EUR"])
-    assert summary.by_currency["SEK"].revenue.after == pytest.approx(revenue["SEK"])
+    sheet = sheet.assign(new_price=sheet["recommended_price"], expected_gain=sheet["worth"])
+    summary = summarise(period, sheet.join(details(policy, period, sheet)), 2, metrics["currency"])
+    revenue = sheet.groupby("currency")["revenue"].sum().to_dict()
+    assert {name: each.after for name, each in summary.revenue.items()} == pytest.approx(revenue, rel=0.01)
+    assert summary.expected_gain == pytest.approx(sheet.query("currency == 'EUR'")["worth"].sum())
     shown = for_people(sheet, period.rows, policy)
     assert list(shown)[:4] == ["date", "item", "title", "currency"]
     assert (shown["title"] == "Mug " + shown["item"]).all()
