@@ -77,9 +77,8 @@ class Guardrails(BaseModel):
         if self.clearance:
             yield MARKDOWN, None, self.today(rows)
         if settings.max_change is not None:
-            change = settings.max_change * rows.current
-            stay = self.today(rows) if self.anchored else rows.current
-            yield MAX_CHANGE, np.minimum(rows.current - change, stay), np.maximum(rows.current + change, stay)
+            today = self.today(rows) if self.anchored else rows.current
+            yield MAX_CHANGE, today - settings.max_change * today, today + settings.max_change * today
         if self.anchored:  # the cost of stock that is being cleared is sunk
             yield COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
         if (band := settings.competitor) and rows.competitor is not None:

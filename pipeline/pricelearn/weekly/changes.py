@@ -1,31 +1,21 @@
 """The one file to load: steps that clearly pay, changes that a rule demands, and price tests."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.features.encode import SPAN
-from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import SERIES
-from pricelearn.parallel import CHUNK, gather, map_threads
-from pricelearn.policy.pricer import UNIDENTIFIED, Pricer
-from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
-from pricelearn.policy.together import Shelves, in_step
-from pricelearn.pools import Pools, in_chunks, linked
-from pricelearn.weekly import price_tests
 from pricelearn.weekly.journal import Journal, blank, is_loaded, keys_of
+from pricelearn.weekly.price_tests import SPELL, TEST, with_tests
 from pricelearn.weekly.rows import Period
-from pricelearn.weekly.sheet import decimals_of
+from pricelearn.weekly.shelf import Shelf
 from pricelearn.weekly.steps import cautious
 from pricelearn.wording import counted, money
 
 WHYS = ("gain", "rule", "test", "test over")
-_RECENT = pd.Timedelta(days=2 * price_tests.SPELL)
 _SHOWN = ["date", "item", "location", "current_price", "new_price", "why", "expected_gain"]
 
 
@@ -108,167 +98,59 @@ def advise(
     elif journal and not journal.earlier:
         notes.append("The journal has no earlier advice, so there is none to look back on.")
     last = journal.last(rows) if journal else blank(rows.index)
-    return _Shelf(policy, rows, sheet.loc[rows.index], last).decide(trust, seed, period.days), notes
+    lines = sheet.loc[rows.index]
+    shelf = Shelf(policy, rows, lines["current_price"].to_numpy(), period.days)
+    return _decide(shelf, lines["recommended_price"].mask(lines["held"]).to_numpy(), last, trust, seed), notes
 
 
-@dataclass(frozen=True)
-class _Shelf:
-    """The lines to decide on. Arrays have an entry for each."""
+def _decide(shelf: Shelf, best: np.ndarray, last: pd.DataFrame, trust: Trust, seed: int) -> pd.DataFrame:
+    """Steps, then rules, then tests around what those leave. `best` is NaN for a held line."""
+    today, date = shelf.today, shelf.date
+    loaded = is_loaded(pd.Series(today, last.index), last["new_price"], last["current_price"])
+    on_test = (loaded & last["shift"].notna()).to_numpy()
+    start = np.where(on_test, last["base_price"], today)
+    recent = last["step"].where(date - last["stepped_on"] <= 2 * SPELL, 0).to_numpy()
+    stepped = start if trust.doubt else _stepped(shelf, start, best, recent, trust.tested)
 
-    policy: SavedPolicy
-    rows: pd.DataFrame
-    sheet: pd.DataFrame
-    last: pd.DataFrame  # the journal's
+    # A test runs out its spell, unless the price that it is set around has to move.
+    young = on_test & (date - last["drawn_on"] < SPELL).to_numpy()
+    running = young & ~shelf.whole_items(~np.isclose(stepped, start))
+    asked = np.where(running, today, stepped)
+    settled, _ = shelf.within_rules(asked)
+    ruled = ~np.isclose(settled, asked)
+    running &= ~ruled
+    base = np.where(running, start, settled)
 
-    def decide(self, trust: Trust, seed: int, days: float) -> pd.DataFrame:
-        """A period has `days`."""
-        last, today = self.last, self.today
-        on_test = (
-            last["shift"].notna() & is_loaded(today, last["new_price"], last["current_price"])
-        ).to_numpy()
-        young = self.date - last["drawn_on"] < pd.Timedelta(days=price_tests.SPELL)
-        running = Pools(self.item).sum(on_test & young.to_numpy()) > 0
-        start = np.where(on_test, last["base_price"], today)
-        stepped = start if trust.doubt else np.where(running, start, self._stepped(start, trust.tested))
-        asked = np.where(running, today, stepped)
-        settled = self._within_rules(asked)["recommended_price"].to_numpy()
-        ruled = ~np.isclose(settled, asked)
-        base, running = np.where(running & ~ruled, start, settled), running & ~ruled
-
-        entry = blank(self.rows.index).assign(date=self.date, current_price=today, base_price=base)
-        kept = ["shift", "propensity", "draw", "drawn_on"]
-        entry.loc[running & on_test, kept] = last.loc[running & on_test, kept]
-        entry["test_cost"], wanted = 0.0, settled
-        if self._may_test:
-            entry, wanted = self._with_tests(entry, settled, running, seed, days)
-        final = self._within_rules(wanted)
-        new = final["recommended_price"].to_numpy()
-        moved, gaining = ~np.isclose(new, today), ~np.isclose(stepped, start) & ~np.isclose(settled, start)
-        why = np.select(
-            [~moved, entry["shift"].notna(), ruled & ~gaining, on_test, gaining],
-            ["", "test", "rule", "test over", "gain"],
-            "rule",
-        )
-        # A price that the shop has set itself starts the count of what was earned afresh.
-        ours = is_loaded(today, last["new_price"], today * np.inf) | np.isclose(today, last["current_price"])
-        cost = self.rows.reindex(columns=["unit_cost"])["unit_cost"]
-        return entry.assign(
-            **self.rows.filter(list(SERIES)),
-            new_price=new,
-            why=why,
-            forecast=final["expected_sales"],
-            step=last["step"].mask(gaining, np.log(base / start)),
-            stepped_on=last["stepped_on"].mask(gaining, self.date),
-            old_price=last["old_price"].where(ours).fillna(today.where(moved)),
-            old_cost=last["old_cost"].where(ours & last["old_price"].notna(), cost.where(moved)),
-            **self._expected(new, base),
-        )
-
-    @property
-    def today(self) -> pd.Series:
-        return self.sheet["current_price"]
-
-    @cached_property
-    def date(self) -> pd.Series:
-        return self.rows["date"] if "date" in self.rows else blank(self.rows.index)["date"]
-
-    @cached_property
-    def unit(self) -> np.ndarray:
-        """Lines that share a price."""
-        keys = [self.rows[key] for key in self.policy.schema.price_keys]
-        return Pools(*keys).number if keys else np.arange(len(self.rows))
-
-    @cached_property
-    def item(self) -> np.ndarray:
-        """Lines that are tested together."""
-        keys = keys_of(self.rows)
-        return linked(Pools(keys["segment"], keys["item"]).number, self.unit)
-
-    @cached_property
-    def _parts(self) -> list[tuple[Pricer, np.ndarray, Occasions]]:
-        """Each pricer with its lines and their rows. A new segment has none, and stays."""
-        return [
-            (pricer, self.rows.index.get_indexer(part.index), pricer.encode(part))
-            for pricer, part, new_segment in self.policy.route(self.rows)
-            if not new_segment
-        ]
-
-    @property
-    def _may_test(self) -> bool:
-        budget = self.policy.pricers[0].terms.guardrails.settings.test_budget
-        return bool(budget and "date" in self.rows and self.policy.schema.has_cost and self._parts)
-
-    def _stepped(self, start: np.ndarray, tested: bool) -> np.ndarray:
-        price, best = start.copy(), np.where(self.sheet["held"], start, self.sheet["recommended_price"])
-        recent = self.last["step"].where(self.date - self.last["stepped_on"] <= _RECENT, 0).to_numpy()
-        for pricer, lines, _ in self._parts:
-            rows = pricer.encode(self.rows.iloc[lines].assign(current_price=start[lines])).off_deal()
-            price[lines] = cautious(pricer, rows, best[lines], recent[lines], tested)
-        return price
-
-    def _within_rules(self, price: np.ndarray) -> pd.DataFrame:
-        """The search's answer to a wish for `price`: that very price, unless a rule forbids it."""
-        found = self.policy.recommend(self.rows.assign(**dict.fromkeys(SPAN, price)), Options())
-        return found.round({"recommended_price": decimals_of(self.policy)})
-
-    def _with_tests(
-        self, entry: pd.DataFrame, settled: np.ndarray, running: np.ndarray, seed: int, days: float
-    ) -> tuple[pd.DataFrame, np.ndarray]:
-        settings, base = self.policy.pricers[0].terms.guardrails.settings, entry["base_price"].to_numpy()
-        arms, cost, chosen = np.column_stack([base, base]), np.zeros(len(base)), np.zeros(len(base), bool)
-        labels = np.inf
-        for pricer, lines, planned in self._parts:
-            rows, item = planned.off_deal(), Pools(self.item[lines])
-            offer = price_tests.offers(pricer, rows, base[lines])
-            free = (
-                np.isin(pricer.at(rows).hold, [0, *UNIDENTIFIED]) & ~rows.perishable & ~(planned.deal.on > 0)
-            )
-            free = (Pools(self.unit[lines]).sum(~free) == 0) & (item.sum(running[lines]) == 0)
-            spent = offer.cost @ entry["shift"].notna().to_numpy()[lines]
-            budget, periods = (
-                settings.test_budget * offer.profit.sum() - spent,
-                max(1, price_tests.SPELL / days),
-            )
-            chosen[lines] = price_tests.worth_testing(offer, item.number, free, periods, budget, labels)
-            arms[lines], cost[lines], labels = offer.arms, offer.cost, labels - chosen[lines].sum()
-        names, high = keys_of(self.rows).assign(date=self.date), np.zeros(len(base), dtype=bool)
-        if chosen.any():
-            high[chosen], entry.loc[chosen, "draw"] = price_tests.assign(
-                names[chosen], self.item[chosen], self.unit[chosen], seed
-            )
-        drawn, other = (np.where(side, arms[:, 1], arms[:, 0]) for side in (high, ~high))
-        # A test goes ahead only if the rules allow the opposite draw too, so each chance stays a half.
-        while chosen.any():
-            wishes = (np.where(chosen, each, settled) for each in (drawn, other))
-            refused = np.sum(
-                [~np.isclose(self._within_rules(wish)["recommended_price"], wish) for wish in wishes], axis=0
-            )
-            if not (refused := Pools(self.item).sum(refused) > 0).any():
-                break
-            chosen &= ~refused if (chosen & refused).any() else False
-        tests = {"shift": np.log(drawn / other) / 2, "propensity": 0.5, "drawn_on": self.date}
-        entry = entry.assign(**{name: entry[name].mask(chosen, value) for name, value in tests.items()})
-        on = entry["shift"].notna()
-        return entry.assign(draw=entry["draw"].where(on), test_cost=cost * on), np.where(
-            chosen, drawn, settled
-        )
-
-    def _expected(self, new: np.ndarray, base: np.ndarray) -> dict[str, np.ndarray]:
-        gain, wanted = np.zeros(len(new)), np.full(len(new), np.nan)
-        for pricer, lines, planned in self._parts:
-            rows = planned.off_deal()
-            gain[lines] = _gains(pricer, rows, self.today.to_numpy()[lines], new[lines])
-            wanted[lines] = pricer.demand.at(rows.among(base[lines])).demand(base[lines])
-        return {"expected_gain": gain, "base_forecast": wanted}
+    tests, wanted = with_tests(
+        shelf, base, settled, last[TEST].where(pd.Series(running, last.index), axis=0), seed
+    )
+    new, forecast = shelf.within_rules(wanted)
+    moved, gaining = ~np.isclose(new, today), (stepped - start) * (base - start) > 1e-12
+    kinds = {"": ~moved, "test": tests["shift"].notna(), "test over": on_test & ~ruled, "gain": gaining}
+    # A price that the shop has set itself starts the count of what was earned afresh.
+    counting = (loaded | np.isclose(today, last["current_price"])) & last["old_price"].notna()
+    return tests.assign(
+        **shelf.rows.filter(list(SERIES)),
+        date=date,
+        current_price=today,
+        new_price=new,
+        why=np.select(list(kinds.values()), list(kinds), "rule"),
+        forecast=forecast,
+        base_price=base,
+        base_forecast=shelf.demand(base),
+        step=last["step"].mask(gaining, np.log(base / start)),
+        stepped_on=last["stepped_on"].mask(gaining, date),
+        old_price=last["old_price"].where(counting, np.where(moved, today, np.nan)),
+        old_cost=last["old_cost"].where(counting, np.where(moved, shelf.rows.get("unit_cost", 0), np.nan)),
+        expected_gain=shelf.gains(new),
+    )
 
 
-def _gains(pricer: Pricer, rows: Occasions, today: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Each line's change, with what it does to its neighbours: the mean of making it first and last."""
-
-    def gain(chunk: np.ndarray) -> dict[str, np.ndarray]:
-        objective, prices = pricer.at(rows.take(chunk)).objective, np.column_stack([today, new])[chunk]
-        worths = [Shelves(objective, each).worth for each in prices.T] if rows.cross else [in_step(objective)]
-        return {"gain": np.mean([np.diff(worth(prices))[:, 0] for worth in worths], axis=0)}
-
-    chunks = in_chunks(np.arange(len(rows)), CHUNK // 4, rows.block)
-    return gather(map_threads(gain, chunks), chunks)["gain"]
+def _stepped(
+    shelf: Shelf, start: np.ndarray, best: np.ndarray, recent: np.ndarray, tested: bool
+) -> np.ndarray:
+    price, best = start.copy(), np.where(np.isnan(best), start, best)
+    for pricer, lines, _ in shelf.parts:
+        rows = pricer.encode(shelf.rows.iloc[lines].assign(current_price=start[lines])).off_deal()
+        price[lines] = cautious(pricer, rows, best[lines], recent[lines], tested)
+    return price

@@ -81,7 +81,7 @@ class Review(BaseModel):
         if self.earned:
             total, low, high = (money(each, self.decimals, True) for each in self.earned)
             found.append(
-                f"The changes have earned {total} so far ({low} to {high}), after the cost of tests. "
+                f"The changes have earned {total} so far ({low} to {high}), outside deals and after tests. "
                 f"About {self.from_tests:.0%} of that rests on tests, and the rest on the model."
             )
         if self.all_tests and (tested := self.all_tests.elasticity):

@@ -16,6 +16,7 @@ _SHARES = np.linspace(0, 1, 9)  # of the whole move
 _CAUTIONS = np.array([0.25, 0.5, 1, 2])  # standard errors that are taken off each step's gain
 _TURNING = 1.0  # and more, off a step that takes back a recent one
 _SMALLEST = 0.02  # a smaller step is not worth a label
+_LONGEST = 0.1  # of an untested step where deals run: such a log shows little of a price that lasts
 _UNTESTED = 0.15  # of a price effect: an allowance for what a log with no tests may hide
 
 
@@ -51,6 +52,9 @@ def cautious(
 def _ladder(choice: Choice, best: np.ndarray, recent: np.ndarray, doubt: float) -> _Ladder:
     rows, demand = choice.rows, choice.pricer.demand
     today, move = rows.current[:, None], np.where(choice.hold > 0, 0, best - rows.current)
+    if doubt and demand.terms.deals:
+        reach = np.where(rows.perishable, np.inf, _LONGEST * rows.current)
+        move = move.clip(-reach, reach)
     prices = choice.allowed(today + np.outer(move, _SHARES))
     prices[:, 0] = rows.current
     distance = np.abs(prices / today - 1)
