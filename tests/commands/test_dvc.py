@@ -92,8 +92,9 @@ def test_an_installed_wheel_starts_a_project_that_follows_its_folder(tmp_path):
     installed = tmp_path / "installed"
     install = ("install", "--no-deps", "--no-index", "--no-build-isolation", "--target", installed, source)
     command(sys.executable, "-m", "pip", *install)
-    assert {file.name for file in (ROOT / "pipeline/pricelearn/report").glob("*.*")} <= {
-        file.name for file in (installed / "pricelearn/report").iterdir()
+    shipped = (ROOT / "pipeline/pricelearn/report").rglob("*.*")
+    assert {file.name for file in shipped if file.suffix != ".pyc"} <= {
+        file.name for file in (installed / "pricelearn/report").rglob("*")
     }
 
     log, project = shop_log(days=30), tmp_path / "project"
