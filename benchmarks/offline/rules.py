@@ -16,7 +16,14 @@ from pricelearn.pools import in_chunks
 
 STORES, WEEKS, SIZES = 20, 8, np.array([1, 2, 4])
 LADDER = {"size_ladder": {"family": "family", "size": "size"}}
-COLUMNS = {"date": "date", "item": "item", "location": "store", "price": "price", "sales": "units", "unit_cost": "cost"}
+COLUMNS = {
+    "date": "date",
+    "item": "item",
+    "location": "store",
+    "price": "price",
+    "sales": "units",
+    "unit_cost": "cost",
+}
 
 
 def chain(items):
@@ -25,8 +32,13 @@ def chain(items):
     size = SIZES[item % 3]
     usual = rng.uniform(1, 6, items)[item // 3] * size**0.8
     goods = {"item": item, "family": item // 3, "size": size, "aisle": item // 30, "usual": usual}
-    goods |= {"cost": (usual * rng.uniform(0.45, 0.75, items)).round(2), "level": rng.lognormal(3, 0.7, items)}
-    log = pd.MultiIndex.from_product([pd.date_range("2025-01-06", periods=WEEKS, freq="7D"), range(STORES)], names=["date", "store"])
+    goods |= {
+        "cost": (usual * rng.uniform(0.45, 0.75, items)).round(2),
+        "level": rng.lognormal(3, 0.7, items),
+    }
+    log = pd.MultiIndex.from_product(
+        [pd.date_range("2025-01-06", periods=WEEKS, freq="7D"), range(STORES)], names=["date", "store"]
+    )
     log = log.to_frame(index=False).merge(pd.DataFrame(goods), how="cross")
     ratio = pd.Series(rng.normal(0, 0.05, len(log)))
     lean = ratio - ratio.groupby([log["date"], log["store"], log["aisle"]]).transform("mean")
@@ -36,7 +48,11 @@ def chain(items):
 
 def fitted(items, competing):
     columns = COLUMNS | ({"category": "aisle"} if competing else {})
-    return PriceLearner(columns=columns, policy=LADDER | {"within_support": False, "max_change": 0.2}).fit(chain(items)).policy_
+    return (
+        PriceLearner(columns=columns, policy=LADDER | {"within_support": False, "max_change": 0.2})
+        .fit(chain(items))
+        .policy_
+    )
 
 
 def search(pricer, rows):
@@ -59,14 +75,27 @@ def seconds(work, *arguments):
 
 def compare(name, policy):
     table, plain = policy.shop, None
-    budgets = {f"ladders, {share:.0%} of labels": LADDER | {"max_changes": int(share * len(table))} for share in (0.02, 0.2)}
+    budgets = {
+        f"ladders, {share:.0%} of labels": LADDER | {"max_changes": int(share * len(table))}
+        for share in (0.02, 0.2)
+    }
     for rules, settings in ({"none": {}, "ladders": LADDER} | budgets).items():
         own = policy.under(Policy(within_support=False, max_change=0.2, **settings))
         given = table if settings else table.drop(columns=list(policy.schema.rule_columns))
-        taken = np.array([seconds(search, own.pricers[0], own.pricers[0].encode(given)), seconds(own.recommend, given, Options())])
+        taken = np.array(
+            [
+                seconds(search, own.pricers[0], own.pricers[0].encode(given)),
+                seconds(own.recommend, given, Options()),
+            ]
+        )
         plain = taken if plain is None else plain
         broken = (own.broken(given, own.recommend(given, Options())["recommended_price"]) != "").sum()
-        print_row(name, rules, *(f"{each:.2f} ({ratio:.1f}x)" for each, ratio in zip(taken, taken / plain, strict=True)), broken)
+        print_row(
+            name,
+            rules,
+            *(f"{each:.2f} ({ratio:.1f}x)" for each, ratio in zip(taken, taken / plain, strict=True)),
+            broken,
+        )
 
 
 if __name__ == "__main__":

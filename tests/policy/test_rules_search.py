@@ -15,7 +15,8 @@ from pricelearn.features.encode import SPAN, Encoder
 from pricelearn.features.ties import CrossPrice
 from pricelearn.logs.schema import COMPETITOR, FAMILY, SIZE
 from pricelearn.policy.guardrails import Guardrails
-from pricelearn.policy.labels import knapsack, pin_labels
+from pricelearn.policy.knapsack import knapsack
+from pricelearn.policy.labels import pin_labels
 from pricelearn.policy.pricer import Pricer, Terms
 from pricelearn.policy.reasons import explain, reason_codes
 

@@ -202,7 +202,11 @@ class Choice:
             return self.rows.span
         own = self.pricer.terms.by_item[1][self.rows.item]
         step = self.pricer.terms.step
-        likely = self.pricer.propensity.support(self.rows, step.tail if step else UNSUPPORTED)
+        tail, likely = step.tail if step else UNSUPPORTED, own.copy()
+        if self.pinned is None or (free := np.isnan(self.pinned)).all():
+            likely = self.pricer.propensity.support(self.rows, tail)
+        elif free.any():  # under a label budget, most rows have no use for it
+            likely[free] = self.pricer.propensity.support(self.rows.take(free), tail)
         likely = own if self.pricer.terms.tested else likely
         if groups := self.rows.groups:  # each row estimates the range of their one decision
             likely = groups.mean(likely * self.rows.reference[:, None]) / self.rows.reference[:, None]
