@@ -40,6 +40,7 @@ def test_the_examples_are_valid():
     assert load_config(ROOT / "examples/freshretailnet.yaml").columns.open_hours == 16
     assert load_config(ROOT / "examples/category.yaml").policy.min_revenue == 1
     assert load_config(ROOT / "examples/clearance.yaml").policy.markdowns_only
+    assert load_config(ROOT / "examples/rules.yaml").policy.size_ladder.size == "size"
     assert load_config(ROOT / "examples/thesis.yaml").policy.penalty == 1e-4
 
 

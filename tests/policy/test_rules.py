@@ -16,6 +16,7 @@ from pricelearn.policy.limits import RULES
 from pricelearn.policy.recommend import Options
 from pricelearn.weekly.rules import audit_rules
 from pricelearn.weekly.sheet import for_people, price_sheet
+from pricelearn.weekly.trial.groups import find_groups
 from support import ONE_CURVE
 
 # The price of `flat` never changes, so the log cannot price it.
@@ -231,3 +232,8 @@ def test_the_report_is_told_what_is_broken_what_moves_together_and_what_it_costs
     assert len(summary.pairs) == 4 * len(ZONES)
     cost = {each.rule: each.profit for each in summary.costs}["size_ladder"]
     assert 0 < cost == pytest.approx(price_sheet(freer, rows).lines["worth"].sum() - sheet["worth"].sum())
+
+
+def test_a_trial_keeps_each_stores_ladders_and_gaps_in_one_arm():
+    policy = fitted(False)[1].policy_
+    assert pd.Series(find_groups(policy, policy.shop)).groupby(policy.shop["location"]).nunique().max() == 1

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.draw import draw
+from pricelearn.features.kin import kin_of
 from pricelearn.logs.schema import CATEGORY, SERIES
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools, linked
@@ -46,10 +47,11 @@ def group_names(policy: SavedPolicy, typed: pd.DataFrame) -> pd.DataFrame:
 
 
 def find_groups(policy: SavedPolicy, typed: pd.DataFrame) -> np.ndarray:
-    """A number for each row. Names are joined where a series or a shared price runs across them."""
+    """A number for each row. Names are joined where a series, a price, a ladder or a gap runs across them."""
     ties = [group_names(policy, typed), series_of(policy, typed)]
     ties += [typed[list(shared)]] if (shared := policy.schema.price_keys) else []
-    return linked(*map(numbers, ties))
+    kin = kin_of(typed, policy.schema.gaps)
+    return linked(*map(numbers, ties), *([kin.chain] if kin else []))
 
 
 def roster(policy: SavedPolicy) -> tuple[pd.DataFrame, np.ndarray]:
