@@ -39,6 +39,9 @@ EXPORTS = {
         "SHIPTOADDRESS": WEB.astype(str) + "a",
     },
     "parts with no telling name": {"price": PRICE, "eat_in": WEB, "takeaway": UNITS - WEB, "portions": UNITS},
+    "parts of the takings": {"qty": UNITS, "takings": TOTAL, "x": 2.0 * WEB, "y": TOTAL - 2.0 * WEB},
+    "units times the cost": {"qty": UNITS, "price": PRICE, "cost": COST, "z": COST * UNITS},
+    "the only price is called an RRP": {"qty": UNITS, "RRP": PRICE},
     "ounces": {"weight": 16 * UNITS, "price per lb": PRICE, "amount": TOTAL},
 }
 
@@ -55,6 +58,7 @@ def test_the_price_and_the_units_are_those_that_make_the_total(name):
     "cells",
     [
         {"Total Cost": COST * UNITS},
+        {"WAVWR": COST * UNITS, "NETWR": TOTAL, "GP": TOTAL - COST * UNITS},
         {"Total Cost": COST * UNITS, "Unit Cost": COST},
         {"Wareneinsatz": COST * UNITS, "Umsatz": TOTAL, "Gewinn": TOTAL - COST * UNITS},
     ],
@@ -147,10 +151,12 @@ def test_a_code_is_preferred_to_a_title_that_was_reworded():
 
 
 @pytest.mark.parametrize("given", [{}, {"price": "price"}])
-def test_a_discount_that_is_left_out_gets_a_note(given):
-    export = LOG.assign(total=TOTAL, coupon_discount=RNG.choice([0, 0, 1.37], len(LOG)))
+@pytest.mark.parametrize("name", ["coupon_discount", "Promo saving"])
+def test_a_discount_that_is_left_out_gets_a_note(given, name):
+    export = LOG.assign(total=TOTAL, **{name: RNG.choice([0, 0, 1.37], len(LOG))})
     guess = guess_log(open_table(export, Input()), Config.model_validate({"columns": given}))
-    assert guess.config.columns.discount is None and "`coupon_discount` is left out" in guess.remarks[0]
+    assert guess.config.columns.discount is None and f"`{name}` is left out" in guess.remarks[0]
+    assert guess.config.columns.features == []
 
 
 def test_padded_codes_are_one_series_to_the_guess():

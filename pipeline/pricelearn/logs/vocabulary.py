@@ -33,7 +33,7 @@ ITEM_CODE = r"sku|upc|ean|gtin|plu|barcode|isbn|asin"
 ITEM = r"item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
 LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
 CODE = r"id|code|key|no|nr|number|nummer|zip|postcode|category|class|group|type|department|dept|brand|region"
-PROFIT = r"margin|marge|margem|margen|markup|profit|gewinn|lucro"
+PROFIT = r"margin|marge|margem|margen|markup|profit|gp|gewinn|lucro"
 REVENUE = (
     r"revenue|rev|turnover|gross(?:es)?|gmv|value|spend|income|takings|dollar|umsatz|erlos|ca|chiffre|receita"
     rf"|faturamento|ingreso|importe|ricav[oi]|omzet|{PROFIT}"

@@ -22,7 +22,7 @@ def find_features(draft: Draft) -> list[Profile]:
         found = [c for c in found if not has_lines or (c.filled > 0.9 and settled_by(c.codes, occasions))]
     if "sales" not in draft.roles:
         return []  # nothing can be checked for leaks
-    parts, prices = _parts_of_sales(draft), [draft.paid()]
+    parts, prices = [*_parts_of_sales(draft), *_made_of_sales(draft)], [draft.paid()]
     if draft.roles.keys() & {"discount", "price_units"} and "price" in draft.roles:
         prices.append(draft.roles["price"].values)
     return [c for c in found if c not in parts and not any(_leaks(c, draft.roles, price) for price in prices)]
@@ -63,6 +63,13 @@ def _parts_of_sales(draft: Draft) -> list[Profile]:
         c for c in within if (c.values == sales).mean() > 0.05 or _restates(c.values, sales, above=0.9)
     ]
     return [*tracking, *draft.sums.get(draft.roles["sales"], ())]
+
+
+def _made_of_sales(draft: Draft) -> list[Profile]:
+    """The parts of the takings, such as cost and profit, and whatever is the units times another column."""
+    takings, units = draft.paid() * draft.units(), draft.roles["sales"]
+    parts = [part for total, parts in draft.sums.items() if agree(total.values, takings) for part in parts]
+    return parts + [product.total for product in draft.products if product.second is units]
 
 
 def _leaks(column: Profile, roles: dict[str, Profile], price: np.ndarray) -> bool:

@@ -31,6 +31,9 @@ def settle_price(draft: Draft) -> None:
     if "price" not in roles:
         mostly_single = (roles["sales"].values == 1).mean() > 0.9
         draft.give("revenue", [c for c in takings if mostly_single or grows(draft, c, roles["sales"])])
+        if "revenue" not in roles and not draft.settings.get("shelf_prices"):
+            # Some shops call their own price an RRP. The maker's would hardly move.
+            draft.take("price", lambda c: is_price(c) and draft.varies(c), say.ADVISED)
     elif not any(agree(total.values, roles["price"].values * draft.units()) for total in takings) and grows(
         draft, roles["price"], roles["sales"]
     ):
@@ -107,10 +110,11 @@ def find_deal(draft: Draft) -> None:
 def note_discounts(draft: Draft) -> None:
     """Say which discounts have no role."""
     source = draft.roles.get("price", draft.roles.get("revenue"))
-    if source and "discount" not in draft.roles and (unused := [c.name for c in _discounts(draft)]):
+    if source and "discount" not in draft.roles and (unused := _discounts(draft)):
+        draft.free[:] = [column for column in draft.free if column not in unused]
         draft.remarks.append(
-            f"{listed(unused)} is left out, and `{source.name}` is taken as what was paid. To take it off a "
-            "price, set `columns.discount` and `input.discount_as`."
+            f"{listed([c.name for c in unused])} is left out, and `{source.name}` is taken as what was paid. "
+            "To take it off a price, set `columns.discount` and `input.discount_as`."
         )
 
 
