@@ -53,27 +53,19 @@ stages:
     params: [split, policy.price_points, demand, split.seed, impute, propensity, q_model]
     outs: [data/segments, models/demand, data/imputed, models/propensity, models/q_model]
   policy:
-    cmd: pricelearn stage policy evaluate refit params.yaml
+    cmd: pricelearn stage policy evaluate refit recommend report track params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
           models/q_model, *censoring, *challengers, *config, *demand, *draw, *errors, *evaluation, *features,
       *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy, *pools, *propensity,
-      *questions, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly, *wording]
-    params: [policy, split.seed, evaluate, compare, input]
+      *questions, *register, *report, *scaling, *stages, *statistics, *storage, *tables, *tracking, *weekly,
+      *wording]
+    params: [policy, split.seed, evaluate, compare, input, track]
     outs: [models/candidates, reports/evaluation.json, reports/metrics.json, reports/holdout.parquet,
       reports/parts.csv, data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv,
             models/policy: {persist: true}, reports/elasticities.csv, reports/deals.csv,
-          reports/deals_by_item.csv, reports/deals_by_depth.csv]
-  report:
-    cmd: pricelearn stage recommend report track params.yaml
-    deps: [data/ingest.json, data/segments, data/parts.parquet, reports/evaluation.json,
-          models/policy, reports/metrics.json, reports/elasticities.csv, reports/deals.csv,
-          reports/deals_by_item.csv, reports/deals_by_depth.csv, *censoring, *challengers, *config, *demand,
-      *draw, *errors, *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks,
-      *parallel, *policy, *pools, *propensity, *questions, *register, *report, *scaling, *stages, *statistics,
-      *storage, *tables, *tracking, *weekly, *wording]
-    params: [input, split.seed, track]
-    outs: [reports/changes.csv, reports/next.csv, reports/prices.csv, data/sheet.parquet,
-          data/sheet.json, reports/report.html, reports/track.json]
+          reports/deals_by_item.csv, reports/deals_by_depth.csv, reports/changes.csv,
+          reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json,
+          reports/report.html, reports/track.json]
 metrics: [reports/metrics.json]
 plots:
   - reports/plots/gain.csv:

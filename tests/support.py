@@ -3,6 +3,8 @@
 import io
 import json
 import os
+import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -174,6 +176,12 @@ def in_process(*words):
     with mock.patch.dict(os.environ), redirect_stdout(io.StringIO()) as printed:
         cli.app([*map(str, words)], standalone_mode=False)
     return printed.getvalue()
+
+
+def advised(message, program="pricelearn"):
+    """The words that a shell makes of the one command for `program` in a message."""
+    (found,) = re.findall(rf"`({program} [^`]*)`", str(message))
+    return shlex.split(found)
 
 
 def commit_all(folder):

@@ -1,6 +1,9 @@
 """Results in words, for the terminal and the report alike."""
 
 import math
+import os
+import shlex
+import subprocess
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,6 +28,12 @@ def percent(share: float) -> str:
 
 def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def pasteable(*words: object) -> str:
+    """A command, in backticks, quoted for this system's shell."""
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return f"`{join([str(word) for word in words])}`"
 
 
 def decision(metrics: Mapping[str, Any]) -> str:

@@ -70,7 +70,7 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     ):
         assert (tmp_path / name).read_bytes() == (shop / "out" / name).read_bytes()
     modelled = set(DVC_STAGES) - {"simulate", "ingest"}
-    for edited, affected in {"report/page.css": {"report"}, "demand/terms.py": modelled}.items():
+    for edited, affected in {"report/page.css": {"policy"}, "demand/terms.py": modelled}.items():
         with (tmp_path / "pipeline/pricelearn" / edited).open("a") as file:
             file.write("\n")
         assert set(json.loads(dvc("status", "--json"))) == affected
@@ -137,7 +137,7 @@ def test_experiments_outside_the_workspace_read_the_log_and_reach_the_projects_s
     dvc("commit", "--force")
     commit_all(tmp_path)
     printed = dvc("exp", "run", "--temp", "--name", "apart", "-S", "track.experiment=later")
-    assert stages_run(printed) == {"stamp", "report"}
+    assert stages_run(printed) == {"stamp", "policy"}
     dvc("exp", "apply", "apart")
     store = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     run = store.get_run(read_json(tmp_path / "reports/track.json")["run_id"])
@@ -239,7 +239,7 @@ def test_check_stops_at_what_dvc_cannot_read_and_its_mend_works(
 
 def test_check_stops_at_utf_16_and_pipeline_writes_utf_8(started, tmp_path):
     project = shutil.copytree(started, tmp_path / "shop")
-    for name, mend in (("dvc.yaml", "pipeline --out dvc.yaml"), ("params.yaml", "Save it as UTF-8")):
+    for name, mend in (("dvc.yaml", "pipeline --out .*dvc.yaml"), ("params.yaml", "Save it as UTF-8")):
         (project / name).write_text((started / name).read_text(), encoding="utf-16")
         with pytest.raises(InputError, match=mend):
             in_process("check", project / "params.yaml", "--out", project)

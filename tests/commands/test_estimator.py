@@ -56,6 +56,16 @@ def test_estimators_are_compared_and_cloned_but_never_fitted_in_place_or_saved(l
     }
 
 
+def test_the_order_of_the_log_s_rows_moves_no_price(shop):
+    shuffled = pd.read_parquet(shop / "log.parquet").sample(frac=1, random_state=0)
+    learners = (
+        PriceLearner(columns=SHOP["columns"]).fit(shuffled),
+        PriceLearner.load(shop / "out/models/policy"),
+    )
+    pd.testing.assert_frame_equal(*(each.recommend(shop_log(days=2)) for each in learners))
+    assert learners[0].metrics_["gain"] == pytest.approx(learners[1].metrics_["gain"])
+
+
 @pytest.mark.xdist_group("learner")
 def test_fitting_in_memory_gives_what_the_stages_give(learner, shop):
     assert learner.metrics_ == read_metrics(shop / "out")

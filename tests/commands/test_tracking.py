@@ -24,7 +24,9 @@ from pricelearn.tracking.runs import connect, log_numbers
 from pricelearn.tracking.store import Store
 from support import (
     SHOP,
+    advised,
     background,
+    command,
     commit_all,
     free_port,
     in_process,
@@ -283,5 +285,7 @@ def test_a_name_that_mlflow_would_refuse_stops_the_run_at_once(tmp_path, setting
 def test_a_deleted_experiment_says_how_to_go_on(shop, tmp_path):
     client = client_of(out := shutil.copytree(shop / "out", tmp_path / "out"))
     client.delete_experiment(client.get_experiment_by_name("pricelearn").experiment_id)
-    with pytest.raises(InputError, match=r"deleted.*`track.experiment`"):
+    with pytest.raises(InputError, match=r"deleted.*`track.experiment`") as refused:
         track(out)
+    command(*advised(refused.value, "mlflow"), cwd=out)
+    assert client.get_run(track(out)["run_id"]).info.status == "FINISHED"

@@ -16,7 +16,7 @@ from pricelearn.tracking.store import Store
 from pricelearn.weekly.trial.baseline import baseline
 from pricelearn.weekly.trial.sold import read_sold
 from pricelearn.weekly.trial.verify import earned
-from support import ITEMS, ROOT, in_process, sell, shop_log, true_profit
+from support import ITEMS, ROOT, in_process, read_next, sell, shop_log, true_profit
 
 FIXTURES = ROOT / "tests/fixtures"
 SERIES = ["sku", "store"]
@@ -58,6 +58,25 @@ def test_the_control_keeps_its_prices_and_the_new_arm_is_as_recommended(learner,
     expected = true_profit(control, control["recommended_price"]).mean()
     assert control["expected_profit"].mean() == pytest.approx(expected, rel=0.1)
     assert sold["input_Unit Price"].equals(coming["Unit Price"])
+
+
+def test_a_run_s_own_next_csv_can_be_explored_or_tried_and_then_verified(shop, learner, tmp_path):
+    sheet, out = read_next(shop / "out"), tmp_path / "priced.csv"
+
+    def recommend(*options):
+        policy, table = shop / "out/models/policy", shop / "out/reports/next.csv"
+        in_process("recommend", policy, table, "--out", out, *options)
+        return pd.read_csv(out, dtype={"item": str})
+
+    explored = recommend("--explore")
+    assert explored["base_price"].tolist() == pytest.approx(sheet["recommended_price"].tolist(), abs=0.006)
+    assert (explored["recommended_price"] != explored["base_price"]).any()
+    trial = recommend("--control", 0.5)
+    assigned = sheet["recommended_price"].where(trial["arm"] == "new", sheet["current_price"])
+    assert trial["recommended_price"].tolist() == pytest.approx(assigned.tolist(), abs=0.006)
+    trial.assign(units=trial["expected_sales"]).to_csv(out, index=False)
+    promised = (sheet["expected_profit"] - trial["expected_profit"])[trial["arm"] == "control"].mean()
+    assert learner.verify(out)["gain"]["estimate"] == pytest.approx(promised, rel=0.5)
 
 
 def test_a_series_keeps_its_arm_whatever_else_is_priced_or_has_sold(learner, coming, sold):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pricelearn.errors import InputError
-from pricelearn.wording import amount, decision
+from pricelearn.wording import amount, decision, pasteable
 
 
 def escape_unprintable() -> None:
@@ -55,6 +55,19 @@ def settings_as_options(keys: Iterable[str]) -> Iterator[None]:
         for key in keys:
             message = message.replace(f"`input.{key}`", f"`--{key.replace('_', '-')}`")
         raise InputError(message) from None
+
+
+@contextmanager
+def completing_commands(config: Path, out: Path) -> Iterator[None]:
+    """A stage knows neither path as the user gave it, so they are added to the command that it advises."""
+
+    def completed(found: re.Match[str]) -> str:
+        return pasteable(*found[1].split(), config, "--out", out)
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(re.sub(r"`(pricelearn (?:run|stage \w+))`", completed, str(error))) from None
 
 
 def show_roles(columns: Mapping[str, Any], samples: Mapping[str, str]) -> None:

@@ -21,7 +21,8 @@ def run(config: ConfigPath, out: OutFolder = Path()) -> None:
         run_through("report", settings, out, progress)
     _show_account(out)
     _show_result(out)
-    run_and_publish(["track"], settings, out)  # after the answer, which a broken store must not hide
+    with console.completing_commands(config, out):
+        run_and_publish(["track"], settings, out)  # after the answer, which a broken store must not hide
 
 
 def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -38,19 +39,21 @@ def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None
     settings = load_config(config)
     if "ingest" in names:
         check_watched(settings.input)
-    try:
-        run_and_publish([name for name in names if name != "track"], settings, out)
-        if "ingest" in names:
-            _show_account(out)
-        if "report" in names:
-            _show_result(out)
-        if "track" in names:
-            run_and_publish(["track"], settings, out)
-    except ValidationError as error:
-        raise InputError(
-            f"`{' '.join(names)}` cannot use its inputs. If another version of pricelearn saved them, run "
-            f"every stage again with `dvc repro --force` or `pricelearn run`. The cause: {str(error)[:300]}"
-        ) from None
+    with console.completing_commands(config, out):
+        try:
+            run_and_publish([name for name in names if name != "track"], settings, out)
+            if "ingest" in names:
+                _show_account(out)
+            if "report" in names:
+                _show_result(out)
+            if "track" in names:
+                run_and_publish(["track"], settings, out)
+        except ValidationError as error:
+            raise InputError(
+                f"`{' '.join(names)}` cannot use its inputs. If another version of pricelearn saved them, "
+                "run every stage again with `dvc repro --force` or `pricelearn run`. "
+                f"The cause: {str(error)[:300]}"
+            ) from None
 
 
 def stamp(config: ConfigPath, out: OutFolder = Path()) -> None:

@@ -53,7 +53,9 @@ def check_unchanged(schema: Schema, policy: Policy) -> None:
         "`policy.competitor` or `policy.size_ladder`": read != given,
     }
     for key in filter(changed.get, changed):
-        raise InputError(f"{key} has changed since the log was read. Run `dvc repro --force`.")
+        raise InputError(
+            f"{key} has changed since the log was read. Run `dvc repro --force` or `pricelearn run`."
+        )
 
 
 def _check_items(key: str, names: list[str], items: list[str]) -> None:

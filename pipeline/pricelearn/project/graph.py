@@ -84,8 +84,7 @@ STAGES = {
 # What DVC runs as one, since each process spends seconds on its imports. Any other stage runs alone.
 _TOGETHER = {
     "models": ["split", "demand", "impute", "propensity", "q_model"],
-    "policy": ["policy", "evaluate", "refit"],
-    "report": ["recommend", "report", "track"],
+    "policy": ["policy", "evaluate", "refit", "recommend", "report", "track"],
 }
 _GROUP_OF = {name: group for group, names in _TOGETHER.items() for name in names}
 DVC_STAGES = {

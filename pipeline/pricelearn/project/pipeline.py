@@ -17,6 +17,7 @@ from pricelearn.errors import InputError
 from pricelearn.project import stamps
 from pricelearn.project.graph import DVC_STAGES, STAGES
 from pricelearn.stages import files as at
+from pricelearn.wording import pasteable
 
 _PLOTS = {
     at.GAIN_PLOT: {"template": "bar_horizontal", "x": "estimate", "y": "candidate", "title": "Gain per row"},
@@ -35,10 +36,7 @@ def project_pipeline() -> str:
     outs = inline([stamps.CODE, stamps.LOG, stamps.NEXT, stamps.COMPARE, stamps.JOURNAL])
     stamp = {"cmd": "pricelearn stamp params.yaml", "outs": outs, "always_changed": True}
     stages = {name: _stage(name, stamps.LOG, [stamps.CODE]) for name in DVC_STAGES if name != "simulate"}
-    for name in ("policy", "report"):
-        stages[name]["deps"].append(stamps.NEXT)
-    stages["report"]["deps"].append(stamps.JOURNAL)
-    stages["policy"]["deps"].append(stamps.COMPARE)
+    stages["policy"]["deps"] += [stamps.NEXT, stamps.COMPARE, stamps.JOURNAL]
     stages["policy"]["params"].remove("compare")
     for key in READ_WITH_THE_LOG:
         stages["ingest"]["params"].remove(f"policy.{key}")
@@ -85,7 +83,8 @@ def check_readable(params: Path) -> None:
     pipeline = params.with_name("dvc.yaml")
     if params.name != "params.yaml" or not pipeline.is_file():
         return
-    for file, mend in ((params, "Save it as UTF-8"), (pipeline, "Run `pricelearn pipeline --out dvc.yaml`")):
+    rewrite = pasteable("pricelearn", "pipeline", "--out", pipeline)
+    for file, mend in ((params, "Save it as UTF-8"), (pipeline, f"Run {rewrite}")):
         try:
             file.read_bytes().decode()
         except UnicodeDecodeError:

@@ -29,8 +29,7 @@ def run(config: Config, workspace: at.Workspace) -> None:
     remove(workspace.root / at.TRACKED)  # it names the model of an earlier run
     mend = (
         f"Every output is saved. Check {'that file' if isinstance(store, Store) else 'the server'} or "
-        "MLFLOW_TRACKING_URI, then retry with `dvc repro`, or with "
-        f"`pricelearn stage track CONFIG --out {workspace.root}`."
+        "MLFLOW_TRACKING_URI, then log this run with `pricelearn stage track`."
     )
     with explained(f"Could not log to MLflow at {store}", mend):
         connect(store, config.track.experiment)

@@ -43,7 +43,7 @@ def policy_folder(model: str | Path, project: Path = Path(), within: Path | None
         if store.is_blank():
             raise InputError(
                 f"Cannot find {uri}: there is no MLflow store at {store}. Run this in the project's folder, "
-                "or set MLFLOW_TRACKING_URI to what `pricelearn mlflow --out DIR --uri` prints."
+                "or set MLFLOW_TRACKING_URI to what `pricelearn mlflow --uri` prints there."
             )
         store.follow_folder()
     if within:

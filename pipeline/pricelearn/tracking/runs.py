@@ -43,7 +43,8 @@ def _enter(uri: str, experiment: str, artifacts: str | None) -> None:
     if found and found.lifecycle_stage == "deleted":
         raise InputError(
             f"The MLflow experiment `{experiment}` was deleted. Every output is saved. Choose another "
-            f"`track.experiment`, or run `mlflow experiments restore -x {found.experiment_id}`."
+            f"`track.experiment`, or run `mlflow experiments restore -x {found.experiment_id}` in the "
+            "folder of its store."
         )
     mlflow.set_experiment(experiment)
 
