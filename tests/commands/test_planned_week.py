@@ -1,0 +1,74 @@
+"""A new project on a shop whose items compete, which is then told what next week holds."""
+
+import pandas as pd
+import pytest
+from ruamel.yaml import YAML
+
+from browser import number
+from pricelearn.config import load_config
+from pricelearn.logs.coming import read_coming
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.weekly.sheet import worth
+from support import in_process, read_metrics, read_next, write_config
+
+pytestmark = [
+    pytest.mark.xdist_group("planned"),
+    pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)"),
+]
+
+
+def plan_next_week(project):
+    """A display for every item, and the setting that names the table."""
+    log = pd.read_parquet(project.parent / "export.parquet")
+    week = log[log["date"] == log["date"].max()].drop(columns=["price", "sales"])
+    week = week.assign(date=week["date"] + pd.Timedelta(weeks=1), display=True)
+    week.to_csv(project / "data/next.csv", index=False)
+    config = YAML(typ="safe").load(project / "params.yaml")
+    write_config(project, **config | {"input": config["input"] | {"next": "data/next.csv"}})
+
+
+@pytest.fixture(scope="module")
+def followed(tmp_path_factory):
+    """The project, all that was printed, and the prices from before the plan was given."""
+    project = tmp_path_factory.mktemp("planned") / "shop"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(project.parent)
+        in_process("simulate", "shop", "--rows", 2000, "--out", "export.parquet")
+        in_process("init", "shop", "--data", "export.parquet")
+        patch.chdir(project)
+        printed, assumed = in_process("run", "params.yaml"), read_next(project)
+        plan_next_week(project)
+        printed += in_process("stage", "recommend", "report", "params.yaml")
+    return project, printed, assumed
+
+
+def test_a_planned_week_is_priced_with_no_new_fit(followed):
+    project, printed, assumed = followed
+    planned, keys = read_next(project), ["date", "item", "location", "current_price"]
+    assert printed.count("Profit gain per week") == 2
+    assert printed.index("reports/next.csv") < printed.index("reports/report.html")
+    assert planned[keys].equals(assumed[keys])
+    assert planned["recommended_price"].notna().all()
+    assert (planned["display"].mean(), assumed["display"].median()) == (1, 0)
+
+
+def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(followed, chromium):
+    project = followed[0]
+    assert read_metrics(project)["cross_elasticity"] > 0.5
+    chromium.open(project / "reports/report.html", "changes")
+    advised = pd.read_csv(project / "reports/changes.csv").set_index(["item", "location"])["expected_gain"]
+    for row in range(1, len(chromium.rows("#lines")), 2):
+        chromium.click(f"#lines tr:nth-child({row}) [type=checkbox]")
+    chosen = pd.read_csv(chromium.download("#download")).set_index(["item", "location"])["new_price"]
+
+    policy = SavedPolicy.load(project / "models/policy")
+    table = read_coming(load_config(project / "params.yaml"), policy.schema).rows
+    choice = policy.pricers[0].at(policy.pricers[0].encode(table).off_deal())
+    today = choice.rows.current.round(2)
+    prices = table.join(chosen, on=["item", "location"])["new_price"].fillna(pd.Series(today)).to_numpy()
+    gain = (worth(choice, prices) - worth(choice, today)).sum()
+    shown = number(chromium.figures("#totals")["Profit change"])
+    assert shown == pytest.approx(gain, rel=0.05)
+    assert abs(shown - gain) < abs(
+        advised[chosen.index].sum() - gain
+    )  # than if changes were taken one by one

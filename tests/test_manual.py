@@ -1,0 +1,67 @@
+"""The manual's links resolve, and it names the keys, commands and options that exist."""
+
+import re
+
+import pytest
+import typer
+
+from pricelearn import cli
+from pricelearn.config import Config
+from pricelearn.weekly import journal
+from support import ROOT
+
+PAGES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
+MANUAL = "\n".join(PAGES.values())
+SECTIONS = {
+    name: list(field.annotation.model_fields)
+    for name, field in Config.model_fields.items()
+    if name != "format"
+}
+
+
+def prose(text):
+    return re.sub(r"```.*?```", "", text, flags=re.DOTALL)
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", prose(path.read_text(encoding="utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_link_resolves(page):
+    broken = []
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page.read_text("utf-8"))):
+        target = page.parent / file if file else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{file}#{anchor}")
+    assert broken == []
+
+
+def test_the_index_lists_every_page():
+    index = PAGES[ROOT / "docs/README.md"]
+    assert [page.name for page in PAGES if f"({page.name})" not in index] == ["README.md"]
+
+
+def test_every_key_is_described_and_no_other():
+    data = PAGES[ROOT / "docs/data.md"]  # whose tables name their section once, in the header
+    keys = {f"{section}.{key}" for section, names in SECTIONS.items() for key in names}
+    named = set(re.findall(rf"`((?:{'|'.join(SECTIONS)})\.\w+)[`:]", MANUAL))
+    named_bare = {
+        f"{section}.{key}" for section in ("input", "columns") for key in re.findall(r"`(\w+)", data)
+    }
+    assert keys - named - named_bare == set()
+    assert named - keys == set()
+
+
+def test_every_command_and_option_is_described():
+    page = PAGES[ROOT / "docs/commands.md"] + PAGES[ROOT / "docs/online-learners.md"]
+    commands = typer.main.get_command(cli.app).commands
+    options = {name for command in commands.values() for param in command.params for name in param.opts}
+    assert [name for name in commands if f"`pricelearn {name}" not in page] == []
+    assert {name for name in options if name.startswith("--")} <= set(re.findall(r"--[\w-]+", page))
+
+
+def test_every_column_of_the_journal_is_described():
+    described = PAGES[ROOT / "docs/weekly.md"].partition(f"### Format, version {journal.VERSION}")[2]
+    assert [name for name in journal.COLUMNS if f"`{name}`" not in described] == []
