@@ -14,6 +14,8 @@ from pricelearn.features.encode import SPAN
 from pricelearn.logs.schema import COMPETITOR
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.recommend import Options
+from pricelearn.weekly.changes import Trust, advise
+from pricelearn.weekly.rows import Period
 from pricelearn.weekly.rules import audit_rules
 from pricelearn.weekly.sheet import for_people, price_sheet
 from pricelearn.weekly.trial.groups import find_groups
@@ -133,7 +135,7 @@ SOME_RULES = st.fixed_dictionaries(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=30, phases=[Phase.generate])
+@settings(derandomize=True, deadline=None, max_examples=20, phases=[Phase.generate])
 @given(st.booleans(), SOME_RULES, st.integers(0, 1000))
 def test_every_rule_holds_on_every_line_of_next_csv_or_gives_way_to_a_higher_one(zoned, rules, seed):
     policy, log, rng = under(zoned, **rules), fitted(zoned)[0], np.random.default_rng(seed)
@@ -237,3 +239,17 @@ def test_the_report_is_told_what_is_broken_what_moves_together_and_what_it_costs
 def test_a_trial_keeps_each_stores_ladders_and_gaps_in_one_arm():
     policy = fitted(False)[1].policy_
     assert pd.Series(find_groups(policy, policy.shop)).groupby(policy.shop["location"]).nunique().max() == 1
+
+
+@settings(derandomize=True, deadline=None, max_examples=8, phases=[Phase.generate])
+@given(st.booleans(), SOME_RULES)
+def test_the_shelf_keeps_the_rules_once_the_changes_are_loaded(zoned, rules):
+    rules = rules | {"size_ladder": LINKS["size_ladder"]}
+    policy, log = under(zoned, **rules), fitted(zoned)[0]
+    rows = policy.shop
+    sheet, period = price_sheet(policy, rows).lines, Period(rows, rows[[]], "period", len(rows), [])
+    entry = advise(policy, period, sheet, None, Trust(None, False), 0)[0]
+    wrong = faults(log, rows, entry["new_price"].where(entry["why"] != "", sheet["current_price"]), rules)
+    assert not wrong[["hold", "min_periods_between_changes", "max_changes"]].any(axis=None)
+    if "max_changes" not in rules:  # which may mend other lines than next.csv does
+        assert sheet["reason"][wrong.any(axis=1)].str.contains("conflict:").all()

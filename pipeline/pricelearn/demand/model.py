@@ -106,8 +106,10 @@ class DemandModel(BaseModel):
 
         If the price is `lasting`, demand has settled at it.
         """
-        blocks = self.blocks(rows, price)
-        terms = np.hstack([block * (name != "pull" or not lasting) for name, block in blocks.items()])
+        terms = np.zeros((len(rows), self.block("bias").start), np.float32)
+        for name, block in self.blocks(rows, price).items():
+            if block.size and not (lasting and name == "pull"):
+                terms[:, self.block(name)] = block
         own = np.einsum("rv,rvd->rd", terms[:, self.varied], self.own_draws[self.terms.unit(rows)])
         return terms @ self.draws[: terms.shape[1]] + own
 

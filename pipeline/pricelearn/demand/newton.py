@@ -9,7 +9,7 @@ from pricelearn.demand.memory import RECENT, Recalled, remembered, surprises
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.noise import Errors, Sold
 from pricelearn.demand.pooling import Posterior, Prior
-from pricelearn.demand.terms import BELIEFS, BENDS, Belief
+from pricelearn.demand.terms import BELIEFS, BENDS, COMPETING, Belief
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.pools import Pools, in_chunks, members
 
@@ -29,7 +29,8 @@ class Newton:
     def __init__(self, model: DemandModel, rows: Occasions, sold: Sold, bend: Belief) -> None:
         assert rows.place
         self.model, self.rows, self.sold, self.place = model, rows, sold, rows.place
-        self.beliefs, self.lines = BELIEFS | {"bend": bend}, model.timelines(rows)
+        self.beliefs = BELIEFS | {"bend": bend} | (COMPETING if rows.cross else {})
+        self.lines = model.timelines(rows)
         self.demand, self.trees, self.spreads = sold.counts, np.zeros(len(rows)), dict[str, np.ndarray]()
         self.unit = model.terms.unit(rows)
         self.lay_out()
@@ -130,7 +131,7 @@ class Newton:
         if len(depths):  # where a deal is plainly more than its cut, the cut may well sell differently too
             block = model.block("depth").start
             error[block] = np.hypot(error[block], model.of("deal")[0] / max(depths.mean(), 0.1)).clip(max=2)
-        absent = (doubtful > 0) & (model.common == 0)
+        absent = ((doubtful > 0) | (sign != 0)) & (model.common == 0)
         guess = varies * ~absent * ((_DEPARTURE * model.common) ** 2 + _LEAST_DEPARTURE**2)
         return Prior(
             mean, error**2 * (weigh_doubts | (doubtful == 0)), (doubtful > 0) & weigh_doubts, sign, guess

@@ -20,13 +20,13 @@ class Belief(NamedTuple):
     mean: float = 0.0
     error: float = 1.0
     doubtful: bool = False  # whether it may well be absent
-    sign: int = 0
+    sign: int = 0  # an effect that comes out with the other sign is dropped
     varies: bool = False  # between categories and items
 
 
 BELIEFS = {
     "features": Belief(error=0.5, varies=True),
-    "trend": Belief(error=0.3),
+    "trend": Belief(error=0.3),  # which also takes up inflation too slight to be seen in prices
     "stock": Belief(),
     "hidden": Belief(error=3),  # what instruments leave unexplained of the price
     "untested": Belief(error=3, doubtful=True),  # how far the log's own prices mislead, as tests show
@@ -43,11 +43,14 @@ BELIEFS = {
     "modifiers": Belief(doubtful=True),  # of the slope, by each feature
     "bend": Belief(0.5, 0.75),  # 0 is a constant elasticity, and 1 an exponential fall
     "steps": Belief(1.0),  # each as a multiple of its first measure
-    "cross": Belief(error=3, doubtful=True, sign=1, varies=True),
+    "cross": Belief(error=1.5, sign=1, varies=True),  # whoever names a category says that its items compete
     "pull": Belief(error=2, doubtful=True, sign=1),
     "bias": Belief(error=0.3),  # of the moving averages
     "recent": Belief(error=0.3),
 }
+
+# Where items compete, what a neighbour's sign draws away must not pass for a cross-price effect.
+COMPETING = {"neighbours": Belief(error=0.5)}
 
 Blocks = dict[str, np.ndarray]  # each is (rows, k)
 
@@ -95,8 +98,7 @@ class Terms(BaseModel):
         trend = [k for k, name in enumerate(names) if name in ("trend", "reference")]
         return cls(
             features=[k for k in range(len(names)) if k not in trend],
-            # Moving averages follow a trend already, and the two could not be told apart.
-            trend=[k for k in trend if names[k] != "trend" or not (context and context.history)],
+            trend=trend,
             modifiers=[
                 k for k, name in enumerate(names) if name.startswith("feature ") or name.endswith("sine 1")
             ],

@@ -18,7 +18,10 @@ from pricelearn.wording import amount
 
 Status = Literal["pass", "warn", "fail"]
 
-EXPLORE = "Load `reports/changes.csv`, whose price tests will tell, and run again in a few weeks."
+EXPLORE = (
+    "Price tests would tell. Where the log has dates and a unit cost, `reports/changes.csv` has them: "
+    "load it, and run again in a few weeks."
+)
 _CERTAIN_LEAK = 0.98
 
 

@@ -120,17 +120,14 @@ class Context(BaseModel):
             if logged:
                 known.shelves = shelves.after(table, rows, place, own + depth, known.seen)
         if self.shelf_size > 1:
-            felt = (columns.get("share", 1 / self.shelf_size) * np.vstack([found.deal, depth, promoted.T])).T
+            weight = _cross(table, columns).weight(own) if known.shelves else 1 / self.shelf_size
+            felt = (weight * np.vstack([found.deal, depth, promoted.T])).T
             columns |= numbered("neighbours", Pools(shelf_of(table)).sum(felt) - felt)
         return columns, known
 
     def tie(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
         """`rows` with their context. How much of it moves demand is for the demand model to say."""
-        own, none, cross = columns["assumed"], np.zeros(len(rows)), None
-        if self.shelves:
-            standing = (columns[name] for name in Standing._fields)
-            cross = CrossPrice(none + 1, none, _CURVATURE, shelf_of(table), *standing)
-        current = _first(columns["today"], rows.reference)
+        own, current = columns["assumed"], _first(columns["today"], rows.reference)
         untested = own - _tested(table, rows, own) if "sales" in table else log_ratio(current, rows.reference)
         return replace(
             rows,
@@ -144,7 +141,7 @@ class Context(BaseModel):
             age=columns.get("age"),
             assumed=own,
             untested=untested,
-            cross=cross,
+            cross=_cross(table, columns) if self.shelves else None,
         )
 
     def _lags(
@@ -193,6 +190,11 @@ class Context(BaseModel):
         settled &= "sales" not in table
         self.spells[place.series[order]] = name[order]
         return {"settled": settled}
+
+
+def _cross(table: pd.DataFrame, columns: Columns) -> CrossPrice:
+    none, standing = np.zeros(len(table)), (columns[name] for name in Standing._fields)
+    return CrossPrice(none + 1, none, _CURVATURE, shelf_of(table), *standing)
 
 
 def _tested(table: pd.DataFrame, rows: Occasions, own: np.ndarray) -> np.ndarray:

@@ -61,6 +61,10 @@ class CrossPrice(NamedTuple):
     def pull(self, own: np.ndarray) -> np.ndarray:
         return (self.share * np.exp(-self.curvature * own.T)).T
 
+    def weight(self, own: np.ndarray) -> np.ndarray:
+        """Each row's share of its shelf's pull."""
+        return self.pull(own) / (self.pull(own) + self.others).clip(1e-12)
+
     def level(self, pull: np.ndarray) -> np.ndarray:
         """The index, with `pull` added to the other items'."""
         return -np.log((self.others + pull.T).T.clip(1e-12)) / self.curvature

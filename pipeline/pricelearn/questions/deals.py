@@ -14,6 +14,7 @@ import pandas as pd
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.context import DECAYS
 from pricelearn.features.occasions import Occasions
+from pricelearn.features.ties import log_ratio
 from pricelearn.logs.schema import CURRENCY, Schema
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import Pools, in_chunks, linked, members
@@ -161,10 +162,8 @@ def _effects(pricer: Pricer, rows: Occasions, off: Occasions, alone: Occasions) 
     if rows.cross:
         # Deals that run together share what their shelf lost, by the spend that each one drew.
         promoted = (rows.numeric - off.numeric)[:, list(pricer.terms.encoder.context.promotions)]
-        felt, shelf = (
-            rows.cross.share[:, None] * np.column_stack([*rows.deal, promoted]),
-            Pools(rows.cross.shelf),
-        )
+        weight, shelf = rows.cross.weight(log_ratio(rows.price, rows.reference)), Pools(rows.cross.shelf)
+        felt = weight[:, None] * np.column_stack([*rows.deal, promoted])
         calm = rows.lagged._replace(neighbours=rows.lagged.neighbours - shelf.sum(felt) + felt)
         drawn = (rows.deal.on * ((logged.units - anyway.units) * anyway.price).clip(1e-3))[:, None]
         each = lost_to(replace(rows, lagged=calm, cross=off.cross)) / (shelf.sum(drawn) - drawn).clip(1e-4)

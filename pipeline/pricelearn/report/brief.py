@@ -85,7 +85,7 @@ def _decision(evaluation: Evaluation, summary: Summary, changes: Changes, schema
     if evaluation.verdict == "unidentified":
         return f"{keep} This log cannot tell what a change would do: {evaluation.reason}."
     if not schema.has_cost:
-        return f"{keep} Without a unit cost, no change can be shown to pay."
+        return f"{keep} Without a unit cost, the verdict is on revenue, and no change can be shown to pay."
     if evaluation.doubt(bool(summary.review.tested)):
         return f"{keep} The evidence for new ones does not hold up."
     if evaluation.ahead and evaluation.ahead.at_best:

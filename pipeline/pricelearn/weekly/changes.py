@@ -30,7 +30,6 @@ class Changes(BaseModel):
     """reports/changes.csv in a few totals. Money is for one period."""
 
     counts: dict[str, int]  # by `why`
-    gain: float  # of the changes that are not tests
     test_cost: float  # of all the tests that are on the shelf afterwards
     tested_items: int
     decimals: int
@@ -39,10 +38,8 @@ class Changes(BaseModel):
     @classmethod
     def of(cls, entry: pd.DataFrame, own: np.ndarray, decimals: int, notes: list[str]) -> Self:
         """Money is that of the `own` lines."""
-        lasting = entry["why"].isin(["gain", "rule", "test over"])
         return cls(
             counts={why: (entry["why"] == why).sum() for why in WHYS},
-            gain=entry["expected_gain"][own & lasting].sum(),
             test_cost=entry["test_cost"][own].sum(),
             tested_items=len(keys_of(entry[entry["shift"].notna()]).drop_duplicates(["segment", "item"])),
             decimals=decimals,

@@ -29,6 +29,7 @@ _COMPARED = [
     "revenue_before",
     "profit_before",
     "worth",
+    "optimism",
 ]
 _LEVEL_ERROR = 0.1  # of a period's demand over the whole shop, which scales any gain
 
@@ -46,13 +47,26 @@ class Sheet(NamedTuple):
     def gain(self) -> Interval:
         """Per line that has a price."""
         lines = max(self.lines["worth"].count(), 1)
-        return total_gain(self.lines["worth"].sum() / lines, self.draws.sum(axis=0) / lines)
+        gain, optimism = self.lines[["worth", "optimism"]].sum() / lines
+        return total_gain(gain, self.draws.sum(axis=0) / lines, optimism)
 
 
-def total_gain(gain: float, draws: ArrayLike) -> Interval:
-    """From what each draw of the price effects makes of it."""
+def total_gain(gain: float, draws: ArrayLike, optimism: float = 0.0) -> Interval:
+    """From what each draw of the price effects makes of it. The low end allows for `optimism` too."""
     error = np.sqrt(np.mean(np.square(np.subtract(draws, gain))))
-    return interval(gain, np.hypot(error, _LEVEL_ERROR * gain), DRAWS)
+    found = interval(gain, np.hypot(error, _LEVEL_ERROR * gain), DRAWS)
+    return found._replace(low=found.low - optimism)
+
+
+def optimism_of(errors: np.ndarray, move: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """The winner's curse: how far a gain is overstated when the model that chose the price also values it.
+
+    An error e in the slope of profit moves the price by e / curvature, and shows a gain there that is too
+    high by e^2 / curvature. It can do no more than choose the way of the `move`, which is in log price.
+    `errors`, (rows, draws), are those of the gain.
+    """
+    error = np.sqrt(np.square(errors).mean(axis=1))
+    return np.minimum(error**2 / (move**2 * curvature + 1e-12), np.sqrt(2 / np.pi) * error)
 
 
 def in_currency(lines: pd.DataFrame, currency: str | None) -> np.ndarray:
@@ -127,10 +141,13 @@ def _compare(
     def compare(chunk: np.ndarray) -> dict[str, np.ndarray]:
         choice, price = pricer.at(rows.take(chunk)), charged[chunk]
         demand, lost = pricer.demand.at(standing.take(chunk)).demand_and_lost(price)
-        before = worth(choice, current[chunk])
+        before, today = worth(choice, current[chunk]), current[chunk]
+        gain, draws = (worth(choice, new[chunk], errors) - before for errors in (False, True))
+        curvature = today * choice.curves.demand(today) * (-choice.curves.elasticity(today)).clip(1)
         return {
-            "worth": (worth(choice, new[chunk]) - before)[:, 0],
-            "draws": worth(choice, new[chunk], errors=True) - before,
+            "worth": gain[:, 0],
+            "draws": draws,
+            "optimism": optimism_of(draws - gain, log_ratio(new[chunk], today), curvature),
             "held": (choice.hold > 0) | new_segment,
             "low": choice.support[:, 0],
             "high": choice.support[:, 1],

@@ -1,6 +1,6 @@
 """The lines that a run decides on, and what the policy says of any prices for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -78,12 +78,18 @@ class Shelf:
 
 
 def _gains(pricer: Pricer, rows: Occasions, prices: np.ndarray) -> np.ndarray:
-    """Each line's change, with what it does to its neighbours: the mean of making it first and last."""
+    """The profit in each line's change, with what it does to its neighbours. They add up to the whole."""
 
     def gain(chunk: np.ndarray) -> dict[str, np.ndarray]:
-        objective, own = pricer.at(rows.take(chunk)).objective, prices[chunk]
-        worths = [Shelves(objective, each).worth for each in own.T] if rows.cross else [in_step(objective)]
-        return {"gain": np.mean([np.diff(worth(own))[:, 0] for worth in worths], axis=0)}
+        objective, own = replace(pricer.at(rows.take(chunk)).objective, revenue_weight=0.0), prices[chunk]
+        if not rows.cross:
+            return {"gain": np.diff(in_step(objective)(own))[:, 0]}
+        # The mean of making the change first and last. Its block's changes share what that leaves over.
+        before, after = (Shelves(objective, each) for each in own.T)
+        each = np.diff(before.worth(own) + after.worth(own))[:, 0] / 2
+        blocks, size = Pools(before.rows.block), np.abs(each)
+        left = blocks.sum(after.total() - before.total() - each)
+        return {"gain": each + left * size / blocks.sum(size).clip(1e-12)}
 
     chunks = in_chunks(np.arange(len(rows)), CHUNK // 4, rows.block)
     return gather(map_threads(gain, chunks), chunks)["gain"]
