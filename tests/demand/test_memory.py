@@ -133,7 +133,7 @@ def test_spillover_is_found_where_it_is_and_nowhere_else(source, borrowing, swit
     _, log = generated(source, 12_000)
     *_, rows = modelled(log.table, log.columns | {"category": "category"})
     assert rows.pull.borrowing == pytest.approx(borrowing, rel=0.15)
-    assert (rows.cross.switching.mean() if rows.cross else 0) == pytest.approx(switching, rel=0.15, abs=0.05)
+    assert (rows.cross.switching.mean() if rows.cross else 0) == pytest.approx(switching, rel=0.15)
 
 
 def test_history_can_be_turned_off():

@@ -16,7 +16,7 @@ from pricelearn.tracking.store import Store
 from pricelearn.weekly.trial.baseline import baseline
 from pricelearn.weekly.trial.sold import read_sold
 from pricelearn.weekly.trial.verify import earned
-from support import ITEMS, ROOT, in_process, read_next, sell, shop_log, true_profit
+from support import ITEMS, ROOT, in_process, read_metrics, read_next, sell, shop_log, true_profit
 
 FIXTURES = ROOT / "tests/fixtures"
 SERIES = ["sku", "store"]
@@ -75,8 +75,8 @@ def test_a_run_s_own_next_csv_can_be_explored_or_tried_and_then_verified(shop, l
     assigned = sheet["recommended_price"].where(trial["arm"] == "new", sheet["current_price"])
     assert trial["recommended_price"].tolist() == pytest.approx(assigned.tolist(), abs=0.006)
     trial.assign(units=trial["expected_sales"]).to_csv(out, index=False)
-    promised = (sheet["expected_profit"] - trial["expected_profit"])[trial["arm"] == "control"].mean()
-    assert learner.verify(out)["gain"]["estimate"] == pytest.approx(promised, rel=0.5)
+    promised = read_metrics(shop / "out")["gain_over_current"]["estimate"]
+    assert learner.verify(out)["gain"]["estimate"] == pytest.approx(promised, rel=0.02)
 
 
 def test_a_series_keeps_its_arm_whatever_else_is_priced_or_has_sold(learner, coming, sold):

@@ -49,25 +49,29 @@ class Memory(BaseModel):
     sums: list[MovingSums] = [MovingSums.empty(DECAYS, 3)] * 4
 
     def recall(
-        self, lines: Timelines, weight: np.ndarray, demand: np.ndarray, effect: np.ndarray, shape: float
+        self, lines: Timelines, weight: np.ndarray, shown: np.ndarray, size: np.ndarray, shape: float
     ) -> tuple[Recalled, Self]:
-        """Each row's past, and this as it is after them. `effect` is the demand at a level of 1."""
+        """Each row's past, and this as it is after them.
+
+        `shown` is the level that a row's demand shows. `size` is its demand at a level of 1 and at the
+        reference price, so that its own price has no say in its baseline.
+        """
         sums = [
             each.grown(max(len(each.seen), runs.key.max() + 1))
             for each, runs in zip(self.sums, lines, strict=True)
         ]
-        values = weight[:, None] * np.column_stack([np.ones(len(weight)), demand / effect])
+        values = weight[:, None] * np.column_stack([np.ones(len(weight)), shown])
         own, item = (_before(sums[k], lines[k], values, slice(2)) for k in (0, 1))
         level, doubt, trust = np.zeros(len(weight)), np.zeros(len(weight)), []
         for (rows, total), between in zip((item[:, -1].T, own[:, -1].T), self.between, strict=True):
-            mean = (total + 0.5 / effect) / rows.clip(1e-9)  # half a count keeps it above zero
-            noise = (1 / (mean * effect) + 1 / shape) / rows.clip(1e-9)
+            mean = (total + 0.5 / size) / rows.clip(1e-9)  # half a count keeps it above zero
+            noise = (1 / (mean * size) + 1 / shape) / rows.clip(1e-9)
             trust.append((rows > 0) * (doubt + between) / (doubt + between + noise))
             level, doubt = level + trust[-1] * (np.log(mean) - level), (1 - trust[-1]) * (doubt + between)
         doubt = doubt.clip(max=_MOST_DOUBT)
         usual = np.exp(level + doubt / 2)
-        pull = (1 + 1 / (usual * effect)).clip(max=20)
-        relative = np.where(own[:, -1, 0] > 0, np.minimum(demand / effect / usual, _SURPRISE), 1)
+        pull = (1 + 1 / (usual * size)).clip(max=20)
+        relative = np.where(own[:, -1, 0] > 0, np.minimum(shown / usual, _SURPRISE), 1)
         values = np.column_stack([values, weight * relative])
         recent = [_nested(own[..., 0], own[..., 1] / usual[:, None], pull)]
         for each, runs in zip(sums[1:], lines[1:], strict=True):

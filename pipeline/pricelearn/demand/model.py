@@ -101,6 +101,10 @@ class DemandModel(BaseModel):
             )
         return total
 
+    def size(self, rows: Occasions) -> np.ndarray:
+        """Demand at the reference price, in a series whose level is 1."""
+        return self.mean(self.effect(rows, self.terms.fixed(rows)))
+
     def deviations(self, rows: Occasions, price: np.ndarray, lasting: bool = False) -> np.ndarray:
         """Errors in log demand that the evidence allows, as (rows, draws). Only their differences mean much.
 
@@ -149,14 +153,11 @@ class DemandModel(BaseModel):
 
     def observe(self, rows: Occasions, sold: Sold, crossed: bool = False) -> tuple[Columns, Self]:
         """The baseline of logged rows, and this model once it has seen them. If `crossed`, trees saw some."""
-        effect, lines, demand = (
-            self.effect(rows, self.blocks(rows, rows.price)),
-            self.timelines(rows),
-            sold.counts,
-        )
+        effect, size = self.effect(rows, self.blocks(rows, rows.price)), self.size(rows)
+        lines, demand = self.timelines(rows), sold.counts
         for _ in range(_PASSES if (sold.stockout | (sold.open_share < 1)).any() else 2):
             found, memory = self.memory.recall(
-                lines, 1.0 * sold.tells, demand, self.mean(effect), self.noise.shape
+                lines, 1.0 * sold.tells, demand / self.mean(effect), size, self.noise.shape
             )
             log_mean = effect + self.baseline(found, 0)
             mean, shape = self.mean(log_mean), self.noise.shapes(log_mean, rows.deal.on, found.doubt)
@@ -179,8 +180,8 @@ class DemandModel(BaseModel):
         assert rows.lagged
         assert rows.place
         if not (columns := context_of(table, BASELINE)):
-            none, scale = np.zeros(len(rows)), self.mean(self.effect(rows, self.terms.fixed(rows)))
-            found, _ = self.memory.recall(self.timelines(rows), none, none, scale, self.noise.shape)
+            none = np.zeros(len(rows))
+            found, _ = self.memory.recall(self.timelines(rows), none, none, self.size(rows), self.noise.shape)
             columns = self._columns(rows, found, None)
         pull, cross, supply = None, None, rows.supply
         if len(weights := self.of("pull").clip(0)):

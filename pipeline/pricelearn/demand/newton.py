@@ -62,8 +62,10 @@ class Newton:
             take(self.place, told), self.demand[told], scale[told], model.noise.shape
         )
         model.level, effect = model.level + shift, effect + shift
-        scale = model.mean(effect)
-        self.found, _ = model.memory.recall(self.lines, 1.0 * told, self.demand, scale, model.noise.shape)
+        shown = self.demand / model.mean(effect)
+        self.found, _ = model.memory.recall(
+            self.lines, 1.0 * told, shown, model.size(rows), model.noise.shape
+        )
         log_mean = effect + model.baseline(self.found, self.trees)
         mean = self.mean = model.mean(log_mean)
         if model.yes_or_no:

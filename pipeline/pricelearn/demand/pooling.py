@@ -17,7 +17,7 @@ DRAWS = 100
 _GUESSES = 2.0  # the items' worth of evidence behind the first guess at how far they differ
 _EVEN_ODDS = 3.0  # standard errors at which a doubtful effect is as likely as not, as several are tried
 _NEGLIGIBLE = 0.05  # of its measured size: an effect that is shrunk to less is dropped
-_SLIGHT = 0.05  # an effect with a sign is dropped if it is smaller
+_SLIGHT = 0.25  # an elasticity: an expected effect is dropped if it is neither clear nor this large
 _OFF = 1e-10
 
 
@@ -161,5 +161,6 @@ def _weigh_doubts(gram: np.ndarray, moment: np.ndarray, prior: Prior) -> tuple[n
         )
     covariance, signed = _covariance(gram, variance), (prior.sign != 0) & ~prior.doubtful
     errors[signed] = np.sqrt(np.diag(covariance))[signed]
-    variance[signed & (prior.sign * (covariance @ moment) < _SLIGHT)] = _OFF
+    least = np.minimum(_EVEN_ODDS * errors, _SLIGHT)
+    variance[signed & (prior.sign * (covariance @ moment) < least)] = _OFF
     return variance, errors
