@@ -26,7 +26,9 @@ class Belief(NamedTuple):
 
 BELIEFS = {
     "features": Belief(error=0.5, varies=True),
-    "trend": Belief(error=0.3),  # which also takes up inflation too slight to be seen in prices
+    "trend": Belief(error=0.3),
+    # Moving averages follow any large trend. This takes up inflation too slight to be seen in prices.
+    "drift": Belief(error=0.05),
     "stock": Belief(),
     "hidden": Belief(error=3),  # what instruments leave unexplained of the price
     "untested": Belief(error=3, doubtful=True),  # how far the log's own prices mislead, as tests show
@@ -60,6 +62,7 @@ class Terms(BaseModel):
 
     features: list[int]  # columns of `numeric`
     trend: list[int]
+    drift: list[int]
     modifiers: list[int]
     promotions: list[int]
     levels: dict[int, int]  # columns of `codes`, and their sizes
@@ -96,9 +99,11 @@ class Terms(BaseModel):
         others, units = 1 if category is None else sizes[category], np.zeros(len(count), dtype=int)
         units[own] = others + np.arange(len(own))
         trend = [k for k, name in enumerate(names) if name in ("trend", "reference")]
+        drift = [k for k in trend if names[k] == "trend" and context and context.history]
         return cls(
             features=[k for k in range(len(names)) if k not in trend],
-            trend=trend,
+            trend=[k for k in trend if k not in drift],
+            drift=drift,
             modifiers=[
                 k for k, name in enumerate(names) if name.startswith("feature ") or name.endswith("sine 1")
             ],
@@ -129,6 +134,7 @@ class Terms(BaseModel):
         columns = {
             "features": [rows.numeric[:, self.features], passing],
             "trend": [rows.numeric[:, self.trend], lasting],
+            "drift": [rows.numeric[:, self.drift]],
             "stock": [rows.supply[:, :1]] * self.uses_stock,
             "hidden": [rows.control.known] if rows.control else [],
             "untested": [-rows.untested] * self.tested,
