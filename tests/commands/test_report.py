@@ -179,6 +179,16 @@ def test_a_failed_check_s_advice_and_the_next_step_are_on_a_phone_s_first_screen
     assert browser.each(".step", "getBoundingClientRect().bottom")[0] < 640
 
 
+def test_a_model_that_fails_a_check_promises_nothing(run):
+    def promised():
+        lines = brief(run.evaluation, run.summary, run.policy.schema).lines()
+        return [any(start in line for line in lines) for start in ("Profit gain", "Units sold", "Backtest")]
+
+    assert all(promised())
+    run.evaluation.diagnostics = [Diagnostic(name="Leak", status="fail", finding="", advice="Drop `x`.")]
+    assert not any(promised())
+
+
 def test_a_log_whose_seasons_are_over_says_so_and_advises_no_trial(run, show):
     run.summary.lines, run.sheet, schema = 0, run.sheet[:0], run.policy.schema
     seasonal = schema.model_copy(update={"columns": schema.columns.model_copy(update={"sell_by": "end"})})

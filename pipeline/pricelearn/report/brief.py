@@ -36,6 +36,8 @@ class Brief(NamedTuple):
 def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
     changes, review, places = summary.changes, summary.review, min(summary.decimals, 2)
     assert changes
+    if doubt := evaluation.doubt(bool(review.tested)):  # the steps that it replays would not be advised
+        review = review.model_copy(update={"backtest": None})
     figures, cautions, history = [], list(summary.cautions), review.lines()
     if review.earned:
         total, likely = _ranged(review.earned, places)
@@ -49,7 +51,7 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
         return Brief(f"{over}, so there is nothing to price.", _LIST, figures, [], history)
 
     count = sum(changes.counts.values())
-    if evaluation.verdict != "unidentified":
+    if not doubt:
         figures.insert(0, _gain(evaluation, summary, changes, schema))
     if count:
         kinds = [f"{changes.counts[why]:,} {words}" for why, words in _WHYS.items() if changes.counts[why]]
@@ -57,7 +59,7 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
     if changes.tested_items:
         running = f"for {counted(changes.tested_items, 'item')}"
         figures.append(Figure(f"Test cost per {summary.period}", money(changes.test_cost, places), [running]))
-    if count and evaluation.verdict != "unidentified":
+    if count and not doubt:
         figures += [
             _shifted(f"Revenue {name}".strip(), each, places) for name, each in summary.revenue.items()
         ]
@@ -89,7 +91,7 @@ def _decision(evaluation: Evaluation, summary: Summary, changes: Changes, schema
     if evaluation.doubt(bool(summary.review.tested)):
         return f"{keep} The evidence for new ones does not hold up."
     if evaluation.ahead and evaluation.ahead.at_best:
-        return f"{keep} They are already about the best."
+        return f"{keep} They are already about the best that your rules allow."
     if summary.examples and evaluation.verdict == "adopt":
         return "New prices would have earned more than your own."
     return f"{keep} No change is yet sure enough to pay."
@@ -116,9 +118,7 @@ def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, schema: Sc
     if schema.columns.sell_by:
         span = "to season's end"
     remarks = [likely, "from today's prices to the best ones" if ahead else "over the prices you charged"]
-    if evaluation.doubt(bool(summary.review.tested)):
-        remarks.append("by a model that is in doubt")
-    elif changes.counts["gain"]:
+    if changes.counts["gain"]:
         remarks.append(f"of which these changes take {money(summary.expected_gain, places, True)}")
     measure = summary.currency or ("Profit" if schema.has_cost else "Revenue")
     return Figure(f"{measure} gain {span}", value + share, remarks)

@@ -122,5 +122,6 @@ def _costs(policy: SavedPolicy, rows: pd.DataFrame, sheet: pd.DataFrame) -> Iter
             choice, lines = pricer.at(encoded.take(chunk)), part.index[chunk]
             earned[:, lines] = [worth(choice, each[lines])[:, 0] for each in prices]
     more = (earned[1:] - earned[0]) @ in_currency(sheet, policy.metrics.get("currency"))
+    # The search is not exact, so it may find a little less with a rule taken away.
     for rule, profit, price in zip((*bounds, *keys), more, prices[1:], strict=True):
-        yield Cost(rule=rule, profit=profit, lines=(price != prices[0]).sum())
+        yield Cost(rule=rule, profit=max(profit, 0), lines=(price != prices[0]).sum())
