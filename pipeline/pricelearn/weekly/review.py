@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.occasions import Occasions
+from pricelearn.features.ties import log_ratio
 from pricelearn.logs.schema import ADVISED, JOURNAL, TESTED
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import in_chunks
@@ -16,7 +17,7 @@ from pricelearn.statistics import Interval, added, interval
 from pricelearn.weekly.backtest import Backtest, Replay, backtest
 from pricelearn.weekly.contrast import SMALLEST, contrast
 from pricelearn.weekly.journal import is_loaded, keys_of
-from pricelearn.weekly.sheet import total_gain
+from pricelearn.weekly.sheet import optimism_of, total_gain
 from pricelearn.wording import counted, money
 
 _CLEAR = 3  # standard errors
@@ -101,6 +102,7 @@ class Outcome(NamedTuple):
     totals: dict[str, float]
     earned: pd.Series  # by segment and item
     draws: np.ndarray  # of their total
+    optimism: float
     contradicted: bool
 
 
@@ -146,28 +148,34 @@ def outcome(pricer: Pricer, table: pd.DataFrame, rows: Occasions) -> Outcome | N
 
     ours = plain & (charged | is_loaded(table["price"], advice["current_price"], advice["new_price"]))
     kept = advice["old_price"] * (rows.unit_cost / advice["old_cost"].where(advice["old_cost"] > 0)).fillna(1)
-    earned, draws = _earned(pricer, rows, kept.where(ours).fillna(table["price"]).to_numpy())
+    earned, draws, optimism = _earned(pricer, rows, kept.where(ours).fillna(table["price"]).to_numpy())
     demand, block = pricer.demand, pricer.demand.block("untested")
     return Outcome(
         set(advice["date"]),
         totals | {"miss": (forecast - sold).abs().sum()},
         pd.Series(earned, table.index).groupby([keys["segment"], keys["item"]]).sum(),
         draws,
+        optimism,
         bool((np.abs(demand.common[block]) > 2 * demand.errors[block]).any()),
     )
 
 
-def _earned(pricer: Pricer, rows: Occasions, old: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _earned(pricer: Pricer, rows: Occasions, old: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """What was sold, against that same demand moved along the model's curve to the `old` prices."""
-    then, earned, draws = rows.among(old), np.zeros(len(rows)), np.zeros(DRAWS)
+    then, earned, draws, optimism = rows.among(old), np.zeros(len(rows)), np.zeros(DRAWS), 0.0
     for chunk in in_chunks(np.arange(len(rows)), _ROWS_AT_ONCE):
         now, before, price, demand = rows.take(chunk), then.take(chunk), old[chunk], pricer.demand
-        ratio = demand.at(before).demand(price) / demand.at(now).demand(now.price)
+        curves, move = demand.at(now), log_ratio(now.price, price)
+        ratio = demand.at(before).demand(price) / curves.demand(now.price)
         profit = (now.net(price) - now.unit_cost) * now.sales * ratio
         earned[chunk] = (now.net(now.price) - now.unit_cost) * now.sales - profit
-        errors = demand.deviations(before, price) - demand.deviations(now, now.price)
-        draws += earned[chunk].sum() - profit @ np.expm1(errors)
-    return earned, draws
+        errors = profit[:, None] * np.expm1(
+            demand.deviations(before, price) - demand.deviations(now, now.price)
+        )
+        draws += earned[chunk].sum() - errors.sum(axis=0)
+        curvature = now.price * now.sales * (-curves.elasticity(now.price)).clip(1)
+        optimism += optimism_of(errors, move, curvature) @ (move != 0)
+    return earned, draws, optimism
 
 
 def review(segments: Sequence[Hindsight], elasticities: pd.DataFrame, decimals: int) -> Review:
@@ -187,9 +195,10 @@ def review(segments: Sequence[Hindsight], elasticities: pd.DataFrame, decimals: 
         (t.segment, t.item): variance.get((t.segment, t.item), 0) / t.error**2 for t in tests if t.error
     }
     share = np.minimum([shares.get(name, 0) for name in earned.index], 1)
+    draws, optimism = sum(each.draws for each in outcomes), sum(each.optimism for each in outcomes)
     return Review(
         runs=max(len(each.dates) for each in outcomes),
-        earned=total_gain(earned.sum(), sum(each.draws for each in outcomes)) if earned.any() else None,
+        earned=total_gain(earned.sum(), draws, optimism) if earned.any() else None,
         from_tests=earned.abs() @ np.nan_to_num(share, nan=1) / (earned.abs().sum() or 1),
         all_tests=finding(results) if tests else None,
         tests=tests,
