@@ -31,7 +31,7 @@ def test_elasticities_cover_the_truth_and_say_what_they_rest_on(learner):
     rows, found = today(1), learner.elasticities_.set_index("item")
     truth = pd.Series(GROCER.elasticities(rows)).groupby(rows["item"]).mean()
     # Items share much of their error, so coverage is measured over many shops, in benchmarks/.
-    assert near(found[["elasticity", "low", "high"]].mean(), truth.mean(), width=1.6)
+    assert near(found[["elasticity", "low", "high"]].mean(), truth.mean(), width=2)
     assert truth.corr(found["elasticity"]) > 0.6
     assert set(found["rests_on"]) <= {"its price changes", "its deals", "its category"}
 

@@ -15,6 +15,9 @@ from pricelearn.weekly.past import Past, without_outcomes
 _NUDGE = 0.002  # in log price
 _MOVED = 0.02  # less is the wobble of an average price
 _LITTLE = 0.1  # of the doubt about an item: rows that removed less leave it to its category
+# Where deals run, an elasticity depends on how they are modelled. On a real grocer's log, leaving deal weeks
+# out and giving them terms of their own differ by about this share.
+_FORM_ERROR = 0.1
 _LATEST = 20  # rows that stand for an item, in a log with no dates
 
 
@@ -41,6 +44,7 @@ def elasticities(
         ]
     )
     found, evidence = mean @ curves.elasticity(price), _evidence(pricer, rows, logged)
+    error = np.hypot(error, _FORM_ERROR * demand.terms.deals * found)
     own_share = np.array(demand.own_share)[demand.terms.unit(today)[first]]
     rising = pricer.terms.by_item[0][today.item[first]] == HOLDS.index("rising_demand")
     untold = rising | (bool(pricer.terms.cause) and not demand.terms.deals)
