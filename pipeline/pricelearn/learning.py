@@ -191,14 +191,17 @@ def finish(
     segment: Segment, fitted: Fitted, candidates: Candidates, account: Account, config: Config
 ) -> Finished:
     """Score every candidate and challenger on the held-out rows, then refit the chosen one on all rows."""
-    scored = score_candidates(segment, fitted, candidates, config, len(segment.table) / account.facts["used"])
+    share = len(segment.table) / account.facts["used"]
+    scored = score_candidates(segment, fitted, candidates, config, share)
     table, fitted = segment.table, fitted._replace(pricer=candidates.followed_by(fitted.pricer))
     tests = results_of(table, fitted.imputed.lost)
     pricer, rows = refit(segment, fitted, config, tested=finding(tests).clear)
     past, came = look_back(table, account.roles), outcome(pricer, table, rows)
     first = not came and account.roles.has_cost
     replays = (
-        replay(fitted.pricer.for_fold(-1), fitted.rows, pricer, rows, config.split.seed) if first else []
+        replay(fitted.pricer.for_fold(-1), fitted.rows, pricer, rows, share, config.split.seed)
+        if first
+        else []
     )
     answers = answer(pricer, table, rows, past, account.roles)
     return Finished(scored, pricer, past, answers, Hindsight(came, tests, replays))

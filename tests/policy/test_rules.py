@@ -1,19 +1,22 @@
 """The rules on fitted shops: in next.csv, in what is asked for, and in tables that lack some rows."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from pricelearn import PriceLearner
 from pricelearn.config import Policy
 from pricelearn.features.encode import SPAN
+from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.schema import COMPETITOR
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.recommend import Options
+from pricelearn.weekly.backtest import replay
 from pricelearn.weekly.changes import Trust, advise
 from pricelearn.weekly.rows import Period
 from pricelearn.weekly.rules import audit_rules
@@ -241,8 +244,9 @@ def test_a_trial_keeps_each_stores_ladders_and_gaps_in_one_arm():
     assert pd.Series(find_groups(policy, policy.shop)).groupby(policy.shop["location"]).nunique().max() == 1
 
 
-@settings(derandomize=True, deadline=None, max_examples=8, phases=[Phase.generate])
+@settings(derandomize=True, deadline=None, max_examples=8, phases=[Phase.explicit, Phase.generate])
 @given(st.booleans(), SOME_RULES)
+@example(False, {"max_changes": 4, "gaps": GAPS})
 def test_the_shelf_keeps_the_rules_once_the_changes_are_loaded(zoned, rules):
     rules = rules | {"size_ladder": LINKS["size_ladder"]}
     policy, log = under(zoned, **rules), fitted(zoned)[0]
@@ -251,5 +255,15 @@ def test_the_shelf_keeps_the_rules_once_the_changes_are_loaded(zoned, rules):
     entry = advise(policy, period, sheet, None, Trust(None, False), 0)[0]
     wrong = faults(log, rows, entry["new_price"].where(entry["why"] != "", sheet["current_price"]), rules)
     assert not wrong[["hold", "min_periods_between_changes", "max_changes"]].any(axis=None)
-    if "max_changes" not in rules:  # which may mend other lines than next.csv does
-        assert sheet["reason"][wrong.any(axis=1)].str.contains("conflict:").all()
+    assert sheet["reason"][wrong.any(axis=1)].str.contains("conflict:").all()
+
+
+def test_a_backtest_has_no_more_labels_than_a_run():
+    def changes(**rules):
+        policy = under(True, **rules)
+        pricer = policy.pricers[0]
+        rows = pricer.encode(policy.shop)
+        rows = replace(rows, price=rows.current, sales=np.ones(len(rows)), part=np.full(len(rows), HOLDOUT))
+        return replay(pricer, rows, pricer, rows, 1.0, 0)[0].totals["changes"]
+
+    assert 0 < changes(max_changes=6) <= 6 < changes()

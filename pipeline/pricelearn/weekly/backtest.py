@@ -1,6 +1,7 @@
 """The changes that a run would have shipped on held-out dates, with only what was known then."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import BaseModel
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.split import HOLDOUT
+from pricelearn.policy.labels import pinned_in_log
 from pricelearn.policy.pricer import Pricer
 from pricelearn.statistics import Interval, added
 from pricelearn.weekly.sheet import total_gain, worth
@@ -47,17 +49,23 @@ class Replay(NamedTuple):
     draws: np.ndarray
 
 
-def replay(then: Pricer, known: Occasions, now: Pricer, rows: Occasions, seed: int) -> list[Replay]:
-    """`then` has seen no held-out row, and `now` has seen all. Each has its own encoding of the same rows."""
+def replay(
+    then: Pricer, known: Occasions, now: Pricer, rows: Occasions, share: float, seed: int
+) -> list[Replay]:
+    """`then` has seen no held-out row, and `now` has seen all. Each has its own encoding of the same rows.
+
+    The segment has this `share` of the log, and so of the labels.
+    """
     days = np.unique(known.time[(known.part == HOLDOUT) & np.isfinite(known.time)])
     found = []
     for day in np.unique(days[np.linspace(0, len(days) - 1, _DATES).astype(int)]) if len(days) else ():
-        lines = np.flatnonzero((known.time == day) & (known.part == HOLDOUT))
-        lines = lines[known.take(lines).sample(_MOST_LINES, seed)]
+        due = np.flatnonzero((known.time == day) & (known.part == HOLDOUT))
+        lines = due[known.take(due).sample(_MOST_LINES, seed)]
         logged = known.take(lines)
         early, late = then.at(logged.off_deal().blind()), now.at(rows.take(lines).off_deal().blind())
         today = early.rows.current
-        price = cautious(then, early.rows, early.price(), np.zeros(len(lines)), tested=False)
+        best = replace(early, pinned=pinned_in_log(then, early.rows, share * len(lines) / len(due))).price()
+        price = cautious(then, early.rows, best, np.zeros(len(lines)), tested=False)
         promised, changes = (
             (worth(early, price) - worth(early, today)).sum(),
             (price != today).sum(),

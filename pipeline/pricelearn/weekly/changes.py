@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.features.encode import STAYS
 from pricelearn.logs.schema import SERIES
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.weekly.journal import Journal, blank, is_loaded, keys_of
@@ -97,23 +98,27 @@ def advise(
     last = journal.last(rows) if journal else blank(rows.index)
     lines = sheet.loc[rows.index]
     shelf = Shelf(policy, rows, lines["current_price"].to_numpy(), period.days)
-    return _decide(shelf, lines["recommended_price"].mask(lines["held"]).to_numpy(), last, trust, seed), notes
+    return _decide(shelf, lines, last, trust, seed), notes
 
 
-def _decide(shelf: Shelf, best: np.ndarray, last: pd.DataFrame, trust: Trust, seed: int) -> pd.DataFrame:
-    """Steps, then rules, then tests around what those leave. `best` is NaN for a held line."""
+def _decide(shelf: Shelf, sheet: pd.DataFrame, last: pd.DataFrame, trust: Trust, seed: int) -> pd.DataFrame:
+    """Steps, then rules, then tests around what those leave."""
     today, date = shelf.today, shelf.date
+    best = sheet["recommended_price"].mask(sheet["held"]).to_numpy()
     loaded = is_loaded(pd.Series(today, last.index), last["new_price"], last["current_price"])
     on_test = (loaded & last["shift"].notna()).to_numpy()
     start = np.where(on_test, last["base_price"], today)
     recent = last["step"].where(date - last["stepped_on"] <= 2 * SPELL, 0).to_numpy()
-    stepped = start if trust.doubt else _stepped(shelf, start, best, recent, trust.tested)
+    # Where labels are few, the search has chosen those that mend most. Mending by others may take more.
+    stays = np.isclose(sheet["recommended_price"], today) & ~on_test
+    stays &= shelf.policy.settings.max_changes is not None
+    stepped = start if trust.doubt else _stepped(shelf, start, best, stays, recent, trust.tested)
 
     # A test runs out its spell, unless the price that it is set around has to move.
     young = on_test & (date - last["drawn_on"] < SPELL).to_numpy()
     running = young & ~shelf.whole_items(~np.isclose(stepped, start))
     asked = np.where(running, today, stepped)
-    settled, _ = shelf.within_rules(asked)
+    settled, _ = shelf.within_rules(asked, stays)
     ruled = ~np.isclose(settled, asked)
     running &= ~ruled
     base = np.where(running, start, settled)
@@ -144,10 +149,11 @@ def _decide(shelf: Shelf, best: np.ndarray, last: pd.DataFrame, trust: Trust, se
 
 
 def _stepped(
-    shelf: Shelf, start: np.ndarray, best: np.ndarray, recent: np.ndarray, tested: bool
+    shelf: Shelf, start: np.ndarray, best: np.ndarray, stays: np.ndarray, recent: np.ndarray, tested: bool
 ) -> np.ndarray:
     price, best = start.copy(), np.where(np.isnan(best), start, best)
     for pricer, lines, _ in shelf.parts:
-        rows = pricer.encode(shelf.rows.iloc[lines].assign(current_price=start[lines])).off_deal()
+        table = shelf.rows.iloc[lines].assign(current_price=start[lines], **{STAYS: stays[lines]})
+        rows = pricer.encode(table).off_deal()
         price[lines] = cautious(pricer, rows, best[lines], recent[lines], tested)
     return price

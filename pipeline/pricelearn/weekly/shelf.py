@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pricelearn.features.encode import SPAN
+from pricelearn.features.encode import SPAN, STAYS
 from pricelearn.features.occasions import Occasions
 from pricelearn.parallel import CHUNK, gather, map_threads
 from pricelearn.policy.pricer import Pricer
@@ -55,12 +55,15 @@ class Shelf:
             if not new_segment
         ]
 
-    def within_rules(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def within_rules(
+        self, price: np.ndarray, stays: np.ndarray | bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The search's answer to a wish for `price`, which is that very price unless a rule forbids it.
 
-        With the sales that it expects.
+        With the sales that it expects. No rule moves a line that `stays`.
         """
-        found = self.policy.recommend(self.rows.assign(**dict.fromkeys(SPAN, price)), Options())
+        wish = dict.fromkeys(SPAN, price) | {STAYS: stays}
+        found = self.policy.recommend(self.rows.assign(**wish), Options())
         new = found["recommended_price"].round(decimals_of(self.policy))
         return new.to_numpy(), found["expected_sales"].to_numpy()
 
