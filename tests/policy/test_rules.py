@@ -266,4 +266,4 @@ def test_a_backtest_has_no_more_labels_than_a_run():
         rows = replace(rows, price=rows.current, sales=np.ones(len(rows)), part=np.full(len(rows), HOLDOUT))
         return replay(pricer, rows, pricer, rows, 1.0, 0)[0].totals["changes"]
 
-    assert 0 < changes(max_changes=6) <= 6 < changes()
+    assert 0 < changes(max_changes=12) <= 12 < changes()
