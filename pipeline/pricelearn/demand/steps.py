@@ -13,7 +13,7 @@ from pricelearn.features.occasions import Occasions
 MOST_DROPS = 4
 _EVIDENCE, _PER_NUMBER = 20.0, 4.0  # in chi-square, for a drop and for each number that places it
 _WIDTHS = np.log([0.03, 1.0])  # as shares of the spread of logged ratios
-_STARTS = np.linspace(0.1, 0.9, 9)
+_STARTS, _LEANS = np.linspace(0.1, 0.9, 9), (-0.7, 0.7)
 
 
 class Drop(BaseModel):
@@ -101,10 +101,18 @@ def find_drops(
         np.ravel([[each.height, each.ratio, each.log_width, *each.shifts] for each in known])
     )
     if len(known) < MOST_DROPS:
-        places, log_width = np.quantile(ratio, _STARTS), np.log(spread / 4)
-        tried = left(special.expit((ratio[:, None] - places) / np.exp(log_width)))
+        # A drop that follows a feature, such as a competitor's price, is blurred at any fixed place.
+        leans = np.vstack([np.zeros(size - 3), *(np.eye(size - 3) * spread * lean for lean in _LEANS)])
+        starts = np.array(
+            [
+                [0.2, place, np.log(spread / 4), *lean]
+                for place in np.quantile(ratio, _STARTS)
+                for lean in leans
+            ]
+        )
+        tried = left(parts(starts)[3])
         fit = -misses(point)[: len(ratio)] @ tried / np.sqrt(np.square(tried).sum(axis=0) + 1)
-        more, less = fitted(np.append(point, [0.2, places[fit.argmax()], log_width, *np.zeros(size - 3)]))
+        more, less = fitted(np.append(point, starts[fit.argmax()]))
         if (misfit - less) / max(less / len(ratio), 1) > _EVIDENCE + _PER_NUMBER * size:
             point = more
     return [
