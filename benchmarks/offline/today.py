@@ -22,10 +22,12 @@ GROCERS = {
 }
 
 
-def run(log, folder):
+def run(log, folder, **roles):
     """With the limit on changes that `init` writes."""
     log.to_parquet(folder / "log.parquet")
-    config = Config(input={"path": str(folder / "log.parquet")}, columns=COLUMNS, policy={"max_change": 0.2})
+    config = Config(
+        input={"path": str(folder / "log.parquet")}, columns=COLUMNS | roles, policy={"max_change": 0.2}
+    )
     run_through("recommend", config, folder)
     return read_json(folder / "reports/metrics.json")
 
