@@ -12,6 +12,7 @@ from pricelearn.features.occasions import Occasions
 
 MOST_DROPS = 4
 _EVIDENCE, _PER_NUMBER = 20.0, 4.0  # in chi-square, for a drop and for each number that places it
+_CLEAR = 3.0  # standard errors
 _WIDTHS = np.log([0.03, 1.0])  # as shares of the spread of logged ratios
 _STARTS, _LEANS = np.linspace(0.1, 0.9, 9), (-0.7, 0.7)
 
@@ -113,8 +114,13 @@ def find_drops(
         tried = left(parts(starts)[3])
         fit = -misses(point)[: len(ratio)] @ tried / np.sqrt(np.square(tried).sum(axis=0) + 1)
         more, less = fitted(np.append(point, starts[fit.argmax()]))
-        if (misfit - less) / max(less / len(ratio), 1) > _EVIDENCE + _PER_NUMBER * size:
+        sharp = more[2 - size] < bounds[2, 1] - 0.1  # one as wide as all the prices is the curve's to explain
+        if sharp and (misfit - less) / max(less / len(ratio), 1) > _EVIDENCE + _PER_NUMBER * size:
             point = more
+    if len(point):  # each feature that plays no part would still move the drop by its noise
+        z_scores = np.abs(point) / np.linalg.norm(np.linalg.pinv(slopes(point)), axis=1)
+        ridge[3:] *= np.where(z_scores.reshape(-1, size)[:, 3:].max(axis=0) > _CLEAR, 1, 1e4)
+        point, _ = fitted(point)
     return [
         Drop(height=a, ratio=b, log_width=c, shifts=shifts) for a, b, c, *shifts in point.reshape(-1, size)
     ]
