@@ -22,7 +22,7 @@ def test_likelihood_and_its_slope_match_scipy(mean, shape, count, censored):
 
     counts, means, shapes = np.array([[count], [mean], [shape]], dtype=float)
     noise, sold = Noise(unit=1), Sold(counts, np.array([censored]), np.array([np.nan]))
-    step, information = noise.errors(sold, means, shapes, noise.demand(sold, means, shapes))
+    step, information = noise.errors(sold, means, shapes)
     slope = (reference(mean * np.exp(1e-5)) - reference(mean * np.exp(-1e-5))) / 2e-5
     assert log_likelihood(counts, means, shapes, sold.stockout)[0] == pytest.approx(reference(mean), abs=1e-4)
     assert (step * information)[0] == pytest.approx(slope, abs=2e-3)

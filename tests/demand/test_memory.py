@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from pricelearn.censoring.impute import impute
 from pricelearn.config import Impute
 from pricelearn.demand.fitting import fit_demand, with_baseline
+from pricelearn.demand.noise import Noise, Sold
 from pricelearn.features.context import CHARGED, DECAYS, Context, without_context
 from pricelearn.features.moving import MovingSums
 from pricelearn.features.shelves import Shelves
@@ -123,6 +124,15 @@ def test_recent_demand_allows_for_prices_and_sell_outs_at_any_step(step):
     lagged = np.log((log["sales"].shift() + 0.5) / level)[told]
     assert abs(error.mean()) < 0.08
     assert error.std() < 0.55 * lagged.std()
+
+
+def test_a_day_that_sold_out_far_below_its_forecast_does_not_confirm_it():
+    noise, mean, shape = Noise(unit=1), np.full(3, 100.0), np.full(3, 25.0)
+    sold = Sold(np.array([30.0, 150, 30]), np.array([True, True, False]), np.full(3, np.nan))
+    demand, weight = noise.shown(sold, mean, shape, noise.errors(sold, mean, shape))
+    assert weight[0] < 0.01 < 0.5 < weight[1]
+    assert demand[1] > 150
+    assert (demand[2], weight[2]) == (30, 1)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 from pricelearn.config import Policy
 from pricelearn.demand.round_prices import find_cliffs, find_thresholds
@@ -50,3 +51,11 @@ def test_a_drop_on_reaching_the_reference_price_is_no_cliff(reference, cliffs):
     price = rng.uniform(9, 11, 4000).round(2).clip(max=reference)
     score = rng.normal(0.5 * (price < 10))
     assert list(find_cliffs(price, np.full(4000, reference), np.arange(4000) % 200, score)) == cliffs
+
+
+@pytest.mark.parametrize(("width", "cliffs"), [(1e-6, [10.0]), (0.02, [])])
+def test_a_gradual_drop_around_a_round_price_is_no_cliff(width, cliffs):
+    rng = np.random.default_rng(0)
+    price = rng.uniform(8.5, 11.5, 6000).round(2)
+    score = rng.normal(3 * special.expit(np.log(9.995 / price) / width))
+    assert list(find_cliffs(price, np.full(6000, 10.5), np.arange(6000) % 200, score)) == cliffs

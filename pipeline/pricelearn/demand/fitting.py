@@ -41,7 +41,8 @@ def fit_demand(
         _find_steps(fit, encoder, seed)
     if not model.yes_or_no:
         inputs, ratio = model.tree_inputs(rows, fit.found), (1 + fit.errors.step).clip(0)
-        model.trees = Trees.fit(inputs, len(model.categories), ratio, fit.by_volume(), rows.fold, seed)
+        codes, together = len(model.categories), len(rows) / len(fit.lines.item.key)
+        model.trees = Trees.fit(inputs, codes, ratio, fit.by_volume(), rows.fold, together, seed)
         fit.trees = model.trees.predict(inputs, rows.fold)
         _settle(fit, 1)
     fit.finish(seed)

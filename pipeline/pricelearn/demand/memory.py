@@ -4,6 +4,7 @@ No sale of a row's own period or later enters. So each price effect is measured 
 and neither drift nor a seller who follows recent sales can pass for one.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -50,8 +51,8 @@ class Memory(BaseModel):
 
     def recall(
         self, lines: Timelines, weight: np.ndarray, shown: np.ndarray, size: np.ndarray, shape: float
-    ) -> tuple[Recalled, Self]:
-        """Each row's past, and this as it is after them.
+    ) -> tuple[Recalled, Callable[[], "Memory"]]:
+        """Each row's past, and a function that gives this as it is after them.
 
         `shown` is the level that a row's demand shows. `size` is its demand at a level of 1 and at the
         reference price, so that its own price has no say in its baseline.
@@ -77,21 +78,25 @@ class Memory(BaseModel):
         for each, runs in zip(sums[1:], lines[1:], strict=True):
             rows, total = _before(each, runs, values[:, ::2], slice(None, None, 2))[:, :-1].transpose(2, 0, 1)
             recent.append(_nested(rows, total, pull))
-        for each, runs in zip(sums, lines, strict=True):
-            each.add(runs.key, runs.period, runs.totals(values))
         trusts = np.column_stack([trust[0] * (1 - trust[1]), trust[1]])
         fresh = np.sqrt(own[:, 0, 0] * (1 - DECAYS[0])).clip(max=1)
         found = Recalled(
             np.log(usual), doubt, np.log(np.hstack(recent)).astype(np.float32), fresh, trusts, pull
         )
-        return found, self.model_copy(update={"sums": sums})
+
+        def after() -> Memory:
+            for each, runs in zip(sums, lines, strict=True):
+                each.add(runs.key, runs.period, runs.totals(values))
+            return self.model_copy(update={"sums": sums})
+
+        return found, after
 
     def measured(
-        self, place: Place, demand: np.ndarray, effect: np.ndarray, shape: float
+        self, place: Place, weight: np.ndarray, demand: np.ndarray, effect: np.ndarray, shape: float
     ) -> tuple[float, Self]:
         """The series' mean log level, and this with the variances around it, beyond their noise."""
         rows, level, scale = (
-            np.bincount(place.series, each) + 0.0 for each in (None, demand / effect, effect)
+            np.bincount(place.series, weight * each) + 0.0 for each in (1, demand / effect, effect)
         )
         seen, item = rows > 0, np.zeros(len(rows), dtype=int)
         item[place.series] = place.item
@@ -120,7 +125,7 @@ def surprises(
 
     The rows must hold all of their items' rows.
     """
-    lives, pull = len(HALF_LIVES), found.pull[:, None].astype(np.float32)
+    lives, pull = len(HALF_LIVES), found.pull.astype(np.float32)
     values = (weight[:, None] * np.column_stack([np.ones(len(terms)), terms])).astype(np.float32)
     series, items = Runs(place.series, place.period), Runs(place.item, place.period)
     own, item = series.earlier(values, DECAYS)[series.cell], items.earlier(values, [1.0])[items.cell, 0]
@@ -130,22 +135,27 @@ def surprises(
     )
     values[:, 1:] -= values[:, :1] * usual
     values[own[:, -1, 0] == 0, 1:] = 0
-    shared, left = items.earlier(values, DECAYS[:-1])[items.cell], terms - usual
-    recent = _nested(own[..., :1], own[..., 1:] - own[..., :1] * usual[:, None], pull, 0.0)
-    left -= np.einsum("rlk,l->rk", recent, weights[:lives])
-    left -= np.einsum("rlk,l->rk", _nested(shared[..., :1], shared[..., 1:], pull, 0.0), weights[lives:])
-    return left
+    shared = items.earlier(values, DECAYS[:-1])[items.cell]
+    by_series, by_item = _blend(own, pull, weights[:lives]), _blend(shared, pull, weights[lives:])
+    return terms - (1 - by_series[:, :1]) * usual - by_series[:, 1:] - by_item[:, 1:]
 
 
-def _nested(
-    rows: np.ndarray, totals: np.ndarray, pull: np.ndarray, last: np.ndarray | float = 1.0
-) -> np.ndarray:
-    """Moving averages, each drawn to the next slower one. Where the rows run out, they all fade to `last`."""
-    means = list[np.ndarray]()
+def _blend(sums: np.ndarray, pull: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """What `sums`, (rows, decays, k), add to a weighted total of `_nested` means. Column 0 counts rows."""
+    shares = [np.zeros_like(pull)]
+    for k, weight in enumerate(weights):
+        shares.append((weight + pull * shares[-1]) / (sums[:, k, 0] + pull))
+    return (np.column_stack(shares[1:])[:, None] @ sums[:, : len(weights)])[:, 0]
+
+
+def _nested(rows: np.ndarray, totals: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """Moving averages, each drawn to the next slower one. Where the rows run out, they all fade to 1."""
+    means = [np.ones(len(rows))]
     for k in reversed(range(len(HALF_LIVES))):
-        means.insert(0, last := (totals[:, k] + pull * last) / (rows[:, k] + pull))
-    return np.stack(means, axis=1)
+        means.insert(0, (totals[:, k] + pull * means[0]) / (rows[:, k] + pull))
+    return np.column_stack(means[:-1])
 
 
 def _before(sums: MovingSums, runs: Runs, values: np.ndarray, columns: slice) -> np.ndarray:
-    return (sums.before(runs.key, runs.period)[..., columns] + runs.earlier(values, DECAYS))[runs.cell]
+    known = sums.before(runs.key, runs.period)[..., columns] if sums.totals.any() else 0  # none in a fit
+    return (known + runs.earlier(values, DECAYS))[runs.cell]

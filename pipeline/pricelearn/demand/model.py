@@ -154,19 +154,18 @@ class DemandModel(BaseModel):
     def observe(self, rows: Occasions, sold: Sold, crossed: bool = False) -> tuple[Columns, Self]:
         """The baseline of logged rows, and this model once it has seen them. If `crossed`, trees saw some."""
         effect, size = self.effect(rows, self.blocks(rows, rows.price)), self.size(rows)
-        lines, demand = self.timelines(rows), sold.counts
+        lines, demand, weight = self.timelines(rows), sold.counts, 1.0 * sold.tells
         for _ in range(_PASSES if (sold.stockout | (sold.open_share < 1)).any() else 2):
-            found, memory = self.memory.recall(
-                lines, 1.0 * sold.tells, demand / self.mean(effect), size, self.noise.shape
+            found, after = self.memory.recall(
+                lines, weight, demand / self.mean(effect), size, self.noise.shape
             )
             log_mean = effect + self.baseline(found, 0)
             mean, shape = self.mean(log_mean), self.noise.shapes(log_mean, rows.deal.on, found.doubt)
-            demand = remembered(
-                self.noise.demand(sold, mean, shape), np.where(found.doubt < 0.5, mean, np.inf)
-            )
+            demand, weight = self.noise.shown(sold, mean, shape, self.noise.errors(sold, mean, shape))
+            demand = remembered(demand, np.where(found.doubt < 0.5, mean, np.inf))
         columns = self._columns(rows, found, rows.fold if crossed else None)
         return columns | {"exposure": self.noise.exposure(sold.open_share)}, self.model_copy(
-            update={"memory": memory}
+            update={"memory": after()}
         )
 
     def having_seen(self, rows: Occasions, table: pd.DataFrame) -> Self:

@@ -31,7 +31,8 @@ class Newton:
         self.model, self.rows, self.sold, self.place = model, rows, sold, rows.place
         self.beliefs = BELIEFS | {"bend": bend} | (COMPETING if rows.cross else {})
         self.lines = model.timelines(rows)
-        self.demand, self.trees, self.spreads = sold.counts, np.zeros(len(rows)), dict[str, np.ndarray]()
+        self.demand, self.weight = sold.counts, 1.0 * sold.tells
+        self.trees, self.spreads = np.zeros(len(rows)), dict[str, np.ndarray]()
         self.unit = model.terms.unit(rows)
         self.lay_out()
         typical = max(np.exp(np.log(sold.counts + 0.5).mean()) - 0.5, sold.counts.mean() / 3, 1e-3)
@@ -59,12 +60,12 @@ class Newton:
         effect = model.effect(rows, self.blocks)
         scale, told = model.mean(effect), sold.tells
         shift, model.memory = model.memory.measured(
-            take(self.place, told), self.demand[told], scale[told], model.noise.shape
+            self.place, self.weight, self.demand, scale, model.noise.shape
         )
         model.level, effect = model.level + shift, effect + shift
         shown = self.demand / model.mean(effect)
         self.found, _ = model.memory.recall(
-            self.lines, 1.0 * told, shown, model.size(rows), model.noise.shape
+            self.lines, self.weight, shown, model.size(rows), model.noise.shape
         )
         log_mean = effect + model.baseline(self.found, self.trees)
         mean = self.mean = model.mean(log_mean)
@@ -74,9 +75,9 @@ class Newton:
         if refit_noise:
             model.noise = model.noise.fit(sold, mean, rows.deal.on, self.found.doubt)
         shape = model.noise.shapes(log_mean, rows.deal.on, self.found.doubt)
-        demand = model.noise.demand(sold, mean, shape)
+        step, information = errors = model.noise.errors(sold, mean, shape)
+        demand, self.weight = model.noise.shown(sold, mean, shape, errors)
         self.demand = remembered(demand, np.where(self.found.doubt < 0.5, mean, np.inf))
-        step, information = model.noise.errors(sold, mean, shape, demand)
         step = np.minimum(step, _LARGEST_ERROR * (1 + 1 / mean))
         # An erratic series counts for less, though not so little that the calm ones speak for it.
         squares, count = (np.bincount(self.place.series, each) for each in (step**2 * information, told))
@@ -152,7 +153,7 @@ class Newton:
             chunk = chunk[np.argsort(self.unit[chunk], kind="stable")]
             found: Recalled = take(self.found, chunk)
             terms = np.hstack([block[chunk] for block in self.blocks.values()])
-            terms = surprises(terms, take(self.place, chunk), 1.0 * self.sold.tells[chunk], found, weights)
+            terms = surprises(terms, take(self.place, chunk), self.weight[chunk], found, weights)
             terms = shared.whitened(np.hstack([terms, model.remembering(found)], dtype=np.float32), chunk)
             score[chunk] = terms[:, model.block("slope").start] * error[chunk]
             units, starts = np.unique(self.unit[chunk], return_index=True)

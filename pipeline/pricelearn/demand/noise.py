@@ -44,6 +44,13 @@ class Errors(NamedTuple):
     information: np.ndarray
 
 
+class Shown(NamedTuple):
+    """The demand that each row points to, and the share of a whole row that it counts for."""
+
+    demand: np.ndarray
+    weight: np.ndarray
+
+
 class Noise(BaseModel):
     """Negative binomial scatter, and how a period's demand is spread over its hours."""
 
@@ -97,9 +104,17 @@ class Noise(BaseModel):
             demand[timed] += take(self.hours(sold), timed).lost(sold.counts[timed], mean[timed], shape[timed])
         return demand
 
-    def errors(self, sold: Sold, mean: np.ndarray, shape: np.ndarray, demand: np.ndarray) -> Errors:
-        """By the censored likelihood. `demand` is as that method gives it."""
-        hours, cut = self.hours(sold), sold.censored
+    def shown(self, sold: Sold, mean: np.ndarray, shape: np.ndarray, errors: Errors) -> Shown:
+        """A row that sold out far below its forecast says next to nothing. Counted in full, at its expected
+        demand, it would confirm that forecast, however high.
+        """
+        cut = sold.censored
+        weight = np.where(cut, errors.information * (1 / mean + 1 / shape), sold.tells)
+        return Shown(np.where(cut, mean * (1 + errors.step), self.demand(sold, mean, shape)), weight)
+
+    def errors(self, sold: Sold, mean: np.ndarray, shape: np.ndarray) -> Errors:
+        """By the censored likelihood."""
+        hours, cut, demand = self.hours(sold), sold.censored, self.demand(sold, mean, shape)
         mean, shape = mean * hours.on_mean, shape * hours.on_shape
         damping = shape / (shape + mean)
         score, information = (np.where(cut, demand, sold.counts) - mean) * damping, mean * damping
@@ -144,7 +159,9 @@ class Noise(BaseModel):
         start = np.array(
             [0, np.log(self.shape), self.growth, self.on_deal, *np.log([*self.profile, self.persistence])]
         )
-        even = [{"type": "ineq", "fun": lambda point: np.mean(at(point).exposure(hour) - hour)}] * selected
+        even = [
+            {"type": "ineq", "fun": lambda point: np.mean(1 - hour / at(point).exposure(hour))}
+        ] * selected
         return at(
             minimize(loss, start[free], method="SLSQP", bounds=_BOUNDS[free], constraints=even, tol=1e-5).x
         )

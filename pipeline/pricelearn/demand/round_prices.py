@@ -6,6 +6,7 @@ A cliff is one round price with a drop of its own, which the demand model sizes.
 
 import numpy as np
 from pydantic import BaseModel
+from scipy import special
 
 from pricelearn.pools import Pools
 
@@ -13,6 +14,8 @@ _ROUND = (0.1, 0.5, 1.0, 5.0, 10.0, 50.0, 100.0, 1000.0)
 _TEETH = 3  # fewer cannot show that every round price has a drop, rather than one or two
 _CLEAR = 4.0  # standard errors, both between rows and between teeth
 _WINDOW = 0.12  # in log price, either side of a cliff
+_SOFT = np.array([0.01, 0.025])  # widths in log price of the gradual drops that could pass for a cliff
+_SOFTER = 6.0  # in chi-square: one that fits this much better shows that there is no cliff
 _MOST_CLIFFS = 8
 _SIDE_ROWS = 20
 _DROP = 0.3  # in log demand, until the model has sized it
@@ -93,9 +96,12 @@ def _jump(cliff: float, found: list[float], price: np.ndarray, offer: np.ndarray
     others = np.column_stack(
         [np.ones(len(price)), np.log(price / cliff), cliffs_passed(found, price[:, None], price * 0)[:, 0]]
     )
-    both = np.column_stack([under, score])
-    jump, score = (both - others @ np.linalg.lstsq(others, both)[0]).T
-    terms = jump * score
+    columns = np.column_stack([under, special.expit(np.log(cliff / price)[:, None] / _SOFT), score])
+    *shapes, score = (columns - others @ np.linalg.lstsq(others, columns)[0]).T
+    sharp, *soft = ((shape @ score) ** 2 / (shape @ shape + 1e-9) for shape in shapes)
+    if max(soft) - sharp > _SOFTER * score.var():
+        return 0.0
+    terms = shapes[0] * score
     scatter = max(terms @ terms, np.square(np.bincount(offer, terms)).sum())
     return float(terms.sum() / np.sqrt(scatter + 1e-6))
 

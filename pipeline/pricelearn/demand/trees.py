@@ -8,11 +8,11 @@ from pydantic import BaseModel
 
 _ROWS = 150_000
 _ROUNDS = 70
+_LEAF_ROWS, _LEAF_WITNESSES = 40, 3
 _SETTINGS = {
     "objective": "poisson",
     "learning_rate": 0.08,
     "num_leaves": 24,
-    "min_data_in_leaf": 40,
     "lambda_l2": 30,
     "feature_fraction": 0.6,
     "cat_smooth": 50,
@@ -38,9 +38,13 @@ class Trees(BaseModel):
         ratio: np.ndarray,
         weight: np.ndarray,
         fold: np.ndarray,
+        together: float,
         seed: int,
     ) -> Self:
-        """`ratio` is demand over its forecast. The last `codes` inputs are categories."""
+        """`ratio` is demand over its forecast. The last `codes` inputs are categories.
+
+        An item has `together` rows in a period. They share their luck, so they are one witness.
+        """
         import lightgbm
 
         some = np.sort(np.random.default_rng(seed).permutation(len(ratio))[:_ROWS])
@@ -49,7 +53,9 @@ class Trees(BaseModel):
             inputs[some], ratio[some], weight=weight[some], categorical_feature=categories
         )
         folds = [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in np.unique(fold)]
-        found: Any = lightgbm.cv(_SETTINGS | {"seed": seed}, data, _ROUNDS, folds, return_cvbooster=True)
+        leaf = max(_LEAF_ROWS, int(_LEAF_WITNESSES * together * len(some) / len(ratio)))
+        settings = _SETTINGS | {"min_data_in_leaf": leaf, "seed": seed}
+        found: Any = lightgbm.cv(settings, data, _ROUNDS, folds, return_cvbooster=True)
         self = cls(models=[each.model_to_string() for each in found["cvbooster"].boosters])
         told = self.predict(inputs[some], fold)
         # Each fold's trees foretell only a share of what they claim. Their average is steadier than any one.
