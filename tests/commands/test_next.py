@@ -72,6 +72,14 @@ def test_ended_series_are_left_out_and_counted_but_late_and_slow_ones_stay():
     assert any("nothing sells out" in note for note in period.notes)
 
 
+def test_an_item_that_moved_to_another_segment_has_one_line_and_one_that_is_in_both_has_two():
+    weeks = pd.date_range("2025-01-06", periods=40, freq="7D")
+    food = pd.concat([log_of(weeks[:-2], "m"), log_of(weeks[:-1], "b")]).assign(dept="food")
+    home = pd.concat([log_of(weeks[-2:], "m"), log_of(weeks, "b")]).assign(dept="home")
+    period = period_after(food, home, segment="dept")
+    assert sorted(period.rows["segment"] + " " + period.rows["item"]) == ["food b", "home b", "home m"]
+
+
 def test_a_season_goes_on_with_the_stock_that_was_left_until_its_date():
     weeks = pd.date_range("2025-01-06", periods=7, freq="7D")
     log = log_of(weeks[:6], "abc")

@@ -65,6 +65,11 @@ def test_in_doubt_only_a_rule_moves_a_price(decide):
     assert set(entry["why"]) == {"rule", ""}
 
 
+def test_nothing_is_loaded_where_the_shelf_price_is_unknown(decide):
+    assert (decide({"min_margin": 0.25}, Trust("a check failed", False))["why"] != "").any()
+    assert decide({"min_margin": 0.25}, Trust("a check failed", False, knows_shelf=False)).empty
+
+
 @pytest.mark.parametrize(("cost", "changes"), [(None, False), (0.0, True)])
 def test_revenue_is_no_reason_to_change_unless_the_user_wrote_a_cost_of_zero(decide, cost, changes):
     columns = decide.schema.columns.model_copy(update={"unit_cost": cost})

@@ -13,6 +13,7 @@ from pricelearn.evaluation.estimates import Estimates
 from pricelearn.evaluation.findings import Findings, gain_beyond, mean_of, median_elasticity
 from pricelearn.evaluation.parts import judge_parts
 from pricelearn.evaluation.scores import LOGGED, POLICY, Scored
+from pricelearn.logs.cautions import BASKET
 from pricelearn.logs.reading import Account
 from pricelearn.propensity.identification import CAUSES
 from pricelearn.statistics import Interval, added
@@ -46,6 +47,11 @@ class Evaluation(BaseModel):
     chosen: list[str]  # the candidates that some segment follows
     clear_parts: list[dict[str, Any]] = []  # the items or categories that earn `adopt` alone, by their gain
     compared: dict[str, comparison.Standing] = {}  # the built-in model and its challengers, best first
+
+    @property
+    def knows_shelf(self) -> bool:
+        """An average of what shoppers paid is no price to step from."""
+        return not any(check.name == BASKET and check.status == "fail" for check in self.diagnostics)
 
     def doubt(self, tested: bool) -> str | None:
         """Why even small steps are not to be taken. Overlap is about the whole move, so it is no reason."""

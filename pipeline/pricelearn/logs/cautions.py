@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pricelearn.logs.audit import Audit, Caution
 from pricelearn.logs.schema import Schema
 
+BASKET = "Price follows the basket"
 _MANY = 0.05  # the share of rows from which something is worth a warning
 # False variation in log price, as a share of all of it, is roughly the share by which the slope is misread.
 _SOME_ERROR, _MUCH_ERROR = 0.02, 0.1
@@ -97,7 +98,7 @@ def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Cauti
     if (count := facts[f"{known}_averaged"]) > _MANY * (facts["used"] - facts["added"]):
         instead = f" Or, if `{audit.posted}` has them, make that the one column for the price."
         yield Caution(
-            "Price follows the basket",
+            BASKET,
             f"On {count:,} rows the price is an average of what shoppers paid, which gives about "
             f"{min(wobble, 1):.0%} of all variation in price. Multi-buys, coupons and evening markdowns move "
             "it with no change on the shelf, so it is no evidence of what a price change does.",

@@ -16,7 +16,7 @@ from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Fitted, Pricer, Terms
 from pricelearn.policy.training import ScoreTable, priced_sample
-from pricelearn.propensity.identification import Cause, flat_items
+from pricelearn.propensity.identification import flat_items
 from pricelearn.propensity.models import fit_propensity
 
 
@@ -24,7 +24,8 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
     """With the segment's rows, each in the context that it had.
 
     The holds, the step, and each network's shape and training length stay as they were evaluated.
-    But if the price effect has been `tested`, no item that had a test is held.
+    But an item that had a test is no longer held for want of variation, nor at all once the price effect has
+    been `tested`.
     """
     evaluated, seed, everything = fitted.pricer, config.split.seed, np.ones(len(segment.table), dtype=bool)
     before, context = evaluated.terms, segment.encoder.context
@@ -57,21 +58,18 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
         scores = ScoreTable.tabulate(evaluated, fitted.rows.take(sample), [spec.settings[0][0]])
         network = scores.train(spec, rows.take(sample), profit[sample], evaluated, seed, use_q=True)
 
-    # An item whose price has moved since the held-out rows began is no longer held for that.
-    rising: dict[int, Cause] = {
-        encoder.item_code(before.encoder.item_name(k)): why
-        for k, why in before.held.items()
-        if why != "no_variation"
+    held = {encoder.item_code(before.encoder.item_name(k)): why for k, why in before.held.items()}
+    if tested and before.cause:
+        held = dict.fromkeys(rows.item.tolist(), before.cause)
+    drawn = set(rows.item[np.isfinite(rows.propensity)].tolist())
+    held = {
+        item: why for item, why in held.items() if not (item in drawn and (tested or why == "no_variation"))
     }
-    if tested:
-        cleared = set(rows.item[np.isfinite(rows.propensity)].tolist())
-        rising = dict.fromkeys(rows.item.tolist(), before.cause) if before.cause else rising
-        rising = {item: why for item, why in rising.items() if item not in cleared}
     screened = "date" in table and TYPED_SALES in table
     changes = {
         "encoder": encoder,
         "guardrails": Guardrails.fit(rows, before.guardrails.settings, "reference_price" in table),
-        "held": flat_items(rows) | rising,
+        "held": flat_items(rows) | held,
         "tested": tested,
         "screen": Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
     }

@@ -69,7 +69,7 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
     if not changes.counts["gain"] and evaluation.verdict != "unidentified":
         failed = (check for check in evaluation.diagnostics if check.status == "fail")
         cautions += [f"{check.name}: {check.advice}" for check in failed][:2]
-    decision, step = _decision(evaluation, summary, changes, schema), _step(summary, count)
+    decision, step = _decision(evaluation, summary, changes, schema), _step(evaluation, summary, count)
     if not schema.has_cost and evaluation.verdict != "unidentified":
         step = f"Set `columns.unit_cost`, and run again. {step if count else ''}".strip()
     return Brief(decision, step, figures, cautions, history)
@@ -97,10 +97,12 @@ def _decision(evaluation: Evaluation, summary: Summary, changes: Changes, schema
     return f"{keep} No change is yet sure enough to pay."
 
 
-def _step(summary: Summary, count: int) -> str:
+def _step(evaluation: Evaluation, summary: Summary, count: int) -> str:
     if summary.examples:
         return _LIST
     again = f"run again with the next {summary.period if summary.dates else 'period'}'s sales"
+    if not evaluation.knows_shelf:
+        return "Give the prices on the shelf, as `columns.price` or `input.shelf_prices`, and run again."
     if not count:
         return f"There is nothing to load from {_FILE}, so {again}."
     large = f"Look over the {counted(summary.large, 'move')} of more than {LARGE:.0%}, load"

@@ -45,7 +45,8 @@ def run(config: Config, workspace: at.Workspace) -> None:
     record = read_json(workspace.input(at.EVALUATION))
     review, decimals = Review.model_validate(record.get("review", {})), decimals_of(policy)
     tested, currency = bool(review.tested), policy.metrics.get("currency")
-    trust = Trust(Evaluation.model_validate(record["evaluation"]).doubt(tested), tested)
+    evaluation = Evaluation.model_validate(record["evaluation"])
+    trust = Trust(evaluation.doubt(tested), tested, evaluation.knows_shelf)
     journal = period.end and Journal(at.journal_folder(workspace), period.end)
     with single_threaded():
         entry, notes = advise(policy, period, sheet, journal, trust, config.split.seed)

@@ -25,6 +25,7 @@ class Trust(NamedTuple):
 
     doubt: str | None  # why no price is changed for gain
     tested: bool  # whether price tests bear out the price effects
+    knows_shelf: bool = True  # whether the log's prices are those on the labels
 
 
 class Changes(BaseModel):
@@ -78,6 +79,8 @@ def advise(
         rows = rows.loc[
             keys_of(rows.sort_values("date", kind="stable")).drop_duplicates().index.sort_values()
         ]
+    if not trust.knows_shelf:
+        rows, notes = rows[:0], ["No price is changed or tested, because the log lacks those on the shelf."]
     if rows.empty:
         return blank(rows.index).assign(expected_gain=0.0, test_cost=0.0), notes
     if not policy.schema.has_cost:

@@ -33,7 +33,9 @@ _OUTCOMES = ["sales", "stockout", "propensity", STOCKOUT_HOURS, OPEN_HOURS, "par
 
 class Past(NamedTuple):
     rows: pd.DataFrame  # each series' last row, with the features and stock to expect next
-    series: pd.DataFrame  # beside them: `patience` in days, recent `revenue`, and the `history` to draw
+    series: (
+        pd.DataFrame
+    )  # beside them: the `first` day, `patience` in days, recent `revenue`, and a `history`
     rules: dict[str, str]  # by feature: how it was guessed
     spells: dict[str, int]  # the keys of `one_price_per` that move on: the months in each value, or 0
     step: float  # days in a period
@@ -98,7 +100,9 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:
     tested = clock.periods(table)[day >= day[table["part"] == HOLDOUT].min()]
     return Past(
         rows,
-        pd.DataFrame({"patience": patience, "revenue": revenue}).assign(history=history),
+        pd.DataFrame(
+            {"first": np.nanmin(lagged(day, HISTORY), axis=1), "patience": patience, "revenue": revenue}
+        ).assign(history=history),
         rules,
         {key: months for key, months in spells.items() if months is not None},
         clock.step,

@@ -9,7 +9,8 @@ import pandas as pd
 from pricelearn.features.clock import days
 from pricelearn.logs.coming import Coming
 from pricelearn.logs.holidays import with_holidays
-from pricelearn.logs.schema import SELL_BY, SERIES
+from pricelearn.logs.schema import CURRENCY, SELL_BY, SERIES
+from pricelearn.pools import Pools
 from pricelearn.weekly.guesses import USUAL
 from pricelearn.weekly.past import EXAMPLES, Past
 from pricelearn.wording import counted
@@ -44,9 +45,11 @@ def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None 
             (12 * each["date"].dt.year + each["date"].dt.month - 1) // max(months, 1) for each in (last, rows)
         )
         rows[key] = rows[key].astype(str).mask((before != after) | (months == 0), "next").astype("str")
-    ended = {
-        "no recent sales record": days(pd.Series(end)) - np.floor(days(last["date"])) > series["patience"]
-    }
+    latest = np.floor(days(last["date"]))
+    ended = {"no recent sales record": days(pd.Series(end)) - latest > series["patience"]}
+    if "item" in last:  # an item that has moved must not be priced in both segments
+        shelf = Pools(*(last[key] for key in ("item", "location", CURRENCY) if key in last))
+        ended["the item now in another segment"] = shelf.max(series["first"].to_numpy()) > latest
     if SELL_BY in rows:
         ended = {
             "the sell-by date gone": rows["date"].dt.floor("D") > rows[SELL_BY],
