@@ -1,4 +1,4 @@
-# Every key, at its default but for the source and the rival. docs/configuration.md says what each does.
+# Every key, at its default but for the source and the challenger. docs/configuration.md says what each does.
 format: 1
 
 simulate:

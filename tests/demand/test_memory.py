@@ -31,7 +31,7 @@ def drifting_shop():
     settings = encoder.context.model_dump(include={"clock", "history", "deals", "promotions", "shelf_size"})
     settings["changes"] = MovingSums.empty(DECAYS, 3 + len(settings["promotions"]))
     blank = Context(**settings, series=encoder.context.series, items=encoder.context.items).place(table)[1]
-    blank.shelves = Shelves(spend=encoder.context.shelves.spend)
+    blank.shelves = Shelves(spend=encoder.context.shelves.spend, units=encoder.context.shelves.units)
     return (
         without_context(table),
         encoder.model_copy(update={"context": blank}),
@@ -144,6 +144,22 @@ def test_spillover_is_found_where_it_is_and_nowhere_else(source, borrowing, swit
     *_, rows = modelled(log.table, log.columns | {"category": "category"})
     assert rows.pull.borrowing == pytest.approx(borrowing, rel=0.15)
     assert (rows.cross.switching.mean() if rows.cross else 0) == pytest.approx(switching, rel=0.15)
+
+
+@pytest.mark.parametrize("by_units", [0, 1])
+def test_the_log_shows_whether_shoppers_switch_by_spend_or_by_units(by_units):
+    rng, listed = np.random.default_rng(0), np.array([1.0, 2, 4, 8])
+    ratio, weight = rng.lognormal(0, 0.15, (100, 6, 4)), listed ** (1 - by_units)
+    index = (ratio**-3 @ weight / weight.sum())[..., None] ** (-1 / 3)
+    dates = pd.date_range("2024-01-01", periods=100, freq="7D")
+    keys = pd.MultiIndex.from_product([dates, range(6), range(4)], names=["date", "location", "item"])
+    log = keys.to_frame(index=False).assign(
+        category="a",
+        price=(listed * ratio).ravel(),
+        sales=rng.poisson(40 * ratio**-4 * index**2.5).ravel(),
+    )
+    model, *_ = modelled(log, {name: name for name in log})
+    assert model.of("by_units")[0] == pytest.approx(by_units, abs=0.2)
 
 
 def test_history_can_be_turned_off():

@@ -16,7 +16,7 @@ from pricelearn.logs.reading import open_log, read_log
 from pricelearn.logs.schema import TESTED
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.weekly import price_tests
-from pricelearn.weekly.changes import Trust, advise
+from pricelearn.weekly.changes import Changes, Trust, advise
 from pricelearn.weekly.journal import Journal
 from pricelearn.weekly.past import look_back
 from pricelearn.weekly.review import finding
@@ -54,6 +54,14 @@ def test_the_changes_earn_what_they_promise(decide):
     assert set(entry["why"]) <= {"gain", ""}
     assert gain.sum() == pytest.approx(entry["expected_gain"].sum(), rel=0.2)
     assert gain.min() > -0.02 * gain.max()
+
+
+def test_a_step_is_counted_though_a_test_is_set_around_it(decide):
+    stepped, in_doubt = decide({"test_budget": 0}), decide({"test_budget": 0}, Trust("no", False))
+    for entry in (stepped, in_doubt):
+        found = Changes.of(entry.assign(why="test"), entry["why"] != "", 2, [])
+        assert (found.steps, found.counts["gain"]) == ((entry["why"] == "gain").sum(), 0)
+    assert (stepped["why"] == "gain").any()
 
 
 def test_in_doubt_only_a_rule_moves_a_price(decide):

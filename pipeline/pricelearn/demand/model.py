@@ -17,12 +17,12 @@ from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.memory import RECENT, Memory, Recalled, Timelines, remembered
 from pricelearn.demand.noise import Noise, Sold
 from pricelearn.demand.round_prices import Thresholds
-from pricelearn.demand.terms import Blocks, Terms
+from pricelearn.demand.terms import SHAPES, Blocks, Terms
 from pricelearn.demand.trees import Trees
 from pricelearn.features.context import BASELINE, DECAYS, Columns, context_of, numbered, stacked
 from pricelearn.features.moving import Array
 from pricelearn.features.occasions import Hours, Occasions, Usual
-from pricelearn.features.ties import PullForward
+from pricelearn.features.ties import CrossPrice, PullForward
 from pricelearn.networks.stack import tensor
 
 _LOG_MEANS = (-15, 25)
@@ -88,14 +88,21 @@ class DemandModel(BaseModel):
         own = self.coefficients[self.terms.unit(rows), self.block("slope").start]
         return own + self.terms.modifying(rows) @ self.of("modifiers")
 
+    def cross(self, rows: Occasions) -> CrossPrice | None:
+        if not rows.cross:
+            return None
+        switching = self.coefficients[self.terms.unit(rows), self.block("cross").start].clip(0)
+        return rows.cross.weighted(self.of("by_units")[0])._replace(switching=switching)
+
     def blocks(self, rows: Occasions, price: np.ndarray) -> Blocks:
         """The slope of log demand in each coefficient, but for those of recent sales and the trees."""
+        rows = replace(rows, cross=self.cross(rows))
         return self.terms.fixed(rows) | self.terms.priced(rows, price, self.slope(rows), self.of("bend")[0])
 
     def effect(self, rows: Occasions, blocks: Blocks) -> np.ndarray:
         """What these terms add to log demand."""
         unit, total = self.terms.unit(rows), np.full(len(rows), self.level)
-        for name in [each for each in blocks if each != "bend"]:
+        for name in [each for each in blocks if each not in SHAPES]:
             total += np.einsum(
                 "rk,rk->r", blocks[name], self.coefficients[:, self.block(name)].astype(np.float32)[unit]
             )
@@ -190,11 +197,8 @@ class DemandModel(BaseModel):
             pull = PullForward(
                 weights.sum(), error, DECAYS, shares.tolist(), *place, earlier - rows.deal.depth
             )
-        if rows.cross and self.of("cross").any():
-            switching = self.coefficients[self.terms.unit(rows), self.block("cross").start].clip(0)
-            cross = rows.cross._replace(
-                switching=switching, error=rows.cross.error + self.errors[self.block("cross")]
-            )
+        if self.of("cross").any() and (cross := self.cross(rows)):
+            cross = cross._replace(error=cross.error + self.errors[self.block("cross")])
             supply = np.column_stack([supply, 10 * cross.level(cross.share)]).astype(np.float32)
         return replace(
             rows,

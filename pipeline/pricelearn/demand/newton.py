@@ -9,7 +9,7 @@ from pricelearn.demand.memory import RECENT, Recalled, remembered, surprises
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.noise import Errors, Sold
 from pricelearn.demand.pooling import Posterior, Prior
-from pricelearn.demand.terms import BELIEFS, BENDS, COMPETING, Belief
+from pricelearn.demand.terms import BELIEFS, COMPETING, SHAPES, Belief
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.pools import Pools, in_chunks, members
 
@@ -104,10 +104,11 @@ class Newton:
             if self.beliefs[name].varies
         }
         model.common, model.coefficients, model.errors = found.log, found.means, found.errors
-        bend = model.block("bend")
-        model.common[bend] = model.coefficients[:, bend] = (
-            model.common[bend].clip(before[bend] - 1, before[bend] + 1).clip(*BENDS)
-        )
+        for name, limits in SHAPES.items():
+            own = model.block(name)
+            model.common[own] = model.coefficients[:, own] = (
+                model.common[own].clip(before[own] - 1, before[own] + 1).clip(*limits)
+            )
         return float(np.abs(model.common - before)[model.block("deal").start :].max())
 
     def by_volume(self) -> np.ndarray:

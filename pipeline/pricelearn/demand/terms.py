@@ -13,7 +13,7 @@ from pricelearn.logs.schema import CATEGORY
 
 _MOST_LEVELS = 16  # of a category that gets a term for each; the trees take larger ones
 _ITEM_ROWS, _MOST_ITEMS = 10, 10_000  # smaller items share one departure from their category
-BENDS = (-1.0, 5.0)
+SHAPES = {"bend": (-1.0, 5.0), "by_units": (0.0, 1.0)}  # these only shape other terms, within limits
 
 
 class Belief(NamedTuple):
@@ -47,6 +47,7 @@ BELIEFS = {
     "bend": Belief(0.5, 0.75),  # 0 is a constant elasticity, and 1 an exponential fall
     "steps": Belief(1.0),  # each as a multiple of its first measure
     "cross": Belief(error=1.5, sign=1, varies=True),  # whoever names a category says that its items compete
+    "by_units": Belief(0.5, 0.3),  # how a shelf's index weights its items: 0 is by spend
     "pull": Belief(error=2, doubtful=True, sign=1),
     "bias": Belief(error=0.3),  # of the moving averages
     "recent": Belief(error=0.3),
@@ -152,16 +153,19 @@ class Terms(BaseModel):
         return np.hstack([rows.numeric[:, self.modifiers], self._flags(rows)[1]])
 
     def priced(self, rows: Occasions, price: np.ndarray, slope: np.ndarray, bend: float) -> Blocks:
-        """At one price a row. That of the bend is the derivative, which needs each row's `slope`."""
+        """At one price a row. Those of the `SHAPES` are derivatives: the bend's needs each `slope`."""
         assert rows.lagged
         fall, own = self.fall(rows, price, bend), log_ratio(price, rows.reference)
-        cross = rows.cross and rows.cross._replace(switching=np.ones(len(rows)))
+        cross = rows.cross
         columns = {
             "slope": [-fall],
             "modifiers": [-fall[:, None] * self.modifying(rows)],
             "bend": [slope * (fall - self.fall(rows, price, bend + 0.01)) / 0.01],
             "steps": [self.steps.lifts(rows, price[:, None])[:, 0]],
-            "cross": [cross.lift(own)] if cross else [],
+            "cross": [cross.level(cross.pull(own)) - own] if cross else [],
+            "by_units": [(cross.weighted(cross.by_units + 0.01).lift(own) - cross.lift(own)) / 0.01]
+            if cross
+            else [],
             # A hidden cause that lasts makes earlier prices foretell demand, so they are then no evidence.
             "pull": [rows.lagged.remembered - (own + rows.deal.depth)[:, None]] * (rows.control is None),
         }

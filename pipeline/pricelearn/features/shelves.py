@@ -22,24 +22,29 @@ class Standing(NamedTuple):
     others: np.ndarray
     earning: np.ndarray
     shelf_earning: np.ndarray
+    more_share: np.ndarray
+    more_others: np.ndarray
 
 
 class Shelves(BaseModel):
     """Arrays are by series."""
 
     spend: Array = np.zeros(0)  # mean revenue in a period
+    units: Array = np.zeros(0)  # and mean sales
     cost: Array = np.zeros(0)  # the last known unit cost, over the reference price
     log_ratio: Array = np.zeros(0)  # of the last known price
     aisles: list[str] = []  # category and location; empty for a series that has ended
 
     def weighing(self, rows: Occasions, series: np.ndarray) -> Self:
-        """With the spend of those series among `rows` that have none yet."""
+        """With the spend and units of those series among `rows` that have none yet."""
         count = np.bincount(series, minlength=len(self.spend))
-        known, found = (
-            _padded(self.spend, len(count)),
-            np.bincount(series, rows.sales * rows.price, len(count)),
-        )
-        return self.model_copy(update={"spend": np.where(known > 0, known, found / count.clip(1))})
+
+        def mean(name: str, values: np.ndarray) -> np.ndarray:
+            known = _padded(getattr(self, name), len(count))
+            return np.where(known > 0, known, np.bincount(series, values, len(count)) / count.clip(1))
+
+        sold = {"spend": rows.sales * rows.price, "units": rows.sales}
+        return self.model_copy(update={name: mean(name, values) for name, values in sold.items()})
 
     def after(
         self, table: pd.DataFrame, rows: Occasions, place: Place, own: np.ndarray, seen: np.ndarray
@@ -59,14 +64,16 @@ class Shelves(BaseModel):
     ) -> Standing:
         """Unless the table is `whole`, as a log is, the live series that it lacks are on the shelf too."""
         size, shelves = max(len(self.spend), place.series.max() + 1), Pools(shelf_of(table))
-        spend, cost = _padded(self.spend, size), _padded(self.cost, size)
-        spend[spend == 0] = np.median(spend[spend > 0]) if spend.any() else 1
+        spend, units, cost = (_padded(each, size) for each in (self.spend, self.units, self.cost))
+        for each in (spend, units):
+            each[each == 0] = np.median(each[each > 0]) if each.any() else 1
         once = 1 / Pools(shelves.number, place.series).size[:, None]
 
         def terms(series: np.ndarray, log_ratio: np.ndarray) -> np.ndarray:
             pull = np.exp(-curvature * log_ratio)
             earning = pull * (1 - cost[series] * np.exp(-log_ratio))
-            return spend[series, None] * np.column_stack([np.ones(len(series)), pull, earning])
+            each = np.column_stack([np.ones(len(series)), pull, earning])
+            return np.hstack([spend[series, None] * each, units[series, None] * each[:, :2]])
 
         present = once * terms(place.series, own)
         total = shelves.sum(present)
@@ -79,11 +86,13 @@ class Shelves(BaseModel):
             live = pd.DataFrame(known).groupby(stored).sum().reindex(aisle, fill_value=0).to_numpy()
             counted = once * known[place.series] * (stored[place.series] == aisle)[:, None]
             total += (live - shelves.sum(counted)) * (aisle != "")[:, None]
-        (share, pull, earning), (_, all_pull, all_earning) = (
-            (present / total[:, :1]).T,
-            (total / total[:, :1]).T,
+        size_of = total[:, [0, 0, 0, 3, 3]]  # the shelf's spend, and its units
+        share, _, earning, unit_share, _ = (present / size_of).T
+        _, others, others_earning, _, unit_others = ((total - present) / size_of).T
+        others, unit_others = others.clip(0), unit_others.clip(0)
+        return Standing(
+            share, others, earning, earning + others_earning, unit_share - share, unit_others - others
         )
-        return Standing(share, (all_pull - pull).clip(0), earning, all_earning)
 
 
 def shelf_of(table: pd.DataFrame) -> np.ndarray:

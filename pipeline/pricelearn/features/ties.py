@@ -46,7 +46,8 @@ class PullForward(NamedTuple):
 class CrossPrice(NamedTuple):
     """A shelf: one category at one location and date. Shoppers switch to what is cheap on it.
 
-    Its index weights prices by spend, and counts cheap ones for more, as under constant substitution.
+    Its index counts cheap prices for more. It weights them by spend, as under constant substitution, or by
+    units, as where each shopper picks one pack, or in between.
     """
 
     switching: np.ndarray
@@ -57,6 +58,15 @@ class CrossPrice(NamedTuple):
     others: np.ndarray  # the sum of the other items' `pull`
     earning: np.ndarray  # `pull` times margin: profit, as a share of the shelf's usual spend
     shelf_earning: np.ndarray  # the same for all its items, those with no row among them
+    # What weighting by units would add to `share` and to `others`, and how much of that they have.
+    more_share: np.ndarray | float = 0.0
+    more_others: np.ndarray | float = 0.0
+    by_units: np.ndarray | float = 0.0
+
+    def weighted(self, by_units: np.ndarray | float) -> "CrossPrice":
+        step = by_units - self.by_units
+        share, others = self.share + step * self.more_share, self.others + step * self.more_others
+        return self._replace(share=share, others=others, by_units=by_units)
 
     def pull(self, own: np.ndarray) -> np.ndarray:
         return (self.share * np.exp(-self.curvature * own.T)).T

@@ -175,7 +175,7 @@ class Shelves:
     def _absent(self) -> np.ndarray:
         """What the shelf's items that have no row here are worth, at their last known prices."""
         cross, shelf, reference = self.cross, self.shelf, self.rows.reference
-        share = shelf.sum(cross.share)
+        share = shelf.sum(cross.weighted(0).share)
         if (share > 1 - 1e-5).all():
             return np.zeros(len(share))
         spend = (

@@ -55,6 +55,8 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
         figures.insert(0, _gain(evaluation, summary, changes, schema))
     if count:
         kinds = [f"{changes.counts[why]:,} {words}" for why, words in _WHYS.items() if changes.counts[why]]
+        if both := changes.steps - changes.counts["gain"]:
+            kinds.append(f"{both:,} of the tests around a step for gain")
         figures.append(Figure("Changes to load", f"{count:,}", kinds))
     if changes.tested_items:
         running = f"for {counted(changes.tested_items, 'item')}"
@@ -66,7 +68,7 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
         figures.append(_shifted("Units sold", summary.units, 0 if summary.units.before >= 100 else 1))
 
     cautions += changes.notes
-    if not changes.counts["gain"] and evaluation.verdict != "unidentified":
+    if not changes.steps and evaluation.verdict != "unidentified":
         failed = (check for check in evaluation.diagnostics if check.status == "fail")
         cautions += [f"{check.name}: {check.advice}" for check in failed][:2]
     decision, step = _decision(evaluation, summary, changes, schema), _step(evaluation, summary, count)
@@ -76,7 +78,7 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
 
 
 def _decision(evaluation: Evaluation, summary: Summary, changes: Changes, schema: Schema) -> str:
-    if changes.counts["gain"]:
+    if changes.steps:
         prices = counted(sum(changes.counts.values()), "price")
         if evaluation.verdict == "adopt":
             return f"Change {prices}, to earn more than today's."
@@ -120,7 +122,7 @@ def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, schema: Sc
     if schema.columns.sell_by:
         span = "to season's end"
     remarks = [likely, "from today's prices to the best ones" if ahead else "over the prices you charged"]
-    if changes.counts["gain"]:
+    if changes.steps:
         remarks.append(f"of which these changes take {money(summary.expected_gain, places, True)}")
     measure = summary.currency or ("Profit" if schema.has_cost else "Revenue")
     return Figure(f"{measure} gain {span}", value + share, remarks)
