@@ -141,7 +141,7 @@ def test_the_first_screen_has_the_gain_over_today_and_what_earlier_changes_earne
 
 def without_changes(run, **kept):
     run.summary.changes.counts = dict.fromkeys(run.summary.changes.counts, 0) | kept
-    run.summary.large = 0
+    run.summary.large = run.summary.changes.tested_steps = 0
 
 
 @pytest.mark.parametrize(

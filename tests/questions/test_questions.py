@@ -64,7 +64,8 @@ def test_a_deal_is_forecast_with_its_neighbours_and_the_weeks_after(learner):
     assert lines.eval("expected_sales / current_sales")["changed"] == pytest.approx(lift, rel=0.2)
     assert (lines["expected_sales"] < lines["current_sales"])[["later", "neighbour"]].all()
     truth = (GROCER.profit(planned) - GROCER.profit(rows)).sum()
-    assert near(found.attrs["total"]["extra_profit"], truth, width=1.5 * GROCER.profit(rows)[on].sum())
+    assert near(found.attrs["total"]["extra_profit"], truth, width=1.75 * GROCER.profit(rows)[on].sum())
+    assert found.attrs["total"]["extra_profit"]["estimate"] == pytest.approx(truth, rel=1 / 3)
 
 
 def test_a_table_that_changes_nothing_gains_nothing(learner):

@@ -55,8 +55,8 @@ def brief(evaluation: Evaluation, summary: Summary, schema: Schema) -> Brief:
         figures.insert(0, _gain(evaluation, summary, changes, schema))
     if count:
         kinds = [f"{changes.counts[why]:,} {words}" for why, words in _WHYS.items() if changes.counts[why]]
-        if both := changes.steps - changes.counts["gain"]:
-            kinds.append(f"{both:,} of the tests around a step for gain")
+        if changes.tested_steps:
+            kinds.append(f"{changes.tested_steps:,} of the tests around a step for gain")
         figures.append(Figure("Changes to load", f"{count:,}", kinds))
     if changes.tested_items:
         running = f"for {counted(changes.tested_items, 'item')}"

@@ -32,7 +32,7 @@ class Changes(BaseModel):
     """reports/changes.csv in a few totals. Money is for one period."""
 
     counts: dict[str, int]  # by `why`
-    steps: int  # lines that step for gain, among them any that are tested around their new price
+    tested_steps: int  # tests that are set around a step for gain
     test_cost: float  # of all the tests that are on the shelf afterwards
     tested_items: int
     decimals: int
@@ -41,16 +41,18 @@ class Changes(BaseModel):
     @classmethod
     def of(cls, entry: pd.DataFrame, own: np.ndarray, decimals: int, notes: list[str]) -> Self:
         """Money is that of the `own` lines."""
-        counts = {why: (entry["why"] == why).sum() for why in WHYS}
-        tested_steps = (entry["why"] == "test") & (entry["stepped_on"] == entry["date"])
         return cls(
-            counts=counts,
-            steps=counts["gain"] + tested_steps.sum(),
+            counts={why: (entry["why"] == why).sum() for why in WHYS},
+            tested_steps=((entry["why"] == "test") & (entry["stepped_on"] == entry["date"])).sum(),
             test_cost=entry["test_cost"][own].sum(),
             tested_items=len(keys_of(entry[entry["shift"].notna()]).drop_duplicates(["segment", "item"])),
             decimals=decimals,
             notes=notes,
         )
+
+    @property
+    def steps(self) -> int:
+        return self.counts["gain"] + self.tested_steps
 
     def lines(self) -> list[str]:
         words = ["for gain", "that a rule demands", "to test a price", "to end a test"]
