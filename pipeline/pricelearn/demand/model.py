@@ -141,7 +141,7 @@ class DemandModel(BaseModel):
             rows.lagged.neighbours,
             rows.codes[:, self.categories],
         ]
-        return np.column_stack(parts).astype(np.float32)
+        return np.column_stack([part.astype(np.float32, copy=False) for part in parts])
 
     def baseline(self, found: Recalled, trees: np.ndarray | float) -> np.ndarray:
         return found.level + self.remembering(found) @ self.common[self.block("bias").start :] + trees
