@@ -37,7 +37,8 @@ def replicate(task):
     grocer = Grocer(16, 3, seed=seed, **GROCERS[name])
     with tempfile.TemporaryDirectory() as folder:
         metrics = run(grocer.log(), Path(folder))
-        lines = pd.read_csv(f"{folder}/reports/next.csv", parse_dates=["date"]).assign(true_discount=0.0)
+        lines = pd.read_csv(f"{folder}/reports/next.csv", parse_dates=["date"])
+    lines = lines.assign(true_discount=0.0).drop(columns="stock")  # the grocer orders to suit its prices
     before, after = (
         grocer.profit(lines.assign(true_regular_price=lines[price])).mean()
         for price in ("current_price", "recommended_price")

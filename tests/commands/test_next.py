@@ -14,6 +14,7 @@ from pricelearn.errors import InputError
 from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import open_log, read_log
+from pricelearn.logs.schema import ORDERED
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
@@ -80,6 +81,20 @@ def test_an_item_that_moved_to_another_segment_has_one_line_and_one_that_is_in_b
     assert sorted(period.rows["segment"] + " " + period.rows["item"]) == ["food b", "home b", "home m"]
 
 
+def test_stock_limits_next_period_only_where_it_is_fixed_or_short():
+    log = log_of(pd.date_range("2025-01-06", periods=40, freq="7D"), "abc")
+    week = log.index // 3
+    stocks = {
+        "a": 10 + week % 3,
+        "b": 10,
+        "c": 3 + week % 3,
+    }  # ordered, fixed, and sold out one week in three
+    log["stock"] = np.select([log["item"] == item for item in stocks], list(stocks.values()))
+    period = period_after(log, stock="stock")
+    assert period.rows[["stock", ORDERED]].to_numpy().tolist() == [[11, 1], [10, 0], [4, 0]]
+    assert sum(note.startswith("Stock that") for note in period.notes) == 2
+
+
 def test_a_season_goes_on_with_the_stock_that_was_left_until_its_date():
     weeks = pd.date_range("2025-01-06", periods=7, freq="7D")
     log = log_of(weeks[:6], "abc")
@@ -132,6 +147,15 @@ def test_the_totals_of_the_changes_are_near_the_truth(shop):
         assert summary["revenue"][""][when] == pytest.approx(sales @ price, rel=0.07)
     gain = (true_profit(rows, new) - true_profit(rows, current)).sum()
     assert summary["expected_gain"] == pytest.approx(gain, rel=0.15)
+
+
+def test_stock_that_is_ordered_to_suit_does_not_push_the_price_up(shop):
+    learner, sheet = PriceLearner.load(shop / "out/models/policy"), read_next(shop / "out")
+    sheet = sheet[sheet["item"] != "fixed"].assign(stock=8)
+    short, ordered = (learner.recommend(sheet.assign(**{ORDERED: flag})) for flag in (0, 1))
+    assert (ordered["recommended_price"] <= short["recommended_price"]).all()
+    assert ordered["recommended_price"].mean() < 0.97 * short["recommended_price"].mean()
+    assert short["expected_sales"].max() < 8 < ordered["expected_sales"].max()
 
 
 def test_a_held_item_stays_at_today_s_price_however_far_that_is_from_its_usual_one(shop):

@@ -17,7 +17,7 @@ from pricelearn.features.instruments import FirstStage, log_cost
 from pricelearn.features.kin import kin_of
 from pricelearn.features.occasions import Deal, Hours, Occasions, Season
 from pricelearn.features.split import series_of
-from pricelearn.logs.schema import CATEGORY, COMPETITOR, REGULAR_PRICE, SALVAGE, SELL_BY, TAX_RATE
+from pricelearn.logs.schema import CATEGORY, COMPETITOR, ORDERED, REGULAR_PRICE, SALVAGE, SELL_BY, TAX_RATE
 from pricelearn.pools import Pools
 from pricelearn.scaling import Scaler, fit_scalers, standardise
 
@@ -182,7 +182,7 @@ class Encoder(BaseModel):
             unit_cost=_column(rows, "unit_cost", 0),
             stockout_cost=_column(rows, "stockout_cost", 0),
             tax=_column(rows, TAX_RATE, 0),
-            stock=_column(rows, "stock", np.inf),
+            stock=np.where(_column(rows, ORDERED, 0) > 0, np.inf, _column(rows, "stock", np.inf)),
             price=_column(rows, "price"),
             sales=_column(rows, "sales"),
             stockout=_column(rows, "stockout", 0, bool),

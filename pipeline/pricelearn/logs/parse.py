@@ -22,6 +22,7 @@ from pricelearn.logs.schema import (
     LINE_COST,
     MONTH,
     OPEN_HOURS,
+    ORDERED,
     REGULAR_PRICE,
     RULE_KEYS,
     SALES_UNITS,
@@ -36,7 +37,7 @@ from pricelearn.logs.schema import (
     YEAR,
     Schema,
 )
-from pricelearn.logs.sheet import as_written
+from pricelearn.logs.sheet import as_written, is_sheet
 from pricelearn.logs.sizes import is_unreadable
 from pricelearn.logs.vocabulary import DEAL_PRICE, says
 from pricelearn.tables import Table, limits
@@ -69,6 +70,8 @@ def read_rows(
     """
     schema = as_written(table, schema) if purpose == "pricing" else schema
     sources = _sources(table, schema, purpose)
+    if purpose == "pricing" and is_sheet(table.columns) and ORDERED in table.columns:
+        sources[ORDERED] = ORDERED
     for name, column in (extra or {}).items():
         sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")
     parser = Parser(table)

@@ -31,6 +31,7 @@ JOURNAL = "journal: "  # starts the names of the columns that tell of earlier ad
 ADVISED = JOURNAL + "advised"  # whether the row's price is the regular one that was advised
 ASTRAY = JOURNAL + "astray"  # whether it has left a price that was changed on advice
 TESTED = JOURNAL + "tested"  # what a random test added to the log price
+ORDERED = "stock_is_ordered"  # in rows to be priced: it will suit the price, and so is no limit
 IN_CURRENCY = " in "  # joins a segment and its currency
 # These only go into the price, the units, the cost and the date, and are then dropped.
 REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
@@ -55,7 +56,7 @@ _PREFIXED: tuple[str, ...] = (
 )
 _PREFIXED += (CURRENCY, TITLE, *INGREDIENTS)
 TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
-_RESERVED = {*TYPED.values(), *RULE_KEYS, "source_row", "part", "fold", "group", "problem"}
+_RESERVED = {*TYPED.values(), *RULE_KEYS, ORDERED, "source_row", "part", "fold", "group", "problem"}
 
 
 class Schema(BaseModel):

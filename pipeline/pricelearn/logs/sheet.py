@@ -9,7 +9,7 @@ import pandas as pd
 from pricelearn.config import Input, validate
 from pricelearn.config.data import Columns
 from pricelearn.errors import InputError
-from pricelearn.logs.schema import SERIES, TYPED, Schema
+from pricelearn.logs.schema import ORDERED, SERIES, TYPED, Schema
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import matches
 
@@ -18,7 +18,7 @@ _SHOWN = ("date", *SERIES, "title", "category", "currency", "current_price", "st
 _NEEDED = ("unit_cost", "stockout_cost", "tax_rate", "reference_price", "min_price", "max_price")
 _ROLES = (*_SHOWN, *_NEEDED, "sell_by", "salvage", "deal")
 _EXPECTED = ("expected_profit", "expected_sales", "stockout_probability", "elasticity")
-_TAKEN = {*_ROLES, *ADVICE, *_EXPECTED, "recommended_price", "reason"}
+_TAKEN = {*_ROLES, *ADVICE, *_EXPECTED, ORDERED, "recommended_price", "reason"}
 
 
 def sheet_names(schema: Schema) -> dict[str, str]:

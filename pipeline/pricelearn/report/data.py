@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.logs.schema import ORDERED
 from pricelearn.weekly.details import DETAILS
 
 LISTED = 50_000  # rows of a table, beside the changes, which are always there
@@ -26,7 +27,7 @@ _PRICES = [
     "high",
 ]
 _RULES = ["breaks_today", "together", "lowest", "highest"]
-_SEASON = ["stock", "planned_prices", "expected_sell_through"]
+_SEASON = ["stock", ORDERED, "planned_prices", "expected_sell_through"]
 _EVIDENCE = ["part_by", "part_gain", "part_low", "part_high"]
 _FINDINGS = {"name", "floor", "responses", "lost_by_item", "lost_by_date"}
 

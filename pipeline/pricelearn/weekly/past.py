@@ -13,6 +13,7 @@ from pricelearn.logs.schema import (
     DEAL,
     JOURNAL,
     OPEN_HOURS,
+    ORDERED,
     REGULAR_PRICE,
     SELL_BY,
     SERIES,
@@ -28,6 +29,7 @@ EXAMPLES = 1000  # rows of a log with no dates that stand in for a period
 _MOSTLY_OFF = 0.3  # the share of rows at zero, in a feature that is switched on and off
 _IDLE = 4  # periods without a row, after which a series has ended
 _BREAK = 3  # a pause this many times any other was time off the shelf, and not slow selling
+_SELDOM = 0.2  # the share of periods that sell out, beyond which stock is taken to be short
 _OUTCOMES = ["sales", "stockout", "propensity", STOCKOUT_HOURS, OPEN_HOURS, "part", "fold"]
 
 
@@ -77,7 +79,9 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:
         rows[name] = found if labels is None else labels.array.take(found.astype(int), allow_fill=True)
     if "stock" in rows:
         perishable = last[SELL_BY].notna() if SELL_BY in last else False
-        rows["stock"] = np.where(perishable, last["stock"] - last["sales"], middle(lagged(table["stock"])))
+        stocks, sold_out = (lagged(table[name], HISTORY) for name in ("stock", "stockout"))
+        rows["stock"] = np.where(perishable, last["stock"] - last["sales"], middle(stocks))
+        rows[ORDERED] = np.where(perishable, 0, _is_ordered(stocks, sold_out))
     if isinstance(schema.columns.current_price, str):
         given, prices = lagged(table["current_price"]), lagged(table["price"])
         if np.mean(given[:, :-1] == prices[:, 1:]) > np.mean(given[:, :-1] == prices[:, :-1]):
@@ -109,6 +113,16 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:
         weekdays,
         len(tested) / len(np.unique(tested)),
     )
+
+
+def _is_ordered(stock: np.ndarray, sold_out: np.ndarray) -> np.ndarray:
+    """Whether each series' stock is ordered to suit demand. It will then suit a new price too.
+
+    Taken for a limit, it would make every cut look worse than it is, and every rise better.
+    """
+    moves = np.abs(np.diff(stock))
+    varies = (moves > 0).sum(axis=1) > (moves == 0).sum(axis=1)
+    return varies & (np.nanmean(sold_out, axis=1) <= _SELDOM)
 
 
 def _at_rest(values: np.ndarray, past: np.ndarray, is_code: bool) -> float | None:

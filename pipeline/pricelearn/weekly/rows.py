@@ -9,7 +9,7 @@ import pandas as pd
 from pricelearn.features.clock import days
 from pricelearn.logs.coming import Coming
 from pricelearn.logs.holidays import with_holidays
-from pricelearn.logs.schema import CURRENCY, SELL_BY, SERIES
+from pricelearn.logs.schema import CURRENCY, ORDERED, SELL_BY, SERIES
 from pricelearn.pools import Pools
 from pricelearn.weekly.guesses import USUAL
 from pricelearn.weekly.past import EXAMPLES, Past
@@ -134,8 +134,12 @@ def _assumed(pasts: Sequence[Past], rows: pd.DataFrame) -> list[str]:
     notes = [f"Assumed {rule}: {', '.join(columns)}." for rule, columns in features.items()]
     if SELL_BY in rows:
         notes.append("Stock with a sell-by date is what was left.")
-    if "stock" in rows and (SELL_BY not in rows or rows[SELL_BY].isna().any()):
-        notes.append(f"Stock that is replenished is assumed {USUAL}.")
     if "stock" not in rows:
         notes.append("The log has no stock level, so the forecasts assume that nothing sells out.")
+    else:
+        ordered = rows.loc[rows.reindex(columns=[SELL_BY])[SELL_BY].isna(), ORDERED]
+        if ordered.any():
+            notes.append("Stock that varies and seldom sells out is assumed to be ordered to suit the price.")
+        if not ordered.all():
+            notes.append(f"Stock that is fixed or often sells out is assumed {USUAL}.")
     return [*notes, "Costs and price limits are as last logged. If you know better, set `input.next`."]

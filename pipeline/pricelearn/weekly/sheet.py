@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.ties import log_ratio
-from pricelearn.logs.schema import CATEGORY, CURRENCY, IN_CURRENCY, SERIES, TITLE
+from pricelearn.logs.schema import CATEGORY, CURRENCY, IN_CURRENCY, ORDERED, SERIES, TITLE
 from pricelearn.logs.sheet import sheet_names
 from pricelearn.parallel import CHUNK, gather, map_threads
 from pricelearn.policy.pricer import Choice, Pricer
@@ -84,7 +84,7 @@ def price_sheet(policy: SavedPolicy, rows: pd.DataFrame) -> Sheet:
         found = _compare(pricer, part, new[part.index].to_numpy(), new_segment, decimals)
         compared.loc[part.index] = np.column_stack([found[name] for name in _COMPARED])
         draws[rows.index.get_indexer(part.index)] = found["draws"]
-    named = rows.filter(["date", *SERIES, *_ROLES, "stock", "source_row"])
+    named = rows.filter(["date", *SERIES, *_ROLES, "stock", ORDERED, "source_row"])
     change = new / compared["current_price"] - 1
     lines = named.rename(columns=_ROLES).join([priced, compared])
     lines = lines.assign(change=change, held=compared["held"] == 1, revenue=new * priced["expected_sales"])
@@ -117,7 +117,8 @@ def for_people(sheet: pd.DataFrame, rows: pd.DataFrame, policy: SavedPolicy) -> 
     """reports/next.csv: what to charge, what to expect of it, and last all else that it rests on."""
     price, *expected = policy.columns(Options())
     flags = ["large_move", "clear_gain"]
-    names = ["date", *SERIES, *_ROLES.values(), "current_price", price, "change", *flags, *expected, "stock"]
+    names = ["date", *SERIES, *_ROLES.values(), "current_price", price, "change", *flags, *expected]
+    names += ["stock", ORDERED]
     places = dict.fromkeys(["change", "stockout_probability", "expected_sell_through", "stock"], 3)
     places |= {"expected_profit": decimals_of(policy), "expected_sales": 2, "elasticity": 2}
     shown = sheet[[name for name in names if name in sheet]].round(places)

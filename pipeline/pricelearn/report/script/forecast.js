@@ -19,7 +19,8 @@ function onCurve(line, price) {
   const left = Math.max(right - 1, 0);
   const along = left < right ? Math.log(price / stops[left]) / Math.log(stops[right] / stops[left]) : 0;
   const [first, second] = [left, right].map((k) => Math.max(units_at[k], 1e-9));
-  const units = Math.min(first * (second / first) ** along, line.stock ?? Infinity);
+  const limit = line.stock_is_ordered ? Infinity : (line.stock ?? Infinity);
+  const units = Math.min(first * (second / first) ** along, limit);
   const between = (at) => at(left) + (at(right) - at(left)) * Math.max(0, Math.min(1, along));
   // The margin on the units sold bends most, so only the rest of the gain is taken as straight.
   const gain =
