@@ -34,35 +34,40 @@ def replicate(task):
                 log = pd.concat([log, grocer.week(number, sold)], ignore_index=True)
                 best = grocer.best_prices(number).reindex(habit.index, level="item")
                 kept = (mark_up * habit["unit_cost"]).fillna(own)
-                prices = {"habit": own, "ours": sold, "best": best, "kept": kept}
-                weeks.append({key: profit(grocer, habit, price) for key, price in prices.items()})
+                # `best_prices` is for a shelf with no deals, and `earned` counts the lines that had none.
+                plain, off_deal = habit.assign(true_discount=0.0, display=False), habit[~habit["true_deal"]]
+                before = profit(grocer, plain, own)
+                weeks.append(
+                    {
+                        "habit": before,
+                        "gain": profit(grocer, plain, sold) - before,
+                        "room": profit(grocer, plain, best) - before,
+                        "truth": profit(grocer, off_deal, sold) - profit(grocer, off_deal, kept),
+                    }
+                )
         earned = run(log, Path(folder))["earned"]
     weeks = pd.DataFrame(weeks)
-    year, late = weeks.sum(), weeks.tail(3 * EVERY).sum()
-    shares = {
-        key: (t["ours"] - t["habit"]) / (t["best"] - t["habit"])
-        for key, t in {"year": year, "late": late}.items()
-    }
-    found = earned | {"truth": year["ours"] - year["kept"], "room": year["best"] - year["habit"]}
-    return shares | {key: (value or 0) / year["habit"] for key, value in found.items()}
+    found = earned | dict(weeks.sum()) | dict(weeks.tail(3 * EVERY).sum().add_prefix("late "))
+    return {key: (value or 0) / found["habit"] for key, value in found.items()}
 
 
-def profit(grocer, week, price):
-    """Expected, on the lines that are not on deal, if nothing sells out."""
-    rows = week.assign(true_regular_price=price)[~week["true_deal"]]
-    return grocer.profit(rows.reset_index().drop(columns="stock")).sum()
+def profit(grocer, rows, price):
+    """Expected, if nothing sells out."""
+    return grocer.profit(rows.assign(true_regular_price=price).reset_index().drop(columns="stock")).sum()
 
 
 if __name__ == "__main__":
     names, seeds, compute = arguments(__doc__, 10, GROCERS)
     earned = "Truly earned", "Said to be earned", "Half-width", "Covered"
-    print(header("Grocer", "Years", "Room", "Lift over the year", "In its last 12 weeks", *earned))
+    lift = "Lift over the year", "In its last 12 weeks", "Worst year's gain"
+    print(header("Grocer", "Years", "Room", *lift, *earned))
     for name in names:
         runs = pd.DataFrame(task_map(replicate, [(name, seed) for seed in seeds], compute))
-        lifts = (estimate(runs[key], 2) for key in ("year", "late"))
+        lifts = (estimate(runs[f"{part}gain"] / runs[f"{part}room"].mean(), 2) for part in ("", "late "))
         means = (
             f"{each.mean():.1%}"
             for each in (runs["truth"], runs["estimate"], (runs["high"] - runs["low"]) / 2)
         )
         covered = runs["truth"].between(runs["low"], runs["high"]).sum()
-        print_row(name, len(runs), f"{runs['room'].mean():.1%}", *lifts, *means, covered)
+        room, worst = f"{runs['room'].mean():.1%}", f"{runs['gain'].min():+.1%}"
+        print_row(name, len(runs), room, *lifts, worst, *means, covered)
