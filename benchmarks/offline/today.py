@@ -17,6 +17,7 @@ GROCERS = {
     "default": {},
     "sticky": {"hold": 52},
     "moved-to-best": {"moved_to_best": 3},
+    "mispriced": {"mispricing": 0.3},
     "no-deals": {"deals": 0},
     "other-laws": {"switching_law": "neighbours", "pull_forward_shape": "delayed"},
 }

@@ -137,6 +137,7 @@ def test_the_first_screen_has_the_gain_over_today_and_what_earlier_changes_earne
     assert figures["Profit gain per day"].startswith(f"{estimate:+.2f} (")
     assert f"likely {low:+.2f} to {high:+.2f}" in words
     assert figures["Earlier changes earned"] == "+1,200"
+    assert f"these changes take {run.sheet['expected_gain'].sum() / run.sheet['worth'].sum():.0%}" in words
 
 
 def without_changes(run, **kept):

@@ -1,9 +1,10 @@
 """The gain over today's prices."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from pricelearn.weekly.sheet import optimism_of
+from pricelearn.weekly.sheet import Sheet, optimism_of
 
 
 def test_optimism_is_how_far_a_chosen_price_s_gain_is_overstated():
@@ -14,3 +15,16 @@ def test_optimism_is_how_far_a_chosen_price_s_gain_is_overstated():
     overstated = (believed - slope) * move
     found = optimism_of(move[:, None] * rng.normal(0, error, (rows, 100)), move, np.full(rows, curvature))
     assert found.mean() == pytest.approx(overstated.mean(), rel=0.1)
+
+
+def test_the_gain_over_today_is_what_prices_chosen_on_noisy_slopes_truly_earn():
+    rng, rows, slope, error, curvature = np.random.default_rng(0), 20_000, 2.0, 1.0, 30.0
+    believed = slope + rng.normal(0, error, rows)
+    move = believed / curvature
+    worth, truth = (each * move - curvature * move**2 / 2 for each in (believed, slope))
+    errors = move[:, None] * rng.normal(0, error, (rows, 100))
+    lines = pd.DataFrame({"worth": worth, "optimism": optimism_of(errors, move, np.full(rows, curvature))})
+    gain = Sheet(lines, worth[:, None] + errors).gain()
+    assert worth.mean() > 1.5 * truth.mean()
+    assert gain.estimate == pytest.approx(truth.mean(), rel=0.15)
+    assert gain.low < truth.mean() < gain.high

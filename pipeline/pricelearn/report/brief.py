@@ -122,8 +122,10 @@ def _gain(evaluation: Evaluation, summary: Summary, changes: Changes, schema: Sc
     if schema.columns.sell_by:
         span = "to season's end"
     remarks = [likely, "from today's prices to the best ones" if ahead else "over the prices you charged"]
-    if changes.steps:
-        remarks.append(f"of which these changes take {money(summary.expected_gain, places, True)}")
+    if changes.steps and summary.whole_gain > 0:
+        part = min(max(summary.expected_gain / summary.whole_gain, 0), 1)
+        alone = money(summary.expected_gain, places, True)
+        remarks.append(f"these changes take {part:.0%} ({alone} by the model alone)")
     measure = summary.currency or ("Profit" if schema.has_cost else "Revenue")
     return Figure(f"{measure} gain {span}", value + share, remarks)
 

@@ -45,10 +45,10 @@ class Sheet(NamedTuple):
         return Sheet(self.lines[own], self.draws[own])
 
     def gain(self) -> Interval:
-        """Per line that has a price."""
+        """Per line that has a price, and net of the model's optimism about the prices that it chose."""
         lines = max(self.lines["worth"].count(), 1)
         gain, optimism = self.lines[["worth", "optimism"]].sum() / lines
-        return total_gain(gain, self.draws.sum(axis=0) / lines, optimism)
+        return total_gain(gain, self.draws.sum(axis=0) / lines, optimism)._replace(estimate=gain - optimism)
 
 
 def total_gain(gain: float, draws: ArrayLike, optimism: float = 0.0) -> Interval:

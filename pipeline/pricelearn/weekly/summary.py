@@ -32,6 +32,7 @@ class Summary(BaseModel):
     currency: str | None  # of the gain, where there are several
     lines: int  # those with a price, in that currency
     expected_gain: float  # of all the changes in that currency, tests included
+    whole_gain: float  # of the best prices; the model alone counts both
     large: int  # changes
     units: Shift
     revenue: dict[str, Shift]  # by currency
@@ -61,6 +62,7 @@ def summarise(period: Period, sheet: pd.DataFrame, decimals: int, currency: str 
         currency=currency,
         lines=own["worth"].count(),
         expected_gain=own["expected_gain"].sum(),
+        whole_gain=own["worth"].sum(),
         large=((new / today - 1).abs().round(3) > LARGE).sum(),
         units=Shift.of(sheet["units_today"], sheet["units_new"]),
         revenue={

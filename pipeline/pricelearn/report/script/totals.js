@@ -32,7 +32,7 @@ export function totalFigures() {
   const inMoney = [...grouped(priced, inCurrency)]
     .map(totalOf)
     .flatMap(({ name, gain, revenue }) => [
-      [`Profit change${name}`, gained(gain), "over today's prices"],
+      [`Profit change${name}`, gained(gain), "over today's prices, by the model alone"],
       shifted(`Revenue${name}`, revenue, money),
     ]);
   const count = `${figure(sum(priced, isChosen), 0)} of ${counted(sum(priced, isChange), "change")}`;
