@@ -134,12 +134,12 @@ def _assumed(pasts: Sequence[Past], rows: pd.DataFrame) -> list[str]:
     notes = [f"Assumed {rule}: {', '.join(columns)}." for rule, columns in features.items()]
     if SELL_BY in rows:
         notes.append("Stock with a sell-by date is what was left.")
-    if "stock" not in rows:
-        notes.append("The log has no stock level, so the forecasts assume that nothing sells out.")
-    else:
-        ordered = rows.loc[rows.reindex(columns=[SELL_BY])[SELL_BY].isna(), ORDERED]
-        if ordered.any():
+    if "stock" in rows:
+        replenished = rows[rows[SELL_BY].isna()] if SELL_BY in rows else rows
+        if replenished[ORDERED].any():
             notes.append("Stock that varies and seldom sells out is assumed to be ordered to suit the price.")
-        if not ordered.all():
+        if not replenished[ORDERED].all():
             notes.append(f"Stock that is fixed or often sells out is assumed {USUAL}.")
+    else:
+        notes.append("The log has no stock level, so the forecasts assume that nothing sells out.")
     return [*notes, "Costs and price limits are as last logged. If you know better, set `input.next`."]

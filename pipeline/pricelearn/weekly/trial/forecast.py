@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.demand.curves import Curves
+from pricelearn.logs.schema import ORDERED
 from pricelearn.parallel import CHUNK, gather, map_threads, single_threaded
 from pricelearn.policy.pricer import Pricer
 from pricelearn.policy.recommend import Columns, expect_at
@@ -25,7 +26,8 @@ def at_control(policy: SavedPolicy, typed: pd.DataFrame) -> pd.DataFrame:
 
 
 def lost_if_sold_out(policy: SavedPolicy, typed: pd.DataFrame, price: pd.Series) -> pd.Series:
-    return _each(policy, typed, _lost, price)["lost"]
+    """Stock that sold out was a limit, even if it was ordered to suit demand."""
+    return _each(policy, typed.drop(columns=ORDERED, errors="ignore"), _lost, price)["lost"]
 
 
 def _each(policy: SavedPolicy, typed: pd.DataFrame, ask: Ask, price: pd.Series | None) -> pd.DataFrame:

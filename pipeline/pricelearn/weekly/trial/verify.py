@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pricelearn.errors import InputError
-from pricelearn.logs.schema import CURRENCY, ORDERED, SALVAGE, SELL_BY, TAX_RATE
+from pricelearn.logs.schema import CURRENCY, SALVAGE, SELL_BY, TAX_RATE
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.statistics import interval
@@ -93,8 +93,7 @@ def earned(policy: SavedPolicy, sold: Sold) -> tuple[np.ndarray, np.ndarray]:
     if SELL_BY in typed:  # that stock is already bought, so a sale gives up only its salvage
         cost = np.where(typed[SELL_BY].isna(), cost, np.nan_to_num(typed.get(SALVAGE, 0.0)))
     if "stock" in typed and "stockout_cost" in typed:
-        limited = typed.drop(columns=ORDERED, errors="ignore")  # by now its stock is known
-        lost = lost_if_sold_out(policy, limited, price).where(sold.sales >= typed["stock"], 0)
+        lost = lost_if_sold_out(policy, typed, price).where(sold.sales >= typed["stock"], 0)
         penalty = (typed["stockout_cost"] * lost).to_numpy()
     return ((price / (1 + typed.get(TAX_RATE, 0.0)) - cost) * sold.sales).to_numpy(), penalty
 
