@@ -19,7 +19,7 @@ from pricelearn.evaluation import comparison
 from pricelearn.evaluation.proposed import last_date
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import read_log
-from pricelearn.logs.sheet import open_rows
+from pricelearn.logs.sheet_schema import open_rows
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map

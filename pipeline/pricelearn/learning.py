@@ -28,7 +28,7 @@ from pricelearn.features.split import HOLDOUT, assign_parts
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import Account, Log
-from pricelearn.logs.rules import check_unchanged
+from pricelearn.logs.rule_checks import check_unchanged
 from pricelearn.logs.schema import TESTED
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import Candidates, fit_candidates

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.config import Config
-from pricelearn.logs.guess import guess_log
+from pricelearn.guess.settings import guess_log
 from pricelearn.logs.reading import read_log
 from pricelearn.tables import open_table
 

@@ -7,8 +7,8 @@ import pytest
 from logs.shops import ROLES, blocked, guessed, in_order, read, shop, warned
 from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
-from pricelearn.logs import preview
-from pricelearn.logs.guess import guess_log
+from pricelearn.guess import preview
+from pricelearn.guess.settings import guess_log
 from pricelearn.logs.schema import TAX_RATE, TITLE
 from pricelearn.tables import open_table
 from pricelearn.tables.profile import profile_columns

@@ -11,7 +11,7 @@ from pricelearn import learning
 from pricelearn.config import Config
 from pricelearn.evaluation.diagnostics import currencies
 from pricelearn.features.split import HOLDOUT
-from pricelearn.logs.holidays import HOLIDAY
+from pricelearn.logs.public_holidays import HOLIDAY
 from pricelearn.statistics import Interval
 from pricelearn.weekly.details import details
 from pricelearn.weekly.past import look_back

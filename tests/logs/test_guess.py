@@ -4,8 +4,8 @@ import pytest
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
+from pricelearn.guess.settings import guess_log
 from pricelearn.logformat import write_log
-from pricelearn.logs.guess import guess_log
 from pricelearn.tables import open_table
 from tables.exports import COLUMNS, cleaned, tidy, written
 

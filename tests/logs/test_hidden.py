@@ -9,7 +9,7 @@ from scipy.stats import hypergeom
 
 from logs.shops import ROLES, TILL, blocked, guessed, in_order, read, shop, warned
 from pricelearn.errors import InputError
-from pricelearn.logs.holidays import DAYS_TO_HOLIDAY, HOLIDAY, with_holidays
+from pricelearn.logs.public_holidays import DAYS_TO_HOLIDAY, HOLIDAY, with_holidays
 from pricelearn.logs.schema import SELL_BY
 from pricelearn.logs.silences import implausible
 from tables.exports import to_price

@@ -7,7 +7,7 @@ import pytest
 from pricelearn.config import Config
 from pricelearn.config.data import Input
 from pricelearn.errors import InputError
-from pricelearn.logs.guess import guess_log
+from pricelearn.guess.settings import guess_log
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import CATEGORY, OPEN_HOURS, SALVAGE, SELL_BY, STOCKOUT_HOURS, resolve_schema
 from pricelearn.tables import open_table

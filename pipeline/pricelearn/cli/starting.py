@@ -43,7 +43,7 @@ def init(
     ] = None,
 ) -> None:
     """Make a DVC project for your own log."""
-    from pricelearn.logs.guess import guess_reading
+    from pricelearn.guess.settings import guess_reading
     from pricelearn.project.init import create_project
     from pricelearn.project.placing import plain_path
     from pricelearn.tables.names import listed
@@ -77,7 +77,7 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
 
     from pricelearn.config import load_config
     from pricelearn.files import read_json
-    from pricelearn.logs import preview
+    from pricelearn.guess import preview
     from pricelearn.logs.reading import Account
     from pricelearn.logs.schema import CURRENCY
     from pricelearn.project.pipeline import check_readable
@@ -141,7 +141,7 @@ def _given(options: dict[str, Any], others: list[str]) -> "Config":
 def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]:
     """Returns a line on one item. The project stands even if its log cannot be read yet."""
     from pricelearn.config import load_config
-    from pricelearn.logs import preview
+    from pricelearn.guess import preview
     from pricelearn.logs.reading import open_log
 
     samples, lines, example = {}, [], []

@@ -16,7 +16,7 @@ from pricelearn.logs.parse import AFTERWARDS
 from pricelearn.logs.periods import ADDED_ROW
 from pricelearn.logs.reading import Account, Log, clean_log
 from pricelearn.logs.schema import SERIES, TYPED
-from pricelearn.logs.shelf import read_shelf
+from pricelearn.logs.shelf_prices import read_shelf
 from pricelearn.policy.pricer import Fitted
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy

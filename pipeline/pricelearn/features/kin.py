@@ -6,7 +6,7 @@ import pandas as pd
 from pricelearn.features.occasions import Kin
 from pricelearn.logs.schema import CURRENCY, FAMILY, SIZE
 from pricelearn.logs.sizes import measure
-from pricelearn.logs.ties import gap_numbers
+from pricelearn.logs.tied_segments import gap_numbers
 from pricelearn.pools import Pools, linked
 
 

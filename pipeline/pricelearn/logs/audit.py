@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.parse import read_rows
-from pricelearn.logs.prices import HIGHEST_TAX
 from pricelearn.logs.schema import Schema
+from pricelearn.logs.unit_prices import HIGHEST_TAX
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed

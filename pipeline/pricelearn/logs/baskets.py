@@ -9,10 +9,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.groups import combined
 from pricelearn.logs.periods import CARRIED, SPREAD
+from pricelearn.logs.row_groups import combined
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
-from pricelearn.logs.series import Timeline
+from pricelearn.logs.timeline import Timeline
 
 _ENOUGH = 250_000  # rows; a larger log is judged on a share of its items
 _ALIKE = 0.002  # log prices this close differ by rounding alone

@@ -16,12 +16,12 @@ from pricelearn.logs.facts import ENDED, REJECTED, SHUT
 from pricelearn.logs.filling import fill_gaps, price_doubt
 from pricelearn.logs.filters import LEFT_OUT
 from pricelearn.logs.gaps import Gaps, omits_zeros
-from pricelearn.logs.holidays import with_holidays
 from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, occasions, unfinished
-from pricelearn.logs.prices import grows_with
+from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import Schema
-from pricelearn.logs.series import Timeline, series_keys, series_numbers, stock_timing_votes
-from pricelearn.logs.shelf import on_shelf
+from pricelearn.logs.shelf_prices import on_shelf
+from pricelearn.logs.timeline import Timeline, series_keys, series_numbers, stock_timing_votes
+from pricelearn.logs.unit_prices import grows_with
 from pricelearn.logs.vocabulary import AVERAGE, says
 
 _ENOUGH = 250_000  # rows, to tell a price from a total

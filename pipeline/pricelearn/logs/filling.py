@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs.gaps import Gaps
-from pricelearn.logs.groups import changes, combined, settled_by
 from pricelearn.logs.periods import ADDED_ROW, CARRIED
+from pricelearn.logs.row_groups import changes, combined, settled_by
 from pricelearn.logs.schema import DEAL, SELL_BY, STOCKOUT_HOURS
-from pricelearn.logs.series import Timeline, series_keys, series_numbers
-from pricelearn.logs.shelf import on_shelf
+from pricelearn.logs.shelf_prices import on_shelf
+from pricelearn.logs.timeline import Timeline, series_keys, series_numbers
 from pricelearn.tables import limits
 
 # What a feature's value may follow from, so that another series' row can supply it.

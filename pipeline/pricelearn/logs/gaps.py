@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.config.data import Input
-from pricelearn.logs.calendar import Calendar, Openings
+from pricelearn.logs.openings import Calendar, Openings
 from pricelearn.logs.periods import period_start
-from pricelearn.logs.series import Timeline
 from pricelearn.logs.silences import implausible, nearby
+from pricelearn.logs.timeline import Timeline
 
 
 def omits_zeros(sales: pd.Series) -> bool:

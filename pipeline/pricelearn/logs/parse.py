@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricelearn.logs.filters import Filters
-from pricelearn.logs.holidays import with_holidays
-from pricelearn.logs.prices import OWN_PRICE, per_unit, regular_prices, tax_shares, unit_prices
+from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import (
     CATEGORY,
     COMPETITOR,
@@ -37,8 +36,9 @@ from pricelearn.logs.schema import (
     YEAR,
     Schema,
 )
-from pricelearn.logs.sheet import as_written, is_sheet
+from pricelearn.logs.sheet_schema import as_written, is_sheet
 from pricelearn.logs.sizes import is_unreadable
+from pricelearn.logs.unit_prices import OWN_PRICE, per_unit, regular_prices, tax_shares, unit_prices
 from pricelearn.logs.vocabulary import DEAL_PRICE, says
 from pricelearn.tables import Table, limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow

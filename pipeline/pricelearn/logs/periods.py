@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs.schema import DEAL, OPEN_HOURS, REGULAR_PRICE, STOCKOUT_HOURS, Schema
-from pricelearn.logs.series import series_keys
+from pricelearn.logs.timeline import series_keys
 
 _FEWEST_PERIODS = 4  # to tell on which days a shop trades
 ADDED_ROW = -1  # the `source_row` of a row that the input lacks

@@ -16,10 +16,10 @@ from pricelearn.logs.cautions import cautions
 from pricelearn.logs.clean import clean
 from pricelearn.logs.facts import describe, enforce
 from pricelearn.logs.parse import read_rows
-from pricelearn.logs.rules import check_rules
+from pricelearn.logs.rule_checks import check_rules
 from pricelearn.logs.schema import IN_CURRENCY, Schema, resolve_schema
-from pricelearn.logs.shelf import read_shelf
-from pricelearn.logs.ties import tied_segments, ties_of
+from pricelearn.logs.shelf_prices import read_shelf
+from pricelearn.logs.tied_segments import tied_segments, ties_of
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import listed
 

@@ -9,8 +9,8 @@ from pricelearn.config import Config, Policy, validate
 from pricelearn.config.data import Columns, Input
 from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
-from pricelearn.logs.holidays import DAYS_TO_HOLIDAY, HOLIDAY
 from pricelearn.logs.hours import with_hours
+from pricelearn.logs.public_holidays import DAYS_TO_HOLIDAY, HOLIDAY
 from pricelearn.logs.roles import OUTCOMES, check_roles
 from pricelearn.tables import Table
 from pricelearn.tables.arrays import to_arrow

@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.groups import combined
+from pricelearn.logs.row_groups import combined
 from pricelearn.logs.schema import SELL_BY
-from pricelearn.logs.series import Timeline
+from pricelearn.logs.timeline import Timeline
 
 _NEARBY = 26  # periods with a sale, on each side, that give the rate. More would span other seasons.
 # A series has two ends, many places in between, and a shop has many days. The more tries, the stricter.

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.features.encode import SPAN, STAYS
-from pricelearn.logs.holidays import with_holidays
+from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import CURRENCY, FAMILY, SELL_BY, SERIES, Schema
-from pricelearn.logs.ties import gap_numbers
+from pricelearn.logs.tied_segments import gap_numbers
 from pricelearn.pools import Pools, linked
 
 

@@ -29,7 +29,7 @@ from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
 from pricelearn.logs.schema import CATEGORY, FAMILY, SERIES, Schema
-from pricelearn.logs.sheet import ADVICE, is_sheet
+from pricelearn.logs.sheet_schema import ADVICE, is_sheet
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.absent import blocks, numbered, whole_zones, with_partners
 from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes

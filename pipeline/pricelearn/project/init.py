@@ -7,7 +7,7 @@ from pathlib import Path
 from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.logs.guess import Guess, guess_reading
+from pricelearn.guess.settings import Guess, guess_reading
 from pricelearn.project.params import for_project, params_text
 from pricelearn.project.pipeline import project_pipeline
 from pricelearn.project.placing import place_log

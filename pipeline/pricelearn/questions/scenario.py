@@ -7,8 +7,8 @@ import pandas as pd
 
 from pricelearn.errors import InputError
 from pricelearn.features.clock import Clock
-from pricelearn.logs.holidays import with_holidays
 from pricelearn.logs.parse import read_rows
+from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import (
     CATEGORY,
     CURRENCY,
@@ -19,7 +19,7 @@ from pricelearn.logs.schema import (
     SERIES,
     Schema,
 )
-from pricelearn.logs.sheet import as_scenario
+from pricelearn.logs.sheet_schema import as_scenario
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed, matches
 

@@ -13,9 +13,9 @@ from pricelearn.files import remove, write_json
 from pricelearn.logs.clean import clean
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import Account, Tally, in_buckets, open_log
-from pricelearn.logs.rules import check_rules
+from pricelearn.logs.rule_checks import check_rules
 from pricelearn.logs.schema import Schema, resolve_schema
-from pricelearn.logs.shelf import read_shelf
+from pricelearn.logs.shelf_prices import read_shelf
 from pricelearn.stages import files as at
 from pricelearn.tables import Table
 

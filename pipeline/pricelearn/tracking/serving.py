@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pricelearn.logs.parse import AFTERWARDS
-from pricelearn.logs.prices import OWN_PRICE
+from pricelearn.logs.unit_prices import OWN_PRICE
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import open_table

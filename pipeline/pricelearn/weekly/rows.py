@@ -8,7 +8,7 @@ import pandas as pd
 
 from pricelearn.features.clock import days
 from pricelearn.logs.coming import Coming
-from pricelearn.logs.holidays import with_holidays
+from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import CURRENCY, ORDERED, SELL_BY, SERIES
 from pricelearn.pools import Pools
 from pricelearn.weekly.guesses import USUAL

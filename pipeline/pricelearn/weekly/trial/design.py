@@ -10,7 +10,7 @@ from pricelearn.draw import draw
 from pricelearn.errors import InputError
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import Schema
-from pricelearn.logs.sheet import as_written
+from pricelearn.logs.sheet_schema import as_written
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy, making_room
 from pricelearn.tables import Table

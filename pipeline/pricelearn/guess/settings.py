@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns
+from pricelearn.guess import amounts, paid, row_key, signs
+from pricelearn.guess.arrangement import arrange
+from pricelearn.guess.draft import Draft
+from pricelearn.guess.feature_columns import find_features
+from pricelearn.guess.tax import find_tax
 from pricelearn.logformat import TRUTH_PREFIX
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.guessing import amounts, paid, series, ties
-from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.guessing.features import find_features
-from pricelearn.logs.guessing.files import arrange
-from pricelearn.logs.guessing.tax import find_tax
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import find_column
@@ -43,20 +43,20 @@ def guess_log(table: Table, given: Config) -> Guess:
         return Guess(_filled(given, columns=stated.model_dump(exclude_defaults=True)), {}, [])
     draft = _start(table, given)
     amounts.find_arithmetic(draft)
-    series.find_series(draft)
+    row_key.find_series(draft)
     amounts.find_amounts(draft)
     if not given.columns.price:
         paid.settle_price(draft)
-    series.settle_item(draft)
+    row_key.settle_item(draft)
     amounts.find_cost(draft)
     find_tax(draft)
     paid.find_regular_price(draft)
     paid.note_discounts(draft)
-    series.cancellations(draft)
-    series.till_settings(draft)
-    ties.find_hours(draft)
-    ties.find_clearance(draft)
-    ties.find_category(draft)
+    row_key.cancellations(draft)
+    row_key.till_settings(draft)
+    signs.find_hours(draft)
+    signs.find_clearance(draft)
+    signs.find_category(draft)
     paid.find_deal(draft)
     roles = draft.roles
     columns: dict[str, Any] = {role: column.name for role, column in roles.items()} | draft.numbers
@@ -68,7 +68,7 @@ def guess_log(table: Table, given: Config) -> Guess:
     # A week's number is no code: the weeks to be priced would all be unknown ones.
     codes = [c.name for c in numbered if says(c, say.CODE) and not says(c, say.DATE)]
     columns["categorical"] = [name for name in codes if name in (given.columns.features or codes)]
-    policy = {"one_price_per": ties.one_price_per(draft)} | draft.policy
+    policy = {"one_price_per": signs.one_price_per(draft)} | draft.policy
     config = _filled(given, columns=columns, input=draft.settings, policy=policy)
     known = {*roles, *["price"] * ("revenue" in roles or config.input.shelf_prices is not None)}
     numbers = [column.name for column in draft.free if amounts.is_amount(column)]

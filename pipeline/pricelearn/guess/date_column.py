@@ -1,7 +1,7 @@
 """The date of a row, or the number of its period."""
 
+from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.guessing.draft import Draft
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.numbering import WORDS, has_years, period_of
 from pricelearn.tables.profile import Profile

@@ -10,7 +10,7 @@ from pricelearn.logs.clean import clean
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import Account, Log, Tally
 from pricelearn.logs.schema import CURRENCY, TAX_RATE, TITLE, TYPED, Schema, resolve_schema
-from pricelearn.logs.shelf import read_shelf
+from pricelearn.logs.shelf_prices import read_shelf
 from pricelearn.tables import Table
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pricelearn.guess.arithmetic import Product, agree, products, sums
+from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.guessing.arithmetic import Product, agree, products, sums
-from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.prices import grows_with
+from pricelearn.logs.unit_prices import grows_with
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile

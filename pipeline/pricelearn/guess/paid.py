@@ -5,12 +5,12 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
+from pricelearn.guess.amounts import grows, is_price, is_share_paid
+from pricelearn.guess.arithmetic import agree, agreement
+from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.groups import changes
-from pricelearn.logs.guessing.amounts import grows, is_price, is_share_paid
-from pricelearn.logs.guessing.arithmetic import agree, agreement
-from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.prices import discounted, grows_with
+from pricelearn.logs.row_groups import changes
+from pricelearn.logs.unit_prices import discounted, grows_with
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile

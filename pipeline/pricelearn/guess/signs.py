@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.groups import changes, combined, settled_by
-from pricelearn.logs.guessing.draft import Draft
 from pricelearn.logs.hours import whole_period
+from pricelearn.logs.row_groups import changes, combined, settled_by
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.profile import Profile
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pricelearn.logs.groups import in_order
+from pricelearn.logs.row_groups import in_order
 from pricelearn.logs.schema import DISCOUNT, PRICE_UNITS, REGULAR_PRICE, REVENUE
 
 OWN_PRICE = ("price", "discount", "price_units")  # the roles that give a row's price before it has sold

@@ -6,7 +6,7 @@ import pandas as pd
 from pricelearn.config.data import Input, ShelfPrices
 from pricelearn.errors import InputError
 from pricelearn.logs.schema import Schema
-from pricelearn.logs.series import series_keys
+from pricelearn.logs.timeline import series_keys
 from pricelearn.tables import Table, open_beside
 from pricelearn.tables.names import find_column, matches
 from pricelearn.tables.values import Parser

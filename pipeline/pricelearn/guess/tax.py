@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from pricelearn.guess.amounts import is_price
+from pricelearn.guess.arithmetic import agree
+from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.guessing.amounts import is_price
-from pricelearn.logs.guessing.arithmetic import agree
-from pricelearn.logs.guessing.draft import Draft
-from pricelearn.logs.prices import HIGHEST_TAX, tax_shares
+from pricelearn.logs.unit_prices import HIGHEST_TAX, tax_shares
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.profile import Profile
 

@@ -5,9 +5,9 @@ import os
 from itertools import combinations
 from typing import Any
 
+from pricelearn.guess.amounts import is_amount
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.groups import combined
-from pricelearn.logs.guessing.amounts import is_amount
+from pricelearn.logs.row_groups import combined
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table
 from pricelearn.tables.names import fold, listed, words

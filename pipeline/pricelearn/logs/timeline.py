@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.groups import combined
+from pricelearn.logs.row_groups import combined
 from pricelearn.logs.schema import SERIES
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pricelearn.guess.arithmetic import Product
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.groups import changes, combined
-from pricelearn.logs.guessing.arithmetic import Product
-from pricelearn.logs.prices import discounted
+from pricelearn.logs.row_groups import changes, combined
 from pricelearn.logs.schema import SERIES
+from pricelearn.logs.unit_prices import discounted
 from pricelearn.tables.profile import Profile
 
 Fits = Callable[[Profile], bool]

@@ -6,11 +6,11 @@ from itertools import chain, combinations
 import numpy as np
 import pandas as pd
 
+from pricelearn.guess.date_column import FILLED, WEEKS, find_date, find_period
+from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.gaps import omits_zeros
-from pricelearn.logs.groups import combined, in_order, settled_by
-from pricelearn.logs.guessing.dates import FILLED, WEEKS, find_date, find_period
-from pricelearn.logs.guessing.draft import Draft
+from pricelearn.logs.row_groups import combined, in_order, settled_by
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.arrays import matching
 from pricelearn.tables.numbering import period_of

@@ -1,1 +1,0 @@
-"""The parts of a guess at a table's roles, which `logs.guess` puts together."""
