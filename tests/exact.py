@@ -25,6 +25,6 @@ class Exact:
 class ExactCurves(Curves):
     def law(self, price, smooth=False):
         rows, price = self.rows, price.reshape(len(self.rows), -1)
-        log = rows.numeric[:, :1] - self.model.elasticity * np.log(price / rows.reference[:, None])
+        log = rows.inputs.numeric[:, :1] - self.model.elasticity * np.log(price / rows.reference[:, None])
         log = log + (rows.lift(price) if self.lift is None else self.lift)
         return Law(tensor(log), tensor(np.full(log.shape, np.log(DISPERSION))))

@@ -10,7 +10,7 @@ from sksurv.ensemble import RandomSurvivalForest
 from sksurv.util import Surv
 
 from pricelearn import learning
-from pricelearn.censoring.impute import impute
+from pricelearn.censoring.imputation import impute
 from pricelearn.config import Config, Impute, Simulate
 from pricelearn.logs.reading import read_log
 from pricelearn.parallel import cores, single_threaded
@@ -20,12 +20,12 @@ from pricelearn.tables import open_table
 
 def default_forest(rows, trees):
     """One forest, with no cross-fitting, on sales over the item's mean."""
-    features = np.column_stack([rows.ratio, rows.numeric, rows.codes])
+    features = np.column_stack([rows.ratio, rows.inputs.numeric, rows.inputs.codes])
     sales = rows.sales / rows.volume
     forest = RandomSurvivalForest(trees, n_jobs=cores(), random_state=0)
-    forest.fit(features, Surv.from_arrays(~rows.stockout, sales))
+    forest.fit(features, Surv.from_arrays(~rows.logged.stockout, sales))
     times, lost = forest.unique_times_, np.zeros(len(rows))
-    for chunk in np.array_split(np.flatnonzero(rows.stockout), 20):
+    for chunk in np.array_split(np.flatnonzero(rows.logged.stockout), 20):
         survival = forest.predict_survival_function(features[chunk], return_array=True)
         beyond = times[:-1] >= sales[chunk, None]
         reached = survival[np.arange(len(chunk)), np.searchsorted(times, sales[chunk])]
@@ -61,6 +61,6 @@ if __name__ == "__main__":
         "seconds for the demand model": guide_seconds,
         "added MB": peak_megabytes() - memory,
         "error in total": lost.sum() / truth.sum() - 1,
-        "RMSE on sold-out rows": np.sqrt(np.mean((lost - truth)[rows.stockout] ** 2)),
+        "RMSE on sold-out rows": np.sqrt(np.mean((lost - truth)[rows.logged.stockout] ** 2)),
     }
     print(json.dumps({name: round(value, 3) for name, value in result.items()}))

@@ -53,7 +53,7 @@ def errors(task):
         segment = learning.split(log.rows, 0, log.account, config)
         demand = learning.fit_demand(segment, config)
         rows = demand.rows(segment)
-        lost = [own_tail(demand.model, rows.take(rows.stockout))]
+        lost = [own_tail(demand.model, rows.take(rows.logged.stockout))]
         for method in ("kaplan_meier", "forest"):
             lost.append(learning.impute_lost(rows, demand.model, Config(impute={"method": method})).lost)
     return [100 * (each.sum() / truth - 1) for each in lost]

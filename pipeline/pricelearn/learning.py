@@ -11,20 +11,20 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from pricelearn.censoring.impute import Imputed, impute
+from pricelearn.censoring.imputation import Imputed, impute
 from pricelearn.config import Config, Policy, validate
 from pricelearn.demand import fitting
 from pricelearn.demand.model import DemandModel
-from pricelearn.demand.regression import ProfitRegression, fit_regression
+from pricelearn.demand.profit_regression import ProfitRegression, fit_regression
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
 from pricelearn.evaluation.verdict import Ahead, Evaluation, judge, parts_of
 from pricelearn.features.context import BASELINE
 from pricelearn.features.occasions import Occasions
+from pricelearn.features.partition import HOLDOUT, assign_parts
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment, Segments
-from pricelearn.features.split import HOLDOUT, assign_parts
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import Account, Log
@@ -142,7 +142,7 @@ def fit_pricing(segment: Segment, rows: Occasions, config: Config) -> Pricing:
     propensity = models.fit_propensity(rows, sizes, config.propensity, config.split.members, seed)
     if TESTED in segment.table:  # the journal's tests are judged by themselves, held-out ones included
         tested = segment.table[TESTED].notna().to_numpy()[segment.learning]
-        rows = replace(rows, propensity=np.where(tested, np.nan, rows.propensity))
+        rows = rows.with_logged(propensity=np.where(tested, np.nan, rows.logged.propensity))
     return Pricing(propensity, identify(rows, propensity, seed))
 
 

@@ -11,7 +11,7 @@ import torch
 
 from pricelearn.errors import InputError
 from pricelearn.files import atomic, write_json
-from pricelearn.networks.model import Model
+from pricelearn.networks.members import Model
 
 FORMAT = 3
 MANIFEST = "manifest.json"

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from sksurv.nonparametric import kaplan_meier_estimator
 
-from pricelearn.censoring.impute import Guide, lost_beyond
+from pricelearn.censoring.imputation import Guide, lost_beyond
 from pricelearn.censoring.life_table import LifeTable
 from pricelearn.config import Impute
 from support import encoded
@@ -32,15 +32,15 @@ def test_whole_units_match_the_closed_form_with_ties(method):
     for stock in (0, 3, 5, 7):
         tail = stats.poisson.sf(np.arange(stock - 1, 60), 5)
         exact = tail[1:].sum() / tail[0]  # taking a tie for D > stock would give over 0.5 more
-        assert lost[rows.stockout & (rows.stock == stock)].mean() == pytest.approx(exact, abs=0.12)
-    assert not lost[~rows.stockout].any()
+        assert lost[rows.logged.stockout & (rows.stock == stock)].mean() == pytest.approx(exact, abs=0.12)
+    assert not lost[~rows.logged.stockout].any()
 
 
 def test_fractional_sales_match_the_exponential_law():
     rng = np.random.default_rng(1)
     rows = censored_rows(rng.exponential(2, ROWS), rng.uniform(0, 12, ROWS))
     lost = lost_beyond(rows, guide(2.3, 1.2, unit=0.01), Impute(), 0).lost
-    assert lost[rows.stockout].mean() == pytest.approx(2, rel=0.06)
+    assert lost[rows.logged.stockout].mean() == pytest.approx(2, rel=0.06)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +50,7 @@ def test_the_tail_carries_on_as_the_rows_below_the_stock_suggest(law):
     demand, stock = law.rvs(50_000, np.random.default_rng(6)), law.isf(1 / 3)
     rows = censored_rows(demand, stock)  # one stock, so no row shows anything of the top third
     # The guide is the likeliest gamma law, as the demand model's would be.
-    sample = stats.CensoredData.right_censored(rows.sales[:3000], rows.stockout[:3000])
+    sample = stats.CensoredData.right_censored(rows.sales[:3000], rows.logged.stockout[:3000])
     shape, _, scale = stats.gamma.fit(sample, 4, floc=0, scale=5)
     lost = lost_beyond(rows, guide(shape * scale, shape, 0.01, len(rows)), Impute(trees=2), 0).lost
     assert lost.sum() == pytest.approx((demand - rows.sales).sum(), rel=0.05)
@@ -71,10 +71,10 @@ def test_the_forest_tells_apart_what_kaplan_meier_pools():
 def test_no_row_is_imputed_by_trees_that_saw_its_fold():
     rng = np.random.default_rng(3)
     rows = censored_rows(rng.poisson(5, ROWS), rng.integers(1, 12, ROWS))
-    changed = replace(rows, sales=np.where((rows.fold == 0) & ~rows.stockout, 0, rows.sales))
+    changed = replace(rows, sales=np.where((rows.logged.fold == 0) & ~rows.logged.stockout, 0, rows.sales))
     before, after = (lost_beyond(each, guide(5, 20), Impute(trees=5), 0).lost for each in (rows, changed))
-    assert (before == after)[rows.fold == 0].all()
-    assert (before != after)[rows.fold == 1].any()
+    assert (before == after)[rows.logged.fold == 0].all()
+    assert (before != after)[rows.logged.fold == 1].any()
 
 
 def test_demand_beyond_the_largest_stock_is_counted_as_assumed():

@@ -18,8 +18,8 @@ from sklearn.preprocessing import FunctionTransformer, SplineTransformer, Standa
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.challengers import formats, regressors
-from pricelearn.challengers.forecast import Misses
 from pricelearn.challengers.inputs import Inputs
+from pricelearn.challengers.misses import Misses
 from pricelearn.config import Config, Policy, load_config
 from pricelearn.config.compare import STARTER
 from pricelearn.evaluation.challengers import BUILT_IN, Entries, enter
@@ -169,11 +169,11 @@ def test_held_out_outcomes_do_not_reach_a_seeded_challenger(files):
 
 def test_a_large_category_is_encoded_without_a_rows_own_fold(files):
     rows = files.rows.take(files.segment.learning)
-    rows = replace(rows, codes=(np.arange(len(rows)) % 50)[:, None])
-    target = (rows.fold == 0) * 1.0
+    rows = rows.with_inputs(codes=(np.arange(len(rows)) % 50)[:, None])
+    target = (rows.logged.fold == 0) * 1.0
     encoded = Inputs.fit(rows, target, [50], False).table(rows, rows.price[:, None], crossed=True).iloc[:, -1]
-    assert (encoded[rows.fold == 0] == 0).all()
-    assert (encoded[rows.fold != 0] > 0).all()
+    assert (encoded[rows.logged.fold == 0] == 0).all()
+    assert (encoded[rows.logged.fold != 0] > 0).all()
 
 
 def test_a_challenger_that_crashes_is_named_on_the_console_and_in_the_report(compared):

@@ -11,7 +11,7 @@ import pytest
 from pricelearn import PriceLearner
 from pricelearn.config import Config, load_config
 from pricelearn.errors import InputError
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import open_log, read_log
 from pricelearn.logs.schema import ORDERED

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pricelearn.demand.counts import expected_lost, log_likelihood
-from pricelearn.demand.noise import Noise, Sold
+from pricelearn.demand.scatter import Noise, Sold
 from pricelearn.scaling import sales_unit
 
 

@@ -8,13 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pricelearn.censoring.impute import impute
+from pricelearn.censoring.imputation import impute
 from pricelearn.config import Impute
 from pricelearn.demand.fitting import fit_demand, with_baseline
-from pricelearn.demand.noise import Noise, Sold
+from pricelearn.demand.scatter import Noise, Sold
 from pricelearn.features.context import CHARGED, DECAYS, Context, without_context
 from pricelearn.features.moving import MovingSums
-from pricelearn.features.shelves import Shelves
+from pricelearn.features.shelf_index import Shelves
 from support import generated, modelled, prepared
 
 pytestmark = pytest.mark.xdist_group("memory")
@@ -58,7 +58,14 @@ def after(*parts):
 def inputs(table):
     rows = in_training(table)
     return np.column_stack(
-        [rows.inputs, rows.codes, *rows.usual, *rows.lagged, *rows.deal, rows.lift(rows.price)]
+        [
+            rows.inputs.matrix,
+            rows.inputs.codes,
+            *rows.context.usual,
+            *rows.context.lagged,
+            *rows.deal,
+            rows.lift(rows.price),
+        ]
     )
 
 
@@ -85,11 +92,11 @@ def test_a_history_brought_up_to_date_is_the_one_that_training_saw():
         after(table[~last])(asked),
     )
     trained = in_training(table.assign(fold=3)).take(last)
-    assert updated.recent == pytest.approx(at_once.recent, abs=4e-3)
-    assert np.array(updated.usual) == pytest.approx(np.array(at_once.usual), abs=1e-3)
-    assert updated.lagged.remembered == pytest.approx(trained.lagged.remembered, abs=1e-5)
+    assert updated.inputs.recent == pytest.approx(at_once.inputs.recent, abs=4e-3)
+    assert np.array(updated.context.usual) == pytest.approx(np.array(at_once.context.usual), abs=1e-3)
+    assert updated.context.lagged.remembered == pytest.approx(trained.context.lagged.remembered, abs=1e-5)
     # In training, how far recent sales are trusted depends a little on the row's own price.
-    assert np.abs(updated.usual.log_level - trained.usual.log_level).mean() < 0.015
+    assert np.abs(updated.context.usual.log_level - trained.context.usual.log_level).mean() < 0.015
 
 
 def test_the_history_fades_with_the_horizon_and_a_new_series_has_none():
@@ -98,12 +105,12 @@ def test_the_history_fades_with_the_horizon_and_a_new_series_has_none():
     soon, later, distant = (
         encode(last.assign(date=last["date"] + pd.Timedelta(weeks=weeks))) for weeks in (1, 10, 200)
     )
-    size = [np.abs(rows.recent[:, OWN]).mean() for rows in (soon, later, distant)]
+    size = [np.abs(rows.inputs.recent[:, OWN]).mean() for rows in (soon, later, distant)]
     assert size[0] > 1.3 * size[1] > 100 * size[2]
     opened = encode(last.assign(location="new", date=last["date"] + pd.Timedelta(weeks=1)))
-    assert opened.usual.noise.min() > soon.usual.noise.max()
-    assert not opened.recent[:, OWN].any()
-    assert opened.recent[:, ITEM].all()
+    assert opened.context.usual.noise.min() > soon.context.usual.noise.max()
+    assert not opened.inputs.recent[:, OWN].any()
+    assert opened.inputs.recent[:, ITEM].all()
 
 
 @pytest.mark.parametrize("step", ["D", "W-WED", "MS", "ME"])
@@ -117,7 +124,7 @@ def test_recent_demand_allows_for_prices_and_sell_outs_at_any_step(step):
     log = log.assign(price=price, stock=stock, sales=np.minimum(rng.poisson(level * price**-3), stock))
     roles = {name: name for name in log} | {"reference_price": 1.0}
     model, _, rows = modelled(log, roles)
-    assert (rows.place.period == np.tile(np.arange(40), series)).all()
+    assert (rows.context.place.period == np.tile(np.arange(40), series)).all()
     assert np.median(model.slope(rows)) == pytest.approx(3, abs=0.25)
     told = log["date"] > dates[4]
     error = np.log(model.at(rows).demand(rows.price) / (level * price**-3))[told]
@@ -165,7 +172,7 @@ def test_the_log_shows_whether_shoppers_switch_by_spend_or_by_units(by_units):
 def test_history_can_be_turned_off():
     _, log = generated("stockpiling", 700)
     *_, rows = modelled(log.table, log.columns, split={"history": False})
-    assert (rows.recent.size, rows.lagged.remembered.size, rows.pull) == (0, 0, None)
+    assert (rows.inputs.recent.size, rows.context.lagged.remembered.size, rows.pull) == (0, 0, None)
 
 
 @pytest.mark.parametrize("cause", ["selling out", "an outage"])

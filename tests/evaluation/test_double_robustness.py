@@ -1,7 +1,5 @@
 """Both models are fitted. A wrong one is fitted blind to the feature that moves price and demand."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,7 +38,7 @@ def evidence():
 
     def of(right_q, right_propensity):
         pricer = Pricer(terms, demand[right_q], propensity[right_propensity])
-        seen = replace(rows, usual=views[right_q][2].usual)
+        seen = rows.with_context(usual=views[right_q][2].context.usual)
         scores = score_rows(pricer, seen, np.zeros(ROWS), {"flat": np.full(ROWS, TARGET)}, 0.1, Evaluate())
         return scores["flat"].tally(scores["flat"])
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from pricelearn import InputError, PriceLearner
-from pricelearn.features.instruments import FirstStage
+from pricelearn.features.first_stage import FirstStage
 from support import ONE_CURVE, encoded, judged, modelled, near
 
 COLUMNS = {name: name for name in ("price", "sales", "stock", "unit_cost")}

@@ -10,7 +10,7 @@ from logs.shops import ROLES, read, shop
 from pricelearn import learning
 from pricelearn.config import Config
 from pricelearn.evaluation.diagnostics import currencies
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.public_holidays import HOLIDAY
 from pricelearn.statistics import Interval
 from pricelearn.weekly.details import details

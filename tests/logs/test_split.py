@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pricelearn import InputError
 from pricelearn.config import Split
 from pricelearn.features.encode import Encoder
+from pricelearn.features.partition import HOLDOUT, assign_parts
 from pricelearn.features.segments import Segments
-from pricelearn.features.split import HOLDOUT, assign_parts
 
 
 def panel(days, items):
@@ -48,8 +48,8 @@ def test_missing_unseen_and_extreme_values_are_encoded_within_the_range_seen():
     encoder = Encoder.fit(log, ["heat"], ["colour"])
     seen = encoder.encode(log)
     new = encoder.encode(log[:3].assign(heat=[np.nan, 1e9, 5], colour=["green", None, "red"], item="other"))
-    assert np.abs(new.numeric).max() <= np.abs(seen.numeric).max()
-    assert new.codes[:, list(encoder.vocabularies).index("feature colour")].tolist() == [0, 0, 2]
+    assert np.abs(new.inputs.numeric).max() <= np.abs(seen.inputs.numeric).max()
+    assert new.inputs.codes[:, list(encoder.vocabularies).index("feature colour")].tolist() == [0, 0, 2]
     assert not new.has_reference.any()
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pricelearn import PriceLearner
 from pricelearn.config import Policy
 from pricelearn.features.encode import SPAN
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.schema import COMPETITOR
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.recommend import Options
@@ -263,7 +263,9 @@ def test_a_backtest_has_no_more_labels_than_a_run():
         policy = under(True, **rules)
         pricer = policy.pricers[0]
         rows = pricer.encode(policy.shop)
-        rows = replace(rows, price=rows.current, sales=np.ones(len(rows)), part=np.full(len(rows), HOLDOUT))
+        rows = replace(
+            rows.with_logged(part=np.full(len(rows), HOLDOUT)), price=rows.current, sales=np.ones(len(rows))
+        )
         return replay(pricer, rows, pricer, rows, 1.0, 0)[0].totals["changes"]
 
     assert 0 < changes(max_changes=12) <= 12 < changes()

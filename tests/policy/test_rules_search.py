@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from exact import CURVATURE, Exact
 from pricelearn.config import Policy
 from pricelearn.features.encode import SPAN, Encoder
-from pricelearn.features.ties import CrossPrice
+from pricelearn.features.spillover import CrossPrice
 from pricelearn.logs.schema import COMPETITOR, FAMILY, SIZE
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.knapsack import knapsack
@@ -36,7 +36,7 @@ def decide(table, switching=0.0, keys=(), **policy):
     if switching:
         none, share = np.zeros(len(rows)), (table["level"] / table["level"].sum()).to_numpy()
         cross = CrossPrice(none + switching, none, CURVATURE, none, share, 1 - share, none, none)
-        rows = replace(rows, cross=cross, assumed=none).tied()
+        rows = replace(rows.with_context(assumed=none), cross=cross).tied()
     terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, rules), cause=None, held={})
     choice = Pricer(terms, Exact(ELASTICITY), None).at(rows)
     if rules.max_changes is not None:

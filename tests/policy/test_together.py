@@ -12,9 +12,9 @@ from scipy import stats
 
 from exact import CURVATURE, DISPERSION, Exact
 from pricelearn.config import Policy
-from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.occasions import Season
-from pricelearn.features.ties import CrossPrice
+from pricelearn.features.outlook import FeatureForecast
+from pricelearn.features.spillover import CrossPrice
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.objective import Objective
@@ -30,7 +30,7 @@ def shop(level, elasticity, **columns):
     _, rows = encoded(
         pd.DataFrame({"price": 10.01, "sales": np.ones(len(level)), "reference_price": 10.0, **columns})
     )
-    return replace(rows, numeric=np.log(level, dtype=np.float32)[:, None]), Exact(elasticity)
+    return rows.with_inputs(numeric=np.log(level, dtype=np.float32)[:, None]), Exact(elasticity)
 
 
 def law(mean):
@@ -52,7 +52,9 @@ def test_the_search_matches_brute_force(seed, group):
     none = np.zeros(6)
     cross = CrossPrice(none + switching, none, CURVATURE, shelf, share, 1 - share, none, none)
     decision = np.arange(6) if group is None else np.array(group)
-    rows = replace(rows, cross=cross, assumed=none, group=group and decision, block=shelf * (group is None))
+    rows = replace(
+        rows.with_context(assumed=none), cross=cross, group=group and decision, block=shelf * (group is None)
+    )
 
     def profit(ratios):
         pulls = share * ratios**-CURVATURE
@@ -74,7 +76,7 @@ def test_competing_items_get_the_one_markup_of_the_closed_form():
     rows, model = shop(level, 2.0, unit_cost=cost)
     # With these terms demand has constant substitution, and the best prices are all cost * e / (e - 1).
     cross = CrossPrice(none + CURVATURE - 1, none, CURVATURE, none, share, 1 - share, none, none)
-    rows = replace(rows, cross=cross, assumed=none, block=none)
+    rows = replace(rows.with_context(assumed=none), cross=cross, block=none)
     found = best_prices(Objective(model.at(rows), None, None, 0.0), limits(rows), none + np.nan)
     assert found == pytest.approx(2 * cost, abs=0.03)
 

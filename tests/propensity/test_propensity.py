@@ -59,4 +59,4 @@ def test_weights_follow_prices_that_drift_by_earlier_periods_alone():
     assert model.for_fold(0).weights(later, target, 0.02).mean() > 2
     assert model.for_fold(0).weights(drifted, target, 0.02).mean() == pytest.approx(1, abs=0.15)
     last_doubled = replace(later, price=later.price * (1 + (later.time == 60)))
-    assert with_drift(last_doubled, model).drift == pytest.approx(drifted.drift)
+    assert with_drift(last_doubled, model).logged.drift == pytest.approx(drifted.logged.drift)

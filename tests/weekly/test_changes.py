@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from pricelearn import InputError
 from pricelearn.config import Policy, load_config
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.files import read_json
 from pricelearn.logs.reading import open_log, read_log
 from pricelearn.logs.schema import TESTED

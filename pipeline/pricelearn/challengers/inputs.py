@@ -25,9 +25,11 @@ class Inputs(BaseModel):
             total = np.bincount(code[seen], target[seen], size) + _PRIOR_ROWS * target[seen].mean()
             return total / (np.bincount(code[seen], minlength=size) + _PRIOR_ROWS)
 
-        folds = int(rows.fold.max()) + 2
+        folds = int(rows.logged.fold.max()) + 2
         tables = {
-            column: np.array([means(rows.codes[:, column], size, rows.fold != fold) for fold in range(folds)])
+            column: np.array(
+                [means(rows.inputs.codes[:, column], size, rows.logged.fold != fold) for fold in range(folds)]
+            )
             for column, size in enumerate(sizes)
             if size > _MOST_DUMMIES
         }
@@ -35,19 +37,23 @@ class Inputs(BaseModel):
 
     def table(self, rows: Occasions, price: np.ndarray, crossed: bool = False) -> pd.DataFrame:
         """A line for each entry of `price`, of shape (rows, k). The names never come from the user's data."""
-        others = self._others(rows, rows.fold if crossed else -1)
+        others = self._others(rows, rows.logged.fold if crossed else -1)
         prices = np.log([price / rows.reference[:, None], price / self.typical_price]).reshape(2, -1).T
         values = np.hstack([prices, others.repeat(price.shape[1], axis=0)])
         names = ["price_ratio", "price", *(f"x{k}" for k in range(others.shape[1]))]
         return pd.DataFrame(values, columns=names, copy=False)
 
     def _others(self, rows: Occasions, fold: np.ndarray | int) -> np.ndarray:
-        columns = [rows.numeric, rows.recent, *rows.deal, rows.supply[:, : int(self.uses_stock)]]
+        columns = [
+            rows.inputs.numeric,
+            rows.inputs.recent,
+            *rows.deal,
+            rows.inputs.supply[:, : int(self.uses_stock)],
+        ]
         if rows.control:
             columns.append(rows.control.known)
-        if rows.usual:
-            columns += [rows.usual.log_level, rows.usual.noise]
-        for column, (code, size) in enumerate(zip(rows.codes.T, self.sizes, strict=True)):
+        columns += [rows.context.usual.log_level, rows.context.usual.noise]
+        for column, (code, size) in enumerate(zip(rows.inputs.codes.T, self.sizes, strict=True)):
             means = self.means.get(column)
             columns.append(code[:, None] == np.arange(1, size) if means is None else means[fold, code])
         return np.column_stack(columns)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from pricelearn.config.data import Texts
-from pricelearn.config.rules import Competitor, Gap, SizeLadder, check_gaps
+from pricelearn.config.relative_prices import Competitor, Gap, SizeLadder, check_gaps
 from pricelearn.config.section import Section
 
 Curve = Literal["constant", "power", "kinked", "logit", "straight"]

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.config.learning import Curve
+from pricelearn.demand.drops import MOST_DROPS, Drop, find_drops
 from pricelearn.demand.instruments import correction
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.newton import Newton
-from pricelearn.demand.noise import Noise
 from pricelearn.demand.round_prices import find_cliffs, find_thresholds
-from pricelearn.demand.steps import MOST_DROPS, Drop, find_drops
+from pricelearn.demand.scatter import Noise
 from pricelearn.demand.terms import BELIEFS, Belief, Terms
 from pricelearn.demand.trees import Trees
 from pricelearn.features.context import BASELINE, with_context
@@ -42,8 +42,8 @@ def fit_demand(
     if not model.yes_or_no:
         inputs, ratio = model.tree_inputs(rows, fit.found), (1 + fit.errors.step).clip(0)
         codes, together = len(model.categories), len(rows) / len(fit.lines.item.key)
-        model.trees = Trees.fit(inputs, codes, ratio, fit.by_volume(), rows.fold, together, seed)
-        fit.trees = model.trees.predict(inputs, rows.fold)
+        model.trees = Trees.fit(inputs, codes, ratio, fit.by_volume(), rows.logged.fold, together, seed)
+        fit.trees = model.trees.predict(inputs, rows.logged.fold)
         _settle(fit, 1)
     fit.finish(seed)
     model.instrumented = rows.control and correction(model, rows.control)
@@ -61,7 +61,9 @@ def fit_linear(
         noise=Noise.blank(table),
         history=encoder.context.history,
         # A sale that emptied the shelf may hide more demand, and a season needs counts to plan by.
-        yes_or_no=bool(np.isin(rows.sales, (0, 1)).all() and not (rows.sales @ rows.stockout or rows.season)),
+        yes_or_no=bool(
+            np.isin(rows.sales, (0, 1)).all() and not (rows.sales @ rows.logged.stockout or rows.season)
+        ),
         location=keys.index("location") if "location" in keys else None,
         categories=[k for k, key in enumerate(keys) if key != "series"],
     )
@@ -136,7 +138,7 @@ def _drops(fit: Newton, some: np.ndarray) -> list[Drop]:
     # An item's rows of one period and price are one witness.
     scale = np.sqrt(fit.errors.information[some] / Pools(rows.item, fit.place.period[some], rows.price).size)
     return find_drops(
-        rows.ratio, rows.numeric[:, steps.features], error, scale, np.hstack(smooth), steps.drops
+        rows.ratio, rows.inputs.numeric[:, steps.features], error, scale, np.hstack(smooth), steps.drops
     )
 
 
@@ -147,7 +149,7 @@ def _stock_forecast(fit: Newton) -> tuple[float, float]:
     if len(some) < 50 or np.ptp(rows.stock[some]) == 0:
         return 0.0, 0.0
     stock, score = np.log(rows.stock[some]), np.multiply(*fit.errors)[some]
-    known = [np.ones(len(rows)), np.log(fit.mean), fit.found.level, np.log(rows.ratio), rows.numeric]
+    known = [np.ones(len(rows)), np.log(fit.mean), fit.found.level, np.log(rows.ratio), rows.inputs.numeric]
     explained = np.column_stack(known)[some]
     terms = (score - score.mean()) * (stock - explained @ np.linalg.lstsq(explained, stock)[0])
     information = np.square(terms).sum() + 1e-9

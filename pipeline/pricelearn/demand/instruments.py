@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricelearn.demand.model import DemandModel, Instrumented
-from pricelearn.features.instruments import FirstStage, log_cost
+from pricelearn.features.first_stage import FirstStage, log_cost
 from pricelearn.features.occasions import Control, Occasions
 from pricelearn.statistics import standard_error
 

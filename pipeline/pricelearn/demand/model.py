@@ -15,14 +15,14 @@ from scipy import special
 from pricelearn.demand.counts import MAX_SHAPE
 from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.memory import RECENT, Memory, Recalled, Timelines, remembered
-from pricelearn.demand.noise import Noise, Sold
 from pricelearn.demand.round_prices import Thresholds
+from pricelearn.demand.scatter import Noise, Sold
 from pricelearn.demand.terms import SHAPES, Blocks, Terms
 from pricelearn.demand.trees import Trees
 from pricelearn.features.context import BASELINE, DECAYS, Columns, context_of, numbered, stacked
 from pricelearn.features.moving import Array
 from pricelearn.features.occasions import Hours, Occasions, Usual
-from pricelearn.features.ties import CrossPrice, PullForward
+from pricelearn.features.spillover import CrossPrice, PullForward
 from pricelearn.networks.stack import tensor
 
 _LOG_MEANS = (-15, 25)
@@ -128,18 +128,18 @@ class DemandModel(BaseModel):
         return special.expit(log.clip(-12, 12)) if self.yes_or_no else np.exp(log.clip(*_LOG_MEANS))
 
     def tree_inputs(self, rows: Occasions, found: Recalled) -> np.ndarray:
-        assert rows.lagged
-        assert rows.assumed is not None
-        recent = [found.recent, found.doubt, rows.lagged.deals] * self.history
-        deal_price = np.where(rows.deal.on > 0, rows.assumed, np.nan)
+        recent = [found.recent, found.doubt, rows.context.lagged.deals] * self.history
+        deal_price = np.where(rows.deal.on > 0, rows.context.assumed, np.nan)
         parts = [
             deal_price,
-            np.delete(rows.numeric, rows.calendar[:1] * self.history, axis=1),  # a date only names a shock
+            np.delete(
+                rows.inputs.numeric, rows.inputs.calendar[:1] * self.history, axis=1
+            ),  # a date only names a shock
             found.level,
             *recent,
             *rows.deal,
-            rows.lagged.neighbours,
-            rows.codes[:, self.categories],
+            rows.context.lagged.neighbours,
+            rows.inputs.codes[:, self.categories],
         ]
         return np.column_stack([part.astype(np.float32, copy=False) for part in parts])
 
@@ -153,9 +153,9 @@ class DemandModel(BaseModel):
         return np.column_stack([found.fresh, found.recent[:, :RECENT]])
 
     def timelines(self, rows: Occasions) -> Timelines:
-        assert rows.place
         return Timelines.of(
-            rows.place, 0 * rows.item if self.location is None else rows.codes[:, self.location]
+            rows.context.place,
+            0 * rows.item if self.location is None else rows.inputs.codes[:, self.location],
         )
 
     def observe(self, rows: Occasions, sold: Sold, crossed: bool = False) -> tuple[Columns, Self]:
@@ -170,7 +170,7 @@ class DemandModel(BaseModel):
             mean, shape = self.mean(log_mean), self.noise.shapes(log_mean, rows.deal.on, found.doubt)
             demand, weight = self.noise.shown(sold, mean, shape, self.noise.errors(sold, mean, shape))
             demand = remembered(demand, np.where(found.doubt < 0.5, mean, np.inf))
-        columns = self._columns(rows, found, rows.fold if crossed else None)
+        columns = self._columns(rows, found, rows.logged.fold if crossed else None)
         return columns | {"exposure": self.noise.exposure(sold.open_share)}, self.model_copy(
             update={"memory": after()}
         )
@@ -183,36 +183,29 @@ class DemandModel(BaseModel):
 
         A table that lacks the baseline's columns is taken to come after the rows that the model saw.
         """
-        assert rows.lagged
-        assert rows.place
         if not (columns := context_of(table, BASELINE)):
             none = np.zeros(len(rows))
             found, _ = self.memory.recall(self.timelines(rows), none, none, self.size(rows), self.noise.shape)
             columns = self._columns(rows, found, None)
-        pull, cross, supply = None, None, rows.supply
+        pull, cross, supply = None, None, rows.inputs.supply
         if len(weights := self.of("pull").clip(0)):
             shares = weights / weights.sum() if weights.any() else np.eye(len(DECAYS))[1]
-            error, earlier = self.errors[self.block("pull")] @ shares, rows.lagged.remembered @ shares
-            place = rows.place.series, rows.place.period
+            error, earlier = self.errors[self.block("pull")] @ shares, rows.context.lagged.remembered @ shares
+            place = rows.context.place.series, rows.context.place.period
             pull = PullForward(
                 weights.sum(), error, DECAYS, shares.tolist(), *place, earlier - rows.deal.depth
             )
         if self.of("cross").any() and (cross := self.cross(rows)):
             cross = cross._replace(error=cross.error + self.errors[self.block("cross")])
             supply = np.column_stack([supply, 10 * cross.level(cross.share)]).astype(np.float32)
-        return replace(
-            rows,
-            usual=Usual(columns["level"], columns["doubt"]),
-            recent=stacked("recent", columns, len(rows)),
-            hours=Hours(columns.get("exposure", rows.hours.exposure), self.noise.persistence),
-            pull=pull,
-            cross=cross,
-            supply=supply,
-        ).tied()
+        rows = rows.with_context(usual=Usual(columns["level"], columns["doubt"]))
+        rows = rows.with_inputs(recent=stacked("recent", columns, len(rows)), supply=supply)
+        exposure = columns.get("exposure", rows.logged.hours.exposure)
+        rows = rows.with_logged(hours=Hours(exposure, self.noise.persistence))
+        return replace(rows, pull=pull, cross=cross).tied()
 
     def at(self, rows: Occasions) -> Curves:
-        assert rows.usual
-        level = rows.usual.log_level + self.effect(rows, self.terms.fixed(rows))
+        level = rows.context.usual.log_level + self.effect(rows, self.terms.fixed(rows))
         return _Curves(self, rows, level=level, slope=self.slope(rows).clip(_LEAST_SLOPE))
 
     def _columns(self, rows: Occasions, found: Recalled, fold: np.ndarray | None) -> Columns:
@@ -229,14 +222,13 @@ class _Curves(Curves):
 
     def law(self, price: np.ndarray, smooth: bool = False) -> Law:
         model, rows, price = self.model, self.rows, price.reshape(len(self.rows), -1)
-        assert rows.usual
         log = self.level[:, None] - self.slope[:, None] * model.terms.fall(rows, price, model.of("bend")[0])
         log = log + (rows.lift(price) if self.lift is None else self.lift)
         if len(heights := model.of("steps").clip(0)):
             log += model.terms.steps.lifts(rows, price, smooth) @ heights
         if model.yes_or_no:
             return Law(tensor(special.log_expit(log)), tensor(np.full(log.shape, np.log(MAX_SHAPE))))
-        shape = model.noise.shapes(log, rows.deal.on[:, None], rows.usual.noise[:, None])
+        shape = model.noise.shapes(log, rows.deal.on[:, None], rows.context.usual.noise[:, None])
         return self.unforeseen(
             Law(tensor(log.clip(*_LOG_MEANS)), tensor(np.log(shape))), model.of("hidden").sum()
         )

@@ -7,8 +7,8 @@ from scipy import special
 
 from pricelearn.demand.memory import RECENT, Recalled, remembered, surprises
 from pricelearn.demand.model import DemandModel
-from pricelearn.demand.noise import Errors, Sold
 from pricelearn.demand.pooling import Posterior, Prior
+from pricelearn.demand.scatter import Errors, Sold
 from pricelearn.demand.terms import BELIEFS, COMPETING, SHAPES, Belief
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.pools import Pools, in_chunks, members
@@ -27,8 +27,7 @@ class Newton:
     """The state of a fit. It changes `model` in place."""
 
     def __init__(self, model: DemandModel, rows: Occasions, sold: Sold, bend: Belief) -> None:
-        assert rows.place
-        self.model, self.rows, self.sold, self.place = model, rows, sold, rows.place
+        self.model, self.rows, self.sold, self.place = model, rows, sold, rows.context.place
         self.beliefs = BELIEFS | {"bend": bend} | (COMPETING if rows.cross else {})
         self.lines = model.timelines(rows)
         self.demand, self.weight = sold.counts, 1.0 * sold.tells

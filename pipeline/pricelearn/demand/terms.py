@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel
 
-from pricelearn.demand.steps import Steps
+from pricelearn.demand.drops import Steps
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import CATEGORY
 
 _MOST_LEVELS = 16  # of a category that gets a term for each; the trees take larger ones
@@ -86,12 +86,12 @@ class Terms(BaseModel):
             encoder.sizes,
             encoder.context,
         )
-        by_item = rows.lasting(rows.codes, rows.item) & ("item" in keys)
+        by_item = rows.lasting(rows.inputs.codes, rows.item) & ("item" in keys)
         groups = [k for k, key in enumerate(keys) if key not in ("item", "series", "location") and by_item[k]]
         named = [k for k, key in enumerate(keys) if key == CATEGORY]
         category = max(named or groups, key=sizes.__getitem__, default=None)
         count, parent = np.bincount(rows.item), np.zeros(rows.item.max() + 1, dtype=int)
-        parent[rows.item] = 0 if category is None else rows.codes[:, category]
+        parent[rows.item] = 0 if category is None else rows.inputs.codes[:, category]
         own = (
             np.sort(
                 np.argsort(-count[1:], kind="stable")[: min((count[1:] >= _ITEM_ROWS).sum(), _MOST_ITEMS)]
@@ -114,47 +114,44 @@ class Terms(BaseModel):
                 for k, size in enumerate(sizes)
                 if size <= _MOST_LEVELS and keys[k] not in ("item", "series")
             },
-            lasting=np.flatnonzero(rows.lasting(rows.codes)).tolist(),
+            lasting=np.flatnonzero(rows.lasting(rows.inputs.codes)).tolist(),
             promotions=list(context.promotions) if context else [],
             category=category,
             units=units.tolist(),
             parents=[*range(others), *parent[own]],
             lowest=min(0.05, float(np.quantile(rows.ratio, 0.01))),
             deals=bool(rows.deal.on.any()),
-            tested=bool(0 < np.isfinite(rows.propensity).mean() < 1),
+            tested=bool(0 < np.isfinite(rows.logged.propensity).mean() < 1),
         )
 
     def unit(self, rows: Occasions) -> np.ndarray:
         own = np.pad(self.units, (0, 1))[rows.item.clip(max=len(self.units))]
-        return own if self.category is None else np.where(own > 0, own, rows.codes[:, self.category])
+        return own if self.category is None else np.where(own > 0, own, rows.inputs.codes[:, self.category])
 
     def fixed(self, rows: Occasions) -> Blocks:
         """The terms that a choice of regular price leaves as they are."""
-        assert rows.lagged
-        assert rows.untested is not None
         lasting, passing = self._flags(rows)
         columns = {
-            "features": [rows.numeric[:, self.features], passing],
-            "trend": [rows.numeric[:, self.trend], lasting],
-            "drift": [rows.numeric[:, self.drift]],
-            "stock": [rows.supply[:, :1]] * self.uses_stock,
+            "features": [rows.inputs.numeric[:, self.features], passing],
+            "trend": [rows.inputs.numeric[:, self.trend], lasting],
+            "drift": [rows.inputs.numeric[:, self.drift]],
+            "stock": [rows.inputs.supply[:, :1]] * self.uses_stock,
             "hidden": [rows.control.known] if rows.control else [],
-            "untested": [-rows.untested] * self.tested,
+            "untested": [-rows.context.untested] * self.tested,
             "deal": [rows.deal.on] * self.deals,
             "depth": [rows.deal.depth, rows.deal.depth**2] * self.deals,
-            "regular": [rows.deal.on * (rows.assumed + rows.deal.depth)] * self.deals,
-            "promoted": [rows.numeric[:, self.promotions] * rows.deal.depth[:, None]] * self.deals,
-            "dip": [rows.lagged.deals] * self.deals,
-            "neighbours": [rows.lagged.neighbours],
+            "regular": [rows.deal.on * (rows.context.assumed + rows.deal.depth)] * self.deals,
+            "promoted": [rows.inputs.numeric[:, self.promotions] * rows.deal.depth[:, None]] * self.deals,
+            "dip": [rows.context.lagged.deals] * self.deals,
+            "neighbours": [rows.context.lagged.neighbours],
         }
         return {name: _matrix(parts, len(rows)) for name, parts in columns.items()}
 
     def modifying(self, rows: Occasions) -> np.ndarray:
-        return np.hstack([rows.numeric[:, self.modifiers], self._flags(rows)[1]])
+        return np.hstack([rows.inputs.numeric[:, self.modifiers], self._flags(rows)[1]])
 
     def priced(self, rows: Occasions, price: np.ndarray, slope: np.ndarray, bend: float) -> Blocks:
         """At one price a row. Those of the `SHAPES` are derivatives: the bend's needs each `slope`."""
-        assert rows.lagged
         fall, own = self.fall(rows, price, bend), log_ratio(price, rows.reference)
         cross = rows.cross
         columns = {
@@ -167,7 +164,8 @@ class Terms(BaseModel):
             if cross
             else [],
             # A hidden cause that lasts makes earlier prices foretell demand, so they are then no evidence.
-            "pull": [rows.lagged.remembered - (own + rows.deal.depth)[:, None]] * (rows.control is None),
+            "pull": [rows.context.lagged.remembered - (own + rows.deal.depth)[:, None]]
+            * (rows.control is None),
         }
         return {name: _matrix(parts, len(rows)) for name, parts in columns.items()}
 
@@ -180,7 +178,7 @@ class Terms(BaseModel):
         """One for each value of the small categories: those that a series keeps, and the rest."""
         parts: tuple[list[np.ndarray], list[np.ndarray]] = [], []
         for column, size in self.levels.items():
-            known = rows.codes[:, [column]]
+            known = rows.inputs.codes[:, [column]]
             parts[column not in self.lasting].append((known == np.arange(1, size)) - (known > 0) / (size - 1))
         return _matrix(parts[0], len(rows)), _matrix(parts[1], len(rows))
 

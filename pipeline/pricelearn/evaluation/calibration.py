@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.model import out_of_fold
+from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.pricer import Pricer
 
 _RANKS = 1000
@@ -26,7 +26,7 @@ class Calibration(NamedTuple):
         sold = rows.sales + np.where(np.isfinite(rows.stock), 0, lost)
         level = np.round(_LEVELS_A_DOUBLING * np.log2(expected.clip(1e-6))).astype(int)
         sales = pd.DataFrame({"rows": 1, "expected": expected, "sold": sold}).groupby(level).sum()
-        ranks, _ = np.histogram(rank.clip(0, 1), _RANKS, (0, 1), weights=rows.importance(limit=10))
+        ranks, _ = np.histogram(rank.clip(0, 1), _RANKS, (0, 1), weights=rows.logged.importance(limit=10))
         return cls(dict(zip(sales.index, sales.to_numpy(), strict=True)), ranks.astype(float))
 
     def sales_error(self) -> float:

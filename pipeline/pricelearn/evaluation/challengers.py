@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricelearn.challengers.demand import Challenger, ChallengerError
-from pricelearn.challengers.forecast import Misses
+from pricelearn.challengers.misses import Misses
+from pricelearn.challengers.stand_in import Challenger, ChallengerError
 from pricelearn.config import Config
+from pricelearn.features.partition import VALIDATION
 from pricelearn.features.segments import Segment
-from pricelearn.features.split import VALIDATION
 from pricelearn.parallel import CHUNK, gather
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.labels import pinned_in_log
@@ -48,7 +48,9 @@ def enter(
                 name, config, built_in.demand, seen, lost[learning], segment.encoder.sizes
             )
             pricer = replace(built_in, demand=demand, regression=None, network=None)
-            pricer = pricer.under(fit_floor(pricer, seen.take(seen.part == VALIDATION), config.split.seed))
+            pricer = pricer.under(
+                fit_floor(pricer, seen.take(seen.logged.part == VALIDATION), config.split.seed)
+            )
             # One chunk after another, since a user's `predict` may not be safe in threads.
             pinned = pinned_in_log(pricer, held_out, share)
             choices = (Choice(pricer, held_out.take(chunk), pinned=pinned[chunk]) for chunk in chunks)

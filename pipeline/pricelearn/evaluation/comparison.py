@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.challengers.forecast import Forecast
+from pricelearn.challengers.misses import Forecast
 from pricelearn.evaluation.challengers import CHALLENGER, Entries
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates

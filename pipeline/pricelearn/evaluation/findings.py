@@ -65,7 +65,7 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
     return Findings(
         name=segment.name,
         rows=len(rows),
-        sold_out=int(rows.stockout.sum()),
+        sold_out=int(rows.logged.stockout.sum()),
         lost=imputed.lost.sum(),
         assumed=imputed.assumed.sum(),
         identification=identification,

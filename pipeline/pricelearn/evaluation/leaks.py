@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.features.split import series_of
+from pricelearn.features.partition import series_of
 from pricelearn.statistics import group_mean
 
 _SUSPECT = 0.9

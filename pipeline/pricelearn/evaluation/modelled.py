@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.policy.pricer import Choice
 from pricelearn.pools import Pools
 
@@ -40,7 +40,7 @@ class Moves(NamedTuple):
             moved, own = rows.among(price), log_ratio(price, rows.reference)
             if rows.pull and moved.pull:
                 change = moves.remembered[:, policy] = moved.pull.remembered - rows.pull.remembered
-                unspent = Pools(rows.pull.series).mean(own - rows.assumed - change)
+                unspent = Pools(rows.pull.series).mean(own - rows.context.assumed - change)
                 moves.unspent[:, policy] = unspent * ~rows.perishable
             if rows.cross and moved.cross:
                 pull = rows.cross.pull(own)
@@ -54,8 +54,7 @@ def direct_value(choice: Choice, price: np.ndarray, moves: Moves) -> tuple[np.nd
     lift = rows.lift(price)
     value = objective.profit(price, lift)
     instrumented = choice.pricer.demand.instrumented
-    needed = rows.assumed is not None or instrumented
-    marginal = replace(objective, revenue_weight=0.0).marginal(price, lift) if needed else value
+    marginal = replace(objective, revenue_weight=0.0).marginal(price, lift)
     if instrumented:
         reach = marginal * log_ratio(price, rows.price)
         parts["instruments"] = Part(reach * instrumented.shift, reach * instrumented.error)

@@ -24,12 +24,15 @@ def part_totals(encoder: Encoder, rows: Occasions, evidence: Evidence) -> pd.Dat
     Rows whose prices are chosen together must be adopted together, so no part may split them.
     """
     names, found = list(encoder.vocabularies), []
-    usable = rows.lasting(rows.codes, rows.item) & ("item" in names)
-    if (block := replace(rows, kin=None).tied().block) is not None:  # a ladder or gap only bounds a move
-        usable &= rows.lasting(rows.codes, block)
+    usable = rows.lasting(rows.inputs.codes, rows.item) & ("item" in names)
+    unlinked = replace(
+        rows, for_rules=rows.for_rules._replace(kin=None)
+    )  # a ladder or gap only bounds a move
+    if (block := unlinked.tied().block) is not None:
+        usable &= rows.lasting(rows.inputs.codes, block)
     for column in np.flatnonzero(usable):
         if (name := names[column]) in ("item", CATEGORY) or name.startswith("feature "):
-            totals = _totals(rows.codes[:, column], evidence).drop(index=0, errors="ignore")
+            totals = _totals(rows.inputs.codes[:, column], evidence).drop(index=0, errors="ignore")
             by = "category" if name == CATEGORY else name.removeprefix("feature ")
             found.append(totals.assign(by=by, name=np.array(encoder.vocabularies[name])[totals.index - 1]))
     return pd.concat(found).drop_duplicates(["by", "name"]) if found else pd.DataFrame()

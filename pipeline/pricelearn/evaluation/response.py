@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.policy.pricer import Pricer
 
 SHOWN = 6
@@ -30,7 +30,7 @@ class Response(BaseModel):
 
 def responses(pricer: Pricer, rows: Occasions, lost: np.ndarray, seed: int) -> list[Response]:
     """`pricer` is one fold's."""
-    revenue = np.bincount(rows.item, rows.price * rows.sales * (rows.part != HOLDOUT))
+    revenue = np.bincount(rows.item, rows.price * rows.sales * (rows.logged.part != HOLDOUT))
     found = []
     for item in np.argsort(-revenue, kind="stable")[:SHOWN]:
         if revenue[item] > 0:

@@ -17,10 +17,10 @@ from pricelearn.evaluation.modelled import Moves, Part, direct_value
 from pricelearn.evaluation.parts import part_totals
 from pricelearn.evaluation.ties import competition, runs_down
 from pricelearn.features.occasions import Occasions
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.features.segments import Segment
-from pricelearn.features.split import HOLDOUT
 from pricelearn.logs.schema import CURRENCY, STOCKOUT_HOURS
-from pricelearn.networks.model import out_of_fold
+from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.candidates import Candidates
 from pricelearn.policy.labels import pinned_in_log
 from pricelearn.policy.pricer import Choice, Fitted, Pricer
@@ -56,7 +56,7 @@ def score_candidates(
 ) -> Scored:
     """`share` is the segment's, of the log's rows."""
     rows, chosen = fitted.rows, candidates.selection.chosen
-    held_out = rows.part == HOLDOUT
+    held_out = rows.logged.part == HOLDOUT
     pricer = candidates.followed_by(fitted.pricer)
     pinned = pinned_in_log(pricer.for_fold(-1), rows.take(held_out), share)
 
@@ -66,7 +66,7 @@ def score_candidates(
     prices = out_of_fold(pricer, rows.take(held_out), price, pinned)
     prices["sales_as_demand"] = (
         _sales_as_demand(segment, pricer.for_fold(-1), rows, pinned, config)
-        if rows.stockout.any()
+        if rows.logged.stockout.any()
         else prices["q_best"]
     )
     entries = None

@@ -7,9 +7,9 @@ from pydantic import BaseModel
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import CATEGORY
-from pricelearn.networks.model import out_of_fold
+from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.pricer import Fitted, Pricer
 from pricelearn.pools import Pools
 from pricelearn.statistics import standard_error
@@ -51,9 +51,11 @@ def competition(
     surprise = out_of_fold(fitted.pricer, recent, _surprise, fitted.imputed.lost[latest])
     outlet = Pools(np.floor(rows.time), table.get("location", np.zeros(len(rows)))).number
     groupings: dict[str | None, np.ndarray] = {None: outlet}
-    for column in np.flatnonzero(rows.lasting(rows.codes, rows.item)):
+    for column in np.flatnonzero(rows.lasting(rows.inputs.codes, rows.item)):
         if names[column].startswith("feature "):
-            groupings[names[column].removeprefix("feature ")] = Pools(outlet, rows.codes[:, column]).number
+            groupings[names[column].removeprefix("feature ")] = Pools(
+                outlet, rows.inputs.codes[:, column]
+            ).number
     slopes = {name: _slope(recent, surprise, shelf[latest]) for name, shelf in groupings.items()}
     within = max(slopes, key=lambda name: slopes[name][1])
     (elasticity, z_score), rows = slopes[within], rows.take(scored)

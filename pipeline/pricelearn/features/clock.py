@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.features.split import HOLDOUT, series_of
+from pricelearn.features.partition import HOLDOUT, series_of
 
 _MONTH = 365.25 / 12
 _UNDATED_PERIODS = 40

@@ -13,8 +13,8 @@ from pydantic import BaseModel
 from pricelearn.features.clock import Clock
 from pricelearn.features.moving import Array, MovingSums
 from pricelearn.features.occasions import Deal, Lagged, Occasions, Place
-from pricelearn.features.shelves import Shelves, Standing, shelf_of
-from pricelearn.features.ties import CrossPrice, log_ratio
+from pricelearn.features.shelf_index import Shelves, Standing, shelf_of
+from pricelearn.features.spillover import CrossPrice, log_ratio
 from pricelearn.logs.regular import STATE, Deals, Regular, has_moved
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SERIES, TESTED
 from pricelearn.pools import Pools, Runs
@@ -112,7 +112,7 @@ class Context(BaseModel):
             "depth": depth,
         }
         columns["age"] = place.period - known._last_change(found, place, given, logged)
-        promoted = rows.numeric[:, list(self.promotions)] - list(self.promotions.values())
+        promoted = rows.inputs.numeric[:, list(self.promotions)] - list(self.promotions.values())
         columns |= known._spells(table, place) | known._lags(found, place, depth, promoted, rows.reference)
         if known.shelves:
             shelves = known.shelves.weighing(rows, place.series) if logged else known.shelves
@@ -129,18 +129,16 @@ class Context(BaseModel):
         """`rows` with their context. How much of it moves demand is for the demand model to say."""
         own, current = columns["assumed"], _first(columns["today"], rows.reference)
         untested = own - _tested(table, rows, own) if "sales" in table else log_ratio(current, rows.reference)
+        place = Place(
+            columns["series"].astype(int), columns["item"].astype(int), columns["period"].astype(float)
+        )
+        lagged = Lagged(*(stacked(name, columns, len(rows)) for name in Lagged._fields))
+        settled = columns["settled"] > 0 if self.spell else rows.for_rules.settled
         return replace(
-            rows,
+            rows.with_context(place=place, lagged=lagged, assumed=own, untested=untested),
             current=current,
             deal=Deal(columns["deal"].astype(float), columns["depth"].astype(float)),
-            place=Place(
-                columns["series"].astype(int), columns["item"].astype(int), columns["period"].astype(float)
-            ),
-            lagged=Lagged(*(stacked(name, columns, len(rows)) for name in Lagged._fields)),
-            settled=columns["settled"] > 0 if self.spell else None,
-            age=columns.get("age"),
-            assumed=own,
-            untested=untested,
+            for_rules=rows.for_rules._replace(age=columns["age"], settled=settled),
             cross=_cross(table, columns) if self.shelves else None,
         )
 
@@ -199,7 +197,7 @@ def _cross(table: pd.DataFrame, columns: Columns) -> CrossPrice:
 
 def _tested(table: pd.DataFrame, rows: Occasions, own: np.ndarray) -> np.ndarray:
     """Where a log has only the chance of a random price, the test is its departure from the others' mean."""
-    drawn = ~np.isnan(rows.propensity)
+    drawn = ~np.isnan(rows.logged.propensity)
     departure = drawn * (own - Pools(rows.series, drawn).mean(own)) if drawn.any() else np.zeros(len(own))
     return _first(table[TESTED].to_numpy(), departure) if TESTED in table else departure
 

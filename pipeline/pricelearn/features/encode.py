@@ -11,12 +11,22 @@ from pydantic import AliasChoices, BaseModel, Field
 
 from pricelearn.features.clock import Clock, days
 from pricelearn.features.context import Context, context_of, with_context
-from pricelearn.features.forecast import FeatureForecast
+from pricelearn.features.first_stage import FirstStage, log_cost
 from pricelearn.features.inflation import inflation
-from pricelearn.features.instruments import FirstStage, log_cost
 from pricelearn.features.kin import kin_of
-from pricelearn.features.occasions import Deal, Hours, Occasions, Season
-from pricelearn.features.split import series_of
+from pricelearn.features.occasions import (
+    Deal,
+    Hours,
+    Logged,
+    ModelInputs,
+    Occasions,
+    RuleInputs,
+    Season,
+    Surroundings,
+)
+from pricelearn.features.outlook import FeatureForecast
+from pricelearn.features.partition import series_of
+from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import CATEGORY, COMPETITOR, ORDERED, REGULAR_PRICE, SALVAGE, SELL_BY, TAX_RATE
 from pricelearn.pools import Pools
 from pricelearn.scaling import Scaler, fit_scalers, standardise
@@ -130,8 +140,9 @@ class Encoder(BaseModel):
             )
         group = Pools(*(table[key] for key in self.price_keys)).number if self.price_keys else None
         span = table[SPAN].to_numpy(float) if SPAN[0] in table else None
-        rows = replace(rows, stays=_column(table, STAYS, False, bool), competitor=_column(table, COMPETITOR))
-        return replace(rows, group=group, span=span, kin=kin_of(table, self.gaps)).tied()
+        rows = replace(rows, stays=_column(table, STAYS, False, bool))
+        for_rules = rows.for_rules._replace(kin=kin_of(table, self.gaps))
+        return replace(rows, group=group, span=span, for_rules=for_rules).tied()
 
     def having_seen(self, table: pd.DataFrame) -> tuple[Self, pd.DataFrame]:
         """This after some logged rows, and those of them that it had not seen, in their context."""
@@ -147,19 +158,7 @@ class Encoder(BaseModel):
         if not self.context:
             return rows, np.full(len(rows), np.nan)
         columns = context_of(table) or self.context.scan(table, rows)[0]
-        return replace(self.context.tie(rows, table, columns), likely=self._likely(rows, table)), columns[
-            "previous"
-        ]
-
-    def _likely(self, rows: Occasions, table: pd.DataFrame) -> np.ndarray | None:
-        cases: dict[str, dict[str, pd.Series]] = {}
-        for name in table.columns[table.columns.str.startswith(LIKELY)]:
-            case, _, feature = name.removeprefix(LIKELY).partition(" ")
-            cases.setdefault(case, {})[feature] = table[name]
-        numbers = (self._numbers(table.assign(**values), rows.reference) for values in cases.values())
-        return (
-            np.stack([standardise(each, self.scalers, len(rows)) for each in numbers], 1) if cases else None
-        )
+        return self.context.tie(rows, table, columns), columns["previous"]
 
     def plain(self, rows: pd.DataFrame) -> Occasions:
         """Each row as if it stood alone."""
@@ -167,39 +166,47 @@ class Encoder(BaseModel):
         item = codes.get("item", np.zeros(len(rows), dtype=np.int32))
         reference, has_reference = self._reference(rows, codes.get("item"))
         current = _column(rows, "current_price")
+        current = np.where(np.isnan(current), reference, current)
         plain = Occasions(
-            numeric=standardise(self._numbers(rows, reference), self.scalers, len(rows)),
-            recent=np.zeros((len(rows), 0), np.float32),
-            supply=standardise(_supply(rows, reference), self.supply_scalers, len(rows)),
-            codes=np.array(list(codes.values()), dtype=np.int32).reshape(len(codes), len(rows)).T.copy(),
             item=item,
+            series=series_of(rows) if "sales" in rows else item,
+            time=days(rows["date"]) if "date" in rows else _column(rows, "date"),
             reference=reference,
             has_reference=has_reference,
+            current=current,
+            price=_column(rows, "price"),
+            deal=Deal(*np.zeros((2, len(rows)))),
+            sales=_column(rows, "sales"),
             volume=np.array([self.mean_sales, *self.volumes])[item],
-            current=np.where(np.isnan(current), reference, current),
-            min_price=_column(rows, "min_price", 0),
-            max_price=_column(rows, "max_price", np.inf),
+            stock=np.where(_column(rows, ORDERED, 0) > 0, np.inf, _column(rows, "stock", np.inf)),
             unit_cost=_column(rows, "unit_cost", 0),
             stockout_cost=_column(rows, "stockout_cost", 0),
             tax=_column(rows, TAX_RATE, 0),
-            stock=np.where(_column(rows, ORDERED, 0) > 0, np.inf, _column(rows, "stock", np.inf)),
-            price=_column(rows, "price"),
-            sales=_column(rows, "sales"),
-            stockout=_column(rows, "stockout", 0, bool),
-            propensity=_column(rows, "propensity"),
-            series=series_of(rows) if "sales" in rows else item,
-            time=days(rows["date"]) if "date" in rows else _column(rows, "date"),
-            part=_column(rows, "part", 0, np.int8),
-            fold=_column(rows, "fold", 0, np.int8),
-            calendar=[k for k, name in enumerate(self.columns) if name.startswith(("trend", "year "))],
-            hours=Hours(np.full(len(rows), np.nan)),
-            deal=Deal(*np.zeros((2, len(rows)))),
+            inputs=self._inputs(rows, reference, codes),
+            logged=_logged(rows),
+            for_rules=_for_rules(rows),
+            context=Surroundings.alone(item, log_ratio(current, reference)),
         )
         if not self.first_stage:
             return plain
         control = self.first_stage.control(plain, self._instruments(rows, plain), self.sizes)
         plain = replace(plain, control=control)
         return plain if "sales" in rows else plain.blind()
+
+    def _inputs(self, rows: pd.DataFrame, reference: np.ndarray, codes: dict[str, np.ndarray]) -> ModelInputs:
+        numeric = standardise(self._numbers(rows, reference), self.scalers, len(rows))
+        cases = _cases(rows)
+        likely = np.empty((len(rows), len(cases), numeric.shape[1]), np.float32)
+        for k, case in enumerate(cases):
+            likely[:, k] = standardise(self._numbers(rows.assign(**case), reference), self.scalers, len(rows))
+        return ModelInputs(
+            numeric=numeric,
+            recent=np.zeros((len(rows), 0), np.float32),
+            supply=standardise(_supply(rows, reference), self.supply_scalers, len(rows)),
+            codes=np.array(list(codes.values()), dtype=np.int32).reshape(len(codes), len(rows)).T.copy(),
+            calendar=[k for k, name in enumerate(self.columns) if name.startswith(("trend", "year "))],
+            likely=likely,
+        )
 
     def _instruments(self, table: pd.DataFrame, rows: Occasions) -> np.ndarray:
         return np.column_stack(
@@ -272,6 +279,37 @@ def _column(rows: pd.DataFrame, name: str, default: float = np.nan, kind: type =
     if name not in rows:
         return np.full(len(rows), default, dtype=kind)
     return rows[name].fillna(default).to_numpy(dtype=kind)
+
+
+def _logged(rows: pd.DataFrame) -> Logged:
+    return Logged(
+        stockout=_column(rows, "stockout", 0, bool),
+        hours=Hours(np.full(len(rows), np.nan)),
+        propensity=_column(rows, "propensity"),
+        drift=np.zeros(len(rows)),
+        part=_column(rows, "part", 0, np.int8),
+        fold=_column(rows, "fold", 0, np.int8),
+    )
+
+
+def _for_rules(rows: pd.DataFrame) -> RuleInputs:
+    return RuleInputs(
+        min_price=_column(rows, "min_price", 0),
+        max_price=_column(rows, "max_price", np.inf),
+        competitor=_column(rows, COMPETITOR),
+        age=np.full(len(rows), np.nan),
+        settled=np.zeros(len(rows), dtype=bool),
+        kin=None,
+    )
+
+
+def _cases(rows: pd.DataFrame) -> list[dict[str, pd.Series]]:
+    """The sets of values that the features which cannot be foretold may take."""
+    cases: dict[str, dict[str, pd.Series]] = {}
+    for name in rows.columns[rows.columns.str.startswith(LIKELY)]:
+        case, _, feature = name.removeprefix(LIKELY).partition(" ")
+        cases.setdefault(case, {})[feature] = rows[name]
+    return list(cases.values())
 
 
 def _series_names(rows: pd.DataFrame) -> pd.Series:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.features.clock import days
-from pricelearn.features.split import series_of
+from pricelearn.features.partition import series_of
 
 _CLEAR = 2.0  # standard errors, within which a trend is taken for chance
 _FEWEST = 5  # items: the trend of fewer may as well be a real change

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pricelearn.features.ties import CrossPrice, PullForward, log_ratio
+from pricelearn.features.spillover import CrossPrice, PullForward, log_ratio
 from pricelearn.pools import Pools, linked
 
 
@@ -87,62 +87,124 @@ class Control(NamedTuple):
         return np.nan_to_num(self.hidden).clip(-5, 5).astype(np.float32)
 
 
-@dataclass(frozen=True)
-class Occasions:
-    """One entry for each row. Values that a table lacks are NaN, and a missing stock is infinite."""
+class ModelInputs(NamedTuple):
+    """What a model may know of a row before its price is set."""
 
     numeric: np.ndarray  # (rows, k): standardised features and calendar
     recent: np.ndarray  # (rows, r): recent demand
     supply: np.ndarray  # (rows, c): what prices may follow, but the demand model is not free to use
     codes: np.ndarray  # (rows, categories): 0 for a value not seen in training
-    item: np.ndarray  # the item's code; 0 without one
-    reference: np.ndarray
-    has_reference: np.ndarray  # false for a new item whose price scale is a guess
-    volume: np.ndarray  # the item's mean sales, a scale for money
-    current: np.ndarray  # today's regular price, from which every limit and hold counts
+    calendar: list[int]  # the columns of `numeric` that tell the date
+    likely: np.ndarray  # (rows, cases, k): what `numeric` may be, where a feature cannot be foretold
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """Everything numeric that a price may depend on."""
+        return np.hstack([self.numeric, self.recent, self.supply])
+
+
+class Logged(NamedTuple):
+    """How a row's price and sales came to be in the log, and where the row is in the split."""
+
+    stockout: np.ndarray
+    hours: Hours
+    propensity: np.ndarray
+    drift: np.ndarray  # how far earlier periods' ratios lay above what the propensity model expected
+    part: np.ndarray
+    fold: np.ndarray
+
+    @property
+    def typical_propensity(self) -> float:
+        """The harmonic mean of the logged propensities."""
+        logged = self.propensity[~np.isnan(self.propensity)]
+        return float(1 / np.mean(1 / logged)) if len(logged) else 1.0
+
+    def importance(self, limit: float = np.inf, typical: float | None = None) -> np.ndarray:
+        """Inverse logged propensities, with mean 1, which undo the logging rule; 1 where none is logged."""
+        weight = (typical or self.typical_propensity) / self.propensity
+        return np.nan_to_num(weight, nan=1.0).clip(max=limit).astype(np.float32)
+
+
+class RuleInputs(NamedTuple):
+    """What only the user's rules read."""
+
     min_price: np.ndarray
     max_price: np.ndarray
+    competitor: np.ndarray  # its price
+    age: np.ndarray  # periods since the regular price last changed
+    settled: np.ndarray  # whether `one_price_per` has already set the row's price
+    kin: Kin | None  # with no ladder and no gap, None
+
+
+class Surroundings(NamedTuple):
+    """What earlier periods and neighbours tell of a row. Prices here are log ratios."""
+
+    place: Place
+    lagged: Lagged
+    usual: Usual
+    assumed: np.ndarray  # the row's own price, as `pull` and `cross` took it
+    untested: np.ndarray  # its price, without what a random test added
+
+    @classmethod
+    def alone(cls, item: np.ndarray, own: np.ndarray) -> Self:
+        """Each row as a series of its own, with no past and no neighbours."""
+        rows = len(item)
+        nothing = np.zeros((rows, 0), np.float32)
+        return cls(
+            place=Place(np.arange(rows), item, np.full(rows, np.nan)),
+            lagged=Lagged(nothing, nothing, nothing),
+            usual=Usual(np.zeros(rows), np.full(rows, np.inf)),
+            assumed=own,
+            untested=own,
+        )
+
+
+@dataclass(frozen=True)
+class Occasions:
+    """One entry for each row. Values that a table lacks are NaN, and a missing stock is infinite."""
+
+    item: np.ndarray  # the item's code; 0 without one
+    series: np.ndarray
+    time: np.ndarray  # days since 1970
+    reference: np.ndarray
+    has_reference: np.ndarray  # false for a new item whose price scale is a guess
+    current: np.ndarray  # today's regular price, from which every limit and hold counts
+    price: np.ndarray
+    deal: Deal
+    sales: np.ndarray
+    volume: np.ndarray  # the item's mean sales, a scale for money
+    stock: np.ndarray
     unit_cost: np.ndarray
     stockout_cost: np.ndarray
     tax: np.ndarray  # as a share of what the shop keeps of the price
-    stock: np.ndarray
-    price: np.ndarray
-    sales: np.ndarray
-    stockout: np.ndarray
-    propensity: np.ndarray
-    series: np.ndarray
-    time: np.ndarray  # days since 1970
-    part: np.ndarray
-    fold: np.ndarray
-    hours: Hours
-    deal: Deal
-    calendar: list[int]  # the columns of `numeric` that tell the date
+    inputs: ModelInputs
+    logged: Logged
+    for_rules: RuleInputs
+    context: Surroundings
+    # What only some logs have.
     control: Control | None = None
-    drift: np.ndarray | None = None  # how far earlier periods' ratios lay above what the propensity expected
-    # What ties a row to others, where the log has it.
-    place: Place | None = None
-    lagged: Lagged | None = None
-    untested: np.ndarray | None = None  # the log ratio, without what a random test added to it
-    likely: np.ndarray | None = None  # (rows, cases, k): `numeric`, where a feature cannot be foretold
-    span: np.ndarray | None = None  # (rows, 2): prices to keep within, in place of the log's support
-    settled: np.ndarray | None = None  # whether `one_price_per` has already set the row's price
-    stays: np.ndarray | None = None  # whether the row is only there for the others' sake
-    age: np.ndarray | None = None  # periods since the regular price last changed
-    competitor: np.ndarray | None = None  # its price
-    kin: Kin | None = None
-    usual: Usual | None = None
     pull: PullForward | None = None
     cross: CrossPrice | None = None
-    assumed: np.ndarray | None = None  # the row's own log ratio, as those two took it
     season: Season | None = None
     group: np.ndarray | None = None  # rows that share a price
     block: np.ndarray | None = None  # rows whose prices are chosen together
+    span: np.ndarray | None = None  # (rows, 2): prices to keep within, in place of the log's support
+    stays: np.ndarray | None = None  # whether the row is only there for the others' sake
 
     def __len__(self) -> int:
         return len(self.reference)
 
     def take(self, rows: np.ndarray | slice) -> Self:
         return take(self, rows)
+
+    def with_inputs(self, **changes: Any) -> Self:
+        return replace(self, inputs=self.inputs._replace(**changes))
+
+    def with_logged(self, **changes: Any) -> Self:
+        return replace(self, logged=self.logged._replace(**changes))
+
+    def with_context(self, **changes: Any) -> Self:
+        return replace(self, context=self.context._replace(**changes))
 
     def sample(self, limit: int, seed: int) -> np.ndarray:
         """Positions of at most `limit` rows, in order. Rows that are priced together come together."""
@@ -160,7 +222,8 @@ class Occasions:
 
     def tied(self) -> Self:
         """With `block` set from the groups, the shelves, the ladders and the gaps."""
-        found = self.group, self.cross and self.cross.shelf, self.kin and self.kin.chain
+        kin = self.for_rules.kin
+        found = self.group, self.cross and self.cross.shelf, kin and kin.chain
         ties = [tie for tie in found if tie is not None]
         return replace(self, block=linked(*ties) if ties else None)
 
@@ -181,10 +244,7 @@ class Occasions:
         depth, none = self.deal.depth, np.zeros(len(self))
         pull = self.pull and self.pull._replace(remembered=self.pull.remembered + depth)
         rows = replace(self, deal=Deal(none, none), pull=pull, price=self.price * np.exp(depth))
-        if self.assumed is None:
-            return rows
-        own = self.assumed + depth
-        return replace(rows, assumed=own, cross=self.cross and self.cross.after(self.assumed, own))
+        return rows._assuming(self.context.assumed + depth)
 
     def lift(self, price: np.ndarray) -> np.ndarray:
         """What other rows' prices add to log demand at `price`, of shape (rows,) or (rows, k)."""
@@ -194,11 +254,14 @@ class Occasions:
 
     def among(self, price: np.ndarray) -> Self:
         """The rows as they are once every one of them has its `price`."""
-        if self.assumed is None:
-            return self
-        own = np.where(price > 0, log_ratio(price, self.reference), self.assumed)
-        pull = self.pull and self.pull.after(own - self.assumed)
-        return replace(self, pull=pull, cross=self.cross and self.cross.after(self.assumed, own), assumed=own)
+        before = self.context.assumed
+        own = np.where(price > 0, log_ratio(price, self.reference), before)
+        return replace(self._assuming(own), pull=self.pull and self.pull.after(own - before))
+
+    def _assuming(self, own: np.ndarray) -> Self:
+        """With each row's neighbours taking its log ratio to be `own`."""
+        cross = self.cross and self.cross.after(self.context.assumed, own)
+        return replace(self.with_context(assumed=own), cross=cross)
 
     @property
     def groups(self) -> Pools | None:
@@ -221,11 +284,6 @@ class Occasions:
         """Baseline revenue, which makes items of different size comparable."""
         return self.reference * self.volume
 
-    @property
-    def inputs(self) -> np.ndarray:
-        """Everything numeric that a price may depend on."""
-        return np.hstack([self.numeric, self.recent, self.supply])
-
     def net(self, price: np.ndarray) -> np.ndarray:
         """What the shop keeps of `price` after tax, for shape (rows,) or (rows, prices)."""
         return (price.T / (1 + self.tax)).T
@@ -244,17 +302,6 @@ class Occasions:
             return profit
         written_off = (self.unit_cost - self.season.salvage) * (self.stock - self.sales)
         return profit - np.where(self.season.periods_left == 1, written_off, 0)
-
-    @property
-    def typical_propensity(self) -> float:
-        """The harmonic mean of the logged propensities."""
-        logged = self.propensity[~np.isnan(self.propensity)]
-        return float(1 / np.mean(1 / logged)) if len(logged) else 1.0
-
-    def importance(self, limit: float = np.inf, typical: float | None = None) -> np.ndarray:
-        """Inverse logged propensities, with mean 1, which undo the logging rule; 1 where none is logged."""
-        weight = (typical or self.typical_propensity) / self.propensity
-        return np.nan_to_num(weight, nan=1.0).clip(max=limit).astype(np.float32)
 
 
 def take(value: Any, rows: np.ndarray | slice) -> Any:

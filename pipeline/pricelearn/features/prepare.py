@@ -8,11 +8,11 @@ import pandas as pd
 from pricelearn.features.clock import Clock
 from pricelearn.features.context import DECAYS, Context, with_context, without_context
 from pricelearn.features.encode import Encoder
-from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.moving import MovingSums
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.shelves import Shelves, shelf_of
-from pricelearn.features.split import series_of
+from pricelearn.features.outlook import FeatureForecast
+from pricelearn.features.partition import series_of
+from pricelearn.features.shelf_index import Shelves, shelf_of
 from pricelearn.logs.regular import Deals
 from pricelearn.logs.schema import CATEGORY, Schema
 from pricelearn.pools import Pools
@@ -68,9 +68,9 @@ def _changes(table: pd.DataFrame, key: str) -> bool:
 
 def _promotions(encoder: Encoder, rows: Occasions, shelf: np.ndarray) -> dict[int, float]:
     """The features that come and go, and for some of a shelf's items and not others."""
-    apart = ~rows.lasting(rows.numeric) & ~rows.lasting(rows.numeric, Pools(shelf).number)
+    apart = ~rows.lasting(rows.inputs.numeric) & ~rows.lasting(rows.inputs.numeric, Pools(shelf).number)
     own = [k for k, name in enumerate(encoder.columns) if name.startswith("feature ") and apart[k]]
-    return {k: float(np.median(rows.numeric[:, k])) for k in own}
+    return {k: float(np.median(rows.inputs.numeric[:, k])) for k in own}
 
 
 def _weekday(encoder: Encoder) -> tuple[int, list[int]] | None:

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.features.encode import Encoder
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.outliers.screen import KNOWN, OUTCOMES
 
 

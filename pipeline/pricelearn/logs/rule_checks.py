@@ -7,7 +7,7 @@ from itertools import permutations
 import pandas as pd
 
 from pricelearn.config import Policy
-from pricelearn.config.rules import contradiction
+from pricelearn.config.relative_prices import contradiction
 from pricelearn.errors import InputError
 from pricelearn.logs.schema import FAMILY, SIZE, Schema, named_by_rules
 from pricelearn.logs.sizes import is_unreadable, measure

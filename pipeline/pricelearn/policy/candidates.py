@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.split import TRAIN, VALIDATION
-from pricelearn.networks.model import out_of_fold
+from pricelearn.features.partition import TRAIN, VALIDATION
+from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork
 from pricelearn.policy.pricer import Choice, Floor, Pricer, Step
@@ -68,11 +68,13 @@ def fit_candidates(
     pricer: Pricer, rows: Occasions, profit: np.ndarray, ratio_spread: float, seed: int
 ) -> Candidates:
     """`pricer` is cross-fitted; `profit` is the surrogate profit of `rows`. Held-out rows are not used."""
-    train, validation = (priced_sample(pricer, rows, rows.part == part, seed) for part in (TRAIN, VALIDATION))
+    train, validation = (
+        priced_sample(pricer, rows, rows.logged.part == part, seed) for part in (TRAIN, VALIDATION)
+    )
     training, checking = rows.take(train), rows.take(validation)
     step = safe_step(pricer, checking, ratio_spread)
     pricer = pricer.within(step)
-    floor = fit_floor(pricer.for_fold(-1), rows.take(rows.part == VALIDATION), seed)
+    floor = fit_floor(pricer.for_fold(-1), rows.take(rows.logged.part == VALIDATION), seed)
     pricer = pricer.under(floor)
     networks = _train_networks(pricer, training, profit[train], ratio_spread, seed)
     markups = _Markups.logged_in(training)
@@ -127,7 +129,7 @@ def _train_networks(
 
     def train_class(corrects_q: bool, linear: bool, use_q: bool) -> PolicyNetwork:
         spec = NetworkSpec(
-            inputs=rows.inputs.shape[1],
+            inputs=rows.inputs.matrix.shape[1],
             sizes=pricer.terms.encoder.sizes,
             hidden=settings.hidden,
             variants=len(variants),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.policy.pricer import Floor, Pricer
 
 _ROWS = 6000

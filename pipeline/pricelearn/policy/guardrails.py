@@ -67,8 +67,8 @@ class Guardrails(BaseModel):
     def bounds(self, rows: Occasions) -> Iterator[tuple[int, np.ndarray | None, np.ndarray | None]]:
         """Each rule that bounds a price, with its lowest and highest, in order of rank."""
         settings, break_even = self.settings, rows.unit_cost * (1 + rows.tax)
-        yield MIN_PRICE, rows.min_price, None
-        yield MAX_PRICE, None, rows.max_price
+        yield MIN_PRICE, rows.for_rules.min_price, None
+        yield MAX_PRICE, None, rows.for_rules.max_price
         if settings.min_margin is not None:
             yield MIN_MARGIN, break_even / (1 - settings.min_margin), None
         if settings.markdowns_only and rows.season:
@@ -81,8 +81,8 @@ class Guardrails(BaseModel):
             yield MAX_CHANGE, today - settings.max_change * today, today + settings.max_change * today
         if self.anchored:  # the cost of stock that is being cleared is sunk
             yield COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
-        if (band := settings.competitor) and rows.competitor is not None:
-            known, price = rows.competitor > 0, rows.competitor
+        if band := settings.competitor:
+            known, price = rows.for_rules.competitor > 0, rows.for_rules.competitor
             low = np.where(known, price * (band.at_least or 0), 0)
             yield COMPETITOR, low, np.where(known, price * band.at_most, np.inf) if band.at_most else None
 

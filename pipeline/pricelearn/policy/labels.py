@@ -76,9 +76,9 @@ def pinned_in_log(pricer: Pricer, rows: Occasions, share: float) -> np.ndarray:
 def label_of(rows: Occasions) -> tuple[np.ndarray, np.ndarray]:
     """Each row's share of a label, and the day that pays for it. A price for several dates needs one."""
     day = np.nan_to_num(np.floor(rows.time))
-    if rows.group is None or rows.place is None:
+    if rows.group is None:
         return np.ones(len(rows)), day
-    return 1 / Pools(rows.group, rows.place.series).size, Pools(rows.group).min(day)
+    return 1 / Pools(rows.group, rows.context.place.series).size, Pools(rows.group).min(day)
 
 
 def _offers(choice: Choice, budget: int) -> _Offers:

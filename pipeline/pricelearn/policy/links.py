@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pricelearn.config import Policy
-from pricelearn.config.rules import Gap
+from pricelearn.config.relative_prices import Gap
 from pricelearn.features.occasions import Kin, Occasions, take
 from pricelearn.policy.limits import GAPS, LADDER, SUPPORT, Limits
 from pricelearn.pools import Pools
@@ -37,10 +37,10 @@ class Pairs(NamedTuple):
         """`codes` are those of the items that the gaps name."""
         none = np.zeros(0, dtype=int)
         found = [cls(none, none, np.zeros(0), none)]
-        if rows.kin and settings.size_ladder:
-            found.append(_rungs(rows.kin))
-        if rows.kin and settings.gaps:
-            found.append(_gaps(rows, rows.kin, settings.gaps, codes, coin))
+        if rows.for_rules.kin and settings.size_ladder:
+            found.append(_rungs(rows.for_rules.kin))
+        if rows.for_rules.kin and settings.gaps:
+            found.append(_gaps(rows, rows.for_rules.kin, settings.gaps, codes, coin))
         return cls(*map(np.concatenate, zip(*found, strict=True)))
 
     def broken(self, price: np.ndarray) -> np.ndarray:

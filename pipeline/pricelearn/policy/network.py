@@ -11,9 +11,9 @@ from torch.nn import functional
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.adam import Adam
-from pricelearn.networks.model import Model, Spec
+from pricelearn.networks.members import Model, Spec
 from pricelearn.networks.stack import tensor
-from pricelearn.networks.training import batches
+from pricelearn.networks.trainer import batches
 
 _STEPS = 200
 _BATCH = 512
@@ -40,7 +40,7 @@ class PolicyNetwork(Model):
 
     def prices(self, rows: Occasions, q_best: np.ndarray) -> np.ndarray:
         """Each variant's price before guardrails, shape (rows, variants)."""
-        moves, odds = self.offers(self.heads(rows.inputs, rows.codes))
+        moves, odds = self.offers(self.heads(rows.inputs.matrix, rows.inputs.codes))
         reach = (self.spec.spread * rows.reference)[:, None, None]
         offered = self.starts(rows, q_best)[:, None] + moves.numpy() * reach
         return np.take_along_axis(offered, odds.argmax(2, keepdim=True).numpy(), axis=2)[..., 0]
@@ -73,8 +73,8 @@ def train_network(
     start = tensor((network.starts(rows, q_best) - ends[:, :1]) / step[:, None]).clamp(0, last)[:, None]
     stride = tensor((spec.spread * rows.reference / step).clip(max=100 * last))[:, None, None]
     inputs, codes, table = (
-        torch.from_numpy(rows.inputs),
-        torch.from_numpy(rows.codes),
+        torch.from_numpy(rows.inputs.matrix),
+        torch.from_numpy(rows.inputs.codes),
         torch.from_numpy(scores),
     )
     batch = min(batch_size or _BATCH, len(rows))

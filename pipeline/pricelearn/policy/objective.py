@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pricelearn.demand.curves import Curves
-from pricelearn.demand.regression import ProfitRegression
+from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.policy.season import Plan
 from pricelearn.policy.stocking import best_stock
 

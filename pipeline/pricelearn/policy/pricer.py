@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, SerializeAsAny
 
-from pricelearn.censoring.impute import Imputed
+from pricelearn.censoring.imputation import Imputed
 from pricelearn.demand.curves import Curves
 from pricelearn.demand.model import DemandModel
-from pricelearn.demand.regression import ProfitRegression
+from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.outliers.screen import Screen
@@ -245,8 +245,8 @@ class Choice:
     @cached_property
     def objective(self) -> Objective:
         plan = self.seasons.plan if self.seasons else None
-        likely = () if self.rows.likely is None else self.rows.likely.transpose(1, 0, 2)
-        cases = [self.pricer.demand.at(replace(self.rows, numeric=numeric)) for numeric in likely]
+        likely = self.rows.inputs.likely.transpose(1, 0, 2)
+        cases = [self.pricer.demand.at(self.rows.with_inputs(numeric=numeric)) for numeric in likely]
         return Objective(self.curves, self.pricer.regression, plan, self._bonus, self.leftover_cost, cases)
 
     @cached_property

@@ -12,7 +12,7 @@ from pricelearn.demand.curves import Curves
 from pricelearn.errors import InputError
 from pricelearn.features.moving import by_period
 from pricelearn.features.occasions import Occasions, take
-from pricelearn.features.split import series_of
+from pricelearn.features.partition import series_of
 from pricelearn.logs.regular import has_moved
 from pricelearn.logs.schema import CURRENCY
 from pricelearn.parallel import CHUNK, gather, map_threads
@@ -166,9 +166,8 @@ def _in_turn(whole: Choice, table: pd.DataFrame, options: Options | None) -> Col
     if not (marks_down or wait):
         chunks = in_chunks(np.arange(len(rows)), size, rows.block)
         return gather(map_threads(decide, chunks), chunks)
-    rows = replace(
-        rows, season=take(rows.season, everyone := np.arange(len(rows))), age=take(rows.age, everyone)
-    )
+    everyone = np.arange(len(rows))
+    rows = replace(rows, season=take(rows.season, everyone), for_rules=take(rows.for_rules, everyone))
     series, chunks, decided = series_of(table), [], list[Columns]()
     pinned = np.full(len(rows), np.nan) if pinned is None else pinned.copy()
     last, changed = np.full((2, series.max() + 1), np.nan)
@@ -179,16 +178,17 @@ def _in_turn(whole: Choice, table: pd.DataFrame, options: Options | None) -> Col
             pinned[turn] = np.where(
                 rows.perishable[turn] & (last[own] < pinned[turn]), last[own], pinned[turn]
             )
-        if wait and rows.place and rows.age is not None:
-            rows.age[turn] = np.fmin(rows.age[turn], since := rows.place.period[turn] - changed[own])
+        if wait:
+            since = rows.context.place.period[turn] - changed[own]
+            rows.for_rules.age[turn] = np.fmin(rows.for_rules.age[turn], since)
             pinned[turn] = np.where(since < wait, last[own], pinned[turn])
         fresh = in_chunks(turn, size, rows.block)
         made = map_threads(decide, fresh)
         for chunk, found in zip(fresh, made, strict=True):
             own, price = series[chunk], found["recommended_price"]
-            if wait and rows.place:
+            if wait:
                 moved = has_moved(np.where(np.isnan(last[own]), whole.rules.today[chunk], last[own]), price)
-                np.fmax.at(changed, own[moved], rows.place.period[chunk][moved])
+                np.fmax.at(changed, own[moved], rows.context.place.period[chunk][moved])
             last[own] = np.where(rows.perishable[chunk] & bool(marks_down), last[own], np.nan)
             np.fmin.at(last, own, price)
         chunks, decided = chunks + fresh, [*decided, *made]

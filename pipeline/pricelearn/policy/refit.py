@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pricelearn.challengers.demand import Challenger
+from pricelearn.challengers.stand_in import Challenger
 from pricelearn.config import Config, Propensity
 from pricelearn.demand.fitting import fit_demand, with_baseline
-from pricelearn.demand.regression import fit_regression
+from pricelearn.demand.profit_regression import fit_regression
 from pricelearn.features.occasions import Occasions
+from pricelearn.features.partition import HOLDOUT, deal_folds
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment
-from pricelearn.features.split import HOLDOUT, deal_folds
 from pricelearn.logs.outliers.named import TYPED_SALES
 from pricelearn.logs.outliers.screen import Screen
 from pricelearn.policy.floor import fit_floor
@@ -54,14 +54,16 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
     if evaluated.network and not use:
         # The objective still comes from the evaluated models, which never saw the held-out rows.
         sample = priced_sample(evaluated, fitted.rows, everything, seed)
-        spec = evaluated.network.spec.model_copy(update={"inputs": rows.inputs.shape[1], "sizes": sizes})
+        spec = evaluated.network.spec.model_copy(
+            update={"inputs": rows.inputs.matrix.shape[1], "sizes": sizes}
+        )
         scores = ScoreTable.tabulate(evaluated, fitted.rows.take(sample), [spec.settings[0][0]])
         network = scores.train(spec, rows.take(sample), profit[sample], evaluated, seed, use_q=True)
 
     held = {encoder.item_code(before.encoder.item_name(k)): why for k, why in before.held.items()}
     if tested and before.cause:
         held = dict.fromkeys(rows.item.tolist(), before.cause)
-    drawn = set(rows.item[np.isfinite(rows.propensity)].tolist())
+    drawn = set(rows.item[np.isfinite(rows.logged.propensity)].tolist())
     held = {
         item: why for item, why in held.items() if not (item in drawn and (tested or why == "no_variation"))
     }
@@ -80,4 +82,6 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
         regression,
         network,
     )
-    return pricer if network else pricer.under(fit_floor(pricer, rows.take(rows.part == HOLDOUT), seed)), rows
+    return pricer if network else pricer.under(
+        fit_floor(pricer, rows.take(rows.logged.part == HOLDOUT), seed)
+    ), rows

@@ -32,8 +32,8 @@ class Rules:
         wait = settings.min_periods_between_changes
         kept = {
             HOLD: np.isin(rows.item, [self.codes[name] or -1 for name in settings.hold or ()]),
-            WAIT: rows.age < wait if wait and rows.age is not None else None,
-            GROUP: rows.settled,
+            WAIT: rows.for_rules.age < wait if wait else None,
+            GROUP: rows.for_rules.settled,
             SUPPORT: rows.stays,  # no rule of the user's
             LABELS: None if self.pinned is None else ~np.isnan(self.pinned),
         }

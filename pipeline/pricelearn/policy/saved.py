@@ -15,16 +15,16 @@ from pydantic import ValidationError
 
 from pricelearn import storage
 from pricelearn.challengers import formats
-from pricelearn.challengers.demand import Challenger
+from pricelearn.challengers.stand_in import Challenger
 from pricelearn.config import Policy
 from pricelearn.demand.model import DemandModel
-from pricelearn.demand.regression import ProfitRegression
+from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.errors import InputError
 from pricelearn.features.context import CHARGED
 from pricelearn.features.encode import SPAN
 from pricelearn.features.segments import Segments
-from pricelearn.legacy.context import OldEncoder
-from pricelearn.legacy.demand import OldDemand
+from pricelearn.legacy.old_context import OldEncoder
+from pricelearn.legacy.old_demand import OldDemand
 from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log

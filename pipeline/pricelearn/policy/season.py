@@ -14,8 +14,8 @@ from torch import Tensor
 from pricelearn.demand.counts import expected_lost
 from pricelearn.demand.curves import Law
 from pricelearn.demand.model import DemandModel
-from pricelearn.features.forecast import FeatureForecast
 from pricelearn.features.occasions import Occasions, take
+from pricelearn.features.outlook import FeatureForecast
 from pricelearn.networks.stack import tensor
 
 GRID = 16  # steps of stock

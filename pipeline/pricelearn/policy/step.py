@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.model import out_of_fold
+from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.overlap import Overlap
 from pricelearn.policy.pricer import Pricer, Step
 from pricelearn.policy.scores import rule_of_thumb

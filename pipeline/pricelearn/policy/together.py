@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricelearn.features.occasions import take
-from pricelearn.features.ties import CrossPrice, log_ratio
+from pricelearn.features.spillover import CrossPrice, log_ratio
 from pricelearn.policy.cut import best_linked
 from pricelearn.policy.limits import Limits
 from pricelearn.policy.links import DOWN, UP, Links
@@ -124,9 +124,8 @@ class Shelves:
     def __init__(self, objective: Objective, price: np.ndarray) -> None:
         rows = self.rows = objective.curves.rows
         assert rows.cross
-        assert rows.assumed is not None
         self.objective, self.price, self.own = objective, price, log_ratio(price, rows.reference)
-        self.cross = rows.cross.after(rows.assumed, self.own)
+        self.cross = rows.cross.after(rows.context.assumed, self.own)
         self.shelf = Pools(self.cross.shelf)
         self.lift = self.cross.lift(self.own)[:, None]
         self.pull = self.cross.pull(self.own)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.model import out_of_fold
+from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork, train_network
 from pricelearn.policy.pricer import Pricer
 from pricelearn.policy.scores import Scores

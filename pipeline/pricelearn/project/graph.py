@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pricelearn import stages
 from pricelearn.config import Config
-from pricelearn.config.rules import READ_WITH_THE_LOG
+from pricelearn.config.relative_prices import READ_WITH_THE_LOG
 from pricelearn.stages import files as at
 
 

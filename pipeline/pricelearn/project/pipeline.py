@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedSeq
 
 from pricelearn.config import Config, Input, read_yaml
-from pricelearn.config.rules import READ_WITH_THE_LOG
+from pricelearn.config.relative_prices import READ_WITH_THE_LOG
 from pricelearn.errors import InputError
 from pricelearn.project import stamps
 from pricelearn.project.graph import DVC_STAGES, STAGES

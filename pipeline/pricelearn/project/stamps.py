@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 
 from pricelearn.config import Config
-from pricelearn.config.rules import READ_WITH_THE_LOG
+from pricelearn.config.relative_prices import READ_WITH_THE_LOG
 from pricelearn.files import write_json
 from pricelearn.logs.coming import open_coming
 from pricelearn.logs.reading import open_log

@@ -1,12 +1,10 @@
 """Pricing may change after the rows that the propensity learned from. Earlier periods' prices show how."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.model import out_of_fold
+from pricelearn.networks.members import out_of_fold
 from pricelearn.propensity.models import PropensityModel
 
 _HALF_LIFE = 4  # periods
@@ -27,4 +25,4 @@ def with_drift(rows: Occasions, propensity: PropensityModel) -> Occasions:
     averaged = np.minimum(np.arange(len(drift)), (1 + kept) / (1 - kept)).clip(1)
     scatter = by_period.diff().pow(2).expanding().mean().shift().fillna(np.inf).to_numpy() / 2
     chance = scatter / averaged
-    return replace(rows, drift=(drift * (1 - _CLEAR**2 * chance / (drift**2 + 1e-300)).clip(0))[period])
+    return rows.with_logged(drift=(drift * (1 - _CLEAR**2 * chance / (drift**2 + 1e-300)).clip(0))[period])

@@ -5,7 +5,6 @@ vary, and what is left of sales must not rise with it. Nothing here forces deman
 Where there are instruments, only the part of the price that they move is tested.
 """
 
-from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,8 +13,8 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.split import MIN_ROWS
-from pricelearn.networks.model import out_of_fold
+from pricelearn.features.partition import MIN_ROWS
+from pricelearn.networks.members import out_of_fold
 from pricelearn.parallel import map_threads
 from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
@@ -68,7 +67,7 @@ class _Slope(NamedTuple):
 def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identification:
     """`propensity` is cross-fitted. Where the log holds an experiment, only its rows are tested."""
     expected_ratio, held = out_of_fold(propensity, rows, PropensityModel.mean_ratio), flat_items(rows)
-    randomised = ~np.isnan(rows.propensity)
+    randomised = ~np.isnan(rows.logged.propensity)
     if experiment := bool(randomised.sum() >= MIN_ROWS / 2):
         rows, expected_ratio = rows.take(randomised), expected_ratio[randomised]
     left = _unexplained(rows, expected_ratio, seed)
@@ -79,9 +78,9 @@ def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identif
     slope = _Slope()
     if _varies(rows, priced, variation, experiment):
         slope = _slope(left, priced)
-        if rows.recent.size and not experiment and slope.z_score > -_CLEAR:
+        if rows.inputs.recent.size and not experiment and slope.z_score > -_CLEAR:
             # Recent sales may explain a rise with price away, and leave no fall. It is a rise all the same.
-            plain = _unexplained(replace(rows, recent=rows.recent[:, :0]), np.ones(len(rows)), seed)
+            plain = _unexplained(rows.with_inputs(recent=rows.inputs.recent[:, :0]), np.ones(len(rows)), seed)
             if _slope(plain, priced).z_score > _CLEAR:
                 left, slope = plain, _slope(plain, priced)
         rising = _rising(left, slope)
@@ -115,7 +114,7 @@ def _unexplained(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> _Une
         return np.where(short, values.mean(), group_mean(values, rows.series))
 
     expected, level = np.log(expected_ratio.clip(1e-9)), usual(rows.sales) + 1e-12
-    surprise, weight = _log_ratio(rows) - expected, rows.importance(limit=10)
+    surprise, weight = _log_ratio(rows) - expected, rows.logged.importance(limit=10)
     controls = [expected, np.nan_to_num(rows.stock / level, posinf=0), level]
     pushed = [rows.control.push] if rows.control else []
     targets = np.column_stack([rows.sales / level, surprise - usual(surprise), *pushed])
@@ -163,7 +162,7 @@ def _residuals(
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     def features(positions: np.ndarray) -> np.ndarray:
-        columns = (*controls, rows.numeric, rows.recent, rows.supply, rows.codes)
+        columns = (*controls, rows.inputs.numeric, rows.inputs.recent, rows.inputs.supply, rows.inputs.codes)
         return np.column_stack([column[positions] for column in columns])
 
     left = targets.copy()
@@ -171,8 +170,10 @@ def _residuals(
     # OpenMP's limit is kept for each thread, so each sets its own.
     @threadpool_limits.wrap(limits=1, user_api="openmp")
     def explain(fold: int) -> None:
-        seen = np.random.default_rng(seed).permutation(np.flatnonzero(rows.fold != fold))[:_TRAINING_ROWS]
-        unseen = np.flatnonzero(rows.fold == fold)
+        seen = np.random.default_rng(seed).permutation(np.flatnonzero(rows.logged.fold != fold))[
+            :_TRAINING_ROWS
+        ]
+        unseen = np.flatnonzero(rows.logged.fold == fold)
         if len(seen) < _SLOPE_ROWS:
             return
         for target in range(targets.shape[1]):
@@ -185,7 +186,7 @@ def _residuals(
             for chunk in np.array_split(unseen, len(unseen) // 100_000 + 1):
                 left[chunk, target] -= trees.predict(features(chunk))
 
-    map_threads(explain, np.unique(rows.fold))
+    map_threads(explain, np.unique(rows.logged.fold))
     return left
 
 

@@ -9,9 +9,9 @@ from torch.special import ndtr
 
 from pricelearn.config import Propensity
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.model import Model, Spec
+from pricelearn.networks.members import Model, Spec
 from pricelearn.networks.stack import tensor
-from pricelearn.networks.training import Examples, step_budget, train
+from pricelearn.networks.trainer import Examples, step_budget, train
 from pricelearn.pools import Pools
 from pricelearn.propensity.bins import Bins
 
@@ -56,7 +56,7 @@ class PropensityModel(Model):
 
     def masses(self, rows: Occasions) -> np.ndarray:
         """The chance of each bin, shape (rows, bins)."""
-        return self._masses(self.heads(rows.inputs, rows.codes))[:, 0].numpy()
+        return self._masses(self.heads(rows.inputs.matrix, rows.inputs.codes))[:, 0].numpy()
 
     def mean_ratio(self, rows: Occasions) -> np.ndarray:
         return self.masses(rows) @ np.array(self.spec.bins.centres)
@@ -73,9 +73,8 @@ class PropensityModel(Model):
         The kernel is normalised over the prices that can be logged, so a weight's mean is 1 at bounds
         and on discrete prices too. Its `width` is in ratios.
         """
-        heads = self.heads(rows.inputs, rows.codes)
-        if rows.drift is not None:
-            heads[:, 0, _LOCATION] += tensor(rows.drift / self.spec.spread)
+        heads = self.heads(rows.inputs.matrix, rows.inputs.codes)
+        heads[:, 0, _LOCATION] += tensor(rows.logged.drift / self.spec.spread)
         masses = self._masses(heads)
         target, bandwidth = _following(rows, price.reshape(len(rows), -1), masses[:, 0] @ self.centres, width)
         if self.spec.kind == "gaussian":
@@ -94,7 +93,7 @@ class PropensityModel(Model):
             offered = torch.bmm(kernel, masses.transpose(1, 2))[..., 0] * heads[..., _LOG_TOTAL].exp()
             logged = kernel[torch.arange(len(rows)), :, self.spec.bins.locate(rows.ratio)]
             # Far from every logged price the weights fade to zero, which the overlap check then shows.
-            importance = tensor(rows.importance(typical=self.spec.typical_propensity))
+            importance = tensor(rows.logged.importance(typical=self.spec.typical_propensity))
             weights = importance[:, None] * logged / (offered + 1e-20)
         return weights.double().numpy().reshape(price.shape)
 
@@ -123,27 +122,27 @@ def fit_propensity(
     """Cross-fit over `folds`; with one fold, train on every row for `steps`."""
     rows = rows.off_deal()  # regular prices are what a policy sets
     bins = Bins.fit(rows.ratio[rows.sample(500_000, seed)])
-    inputs = rows.inputs
+    inputs = rows.inputs.matrix
     spec = PropensitySpec(
         inputs=inputs.shape[1],
         sizes=sizes,
         hidden=settings.hidden,
         # With the calendar, the perceptron would learn each item's past prices by heart.
-        shallow=rows.calendar,
+        shallow=rows.inputs.calendar,
         folds=folds,
         steps=steps or [],
         kind=settings.kind,
         bins=bins,
         centre=float(np.median(rows.ratio)),
         spread=max(1e-3, float(np.array(bins.centres)[bins.locate(rows.ratio)].std())),
-        typical_propensity=rows.typical_propensity,
+        typical_propensity=rows.logged.typical_propensity,
     )
     model = PropensityModel(spec)
     model.stack.depth *= 0.5
-    targets = (rows.ratio.astype(np.float32), bins.locate(rows.ratio), rows.importance())
+    targets = (rows.ratio.astype(np.float32), bins.locate(rows.ratio), rows.logged.importance())
     # Rows that were given one price are one draw of it.
     weight = 1 / Pools(rows.group, rows.time).size if rows.group is not None else np.ones(len(rows))
-    examples = Examples(inputs, rows.codes, rows.fold, weight.astype(np.float32), targets)
+    examples = Examples(inputs, rows.inputs.codes, rows.logged.fold, weight.astype(np.float32), targets)
     train(model, examples, seed, int(0.6 * step_budget(len(rows))))
     return model
 

@@ -14,7 +14,7 @@ import pandas as pd
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.context import DECAYS
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import CURRENCY, Schema
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import Pools, in_chunks, linked, members
@@ -39,23 +39,22 @@ def past_deals(pricer: Pricer, table: pd.DataFrame, rows: Occasions, schema: Sch
     if not on.any():
         names = [*keys, "start", "end", "depth", "locations", "promoted_by", *_SUMS]
         return Deals(pd.DataFrame(columns=names), np.zeros((0, DRAWS)))
-    assert rows.place
     assert encoder.context
     start, earlier = _runs(rows, on, encoder.context.clock.step)
     number = np.full(len(rows) + 1, -1)  # of each row's deal. The last stands for no row.
-    number[:-1][on] = Pools(rows.place.period[start][on], *(table[key][on] for key in keys)).number
+    number[:-1][on] = Pools(rows.context.place.period[start][on], *(table[key][on] for key in keys)).number
     rest = _promotions(table, rows, on, schema)
     plain = encoder.plain(table.assign(**{name: table[name].mask(on, rest[name]) for name in rest}))
-    off = replace(rows.off_deal(), numeric=plain.numeric, codes=plain.codes)
+    off = rows.off_deal().with_inputs(numeric=plain.inputs.numeric, codes=plain.inputs.codes)
     alone = _without_own(rows, off, start)
     sums = np.zeros((number.max() + 1, len(_SUMS) + DRAWS))
-    block = linked(rows.place.series, rows.cross.shelf) if rows.cross else rows.place.series
+    block = linked(rows.context.place.series, rows.cross.shelf) if rows.cross else rows.context.place.series
     for chunk in in_chunks(np.arange(len(rows)), ROWS_AT_ONCE, block):
         now, before = _effects(pricer, rows.take(chunk), off.take(chunk), alone.take(chunk))
         for deal, values in ((number[chunk], now), (number[earlier[chunk]], before)):
             sums += members(deal[deal >= 0], len(sums)) @ values[deal >= 0]
 
-    cut = table[on].assign(cut=-np.expm1(-rows.deal.depth[on]), series=rows.place.series[on])
+    cut = table[on].assign(cut=-np.expm1(-rows.deal.depth[on]), series=rows.context.place.series[on])
     groups = cut.groupby(number[:-1][on])
     lines = groups[keys].first().assign(start=groups["date"].min(), end=groups["date"].max())
     lines = lines.assign(depth=groups["cut"].mean().round(2), locations=groups["series"].nunique())
@@ -97,9 +96,8 @@ def deal_tables(segments: Sequence[Deals], schema: Schema) -> list[pd.DataFrame]
 
 def _runs(rows: Occasions, on: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the first row of the run that it is in, and of the last deal before that run, or -1."""
-    assert rows.place
-    order = np.lexsort((rows.place.period, rows.place.series))
-    series, period, on = rows.place.series[order], rows.place.period[order], on[order]
+    order = np.lexsort((rows.context.place.period, rows.context.place.series))
+    series, period, on = rows.context.place.series[order], rows.context.place.period[order], on[order]
     pause = np.diff(period, prepend=0) > max(1, 7 / step)  # a log may lack the days with no sale
     new = (np.diff(series, prepend=-1) != 0) | (on != np.roll(on, 1)) | pause
     start = np.maximum.accumulate(np.arange(len(on)) * new)
@@ -126,17 +124,13 @@ def _promotions(table: pd.DataFrame, rows: Occasions, on: np.ndarray, schema: Sc
 
 def _without_own(rows: Occasions, off: Occasions, start: np.ndarray) -> Occasions:
     """`off`, but among the neighbours as they were, and with only the dips of earlier deals."""
-    assert rows.lagged
-    assert rows.place
-    dips, age = rows.lagged.deals, rows.place.period - rows.place.period[start]
+    dips, age = rows.context.lagged.deals, rows.context.place.period - rows.context.place.period[start]
     left = dips[start] * np.power([*DECAYS, *[0] * dips.shape[1]], age[:, None])[:, : dips.shape[1]]
-    return replace(off, cross=rows.cross, lagged=rows.lagged._replace(deals=left))
+    return replace(off.with_context(lagged=rows.context.lagged._replace(deals=left)), cross=rows.cross)
 
 
 def _effects(pricer: Pricer, rows: Occasions, off: Occasions, alone: Occasions) -> tuple[np.ndarray, ...]:
     """`_SUMS` and draws: what each row adds to its own deal, and what to the deal before it."""
-    assert rows.lagged
-    assert alone.lagged
     assert pricer.terms.encoder.context
     demand, none = pricer.demand, np.zeros(len(rows))
     logged = Outcome.of(demand, rows)
@@ -156,17 +150,23 @@ def _effects(pricer: Pricer, rows: Occasions, off: Occasions, alone: Occasions) 
 
     anyway = Outcome.of(demand, alone)
     base, variance = _sold_anyway(pricer, rows, logged.units, anyway.units)
-    dips = (rows.lagged.deals - alone.lagged.deals) * (rows.deal.on[:, None] > 0)
-    later = lost_to(replace(rows, lagged=rows.lagged._replace(deals=dips)))
+    dips = (rows.context.lagged.deals - alone.context.lagged.deals) * (rows.deal.on[:, None] > 0)
+    later = lost_to(rows.with_context(lagged=rows.context.lagged._replace(deals=dips)))
     taken = np.zeros(later.shape)
     if rows.cross:
         # Deals that run together share what their shelf lost, by the spend that each one drew.
-        promoted = (rows.numeric - off.numeric)[:, list(pricer.terms.encoder.context.promotions)]
+        promoted = (rows.inputs.numeric - off.inputs.numeric)[
+            :, list(pricer.terms.encoder.context.promotions)
+        ]
         weight, shelf = rows.cross.weight(log_ratio(rows.price, rows.reference)), Pools(rows.cross.shelf)
         felt = weight[:, None] * np.column_stack([*rows.deal, promoted])
-        calm = rows.lagged._replace(neighbours=rows.lagged.neighbours - shelf.sum(felt) + felt)
+        calm = rows.context.lagged._replace(
+            neighbours=rows.context.lagged.neighbours - shelf.sum(felt) + felt
+        )
         drawn = (rows.deal.on * ((logged.units - anyway.units) * anyway.price).clip(1e-3))[:, None]
-        each = lost_to(replace(rows, lagged=calm, cross=off.cross)) / (shelf.sum(drawn) - drawn).clip(1e-4)
+        each = lost_to(replace(rows.with_context(lagged=calm), cross=off.cross)) / (
+            shelf.sum(drawn) - drawn
+        ).clip(1e-4)
         taken = drawn * (shelf.sum(each) - each)
     now = laid_out(
         taken,
@@ -190,10 +190,10 @@ def _sold_anyway(
 
     A surprise would have come anyway, as far as ordinary periods have such surprises. The rest is the deal's.
     """
-    assert rows.usual
     noise, on, off = pricer.demand.noise, on.clip(1e-9), off.clip(1e-9)
     scatter_on, scatter_off = (
-        1 / noise.shapes(np.log(on / noise.unit), np.full(len(on), deal), rows.usual.noise) for deal in (1, 0)
+        1 / noise.shapes(np.log(on / noise.unit), np.full(len(on), deal), rows.context.usual.noise)
+        for deal in (1, 0)
     )
     shared = np.minimum(scatter_on, scatter_off) + noise.unit / np.maximum(on, off)
     passed_on = shared / (scatter_on + noise.unit / on)

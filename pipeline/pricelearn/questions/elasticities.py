@@ -69,11 +69,10 @@ def _latest(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _evidence(pricer: Pricer, rows: Occasions, item: np.ndarray) -> pd.DataFrame:
     """By item: the periods in which its price was changed, tested or on deal, and what its deals did."""
-    assert rows.place
-    plain, period = rows.off_deal(), rows.place.period
+    plain, period = rows.off_deal(), rows.context.place.period
     regular = pd.Series(np.log(plain.price)).iloc[np.argsort(period, kind="stable")]
-    moved = regular.groupby(pd.Series(rows.place.series)).diff().abs().sort_index() > _MOVED
-    tested = np.isfinite(rows.propensity) | np.asarray(rows.untested != rows.assumed)
+    moved = regular.groupby(pd.Series(rows.context.place.series)).diff().abs().sort_index() > _MOVED
+    tested = np.isfinite(rows.logged.propensity) | np.asarray(rows.context.untested != rows.context.assumed)
     kinds = pd.DataFrame(
         {"price_changes": moved & ~tested, "tests": tested, "deal_periods": rows.deal.on > 0}
     )

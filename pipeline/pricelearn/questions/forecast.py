@@ -9,7 +9,7 @@ import pandas as pd
 
 from pricelearn.errors import InputError
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.split import series_of
+from pricelearn.features.partition import series_of
 from pricelearn.logs.schema import CURRENCY, DEAL, REGULAR_PRICE, SERIES, TITLE
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.pricer import UNIDENTIFIED, Pricer

@@ -7,7 +7,7 @@ import pandas as pd
 from pricelearn.config import Config
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.features.context import without_context
-from pricelearn.features.split import HOLDOUT, series_of
+from pricelearn.features.partition import HOLDOUT, series_of
 from pricelearn.files import read_json, write_json
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.policy.labels import pinned_in_log
 from pricelearn.policy.pricer import Pricer
 from pricelearn.statistics import Interval, added
@@ -56,10 +56,10 @@ def replay(
 
     The segment has this `share` of the log, and so of the labels.
     """
-    days = np.unique(known.time[(known.part == HOLDOUT) & np.isfinite(known.time)])
+    days = np.unique(known.time[(known.logged.part == HOLDOUT) & np.isfinite(known.time)])
     found = []
     for day in np.unique(days[np.linspace(0, len(days) - 1, _DATES).astype(int)]) if len(days) else ():
-        due = np.flatnonzero((known.time == day) & (known.part == HOLDOUT))
+        due = np.flatnonzero((known.time == day) & (known.logged.part == HOLDOUT))
         lines = due[known.take(due).sample(_MOST_LINES, seed)]
         logged = known.take(lines)
         early, late = then.at(logged.off_deal().blind()), now.at(rows.take(lines).off_deal().blind())

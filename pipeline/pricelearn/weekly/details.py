@@ -7,7 +7,7 @@ the stock that is left. A line's units have all the other lines at the prices th
 import numpy as np
 import pandas as pd
 
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import SELL_BY
 from pricelearn.parallel import CHUNK, map_threads
 from pricelearn.policy.limits import RULES

@@ -8,7 +8,7 @@ import pandas as pd
 from pricelearn.features.clock import Clock, days
 from pricelearn.features.context import without_context
 from pricelearn.features.encode import LIKELY
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.schema import (
     DEAL,
     JOURNAL,

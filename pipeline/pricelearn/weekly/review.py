@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import ADVISED, JOURNAL, TESTED
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import in_chunks

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import CATEGORY, CURRENCY, IN_CURRENCY, ORDERED, SERIES, TITLE
 from pricelearn.logs.sheet_schema import sheet_names
 from pricelearn.parallel import CHUNK, gather, map_threads

@@ -6,10 +6,10 @@ from functools import cached_property, partial
 from pathlib import Path
 
 from pricelearn import learning, storage
-from pricelearn.censoring.impute import Imputed
+from pricelearn.censoring.imputation import Imputed
 from pricelearn.config import Config, Policy
 from pricelearn.demand.model import DemandModel
-from pricelearn.demand.regression import ProfitRegression
+from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment, Segments

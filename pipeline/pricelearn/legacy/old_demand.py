@@ -16,8 +16,8 @@ from pricelearn.demand import counts
 from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.round_prices import Thresholds, cliffs_passed
 from pricelearn.features.occasions import Occasions
-from pricelearn.legacy.shapes import CURVES, Terms
-from pricelearn.networks.model import Model, Spec
+from pricelearn.legacy.old_shapes import CURVES, Terms
+from pricelearn.networks.members import Model, Spec
 from pricelearn.networks.stack import tensor
 
 LEVEL, SLOPE, BEND, SHAPE = range(4)  # the heads, which go on with a pair for each drop
@@ -64,9 +64,9 @@ class OldDemand(Model):
             self.offset = nn.Parameter(torch.zeros(1, self.members))
 
     def inputs(self, rows: Occasions) -> np.ndarray:
-        columns = [rows.numeric, rows.supply[:, : int(self.spec.uses_stock)]]
-        if rows.usual:
-            columns += [rows.usual.log_level - np.log(self.spec.unit), rows.usual.noise]
+        columns = [rows.inputs.numeric, rows.inputs.supply[:, : int(self.spec.uses_stock)]]
+        if self.spec.lasting:
+            columns += [rows.context.usual.log_level - np.log(self.spec.unit), rows.context.usual.noise]
         if rows.control:
             columns.append(rows.control.known)
         return np.column_stack(columns).astype(np.float32, copy=False)
@@ -121,7 +121,7 @@ class OldDemand(Model):
         return float(self.confounding[0, -self.spec.variants :] @ tensor(np.array(self.spec.blend)))
 
     def at(self, rows: Occasions) -> Curves:
-        return _Curves(self, rows, heads=self.heads(self.inputs(rows), rows.codes))
+        return _Curves(self, rows, heads=self.heads(self.inputs(rows), rows.inputs.codes))
 
     def inform(self, rows: Occasions, table: pd.DataFrame) -> Occasions:
         """The encoder has already given the rows all of their context."""

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel
 
-from pricelearn.demand.noise import Noise, Sold
+from pricelearn.demand.scatter import Noise, Sold
 from pricelearn.features.moving import MovingSums, by_period
 from pricelearn.features.occasions import Place
 from pricelearn.pools import Pools

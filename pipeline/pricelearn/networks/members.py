@@ -73,11 +73,11 @@ def out_of_fold(
 
     `predict` gives an array with a line for each row, or a named tuple or dictionary of such results.
     """
-    parts = {int(fold): fitted.for_fold(int(fold)) for fold in np.unique(rows.fold)}
+    parts = {int(fold): fitted.for_fold(int(fold)) for fold in np.unique(rows.logged.fold)}
     chunks = [
         (fold, chunk)
         for fold in parts
-        for chunk in in_chunks(np.flatnonzero(rows.fold == fold), CHUNK, rows.block)
+        for chunk in in_chunks(np.flatnonzero(rows.logged.fold == fold), CHUNK, rows.block)
     ]
 
     def run(task: tuple[int, np.ndarray]) -> Result:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from pricelearn.features.occasions import Control, Occasions
-from pricelearn.features.ties import log_ratio
+from pricelearn.features.spillover import log_ratio
 from pricelearn.statistics import standard_error
 
 _DAMPING = 0.3  # of a ridge, which settles a series' effect against its item's and its location's
@@ -68,9 +68,9 @@ def _terms(rows: Occasions, sizes: list[int]) -> sparse.csr_array:
     each = np.arange(len(rows))
     flags = [
         sparse.csr_array((np.ones(len(rows)), (each, code)), shape=(len(rows), size))
-        for code, size in zip(rows.codes.T, sizes, strict=True)
+        for code, size in zip(rows.inputs.codes.T, sizes, strict=True)
     ]
-    return sparse.hstack([sparse.csr_array(rows.numeric.astype(float)), *flags], format="csr")
+    return sparse.hstack([sparse.csr_array(rows.inputs.numeric.astype(float)), *flags], format="csr")
 
 
 def _left(terms: sparse.csr_array, values: np.ndarray) -> _Left:

@@ -11,7 +11,7 @@ from pricelearn.config import Impute
 from pricelearn.demand.counts import at_least, expected_lost
 from pricelearn.demand.model import DemandModel
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.split import HOLDOUT
+from pricelearn.features.partition import HOLDOUT
 from pricelearn.networks.stack import tensor
 from pricelearn.parallel import CHUNK, map_threads
 
@@ -63,17 +63,17 @@ class Guide(NamedTuple):
 
 def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) -> Imputed:
     """`demand` serves as the guide."""
-    if settings.method == "none" or not rows.stockout.any():
+    if settings.method == "none" or not rows.logged.stockout.any():
         return Imputed(np.zeros(len(rows)), np.zeros(len(rows)))
     mean, shape = demand.at(rows).parameters(rows.price)
-    unit, timed = demand.spec.unit, ~np.isnan(rows.hours.exposure)
+    unit, timed = demand.spec.unit, ~np.isnan(rows.logged.hours.exposure)
     guide = Guide(mean, shape, unit)
     lost, assumed = lost_beyond(rows, guide, settings, seed)
     sold_out = np.flatnonzero(lost)
     excess = (lost[sold_out] - guide.most_lost(sold_out, np.round(rows.sales[sold_out] / unit))).clip(0)
     lost[sold_out] -= excess
     assumed[sold_out] = (assumed[sold_out] - excess).clip(0)
-    lost[timed] = unit * rows.hours.lost(rows.sales / unit, mean, shape)[timed]
+    lost[timed] = unit * rows.logged.hours.lost(rows.sales / unit, mean, shape)[timed]
     return Imputed(lost, assumed)
 
 
@@ -83,7 +83,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
     # Ties: a sold-out row has D >= S, not D > S, so it is censored where the step for S begins.
     # So is a fractional sale that rounds to S, or that step would hold ends and no survivors.
     # Any other row is spread at random over its own step, which leaves no ties at all.
-    cut_short = rows.stockout | (count >= np.round(rows.stock / guide.unit))
+    cut_short = rows.logged.stockout | (count >= np.round(rows.stock / guide.unit))
     place = np.where(cut_short, 0, np.random.default_rng(seed).random(len(rows)))
 
     def rank(positions: np.ndarray) -> np.ndarray:
@@ -97,16 +97,16 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
             [
                 guide.mean[positions],
                 ratio,
-                *(part[positions] for part in (rows.numeric, rows.recent, rows.codes)),
+                *(part[positions] for part in (rows.inputs.numeric, rows.inputs.recent, rows.inputs.codes)),
             ]
         )
 
     traits = np.log(np.column_stack([guide.mean, rows.ratio]))  # what the guide's errors follow most
     lost, assumed = np.zeros(len(rows)), np.zeros(len(rows))
-    untimed = rows.stockout & np.isnan(rows.hours.exposure)  # the hours tell the others' loss
+    untimed = rows.logged.stockout & np.isnan(rows.logged.hours.exposure)  # the hours tell the others' loss
 
     def impute_fold(fold: int) -> None:
-        seen = np.flatnonzero((rows.part != HOLDOUT) & (rows.fold != fold))
+        seen = np.flatnonzero((rows.logged.part != HOLDOUT) & (rows.logged.fold != fold))
         seen = np.random.default_rng(seed).permutation(seen)[:_TRAINING_ROWS]
         value, censored = rank(seen), cut_short[seen]
         floor = guide.surprise(seen, np.full((len(seen), 1), _FEW))[:, 0]
@@ -116,7 +116,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
         forest = Forest(table, settings.trees, seed) if settings.method == "forest" else None
         if forest:
             forest.fit(features(seen), value, censored)
-        wanted = np.flatnonzero(untimed & (rows.fold == fold))
+        wanted = np.flatnonzero(untimed & (rows.logged.fold == fold))
         for chunk in np.array_split(wanted, len(wanted) // CHUNK + 1):
             stride = guide.stride(chunk, count[chunk])
             values = guide.surprise(chunk, count[chunk, None] + stride[:, None] * np.arange(_STRIDES + 1))
@@ -127,7 +127,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
             assumed[chunk] = beyond if settings.tail == "fitted" else 0
             lost[chunk] = np.maximum(units.sum(axis=1) - beyond, 0) + assumed[chunk]
 
-    map_threads(impute_fold, np.unique(rows.fold[untimed]))
+    map_threads(impute_fold, np.unique(rows.logged.fold[untimed]))
     return Imputed(lost, assumed)
 
 

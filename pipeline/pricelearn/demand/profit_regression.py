@@ -4,8 +4,8 @@ import numpy as np
 from torch import Tensor
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.model import Model, Spec
-from pricelearn.networks.training import Examples, step_budget, train
+from pricelearn.networks.members import Model, Spec
+from pricelearn.networks.trainer import Examples, step_budget, train
 
 
 class RegressionSpec(Spec):
@@ -26,12 +26,14 @@ class ProfitRegression(Model):
 
     def inputs(self, rows: Occasions, price: np.ndarray) -> np.ndarray:
         ratio = (price / rows.reference - self.spec.centre) / self.spec.spread
-        return np.column_stack([rows.inputs, ratio.astype(np.float32)])
+        return np.column_stack([rows.inputs.matrix, ratio.astype(np.float32)])
 
     def profit(self, rows: Occasions, price: np.ndarray) -> np.ndarray:
         """Q at `price`, of shape (rows,) or (rows, prices)."""
         columns = price.reshape(len(rows), -1).T
-        values = [self.heads(self.inputs(rows, column), rows.codes)[:, 0, 0].numpy() for column in columns]
+        values = [
+            self.heads(self.inputs(rows, column), rows.inputs.codes)[:, 0, 0].numpy() for column in columns
+        ]
         return (np.column_stack(values) * (self.spec.noise * rows.scale)[:, None]).reshape(price.shape)
 
 
@@ -46,7 +48,7 @@ def fit_regression(
 ) -> ProfitRegression:
     relative = profit / rows.scale
     spec = RegressionSpec(
-        inputs=rows.inputs.shape[1] + 1,
+        inputs=rows.inputs.matrix.shape[1] + 1,
         sizes=sizes,
         hidden=hidden,
         folds=folds,
@@ -59,7 +61,11 @@ def fit_regression(
     target = (relative / spec.noise).astype(np.float32)
     model.stack.bias.data += float(target.mean())
     examples = Examples(
-        model.inputs(rows, rows.price), rows.codes, rows.fold, rows.importance(limit=5), (target,)
+        model.inputs(rows, rows.price),
+        rows.inputs.codes,
+        rows.logged.fold,
+        rows.logged.importance(limit=5),
+        (target,),
     )
     train(model, examples, seed, step_budget(len(rows)))
     return model

@@ -11,9 +11,9 @@ from pricelearn.features.clock import Clock
 from pricelearn.features.encode import Encoder
 from pricelearn.features.moving import MovingSums
 from pricelearn.features.occasions import Occasions, Place, Usual
-from pricelearn.features.shelves import Shelves, Standing, shelf_of
-from pricelearn.features.ties import CrossPrice, PullForward, log_ratio
-from pricelearn.legacy.memory import RECENT, Memory, Recalled, price_terms, remembered
+from pricelearn.features.shelf_index import Shelves, Standing, shelf_of
+from pricelearn.features.spillover import CrossPrice, PullForward, log_ratio
+from pricelearn.legacy.old_memory import RECENT, Memory, Recalled, price_terms, remembered
 from pricelearn.logs.schema import CATEGORY, SERIES
 from pricelearn.register import Register
 from pricelearn.scaling import standardise
@@ -44,9 +44,11 @@ class Pilot(BaseModel):
     curvature: float
 
     def effect(self, rows: Occasions, lift: np.ndarray) -> np.ndarray:
-        flags = [rows.codes[:, [column]] == np.arange(1, size) for column, size in self.levels.items()]
+        flags = [rows.inputs.codes[:, [column]] == np.arange(1, size) for column, size in self.levels.items()]
         own, hidden = log_ratio(rows.price, rows.reference), [rows.control.known] if rows.control else []
-        terms = np.column_stack([rows.numeric[:, self.numbers], *flags, *hidden, own.astype(np.float32)])
+        terms = np.column_stack(
+            [rows.inputs.numeric[:, self.numbers], *flags, *hidden, own.astype(np.float32)]
+        )
         terms = terms - np.array(self.centres or 0, dtype=np.float32)
         slopes = np.pad(self.slopes, (0, rows.item.max()))[rows.item]
         common = terms @ np.array(self.weights, dtype=np.float32)
@@ -109,8 +111,9 @@ class Context(BaseModel):
 
     def tie(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
         """`rows` with their context."""
-        usual = Usual(columns["usual"], columns["usual noise"]) if self.history else None
-        return self._with_spillover(replace(rows, usual=usual), table, columns)
+        if self.history:
+            rows = rows.with_context(usual=Usual(columns["usual"], columns["usual noise"]))
+        return self._with_spillover(rows, table, columns)
 
     def inputs(self, rows: Occasions, columns: Columns) -> tuple[Columns, Columns]:
         """What every model may use, and what prices may follow though the pilot sets its effect on demand."""
@@ -162,7 +165,7 @@ class Context(BaseModel):
             size, error = np.array([(effect.size, effect.error) for effect in effects])[position].T
             standing = {name: columns[name] for name in Standing._fields}
             cross = CrossPrice(size, error, pilot.curvature, shelf_of(table), **standing)
-        return replace(rows, pull=carry, cross=cross, assumed=columns["assumed"])
+        return replace(rows.with_context(assumed=columns["assumed"]), pull=carry, cross=cross)
 
 
 class OldEncoder(Encoder):
@@ -173,11 +176,12 @@ class OldEncoder(Encoder):
         return self.model_copy(update={"context": self.context.observe(table, self.plain(table))}), table[:0]
 
     def _in_context(self, rows: Occasions, table: pd.DataFrame) -> tuple[Occasions, np.ndarray]:
+        rows = rows.with_inputs(likely=rows.inputs.likely[:, :0])  # these formats took each feature as given
         if not self.context:
             return rows, np.full(len(rows), np.nan)
         columns = self.context.recall(table)
         rows = self.context.tie(rows, table, columns)
         recent, prices = self.context.inputs(rows, columns)
-        numeric = np.hstack([rows.numeric, standardise(recent, self.scalers, len(rows))])
-        supply = np.hstack([rows.supply, standardise(prices, self.supply_scalers, len(rows))])
-        return replace(rows, numeric=numeric, supply=supply), columns["previous"]
+        numeric = np.hstack([rows.inputs.numeric, standardise(recent, self.scalers, len(rows))])
+        supply = np.hstack([rows.inputs.supply, standardise(prices, self.supply_scalers, len(rows))])
+        return rows.with_inputs(numeric=numeric, supply=supply), columns["previous"]

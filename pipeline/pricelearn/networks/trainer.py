@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from pricelearn.networks.adam import Adam
-from pricelearn.networks.model import Model, Spec
+from pricelearn.networks.members import Model, Spec
 from pricelearn.networks.prior import Prior
 from pricelearn.parallel import CHUNK, map_threads
 

@@ -34,7 +34,7 @@ class Steps(BaseModel):
         """What each step adds to log demand, as (rows, prices, steps). If `smooth`, only the soft ones do."""
         parts = [self.thresholds.lift(price)[..., None]] if self.thresholds else []
         parts.append(-cliffs_passed(list(self.cliffs), price, rows.reference) * list(self.cliffs.values()))
-        parts, features = [part * (not smooth) for part in parts], rows.numeric[:, self.features]
+        parts, features = [part * (not smooth) for part in parts], rows.inputs.numeric[:, self.features]
         for drop in self.drops:
             past = price / rows.reference[:, None] - (drop.ratio + features @ drop.shifts)[:, None]
             parts.append(-drop.height * special.expit(past / np.exp(drop.log_width))[..., None])
