@@ -165,7 +165,7 @@ def test_a_rejected_day_is_not_filled_as_one_that_sold_nothing():
 
 
 def test_too_many_days_to_fill(monkeypatch):
-    monkeypatch.setattr("pricelearn.tables.limits.ADDED_ROWS", 5)
+    monkeypatch.setattr("pricelearn.tables.size_limits.ADDED_ROWS", 5)
     with pytest.raises(InputError, match="7 missing periods"):
         Log({"missing_days": "zero"}, date=[0, 1, 2, 10], sales=1)
 

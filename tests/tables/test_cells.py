@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricelearn.tables.arrays import TEXT
-from pricelearn.tables.dates import date_readings
-from pricelearn.tables.numbers import number_readings
 from pricelearn.tables.text import Cells
 from pricelearn.tables.values import kind_of
+from pricelearn.tables.written_dates import date_readings
+from pricelearn.tables.written_numbers import number_readings
 from tables.exports import seeded
 
 MOMENTS = st.datetimes(datetime.datetime(1970, 1, 1), datetime.datetime(2068, 12, 31))

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pricelearn.errors import InputError
-from pricelearn.tables import limits
+from pricelearn.tables import size_limits
 from tables.exports import PLAIN, raw, tidy, typed, written
 
 ROWS = b"price,sales\n" + b"1.5,2\n" * 50
@@ -63,7 +63,7 @@ def saved(frame, path):
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])
 def test_too_many_columns(tmp_path, suffix):
-    frame = pd.DataFrame([range(limits.COLUMNS + 1)]).add_prefix("c")
+    frame = pd.DataFrame([range(size_limits.COLUMNS + 1)]).add_prefix("c")
     with pytest.raises(InputError, match="2,001 columns, and the limit is 2,000"):
         raw(saved(frame, tmp_path / f"log{suffix}"))
 
@@ -73,21 +73,21 @@ def test_the_longest_cell(tmp_path, suffix):
     def read(length):
         return raw(saved(pd.DataFrame({"price": [1], "name": "é" * length}), tmp_path / f"log{suffix}"))
 
-    assert len(read(limits.CELL_CHARACTERS)["name"][0]) == limits.CELL_CHARACTERS
-    for length in (limits.CELL_CHARACTERS + 1, 500_000):
+    assert len(read(size_limits.CELL_CHARACTERS)["name"][0]) == size_limits.CELL_CHARACTERS
+    for length in (size_limits.CELL_CHARACTERS + 1, 500_000):
         with pytest.raises(InputError, match="limit of 32,767 characters"):
             read(length)
 
 
 def test_too_many_categories(monkeypatch):
-    monkeypatch.setattr(limits, "CATEGORIES", 2)
+    monkeypatch.setattr(size_limits, "CATEGORIES", 2)
     with pytest.raises(InputError, match="`sku` has 3 categories"):
         typed(tidy())
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_a_gzip_file_that_expands_too_far(tmp_path, monkeypatch, encoding):
-    monkeypatch.setattr(limits, "_ALWAYS_EXPANDED_BYTES", 2_000_000)
+    monkeypatch.setattr(size_limits, "_ALWAYS_EXPANDED_BYTES", 2_000_000)
     path = tmp_path / "log.csv.gz"
     path.write_bytes(gzip.compress(("price,sales\n" + "1,2\n" * 1_000_000).encode(encoding)))
     with pytest.raises(InputError, match="expands past the limit"):
@@ -104,7 +104,7 @@ def test_a_small_parquet_file_of_one_long_cell_repeated(tmp_path):
 
 
 def test_too_large_a_row_group(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "ROW_GROUP_BYTES", 100)
+    monkeypatch.setattr(size_limits, "ROW_GROUP_BYTES", 100)
     with pytest.raises(InputError, match="smaller row groups"):
         raw(saved(tidy(), tmp_path / "log.parquet"))
 
@@ -115,7 +115,7 @@ def test_a_workbook_that_would_not_fit_in_memory(tmp_path, monkeypatch):
     book.save(tmp_path / "log.xlsx")
     with pytest.raises(InputError, match="702,000,000 cells in a sheet"):
         raw(tmp_path / "log.xlsx")
-    monkeypatch.setattr(limits, "WORKBOOK_BYTES", 1_000)
+    monkeypatch.setattr(size_limits, "WORKBOOK_BYTES", 1_000)
     with pytest.raises(InputError, match="bytes once unzipped"):
         raw(tmp_path / "log.xlsx")
 

@@ -14,8 +14,8 @@ from pricelearn.logs.row_groups import combined, in_order, settled_by
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.arrays import matching
 from pricelearn.tables.numbering import period_of
-from pricelearn.tables.numbers import CURRENCY
 from pricelearn.tables.profile import Profile
+from pricelearn.tables.written_numbers import CURRENCY
 
 _MANY = 0.05  # of the rows
 _MOST_TRIED = 12  # columns, as parts of a row's key

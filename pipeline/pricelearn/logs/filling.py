@@ -11,7 +11,7 @@ from pricelearn.logs.row_groups import changes, combined, settled_by
 from pricelearn.logs.schema import DEAL, SELL_BY, STOCKOUT_HOURS
 from pricelearn.logs.shelf_prices import on_shelf
 from pricelearn.logs.timeline import Timeline, series_keys, series_numbers
-from pricelearn.tables import limits
+from pricelearn.tables import size_limits
 
 # What a feature's value may follow from, so that another series' row can supply it.
 _SCOPES = (["weekday"], ["date"], ["date", "location"], ["date", "item"])
@@ -23,7 +23,7 @@ def fill_gaps(
 ) -> pd.DataFrame:
     """`rows`, and then a row with no sales for each period that is missing from `log`."""
     mend = "Sum to a longer period with `input.sum_to`, or set `input.missing_days` to `skip`."
-    limits.check(gaps.count, limits.ADDED_ROWS, "The log", "missing periods to fill", mend)
+    size_limits.check(gaps.count, size_limits.ADDED_ROWS, "The log", "missing periods to fill", mend)
     beside, dates = gaps.missing()
     missing = log[series_keys(log)].iloc[beside].assign(date=dates.astype(rows["date"].dtype))
     added = _from_neighbours(missing.sort_values("date", kind="stable"), rows)

@@ -40,7 +40,7 @@ from pricelearn.logs.sheet_schema import as_written, is_sheet
 from pricelearn.logs.sizes import is_unreadable
 from pricelearn.logs.unit_prices import OWN_PRICE, per_unit, regular_prices, tax_shares, unit_prices
 from pricelearn.logs.vocabulary import DEAL_PRICE, says
-from pricelearn.tables import Table, limits
+from pricelearn.tables import Table, size_limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow
 from pricelearn.tables.names import find_column, look_alikes, matches
 from pricelearn.tables.values import Parser
@@ -89,7 +89,9 @@ def read_rows(
                 f"{table.name}: column `{sources[name]}`",
                 "Use a coarser column, or leave it out.",
             )
-            limits.check(len(categories[name]), limits.CATEGORIES, subject, "categories or more", mend)
+            size_limits.check(
+                len(categories[name]), size_limits.CATEGORIES, subject, "categories or more", mend
+            )
         yield raw, typed
     for name, seen in categories.items():
         if alike := look_alikes(seen):

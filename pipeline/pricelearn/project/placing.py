@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from pricelearn.config import Input
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.tables.sources import TABLE_SUFFIXES
+from pricelearn.tables.opening import TABLE_SUFFIXES
 
 _RAW = "data/raw"
 _IGNORED = (

@@ -12,7 +12,7 @@ from pricelearn.config.relative_prices import READ_WITH_THE_LOG
 from pricelearn.files import write_json
 from pricelearn.logs.coming import open_coming
 from pricelearn.logs.reading import open_log
-from pricelearn.tables.sources import open_beside
+from pricelearn.tables.opening import open_beside
 
 CODE, LOG, NEXT = "data/stamps/code.json", "data/stamps/log.json", "data/stamps/next.json"
 COMPARE = "data/stamps/compare.json"  # DVC would refuse a params.yaml without a section that it watches

@@ -1,6 +1,6 @@
 """Tables as users' systems export them: finding, reading, typing and writing."""
 
-from pricelearn.tables.sources import open_beside, open_table
+from pricelearn.tables.opening import open_beside, open_table
 from pricelearn.tables.table import Table
 from pricelearn.tables.writing import write_table
 

@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pricelearn.errors import InputError
-from pricelearn.tables import limits
+from pricelearn.tables import size_limits
 from pricelearn.tables.arrays import TEXT, matching
 from pricelearn.tables.encoding import detect_encoding
 from pricelearn.tables.file import File
@@ -57,7 +57,7 @@ class DelimitedPart(Part):
         position = find_header([row for _, row in rows])
         self._header_line, labels = rows[position]
         self.note_left_out(TITLES, sum(bool(filled(row)) for _, row in rows[:position]))
-        limits.check_columns(len(labels), self.name)
+        size_limits.check_columns(len(labels), self.name)
         self._width = len(labels)
         while not labels[-1].strip() and not any(filled(row[len(labels) - 1 :]) for _, row in rows):
             labels = labels[:-1]
@@ -111,7 +111,7 @@ class DelimitedPart(Part):
                 line = reader.line_num
                 yield line, row
         except csv.Error:
-            raise limits.long_cell(f"{self.name}: line {line + 1:,}") from None
+            raise size_limits.long_cell(f"{self.name}: line {line + 1:,}") from None
 
     def _fit(self, line: int, row: list[str]) -> list[str]:
         if filled(row[self._width :]):
@@ -170,7 +170,7 @@ class DelimitedPart(Part):
         size = self._file.system.size(self._file.path)
         with self._bytes() as stream:
             while chunk := stream.read(_BLOCK):
-                limits.check_expansion(stream.tell(), size, self.name)
+                size_limits.check_expansion(stream.tell(), size, self.name)
                 yield chunk + stream.readline(_BLOCK)
 
     @contextmanager
@@ -197,7 +197,7 @@ def _whole_rows(text: io.TextIOWrapper) -> str:
     lines = [text.read(4 * _BLOCK) + text.readline(_BLOCK)]
     quotes = lines[0].count('"')
     # An inch mark also leaves the count odd, so the search for a closing quote is bounded.
-    spare = limits.CELL_CHARACTERS
+    spare = size_limits.CELL_CHARACTERS
     while quotes % 2 and spare > 0 and (line := text.readline(_BLOCK)):
         lines.append(line)
         quotes += line.count('"')

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pricelearn.errors import InputError
-from pricelearn.tables import limits
+from pricelearn.tables import size_limits
 from pricelearn.tables.arrays import to_arrow, to_text
 from pricelearn.tables.names import distinct
 from pricelearn.tables.table import BATCH_ROWS, Part
@@ -18,7 +18,7 @@ class FramePart(Part):
         super().__init__("the DataFrame", self._digest)
         if frame.columns.empty:
             raise InputError("The DataFrame has no columns. Give one with a row for each selling occasion.")
-        limits.check_columns(frame.shape[1], self.name)
+        size_limits.check_columns(frame.shape[1], self.name)
         arrays = [to_arrow(column) for _, column in frame.items()]
         self._rows = pa.table(arrays, names=distinct(map(str, frame.columns)))
         self.schema = self._rows.schema

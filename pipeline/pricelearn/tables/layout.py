@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from pricelearn.tables.arrays import TEXT
-from pricelearn.tables.dates import date_readings
-from pricelearn.tables.numbers import number_readings
+from pricelearn.tables.written_dates import date_readings
+from pricelearn.tables.written_numbers import number_readings
 
 EDGE_ROWS = 100  # how many rows at each end of a page are looked at
 TITLES, TOTALS = "the titles above the header", "the totals at the end"

@@ -15,10 +15,10 @@ import pyarrow as pa
 
 from pricelearn.errors import InputError
 from pricelearn.tables.arrays import TEXT, common_type, is_text, matching
-from pricelearn.tables.dates import date_readings
-from pricelearn.tables.numbers import number_readings
 from pricelearn.tables.table import Piece, Table
 from pricelearn.tables.text import Cells
+from pricelearn.tables.written_dates import date_readings
+from pricelearn.tables.written_numbers import number_readings
 
 _MAJORITY = 20  # so that a slip or two does not unsettle a column
 _SAMPLE_ROWS = 2_000

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricelearn.tables.arrays import matching
-from pricelearn.tables.dates import MOMENT, NO_DATE, month_number, plausible
 from pricelearn.tables.names import words
 from pricelearn.tables.text import Cells
+from pricelearn.tables.written_dates import MOMENT, NO_DATE, month_number, plausible
 
 FIRST_PERIOD = datetime.date(2001, 1, 1)  # a Monday, which stands for period 1 where no year is given
 WORDS: dict[Literal["day", "week", "month"], str] = {

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from pricelearn.errors import InputError
 from pricelearn.logformat import read_header
-from pricelearn.tables import limits
+from pricelearn.tables import size_limits
 from pricelearn.tables.arrays import is_text
 from pricelearn.tables.file import File
 from pricelearn.tables.names import distinct
@@ -22,7 +22,7 @@ class ParquetPart(Part):
         self._file = file
         with self._open() as parquet:
             stored = parquet.schema_arrow
-        limits.check_columns(len(stored), self.name)
+        size_limits.check_columns(len(stored), self.name)
         if len(set(stored.names)) < len(stored):
             raise InputError(f"{self.name} has two columns of one name. Export it again with one renamed.")
         self.header = read_header(stored.metadata, self.name)
@@ -49,19 +49,21 @@ class ParquetPart(Part):
         if pa.types.is_dictionary(cells.type) and is_text(cells.type.value_type):
             size = pc.sum(pc.binary_length(cells.dictionary).take(cells.indices), min_count=0).as_py()
             subject, unit = f"{self.name}: column `{column}`", f"bytes of text in {len(cells):,} rows"
-            limits.check(size, limits.BATCH_TEXT_BYTES, subject, unit, "Shorten its cells, or leave it out.")
+            size_limits.check(
+                size, size_limits.BATCH_TEXT_BYTES, subject, unit, "Shorten its cells, or leave it out."
+            )
             try:
                 cells.dictionary.validate(full=True)
             except pa.ArrowInvalid:
                 raise InputError(f"{subject} holds text that is not UTF-8. Export it again.") from None
 
     def _check_size(self, group: pq.RowGroupMetaData, columns: list[str]) -> None:
-        if group.total_byte_size <= limits.ROW_GROUP_BYTES:
+        if group.total_byte_size <= size_limits.ROW_GROUP_BYTES:
             return
         chunks = map(group.column, range(group.num_columns))
         size = sum(chunk.total_uncompressed_size for chunk in chunks if chunk.path_in_schema in columns)
         mend = "Write it with smaller row groups."
-        limits.check(size, limits.ROW_GROUP_BYTES, self.name, "bytes in one row group", mend)
+        size_limits.check(size, size_limits.ROW_GROUP_BYTES, self.name, "bytes in one row group", mend)
 
     @contextmanager
     def _open(self, encoded: list[str] | None = None) -> Iterator[pq.ParquetFile]:

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from pricelearn.errors import InputError
 from pricelearn.tables.arrays import TEXT, convert, to_arrow
-from pricelearn.tables.dates import date_readings, dates_from_numbers
-from pricelearn.tables.numbers import flag_values, number_readings
 from pricelearn.tables.table import Table
 from pricelearn.tables.text import Cells
 from pricelearn.tables.values import kind_of
+from pricelearn.tables.written_dates import date_readings, dates_from_numbers
+from pricelearn.tables.written_numbers import flag_values, number_readings
 
 _SAMPLE_ROWS = 20_000
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from pricelearn.config.data import Input
 from pricelearn.errors import InputError
-from pricelearn.tables import limits
+from pricelearn.tables import size_limits
 from pricelearn.tables.arrays import TEXT, common_type, convert
 from pricelearn.tables.names import fold, listed
 
@@ -69,7 +69,7 @@ class Table:
         self.header = pieces[0].part.header
         self.types = _align(pieces)
         self.columns = list(self.types)
-        limits.check_columns(len(self.columns), name)
+        size_limits.check_columns(len(self.columns), name)
         self._starts: dict[int, int] = {}
         self.consulted: list[Table] = []  # tables beside this one, whose notes and content count as its own
         self.joined_by: list[dict[str, str]] = []  # each lookup's key: this table's names, and the lookup's
@@ -140,7 +140,7 @@ class Table:
                 else:
                     array = pa.repeat(piece.keys.get(spelt or ""), len(batch)).cast(self.types[name])
                 if array.type == TEXT and _has_long_cell(array):
-                    raise limits.long_cell(f"{piece.part.name}: column `{name}`")
+                    raise size_limits.long_cell(f"{piece.part.name}: column `{name}`")
                 arrays.append(array)
             yield pa.record_batch(arrays, names=columns)
 
@@ -169,7 +169,7 @@ def _align(pieces: Sequence[Piece]) -> dict[str, pa.DataType]:
 def _has_long_cell(text: pa.Array) -> bool:
     # Bytes are much quicker to count than characters, and are never fewer.
     lengths = (pc.max(length(text)).as_py() or 0 for length in (pc.binary_length, pc.utf8_length))
-    return all(longest > limits.CELL_CHARACTERS for longest in lengths)
+    return all(longest > size_limits.CELL_CHARACTERS for longest in lengths)
 
 
 def _frame(rows: pa.Table, start: int) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pricelearn.tables.arrays import TEXT, is_number, matching, to_text
-from pricelearn.tables.numbers import CURRENCY
+from pricelearn.tables.written_numbers import CURRENCY
 
 _INVISIBLE = r"[\p{Z}\p{Cc}\p{Cf}]"
 _NO_VALUE = r"(?i)^(?:|na|n/a|n\.a\.|nan|nat|null|none|<na>|\\n|#n/a|#nv|#div/0!|[-\x{2013}\x{2014}]+|[.?])$"

@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 from pricelearn.config.data import Input
 from pricelearn.errors import InputError
 from pricelearn.tables.arrays import is_number, matching, to_arrow, to_floats
-from pricelearn.tables.dates import MOMENT, date_readings, dates_from_numbers, plausible
 from pricelearn.tables.notation import DATE_ORDER, DECIMAL, Interpreter
 from pricelearn.tables.numbering import period_dates
-from pricelearn.tables.numbers import flag_values, number_readings
 from pricelearn.tables.table import Table
 from pricelearn.tables.text import Cells
+from pricelearn.tables.written_dates import MOMENT, date_readings, dates_from_numbers, plausible
+from pricelearn.tables.written_numbers import flag_values, number_readings
 
 _NEVER = (99_991_231, 2_958_465)  # 9999-12-31, in digits and as a spreadsheet counts it
 _MOST = 0.9  # the share of a column's cells that must be of a kind for the column to be

@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 
 from pricelearn.config.data import Input
 from pricelearn.tables.arrays import TEXT, common_type, convert, matching
-from pricelearn.tables.dates import date_readings
 from pricelearn.tables.names import fold
 from pricelearn.tables.numbering import COUNTED
 from pricelearn.tables.table import BATCH_ROWS, Part
+from pricelearn.tables.written_dates import date_readings
 
 DATE, SALES = "date", "sales"
 

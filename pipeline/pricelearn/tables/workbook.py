@@ -11,7 +11,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pricelearn.errors import InputError
-from pricelearn.tables import limits
+from pricelearn.tables import size_limits
 from pricelearn.tables.arrays import to_arrow
 from pricelearn.tables.file import File
 from pricelearn.tables.layout import EDGE_ROWS, TITLES, TOTALS, count_footer, filled, find_header, has_value
@@ -86,7 +86,7 @@ def _choose_sheet(book: CalamineWorkbook, wanted: str | None, name: str) -> Cala
         choices = listed([sheet.name for sheet in worksheets])
         raise InputError(f"{name} {problem}. Set `input.sheet` to one of {choices}.")
     sheet = book.get_sheet_by_name(names[0])
-    limits.check_columns(sheet.width, name)
+    size_limits.check_columns(sheet.width, name)
     return sheet
 
 
@@ -118,12 +118,12 @@ def _check_size(stream: IO[bytes], name: str) -> None:
     if zipfile.is_zipfile(stream):
         with zipfile.ZipFile(stream) as archive:
             size = sum(member.file_size for member in archive.infolist())
-            limits.check(size, limits.WORKBOOK_BYTES, name, "bytes once unzipped", _SMALLER)
+            size_limits.check(size, size_limits.WORKBOOK_BYTES, name, "bytes once unzipped", _SMALLER)
             for member in archive.namelist():
                 if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
                     with archive.open(member) as sheet:
-                        limits.check(
-                            _extent(sheet), limits.WORKBOOK_CELLS, name, "cells in a sheet", _SMALLER
+                        size_limits.check(
+                            _extent(sheet), size_limits.WORKBOOK_CELLS, name, "cells in a sheet", _SMALLER
                         )
     stream.seek(0)
 
