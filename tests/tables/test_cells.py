@@ -110,6 +110,7 @@ def test_a_written_moment_is_read_as_its_local_time(moment, form, time):
     "cell",
     [
         "45352",
+        "2024/03/0\u0661",
         "20240301",
         "1709251200",
         "1. März 2024",
@@ -124,7 +125,21 @@ def test_other_ways_to_write_a_date(cell):
 
 
 @pytest.mark.parametrize(
-    "cell", ["30/02/2024", "2024-13-01", "9999-12-31", "1900-01-01", "2024-03-01 25:00", "17"]
+    "cell",
+    [
+        "30/02/2024",
+        "2024-13-01",
+        "2024-W53",
+        "9999-12-31",
+        "1900-01-01",
+        "2024-03-01 25:00",
+        "17",
+        "1.5/12",
+        "3.2024",
+        "2024_03",
+        "12:10:11",
+        "24年3月1日",
+    ],
 )
 def test_what_is_no_date_is_not_read_as_one(cell):
     assert date(cell) is pd.NaT

@@ -122,16 +122,27 @@ def test_two_sheets_of_data_need_the_setting(tmp_path):
         ("cp932", ["牛乳", "りんごジュース", "食パン", "おにぎり"]),
     ],
 )
-def test_a_code_page_is_read_rightly_or_asked_for(tmp_path, encoding, names):
+def test_a_code_page_is_asked_for_and_never_guessed(tmp_path, encoding, names):
     path = written(
         tmp_path / "log.csv", "name,price,sales\n" + "".join(f"{n},1,1\n" for n in names), encoding
     )
     assert raw(path, encoding=encoding)["name"] == names
-    try:
-        assert raw(path)["name"] == names
-        assert f"read as {encoding}" in notes(path)
-    except InputError as error:
-        assert "`input.encoding`" in str(error)
+    with pytest.raises(InputError, match=r"log\.csv is not all in utf-8.*`input\.encoding`"):
+        raw(path)
+
+
+def test_a_code_page_is_asked_for_however_late_it_shows(tmp_path, monkeypatch):
+    monkeypatch.setattr("pricelearn.tables.delimited._BLOCK", 100)
+    path = written(tmp_path / "log.csv", "name,price\n" + "Tea,1\n" * 5_000 + "Café,2\n", "cp1252")
+    with pytest.raises(InputError, match=r"Caf.,2.*`input\.encoding`"):
+        raw(path)
+    assert raw(path, encoding="cp1252")["name"][-1] == "Café"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_code_page_is_not_for_files_in_unicode(tmp_path, encoding):
+    path = written(tmp_path / "log.csv", "name,price\nCafé,2\n", encoding)
+    assert raw(path, encoding="cp1250")["name"] == ["Café"]
 
 
 def test_titles_and_totals_that_are_left_out_are_noted(tmp_path):

@@ -59,7 +59,7 @@ def test_the_tidy_log_is_read_as_it_stands(expected):
     assert rows["sales"].tolist() == LOG["units"].tolist()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 def test_encodings(tmp_path, check, encoding):
     check(written(tmp_path / "log.csv", csv(lineterminator="\r\n"), encoding))
 
@@ -212,7 +212,7 @@ def test_a_folder_of_several_formats_and_notations(tmp_path, check):
     written(tmp_path / "3.csv", csv(dated("%m/%d/%Y")[18:27].rename(columns=str.upper)))
     LOG[27:].to_excel(tmp_path / "4.xlsx", index=False)
     written(tmp_path / "~$4.xlsx", "locked")
-    check(tmp_path)
+    check(tmp_path, encoding="cp1252")
 
 
 def test_a_pattern_chooses_a_folder_s_files(tmp_path, check):
@@ -225,7 +225,7 @@ def test_a_pattern_chooses_a_folder_s_files(tmp_path, check):
     "name", ["thousands by points", "totals and a footnote", "unused columns", "day first"]
 )
 def test_the_size_of_a_block_changes_nothing(tmp_path, check, monkeypatch, name):
-    monkeypatch.setattr("pricelearn.tables.delimited._BLOCK", 200)
+    monkeypatch.setattr("pricelearn.tables.delimited._BLOCK", 800)
     monkeypatch.setattr("pricelearn.tables.delimited.EDGE_ROWS", 5)
     monkeypatch.setattr("pricelearn.tables.delimited._SLOW_ROWS", 7)
     monkeypatch.setattr("pricelearn.tables.table.BATCH_ROWS", 7)

@@ -12,7 +12,7 @@ from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table
 from pricelearn.tables.names import fold, listed, words
 from pricelearn.tables.profile import Profile, profile_columns
-from pricelearn.tables.table import Piece
+from pricelearn.tables.table import Part
 from pricelearn.tables.wide import day_columns
 
 _FEWEST_DAYS = 5  # columns named by a day, for a table to be wide
@@ -20,49 +20,47 @@ _FEWEST_DAYS = 5  # columns named by a day, for a table to be wide
 
 def arrange(table: Table) -> tuple[dict[str, Any], list[str]]:
     """Settings of `input` that make one log of `table`'s files, and remarks on them."""
-    wide = any(len(day_columns(piece.part.schema.names)) >= _FEWEST_DAYS for piece in table.pieces)
+    wide = any(len(day_columns(part.schema.names)) >= _FEWEST_DAYS for part in table.parts)
     return ({"wide": True}, []) if wide and not table.settings.wide else _lookups(table)
 
 
 def _lookups(table: Table) -> tuple[dict[str, Any], list[str]]:
-    kinds: dict[frozenset[str], list[Piece]] = {}
-    for piece in table.pieces:
-        kinds.setdefault(frozenset(piece.spelling), []).append(piece)
+    kinds: dict[frozenset[str], list[Part]] = {}
+    for part in table.parts:
+        kinds.setdefault(frozenset(part.spelling), []).append(part)
     if len(kinds) == 1:
         return {}, []
-    files = [(pieces, _profiles(table, pieces)) for pieces in kinds.values()]
+    files = [(parts, _profiles(table, parts)) for parts in kinds.values()]
     log, columns = max(files, key=lambda found: (bool(_units(found[1])), len(found[1][0].codes)))
     units, names = _units(columns), {fold(column.name) for column in columns}
     others = []
-    for pieces, own in files:
+    for parts, own in files:
         shared = names & {fold(column.name) for column in own}
-        if pieces is not log and units & shared and len(shared) > len(names) / 2:
-            log = [*log, *pieces]  # more of the log, with a column more or less
-        elif pieces is not log:
-            others.append((pieces, own))
+        if parts is not log and units & shared and len(shared) > len(names) / 2:
+            log = [*log, *parts]  # more of the log, with a column more or less
+        elif parts is not log:
+            others.append((parts, own))
     settings: dict[str, Any] = {"lookups": []}
     while usable := [found for found in others if len(found[0]) == 1 and _key(columns, found[1])]:
-        pieces, own = found = min(usable, key=lambda found: len(found[1][0].codes))
-        path, key = pieces[0].part.name, _key(columns, own) or {}
+        parts, own = found = min(usable, key=lambda found: len(found[1][0].codes))
+        path, key = parts[0].name, _key(columns, own) or {}
         others.remove(found)
         if _is_shelf(columns, own) and "shelf_prices" not in settings:
             settings["shelf_prices"] = {"path": path}
         else:
             settings["lookups"].append({"path": path, "by": list(key) if [*key] == [*key.values()] else key})
             columns = [*columns, *own]  # a calendar may give the next table its key
-    unused = [piece.part.name.rpartition("/")[2] for pieces, _ in others for piece in pieces]
+    unused = [part.name.rpartition("/")[2] for parts, _ in others for part in parts]
     if not unused:
         return settings, []
-    first = [piece.part.name.rpartition("/")[2] for piece in log]
+    first = [part.name.rpartition("/")[2] for part in log]
     start, end = os.path.commonprefix(first), os.path.commonprefix([name[::-1] for name in first])[::-1]  # noqa: RUF071
     settings["pattern"] = glob.escape(start) + (f"*{glob.escape(end)}" if len(set(first)) > 1 else "")
     return settings, [f"No key joins {listed(unused)} to the log. To use one, list it in `input.lookups`."]
 
 
-def _profiles(table: Table, pieces: list[Piece]) -> list[Profile]:
-    return profile_columns(
-        Table(pieces[0].part.name, [Piece(p.part, p.keys) for p in pieces], table.settings)
-    )
+def _profiles(table: Table, parts: list[Part]) -> list[Profile]:
+    return profile_columns(Table(parts[0].name, parts, table.settings))
 
 
 def _units(columns: list[Profile]) -> set[str]:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,7 @@ import pyarrow.compute as pc
 from pricelearn.errors import InputError
 
 TEXT = pa.large_string()
-_DECIMAL_DIGITS = 38  # of a 128-bit decimal
-_INTEGER_DIGITS = 20  # of a 64-bit integer
 _EXACT_FLOATS = 2.0**53  # from here on, neighbouring whole numbers share a float
-
-
-def is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
 def is_number(kind: pa.DataType) -> bool:
@@ -31,15 +26,13 @@ def matching(text: pa.Array, pattern: str) -> np.ndarray:
 
 def to_arrow(values: pd.Series | Sequence[Any]) -> pa.Array:
     """One column as a plain array; cells of mixed types become text."""
-    try:
-        array = None if _mixes_dates(values) else pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError):
-        array = None
-    if array is None:
-        return pa.array(map(_cell_text, values), TEXT)
-    if isinstance(array, pa.ChunkedArray):
-        array = array.combine_chunks()
-    return convert(array, _plain(array.type))
+    if not _mixes_dates(values):
+        with suppress(pa.ArrowException, OverflowError, TypeError):
+            array = pa.array(values, from_pandas=True)
+            if isinstance(array, pa.ChunkedArray):
+                array = array.combine_chunks()
+            return array.cast(plain_type(array.type))
+    return pa.array(map(_cell_text, values), TEXT)
 
 
 def to_text(array: pa.Array) -> pa.Array:
@@ -61,66 +54,50 @@ def to_floats(array: pa.Array) -> pa.Array:
     return array.cast(pa.float64(), safe=False)
 
 
-def convert(array: pa.Array, kind: pa.DataType) -> pa.Array:
-    """`array` as the type that `common_type` chose for its column."""
-    if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
-    if array.type == kind:
-        return array
-    if pa.types.is_timestamp(array.type) and array.type.tz and not getattr(kind, "tz", None):
-        array = pc.local_timestamp(array)
-    if kind == pa.float64() and is_number(array.type):
-        return _exact_floats(array.cast(_plain(array.type)))
-    if not is_text(kind):
-        return array.cast(kind)
-    text = to_text(array)
-    if is_number(array.type):
-        # As text, 1.234 could be taken for a thousand and more; 1.2340 cannot.
-        text = pc.replace_substring_regex(text, r"^(-?[1-9]\d{0,2}\.\d{3})$", r"\10")
-    return text.cast(kind)
+def plain_type(kind: pa.DataType) -> pa.DataType:
+    """The type that holds the same values, and that Arrow can compute with."""
+    if pa.types.is_dictionary(kind):
+        return plain_type(kind.value_type)
+    if pa.types.is_decimal(kind) and kind.bit_width < 128:
+        return pa.decimal128(kind.precision, kind.scale)
+    return TEXT if kind in (pa.string(), pa.string_view()) else kind
 
 
 def common_type(kinds: Sequence[pa.DataType]) -> pa.DataType:
-    """A type that holds a column which several files store differently."""
-    plain = set(map(_plain, kinds)) - {pa.null()}
-    if not plain or any(map(is_text, plain)):
-        return TEXT
+    """A type that holds a column which several files store differently. Text keeps every digit."""
+    plain = set(map(plain_type, kinds)) - {pa.null()}
     if len(plain) == 1:
         return plain.pop()
-    if all(map(pa.types.is_integer, plain)):
-        return TEXT if pa.uint64() in plain else pa.int64()
-    if all(pa.types.is_integer(kind) or pa.types.is_decimal(kind) for kind in plain):
-        return _common_decimal([kind for kind in plain if pa.types.is_decimal(kind)])
-    if all(is_number(kind) or pa.types.is_boolean(kind) for kind in plain):
+    if not plain or not all(is_number(kind) or pa.types.is_boolean(kind) for kind in plain):
+        return TEXT
+    if any(map(pa.types.is_floating, plain)):
         return pa.float64()
-    return TEXT
+    return TEXT if pa.uint64() in plain or any(map(pa.types.is_decimal, plain)) else pa.int64()
 
 
-def _plain(kind: pa.DataType) -> pa.DataType:
-    """The type that holds the same values, and that Arrow can compute with."""
-    if pa.types.is_dictionary(kind):
-        return _plain(kind.value_type)
-    if pa.types.is_decimal(kind) and kind.bit_width < 128:
-        return pa.decimal128(kind.precision, kind.scale)
-    return kind
-
-
-def _common_decimal(kinds: Sequence[pa.DataType]) -> pa.DataType:
-    """A type that keeps every digit of these decimals, and of any integer."""
-    scale = max(0, *(kind.scale for kind in kinds))
-    digits = scale + max(_INTEGER_DIGITS, *(kind.precision - kind.scale for kind in kinds))
-    return pa.decimal128(digits, scale) if digits <= _DECIMAL_DIGITS else TEXT
+def convert(array: pa.Array, kind: pa.DataType) -> pa.Array:
+    """`array` as the type that `common_type` chose for its column."""
+    array = array.cast(plain_type(array.type))
+    if array.type == kind:
+        return array
+    if kind == pa.float64() and is_number(array.type):
+        return _exact_floats(array)
+    if kind != TEXT:
+        return array.cast(kind)
+    if is_number(array.type):
+        # As text, 1.234 could be taken for a thousand and more; 1.2340 cannot.
+        return pc.replace_substring_regex(to_text(array), r"^(-?[1-9]\d{0,2}\.\d{3})$", r"\10")
+    return to_text(pc.local_timestamp(array) if pa.types.is_timestamp(array.type) else array)
 
 
 def _exact_floats(array: pa.Array) -> pa.Array:
     floats = to_floats(array)
-    if not pa.types.is_floating(array.type):
-        too_long = array.filter(pc.greater_equal(pc.abs(floats), _EXACT_FLOATS))
-        if len(too_long):
-            raise InputError(
-                f"One file holds {too_long[0]} in a column that another stores as floating-point numbers, "
-                "which cannot tell such long codes apart. Export that column as text in every file."
-            )
+    too_long = array.filter(pc.greater_equal(pc.abs(floats), _EXACT_FLOATS))
+    if len(too_long) and not pa.types.is_floating(array.type):
+        raise InputError(
+            f"One file holds {too_long[0]} in a column that another stores as floating-point numbers, "
+            "which cannot tell such long codes apart. Export that column as text in every file."
+        )
     return floats
 
 
@@ -133,7 +110,7 @@ def _mixes_dates(values: pd.Series | Sequence[Any]) -> bool:
 
 
 def _cell_text(cell: Any) -> str | None:
-    if cell is None or (pd.api.types.is_scalar(cell) and pd.isna(cell)):
+    if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return None
     if isinstance(cell, float) and np.isfinite(cell):
         return convert(pa.array([cell]), TEXT)[0].as_py() if cell % 1 else f"{cell:.0f}"

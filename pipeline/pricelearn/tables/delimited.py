@@ -1,16 +1,13 @@
 """A CSV or TSV file, gzipped or not, as a part of a table. Every cell is text."""
 
 import csv
-import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from functools import cached_property
-from itertools import islice
-from typing import Any
+from contextlib import suppress
+from functools import cached_property, partial
+from itertools import islice, starmap
 
 import numpy as np
 import pyarrow as pa
@@ -18,46 +15,40 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from pricelearn.errors import InputError
-from pricelearn.tables import size_limits
 from pricelearn.tables.arrays import TEXT, matching
-from pricelearn.tables.encoding import detect_encoding
-from pricelearn.tables.file import File
 from pricelearn.tables.formulas import unprotect
-from pricelearn.tables.layout import EDGE_ROWS, TITLES, TOTALS, count_footer, filled, find_header
+from pricelearn.tables.layout import EDGE_ROWS, count_footer, filled, find_header
 from pricelearn.tables.names import distinct
-from pricelearn.tables.quotes import soundly_quoted, swallowed_rows
+from pricelearn.tables.stored_file import File
 from pricelearn.tables.table import Part
 
-_BLOCK = 1 << 20
+_BLOCK = 4 << 20  # characters
 _SLOW_ROWS = 20_000
+# A web page, a PDF file, JSON, or control characters.
+_NOT_A_TABLE = re.compile(r'\s*(?:<[?!a-zA-Z]|%PDF|\[\s*\{|\{\s*")|[^\r\n]*[\x01-\x08]')
 
 
-class DelimitedPart(Part):
-    def __init__(self, file: File, encoding: str | None) -> None:
-        super().__init__(file.path, file.digest)
-        self._file = file
-        self._zipped = file.start(2) == b"\x1f\x8b"
-        chunks = self._chunks()
-        self._encoding = detect_encoding(chunks, self.name, encoding)
-        for _ in chunks if self._zipped else ():  # to the end, so that its expansion is always checked
-            pass
-        if not self._encoding.startswith("utf"):
-            self.notes.add(f"read as {self._encoding}; if names look wrong, set `input.encoding`")
+def delimited_part(file: File, code_page: str | None) -> Part:
+    reader = _Reader(file, code_page)
+    implies_point = reader.delimiter == ","
+    return Part(file.path, reader.schema, reader.read, file.digest, reader.notes, implies_point=implies_point)
+
+
+class _Reader:
+    def __init__(self, file: File, code_page: str | None) -> None:
+        self._name = file.path
+        # One setting serves all of a project's files, so it leaves those in Unicode alone.
+        self._text = partial(file.text, code_page if code_page and not file.is_unicode() else None)
         with self._text() as text:
-            head = text.read(4 * _BLOCK)
-        if re.match(r'\s*(?:<[?!a-zA-Z]|%PDF|\[\s*\{|\{\s*")', head):
-            raise InputError(f"{self.name} is a document, not a table. Export it as Parquet, CSV or xlsx.")
+            head = text.read(_BLOCK)
+        if _NOT_A_TABLE.match(head):
+            raise InputError(f"{self._name} is not a table. Export it as Parquet, CSV or xlsx.")
         lines = list(islice(io.StringIO(head, newline=""), 2 * EDGE_ROWS))
-        self._delimiter = self._choose_delimiter(lines)
-        self._spaced = f'{self._delimiter} "' in head  # Arrow would keep these quotes as text
-        self.implies_point = self._delimiter == ","
+        self.notes: set[str] = set()
+        self.delimiter = _choose_delimiter(lines)
+        self._spaced = f'{self.delimiter} "' in head  # Arrow would keep these quotes as text
         rows = list(islice(self._records(lines), EDGE_ROWS))
-        if not any(filled(row) for _, row in rows):
-            raise InputError(f"{self.name} is empty. Export it again.")
-        position = find_header([row for _, row in rows])
-        self._header_line, labels = rows[position]
-        self.note_left_out(TITLES, sum(bool(filled(row)) for _, row in rows[:position]))
-        size_limits.check_columns(len(labels), self.name)
+        self._header_line, labels = rows[find_header([row for _, row in rows], self._name, self.notes)]
         self._width = len(labels)
         while not labels[-1].strip() and not any(filled(row[len(labels) - 1 :]) for _, row in rows):
             labels = labels[:-1]
@@ -66,142 +57,115 @@ class DelimitedPart(Part):
     def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
         positions = [self.schema.get_field_index(name) for name in columns]
         for batch in self._without_footer(map(_without_blank_rows, self._batches())):
-            self._check_quotes(batch)
+            for column in batch.columns:
+                self._check_quotes(column)
             yield pa.record_batch([_cells(batch[position]) for position in positions], names=columns)
 
     def _batches(self) -> Iterator[pa.RecordBatch]:
         """Arrow reads a regular file fast. Python's reader takes over at the first uneven row."""
         schema = pa.schema((str(position), TEXT) for position in range(self._width))
-        done = 0
-        if not self._spaced:
-            try:
-                for batch in self._regular_batches(schema):
-                    done += len(batch)
-                    yield batch
-                return
-            except pa.ArrowInvalid:
-                pass
-        with self._text() as text:
-            rows = (
-                self._fit(line, row) for line, row in self._records(text) if line > self._header_line and row
-            )
-            for _ in islice(rows, done):
-                pass
-            while block := list(islice(rows, _SLOW_ROWS)):
-                yield pa.record_batch(list(zip(*block, strict=True)), schema=schema)
-
-    def _regular_batches(self, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-        parse = pyarrow.csv.ParseOptions(delimiter=self._delimiter, newlines_in_values=True)
+        parse = pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True)
         read = pyarrow.csv.ReadOptions(column_names=schema.names, use_threads=False, block_size=1 << 28)
         convert = pyarrow.csv.ConvertOptions(column_types=schema)
+        done = 0
+        if not self._spaced:
+            with self._text() as text, suppress(pa.ArrowInvalid):
+                list(islice(text, self._header_line))
+                # Arrow's streaming reader reads far ahead on a thread, so it gets a block at a time.
+                while block := _whole_rows(text):
+                    table = pyarrow.csv.read_csv(pa.py_buffer(block.encode()), read, parse, convert)
+                    done += len(table)
+                    yield from table.to_batches()
+                return
         with self._text() as text:
-            for _ in range(self._header_line):
-                text.readline()
-            # Arrow's streaming reader reads far ahead on a thread of its own, so it gets a block at a time.
-            while block := _whole_rows(text):
-                content = pa.py_buffer(block.encode())
-                yield from pyarrow.csv.read_csv(content, read, parse, convert).to_batches()
+            below = ((line, row) for line, row in self._records(text) if line > self._header_line and row)
+            rest = starmap(self._fit, islice(below, done, None))
+            while rows := list(islice(rest, _SLOW_ROWS)):
+                yield pa.record_batch(list(zip(*rows, strict=True)), schema=schema)
 
-    def _records(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+    def _records(self, lines: Iterable[str], strict: bool = False) -> Iterator[tuple[int, list[str]]]:
         """Each row, with the line on which it ends."""
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
         line = 0
         try:
             for row in reader:
                 line = reader.line_num
                 yield line, row
         except csv.Error:
-            raise size_limits.long_cell(f"{self.name}: line {line + 1:,}") from None
+            raise self._open_quote(f"on line {line + 1:,}") from None
 
     def _fit(self, line: int, row: list[str]) -> list[str]:
         if filled(row[self._width :]):
             raise InputError(
-                f"{self.name}: line {line:,} has {len(row)} cells, but the header has {self._width}. "
-                f"Put quotes around any cell that holds {self._delimiter!r}, or name every column."
+                f"{self._name}: line {line:,} has {len(row)} cells, but the header has {self._width}. "
+                f"Put quotes around any cell that holds {self.delimiter!r}, or name every column."
             )
         return row[: self._width] + [""] * (self._width - len(row))
 
-    def _choose_delimiter(self, lines: list[str]) -> str:
-        """The one that splits the most lines evenly. Decimal commas do so too, but never the header."""
-        if declared := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0] if lines else ""):
-            return declared[1]
-
-        def merit(delimiter: str) -> tuple[int, int]:
-            unquoted = (re.sub(r'"[^"]*"', "", line) for line in lines)
-            counts = Counter(count for line in unquoted if (count := line.count(delimiter)))
-            count, even_lines = counts.most_common(1)[0] if counts else (0, 0)
-            return even_lines, count if delimiter != "," else min(count, 1)
-
-        best = max(";\t|,", key=merit)
-        return best if merit(best)[0] >= min(2, len(lines)) else ","
-
     def _without_footer(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        held = None
+        held = next(batches, None)
+        if held is None:
+            return
         for batch in batches:
-            if held is not None and len(batch) < EDGE_ROWS:
-                batch = (
-                    pa.Table.from_batches([held, batch]).combine_chunks().to_batches()[0]
-                    if len(batch)
-                    else held
-                )
-            elif held is not None:
+            if len(batch) < EDGE_ROWS:
+                held = pa.concat_batches([held, batch])
+            else:
                 yield held
-            held = batch
-        if held is not None:
-            last = held.slice(max(0, len(held) - EDGE_ROWS))
-            footer = count_footer(list(zip(*last.to_pydict().values(), strict=True)))
-            self.note_left_out(TOTALS, footer)
-            yield held.slice(0, len(held) - footer)
+                held = batch
+        last = list(zip(*held[-EDGE_ROWS:].to_pydict().values(), strict=True))
+        yield held[: len(held) - count_footer(last, self.notes)]
 
-    def _check_quotes(self, batch: pa.RecordBatch) -> None:
-        for column in batch.columns:
-            if cell := swallowed_rows(column, self._delimiter, self._width, lambda: self._soundly_quoted):
-                raise InputError(
-                    f"{self.name}: the quote before {cell[:40]!r} seems never closed, and hides the rows "
-                    "after it. Close or remove it; if this is one cell, remove its line breaks."
-                )
+    def _check_quotes(self, column: pa.Array) -> None:
+        """A stray quote makes a single cell of the rows after it, which would be lost."""
+        content = column.buffers()[2].to_pybytes()
+        if b"\n" not in content and b"\r" not in content:
+            return
+        cells = column.filter(matching(column, r"[\r\n]"))
+        marks = pc.count_substring(cells, self.delimiter).to_numpy()
+        breaks = pc.count_substring_regex(cells, r"[\r\n]+").to_numpy()
+        suspects = cells.filter(marks >= self._width - 1)
+        # Two stray quotes can pair up soundly, but then they enclose exactly one row for each line break.
+        if len(suspects) and ((marks == breaks * (self._width - 1)).all() or not self._soundly_quoted):
+            raise self._open_quote(f"before {suspects[0].as_py()[:40]!r}")
 
     @cached_property
     def _soundly_quoted(self) -> bool:
-        with self._text() as text:
-            return soundly_quoted(islice(text, self._header_line, None), self._delimiter, self._width)
+        """Whether every opening quote is closed at the end of a cell, leaving whole rows."""
+        with self._text() as text, suppress(InputError):
+            rows = self._records(islice(text, self._header_line, None), strict=True)
+            return all(len(row) >= self._width or "\n" not in "".join(row) for _, row in rows)
+        return False
 
-    def _chunks(self) -> Iterator[bytes]:
-        size = self._file.system.size(self._file.path)
-        with self._bytes() as stream:
-            while chunk := stream.read(_BLOCK):
-                size_limits.check_expansion(stream.tell(), size, self.name)
-                yield chunk + stream.readline(_BLOCK)
+    def _open_quote(self, place: str) -> InputError:
+        return InputError(
+            f"{self._name}: the quote {place} seems never closed, and hides the rows after it. "
+            "Close or remove it; if this is one cell, shorten it to one line."
+        )
 
-    @contextmanager
-    def _bytes(self) -> Iterator[Any]:
-        with self._file.open() as stream:
-            try:
-                yield gzip.GzipFile(fileobj=stream) if self._zipped else stream
-            except (EOFError, zlib.error):
-                raise InputError(f"{self.name} is cut short or damaged. Copy it again.") from None
 
-    @contextmanager
-    def _text(self) -> Iterator[io.TextIOWrapper]:
-        with self._bytes() as stream:
-            try:
-                yield io.TextIOWrapper(stream, self._encoding, newline="")
-            except UnicodeError:
-                raise InputError(
-                    f"{self.name} is not all in {self._encoding}. Save it as UTF-8, or set `input.encoding`."
-                ) from None
+def _choose_delimiter(lines: list[str]) -> str:
+    """The one that splits the most lines evenly. Decimal commas do so too, but never the header."""
+    if declared := re.fullmatch(r'"?sep=([,;|\t])"?\s*', lines[0] if lines else ""):
+        return declared[1]
+
+    def merit(delimiter: str) -> tuple[int, int]:
+        unquoted = (re.sub(r'"[^"]*"', "", line) for line in lines)
+        counts = Counter(count for line in unquoted if (count := line.count(delimiter)))
+        count, even_lines = counts.most_common(1)[0] if counts else (0, 0)
+        return even_lines, count if delimiter != "," else min(count, 1)
+
+    best = max(";\t|,", key=merit)
+    return best if merit(best)[0] >= min(2, len(lines)) else ","
 
 
 def _whole_rows(text: io.TextIOWrapper) -> str:
     """The next block of lines, which does not end inside a quoted cell."""
-    lines = [text.read(4 * _BLOCK) + text.readline(_BLOCK)]
+    lines = [text.read(_BLOCK) + text.readline()]
     quotes = lines[0].count('"')
     # An inch mark also leaves the count odd, so the search for a closing quote is bounded.
-    spare = size_limits.CELL_CHARACTERS
-    while quotes % 2 and spare > 0 and (line := text.readline(_BLOCK)):
+    while quotes % 2 and len(lines) < _SLOW_ROWS and (line := text.readline()):
         lines.append(line)
         quotes += line.count('"')
-        spare -= len(line)
     return "".join(lines)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import cache
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -31,80 +30,68 @@ class JoinedTable(Table):
         self.joined_by = [*table.joined_by, self._keys]
 
         self._rows = pd.concat(lookup.batches())
-        self._parsers = Parser(table), Parser(lookup)
+        self._parser, self._lookup_parser = Parser(table), Parser(lookup)
         self._cells = cache(self._plain_cells)
-        self._units = {name: self._date_unit(name) for name in self._keys.values()}
-        self._index, self._positions = self._unique_keys()
-        self._example = ""
+        self._units = [self._date_unit(own, name) for own, name in self._keys.items()]
+        self._positions = self._unique_keys()
 
     def batches(self, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         wanted = self.columns if columns is None else list(dict.fromkeys(columns))
         added = [name for name in wanted if name in self._added]
         own = [name for name in wanted if name not in self._added]
-        rows = unmatched = 0
+        rows, unmatched, example = 0, 0, ""
         for batch in self._table.batches([*own, *self._keys] if added else own):
             if added:
-                found = self._match(batch)
-                rows, unmatched = rows + len(batch), unmatched + found.null_count
+                keys = batch[list(self._keys)]
+                found = self._positions.reindex(self._key(keys, self._parser))
+                lost = keys[found.isna().to_numpy()]
+                rows, unmatched = rows + len(batch), unmatched + len(lost)
+                if len(lost) and not example:
+                    example = _shown(lost.iloc[0])
                 for name in added:
-                    batch[name] = pd.arrays.ArrowExtensionArray(self._cells(name).take(found))
+                    batch[name] = pd.arrays.ArrowExtensionArray(self._cells(name).take(pa.array(found)))
             yield batch[wanted]
         if rows and unmatched == rows:
             raise InputError(
-                f"{self._lookup.name} matches no row of {self.name}: it lacks {self._example}, for one. "
+                f"{self._lookup.name} matches no row of {self.name}: it lacks {example}, for one. "
                 f"Write the keys alike in both, or mend {_BY}."
             )
         if unmatched:
-            self._lookup.note(
-                f"no match for {unmatched:,} rows, such as {self._example}; their cells are empty"
-            )
+            self._lookup.note(f"no match for {unmatched:,} rows, such as {example}; their cells are empty")
 
-    def _match(self, batch: pd.DataFrame) -> pa.Array:
-        """For each row, its position in the lookup table, or null."""
-        keys = [self._key(batch[own], name, self._parsers[0]) for own, name in self._keys.items()]
-        found = self._index.get_indexer(pd.MultiIndex.from_arrays(keys))
-        if (lost := np.flatnonzero(found < 0)).size:
-            self._example = self._example or _shown(batch[list(self._keys)].iloc[lost[0]])
-        return pa.array(self._positions).take(pa.array(found, mask=found < 0))
+    def _key(self, columns: pd.DataFrame, parser: Parser) -> pd.MultiIndex:
+        levels = [
+            parser.dates(cells).values.astype(unit).astype("datetime64[s]") if unit else parser.codes(cells)
+            for (_, cells), unit in zip(columns.items(), self._units, strict=True)
+        ]
+        return pd.MultiIndex.from_arrays(levels)
 
-    def _key(self, cells: pd.Series, name: str, parser: Parser) -> pd.Index:
-        if unit := self._units[name]:
-            return pd.Index(parser.dates(cells).values.astype(f"datetime64[{unit}]").astype("datetime64[s]"))
-        return pd.Index(parser.codes(cells))
-
-    def _date_unit(self, name: str) -> str | None:
+    def _date_unit(self, own: str, name: str) -> str | None:
         """Dates match however they are written, and a calendar's day covers every moment of it."""
-        own = next(own for own in self._keys if self._keys[own] == name)
         if "date" not in (kind_of(self._rows[name]), kind_of(next(self._table.batches([own]))[own])):
             return None
-        dates = pd.Series(self._parsers[1].dates(self._rows[name]).values).dropna()
+        dates = pd.Series(self._lookup_parser.dates(self._rows[name]).values).dropna()
         if (dates != dates.dt.normalize()).any():
-            return "s"
-        return "M" if (dates.dt.day == 1).all() and dates.nunique() > 1 else "D"
+            return "datetime64[s]"
+        return "datetime64[M]" if (dates.dt.day == 1).all() and dates.nunique() > 1 else "datetime64[D]"
 
-    def _unique_keys(self) -> tuple[pd.MultiIndex, np.ndarray]:
-        names = list(self._keys.values())
-        keys = pd.DataFrame({name: self._key(self._rows[name], name, self._parsers[1]) for name in names})
-        keys = keys.dropna()
+    def _unique_keys(self) -> pd.Series:
+        """For each key, the position of its row in the lookup table."""
+        written = self._rows[list(self._keys.values())]
+        keys = self._key(written, self._lookup_parser).to_frame(index=False).dropna()
         sharing = keys[keys.duplicated(keep=False)]
-        cells = {
-            name: convert(to_arrow(self._rows[name]).take(sharing.index.to_numpy()), TEXT)
-            for name in self._added
-        }
-        differing = sharing.assign(
-            **{name: text.to_pylist() for name, text in cells.items()}
-        ).drop_duplicates()
-        if (twice := differing.index[differing.duplicated(names)]).size:
+        differing = sharing.join(self._rows.loc[sharing.index, self._added].astype(str)).drop_duplicates()
+        if (twice := differing.index[differing.duplicated(keys.columns)]).size:
             raise InputError(
-                f"{self._lookup.name} has differing rows for {_shown(self._rows[names].iloc[twice[0]])}, so "
+                f"{self._lookup.name} has differing rows for {_shown(written.iloc[twice[0]])}, so "
                 f"joining it would multiply rows. Keep one row for each key, or add a column to {_BY}."
             )
         keys = keys.drop_duplicates()
-        return pd.MultiIndex.from_frame(keys), keys.index.to_numpy()
+        return pd.Series(keys.index, pd.MultiIndex.from_frame(keys), dtype="Int64")
 
     def _plain_cells(self, name: str) -> pa.Array:
         """Numbers and dates are written again in a form with one reading: the two files' may differ."""
-        column, parser = self._rows[name], self._parsers[1]
+        column, parser = self._rows[name], self._lookup_parser
         cells = to_arrow(column)
         kind = kind_of(column) if cells.type == TEXT else None
         if kind not in ("number", "date"):

@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow as pa
 
+from pricelearn.errors import InputError
 from pricelearn.tables.arrays import TEXT
+from pricelearn.tables.text import readable
 from pricelearn.tables.written_dates import date_readings
 from pricelearn.tables.written_numbers import number_readings
 
 EDGE_ROWS = 100  # how many rows at each end of a page are looked at
-TITLES, TOTALS = "the titles above the header", "the totals at the end"
 Rows = Sequence[Sequence[str]]
 
 _VALUE = re.compile(r"\W*\d")
@@ -24,9 +25,12 @@ _TOTAL = re.compile(
 _FOOTNOTES = 10
 
 
-def find_header(rows: Rows) -> int:
+def find_header(rows: Rows, name: str, notes: set[str]) -> int:
     """The position of the row with the most distinct labels. Titles have fewer, and so has data."""
-    width = Counter(len(row) for row in rows if filled(row)).most_common(1)[0][0]
+    written = [position for position, row in enumerate(rows) if filled(row)]
+    if not written:
+        raise InputError(f"{name} is empty. Export it again, or remove it.")
+    width = Counter(len(rows[position]) for position in written).most_common(1)[0][0]
 
     def merit(position: int) -> tuple[int, bool, bool, bool]:
         row = rows[position]
@@ -36,10 +40,13 @@ def find_header(rows: Rows) -> int:
         # In a table of words alone, every row has as many labels as the header: the first one wins.
         return min(len(labels), width), not caption, len(row) == width, followed or len(labels) == width > 2
 
-    return max((position for position, row in enumerate(rows) if filled(row)), key=merit)
+    header = max(written, key=merit)
+    if titles := written.index(header):
+        notes.add(f"left out the titles above the header ({titles} {'row' if titles == 1 else 'rows'})")
+    return header
 
 
-def count_footer(rows: Rows) -> int:
+def count_footer(rows: Rows, notes: set[str]) -> int:
     """How many of the last of these data rows are totals, or notes below the totals."""
     end = len(rows)
     for position in range(len(rows) - 1, max(0, len(rows) - _FOOTNOTES), -1):
@@ -47,7 +54,9 @@ def count_footer(rows: Rows) -> int:
             end = position
         elif len(filled(rows[position])) > 1 or len(rows[position]) <= 2:
             break
-    return len(rows) - end
+    if totals := len(rows) - end:
+        notes.add(f"left out the totals at the end ({totals} {'row' if totals == 1 else 'rows'})")
+    return totals
 
 
 def filled(row: Sequence[str]) -> list[str]:
@@ -86,5 +95,4 @@ def _sums(columns: list[list[str]]) -> Iterator[tuple[float, float]]:
 def _is_date(cell: str) -> bool:
     """Whether a cell is written as a date. A sum can look like a spreadsheet's serial one."""
     text = pa.array([cell], TEXT)
-    dates, numbers = date_readings(text).values(), number_readings(text).values()
-    return any(not np.isnat(date[0]) for date in dates) and all(np.isnan(number[0]) for number in numbers)
+    return readable(date_readings(text))[0] and not readable(number_readings(text))[0]

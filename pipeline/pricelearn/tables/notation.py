@@ -14,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 
 from pricelearn.errors import InputError
-from pricelearn.tables.arrays import TEXT, common_type, is_text, matching
-from pricelearn.tables.table import Piece, Table
+from pricelearn.tables.arrays import TEXT, matching, plain_type
+from pricelearn.tables.table import Part, Table
 from pricelearn.tables.text import Cells
 from pricelearn.tables.written_dates import date_readings
 from pricelearn.tables.written_numbers import number_readings
@@ -44,7 +44,7 @@ class Interpreter:
         self._table = table
         self._notation = notation
         self._setting: str | None = getattr(table.settings, notation.key)
-        self._settled: dict[tuple[Piece, str], str] = {}
+        self._settled: dict[tuple[Part, str], str] = {}
         self._column_votes = cache(self._count_column)
         self._file_votes = cache(self._count_file)
         self._table_votes = cache(self._count_table)
@@ -62,16 +62,13 @@ class Interpreter:
             self._check_years(values, readings["year_first"], column)
         values = values[cells.codes]
         open_rows = np.flatnonzero(differ[cells.codes])
-        if not len(open_rows):
-            return values
-        pieces = list(self._table.pieces_between(start + open_rows[0], start + open_rows[-1]))
-        cuts = np.searchsorted(start + open_rows, [first_row for _, first_row in pieces[1:]])
-        for (piece, _), rows in zip(pieces, np.split(open_rows, cuts), strict=True):
-            if len(rows):
-                if (piece, column) not in self._settled:
-                    example = cells.distinct[cells.codes[rows[0]]].as_py()
-                    self._settled[piece, column] = self._settle(piece, column, example)
-                values[rows] = readings[self._settled[piece, column]][cells.codes[rows]]
+        owners = np.searchsorted(list(self._table.starts.values()), start + open_rows, "right") - 1
+        for number in np.unique(owners):
+            part, rows = self._table.parts[number], open_rows[owners == number]
+            if (part, column) not in self._settled:
+                example = cells.distinct[cells.codes[rows[0]]].as_py()
+                self._settled[part, column] = self._settle(part, column, example)
+            values[rows] = readings[self._settled[part, column]][cells.codes[rows]]
         return values
 
     def _check_years(self, dates: np.ndarray, year_first: np.ndarray, column: str) -> None:
@@ -87,71 +84,70 @@ class Interpreter:
                 "last. Set `input.date_order` to `year_first`, `day_first` or `month_first`."
             )
 
-    def _settle(self, piece: Piece, column: str, example: str) -> str:
+    def _settle(self, part: Part, column: str, example: str) -> str:
         first, second = self._notation.options
-        for votes, ground in self._evidence(piece, column, example):
+        for votes, ground in self._evidence(part, column, example):
             for option, other in ((first, second), (second, first)):
                 if votes[option] > _MAJORITY * votes[other]:
                     if option != self._setting and (ground != _OWN_CELLS or self._setting):
                         key = f"`input.{self._notation.key}`"
-                        piece.part.notes.add(f"read `{column}` with {key} as `{option}`, going by {ground}")
+                        part.notes.add(f"read `{column}` with {key} as `{option}`, going by {ground}")
                     return option
             if votes.total() and not self._setting:
                 break
         readings = self._notation.readings(pa.array([example], TEXT))
         shown = {name: str(values[0]).split("T")[0].removesuffix(".0") for name, values in readings.items()}
         raise InputError(
-            f"{piece.part.name}: {example!r} in column `{column}` is ambiguous. Set "
+            f"{part.name}: {example!r} in column `{column}` is ambiguous. Set "
             f"`input.{self._notation.key}` to `{first}` if it means {shown[first]}, or to `{second}` if it "
             f"means {shown[second]}."
         )
 
-    def _evidence(self, piece: Piece, column: str, example: str) -> Iterator[tuple[Counter[str], str]]:
-        yield self._column_votes(piece, column), _OWN_CELLS
+    def _evidence(self, part: Part, column: str, example: str) -> Iterator[tuple[Counter[str], str]]:
+        yield self._column_votes(part, column), _OWN_CELLS
         if self._setting:
             yield Counter([self._setting]), "the setting"
-        yield self._file_votes(piece), "the file's other columns"
+        yield self._file_votes(part), "the file's other columns"
         yield self._table_votes(column), "the other files"
-        if self._notation is DECIMAL and piece.part.implies_point and "." in example:
+        if self._notation is DECIMAL and part.implies_point and "." in example:
             yield Counter(["point"]), "the file's format"
 
-    def _count_column(self, piece: Piece, column: str) -> Counter[str]:
+    def _count_column(self, part: Part, column: str) -> Counter[str]:
         votes: Counter[str] = Counter()
-        for batch in self._table.read_piece(piece, [column]) if _is_stored_text(piece, column) else ():
-            votes += self._count(_as_written(piece, column, batch[0]))
+        for batch in self._table.read_part(part, [column]) if _is_stored_text(part, column) else ():
+            votes += self._count(_as_written(part, column, batch[0]))
             if votes.total() >= self._notation.enough_votes:
                 break
         return votes
 
-    def _count_file(self, piece: Piece) -> Counter[str]:
-        text = [name for name in piece.spelling if _is_stored_text(piece, name)]
-        batch = next(self._table.read_piece(piece, text), None) if text else None
-        columns = [_as_written(piece, name, batch[name][:_SAMPLE_ROWS]) for name in text] if batch else []
+    def _count_file(self, part: Part) -> Counter[str]:
+        text = [name for name in part.spelling if _is_stored_text(part, name)]
+        batch = next(self._table.read_part(part, text), None) if text else None
+        columns = [_as_written(part, name, batch[name][:_SAMPLE_ROWS]) for name in text] if batch else []
         if self._notation is DECIMAL:  # 01.2024 is a month or a code, and says nothing about numbers
             columns = [cells for cells in columns if not matching(cells.distinct, r"^0\d").any()]
-        return sum((self._count(cells, least_share=0.9) for cells in columns), Counter())
+        return sum((self._count(cells, whole=True) for cells in columns), Counter())
 
     def _count_table(self, column: str) -> Counter[str]:
-        return sum((self._column_votes(piece, column) for piece in self._table.pieces), Counter())
+        return sum((self._column_votes(part, column) for part in self._table.parts), Counter())
 
-    def _count(self, cells: Cells, least_share: float = 0) -> Counter[str]:
-        """How many cells only each option can read; none unless `least_share` of them can be read."""
+    def _count(self, cells: Cells, whole: bool = False) -> Counter[str]:
+        """How many cells only each option can read. With `whole`, none unless most can be read."""
         readings = self._notation.readings(cells.distinct)
         first, second = (pd.notna(readings[option]) for option in self._notation.options)
-        weights = cells.counts()
-        if weights[first | second].sum() < least_share * weights.sum():
+        if whole and not cells.mostly(first | second):
             return Counter()
-        counts = (int(weights[first & ~second].sum()), int(weights[second & ~first].sum()))
+        counts = (int(cells.counts()[only].sum()) for only in (first & ~second, second & ~first))
         return Counter(dict(zip(self._notation.options, counts, strict=True)))
 
 
-def _as_written(piece: Piece, column: str, array: pa.Array) -> Cells:
+def _as_written(part: Part, column: str, array: pa.Array) -> Cells:
     """A spreadsheet's true numbers reach a text column with a point, whatever their writer typed."""
-    if piece.spelling[column] in piece.part.mixed:
+    if part.spelling[column] in part.mixed:
         array = array.filter(~matching(array, r"^-?\d+\.\d+(?:e.*)?$"))
     return Cells.of(array)
 
 
-def _is_stored_text(piece: Piece, column: str) -> bool:
+def _is_stored_text(part: Part, column: str) -> bool:
     """Only what was written as text shows how its writer writes."""
-    return column in piece.spelling and is_text(common_type([piece.types()[piece.spelling[column]]]))
+    return column in part.spelling and plain_type(part.types()[part.spelling[column]]) == TEXT

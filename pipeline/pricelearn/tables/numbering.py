@@ -33,7 +33,7 @@ def period_of(name: str, cells: Cells) -> Literal["day", "week", "month"] | None
     """What a column called `name` counts. None unless it holds period numbers."""
     text = _year_first(cells.distinct)
     counted, in_year = (matching(text, pattern) for pattern in (COUNTED, _IN_YEAR))
-    if not (_mostly(cells, counted) or has_years(cells)):
+    if not (cells.mostly(counted) or has_years(cells)):
         return None
     labels = text.filter(counted | in_year)
     spoken = [*words(labels[0].as_py()), *words(name), *words(cells.distinct[0].as_py())]
@@ -53,7 +53,7 @@ def has_years(cells: Cells) -> bool:
         years = [int(label[:4]) for label in text.filter(labels).to_pylist()]
         if np.ptp(years) >= min(27, len(years) / 6 + 1):
             return False
-    return _mostly(cells, labels)
+    return cells.mostly(labels)
 
 
 def years_of_53_weeks(text: pa.Array) -> list[int]:
@@ -71,10 +71,6 @@ def period_dates(text: pa.Array, period: str, long_years: Sequence[int] = ()) ->
         [_start(cell, period, long_years) for cell in text.filter(numbered).to_pylist()], MOMENT
     )
     return plausible(dates)
-
-
-def _mostly(cells: Cells, fitting: np.ndarray) -> bool:
-    return bool(cells.counts()[fitting].sum() > 0.9 * cells.counts().sum())
 
 
 def _year_first(text: pa.Array) -> pa.Array:

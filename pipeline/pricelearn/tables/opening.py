@@ -3,6 +3,7 @@
 import glob
 import posixpath
 import re
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
@@ -13,14 +14,14 @@ from fsspec.implementations.local import LocalFileSystem
 
 from pricelearn.config.data import Input, SideTable
 from pricelearn.errors import InputError
-from pricelearn.tables.delimited import DelimitedPart
-from pricelearn.tables.file import File
-from pricelearn.tables.frame import FramePart
+from pricelearn.tables.dataframe import frame_part
+from pricelearn.tables.delimited import delimited_part
 from pricelearn.tables.joined import JoinedTable
-from pricelearn.tables.parquet import ParquetPart
-from pricelearn.tables.table import Part, Piece, Skipped, Table
+from pricelearn.tables.parquet import parquet_part
+from pricelearn.tables.stored_file import File
+from pricelearn.tables.table import Part, Skipped, Table
 from pricelearn.tables.wide import lengthened
-from pricelearn.tables.workbook import WorkbookPart
+from pricelearn.tables.workbook import workbook_part
 
 _PARQUET = (".parquet", ".parq", ".pq")
 TABLE_SUFFIXES = (*_PARQUET, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -42,8 +43,8 @@ def open_beside(table: SideTable, settings: Input) -> Table:
 
 def _open(source: str | Path | pd.DataFrame, settings: Input) -> Table:
     if isinstance(source, pd.DataFrame):
-        part = lengthened(FramePart(source), settings)
-        return Table(part.name, [Piece(part)], settings)
+        part = lengthened(frame_part(source), settings)
+        return Table(part.name, [part], settings)
     try:
         system, path = _locate(source)
         root, files, skipped = _find(system, path, settings.pattern)
@@ -60,11 +61,8 @@ def _open(source: str | Path | pd.DataFrame, settings: Input) -> Table:
         raise InputError(
             f"{source} is a Delta table, whose files include deleted rows. Export it as Parquet."
         )
-    pieces = [
-        Piece(lengthened(_part(file, settings), settings), _partition_keys(_below(root, file.path)))
-        for file in files
-    ]
-    return Table(str(source), pieces, settings, skipped)
+    parts = [replace(_part(file, settings), keys=_partition_keys(_below(root, file.path))) for file in files]
+    return Table(str(source), [lengthened(part, settings) for part in parts], settings, skipped)
 
 
 def _locate(source: str | Path) -> tuple[AbstractFileSystem, str]:
@@ -128,10 +126,8 @@ def _partition_keys(steps: list[str]) -> dict[str, str | None]:
 def _part(file: File, settings: Input) -> Part:
     """The reader for what the file holds, which its suffix often misstates."""
     start = file.start(4)
-    if not start:
-        raise InputError(f"{file.path} is empty. Export it again, or remove it.")
     if start == b"PAR1" or file.path.lower().endswith(_PARQUET):
-        return ParquetPart(file)
+        return parquet_part(file)
     if start in _WORKBOOK_STARTS:
-        return WorkbookPart(file, settings.sheet)
-    return DelimitedPart(file, settings.encoding)
+        return workbook_part(file, settings.sheet)
+    return delimited_part(file, settings.encoding)

@@ -4,6 +4,7 @@ import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -42,6 +43,11 @@ class Cells:
         """How many rows hold each distinct text, with none counted for the blank ones."""
         return np.bincount(self.codes, minlength=len(self.distinct)) * ~self.blank()
 
+    def mostly(self, fitting: np.ndarray) -> bool:
+        """Whether nine in ten of the filled rows hold one of the `fitting` distinct texts."""
+        counts = self.counts()
+        return bool(counts[fitting].sum() >= 0.9 * counts.sum() > 0)
+
     def signs(self) -> list[str]:
         """The currency signs and codes beside its numbers."""
         amounts = self.distinct.filter(matching(self.distinct, r"\d"))
@@ -54,6 +60,11 @@ class Cells:
             spaced = (name.replace("\xa0", " ") for name in names.to_pylist())
             names = pa.array((unicodedata.normalize("NFC", name) for name in spaced), TEXT)
         return pc.if_else(pc.equal(names, ""), None, names).take(self.codes)
+
+
+def readable(readings: dict[str, np.ndarray]) -> np.ndarray:
+    """For each cell, whether some notation reads it."""
+    return np.any([pd.notna(values) for values in readings.values()], axis=0)
 
 
 def _without_exponents(text: pa.Array) -> pa.Array:

@@ -13,12 +13,11 @@ from pricelearn.tables.arrays import is_number, matching, to_arrow, to_floats
 from pricelearn.tables.notation import DATE_ORDER, DECIMAL, Interpreter
 from pricelearn.tables.numbering import period_dates
 from pricelearn.tables.table import Table
-from pricelearn.tables.text import Cells
+from pricelearn.tables.text import Cells, readable
 from pricelearn.tables.written_dates import MOMENT, date_readings, dates_from_numbers, plausible
 from pricelearn.tables.written_numbers import flag_values, number_readings
 
 _NEVER = (99_991_231, 2_958_465)  # 9999-12-31, in digits and as a spreadsheet counts it
-_MOST = 0.9  # the share of a column's cells that must be of a kind for the column to be
 
 
 class Parsed(NamedTuple):
@@ -56,10 +55,10 @@ class Parser:
             counted = period_dates(cells.distinct, numbering.period, numbering.years_of_53_weeks)[cells.codes]
             others = self.dates(column.mask(~np.isnat(counted)))
             return Parsed(np.where(np.isnat(counted), others.values, counted), others.unreadable)
-        for piece in self._table.pieces:
-            if piece.spelling.get(str(column.name)) in piece.part.swapped:
+        for part in self._table.parts:
+            if part.spelling.get(str(column.name)) in part.swapped:
                 raise InputError(
-                    f"{piece.part.name}: column `{column.name}` holds dates up to the 12th and text after "
+                    f"{part.name}: column `{column.name}` holds dates up to the 12th and text after "
                     "it, so the spreadsheet has probably swapped days and months. Use the file that it was "
                     "made from, or import that again with this column as text."
                 )
@@ -111,21 +110,16 @@ def kind_of(column: pd.Series) -> str:
     if is_number(array.type):
         return "number"
     cells = Cells.of(array)
-    weights = cells.counts()
-    if not weights.any():
+    filled = cells.counts() > 0
+    if not filled.any():
         return "nothing"
-
-    def mostly(*readings: np.ndarray) -> bool:
-        return weights[np.any(pd.notna(np.array(readings)), axis=0)].sum() >= _MOST * weights.sum()
-
-    flags = flag_values(cells.distinct)
-    numbers = number_readings(cells.distinct).values()
-    if mostly(*numbers):
+    numbers = readable(number_readings(cells.distinct))
+    if cells.mostly(numbers):
         return "text" if matching(cells.distinct, r"^0\d+$").any() else "number"
     # One unknown word is enough to doubt the rest: N, S and E are regions, and F and M are sexes.
-    if pd.notna(np.array([flags, *numbers])).any(axis=0)[weights > 0].all():
+    if (numbers | pd.notna(flag_values(cells.distinct)))[filled].all():
         return "flag"
-    return "date" if mostly(*date_readings(cells.distinct).values()) else "text"
+    return "date" if cells.mostly(readable(date_readings(cells.distinct))) else "text"
 
 
 def _start(column: pd.Series) -> int:

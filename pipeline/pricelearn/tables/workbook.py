@@ -1,10 +1,9 @@
 """One sheet of a spreadsheet as a part of a table."""
 
 import datetime
+import fnmatch
 import re
 import zipfile
-import zlib
-from collections.abc import Iterator
 from typing import IO, Any
 
 import pyarrow as pa
@@ -13,52 +12,39 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from pricelearn.errors import InputError
 from pricelearn.tables import size_limits
 from pricelearn.tables.arrays import to_arrow
-from pricelearn.tables.file import File
-from pricelearn.tables.layout import EDGE_ROWS, TITLES, TOTALS, count_footer, filled, find_header, has_value
+from pricelearn.tables.layout import EDGE_ROWS, count_footer, filled, find_header, has_value
 from pricelearn.tables.names import distinct, fold, listed
+from pricelearn.tables.stored_file import File
 from pricelearn.tables.table import BATCH_ROWS, Part
 
-_SMALLER = "Delete stray cells, or export the sheet as CSV or Parquet."
 
-
-class WorkbookPart(Part):
-    implies_point = False  # a number left as text is in a notation that the spreadsheet did not know
-
-    def __init__(self, file: File, sheet: str | None) -> None:
-        super().__init__(file.path, file.digest)
-        with file.open() as stream:
-            try:
-                _check_size(stream, self.name)
-                rows = _cells(_choose_sheet(CalamineWorkbook.from_filelike(stream), sheet, self.name))
-            except (CalamineError, zipfile.BadZipFile, zlib.error, NotImplementedError) as error:
-                raise InputError(
-                    f"{self.name} cannot be opened as a spreadsheet ({error}). "
-                    "If it is an archive, unzip it; otherwise save it again, with no password."
-                ) from None
-        head = _as_text(rows[:EDGE_ROWS])
-        if not any(map(filled, head)):
-            raise InputError(f"{self.name} is empty. Export it again, or set `input.sheet`.")
-        position = find_header(head)
-        data = [row for row in rows[position + 1 :] if any(str(cell).strip() for cell in row)]
-        footer = count_footer(_as_text(data[-EDGE_ROWS:]))
-        self.note_left_out(TITLES, sum(bool(filled(row)) for row in head[:position]))
-        self.note_left_out(TOTALS, footer)
-        del data[len(data) - footer :]
-        arrays = {}
-        for number, name in enumerate(distinct(head[position])):
-            cells = [None if row[number] == "" else row[number] for row in data]
-            kinds = set(map(type, cells)) - {type(None)}
-            if head[position][number] or kinds:
-                arrays[name] = to_arrow(cells)
-            if {str, float} <= kinds:
-                self.mixed.add(name)
-            if str in kinds and len(kinds) > 1 and _half_converted(cells):
-                self.swapped.add(name)
-        self._rows = pa.table(arrays)
-        self.schema = self._rows.schema
-
-    def read(self, columns: list[str]) -> Iterator[pa.RecordBatch]:
-        yield from self._rows.select(columns).to_batches(BATCH_ROWS)
+def workbook_part(file: File, sheet: str | None) -> Part:
+    name, notes = file.path, set[str]()
+    with file.open() as stream:
+        try:
+            _check_size(stream, name)
+            rows = _cells(_choose_sheet(CalamineWorkbook.from_filelike(stream), sheet, name))
+        except (CalamineError, zipfile.BadZipFile, NotImplementedError) as error:
+            raise InputError(
+                f"{name} cannot be opened as a spreadsheet ({error}). "
+                "If it is an archive, unzip it; otherwise save it again, with no password."
+            ) from None
+    head = _as_text(rows[:EDGE_ROWS])
+    position = find_header(head, name, notes)
+    data = [row for row in rows[position + 1 :] if any(str(cell).strip() for cell in row)]
+    del data[len(data) - count_footer(_as_text(data[-EDGE_ROWS:]), notes) :]
+    columns = {}
+    for number, label in enumerate(distinct(head[position])):
+        cells = [None if row[number] == "" else row[number] for row in data]
+        if head[position][number] or any(cell is not None for cell in cells):
+            columns[label] = cells
+    table = pa.table({label: to_arrow(cells) for label, cells in columns.items()})
+    part = Part(name, table.schema, lambda names: table.select(names).to_batches(BATCH_ROWS), file.digest)
+    part.notes = notes
+    part.implies_point = False  # a number left as text is in a notation that the spreadsheet did not know
+    part.mixed = {label for label, cells in columns.items() if {str, float} <= set(map(type, cells))}
+    part.swapped = {label for label, cells in columns.items() if _half_converted(cells)}
+    return part
 
 
 def _half_converted(cells: list[Any]) -> bool:
@@ -85,9 +71,7 @@ def _choose_sheet(book: CalamineWorkbook, wanted: str | None, name: str) -> Cala
         problem = "does not show which sheet to read" if wanted is None else f"has no sheet `{wanted}`"
         choices = listed([sheet.name for sheet in worksheets])
         raise InputError(f"{name} {problem}. Set `input.sheet` to one of {choices}.")
-    sheet = book.get_sheet_by_name(names[0])
-    size_limits.check_columns(sheet.width, name)
-    return sheet
+    return book.get_sheet_by_name(names[0])
 
 
 def _holds_table(sheet: CalamineSheet) -> bool:
@@ -114,30 +98,22 @@ def _as_text(rows: list[list[Any]]) -> list[list[str]]:
 
 
 def _check_size(stream: IO[bytes], name: str) -> None:
-    """Refuse a zipped workbook that would not fit in memory, before it is opened."""
+    """The reader gives memory to every cell from A1 to the furthest filled one, even if empty."""
     if zipfile.is_zipfile(stream):
         with zipfile.ZipFile(stream) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            size_limits.check(size, size_limits.WORKBOOK_BYTES, name, "bytes once unzipped", _SMALLER)
-            for member in archive.namelist():
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                    with archive.open(member) as sheet:
-                        size_limits.check(
-                            _extent(sheet), size_limits.WORKBOOK_CELLS, name, "cells in a sheet", _SMALLER
-                        )
+            sheets = fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml")
+            cells = max((_extent(archive.open(sheet)) for sheet in sheets), default=0)
+        mend = "Delete stray cells, or export the sheet as CSV or Parquet."
+        size_limits.check(cells, size_limits.WORKBOOK_CELLS, name, "cells in a sheet", mend)
     stream.seek(0)
 
 
 def _extent(sheet: IO[bytes]) -> int:
-    """The cells from A1 to the furthest filled one: the reader gives memory to each, even if empty."""
-    rows = columns = 0
-    chunk = b""
+    letters, rows, chunk = set(), 0, b""
     while more := sheet.read(1 << 20):
         chunk = chunk[-200:] + more
-        cells = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', chunk)
-        rows = max(rows, int(cells[-1][1])) if cells else rows
-        for letters in {letters for letters, _ in cells}:
-            columns = max(
-                columns, sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-            )
-    return rows * columns
+        if cells := re.findall(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', chunk):
+            letters |= {column for column, _ in cells}
+            rows = int(cells[-1][1])
+    widths = (sum((letter - 64) * 26**place for place, letter in enumerate(name[::-1])) for name in letters)
+    return rows * max(widths, default=0)

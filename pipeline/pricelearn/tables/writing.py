@@ -1,6 +1,7 @@
 """Writing a table in batches, as Parquet or as CSV that is safe to open in a spreadsheet."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
@@ -17,61 +18,40 @@ from pricelearn.tables.formulas import protect
 
 def write_table(path: Path, batches: Iterable[pd.DataFrame]) -> int:
     """Write the batches in the columns and types of the first, and return the number of rows."""
-    writer = {".parquet": _write_parquet, ".csv": _write_csv}.get(path.suffix.lower())
-    if writer is None:
+    open_writer = {".parquet": pq.ParquetWriter, ".csv": _CsvWriter}.get(path.suffix.lower())
+    if open_writer is None:
         raise InputError(f"Cannot tell which format to write to {path}. End its name with .parquet or .csv.")
-    try:
-        with atomic(path) as scratch:
-            return writer(scratch, _as_arrow(batches))
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None
-
-
-def _as_arrow(batches: Iterable[pd.DataFrame]) -> Iterator[pa.Table]:
-    """At least one table, all of one schema."""
     frames = iter(batches)
     first = next(frames, pd.DataFrame())
     # An empty frame's types are often accidents, so a frame with rows sets the schema if there is one.
-    while first.empty and (following := next(frames, None)) is not None:
-        first = following
-    kinds = {name: common_type([to_arrow(column).type]) for name, column in first.items()}
-    for frame in chain([first], (frame for frame in frames if len(frame))):
-        yield pa.table({str(name): convert(to_arrow(frame[name]), kind) for name, kind in kinds.items()})
-
-
-def _write_parquet(path: Path, tables: Iterator[pa.Table]) -> int:
-    first = next(tables)
+    if first.empty:
+        first = next(filter(len, frames), first)
+    schema = pa.schema((str(name), common_type([to_arrow(cells).type])) for name, cells in first.items())
     rows = 0
-    with pq.ParquetWriter(path, first.schema) as writer:
-        for table in chain([first], tables):
-            writer.write_table(table)
-            rows += len(table)
+    try:
+        with atomic(path) as scratch, closing(open_writer(scratch, schema)) as writer:
+            for frame in filter(len, chain([first], frames)):
+                columns = map(convert, (to_arrow(frame[name]) for name in first.columns), schema.types)
+                writer.write_batch(pa.record_batch(list(columns), schema=schema))
+                rows += len(frame)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from None
     return rows
 
 
-def _write_csv(path: Path, tables: Iterator[pa.Table]) -> int:
-    first = next(tables)
-    rows = 0
-    with path.open("wb") as stream:
-        stream.write(_lines([pa.array([name], TEXT) for name in first.column_names]))
-        for table in chain([first], tables):
-            stream.write(_lines([column.combine_chunks() for column in table.columns]))
-            rows += len(table)
-    return rows
+class _CsvWriter:
+    """Arrow's own writer quotes every text cell, and cannot write nested ones."""
 
+    def __init__(self, path: Path, schema: pa.Schema) -> None:
+        self._stream = path.open("w", encoding="utf-8", newline="")
+        self.close = self._stream.close
+        if schema.names:
+            self.write_batch(pa.record_batch({name: [name] for name in schema.names}))
 
-def _lines(columns: list[pa.Array]) -> bytes:
-    # Arrow's own writer quotes every text cell, and cannot write nested ones.
-    if not columns or not len(columns[0]):
-        return b""
-    comma, newline = pa.scalar(",", TEXT), pa.scalar("\n", TEXT)
-    lines = pc.binary_join_element_wise(*map(_cells, columns), comma, null_handling="replace")
-    return (
-        pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), newline)[0]
-        .as_buffer()
-        .to_pybytes()
-        + b"\n"
-    )
+    def write_batch(self, batch: pa.RecordBatch) -> None:
+        cells = (_cells(column).fill_null("") for column in batch.columns)
+        lines = pc.binary_join_element_wise(*cells, pa.scalar(",", TEXT))
+        self._stream.write("\n".join(lines.to_numpy(zero_copy_only=False)) + "\n")
 
 
 def _cells(array: pa.Array) -> pa.Array:

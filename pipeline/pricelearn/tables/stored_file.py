@@ -1,0 +1,65 @@
+"""A file on any fsspec file system, as bytes or as text."""
+
+import gzip
+import hashlib
+import io
+import json
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from fsspec import AbstractFileSystem
+
+from pricelearn.errors import InputError
+
+
+@dataclass(frozen=True)
+class File:
+    system: AbstractFileSystem
+    path: str
+
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        try:
+            with self.system.open(self.path, "rb") as stream:
+                yield stream
+        except (EOFError, zlib.error):
+            raise InputError(f"{self.path} is cut short or damaged. Copy it again.") from None
+        except OSError as error:
+            cause = error.strerror or str(error).strip()
+            raise InputError(f"Cannot read {self.path}: {cause}. Check it, or export it again.") from None
+
+    def start(self, length: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(length)
+
+    def digest(self) -> bytes:
+        with self.open() as stream:
+            return hashlib.file_digest(stream, "sha256").digest()
+
+    @contextmanager
+    def text(self, encoding: str | None = None) -> Iterator[io.TextIOWrapper]:
+        """Unzipped. With no `encoding` it is UTF-8, or UTF-16 if its first bytes say so."""
+        with self.open() as stream:
+            content = gzip.GzipFile(fileobj=stream) if self.start(2) == b"\x1f\x8b" else stream
+            encoding = encoding or json.detect_encoding(content.read(4))
+            content.seek(0)
+            try:
+                yield io.TextIOWrapper(content, encoding, newline="")
+            except UnicodeDecodeError as error:
+                near = error.object[max(0, error.start - 20) : error.end + 20].decode(encoding, "replace")
+                raise InputError(
+                    f"{self.path} is not all in {encoding}: see {near!r}. Save it as UTF-8, or set "
+                    "`input.encoding` to its code page, such as `cp1252` (Western European) or `cp1250`."
+                ) from None
+
+    def is_unicode(self) -> bool:
+        with self.text() as text:
+            try:
+                while text.read(1 << 20):
+                    pass
+            except UnicodeDecodeError:
+                return False
+        return True
