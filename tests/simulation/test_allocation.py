@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
 from pricelearn.simulation.allocation import PRESETS, Instance, Market, allocate, grid_ucb, lcb, optimum
-from pricelearn.simulation.allocation.network import Network
-from pricelearn.simulation.allocation.sources import SOURCES
+from pricelearn.simulation.allocation.transport import Network
+from pricelearn.simulation.catalogue import SOURCES
 from pricelearn.simulation.loop import Constant, run
 
 PERIODS = 2000

@@ -21,9 +21,9 @@ from pricelearn.simulation.assortment import (
 )
 from pricelearn.simulation.assortment.instances import PRESETS, cannibalising, heavy_tailed, pooling
 from pricelearn.simulation.assortment.planner import scenario_stock
-from pricelearn.simulation.assortment.season import sell
-from pricelearn.simulation.assortment.sources import SOURCES
+from pricelearn.simulation.assortment.problem import sell
 from pricelearn.simulation.assortment.stores import Stores
+from pricelearn.simulation.catalogue import SOURCES
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
 seeds = st.integers(0, 10**6)

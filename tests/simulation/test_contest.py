@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
-from pricelearn.report.regret import Standings
+from pricelearn.report.standings import Standings
 from pricelearn.simulation.catalogue import PROBLEMS, find_arena, find_source
 from pricelearn.simulation.contest import Contest
 from pricelearn.simulation.loop import Constant
-from support import pricelearn
+from support import in_process
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "hill_climb.py"
 OWN = """
@@ -59,7 +59,7 @@ def play(*names, instance=None, periods=4):
 
 def test_the_example_gets_a_table_a_chart_and_an_mlflow_run():
     options = "--instance lopsided --random 2 --periods 200 --runs 3 --out results"
-    printed = pricelearn("benchmark", "hill_climb:entrant", *options.split())
+    printed = in_process("benchmark", "hill_climb:entrant", *options.split())
     assert Path("results/table.md").read_text() in printed
     assert Path("results/regret.png").read_bytes().startswith(b"\x89PNG")
     curves = pd.read_csv("results/regret.csv").set_index(["learner", "instance", "periods"])["regret"]
@@ -154,7 +154,7 @@ def test_a_source_of_ones_own_is_used_as_it_is():
     [
         (["own.py:resolve"], None, "is not `module:name`"),
         (["nonesuch:entrant"], None, "Cannot import `nonesuch`"),
-        (["own:nonesuch"], None, "has no `nonesuch`"),
+        (["own:nonesuch"], None, "Cannot load `own:nonesuch`.* no attribute"),
         (["own:steady"], None, "is a function. Name an instance of `pricelearn.simulation.Entrant`"),
         (["own:misspelt"], None, "no problem `two-sides`. Did you mean `two-sided`"),
         (["own:resolve", "two-sided"], None, "different problems"),

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
+from pricelearn.simulation.catalogue import SOURCES
 from pricelearn.simulation.dual_sourcing import (
     PRESETS,
     DualIndexLearner,
@@ -15,9 +16,7 @@ from pricelearn.simulation.dual_sourcing import (
     optimal_policy,
     relative_regret,
 )
-from pricelearn.simulation.dual_sourcing.replay import avoidable_cost, replay
-from pricelearn.simulation.dual_sourcing.sources import SOURCES
-from pricelearn.simulation.dual_sourcing.system import Warehouse
+from pricelearn.simulation.dual_sourcing.environment import Warehouse, avoidable_cost, replay
 from pricelearn.simulation.loop import Constant, run
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)

@@ -8,11 +8,11 @@ import pytest
 
 from pricelearn.config import Columns, Simulate
 from pricelearn.errors import InputError
-from pricelearn.simulation.allocation import sources as allocation
+from pricelearn.simulation.allocation import arena as allocation
 from pricelearn.simulation.loop import Outcome, Scripted, run
 from pricelearn.simulation.online import dither_prices, plan_runs
-from pricelearn.simulation.resolve import sources as resolve
-from pricelearn.simulation.two_sided import sources as two_sided
+from pricelearn.simulation.resolve import arena as resolve
+from pricelearn.simulation.two_sided import arena as two_sided
 
 SOURCES = allocation.SOURCES | resolve.SOURCES | two_sided.SOURCES
 each_source = pytest.mark.parametrize("name", SOURCES)

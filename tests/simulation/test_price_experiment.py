@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 from pricelearn.config import Columns, Simulate
-from pricelearn.simulation.assortment import sources as assortment
-from pricelearn.simulation.bounded_demand import BoundedDemand, expected_sales, truth_columns
-from pricelearn.simulation.dual_sourcing import sources as dual_sourcing
+from pricelearn.simulation.assortment import stores as assortment
+from pricelearn.simulation.bounded_demand import BoundedDemand, expected_profit, truth_columns
+from pricelearn.simulation.dual_sourcing import arena as dual_sourcing
 from pricelearn.simulation.price_experiment import PriceExperiment
-from pricelearn.simulation.upgrading import sources as upgrading
+from pricelearn.simulation.upgrading import arena as upgrading
 
 SOURCES = upgrading.SOURCES | dual_sourcing.SOURCES | assortment.SOURCES
 each_source = pytest.mark.parametrize("name", SOURCES)
@@ -50,8 +50,10 @@ def test_bounded_demand_matches_scipy(law, reference):
     shares = (np.arange(2000) + 0.5) / 2000
     demand, stock = reference.ppf(shares), np.array([0, 1, 6, 11, 30, np.inf])
     assert law.quantile(shares) == pytest.approx(demand)
-    rows = pd.DataFrame(truth_columns((law,) * len(stock)) | {"stock": stock})
-    assert expected_sales(rows, np.array(1.5)) == pytest.approx(
+    # Half the list price scales demand by 1.5, and each unit sold earns 1.
+    offer = {"stock": stock, "unit_cost": 0, "list_price": 2, "true_sensitivity": 2 * np.log(1.5)}
+    rows = pd.DataFrame(truth_columns((law,) * len(stock)) | offer)
+    assert expected_profit(rows, np.array(1)) == pytest.approx(
         np.minimum(1.5 * demand[:, None], stock).mean(axis=0), abs=1e-3
     )
 

@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
+from pricelearn.simulation.catalogue import SOURCES
 from pricelearn.simulation.loop import Constant, run
 from pricelearn.simulation.resolve import (
     PRESETS,
@@ -22,7 +23,6 @@ from pricelearn.simulation.resolve import (
     prior_from_model,
 )
 from pricelearn.simulation.resolve.fluid import Demand, FluidSolver, Seller
-from pricelearn.simulation.resolve.sources import SOURCES
 
 RUNS = 30
 LEARNERS = ("known", "informed", "learning")

@@ -11,8 +11,9 @@ from scipy import stats
 
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
+from pricelearn.simulation.catalogue import SOURCES
 from pricelearn.simulation.loop import Constant, run
-from pricelearn.simulation.search import Confidence, Estimate, Interval, Mean
+from pricelearn.simulation.quarter_search import Confidence, Estimate, Interval, Mean
 from pricelearn.simulation.two_sided import (
     PRESETS,
     Market,
@@ -20,8 +21,7 @@ from pricelearn.simulation.two_sided import (
     double_bisection,
     explore_then_commit,
 )
-from pricelearn.simulation.two_sided.sources import SOURCES
-from pricelearn.simulation.two_sided.wage_search import WageSearch
+from pricelearn.simulation.two_sided.learners import WageSearch
 
 THESIS = list(PRESETS)[:6]
 

@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
+from pricelearn.simulation.catalogue import SOURCES
 from pricelearn.simulation.loop import run
 from pricelearn.simulation.upgrading import (
     PRESETS,
@@ -21,8 +22,7 @@ from pricelearn.simulation.upgrading import (
     optimal_levels,
     period_profit,
 )
-from pricelearn.simulation.upgrading.allocation import supply
-from pricelearn.simulation.upgrading.sources import SOURCES
+from pricelearn.simulation.upgrading.environment import supply
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 6)

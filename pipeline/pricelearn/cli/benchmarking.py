@@ -29,7 +29,7 @@ def benchmark(
     """Play your online learners beside the built-in ones, on the same draws."""
     import pandas as pd
 
-    from pricelearn.report.regret import Standings
+    from pricelearn.report.standings import Standings
     from pricelearn.simulation.contest import Contest
     from pricelearn.tracking.regret import EXPERIMENT, log_contest
     from pricelearn.tracking.store import explained

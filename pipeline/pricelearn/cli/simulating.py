@@ -10,13 +10,14 @@ from pricelearn.cli import console
 
 def _list_sources(asked: bool) -> None:
     if asked:
-        from pricelearn.simulation.catalogue import all_sources
+        from pricelearn.simulation.catalogue import SOURCES
 
-        console.say(*(f"{name:18} {source.summary}" for name, source in all_sources().items()))
+        console.say(*(f"{name:18} {source.summary}" for name, source in SOURCES.items()))
         raise typer.Exit
 
 
 def simulate(
+    context: typer.Context,
     source: Annotated[str, typer.Argument(help="A market, an online learner, or your own as `module:name`.")],
     out: Annotated[Path, typer.Option(help="A .parquet file.")],
     rows: Annotated[int, typer.Option(help="About how many rows.")] = 25_000,
@@ -32,12 +33,5 @@ def simulate(
     from pricelearn.config import Simulate, validate
     from pricelearn.stages.simulate import generate
 
-    given = {
-        "source": source,
-        "rows": rows,
-        "seed": seed,
-        "instance": instance,
-        "restarts": restarts,
-        "dither": dither,
-    }
+    given = {key: context.params[key] for key in Simulate.model_fields}
     console.say(f"Wrote {generate(validate(Simulate, given, 'simulate'), out):,} rows to {out}")

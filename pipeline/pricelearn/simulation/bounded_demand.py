@@ -1,4 +1,4 @@
-"""The demand law of the inventory problems: a truncated normal, or a uniform."""
+"""Demand that is a truncated normal or a uniform, and what it is expected to sell."""
 
 from typing import Self
 
@@ -8,7 +8,10 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from scipy.special import ndtr, ndtri
 
 from pricelearn.config.section import Section
-from pricelearn.simulation.arena import log_uniform
+from pricelearn.simulation.online import log_uniform
+from pricelearn.simulation.price_experiment import response
+
+Amount = np.ndarray | float
 
 
 class BoundedDemand(Section):
@@ -46,25 +49,34 @@ def random_law(mean: float, rng: np.random.Generator) -> BoundedDemand:
 
 
 def truth_columns(laws: tuple[BoundedDemand, ...]) -> dict[str, np.ndarray]:
-    """The `true_*` columns that `expected_sales` reads, with one entry for each law; NaN stands for None."""
+    """The `true_*` columns that `expected_profit` reads, with one entry for each law; NaN stands for None."""
     return {
         f"true_{name}": np.array([getattr(law, name) for law in laws], dtype=float)
         for name in BoundedDemand.model_fields
     }
 
 
-def expected_sales(rows: pd.DataFrame, scale: np.ndarray) -> np.ndarray:
-    """E[min(scale * demand, stock)] for each row of a log."""
-    low, high, mean, deviation = (rows[f"true_{name}"].to_numpy() for name in BoundedDemand.model_fields)
-    stock = rows["stock"].to_numpy() / scale
+def expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
+    """For each row of an inventory problem's log, whose price experiment scales demand."""
+    law = [rows[f"true_{name}"].to_numpy() for name in BoundedDemand.model_fields]
+    scale = response(rows, price)
+    sales = scale * expected_sales(rows["stock"].to_numpy() / scale, *law)
+    lost = scale * expected_sales(np.inf, *law) - sales
+    return (price - rows["unit_cost"].to_numpy()) * sales - np.asarray(rows.get("stockout_cost", 0)) * lost
+
+
+def expected_sales(
+    stock: Amount, low: Amount, high: Amount, mean: Amount = np.nan, deviation: Amount = np.nan
+) -> np.ndarray:
+    """E min(demand, stock) for a normal law cut to [low, high]; where `mean` is NaN, for a uniform one."""
     cut = np.clip(stock, low, high)
     # Sales are the stock less what is left over, which is the integral of the distribution function.
     bottom, middle, top = ((bound - mean) / deviation for bound in (low, cut, high))
     area = middle * (ndtr(middle) - ndtr(bottom)) + _density(middle) - _density(bottom)
     normal = deviation * area / (ndtr(top) - ndtr(bottom))
-    uniform = (cut - low) ** 2 / (2 * (high - low))
-    return scale * (np.minimum(stock, high) - np.where(np.isnan(mean), uniform, normal))
+    uniform = (cut - low) ** 2 / (2 * np.where(high > low, high - low, 1))
+    return np.minimum(stock, high) - np.where(np.isnan(mean), uniform, normal)
 
 
-def _density(score: np.ndarray) -> np.ndarray:
+def _density(score: Amount) -> np.ndarray:
     return np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from pricelearn.config import read_yaml
 from pricelearn.errors import InputError
-from pricelearn.simulation.arena import Arena, MakeLearner
 from pricelearn.simulation.catalogue import find_arena, find_entrant
 from pricelearn.simulation.loop import run
+from pricelearn.simulation.online import Arena, MakeLearner
 
 _CHECKPOINTS = 25
 

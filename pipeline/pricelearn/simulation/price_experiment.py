@@ -10,13 +10,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pricelearn.config import Simulate
 from pricelearn.simulation.loop import Arrays, Trace
 from pricelearn.simulation.online import dither_prices, standard_log
 from pricelearn.simulation.source import Log
 
 DITHER = 0.3
 _SENSITIVITY = (1.0, 4.0)  # with no bargain hunters, and with nobody else
+_LOGGED = (
+    "price",
+    "propensity",
+    "bargain_hunters",
+    "true_sensitivity",
+    "list_price",
+    "min_price",
+    "max_price",
+)
 
 
 class PriceExperiment:
@@ -24,7 +32,6 @@ class PriceExperiment:
 
     def __init__(self, list_price: ArrayLike, size: float = 0) -> None:
         self.list_price, self.size = np.asarray(list_price, dtype=float), size
-        self.min_price, self.max_price = (1 - size) * self.list_price, (1 + size) * self.list_price
         self.peak_response = float(np.exp(max(_SENSITIVITY) * size))
 
     def draw(self, replications: int, rng: np.random.Generator) -> Arrays:
@@ -38,26 +45,18 @@ class PriceExperiment:
             "propensity": propensity,
             "bargain_hunters": bargain_hunters,
             "true_sensitivity": sensitivity,
+            "list_price": listed,
+            "min_price": (1 - self.size) * listed,
+            "max_price": (1 + self.size) * listed,
             "response": _response(sensitivity, price / listed),
         }
 
-    def log(self, trace: Trace, values: Mapping[str, ArrayLike], items: Sequence[str] = ()) -> Log:
-        """The standard log of a run whose truth holds this experiment's draws, with `values` added."""
-        drawn = ("price", "propensity", "bargain_hunters", "true_sensitivity")
-        prices = {"list_price": self.list_price, "min_price": self.min_price, "max_price": self.max_price}
-        log = standard_log(
-            trace,
-            {name: trace.truth[name] for name in drawn}
-            | {name: np.atleast_1d(value) for name, value in prices.items()}
-            | dict(values),
-            items,
-            features=["bargain_hunters"],
-        )
-        return Log(log.table, log.columns | {"reference_price": "list_price"})
 
-
-def experiment_size(settings: Simulate) -> float:
-    return DITHER if settings.dither is None else settings.dither
+def experiment_log(trace: Trace, values: Mapping[str, ArrayLike], items: Sequence[str] = ()) -> Log:
+    """The standard log of a run whose truth holds an experiment's draws, with `values` added."""
+    drawn = {name: trace.truth[name] for name in _LOGGED}
+    log = standard_log(trace, {**drawn, **values}, items, features=["bargain_hunters"])
+    return Log(log.table, log.columns | {"reference_price": "list_price"})
 
 
 def response(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:

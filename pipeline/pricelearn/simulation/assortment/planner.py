@@ -8,9 +8,7 @@ from scipy.optimize import linprog
 
 from pricelearn.errors import InputError
 from pricelearn.simulation.assortment.choice import read_count
-from pricelearn.simulation.assortment.problem import Problem
-
-Seed = int | np.random.Generator
+from pricelearn.simulation.assortment.problem import Problem, Seed
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,24 @@
-"""Seasons on the online interface: each period is a season, and each replication a store."""
+"""Stores that stock by practical LCB-SAA, and their log: a row for each season, store and product carried.
+
+On the online interface each period is a season, and each replication a store.
+"""
+
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from scipy.stats import binom
 
+from pricelearn.config import Simulate
+from pricelearn.errors import InputError
 from pricelearn.simulation.actions import read_action, refuse
-from pricelearn.simulation.assortment.problem import Problem
-from pricelearn.simulation.assortment.season import sell
-from pricelearn.simulation.loop import Arrays, Outcome
-from pricelearn.simulation.price_experiment import PriceExperiment
+from pricelearn.simulation.assortment.instances import PRESETS
+from pricelearn.simulation.assortment.planner import practical_lcb_saa
+from pricelearn.simulation.assortment.problem import Problem, sell
+from pricelearn.simulation.loop import Arrays, Outcome, Script, Scripted, run
+from pricelearn.simulation.online import choose_instance, plan_runs
+from pricelearn.simulation.price_experiment import DITHER, PriceExperiment, experiment_log, response
+from pricelearn.simulation.source import Log, Source
 
 
 class Stores:
@@ -42,14 +54,46 @@ class Stores:
         return np.array(self.problem.fluid_bound)
 
 
-class Buyer:
-    """Stocks each store with a random one of `plans`, shape (plans, products). It learns nothing."""
+def _buyer(plans: np.ndarray, rng: np.random.Generator) -> Script:
+    """Stocks a store with a random one of `plans`, shape (plans, products). It learns nothing."""
+    while True:
+        yield {"stock": rng.choice(plans)}
 
-    def __init__(self, plans: np.ndarray, replications: int, rng: np.random.Generator) -> None:
-        self.plans, self.replications, self.rng = plans, replications, rng
 
-    def act(self) -> Arrays:
-        return {"stock": self.rng.choice(self.plans, self.replications)}
+def _generate(settings: Simulate) -> Log:
+    instance = choose_instance(PRESETS, settings.instance)
+    stores_rng, buyer_rng = np.random.default_rng(settings.seed).spawn(2)
+    plans = np.array(
+        [practical_lcb_saa(instance.problem(size), 200, buyer_rng).stock for size in instance.forecasts]
+    )
+    carried = plans.any(axis=0)
+    if not carried.any():
+        raise InputError(
+            "simulate.instance: no product is worth stocking for so few customers. Raise `customers`."
+        )
+    seasons, restarts = plan_runs(settings, usual_periods=10, rows_per_period=int(carried.sum()))
+    stores = Stores(instance.problem(), stores_rng, DITHER if settings.dither is None else settings.dither)
+    trace = run(stores, Scripted(_buyer(plans, buyer_rng) for _ in range(restarts)), seasons)
+    values = {
+        "sales": trace.feedback["sales"],
+        "stock": trace.action["stock"],
+        "unit_cost": stores.problem.costs,
+        "true_demand": trace.truth["demand"],
+        "true_picks": trace.truth["picks"],
+        "true_acceptance": np.array(stores.list_price_acceptance),
+    }
+    log = experiment_log(trace, values, [f"product_{number}" for number in range(carried.size)])
+    return replace(log, table=log.table[np.tile(carried, seasons * restarts)].reset_index(drop=True))
 
-    def observe(self, feedback: Arrays) -> None:
-        pass
+
+def _expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
+    """Demand is binomial in the customers who pick the product, a number that its price cannot change."""
+    picks, stock = rows["true_picks"].to_numpy(), rows["stock"].to_numpy()
+    buys = np.minimum(rows["true_acceptance"].to_numpy() * response(rows, price), 1)
+    within_stock = picks * buys * binom.cdf(stock - 1, np.maximum(picks - 1, 0), buys)
+    return (price - rows["unit_cost"].to_numpy()) * (within_stock + stock * binom.sf(stock, picks, buys))
+
+
+SOURCES = {
+    "assortment": Source("LCB-SAA stocks each season, and customers substitute", _generate, _expected_profit)
+}

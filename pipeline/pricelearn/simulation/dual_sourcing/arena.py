@@ -1,12 +1,15 @@
-"""Dual sourcing as a benchmark: its random instances, and who plays it."""
+"""Dual sourcing in a contest, and as a log with a row for each period."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pricelearn.simulation.arena import Arena, log_uniform, random_units
-from pricelearn.simulation.bounded_demand import BoundedDemand, random_law
-from pricelearn.simulation.dual_sourcing.instance import PRESETS, Instance
+from pricelearn.simulation.bounded_demand import BoundedDemand, expected_profit, random_law, truth_columns
+from pricelearn.simulation.dual_sourcing.environment import PRESETS, DualSourcing, Instance
 from pricelearn.simulation.dual_sourcing.learners import DualIndexLearner, RestartingLearner
-from pricelearn.simulation.dual_sourcing.system import DualSourcing
+from pricelearn.simulation.loop import Learner, Trace
+from pricelearn.simulation.online import Arena, log_uniform, random_units
+from pricelearn.simulation.price_experiment import DITHER, experiment_log
+from pricelearn.simulation.source import Log
 
 
 def random_instance(rng: np.random.Generator) -> Instance:
@@ -31,14 +34,47 @@ def _known(instance: Instance, periods: int, runs: int) -> Instance:
     return instance.model_copy(update={"demand": (bound,), "regime_periods": periods})
 
 
+def _log_size(instance: Instance) -> tuple[int, int]:
+    """Where demand shifts, a run has one turn of each law."""
+    laws = len(instance.demand)
+    return laws * instance.regime_periods if laws > 1 else 1600, 1
+
+
+def _log(instance: Instance, trace: Trace) -> Log:
+    demand, stock = trace.feedback["demand"], trace.truth["stock"]
+    regimes = np.array([[instance.regime(period)] for period in range(len(demand))])
+    values: dict[str, ArrayLike] = {
+        "sales": np.minimum(demand, stock),
+        "stock": stock,
+        "unit_cost": instance.regular_cost,
+        "stockout_cost": instance.backlog_cost,
+        "true_demand": demand,
+    }
+    laws = {name: column[regimes] for name, column in truth_columns(instance.demand).items()}
+    return experiment_log(trace, values | laws)
+
+
+def _dual_index(instance: Instance, periods: int, runs: int, rng: np.random.Generator) -> Learner:
+    label = "restarting" if len(instance.demand) > 1 else "dual-index"
+    return ARENA.players[label](instance, periods, runs, rng)
+
+
 ARENA = Arena(
     PRESETS,
     random_instance,
     periods=1600,
-    environment=lambda instance, periods, runs, rng: DualSourcing(instance, runs, rng),
+    environment=lambda instance, periods, runs, rng, dither=0: DualSourcing(instance, runs, rng, dither),
     known=_known,
     learners={
         "dual-index": lambda known, periods, runs, rng: DualIndexLearner(known, runs, rng, periods),
         "restarting": lambda known, periods, runs, rng: RestartingLearner(known, runs, rng, periods),
     },
+    log_size=_log_size,
+    log=_log,
+    expected_profit=expected_profit,
+    dither=DITHER,
+    fixed_price=True,
 )
+SOURCES = {
+    "dual-sourcing": ARENA.source("A dual-index learner orders from a fast and a slow supplier", _dual_index)
+}

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy import stats
 
-from pricelearn.simulation.dual_sourcing.instance import Instance
-from pricelearn.simulation.dual_sourcing.replay import avoidable_cost, best_level, replay
+from pricelearn.simulation.dual_sourcing.environment import Instance, avoidable_cost, best_level, replay
 from pricelearn.simulation.loop import Arrays
 
 _CONFIDENCE = 0.95  # one-sided, that a dropped gap is worse than the leader

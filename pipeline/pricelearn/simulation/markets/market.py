@@ -10,7 +10,7 @@ import pandas as pd
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
 from pricelearn.simulation.markets.noise import Noise
-from pricelearn.simulation.source import Log, Source
+from pricelearn.simulation.source import Log
 
 START = pd.Timestamp("2024-01-01")
 _NAMED_BY_ROLE = (
@@ -49,9 +49,6 @@ class Market:
         sold = self.noise.expected_sales(mean, table["stock"].to_numpy()) if "stock" in table else mean
         margin = price - np.asarray(table.get("unit_cost", 0.0))
         return margin * sold - np.asarray(table.get("stockout_cost", 0.0)) * (mean - sold)
-
-    def source(self) -> Source:
-        return Source(self.summary, self.generate, self.expected_profit)
 
 
 def panel(rows: int, series: int, step: str) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pricelearn.simulation.markets.market import Market, constant_elasticity, forecast_stock
 from pricelearn.simulation.markets.noise import GammaPoisson
-from pricelearn.simulation.markets.shelves import priced, shelves
+from pricelearn.simulation.markets.weekly_shelves import priced, shelves
 
 MeanDemand = Callable[[pd.DataFrame, np.ndarray], np.ndarray]
 

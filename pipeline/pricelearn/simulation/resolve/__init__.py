@@ -1,5 +1,6 @@
 """Pricing products that share limited resources, by re-solving a fluid model."""
 
+from pricelearn.simulation.resolve.environment import PRESETS, Instance, Market
 from pricelearn.simulation.resolve.learners import (
     BoundaryAttracted,
     PeriodicReview,
@@ -7,7 +8,6 @@ from pricelearn.simulation.resolve.learners import (
     Tuning,
     estimate_then_select,
 )
-from pricelearn.simulation.resolve.market import PRESETS, Instance, Market
 from pricelearn.simulation.resolve.priors import perturbed_prior, prior_from_model
 
 __all__ = [

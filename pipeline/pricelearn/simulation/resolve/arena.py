@@ -1,12 +1,14 @@
-"""Pricing under resource constraints as a benchmark: its random instances, and who plays it."""
+"""Pricing under resource constraints in a contest, and as a log with a row for each period and product."""
 
 import numpy as np
+import pandas as pd
 
-from pricelearn.simulation.arena import Arena, log_uniform, random_units
-from pricelearn.simulation.loop import Learner
+from pricelearn.simulation.loop import Learner, Trace
+from pricelearn.simulation.online import Arena, log_uniform, random_units, standard_log
+from pricelearn.simulation.resolve.environment import PRESETS, Instance, Market, expected_sales
 from pricelearn.simulation.resolve.learners import BoundaryAttracted, PeriodicReview, estimate_then_select
-from pricelearn.simulation.resolve.market import PRESETS, Instance, Market
-from pricelearn.simulation.resolve.priors import perturbed_prior
+from pricelearn.simulation.resolve.priors import other_prices, perturbed_prior, product_names
+from pricelearn.simulation.source import Log
 
 
 def random_instance(rng: np.random.Generator) -> Instance:
@@ -40,6 +42,30 @@ def _told_a_forecast(instance: Instance, periods: int, runs: int, rng: np.random
     return estimate_then_select(instance.seller(periods, runs), prior, rng)
 
 
+def _log(instance: Instance, trace: Trace) -> Log:
+    features = other_prices(trace.action["price"])
+    own_slope = np.diag(instance.slopes)
+    values = {
+        "sales": trace.feedback["sales"],
+        "stock": trace.truth["stock"],
+        **features,
+        "min_price": instance.min_price,
+        "max_price": instance.max_price,
+        "true_demand": trace.feedback["demand"],
+        "true_intercept": trace.truth["mean"] - own_slope * trace.action["price"],  # at the other prices
+        "true_slope": own_slope,
+        "true_noise": instance.noise,
+    }
+    return standard_log(trace, values, product_names(len(own_slope)), list(features))
+
+
+def _expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
+    intercept, slope, noise, stock = (
+        rows[["true_intercept", "true_slope", "true_noise", "stock"]].to_numpy(float).T
+    )
+    return price * expected_sales(intercept + slope * price, noise, stock)
+
+
 ARENA = Arena(
     PRESETS,
     random_instance,
@@ -48,4 +74,17 @@ ARENA = Arena(
     known=Instance.seller,
     learners={"periodic review": lambda seller, periods, runs, rng: PeriodicReview(seller, rng)},
     informed={"told a forecast": _told_a_forecast, "told the demand": _told_the_demand},
+    # Capacity bounds sales only at the end of a run, so short runs give the log its stock-outs.
+    log_size=lambda instance: (100, len(instance.intercept)),
+    log=_log,
+    expected_profit=_expected_profit,
+    dither=0.2,
 )
+SOURCES = {
+    name: ARENA.source(f"Re-solving prices for shared capacity, {knowledge}", ARENA.players[label])
+    for name, knowledge, label in [
+        ("resolve-known", "with demand known", "told the demand"),
+        ("resolve-learning", "learning demand from nothing", "periodic review"),
+        ("resolve-informed", "starting from predicted demands", "told a forecast"),
+    ]
+}

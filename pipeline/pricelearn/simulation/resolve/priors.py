@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.errors import InputError
+from pricelearn.simulation.resolve.environment import Instance
 from pricelearn.simulation.resolve.learners import Prior
-from pricelearn.simulation.resolve.market import Instance
 
 _STANDARD_ERRORS = 2  # in an error bound
 _TAIL = 0.05  # the share of logged prices below an informed price

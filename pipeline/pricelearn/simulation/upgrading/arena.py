@@ -1,12 +1,14 @@
-"""Upgrading under nested censoring as a benchmark: its random instances, and who plays it."""
+"""Upgrading under nested censoring in a contest, and as a log with a row for each period and grade."""
 
 import numpy as np
 
-from pricelearn.simulation.arena import Arena, log_uniform, random_units
-from pricelearn.simulation.bounded_demand import BoundedDemand, random_law
-from pricelearn.simulation.upgrading.instance import PRESETS, Instance
+from pricelearn.simulation.bounded_demand import BoundedDemand, expected_profit, random_law, truth_columns
+from pricelearn.simulation.loop import Trace
+from pricelearn.simulation.online import Arena, log_uniform, random_units
+from pricelearn.simulation.price_experiment import DITHER, experiment_log
+from pricelearn.simulation.source import Log
+from pricelearn.simulation.upgrading.environment import PRESETS, Instance, Shop, supply
 from pricelearn.simulation.upgrading.learners import GradientLearner, KaplanMeier
-from pricelearn.simulation.upgrading.shop import Shop
 
 
 def random_instance(rng: np.random.Generator) -> Instance:
@@ -27,14 +29,40 @@ def _known(instance: Instance, periods: int, runs: int) -> Instance:
     return instance.model_copy(update={"demand": ranges})
 
 
+def _log(instance: Instance, trace: Trace) -> Log:
+    grades = [f"grade_{number + 1}" for number in range(len(instance.prices))]
+    demand = trace.truth["demand"]
+    stock = supply(instance, trace.feedback["stock"], demand)
+    values = {
+        "sales": np.minimum(demand, stock),
+        "stock": stock,
+        "own_stock": trace.feedback["stock"],
+        "unit_cost": np.array(instance.costs),
+        "true_demand": demand,
+    }
+    return experiment_log(trace, values | truth_columns(instance.demand), grades)
+
+
 ARENA = Arena(
     PRESETS,
     random_instance,
     periods=2000,
-    environment=lambda instance, periods, runs, rng: Shop(instance, runs, rng, censoring=True),
+    environment=lambda instance, periods, runs, rng, dither=0: Shop(
+        instance, runs, rng, censoring=True, dither=dither
+    ),
     known=_known,
     learners={
         "SGD-PG": lambda known, periods, runs, rng: GradientLearner(known, runs, rng),
         "KM-100": lambda known, periods, runs, rng: KaplanMeier(known, runs, rng, exploration=100),
     },
+    log_size=lambda instance: (500, len(instance.prices)),
+    log=_log,
+    expected_profit=expected_profit,
+    dither=DITHER,
+    fixed_price=True,
 )
+SOURCES = {
+    "upgrading": ARENA.source(
+        "SGD-PG stocks graded products, and upgrades fill shortages", ARENA.players["SGD-PG"]
+    )
+}

@@ -3,8 +3,7 @@
 import numpy as np
 
 from pricelearn.simulation.loop import Arrays
-from pricelearn.simulation.upgrading.allocation import best_levels, chain_gradient
-from pricelearn.simulation.upgrading.instance import Instance
+from pricelearn.simulation.upgrading.environment import Instance, best_levels, chain_gradient
 
 _SCENARIOS = 400  # drawn from the Kaplan-Meier curves
 

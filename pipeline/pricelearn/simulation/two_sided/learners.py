@@ -1,16 +1,61 @@
-"""Bandit and double bisection search: Algorithms 6 to 8 of Tang's thesis. Both see only revenue."""
+"""Algorithms 6 to 9 of Tang's thesis.
+
+Bandit and double bisection search see only revenue. Their baseline, ECO-n, needs a market with open books.
+"""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
+from pricelearn.errors import InputError
 from pricelearn.simulation.loop import Learner, Script, Scripted
-from pricelearn.simulation.search import Confidence, Estimate, Interval
-from pricelearn.simulation.two_sided.market import Platform
-from pricelearn.simulation.two_sided.wage_search import WageSearch
+from pricelearn.simulation.quarter_search import Confidence, Estimate, Interval, Mean, uphill
+from pricelearn.simulation.two_sided.environment import Platform
 
 _BBS_RADIUS = 0.4
 _DBS_RADIUS = 0.3
 _GAP_WIDENING = 1.5  # the mean revenue at a gap includes what its wage search lost
+_GRID = 100  # the thesis's N
+
+
+class WageSearch:
+    """Algorithm 8: the search for the best wage at one price, or at one gap.
+
+    It searches `wages`, a guess within `feasible`, one pass over the three quarter points at a time.
+    """
+
+    def __init__(
+        self, wages: Interval, feasible: Interval, price_at: Callable[[float], float], confidence: Confidence
+    ) -> None:
+        self.wages, self.feasible, self.price_at, self.confidence = wages, feasible, price_at, confidence
+        self.means = [Mean(confidence) for _ in range(3)]
+        self.latest = self.means  # of the last interval that was played
+        self.least_passes = 1
+        self.revenue, self.periods = 0.0, 0
+
+    def play(self) -> Script:
+        for wage, mean in zip(self.wages.quarters(), self.means, strict=True):
+            feedback = yield {"price": self.price_at(wage), "wage": wage}
+            mean.add(feedback["revenue"])
+            self.revenue += feedback["revenue"]
+        self.periods += 3
+        self.latest, passes = self.means, self.means[0].count
+        # Closer wages are no easier to tell apart, so a quicker verdict than the last one is chance.
+        if passes < self.least_passes:
+            return
+        estimates = [mean.estimate() for mean in self.means]
+        narrowed = self.wages.narrowed(estimates)
+        if narrowed != self.wages:
+            self.wages = narrowed.extended(uphill(estimates) * self.wages.width / 4, self.feasible)
+            self.means, self.least_passes = [Mean(self.confidence) for _ in range(3)], passes
+
+    def ceiling(self) -> float:
+        """The most that a wage in the interval could earn: no concave curve rises above its chords' lines."""
+        left, centre, right = (mean.value for mean in self.latest)
+        top = max(2 * max(left, right) - centre, 2 * centre - min(left, right))
+        return top + self.confidence.radius(self.latest[0].count)
 
 
 def bandit_bisection(platform: Platform, replications: int, proof_constants: bool = False) -> Learner:
@@ -97,3 +142,39 @@ def _carry_over(platform: Platform, gaps: Interval, found: list[Interval], gap: 
     reach = sum(interval.width for interval in found) / 6
     low, high = _feasible_wages(platform, gap)
     return Interval(min(max(centre - reach, low), high), max(min(centre + reach, high), low))
+
+
+def explore_then_commit(
+    platform: Platform, replications: int, samples: int, rng: np.random.Generator
+) -> Learner:
+    """ECO-n: try two random pairs of price and wage `samples` times each, fit two lines, keep their best."""
+    if samples < 1:
+        raise InputError(f"ECO cannot explore with {samples} samples. Give at least 1.")
+    return Scripted(_explore_then_commit(platform, samples, rng) for _ in range(replications))
+
+
+def _explore_then_commit(platform: Platform, samples: int, rng: np.random.Generator) -> Script:
+    trials = rng.uniform(platform.min_price, platform.max_price, 2)
+    prices, wages = np.repeat([trials, rng.uniform(0, trials)], samples, axis=1)
+    seen = []
+    for price, wage in zip(prices, wages, strict=True):
+        feedback = yield {"price": price, "wage": wage}
+        if "demand" not in feedback:
+            raise InputError("ECO must see demand and supply. Build the market with `open_books=True`.")
+        seen.append((feedback["demand"], feedback["supply"]))
+    demand, supply = np.transpose(seen)
+    price_grid = np.linspace(platform.min_price, platform.max_price, _GRID + 1)
+    wage_grid = np.linspace(0, platform.max_price, _GRID + 1)
+    sales = np.minimum(_replay(prices, demand, price_grid)[:, None], _replay(wages, supply, wage_grid))
+    gap = price_grid[:, None] - wage_grid
+    revenue = np.where(gap >= 0, gap * sales.mean(axis=2), -np.inf)
+    row, column = np.unravel_index(revenue.argmax(), revenue.shape)
+    best = {"price": price_grid[row], "wage": wage_grid[column]}
+    while True:
+        yield best
+
+
+def _replay(tried: np.ndarray, seen: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """The fitted line plus each residual, at each point of the grid: shape (grid, samples)."""
+    slope = np.cov(tried, seen)[0, 1] / tried.var(ddof=1)
+    return seen + slope * (grid[:, None] - tried)

@@ -20,8 +20,8 @@ _FLAT = 1e4
 class Noise(NamedTuple):
     """A normal with mean 0 and standard deviation `scale`, truncated to [-bound, bound]."""
 
-    scale: np.ndarray | float
-    bound: np.ndarray | float
+    scale: float
+    bound: float
 
     def cdf(self, value: np.ndarray) -> np.ndarray:
         tail = ndtr(-self.bound / self.scale)
@@ -30,13 +30,6 @@ class Noise(NamedTuple):
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         tail = ndtr(-self.bound / self.scale)
         return self.scale * ndtri(rng.uniform(tail, 1 - tail, shape))
-
-    def expected_minimum(self, mean: np.ndarray, stock: np.ndarray) -> np.ndarray:
-        """E min(mean + noise, stock)."""
-        level = np.clip(stock - mean, -self.bound, self.bound)
-        drop = np.expm1(-((level / self.scale) ** 2) / 2) - np.expm1(-((self.bound / self.scale) ** 2) / 2)
-        below = -self.scale * drop / np.sqrt(2 * np.pi) / (1 - 2 * ndtr(-self.bound / self.scale))
-        return np.minimum(mean + level, stock) - level * self.cdf(level) + below
 
 
 class Platform(NamedTuple):

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 
 from pricelearn.config.section import Section
 from pricelearn.simulation.actions import keep_within, read_action
-from pricelearn.simulation.allocation.network import Network
+from pricelearn.simulation.allocation.transport import Network
 from pricelearn.simulation.loop import Arrays, Outcome
 
 _SCENARIOS = 256
