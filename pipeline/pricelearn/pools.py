@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import NegativeCycleError, connected_components, johnson
 
 
 class Pools:
@@ -91,6 +92,19 @@ def linked(*numberings: np.ndarray) -> np.ndarray:
     leaders = np.concatenate([pools.first(rows) for pools in (first, *others)])
     edges = np.ones(len(leaders), dtype=bool), (np.tile(rows, len(numberings)), leaders)
     return connected_components(sparse.coo_array(edges, shape=(len(rows), len(rows))), directed=False)[1]
+
+
+def has_negative_loop(tails: ArrayLike, heads: ArrayLike, lengths: ArrayLike) -> bool:
+    """Whether some of these directed edges form a loop whose length is below zero."""
+    ends, nodes = pd.factorize(np.concatenate([tails, heads]))
+    # A sparse array would add up parallel edges, so only the shortest of them is kept.
+    shortest = pd.Series(lengths).groupby(np.split(ends, 2)).min()
+    edges = shortest.index.to_frame().to_numpy(np.int32).T
+    try:
+        johnson(sparse.csr_array((shortest.to_numpy(), edges), shape=(len(nodes), len(nodes))), indices=0)
+    except NegativeCycleError:
+        return True
+    return False
 
 
 def in_chunks(positions: np.ndarray, size: int, block: np.ndarray | None = None) -> list[np.ndarray]:

@@ -55,6 +55,17 @@ def gap(item="own", to="large", **band):
         ({"gaps": [gap()]}, "give `at_least`, `at_most` or both"),
         ({"gaps": [gap(to="own", at_most=0.8)]}, "name two items"),
         ({"gaps": [gap(at_most=0.8), gap("large", "own", at_most=1.1)]}, "no prices of `large`, `own` meet"),
+        (  # the tighter of two gaps counts, and an item outside the loop is not blamed
+            {
+                "gaps": [
+                    gap(at_most=2),
+                    gap(at_least=0.9),
+                    gap(at_most=0.8),
+                    gap("0003", at_least=1, at_most=2),
+                ]
+            },
+            "no prices of `large`, `own` meet",
+        ),
         ({"gaps": [gap("large", "0003", at_least=2.1)], **LADDER}, "contradict `policy.size_ladder`"),
         ({"min_change": 0.2, "max_change": 0.1}, "so no price could move"),
         (

@@ -18,7 +18,7 @@ _PRECISION = 100.0  # of a prior on each weight, which keeps a small log near th
 _LEAST_SPREAD = 0.01  # so that a trait that hardly varies is not blown up
 _REACH = 2.5  # standard deviations of a trait, beyond which its effect stays as it is
 _CLEAR = 4.0  # in log-likelihood: less may be chance
-_ROUNDS, _SETTLED, _NUDGE = 20, 1e-3, 1e-6
+_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -65,32 +65,25 @@ def _misfit(span: np.ndarray, censored: np.ndarray) -> float:
 
 
 def _likeliest(traits: np.ndarray, lowest: np.ndarray, score: np.ndarray, ended: np.ndarray) -> np.ndarray:
-    """The weights, by Fisher scoring, given that every row passed its `lowest` score."""
+    """The weights, given that every row passed its `lowest` score."""
+    from scipy.optimize import minimize
 
     def likelihood(shift: np.ndarray, stretch: np.ndarray, skew: float) -> np.ndarray:
         bent, slope = _bent(score, shift, stretch, skew)
         reached = np.where(ended, np.log(slope) - bent**2 / 2, special.log_ndtr(-bent))
         return reached - special.log_ndtr(-_bent(lowest, shift, stretch, skew)[0])
 
-    weights = np.zeros(2 * traits.shape[1] + 1)
-    here = likelihood(*_terms(traits, weights))
-    for _ in range(_ROUNDS):
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient. A row has only three terms, so those are nudged, and not each weight."""
         shift, stretch, skew = _terms(traits, weights)
+        here = likelihood(shift, stretch, skew)
         by_shift, by_stretch, by_skew = (
             (likelihood(shift + a, stretch + b, skew + c) - here) / _NUDGE for a, b, c in _NUDGE * np.eye(3)
         )
-        slopes = np.vstack([by_shift * traits.T, by_stretch * traits.T, by_skew])
-        information = slopes @ slopes.T + _PRECISION * np.eye(len(weights))
-        step = np.linalg.solve(information, slopes.sum(axis=1) - _PRECISION * weights)
-        while abs(step).max() > _SETTLED:
-            there = likelihood(*_terms(traits, weights + step))
-            if (there - here).sum() > _PRECISION * step @ (weights + step / 2):
-                break
-            step /= 2
-        else:
-            break
-        weights, here = weights + step, there
-    return weights
+        gradient = _PRECISION * weights - np.hstack([by_shift @ traits, by_stretch @ traits, by_skew.sum()])
+        return (_PRECISION * weights @ weights / 2 - here.sum()) / len(here), gradient / len(here)
+
+    return minimize(loss, np.zeros(2 * traits.shape[1] + 1), jac=True, method="BFGS", tol=1e-4).x
 
 
 def _terms(traits: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -1,7 +1,6 @@
 """The rules that tie a price to another: a competitor's, another size's, or another item's."""
 
 import math
-from collections.abc import Iterable
 from typing import Self
 
 from pydantic import ConfigDict, PositiveFloat, model_validator
@@ -56,27 +55,27 @@ class SizeLadder(Section):
 
 
 def check_gaps(gaps: list[Gap]) -> None:
-    if items := contradiction(cap for gap in gaps for cap in gap.caps):
+    if items := contradiction([cap for gap in gaps for cap in gap.caps]):
         raise ValueError(
             f"`policy.gaps` contradict each other: no prices of {', '.join(f'`{name}`' for name in items)} "
             "meet them all. Widen one of those gaps, or remove it."
         )
 
 
-def contradiction(caps: Iterable[tuple[str, str, float]]) -> list[str]:
-    """The items of a loop of caps by which a price must be below itself, by Bellman and Ford's method."""
-    caps = list(caps)
-    level, capped_by = {name: 0.0 for cap in caps for name in cap[:2]}, dict[str, str]()
-    last = None
-    for _ in level:
-        last = None
-        for item, other, multiple in caps:
-            if level[item] > (cap := level[other] + math.log(multiple)) + 1e-9:
-                level[item], capped_by[item], last = cap, other, item
-        if last is None:
-            break
-    path = list[str]()
-    while last is not None and last not in path:
-        path.append(last)
-        last = capped_by[last]
-    return sorted(path[path.index(last) :]) if last is not None else []
+def contradiction(caps: list[tuple[str, str, float]]) -> list[str]:
+    """The items of a loop of caps by which a price must be below itself."""
+    if _can_hold(caps):
+        return []
+    for cap in caps.copy():  # only the loop's own are left
+        if not _can_hold(others := [each for each in caps if each is not cap]):
+            caps = others
+    return sorted({item for item, _, _ in caps})
+
+
+def _can_hold(caps: list[tuple[str, str, float]]) -> bool:
+    if not caps:
+        return True
+    from pricelearn.pools import has_negative_loop  # late, as it brings pandas and scipy
+
+    items, others, multiples = zip(*caps, strict=True)
+    return not has_negative_loop(others, items, [math.log(multiple) + 1e-9 for multiple in multiples])

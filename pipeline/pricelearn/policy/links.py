@@ -17,11 +17,12 @@ from pricelearn.config import Policy
 from pricelearn.config.relative_prices import Gap
 from pricelearn.features.occasions import Kin, Occasions, take
 from pricelearn.policy.limits import GAPS, LADDER, SUPPORT, Limits
-from pricelearn.pools import Pools
+from pricelearn.pools import Pools, has_negative_loop, in_chunks
 
 UP, DOWN = 1, -1
 SLACK = 1e-7  # of a price, for floating point
 _REACH = 2.0  # no link pushes a price further than this multiple of the supported ones
+_SEARCHED = 500  # pairs at a time: a search for loops takes time by the square of their number
 
 
 class Pairs(NamedTuple):
@@ -155,9 +156,8 @@ class Links:
         rise, fall = (units.sum(weight * np.log(ratio).clip(0)) for ratio in (up / high, low / down))
         rules.low = np.where(rise <= fall, low, np.minimum(low, down))
         rules.high = np.where(rise <= fall, np.maximum(high, up), high)
-        return replace(
-            limits, low=links.push(rules.low, rules, UP), high=links.push(rules.high, rules, DOWN)
-        ), links
+        low, high = links.push(rules.low, rules, UP), links.push(rules.high, rules, DOWN)
+        return replace(limits, low=low, high=high), links
 
     def _giving_way(self, rule: int, rules: Limits, report: Limits) -> tuple[Self, Limits]:
         """Widen the pairs of `rule` that cannot hold with those before, and narrow `rules` to the result."""
@@ -181,14 +181,17 @@ class Links:
 def _in_a_loop(pairs: Pairs, among: np.ndarray, count: int) -> np.ndarray:
     """The pairs of loops by which a price must be below itself, as shared prices or new sizes can make."""
     part = _components(take(pairs, among), count, "strong")
-    inside = among & (part[pairs.capped] == part[pairs.by])
-    (capped, by, multiple, _), level, falling = take(pairs, inside), np.zeros(count), np.zeros(count, bool)
-    for _ in range(np.bincount(part).max() + 1):
-        caps = level[by] + np.log(multiple + SLACK)
-        falling[:] = False
-        falling[part[capped[caps < level[capped]]]] = True
-        np.minimum.at(level, capped, caps)
-    return inside & falling[part[pairs.capped]]
+    own, found = part[pairs.capped], np.zeros(len(among), dtype=bool)
+
+    def impossible(these: np.ndarray) -> bool:
+        capped, by, multiple, _ = take(pairs, these)
+        return has_negative_loop(by, capped, np.log(multiple + SLACK))
+
+    for several in in_chunks(np.flatnonzero(among & (own == part[pairs.by])), _SEARCHED, own):
+        if impossible(several):
+            for one in in_chunks(several, 1, own):
+                found[one] = impossible(one)
+    return found
 
 
 def _components(pairs: Pairs, count: int, connection: str) -> np.ndarray:
