@@ -1,6 +1,5 @@
 """Numbers for the names of series or items."""
 
-from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -20,9 +19,8 @@ class Register(BaseModel):
         keys = [table[key] for key in self.keys if key in table] or [pd.Series("", table.index)]
         position = Pools(*keys).number
         firsts = np.unique(position, return_index=True)[1]
-        names = pd.Index(
-            reduce(lambda left, right: left + "\x1f" + right, (key.iloc[firsts] for key in keys))
-        )
+        first, *others = (key.iloc[firsts] for key in keys)
+        names = pd.Index(first.str.cat(others, sep="\x1f") if others else first)
         known = pd.Index(self.names, dtype=names.dtype)
         known = known.append(names[known.get_indexer(names) < 0])
         grown = self if len(known) == len(self.names) else self.model_copy(update={"names": known.tolist()})

@@ -50,9 +50,8 @@ class Sums:
         both = pd.factorize(series * (block.max() + 1) + block)[0]
         first = pd.Series(time).groupby(block).min()
         blocks = np.column_stack([first, np.bincount(block, scores), np.bincount(block)])
-        by_row, by_series, by_both = (
-            _Clusters.of(way, scores) for way in (np.arange(len(scores)), series, both)
-        )
+        ways = np.arange(len(scores)), series, both
+        by_row, by_series, by_both = (_Clusters.of(way, scores) for way in ways)
         return cls(by_row, by_series, by_both, blocks)
 
     def __add__(self, other: "Sums") -> "Sums":
@@ -98,11 +97,6 @@ def time_blocks(time: np.ndarray) -> np.ndarray:
     """Neighbouring dates share a block, so that shocks which outlast a date count too."""
     by_date = pd.factorize(time, sort=True, use_na_sentinel=False)[0]
     return by_date // max(1, (by_date.max() + 1) // _TIME_BLOCKS)
-
-
-def group_mean(values: np.ndarray, group: np.ndarray) -> np.ndarray:
-    """Each row's group's mean, for groups numbered from zero."""
-    return (np.bincount(group, values) / np.bincount(group).clip(1))[group]
 
 
 def standard_error(scores: np.ndarray, series: np.ndarray, time: np.ndarray) -> tuple[float, int]:

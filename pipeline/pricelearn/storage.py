@@ -20,20 +20,18 @@ MANIFEST = "manifest.json"
 def save(folder: Path, content: Mapping[str, Any], models: Mapping[str, Model | bytes | None]) -> None:
     """Replace what `folder` holds. The weights are named by their hash and the manifest is written last,
     so at every moment the folder holds either the old models or the new ones."""
-    present = {name: model for name, model in models.items() if isinstance(model, Model)}
-    tensors = {
-        f"{name}/{key}": value.contiguous()
-        for name, m in present.items()
-        for key, value in m.state_dict().items()
-    }
-    for name, data in models.items():
-        if isinstance(data, bytes):
-            tensors[name] = torch.frombuffer(bytearray(data), dtype=torch.uint8)
+    tensors = {}
+    for name, model in models.items():
+        if isinstance(model, bytes):
+            tensors[name] = torch.frombuffer(bytearray(model), dtype=torch.uint8)
+        elif isinstance(model, Model):
+            tensors |= {f"{name}/{key}": value.contiguous() for key, value in model.state_dict().items()}
     weights = safetensors.torch.save(tensors)
-    specs = {name: model.spec.model_dump(mode="json") for name, model in present.items()}
-    body = json.loads(
-        json.dumps({"content": content, "models": specs, "weights": hashlib.sha256(weights).hexdigest()})
-    )
+    specs = {
+        name: each.spec.model_dump(mode="json") for name, each in models.items() if isinstance(each, Model)
+    }
+    body = {"content": content, "models": specs, "weights": hashlib.sha256(weights).hexdigest()}
+    body = json.loads(json.dumps(body))  # as it will be read, for the checksum
     path = folder / _weights_name(body)
     with atomic(path) as scratch:
         scratch.write_bytes(weights)

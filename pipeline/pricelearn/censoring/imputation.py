@@ -92,14 +92,8 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
 
     def features(positions: np.ndarray) -> np.ndarray:
         # No stock: a leaf whose rows share one stock would never see past it.
-        ratio = rows.price[positions] / rows.reference[positions]
-        return np.column_stack(
-            [
-                guide.mean[positions],
-                ratio,
-                *(part[positions] for part in (rows.inputs.numeric, rows.inputs.recent, rows.inputs.codes)),
-            ]
-        )
+        columns = guide.mean, rows.ratio, rows.inputs.numeric, rows.inputs.recent, rows.inputs.codes
+        return np.column_stack([column[positions] for column in columns])
 
     traits = np.log(np.column_stack([guide.mean, rows.ratio]))  # what the guide's errors follow most
     lost, assumed = np.zeros(len(rows)), np.zeros(len(rows))

@@ -28,9 +28,8 @@ class LifeTable:
         """
         kept = min(max(_MIN_AT_RISK, len(value) // 500), len(value) // 2)
         horizon = max(np.sort(value)[-1 - kept], np.median(value[~censored]), 1e-6)
-        quantiles = np.quantile(
-            np.append(value[value <= horizon], [0, horizon]), np.linspace(0, 1, _BINS + 1)
-        )
+        seen = np.append(value[value <= horizon], [0, horizon])
+        quantiles = np.quantile(seen, np.linspace(0, 1, _BINS + 1))
         edges = (quantiles + np.linspace(0, horizon, _BINS + 1)) / 2
         events, exposure = (part.sum(axis=0) for part in passage(edges, value, censored))
         trust = _TRUSTS[:, None]

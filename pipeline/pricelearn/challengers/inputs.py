@@ -21,15 +21,14 @@ class Inputs(BaseModel):
 
     @classmethod
     def fit(cls, rows: Occasions, target: np.ndarray, sizes: list[int], uses_stock: bool) -> Self:
-        def means(code: np.ndarray, size: int, seen: np.ndarray) -> np.ndarray:
+        def means(code: np.ndarray, size: int, fold: int) -> np.ndarray:
+            seen = rows.logged.fold != fold
             total = np.bincount(code[seen], target[seen], size) + _PRIOR_ROWS * target[seen].mean()
             return total / (np.bincount(code[seen], minlength=size) + _PRIOR_ROWS)
 
-        folds = int(rows.logged.fold.max()) + 2
+        folds = range(int(rows.logged.fold.max()) + 2)
         tables = {
-            column: np.array(
-                [means(rows.inputs.codes[:, column], size, rows.logged.fold != fold) for fold in range(folds)]
-            )
+            column: np.array([means(rows.inputs.codes[:, column], size, fold) for fold in folds])
             for column, size in enumerate(sizes)
             if size > _MOST_DUMMIES
         }
@@ -44,15 +43,12 @@ class Inputs(BaseModel):
         return pd.DataFrame(values, columns=names, copy=False)
 
     def _others(self, rows: Occasions, fold: np.ndarray | int) -> np.ndarray:
-        columns = [
-            rows.inputs.numeric,
-            rows.inputs.recent,
-            *rows.deal,
-            rows.inputs.supply[:, : int(self.uses_stock)],
-        ]
+        columns = [rows.inputs.numeric, rows.inputs.recent, *rows.deal]
+        if self.uses_stock:
+            columns.append(rows.inputs.supply[:, :1])
         if rows.control:
             columns.append(rows.control.known)
-        columns += [rows.context.usual.log_level, rows.context.usual.noise]
+        columns += rows.context.usual
         for column, (code, size) in enumerate(zip(rows.inputs.codes.T, self.sizes, strict=True)):
             means = self.means.get(column)
             columns.append(code[:, None] == np.arange(1, size) if means is None else means[fold, code])

@@ -112,7 +112,7 @@ class _Curves(Curves):
     def law(self, price: np.ndarray, smooth: bool = False) -> Law:
         rows, spec, price = self.rows, self.model.spec, price.reshape(len(self.rows), -1)
         log_mean = np.log(self.model.predict(rows, price) * rows.volume[:, None] / spec.unit)
-        log_mean = log_mean + (rows.lift(price) if self.lift is None else self.lift)
+        log_mean = log_mean + self.added(price)
         law = self.built_in.lifted(self.lift).law(price, smooth)
         return law._replace(log_mean=tensor(log_mean.clip(max=-_LEAST) if spec.yes_or_no else log_mean))
 

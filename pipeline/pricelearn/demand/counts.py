@@ -21,12 +21,8 @@ def log_likelihood(
 ) -> np.ndarray:
     """log P(D = count), or log P(D >= count) where censored: a tie with the stock hides nothing less."""
     share = mean / (mean + shape)
-    terms = (
-        count * np.log(share)
-        + shape * np.log1p(-share)
-        - special.betaln(count + 1, shape)
-        - np.log(count + shape)
-    )
+    terms = count * np.log(share) + shape * np.log1p(-share) - special.betaln(count + 1, shape)
+    terms -= np.log(count + shape)
     tail = at_least(count[censored].clip(1e-9), mean[censored], shape[censored])
     # Far out, the tail is its first term.
     terms[censored] = np.maximum(np.log(tail.clip(1e-300)), terms[censored])

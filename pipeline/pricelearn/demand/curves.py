@@ -35,6 +35,10 @@ class Curves:
     def lifted(self, lift: np.ndarray | None) -> Self:
         return replace(self, lift=lift)
 
+    def added(self, price: np.ndarray) -> np.ndarray:
+        """What other rows' prices add to log demand."""
+        return self.rows.lift(price) if self.lift is None else self.lift
+
     def demand(self, price: np.ndarray) -> np.ndarray:
         return self.law(price).log_mean.exp().double().numpy().reshape(price.shape) * self.model.spec.unit
 
@@ -82,6 +86,5 @@ class Curves:
         if not hidden_effect or self.rows.informed or self.model.spec.yes_or_no:
             return law
         variance = hidden_effect**2
-        return Law(
-            law.log_mean + variance / 2, -torch.log(np.expm1(variance) + torch.exp(variance - law.log_shape))
-        )
+        log_shape = -torch.log(np.expm1(variance) + torch.exp(variance - law.log_shape))
+        return Law(law.log_mean + variance / 2, log_shape)

@@ -34,7 +34,9 @@ class Steps(BaseModel):
         """What each step adds to log demand, as (rows, prices, steps). If `smooth`, only the soft ones do."""
         parts = [self.thresholds.lift(price)[..., None]] if self.thresholds else []
         parts.append(-cliffs_passed(list(self.cliffs), price, rows.reference) * list(self.cliffs.values()))
-        parts, features = [part * (not smooth) for part in parts], rows.inputs.numeric[:, self.features]
+        if smooth:
+            parts = [np.zeros_like(part) for part in parts]
+        features = rows.inputs.numeric[:, self.features]
         for drop in self.drops:
             past = price / rows.reference[:, None] - (drop.ratio + features @ drop.shifts)[:, None]
             parts.append(-drop.height * special.expit(past / np.exp(drop.log_width))[..., None])
@@ -75,9 +77,8 @@ def find_drops(
     def slopes(point: np.ndarray) -> np.ndarray:
         height, width, past, share = parts(point)
         by_place = (-height * share * (1 - share) / width)[..., None]
-        each = np.dstack(
-            [share, by_place, by_place * (past * width)[..., None], by_place * features[:, None]]
-        )
+        by_width = by_place * (past * width)[..., None]
+        each = np.dstack([share, by_place, by_width, by_place * features[:, None]])
         return np.vstack([left(each.reshape(len(ratio), -1)), np.diag(np.resize(ridge, len(point)))])
 
     def fitted(point: np.ndarray) -> tuple[np.ndarray, float]:
@@ -90,27 +91,15 @@ def find_drops(
         return found.x, 2 * found.cost
 
     ridge = np.array([0.5, 0, 0, *[1 / spread] * (size - 3)])
-    bounds = np.array(
-        [
-            (0, 8),
-            np.quantile(ratio, [0.02, 0.98]) + np.array([0, 1e-9]),
-            _WIDTHS + np.log(spread),
-            *[(-9, 9)] * (size - 3),
-        ]
-    )
-    point, misfit = fitted(
-        np.ravel([[each.height, each.ratio, each.log_width, *each.shifts] for each in known])
-    )
+    places = np.quantile(ratio, [0.02, 0.98]) + np.array([0, 1e-9])
+    bounds = np.array([(0, 8), places, _WIDTHS + np.log(spread), *[(-9, 9)] * (size - 3)])
+    point = np.ravel([[each.height, each.ratio, each.log_width, *each.shifts] for each in known])
+    point, misfit = fitted(point)
     if len(known) < MOST_DROPS:
         # A drop that follows a feature, such as a competitor's price, is blurred at any fixed place.
         leans = np.vstack([np.zeros(size - 3), *(np.eye(size - 3) * spread * lean for lean in _LEANS)])
-        starts = np.array(
-            [
-                [0.2, place, np.log(spread / 4), *lean]
-                for place in np.quantile(ratio, _STARTS)
-                for lean in leans
-            ]
-        )
+        places = np.quantile(ratio, _STARTS)
+        starts = np.array([[0.2, place, np.log(spread / 4), *lean] for place in places for lean in leans])
         tried = left(parts(starts)[3])
         fit = -misses(point)[: len(ratio)] @ tried / np.sqrt(np.square(tried).sum(axis=0) + 1)
         more, less = fitted(np.append(point, starts[fit.argmax()]))
@@ -121,6 +110,5 @@ def find_drops(
         z_scores = np.abs(point) / np.linalg.norm(np.linalg.pinv(slopes(point)), axis=1)
         ridge[3:] *= np.where(z_scores.reshape(-1, size)[:, 3:].max(axis=0) > _CLEAR, 1, 1e4)
         point, _ = fitted(point)
-    return [
-        Drop(height=a, ratio=b, log_width=c, shifts=shifts) for a, b, c, *shifts in point.reshape(-1, size)
-    ]
+    drops = point.reshape(-1, size)
+    return [Drop(height=a, ratio=b, log_width=c, shifts=shifts) for a, b, c, *shifts in drops]

@@ -56,14 +56,13 @@ def fit_linear(
     """The smooth curve and the linear part of the baseline."""
     assert encoder.context
     rows, keys = encoder.encode(table), list(encoder.vocabularies)
+    # A sale that emptied the shelf may hide more demand, and a season needs counts to plan by.
+    needs_counts = rows.sales @ rows.logged.stockout or rows.season
     model = DemandModel(
         terms=Terms.of(rows, encoder),
         noise=Noise.blank(table),
         history=encoder.context.history,
-        # A sale that emptied the shelf may hide more demand, and a season needs counts to plan by.
-        yes_or_no=bool(
-            np.isin(rows.sales, (0, 1)).all() and not (rows.sales @ rows.logged.stockout or rows.season)
-        ),
+        yes_or_no=bool(np.isin(rows.sales, (0, 1)).all()) and not needs_counts,
         location=keys.index("location") if "location" in keys else None,
         categories=[k for k, key in enumerate(keys) if key != "series"],
     )
@@ -106,12 +105,12 @@ def _find_steps(fit: Newton, encoder: Encoder, seed: int) -> None:
     if len(np.unique(rows.ratio.round(3))) < 5:
         return
     steps.thresholds = find_thresholds(
-        rows.price, np.multiply(*fit.errors)[some], float(np.median(model.slope(rows)))
+        rows.price, fit.errors.score[some], float(np.median(model.slope(rows)))
     )
     if steps.thresholds:
         _settle(fit, 3)
     steps.features = [k for k, name in enumerate(encoder.columns) if name.startswith("feature ")]
-    steps.cliffs = find_cliffs(rows.price, rows.reference, rows.item, np.multiply(*fit.errors)[some])
+    steps.cliffs = find_cliffs(rows.price, rows.reference, rows.item, fit.errors.score[some])
     if steps.cliffs:
         _settle(fit, 3)
     for _ in range(MOST_DROPS + 1):
@@ -148,7 +147,7 @@ def _stock_forecast(fit: Newton) -> tuple[float, float]:
     some = np.flatnonzero(np.isfinite(rows.stock) & (rows.stock > 0))
     if len(some) < 50 or np.ptp(rows.stock[some]) == 0:
         return 0.0, 0.0
-    stock, score = np.log(rows.stock[some]), np.multiply(*fit.errors)[some]
+    stock, score = np.log(rows.stock[some]), fit.errors.score[some]
     known = [np.ones(len(rows)), np.log(fit.mean), fit.found.level, np.log(rows.ratio), rows.inputs.numeric]
     explained = np.column_stack(known)[some]
     terms = (score - score.mean()) * (stock - explained @ np.linalg.lstsq(explained, stock)[0])

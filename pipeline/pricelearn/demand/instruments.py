@@ -29,10 +29,9 @@ def by_unit_cost(
     rank = np.random.default_rng(0).permutation(rows.series.max() + 1)[rows.series]
     some = np.sort(np.argsort(rank, kind="stable")[:_ROWS])
     rows, cost = rows.take(some), log_cost(rows)[some, None]
-    if (
-        rows.lasting(np.nan_to_num(cost)).all()
-        or (first := FirstStage.fit(rows, cost, sizes)).strength < WEAK
-    ):
+    if rows.lasting(np.nan_to_num(cost)).all():
+        return None
+    if (first := FirstStage.fit(rows, cost, sizes)).strength < WEAK:
         return None
     push, (mean, shape) = first.control(rows, cost, sizes).push, model.at(rows).parameters(rows.price)
     score = ((rows.sales + lost[some]) / model.noise.unit - mean) / (1 + mean / shape)

@@ -24,9 +24,7 @@ _MOST_DOUBT = 1.5  # in variance of the log level: beyond it, a mean is all tail
 class Recalled(NamedTuple):
     level: np.ndarray  # the log of the series' lasting level
     doubt: np.ndarray  # its variance
-    recent: (
-        np.ndarray
-    )  # logs of recent demand over that level: its own, its item's, its place's and the log's
+    recent: np.ndarray  # logs of recent demand over that level: its own, its item's, place's and log's
     fresh: np.ndarray  # from 1 for a series that has sold in every period until now, to 0 for an idle one
     trust: np.ndarray  # (rows, 2): the weights in `level` of the item's mean and of the series'
     pull: np.ndarray  # in rows: how hard a recent mean is drawn to the lasting one, which makes it fade
@@ -80,9 +78,8 @@ class Memory(BaseModel):
             recent.append(_nested(rows, total, pull))
         trusts = np.column_stack([trust[0] * (1 - trust[1]), trust[1]])
         fresh = np.sqrt(own[:, 0, 0] * (1 - DECAYS[0])).clip(max=1)
-        found = Recalled(
-            np.log(usual), doubt, np.log(np.hstack(recent)).astype(np.float32), fresh, trusts, pull
-        )
+        log_recent = np.log(np.hstack(recent)).astype(np.float32)
+        found = Recalled(np.log(usual), doubt, log_recent, fresh, trusts, pull)
 
         def after() -> Memory:
             for each, runs in zip(sums, lines, strict=True):
@@ -105,13 +102,10 @@ class Memory(BaseModel):
         noise, log = np.minimum((1 / (mean * scale) + 1 / shape) / rows, 1), np.log(mean)
         size = np.bincount(item)[item]
         centre, shared = np.bincount(item, log)[item] / size, size > 1
-        within = (
-            np.mean(((log - centre) ** 2 * size / (size - 1).clip(1) - noise)[shared]) if shared.any() else 0
-        )
-        among = log.var() - noise.mean() - max(within, 0)
-        return log.mean(), self.model_copy(
-            update={"between": (max(float(among), 1e-4), max(float(within), 1e-4))}
-        )
+        excess = (log - centre) ** 2 * size / (size - 1).clip(1) - noise
+        within = max(float(excess[shared].mean()), 0) if shared.any() else 0.0
+        among = float(log.var() - noise.mean() - within)
+        return log.mean(), self.model_copy(update={"between": (max(among, 1e-4), max(within, 1e-4))})
 
 
 def remembered(demand: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -130,9 +124,8 @@ def surprises(
     series, items = Runs(place.series, place.period), Runs(place.item, place.period)
     own, item = series.earlier(values, DECAYS)[series.cell], items.earlier(values, [1.0])[items.cell, 0]
     trust, weights = found.trust.astype(np.float32), weights.astype(np.float32)
-    usual = np.add(
-        *(trust[:, [k]] / sums[:, :1].clip(1e-9) * sums[:, 1:] for k, sums in enumerate((item, own[:, -1])))
-    )
+    usual = trust[:, :1] / item[:, :1].clip(1e-9) * item[:, 1:]
+    usual += trust[:, 1:] / own[:, -1, :1].clip(1e-9) * own[:, -1, 1:]
     values[:, 1:] -= values[:, :1] * usual
     values[own[:, -1, 0] == 0, 1:] = 0
     shared = items.earlier(values, DECAYS[:-1])[items.cell]

@@ -103,9 +103,8 @@ class DemandModel(BaseModel):
         """What these terms add to log demand."""
         unit, total = self.terms.unit(rows), np.full(len(rows), self.level)
         for name in [each for each in blocks if each not in SHAPES]:
-            total += np.einsum(
-                "rk,rk->r", blocks[name], self.coefficients[:, self.block(name)].astype(np.float32)[unit]
-            )
+            coefficients = self.coefficients[:, self.block(name)].astype(np.float32)
+            total += np.einsum("rk,rk->r", blocks[name], coefficients[unit])
         return total
 
     def size(self, rows: Occasions) -> np.ndarray:
@@ -128,19 +127,13 @@ class DemandModel(BaseModel):
         return special.expit(log.clip(-12, 12)) if self.yes_or_no else np.exp(log.clip(*_LOG_MEANS))
 
     def tree_inputs(self, rows: Occasions, found: Recalled) -> np.ndarray:
-        recent = [found.recent, found.doubt, rows.context.lagged.deals] * self.history
+        numeric, lagged, recent = rows.inputs.numeric, rows.context.lagged, []
+        if self.history:
+            numeric = np.delete(numeric, rows.inputs.calendar[:1], axis=1)  # a date only names a shock
+            recent = [found.recent, found.doubt, lagged.deals]
         deal_price = np.where(rows.deal.on > 0, rows.context.assumed, np.nan)
-        parts = [
-            deal_price,
-            np.delete(
-                rows.inputs.numeric, rows.inputs.calendar[:1] * self.history, axis=1
-            ),  # a date only names a shock
-            found.level,
-            *recent,
-            *rows.deal,
-            rows.context.lagged.neighbours,
-            rows.inputs.codes[:, self.categories],
-        ]
+        codes = rows.inputs.codes[:, self.categories]
+        parts = [deal_price, numeric, found.level, *recent, *rows.deal, lagged.neighbours, codes]
         return np.column_stack([part.astype(np.float32, copy=False) for part in parts])
 
     def baseline(self, found: Recalled, trees: np.ndarray | float) -> np.ndarray:
@@ -153,27 +146,23 @@ class DemandModel(BaseModel):
         return np.column_stack([found.fresh, found.recent[:, :RECENT]])
 
     def timelines(self, rows: Occasions) -> Timelines:
-        return Timelines.of(
-            rows.context.place,
-            0 * rows.item if self.location is None else rows.inputs.codes[:, self.location],
-        )
+        location = np.zeros_like(rows.item) if self.location is None else rows.inputs.codes[:, self.location]
+        return Timelines.of(rows.context.place, location)
 
     def observe(self, rows: Occasions, sold: Sold, crossed: bool = False) -> tuple[Columns, Self]:
         """The baseline of logged rows, and this model once it has seen them. If `crossed`, trees saw some."""
         effect, size = self.effect(rows, self.blocks(rows, rows.price)), self.size(rows)
         lines, demand, weight = self.timelines(rows), sold.counts, 1.0 * sold.tells
         for _ in range(_PASSES if (sold.stockout | (sold.open_share < 1)).any() else 2):
-            found, after = self.memory.recall(
-                lines, weight, demand / self.mean(effect), size, self.noise.shape
-            )
+            shown = demand / self.mean(effect)
+            found, after = self.memory.recall(lines, weight, shown, size, self.noise.shape)
             log_mean = effect + self.baseline(found, 0)
             mean, shape = self.mean(log_mean), self.noise.shapes(log_mean, rows.deal.on, found.doubt)
             demand, weight = self.noise.shown(sold, mean, shape, self.noise.errors(sold, mean, shape))
             demand = remembered(demand, np.where(found.doubt < 0.5, mean, np.inf))
         columns = self._columns(rows, found, rows.logged.fold if crossed else None)
-        return columns | {"exposure": self.noise.exposure(sold.open_share)}, self.model_copy(
-            update={"memory": after()}
-        )
+        columns["exposure"] = self.noise.exposure(sold.open_share)
+        return columns, self.model_copy(update={"memory": after()})
 
     def having_seen(self, rows: Occasions, table: pd.DataFrame) -> Self:
         return self.observe(rows, self.noise.sold(table))[1]
@@ -190,10 +179,10 @@ class DemandModel(BaseModel):
         pull, cross, supply = None, None, rows.inputs.supply
         if len(weights := self.of("pull").clip(0)):
             shares = weights / weights.sum() if weights.any() else np.eye(len(DECAYS))[1]
-            error, earlier = self.errors[self.block("pull")] @ shares, rows.context.lagged.remembered @ shares
-            place = rows.context.place.series, rows.context.place.period
+            error, place = self.errors[self.block("pull")] @ shares, rows.context.place
+            earlier = rows.context.lagged.remembered @ shares - rows.deal.depth
             pull = PullForward(
-                weights.sum(), error, DECAYS, shares.tolist(), *place, earlier - rows.deal.depth
+                weights.sum(), error, DECAYS, shares.tolist(), place.series, place.period, earlier
             )
         if self.of("cross").any() and (cross := self.cross(rows)):
             cross = cross._replace(error=cross.error + self.errors[self.block("cross")])
@@ -223,12 +212,11 @@ class _Curves(Curves):
     def law(self, price: np.ndarray, smooth: bool = False) -> Law:
         model, rows, price = self.model, self.rows, price.reshape(len(self.rows), -1)
         log = self.level[:, None] - self.slope[:, None] * model.terms.fall(rows, price, model.of("bend")[0])
-        log = log + (rows.lift(price) if self.lift is None else self.lift)
+        log = log + self.added(price)
         if len(heights := model.of("steps").clip(0)):
             log += model.terms.steps.lifts(rows, price, smooth) @ heights
         if model.yes_or_no:
             return Law(tensor(special.log_expit(log)), tensor(np.full(log.shape, np.log(MAX_SHAPE))))
         shape = model.noise.shapes(log, rows.deal.on[:, None], rows.context.usual.noise[:, None])
-        return self.unforeseen(
-            Law(tensor(log.clip(*_LOG_MEANS)), tensor(np.log(shape))), model.of("hidden").sum()
-        )
+        law = Law(tensor(log.clip(*_LOG_MEANS)), tensor(np.log(shape)))
+        return self.unforeseen(law, model.of("hidden").sum())

@@ -1,5 +1,6 @@
 """One Gauss-Newton step of the demand model's censored likelihood, on its one-step forecast errors."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -43,13 +44,12 @@ class Newton:
         model, few = self.model, self.rows.take(slice(1))
         blocks = model.terms.fixed(few) | model.terms.priced(few, few.price, np.zeros(1), 0)
         widths = {name: block.shape[1] for name, block in blocks.items()}
-        widths |= {"bias": 1, "recent": RECENT * model.history}
+        widths |= {"bias": 1, "recent": RECENT if model.history else 0}
         known, parts = np.vstack([model.common, *model.coefficients]), []
         for name, width in widths.items():
             fresh = np.full((1 + len(model.terms.parents), width), self.beliefs[name].mean)
-            parts.append(
-                known[:, model.block(name)] if model.widths.get(name) == width and name != "steps" else fresh
-            )
+            kept = model.widths.get(name) == width and name != "steps"
+            parts.append(known[:, model.block(name)] if kept else fresh)
         model.widths, model.common, model.coefficients = widths, np.hstack(parts)[0], np.hstack(parts)[1:]
 
     def forecast(self, refit_noise: bool = False) -> None:
@@ -57,15 +57,11 @@ class Newton:
         model, rows, sold = self.model, self.rows, self.sold
         self.blocks = model.blocks(rows, rows.price)
         effect = model.effect(rows, self.blocks)
-        scale, told = model.mean(effect), sold.tells
-        shift, model.memory = model.memory.measured(
-            self.place, self.weight, self.demand, scale, model.noise.shape
-        )
+        scale, told, typical = model.mean(effect), sold.tells, model.noise.shape
+        shift, model.memory = model.memory.measured(self.place, self.weight, self.demand, scale, typical)
         model.level, effect = model.level + shift, effect + shift
         shown = self.demand / model.mean(effect)
-        self.found, _ = model.memory.recall(
-            self.lines, self.weight, shown, model.size(rows), model.noise.shape
-        )
+        self.found, _ = model.memory.recall(self.lines, self.weight, shown, model.size(rows), typical)
         log_mean = effect + model.baseline(self.found, self.trees)
         mean = self.mean = model.mean(log_mean)
         if model.yes_or_no:
@@ -90,24 +86,22 @@ class Newton:
         prior = self._prior(weigh_doubts)
         parents = np.array(model.terms.parents)
         several = np.array([[len(set(parents[self.unit])) > 1], [len(np.unique(self.unit)) > 1]])
-        known = np.hstack(
-            [self.spreads.get(name, np.zeros((2, width)))[:, :width] for name, width in model.widths.items()]
-        )
+        parts = [
+            self.spreads.get(name, np.zeros((2, width)))[:, :width] for name, width in model.widths.items()
+        ]
+        known = np.hstack(parts)
         spreads = np.where(known > 0, known, prior.guess) * (prior.guess > 0) * several
         for _ in range(2):
             self.posterior = found = Posterior(gram, moment, parents, prior, spreads, inflation)
             spreads = found.spreads * several
         self.spreads = {
-            name: spreads[:, model.block(name)]
-            for name, width in model.widths.items()
-            if self.beliefs[name].varies
+            name: spreads[:, model.block(name)] for name in model.widths if self.beliefs[name].varies
         }
         model.common, model.coefficients, model.errors = found.log, found.means, found.errors
         for name, limits in SHAPES.items():
             own = model.block(name)
-            model.common[own] = model.coefficients[:, own] = (
-                model.common[own].clip(before[own] - 1, before[own] + 1).clip(*limits)
-            )
+            moved = model.common[own].clip(before[own] - 1, before[own] + 1)
+            model.common[own] = model.coefficients[:, own] = moved.clip(*limits)
         return float(np.abs(model.common - before)[model.block("deal").start :].max())
 
     def by_volume(self) -> np.ndarray:
@@ -123,9 +117,6 @@ class Newton:
         left = items.covariance[:, own, own] / items.variance[own]
         model.own_share = (1 - left[:, 0] if len(own) else np.ones(len(left))).round(3).tolist()
 
-    def shared(self) -> "Shared":
-        return Shared.of(self.errors, Pools(self.place.item, self.place.period), self.rows.deal.on)
-
     def _prior(self, weigh_doubts: bool) -> Prior:
         model = self.model
         beliefs = [self.beliefs[name] for name, width in model.widths.items() for _ in range(width)]
@@ -136,17 +127,15 @@ class Newton:
             error[block] = np.hypot(error[block], model.of("deal")[0] / max(depths.mean(), 0.1)).clip(max=2)
         absent = ((doubtful > 0) | (sign != 0)) & (model.common == 0)
         guess = varies * ~absent * ((_DEPARTURE * model.common) ** 2 + _LEAST_DEPARTURE**2)
-        return Prior(
-            mean, error**2 * (weigh_doubts | (doubtful == 0)), (doubtful > 0) & weigh_doubts, sign, guess
-        )
+        if weigh_doubts:
+            return Prior(mean, error**2, doubtful > 0, sign, guess)
+        return Prior(mean, np.where(doubtful, 0, error**2), np.zeros(len(mean), dtype=bool), sign, guess)
 
     def _equations(self) -> tuple[np.ndarray, np.ndarray, float]:
         """Each unit's normal equations, and how far shocks that items share widen the log's error."""
-        model, shared, width = self.model, self.shared(), len(self.model.common)
-        gram, moment = (
-            np.zeros((len(model.coefficients), width, width)),
-            np.zeros((len(model.coefficients), width)),
-        )
+        model, (lines, width) = self.model, self.model.coefficients.shape
+        shared = Shared.of(self.errors, Pools(self.place.item, self.place.period), self.rows.deal.on)
+        gram, moment = np.zeros((lines, width, width)), np.zeros((lines, width))
         error, score = shared.whitened(self.errors.step[:, None], slice(None))[:, 0], np.zeros(len(self.rows))
         weights = model.of("recent") if model.history else np.zeros(RECENT)
         for chunk in in_chunks(np.arange(len(error)), _CHUNK, self.place.item):
@@ -157,17 +146,14 @@ class Newton:
             terms = shared.whitened(np.hstack([terms, model.remembering(found)], dtype=np.float32), chunk)
             score[chunk] = terms[:, model.block("slope").start] * error[chunk]
             units, starts = np.unique(self.unit[chunk], return_index=True)
-            for unit, part, left in zip(
-                units, np.split(terms, starts[1:]), np.split(error[chunk], starts[1:]), strict=True
-            ):
-                part = part.astype(float)
+            for unit, (start, end) in zip(units, pairwise([*starts, len(chunk)]), strict=True):
+                part, left = terms[start:end].astype(float), error[chunk[start:end]]
                 gram[unit] += part.T @ part
                 moment[unit] += part.T @ left
         moment += (gram @ model.coefficients[..., None])[..., 0]
         score -= score.mean()
-        by_period, by_cell = (
-            np.square(np.bincount(each, score)).sum() for each in (self.lines.log.cell, shared.cell)
-        )
+        by_period = np.square(np.bincount(self.lines.log.cell, score)).sum()
+        by_cell = np.square(np.bincount(shared.cell, score)).sum()
         return gram, moment, max(1.0, by_period / (by_cell + 1e-12))
 
 
@@ -182,8 +168,9 @@ class Shared(NamedTuple):
     @classmethod
     def of(cls, errors: Errors, cells: Pools, deal: np.ndarray) -> "Shared":
         (step, information), variance = errors, np.zeros(len(deal))
-        score = step * information
-        products, pairs = (each * (cells.sum(each) - each) / cells.size for each in (score, information))
+        products, pairs = (
+            each * (cells.sum(each) - each) / cells.size for each in (errors.score, information)
+        )
         for kind in (deal > 0, deal == 0):
             variance[kind] = max(products[kind].sum() / (pairs[kind].sum() + 1e-9), 0)
         weight = information / (1 - variance * information).clip(0.3)

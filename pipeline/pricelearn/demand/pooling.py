@@ -58,9 +58,8 @@ class _Level:
 
     def spread(self, departure: np.ndarray, parent: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """The variance of departures: their squares, over the number that the data determine."""
-        doubt = np.diagonal(self.covariance, axis1=1, axis2=2) + ((self.pull @ parent) * self.pull).sum(
-            axis=2
-        )
+        inherited = ((self.pull @ parent) * self.pull).sum(axis=2)
+        doubt = np.diagonal(self.covariance, axis1=1, axis2=2) + inherited
         determined, variance = (1 - doubt / self.variance).sum(axis=0).clip(0), guess.copy()
         squares = np.square(departure[:, self.own]).sum(axis=0)
         variance[self.own] = (squares + _GUESSES * guess[self.own]) / (determined + _GUESSES)
@@ -92,27 +91,19 @@ class Posterior:
         among = members(category)
         summed = (among @ self.items.gram.reshape(len(gram), -1)).reshape(-1, *gram.shape[1:])
         self.categories = _Level(summed, among @ self.items.moment, spreads[0])
-        gram, moment = (
-            self.categories.gram.sum(axis=0) / inflation,
-            self.categories.moment.sum(axis=0) / inflation,
-        )
-        moment = moment - gram @ prior.mean
+        gram = self.categories.gram.sum(axis=0) / inflation
+        moment = self.categories.moment.sum(axis=0) / inflation - gram @ prior.mean
         self.variance, self.errors = _weigh_doubts(gram, moment, prior)
         self.covariance = _covariance(gram, self.variance)
         self.log = prior.mean + self.covariance @ moment * (self.variance > _OFF)
         by_category = self.categories.means(np.tile(self.log, (len(summed), 1)))
         self.means = self.items.means(by_category[category])
         around = self.categories.covariances(self.covariance)[category]
-        self.spreads = np.array(
-            [
-                self.categories.spread(
-                    by_category - self.log, self.covariance, prior.guess * (len(summed) > 1)
-                ),
-                self.items.spread(
-                    self.means - by_category[category], around, prior.guess * (len(category) > 1)
-                ),
-            ]
-        )
+        self.spreads = np.zeros(spreads.shape)  # an only child has nothing to differ from
+        if len(summed) > 1:
+            self.spreads[0] = self.categories.spread(by_category - self.log, self.covariance, prior.guess)
+        if len(category) > 1:
+            self.spreads[1] = self.items.spread(self.means - by_category[category], around, prior.guess)
 
     def draws(self, varied: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """Errors that the evidence allows: the log's, (k, draws), and what items add to `varied` columns."""
@@ -155,10 +146,8 @@ def _weigh_doubts(gram: np.ndarray, moment: np.ndarray, prior: Prior) -> tuple[n
         kept = special.expit((square - _EVEN_ODDS**2) / 2) * square / (1 + square)
         if kept < _NEGLIGIBLE:
             break
-        variance[column], waiting[column] = (
-            min(kept / (1 - kept + 1e-9) / information[column], prior.variance[column]),
-            False,
-        )
+        variance[column] = min(kept / (1 - kept + 1e-9) / information[column], prior.variance[column])
+        waiting[column] = False
     covariance, signed = _covariance(gram, variance), (prior.sign != 0) & ~prior.doubtful
     errors[signed] = np.sqrt(np.diag(covariance))[signed]
     least = np.minimum(_EVEN_ODDS * errors, _SLIGHT)

@@ -4,7 +4,8 @@ import numpy as np
 from torch import Tensor
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.members import Model, Spec
+from pricelearn.networks.members import Model
+from pricelearn.networks.stack import Spec
 from pricelearn.networks.trainer import Examples, step_budget, train
 
 
@@ -30,10 +31,8 @@ class ProfitRegression(Model):
 
     def profit(self, rows: Occasions, price: np.ndarray) -> np.ndarray:
         """Q at `price`, of shape (rows,) or (rows, prices)."""
-        columns = price.reshape(len(rows), -1).T
-        values = [
-            self.heads(self.inputs(rows, column), rows.inputs.codes)[:, 0, 0].numpy() for column in columns
-        ]
+        inputs = (self.inputs(rows, column) for column in price.reshape(len(rows), -1).T)
+        values = [self.heads(each, rows.inputs.codes)[:, 0, 0].numpy() for each in inputs]
         return (np.column_stack(values) * (self.spec.noise * rows.scale)[:, None]).reshape(price.shape)
 
 
@@ -60,12 +59,7 @@ def fit_regression(
     model = ProfitRegression(spec)
     target = (relative / spec.noise).astype(np.float32)
     model.stack.bias.data += float(target.mean())
-    examples = Examples(
-        model.inputs(rows, rows.price),
-        rows.inputs.codes,
-        rows.logged.fold,
-        rows.logged.importance(limit=5),
-        (target,),
-    )
+    inputs, weight = model.inputs(rows, rows.price), rows.logged.importance(limit=5)
+    examples = Examples(inputs, rows.inputs.codes, rows.logged.fold, weight, [target])
     train(model, examples, seed, step_budget(len(rows)))
     return model

@@ -27,9 +27,8 @@ class Thresholds(BaseModel):
     elasticity: float  # the typical one, above zero, which caps a drop so that demand does not rise before it
 
     def lift(self, price: np.ndarray) -> np.ndarray:
-        return np.minimum(self.drop, self.elasticity * self.every / price.clip(1e-9)) * _tooth(
-            price, self.every
-        )
+        drop = np.minimum(self.drop, self.elasticity * self.every / price.clip(1e-9))
+        return drop * _tooth(price, self.every)
 
 
 def find_thresholds(price: np.ndarray, score: np.ndarray, elasticity: float) -> Thresholds | None:
@@ -44,16 +43,13 @@ def find_thresholds(price: np.ndarray, score: np.ndarray, elasticity: float) -> 
         if weight.sum() < 1 or weight.sum() ** 2 < _TEETH * (around.sum(weight) @ weight):
             continue
         between = np.bincount(around.number, terms - weight * terms.sum() / weight.sum())
-        z_score, terms = (
-            terms.sum() / np.sqrt(max(weight.sum(), between @ between)),
-            (tooth - tooth.mean()) * score,
-        )
+        z_score = terms.sum() / np.sqrt(max(weight.sum(), between @ between))
+        terms = (tooth - tooth.mean()) * score
         # Stairs cannot fall faster than demand does. Round prices that do are marks of something else.
         steepest = 2 * elasticity * every / np.median(price)
         if z_score > _CLEAR and 0 < terms.sum() < steepest * (terms @ terms):
-            found[z_score] = Thresholds(
-                every=every, drop=terms.sum() / (terms @ terms), elasticity=elasticity
-            )
+            drop = terms.sum() / (terms @ terms)
+            found[z_score] = Thresholds(every=every, drop=drop, elasticity=elasticity)
     return found[max(found)] if found else None
 
 
@@ -93,9 +89,8 @@ def _jump(cliff: float, found: list[float], price: np.ndarray, offer: np.ndarray
     under = price < cliff * (1 - 1e-7)
     if min(under.sum(), (~under).sum()) < _SIDE_ROWS:
         return 0.0
-    others = np.column_stack(
-        [np.ones(len(price)), np.log(price / cliff), cliffs_passed(found, price[:, None], price * 0)[:, 0]]
-    )
+    passed = cliffs_passed(found, price[:, None], np.zeros(len(price)))[:, 0]
+    others = np.column_stack([np.ones(len(price)), np.log(price / cliff), passed])
     columns = np.column_stack([under, special.expit(np.log(cliff / price)[:, None] / _SOFT), score])
     *shapes, score = (columns - others @ np.linalg.lstsq(others, columns)[0]).T
     sharp, *soft = ((shape @ score) ** 2 / (shape @ shape + 1e-9) for shape in shapes)

@@ -43,12 +43,9 @@ class Errors(NamedTuple):
     step: np.ndarray
     information: np.ndarray
 
-
-class Shown(NamedTuple):
-    """The demand that each row points to, and the share of a whole row that it counts for."""
-
-    demand: np.ndarray
-    weight: np.ndarray
+    @property
+    def score(self) -> np.ndarray:
+        return self.step * self.information
 
 
 class Noise(BaseModel):
@@ -104,13 +101,17 @@ class Noise(BaseModel):
             demand[timed] += take(self.hours(sold), timed).lost(sold.counts[timed], mean[timed], shape[timed])
         return demand
 
-    def shown(self, sold: Sold, mean: np.ndarray, shape: np.ndarray, errors: Errors) -> Shown:
-        """A row that sold out far below its forecast says next to nothing. Counted in full, at its expected
+    def shown(
+        self, sold: Sold, mean: np.ndarray, shape: np.ndarray, errors: Errors
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The demand that each row points to, and the share of a whole row that it counts for.
+
+        A row that sold out far below its forecast says next to nothing. Counted in full, at its expected
         demand, it would confirm that forecast, however high.
         """
         cut = sold.censored
         weight = np.where(cut, errors.information * (1 / mean + 1 / shape), sold.tells)
-        return Shown(np.where(cut, mean * (1 + errors.step), self.demand(sold, mean, shape)), weight)
+        return np.where(cut, mean * (1 + errors.step), self.demand(sold, mean, shape)), weight
 
     def errors(self, sold: Sold, mean: np.ndarray, shape: np.ndarray) -> Errors:
         """By the censored likelihood."""
@@ -138,40 +139,30 @@ class Noise(BaseModel):
 
         def at(point: np.ndarray) -> "Noise":
             _, log_shape, growth, on_deal, *day = point.tolist()
-            hours = (
-                {"profile": tuple(np.exp(day[:2]).tolist()), "persistence": float(np.exp(day[2]))}
-                if day
-                else {}
-            )
-            return self.model_copy(
-                update={"shape": float(np.exp(log_shape)), "growth": growth, "on_deal": on_deal, **hours}
-            )
+            update = {"shape": float(np.exp(log_shape)), "growth": growth, "on_deal": on_deal}
+            if day:
+                update |= {"profile": tuple(np.exp(day[:2]).tolist()), "persistence": float(np.exp(day[2]))}
+            return self.model_copy(update=update)
 
         def loss(point: np.ndarray) -> float:
             noise = at(point)
             hours, shape = noise.hours(sold), noise.shapes(np.log(mean), deal, doubt)
             expected = mean * np.exp(point[0]) * hours.on_mean
-            total = (
-                log_likelihood(sold.counts, expected, shape * hours.on_shape, sold.censored).clip(-30).sum()
-            )
-            return (_PRECISIONS[free] @ point**2 / 2 - total - selected * noise._log_pace(hour)) / len(mean)
+            each = log_likelihood(sold.counts, expected, shape * hours.on_shape, sold.censored).clip(-30)
+            pace = noise._log_pace(hour) if selected else 0
+            return (_PRECISIONS[free] @ point**2 / 2 - each.sum() - pace) / len(mean)
 
-        start = np.array(
-            [0, np.log(self.shape), self.growth, self.on_deal, *np.log([*self.profile, self.persistence])]
-        )
-        even = [
-            {"type": "ineq", "fun": lambda point: np.mean(1 - hour / at(point).exposure(hour))}
-        ] * selected
-        return at(
-            minimize(loss, start[free], method="SLSQP", bounds=_BOUNDS[free], constraints=even, tol=1e-5).x
-        )
+        day = np.log([*self.profile, self.persistence])
+        start = np.array([0, np.log(self.shape), self.growth, self.on_deal, *day])
+        even = {"type": "ineq", "fun": lambda point: np.mean(1 - hour / at(point).exposure(hour))}
+        limits = {"bounds": _BOUNDS[free], "constraints": [even] if selected else []}
+        return at(minimize(loss, start[free], method="SLSQP", tol=1e-5, **limits).x)
 
     def _log_pace(self, hour: np.ndarray) -> float:
         """What the hours at which stock ran out add to the likelihood, if selling is what emptied it."""
         (early, late), before = self.profile, hour ** self.profile[0]
-        return float(
-            np.log(early * late * before / hour * (1 - before) ** (late - 1) / self.exposure(hour)).sum()
-        )
+        pace = early * late * before / hour * (1 - before) ** (late - 1) / self.exposure(hour)
+        return float(np.log(pace).sum())
 
 
 def _sold_out_by_demand(sold: Sold, mean: np.ndarray) -> bool:

@@ -80,40 +80,30 @@ class Terms(BaseModel):
 
     @classmethod
     def of(cls, rows: Occasions, encoder: Encoder) -> Self:
-        names, keys, sizes, context = (
-            encoder.columns,
-            list(encoder.vocabularies),
-            encoder.sizes,
-            encoder.context,
-        )
+        names, keys, sizes = encoder.columns, list(encoder.vocabularies), encoder.sizes
+        context = encoder.context
         by_item = rows.lasting(rows.inputs.codes, rows.item) & ("item" in keys)
         groups = [k for k, key in enumerate(keys) if key not in ("item", "series", "location") and by_item[k]]
         named = [k for k, key in enumerate(keys) if key == CATEGORY]
         category = max(named or groups, key=sizes.__getitem__, default=None)
         count, parent = np.bincount(rows.item), np.zeros(rows.item.max() + 1, dtype=int)
         parent[rows.item] = 0 if category is None else rows.inputs.codes[:, category]
-        own = (
-            np.sort(
-                np.argsort(-count[1:], kind="stable")[: min((count[1:] >= _ITEM_ROWS).sum(), _MOST_ITEMS)]
-            )
-            + 1
-        )
+        largest = np.argsort(-count[1:], kind="stable")[:_MOST_ITEMS] + 1
+        own = np.sort(largest[count[largest] >= _ITEM_ROWS])
         others, units = 1 if category is None else sizes[category], np.zeros(len(count), dtype=int)
         units[own] = others + np.arange(len(own))
         trend = [k for k, name in enumerate(names) if name in ("trend", "reference")]
         drift = [k for k in trend if names[k] == "trend" and context and context.history]
+        modifiers = [
+            k for k, name in enumerate(names) if name.startswith("feature ") or name.endswith("sine 1")
+        ]
+        small = [k for k, size in enumerate(sizes) if size <= _MOST_LEVELS]
         return cls(
             features=[k for k in range(len(names)) if k not in trend],
             trend=[k for k in trend if k not in drift],
             drift=drift,
-            modifiers=[
-                k for k, name in enumerate(names) if name.startswith("feature ") or name.endswith("sine 1")
-            ],
-            levels={
-                k: size
-                for k, size in enumerate(sizes)
-                if size <= _MOST_LEVELS and keys[k] not in ("item", "series")
-            },
+            modifiers=modifiers,
+            levels={k: sizes[k] for k in small if keys[k] not in ("item", "series")},
             lasting=np.flatnonzero(rows.lasting(rows.inputs.codes)).tolist(),
             promotions=list(context.promotions) if context else [],
             category=category,
@@ -131,19 +121,20 @@ class Terms(BaseModel):
     def fixed(self, rows: Occasions) -> Blocks:
         """The terms that a choice of regular price leaves as they are."""
         lasting, passing = self._flags(rows)
+        numeric, context, (on_deal, depth) = rows.inputs.numeric, rows.context, rows.deal
         columns = {
-            "features": [rows.inputs.numeric[:, self.features], passing],
-            "trend": [rows.inputs.numeric[:, self.trend], lasting],
-            "drift": [rows.inputs.numeric[:, self.drift]],
-            "stock": [rows.inputs.supply[:, :1]] * self.uses_stock,
+            "features": [numeric[:, self.features], passing],
+            "trend": [numeric[:, self.trend], lasting],
+            "drift": [numeric[:, self.drift]],
+            "stock": [rows.inputs.supply[:, :1]] if self.uses_stock else [],
             "hidden": [rows.control.known] if rows.control else [],
-            "untested": [-rows.context.untested] * self.tested,
-            "deal": [rows.deal.on] * self.deals,
-            "depth": [rows.deal.depth, rows.deal.depth**2] * self.deals,
-            "regular": [rows.deal.on * (rows.context.assumed + rows.deal.depth)] * self.deals,
-            "promoted": [rows.inputs.numeric[:, self.promotions] * rows.deal.depth[:, None]] * self.deals,
-            "dip": [rows.context.lagged.deals] * self.deals,
-            "neighbours": [rows.context.lagged.neighbours],
+            "untested": [-context.untested] if self.tested else [],
+            "deal": [on_deal] if self.deals else [],
+            "depth": [depth, depth**2] if self.deals else [],
+            "regular": [on_deal * (context.assumed + depth)] if self.deals else [],
+            "promoted": [numeric[:, self.promotions] * depth[:, None]] if self.deals else [],
+            "dip": [context.lagged.deals] if self.deals else [],
+            "neighbours": [context.lagged.neighbours],
         }
         return {name: _matrix(parts, len(rows)) for name, parts in columns.items()}
 
@@ -153,20 +144,21 @@ class Terms(BaseModel):
     def priced(self, rows: Occasions, price: np.ndarray, slope: np.ndarray, bend: float) -> Blocks:
         """At one price a row. Those of the `SHAPES` are derivatives: the bend's needs each `slope`."""
         fall, own = self.fall(rows, price, bend), log_ratio(price, rows.reference)
-        cross = rows.cross
         columns = {
             "slope": [-fall],
             "modifiers": [-fall[:, None] * self.modifying(rows)],
             "bend": [slope * (fall - self.fall(rows, price, bend + 0.01)) / 0.01],
             "steps": [self.steps.lifts(rows, price[:, None])[:, 0]],
-            "cross": [cross.level(cross.pull(own)) - own] if cross else [],
-            "by_units": [(cross.weighted(cross.by_units + 0.01).lift(own) - cross.lift(own)) / 0.01]
-            if cross
-            else [],
-            # A hidden cause that lasts makes earlier prices foretell demand, so they are then no evidence.
-            "pull": [rows.context.lagged.remembered - (own + rows.deal.depth)[:, None]]
-            * (rows.control is None),
+            "cross": [],
+            "by_units": [],
+            "pull": [],
         }
+        if cross := rows.cross:
+            columns["cross"] = [cross.level(cross.pull(own)) - own]
+            columns["by_units"] = [(cross.weighted(cross.by_units + 0.01).lift(own) - cross.lift(own)) / 0.01]
+        # A hidden cause that lasts makes earlier prices foretell demand, so they are then no evidence.
+        if not rows.control:
+            columns["pull"] = [rows.context.lagged.remembered - (own + rows.deal.depth)[:, None]]
         return {name: _matrix(parts, len(rows)) for name, parts in columns.items()}
 
     def fall(self, rows: Occasions, price: np.ndarray, bend: float) -> np.ndarray:
@@ -176,11 +168,12 @@ class Terms(BaseModel):
 
     def _flags(self, rows: Occasions) -> tuple[np.ndarray, np.ndarray]:
         """One for each value of the small categories: those that a series keeps, and the rest."""
-        parts: tuple[list[np.ndarray], list[np.ndarray]] = [], []
+        lasting, passing = list[np.ndarray](), list[np.ndarray]()
         for column, size in self.levels.items():
             known = rows.inputs.codes[:, [column]]
-            parts[column not in self.lasting].append((known == np.arange(1, size)) - (known > 0) / (size - 1))
-        return _matrix(parts[0], len(rows)), _matrix(parts[1], len(rows))
+            kind = lasting if column in self.lasting else passing
+            kind.append((known == np.arange(1, size)) - (known > 0) / (size - 1))
+        return _matrix(lasting, len(rows)), _matrix(passing, len(rows))
 
 
 def _matrix(parts: list[np.ndarray], rows: int) -> np.ndarray:

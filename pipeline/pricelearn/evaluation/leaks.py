@@ -5,7 +5,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.features.partition import series_of
-from pricelearn.statistics import group_mean
+from pricelearn.pools import Pools
 
 _SUSPECT = 0.9
 _ROWS = 50_000
@@ -27,7 +27,7 @@ def find_leaks(table: pd.DataFrame, features: list[str]) -> list[Leak]:
 
     def ranks(values: pd.Series) -> np.ndarray:
         rank = values.groupby(series).rank(pct=True).fillna(0.5).to_numpy()
-        centred = rank - group_mean(rank, series)
+        centred = rank - Pools(series).mean(rank)
         return centred / max(float(np.linalg.norm(centred)), 1e-6)
 
     sales, price = table["sales"], table["price"]

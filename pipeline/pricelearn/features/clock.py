@@ -27,9 +27,9 @@ class Clock(BaseModel):
         apart = apart[apart > 0] if apart.any() else np.diff(np.unique(day))
         step = float(np.bincount(apart.astype(int), minlength=2)[1:].argmax() + 1)
         months = round(step / _MONTH)
-        return cls(
-            origin=day.min(), step=months * _MONTH if abs(step - months * _MONTH) < 3 and months else step
-        )
+        if months and abs(step - months * _MONTH) < 3:
+            step = months * _MONTH
+        return cls(origin=day.min(), step=step)
 
     def periods(self, table: pd.DataFrame, column: str = "date") -> np.ndarray:
         """Rows with no dates are cut into periods as they come, with the held-out ones after all others."""

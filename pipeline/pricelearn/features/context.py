@@ -65,10 +65,8 @@ class Context(BaseModel):
             "changed": np.append(self.changed, np.full(len(named.names) - len(self.changed), _NEVER)),
             "changes": self.changes.grown(len(named.names)),
         }
-        known, period = (
-            self.model_copy(update={"series": named, "items": items, **room}),
-            self.clock.periods(table),
-        )
+        known = self.model_copy(update={"series": named, "items": items, **room})
+        period = self.clock.periods(table)
         if "sales" not in table and "date" in table:
             period = np.maximum(period, known.seen[series] + 1)
         elif "sales" not in table:
@@ -90,9 +88,8 @@ class Context(BaseModel):
         place, known = self.place(table)
         logged, stated = "sales" in table, table.reindex(columns=["current_price", REGULAR_PRICE, DEAL])
         given, regular, flagged = stated.to_numpy(float).T
-        today = _first(
-            given, regular, known.regular[place.series, 0], np.where(flagged > 0, np.nan, rows.price)
-        )
+        off_deal = np.where(flagged > 0, np.nan, rows.price)
+        today = _first(given, regular, known.regular[place.series, 0], off_deal)
         if logged or CHARGED in table:
             found, price = known.read(table, place), rows.price
             if logged and self.spell:  # a spell was one decision, made before its first period
@@ -106,11 +103,8 @@ class Context(BaseModel):
             price = np.where(found.deal, planned, regular)
         own, depth = log_ratio(price, rows.reference), np.log(found.price / price)
         columns = place._asdict() | {"regular": found.price, "previous": found.before, "assumed": own}
-        columns |= {
-            "today": _first(given, found.before) if logged else today,
-            "deal": found.deal,
-            "depth": depth,
-        }
+        columns["today"] = _first(given, found.before) if logged else today
+        columns |= {"deal": found.deal, "depth": depth}
         columns["age"] = place.period - known._last_change(found, place, given, logged)
         promoted = rows.inputs.numeric[:, list(self.promotions)] - list(self.promotions.values())
         columns |= known._spells(table, place) | known._lags(found, place, depth, promoted, rows.reference)
@@ -129,9 +123,8 @@ class Context(BaseModel):
         """`rows` with their context. How much of it moves demand is for the demand model to say."""
         own, current = columns["assumed"], _first(columns["today"], rows.reference)
         untested = own - _tested(table, rows, own) if "sales" in table else log_ratio(current, rows.reference)
-        place = Place(
-            columns["series"].astype(int), columns["item"].astype(int), columns["period"].astype(float)
-        )
+        series, item = columns["series"].astype(int), columns["item"].astype(int)
+        place = Place(series, item, columns["period"].astype(float))
         lagged = Lagged(*(stacked(name, columns, len(rows)) for name in Lagged._fields))
         settled = columns["settled"] > 0 if self.spell else rows.for_rules.settled
         return replace(
@@ -149,19 +142,13 @@ class Context(BaseModel):
         before = _first(found.before, found.price)
         terms = np.column_stack([np.log(found.price / before), depth, found.deal, promoted])
         each = terms / Pools(place.series, place.period).size[:, None]
-        changes, depths, deals, *others = self.changes.scan(place.series, place.period, each).transpose(
-            2, 0, 1
-        )
+        sums = self.changes.scan(place.series, place.period, each)
+        changes, depths, deals, *others = sums.transpose(2, 0, 1)
         if not self.history:
             return {}
         remembered = log_ratio(before, reference)[:, None] - changes * DECAYS
-        earlier = np.column_stack(
-            [
-                depths * np.subtract(1, DECAYS),
-                deals[:, 0],
-                *(each[:, -1] * (1 - DECAYS[-1]) for each in others),
-            ]
-        )
+        promotions = [each[:, -1] * (1 - DECAYS[-1]) for each in others]
+        earlier = np.column_stack([depths * np.subtract(1, DECAYS), deals[:, 0], *promotions])
         return numbered("remembered", remembered) | numbered("deals", earlier)
 
     def _last_change(self, found: Regular, place: Place, given: np.ndarray, logged: bool) -> np.ndarray:
@@ -181,9 +168,8 @@ class Context(BaseModel):
     def _spells(self, table: pd.DataFrame, place: Place) -> Columns:
         if not self.spell:
             return {}
-        name = (
-            pd.util.hash_pandas_object(table[self.spell], index=False).to_numpy() >> np.uint64(12)
-        ).astype(float)
+        hashes = pd.util.hash_pandas_object(table[self.spell], index=False).to_numpy()
+        name = (hashes >> np.uint64(12)).astype(float)  # few enough bits for a float to hold
         settled, order = self.spells[place.series] == name, np.argsort(place.period, kind="stable")
         settled &= "sales" not in table
         self.spells[place.series[order]] = name[order]
@@ -219,13 +205,11 @@ def stacked(name: str, columns: Columns, rows: int) -> np.ndarray:
 
 
 def with_context(table: pd.DataFrame, columns: Columns, prefix: str = _PREFIX) -> pd.DataFrame:
-    typed = {
-        prefix + name: values.astype(float if name in _EXACT else np.float32)
-        for name, values in columns.items()
-    }
-    return pd.concat(
-        [table.drop(columns=list(typed), errors="ignore"), pd.DataFrame(typed, table.index)], axis=1
-    )
+    typed = pd.DataFrame(
+        {name: values.astype(float if name in _EXACT else np.float32) for name, values in columns.items()},
+        table.index,
+    ).add_prefix(prefix)
+    return pd.concat([table.drop(columns=typed.columns, errors="ignore"), typed], axis=1)
 
 
 def context_of(table: pd.DataFrame, prefix: str = _PREFIX) -> Columns:

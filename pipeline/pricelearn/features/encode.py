@@ -134,10 +134,8 @@ class Encoder(BaseModel):
         rows, previous = self._in_context(self.plain(table), table)
         if self.clock:
             previous = np.where(np.isnan(given := _column(table, "current_price")), previous, given)
-            rows = replace(
-                rows,
-                season=Season(self.clock.periods_left(table, SELL_BY), _column(table, SALVAGE, 0), previous),
-            )
+            left, salvage = self.clock.periods_left(table, SELL_BY), _column(table, SALVAGE, 0)
+            rows = replace(rows, season=Season(left, salvage, previous))
         group = Pools(*(table[key] for key in self.price_keys)).number if self.price_keys else None
         span = table[SPAN].to_numpy(float) if SPAN[0] in table else None
         rows = replace(rows, stays=_column(table, STAYS, False, bool))
@@ -222,14 +220,9 @@ class Encoder(BaseModel):
         given, learned = _column(rows, "reference_price"), learned * self._price_level(rows)
         reference = np.where(np.isnan(given), learned, given)
         known = ~np.isnan(reference)
-        for guess in (
-            _column(rows, "current_price"),
-            _column(rows, REGULAR_PRICE),
-            _column(rows, "price"),
-            self.median_price,
-        ):
-            reference = np.where(reference > 0, reference, guess)
-        return reference, known
+        for name in ("current_price", REGULAR_PRICE, "price"):
+            reference = np.where(reference > 0, reference, _column(rows, name))
+        return np.where(reference > 0, reference, self.median_price), known
 
     def _price_level(self, rows: pd.DataFrame) -> np.ndarray | float:
         return np.exp(self.inflation * (days(rows["date"]) - self.today)) if self.inflation else 1.0
@@ -240,9 +233,9 @@ class Encoder(BaseModel):
         if "date" in rows:
             day = days(rows["date"])
             numbers["trend"] = day - 1e6  # below zero, so that it is never taken for a skewed amount
-            for period, harmonics in {"year": (_YEAR, 3 * self.annual), "day": (1, 2)}.items():
-                for harmonic in range(1, harmonics[1] + 1):
-                    angle = 2 * np.pi * (day * harmonic / harmonics[0] % 1)
+            for period, length, harmonics in (("year", _YEAR, 3 if self.annual else 0), ("day", 1, 2)):
+                for harmonic in range(1, harmonics + 1):
+                    angle = 2 * np.pi * (day * harmonic / length % 1)
                     numbers[f"{period} sine {harmonic}"] = np.sin(angle)
                     numbers[f"{period} cosine {harmonic}"] = np.cos(angle)
         if self.clock:
@@ -251,9 +244,8 @@ class Encoder(BaseModel):
 
     def _categories(self, rows: pd.DataFrame) -> dict[str, tuple[np.ndarray, pd.Index]]:
         """Each category as positions into its distinct values, with -1 for a missing one."""
-        names = {role: role for role in ("item", "location", "segment", CATEGORY)} | {
-            f"feature {n}": n for n in self.categorical
-        }
+        names = {role: role for role in ("item", "location", "segment", CATEGORY)}
+        names |= {f"feature {name}": name for name in self.categorical}
         found = {key: pd.factorize(rows[name]) for key, name in names.items() if name in rows}
         if "item" in found and "location" in found:
             (item, items), (location, locations) = found["item"], found["location"]
@@ -269,9 +261,8 @@ class Encoder(BaseModel):
         found, codes = self._categories(rows), {}
         for name, vocabulary in self.vocabularies.items():
             position, values = found.get(name, (np.full(len(rows), -1), []))
-            codes[name] = np.append(pd.Index(vocabulary).get_indexer(values) + 1, 0).astype(np.int32)[
-                position
-            ]
+            known = pd.Index(vocabulary).get_indexer(values) + 1
+            codes[name] = np.append(known, 0).astype(np.int32)[position]
         return codes
 
 
@@ -322,9 +313,8 @@ def _apart(rows: pd.DataFrame) -> dict[str, float]:
     series = rows.groupby(keys, as_index=False)["price"].median()
     item = Pools(series.get("item", np.zeros(len(series))))
     price = series["price"].to_numpy()
-    return dict(
-        zip(_series_names(series[far := item.max(price) > _APART * item.min(price)]), price[far], strict=True)
-    )
+    far = item.max(price) > _APART * item.min(price)
+    return dict(zip(_series_names(series[far]), price[far], strict=True))
 
 
 def _supply(rows: pd.DataFrame, reference: np.ndarray) -> dict[str, np.ndarray]:

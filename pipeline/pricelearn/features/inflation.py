@@ -32,7 +32,6 @@ def _trend(table: pd.DataFrame, name: str) -> float | None:
         return None
     if len(rates) < _FEWEST or not (rate := float(rates.median())):
         return 0.0
-    error = (
-        1.86 * (rates - rate).abs().median() / np.sqrt(len(rates))
-    )  # of a median, from the median deviation
+    deviation = (rates - rate).abs().median()
+    error = 1.86 * deviation / np.sqrt(len(rates))  # of a median
     return rate * max(0.0, 1 - (_CLEAR * error / rate) ** 4)

@@ -38,9 +38,8 @@ class MovingSums(BaseModel):
 
     @classmethod
     def empty(cls, decays: Sequence[float], columns: int, keys: int = 0) -> Self:
-        return cls(
-            decays=list(decays), totals=np.zeros((keys, len(decays), columns)), seen=np.full(keys, _NEVER)
-        )
+        totals = np.zeros((keys, len(decays), columns))
+        return cls(decays=list(decays), totals=totals, seen=np.full(keys, _NEVER))
 
     def grown(self, keys: int) -> Self:
         """A copy, with room for this many keys."""
@@ -62,13 +61,10 @@ class MovingSums(BaseModel):
         faded = values[:, None] * self._left(latest[key] - period)
         self.totals += (members(key, len(latest)) @ faded.reshape(len(key), -1)).reshape(self.totals.shape)
 
-    def sums(self, runs: Runs, values: np.ndarray) -> np.ndarray:
-        """What each row has before it, of these rows and those added, as (rows, decays, columns)."""
-        return (self.before(runs.key, runs.period) + runs.earlier(values, self.decays))[runs.cell]
-
     def scan(self, key: np.ndarray, period: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Give the `sums`, and add the rows."""
-        sums = self.sums(Runs(key, period), values)
+        """Add the rows. Gives what each has before it, as (rows, decays, columns)."""
+        runs = Runs(key, period)
+        sums = (self.before(runs.key, runs.period) + runs.earlier(values, self.decays))[runs.cell]
         self.add(key, period, values)
         return sums
 

@@ -291,9 +291,8 @@ class Occasions:
     def profit(self, price: np.ndarray, demand: np.ndarray, lost: np.ndarray) -> np.ndarray:
         """Profit at `price`, shape (rows,) or (rows, prices), when `lost` of `demand` goes unserved."""
         across = (slice(None), *[None] * (price.ndim - 1))
-        return (self.net(price) - self.unit_cost[across]) * (demand - lost) - self.stockout_cost[
-            across
-        ] * lost
+        margin = self.net(price) - self.unit_cost[across]
+        return margin * (demand - lost) - self.stockout_cost[across] * lost
 
     def logged_profit(self, lost: np.ndarray) -> np.ndarray:
         """The surrogate profit (5.11). With no stock level, it is that of demand served in full."""

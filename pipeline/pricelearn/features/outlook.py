@@ -27,11 +27,8 @@ class FeatureForecast(BaseModel):
         before, after = numbers[order[:-1][follows]], numbers[order[1:][follows]]
         same = np.eye(numbers.shape[1])
         step = same + np.linalg.solve(before.T @ before + same, before.T @ (after - before))
-        return cls(
-            step=step,
-            limits=np.array([rows.inputs.numeric.min(axis=0), rows.inputs.numeric.max(axis=0)], float),
-            weekday=weekday,
-        )
+        limits = np.array([rows.inputs.numeric.min(axis=0), rows.inputs.numeric.max(axis=0)], float)
+        return cls(step=step, limits=limits, weekday=weekday)
 
     def later(self, rows: Occasions, periods: np.ndarray, single: np.ndarray) -> Occasions:
         """The rows, `periods` on. One that stands for more than a `single` day has no weekday."""

@@ -50,11 +50,8 @@ def deal_folds(rows: pd.DataFrame, folds: int) -> np.ndarray:
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """By their content alone, so that the order of the log's rows changes nothing."""
     content = pd.util.hash_pandas_object(rows.drop(columns="source_row", errors="ignore"), index=False)
-    keys = [
-        pd.factorize(rows[key], sort=True)[0]
-        for key in ("date", "location", "item")
-        if key in rows and "date" in rows
-    ]
+    names = ("date", "location", "item") if "date" in rows else ()
+    keys = [pd.factorize(rows[name], sort=True)[0] for name in names if name in rows]
     return rows.iloc[np.lexsort([content.to_numpy(), *keys])].reset_index(drop=True)
 
 

@@ -37,13 +37,11 @@ def prepare(
     place, blank = context.place(known)
     if dated:
         blank.deals = Deals.fit(known, place.series, place.period, context.clock.step, infer_deals)
-        blank.spell = [key for key in roles.price_keys if _changes(known, key)] * (
-            "date" not in roles.price_keys
-        )
+        if "date" not in roles.price_keys:
+            blank.spell = [key for key in roles.price_keys if _changes(known, key)]
     regular = known.assign(price=blank.place(known)[1].read(known, place).price)
-    encoder = Encoder.fit(
-        regular, roles.numeric, roles.categorical, list(roles.price_keys), list(roles.instruments)
-    )
+    price_keys, instruments = list(roles.price_keys), list(roles.instruments)
+    encoder = Encoder.fit(regular, roles.numeric, roles.categorical, price_keys, instruments)
     encoder.gaps = roles.gaps
     if roles.instruments:
         encoder.fit_first_stage(known)

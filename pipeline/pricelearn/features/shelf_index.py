@@ -52,7 +52,7 @@ class Shelves(BaseModel):
         """With the prices of these rows. `seen` is each series' latest period, theirs included."""
         latest = np.flatnonzero(place.period == seen[place.series])
         log_ratio, cost = _padded(self.log_ratio, len(seen)), _padded(self.cost, len(seen))
-        aisles = np.array(self.aisles + [""] * (len(seen) - len(self.aisles)), dtype=object)
+        aisles = self._stored_aisles(len(seen))
         log_ratio[place.series[latest]] = own[latest]
         cost[place.series[latest]] = (rows.unit_cost / rows.net(rows.reference))[latest]
         aisles[place.series[latest]] = _aisles(table.iloc[latest])
@@ -78,10 +78,7 @@ class Shelves(BaseModel):
         present = once * terms(place.series, own)
         total = shelves.sum(present)
         if not whole:
-            aisle, stored = (
-                _aisles(table),
-                np.array(self.aisles + [""] * (size - len(self.aisles)), dtype=object),
-            )
+            aisle, stored = _aisles(table), self._stored_aisles(size)
             known = terms(np.arange(size), _padded(self.log_ratio, size)) * (stored != "")[:, None]
             live = pd.DataFrame(known).groupby(stored).sum().reindex(aisle, fill_value=0).to_numpy()
             counted = once * known[place.series] * (stored[place.series] == aisle)[:, None]
@@ -90,9 +87,11 @@ class Shelves(BaseModel):
         share, _, earning, unit_share, _ = (present / size_of).T
         _, others, others_earning, _, unit_others = ((total - present) / size_of).T
         others, unit_others = others.clip(0), unit_others.clip(0)
-        return Standing(
-            share, others, earning, earning + others_earning, unit_share - share, unit_others - others
-        )
+        more = unit_share - share, unit_others - others
+        return Standing(share, others, earning, earning + others_earning, *more)
+
+    def _stored_aisles(self, size: int) -> np.ndarray:
+        return np.array(self.aisles + [""] * (size - len(self.aisles)), dtype=object)
 
 
 def shelf_of(table: pd.DataFrame) -> np.ndarray:

@@ -11,14 +11,12 @@ from pricelearn.features.clock import Clock
 from pricelearn.features.encode import Encoder
 from pricelearn.features.moving import MovingSums
 from pricelearn.features.occasions import Occasions, Place, Usual
-from pricelearn.features.shelf_index import Shelves, Standing, shelf_of
+from pricelearn.features.shelf_index import Shelves, shelf_of
 from pricelearn.features.spillover import CrossPrice, PullForward, log_ratio
-from pricelearn.legacy.old_memory import RECENT, Memory, Recalled, price_terms, remembered
+from pricelearn.legacy.old_memory import RECENT, Memory, price_terms, remembered
 from pricelearn.logs.schema import CATEGORY, SERIES
 from pricelearn.register import Register
 from pricelearn.scaling import standardise
-
-Columns = dict[str, np.ndarray]
 
 
 class Effect(BaseModel):
@@ -46,9 +44,8 @@ class Pilot(BaseModel):
     def effect(self, rows: Occasions, lift: np.ndarray) -> np.ndarray:
         flags = [rows.inputs.codes[:, [column]] == np.arange(1, size) for column, size in self.levels.items()]
         own, hidden = log_ratio(rows.price, rows.reference), [rows.control.known] if rows.control else []
-        terms = np.column_stack(
-            [rows.inputs.numeric[:, self.numbers], *flags, *hidden, own.astype(np.float32)]
-        )
+        numbers = rows.inputs.numeric[:, self.numbers]
+        terms = np.column_stack([numbers, *flags, *hidden, own.astype(np.float32)])
         terms = terms - np.array(self.centres or 0, dtype=np.float32)
         slopes = np.pad(self.slopes, (0, rows.item.max()))[rows.item]
         common = terms @ np.array(self.weights, dtype=np.float32)
@@ -78,51 +75,14 @@ class Context(BaseModel):
         own, sold = log_ratio(rows.price, rows.reference), known.memory.noise.sold(table)
         fresh = (place.period > known.prices.seen[place.series])[:, None]
         sums = known.prices.scan(place.series, place.period, fresh * price_terms(place, own))
-        columns = {
-            "assumed": own,
-            "remembered": remembered(sums, known.prices.decays)[:, 0],
-            "series": place.series,
-        }
+        earlier = remembered(sums, known.prices.decays)[:, 0]
+        lift = known.tie(rows, table, place, own, earlier, whole=True).lift(rows.price)
+        known.memory.observe(place, sold, known.pilot.effect(rows, lift))
         known.last_price.add(place.series, place.period, price_terms(place, rows.price))
         if known.shelves:
-            columns |= known.shelves.standing(table, place, own, known.pilot.curvature, whole=True)._asdict()
-            known.shelves = known.shelves.weighing(rows, place.series).after(
-                table, rows, place, own, known.prices.seen
-            )
-        lift = known._with_spillover(rows, table, columns).lift(rows.price)
-        known.memory.observe(place, sold, known.pilot.effect(rows, lift))
+            shelves = known.shelves.weighing(rows, place.series)
+            known.shelves = shelves.after(table, rows, place, own, known.seen)
         return known
-
-    def recall(self, table: pd.DataFrame) -> Columns:
-        """The context of rows to be priced, from what has been seen."""
-        place, known = self.place(table)
-        earlier, usual = remembered(known.prices.before(place.series, place.period), known.prices.decays).T
-        columns = {
-            "assumed": usual,
-            "remembered": earlier,
-            "previous": known._previous(place),
-            "series": place.series,
-        }
-        if known.shelves:
-            columns |= known.shelves.standing(
-                table, place, usual, known.pilot.curvature, whole=False
-            )._asdict()
-        return columns | known._past(known.memory.recall(place))
-
-    def tie(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
-        """`rows` with their context."""
-        if self.history:
-            rows = rows.with_context(usual=Usual(columns["usual"], columns["usual noise"]))
-        return self._with_spillover(rows, table, columns)
-
-    def inputs(self, rows: Occasions, columns: Columns) -> tuple[Columns, Columns]:
-        """What every model may use, and what prices may follow though the pilot sets its effect on demand."""
-        recent = {name: columns[name] for name in RECENT if self.history}
-        prices = {"remembered": columns["remembered"]} if rows.borrows else {}
-        if rows.cross:
-            recent["share"] = columns["share"]
-            prices["shelf"] = rows.cross.level(rows.cross.share)
-        return recent, prices
 
     def place(self, table: pd.DataFrame) -> tuple[Place, Self]:
         """Each row's numbers, and a copy of this that has room for them."""
@@ -132,40 +92,32 @@ class Context(BaseModel):
         room |= {"series": named, "items": items, "memory": self.memory.grown(size, len(items.names))}
         return Place(series, item, self.clock.periods(table)), self.model_copy(update=room)
 
-    def _past(self, found: Recalled) -> Columns:
-        if not self.history:
-            return {}
-        noise = self.memory.noise
-        with np.errstate(divide="ignore"):
-            variance = (1 / found.usual + 1 / noise.shape) / found.seen
-        level = {"usual": np.log(found.usual * noise.unit), "usual noise": variance}
-        return dict(zip(RECENT, found.recent.T, strict=True)) | level
-
-    def _previous(self, place: Place) -> np.ndarray:
+    def previous(self, place: Place) -> np.ndarray:
         periods, total = self.last_price.totals[place.series, 0].T
         told = (periods > 0) & (place.period > self.last_price.seen[place.series])
         return total / np.where(told, periods, np.nan)
 
-    def _with_spillover(self, rows: Occasions, table: pd.DataFrame, columns: Columns) -> Occasions:
-        pilot, carry, cross = self.pilot, None, None
+    def tie(
+        self,
+        rows: Occasions,
+        table: pd.DataFrame,
+        place: Place,
+        own: np.ndarray,
+        earlier: np.ndarray,
+        whole: bool,
+    ) -> Occasions:
+        """`rows` at their `own` log ratios, tied to the `earlier` ones and to their shelves."""
+        pilot, pull, cross = self.pilot, None, None
         if self.history:
-            period = self.clock.periods(table)
-            carry = PullForward(
-                pilot.borrowing.size,
-                pilot.borrowing.error,
-                [pilot.decay],
-                [1.0],
-                columns["series"],
-                period,
-                columns["remembered"],
-            )
+            size, error = pilot.borrowing.size, pilot.borrowing.error
+            pull = PullForward(size, error, [pilot.decay], [1.0], place.series, place.period, earlier)
         if self.shelves and any(effect.size for effect in self.shelves.switching.values()):
             position, names = pd.factorize(table[CATEGORY], use_na_sentinel=False)
             effects = [self.shelves.switching.get(name, pilot.switching) for name in names]
-            size, error = np.array([(effect.size, effect.error) for effect in effects])[position].T
-            standing = {name: columns[name] for name in Standing._fields}
-            cross = CrossPrice(size, error, pilot.curvature, shelf_of(table), **standing)
-        return replace(rows.with_context(assumed=columns["assumed"]), pull=carry, cross=cross)
+            sizes, errors = np.array([(effect.size, effect.error) for effect in effects])[position].T
+            standing = self.shelves.standing(table, place, own, pilot.curvature, whole)
+            cross = CrossPrice(sizes, errors, pilot.curvature, shelf_of(table), *standing)
+        return replace(rows.with_context(assumed=own), pull=pull, cross=cross)
 
 
 class OldEncoder(Encoder):
@@ -179,9 +131,21 @@ class OldEncoder(Encoder):
         rows = rows.with_inputs(likely=rows.inputs.likely[:, :0])  # these formats took each feature as given
         if not self.context:
             return rows, np.full(len(rows), np.nan)
-        columns = self.context.recall(table)
-        rows = self.context.tie(rows, table, columns)
-        recent, prices = self.context.inputs(rows, columns)
+        place, known = self.context.place(table)
+        earlier, usual = remembered(known.prices.before(place.series, place.period), known.prices.decays).T
+        rows = known.tie(rows, table, place, usual, earlier, whole=False)
+        # What every model may use, and what prices may follow though the pilot sets its effect on demand.
+        recent, prices = dict[str, np.ndarray](), dict[str, np.ndarray]()
+        if known.history:
+            found, noise = known.memory.recall(place), known.memory.noise
+            with np.errstate(divide="ignore"):
+                variance = (1 / found.usual + 1 / noise.shape) / found.seen
+            rows = rows.with_context(usual=Usual(np.log(found.usual * noise.unit), variance))
+            recent.update(zip(RECENT, found.recent.T, strict=True))
+        if rows.borrows:
+            prices["remembered"] = earlier
+        if rows.cross:
+            recent["share"], prices["shelf"] = rows.cross.share, rows.cross.level(rows.cross.share)
         numeric = np.hstack([rows.inputs.numeric, standardise(recent, self.scalers, len(rows))])
         supply = np.hstack([rows.inputs.supply, standardise(prices, self.supply_scalers, len(rows))])
-        return rows.with_inputs(numeric=numeric, supply=supply), columns["previous"]
+        return rows.with_inputs(numeric=numeric, supply=supply), known.previous(place)

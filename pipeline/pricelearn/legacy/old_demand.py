@@ -17,10 +17,10 @@ from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.round_prices import Thresholds, cliffs_passed
 from pricelearn.features.occasions import Occasions
 from pricelearn.legacy.old_shapes import CURVES, Terms
-from pricelearn.networks.members import Model, Spec
-from pricelearn.networks.stack import tensor
+from pricelearn.networks.members import Model
+from pricelearn.networks.stack import Spec, tensor
 
-LEVEL, SLOPE, BEND, SHAPE = range(4)  # the heads, which go on with a pair for each drop
+LEVEL = 0  # of the heads. Then come the slope, the bend, the shape, and a pair for each drop.
 DROPS, THRESHOLDS = slice(4, None, 2), slice(5, None, 2)
 _LOG_MEAN_LIMITS = (-15, 25)  # of what the likelihood can be computed for
 _LOG_SHAPE_LIMITS = (np.log(counts.MIN_SHAPE), np.log(counts.MAX_SHAPE))
@@ -51,20 +51,21 @@ class OldDemand(Model):
 
     def __init__(self, spec: DemandSpec) -> None:
         super().__init__(spec, heads=4 + 2 * spec.drops)
-        self.log_width = nn.Parameter(torch.zeros(1, self.members))
-        self.power = nn.Parameter(torch.zeros(1, self.members))  # how the shape follows price's effect
+        self.log_width = nn.Parameter(torch.zeros(1, spec.members))
+        self.power = nn.Parameter(torch.zeros(1, spec.members))  # how the shape follows price's effect
         self.instrumented = None
-        self.curves = spec.curves * spec.folds
         if spec.cliffs:
-            self.heights = nn.Parameter(torch.zeros(1, self.members, len(spec.cliffs)))
+            self.heights = nn.Parameter(torch.zeros(1, spec.members, len(spec.cliffs)))
         if spec.controlled:  # outside the stack, whose priors would shrink it and leave some of the bias in
-            self.confounding = nn.Parameter(torch.zeros(1, self.members))
+            self.confounding = nn.Parameter(torch.zeros(1, spec.members))
         if spec.lasting:
-            self.drift = nn.Parameter(torch.zeros(1, self.members))
-            self.offset = nn.Parameter(torch.zeros(1, self.members))
+            self.drift = nn.Parameter(torch.zeros(1, spec.members))
+            self.offset = nn.Parameter(torch.zeros(1, spec.members))
 
     def inputs(self, rows: Occasions) -> np.ndarray:
-        columns = [rows.inputs.numeric, rows.inputs.supply[:, : int(self.spec.uses_stock)]]
+        columns = [rows.inputs.numeric]
+        if self.spec.uses_stock:
+            columns.append(rows.inputs.supply[:, :1])
         if self.spec.lasting:
             columns += [rows.context.usual.log_level - np.log(self.spec.unit), rows.context.usual.noise]
         if rows.control:
@@ -97,28 +98,23 @@ class OldDemand(Model):
         tables = effects.split(stack.sizes)
         return known, (own == 0).float() @ torch.stack([tables[k].square().mean(0) for k in columns])
 
-    def law(self, heads: Tensor, ratio: Tensor, passed: Tensor, members: slice = slice(None)) -> Law:
-        """From heads (rows, members, k), and ratios and cliffs `passed` that broadcast to (rows, members)."""
-        spec, curves = self.spec, self.curves[members]
+    def law(self, heads: Tensor, ratio: Tensor, passed: Tensor, variant: int) -> Law:
+        """Of one variant, at ratios of shape (rows, prices) and the cliffs that those have `passed`."""
+        spec, heads = self.spec, heads[:, [variant]]
         level, slope, bend, shape, *_ = heads.unbind(-1)
-        drops = heads[..., DROPS], heads[..., THRESHOLDS], self.log_width[:, members]
-        terms = Terms(slope, bend, *drops, spec.spread)
+        drops = heads[..., DROPS], heads[..., THRESHOLDS], self.log_width[:, [variant]]
         ratio = ratio.clamp(min=spec.lowest_ratio) / spec.centre
-        first, *others = dict.fromkeys(curves)
-        fall = CURVES[first](ratio, terms)
-        for other in others:
-            among = torch.tensor([curve == other for curve in curves])
-            fall = torch.where(among, CURVES[other](ratio, terms), fall)
+        fall = CURVES[spec.curves[variant]](ratio, Terms(slope, bend, *drops, spec.spread))
         if spec.cliffs:
-            fall = fall + (passed * functional.softplus(2 * self.heights[:, members] - 2)).sum(-1)
+            fall = fall + (passed * functional.softplus(2 * self.heights[0, variant] - 2)).sum(-1)
         if spec.yes_or_no:
             return Law(functional.logsigmoid(level - fall), torch.full_like(fall, _LOG_SHAPE_LIMITS[1]))
-        log_shape = 2 * shape - self.power[:, members] * fall.clamp(-_SHAPE_REACH, _SHAPE_REACH)
+        log_shape = 2 * shape - self.power[0, variant] * fall.clamp(-_SHAPE_REACH, _SHAPE_REACH)
         return Law((level - fall).clamp(*_LOG_MEAN_LIMITS), log_shape.clamp(*_LOG_SHAPE_LIMITS))
 
     def hidden_effect(self) -> float:
-        """On log demand, of one standard deviation of the hidden causes of price, by the last fold."""
-        return float(self.confounding[0, -self.spec.variants :] @ tensor(np.array(self.spec.blend)))
+        """On log demand, of one standard deviation of the hidden causes of price."""
+        return float(self.confounding[0] @ tensor(np.array(self.spec.blend)))
 
     def at(self, rows: Occasions) -> Curves:
         return _Curves(self, rows, heads=self.heads(self.inputs(rows), rows.inputs.codes))
@@ -138,17 +134,17 @@ class _Curves(Curves):
         price = price.reshape(len(self.rows), -1)
         ratio = tensor(price / self.rows.reference[:, None])
         log_shape = torch.zeros_like(ratio)
-        log_mean = log_shape + tensor(self.rows.lift(price) if self.lift is None else self.lift)
+        log_mean = log_shape + tensor(self.added(price))
         spec = self.model.spec
         if spec.thresholds and not smooth:
             log_mean += tensor(spec.thresholds.lift(price))
-        passed = tensor(cliffs_passed(spec.cliffs, price, self.rows.reference) * (not smooth))
-        for variant, (weight, in_shape) in enumerate(
-            zip(spec.blend, spec.shape_blend or spec.blend, strict=True)
-        ):
+        passed = tensor(cliffs_passed(spec.cliffs, price, self.rows.reference))
+        if smooth:
+            passed.zero_()
+        blends = zip(spec.blend, spec.shape_blend or spec.blend, strict=True)
+        for variant, (weight, in_shape) in enumerate(blends):
             if weight or in_shape:
-                one = slice(variant, variant + 1)
-                mean, shape = self.model.law(self.heads[:, one], ratio, passed, one)
+                mean, shape = self.model.law(self.heads, ratio, passed, variant)
                 log_mean.add_(mean, alpha=weight)
                 log_shape.add_(shape, alpha=in_shape)
         return self.unforeseen(Law(log_mean, log_shape), self.model.hidden_effect() if spec.controlled else 0)

@@ -7,16 +7,12 @@ from pydantic import BaseModel
 
 from pricelearn.demand.scatter import Noise, Sold
 from pricelearn.features.moving import MovingSums, by_period
-from pricelearn.features.occasions import Place
+from pricelearn.features.occasions import Place, take
 from pricelearn.pools import Pools
 
 HALF_LIVES = (1, 4, 16)  # in periods
 DECAYS = [*(0.5 ** (1 / life) for life in HALF_LIVES), 1.0]
-RECENT = [
-    *(f"recent {life}" for life in HALF_LIVES),
-    *(f"elsewhere {life}" for life in HALF_LIVES[:2]),
-    "novelty",
-]
+RECENT = ["recent 1", "recent 4", "recent 16", "elsewhere 1", "elsewhere 4", "novelty"]
 PULL = 1.0  # in rows: how hard a recent mean is drawn to the usual one, which is what makes it fade
 _SURPRISE = 8.0  # times the forecast: more is a slip or a one-off, and is remembered as this much
 _WEIGHT, _LEVEL, _RELATIVE = range(3)
@@ -51,12 +47,10 @@ class Memory(BaseModel):
 
         A sold-out row counts as what it is expected to have demanded, given the forecast made before it.
         """
-        forecast, weight = (
-            np.array(self.forecast),
-            sold.tells & (place.period > self.series.seen[place.series]),
-        )
+        forecast = np.array(self.forecast)
+        weight = sold.tells & (place.period > self.series.seen[place.series])
         for now in by_period(place.period):
-            here, sales = Place(*(part[now] for part in place)), Sold(*(part[now] for part in sold))
+            here, sales = take(place, now), take(sold, now)
             before = self.recall(here)
             expected = effect[now] * before.usual * np.exp(before.recent @ forecast[:-1] + forecast[-1])
             expected = np.where(before.seen > 0, expected, sales.counts + 0.5)

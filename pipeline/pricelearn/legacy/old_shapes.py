@@ -1,14 +1,11 @@
 """How far log demand falls with `ratio`, the price over a typical one: one function for each curve."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
-
-from pricelearn.config.learning import Curve
 
 _MAX_LOG_SLOPE = 4  # an elasticity of 55, or a step of that sharpness, is already a cliff
 _LEAST_BEND, _MOST_BEND = -1.5, 8
@@ -65,10 +62,4 @@ def straight(ratio: Tensor, terms: Terms) -> Tensor:
     return -functional.softplus(left, beta=_CORNER).log()
 
 
-CURVES: dict[Curve, Callable[[Tensor, Terms], Tensor]] = {
-    "constant": constant,
-    "power": power,
-    "kinked": kinked,
-    "logit": logit,
-    "straight": straight,
-}
+CURVES = {curve.__name__: curve for curve in (constant, power, kinked, logit, straight)}

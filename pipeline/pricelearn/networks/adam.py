@@ -1,32 +1,22 @@
-"""Adam on explicit gradients.
+"""torch's Adam, in its functional form. The class imports the compiler, which takes seconds."""
 
-torch.optim's classes import the compiler on first use, which takes longer than fitting a small log.
-"""
-
-from typing import Any
+from functools import partial
 
 import torch
 from torch import Tensor
 from torch.optim.adam import adam
 
-_SETTINGS: dict[str, Any] = {"beta1": 0.9, "beta2": 0.99, "eps": 1e-8, "weight_decay": 0.0}
-_SETTINGS |= {"fused": True, "amsgrad": False, "maximize": False}
+_adam = partial(adam, beta1=0.9, beta2=0.99, eps=1e-8, weight_decay=0, amsgrad=False, maximize=False)
 
 
 class Adam:
-    def __init__(self, parameters: list[torch.nn.Parameter], rates: list[float]) -> None:
-        self.parameters: list[Tensor] = list(parameters)
-        self.groups = {rate: [i for i, r in enumerate(rates) if r == rate] for rate in set(rates)}
-        self.means = [torch.zeros_like(parameter) for parameter in parameters]
-        self.squares = [torch.zeros_like(parameter) for parameter in parameters]
-        self.steps = [torch.zeros(()) for _ in parameters]
+    def __init__(self, rates: dict[Tensor, float]) -> None:
+        """`rates` has each parameter's learning rate."""
+        self.rates = rates
+        self.moments = {p: (torch.zeros_like(p), torch.zeros_like(p), torch.zeros(())) for p in rates}
 
     @torch.no_grad()
-    def step(self, gradients: list[Tensor], decay: float) -> None:
-        gradients = [gradient.contiguous() for gradient in gradients]
-        for rate, group in self.groups.items():
-            parameters, slopes, means, squares, steps = (
-                [tensors[index] for index in group]
-                for tensors in (self.parameters, gradients, self.means, self.squares, self.steps)
-            )
-            adam(parameters, slopes, means, squares, [], steps, lr=rate * decay, **_SETTINGS)
+    def step(self, gradients: dict[Tensor, Tensor], decay: float) -> None:
+        for parameter, (mean, square, steps) in self.moments.items():
+            gradient, rate = gradients[parameter].contiguous(), self.rates[parameter] * decay
+            _adam([parameter], [gradient], [mean], [square], [], [steps], fused=True, lr=rate)

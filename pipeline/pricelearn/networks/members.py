@@ -1,38 +1,18 @@
 """What the fitted models share: a JSON description, tensors, and a member for each fold."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import torch
-from pydantic import BaseModel, PositiveInt
 from torch import Tensor, nn
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.stack import Stack
+from pricelearn.networks.stack import Spec, Stack
 from pricelearn.parallel import CHUNK, gather, map_threads
 from pricelearn.pools import in_chunks
 
-
-class CrossFitted(Protocol):
-    def for_fold(self, fold: int) -> Self: ...
-
-
-Fitted = TypeVar("Fitted", bound=CrossFitted)
 Result = TypeVar("Result")
-
-
-class Spec(BaseModel):
-    """A model's shape. Member `fold * variants + variant` never saw the rows of that fold."""
-
-    inputs: int
-    sizes: list[int]
-    hidden: list[PositiveInt]
-    shallow: list[int] = []  # inputs that the perceptron does not see
-    most_embedded: int = 300  # larger vocabularies get linear effects only
-    folds: PositiveInt = 1
-    variants: PositiveInt = 1
-    steps: list[int] = []  # the training steps that each variant ended up with
 
 
 class Model(nn.Module):
@@ -40,23 +20,18 @@ class Model(nn.Module):
 
     def __init__(self, spec: Any, heads: int) -> None:
         super().__init__()
-        self.spec = spec
-        self.members = spec.folds * spec.variants
-        self.stack = Stack(
-            self.members, spec.inputs, spec.sizes, spec.hidden, heads, spec.shallow, spec.most_embedded
-        )
+        self.spec, self.stack = spec, Stack(spec, heads)
 
-    def subset(self, members: Sequence[int], **changes: Any) -> Self:
-        """A one-fold model whose variants are these members."""
-        update = {"folds": 1, "variants": len(members), **changes}
+    def member(self, number: int, **changes: Any) -> Self:
+        """A model of that member alone, with these `changes` to its spec."""
+        update = {"folds": 1, "variants": 1, **changes}
         model = type(self)(self.spec.model_copy(update=update))  # type: ignore[call-arg]
-        model.load_state_dict({name: value[:, list(members)] for name, value in self.state_dict().items()})
+        model.load_state_dict({name: value[:, [number]] for name, value in self.state_dict().items()})
         return model.requires_grad_(False)
 
     def for_fold(self, fold: int) -> Self:
-        """The members that never saw `fold`. The last fold's saw every row but the held-out ones."""
-        first = fold % self.spec.folds * self.spec.variants
-        return self.subset(range(first, first + self.spec.variants))
+        """The member that never saw `fold`. The last fold's saw every row but the held-out ones."""
+        return self.member(fold % self.spec.folds)
 
     def forward(self, inputs: Tensor, codes: Tensor) -> Tensor:
         return self.stack(inputs, codes)
@@ -67,21 +42,19 @@ class Model(nn.Module):
 
 
 def out_of_fold(
-    fitted: Fitted, rows: Occasions, predict: Callable[..., Result], *alongside: np.ndarray
+    fitted: Any, rows: Occasions, predict: Callable[..., Result], *alongside: np.ndarray
 ) -> Result:
-    """`predict(part, rows, *alongside)` for each row, where `part` is that of `fitted` that never saw it.
+    """`predict(part, rows, *alongside)` for each row, where `part` is `fitted.for_fold` of the row's fold.
 
     `predict` gives an array with a line for each row, or a named tuple or dictionary of such results.
     """
     parts = {int(fold): fitted.for_fold(int(fold)) for fold in np.unique(rows.logged.fold)}
-    chunks = [
-        (fold, chunk)
-        for fold in parts
-        for chunk in in_chunks(np.flatnonzero(rows.logged.fold == fold), CHUNK, rows.block)
-    ]
+    chunks = []
+    for fold in parts:
+        chunks += in_chunks(np.flatnonzero(rows.logged.fold == fold), CHUNK, rows.block)
 
-    def run(task: tuple[int, np.ndarray]) -> Result:
-        fold, chunk = task
-        return predict(parts[fold], rows.take(chunk), *(values[chunk] for values in alongside))
+    def run(chunk: np.ndarray) -> Result:
+        part = parts[int(rows.logged.fold[chunk[0]])]
+        return predict(part, rows.take(chunk), *(values[chunk] for values in alongside))
 
-    return gather(map_threads(run, chunks), [chunk for _, chunk in chunks])
+    return gather(map_threads(run, chunks), chunks)

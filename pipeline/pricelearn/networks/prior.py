@@ -30,9 +30,8 @@ class Prior:
         """Add the prior's pull, per training row, to the gradients of the mean loss."""
         stack = self.stack
         gradients[stack.linear].addcmul_(stack.linear, self.linear_precision / self.rows)
-        gradients[stack.effects].addcmul_(stack.effects, self.effect_precision / self.rows).mul_(
-            self.repeated
-        )
+        gradients[stack.effects].addcmul_(stack.effects, self.effect_precision / self.rows)
+        gradients[stack.effects].mul_(self.repeated)
         for weight in stack.perceptron():
             gradients[weight].addcmul_(weight, _PERCEPTRON_PRECISION / self.rows)
         first = stack.weights[0]

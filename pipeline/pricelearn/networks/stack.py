@@ -8,37 +8,39 @@ from itertools import pairwise
 
 import numpy as np
 import torch
+from pydantic import BaseModel, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
 
-class Stack(nn.Module):
-    starts: Tensor
-    embedded_starts: Tensor
-    depth: Tensor
-    deep_inputs: Tensor
+class Spec(BaseModel):
+    """A model's shape. It has a member for each fold, which never saw its rows, or one for each variant."""
 
-    def __init__(
-        self,
-        members: int,
-        inputs: int,
-        sizes: list[int],
-        hidden: list[int],
-        heads: int,
-        shallow: list[int],
-        most_embedded: int,
-    ) -> None:
+    inputs: int
+    sizes: list[int]
+    hidden: list[PositiveInt]
+    shallow: list[int] = []  # inputs that the perceptron does not see
+    most_embedded: int = 300  # larger vocabularies get linear effects only
+    folds: PositiveInt = 1
+    variants: PositiveInt = 1
+    steps: list[int] = []  # the training steps that each variant ended up with
+
+    @property
+    def members(self) -> int:
+        return self.folds * self.variants
+
+
+class Stack(nn.Module):
+    depth: Tensor
+
+    def __init__(self, spec: Spec, heads: int) -> None:
         super().__init__()
-        self.sizes = sizes
-        self.embedded = [column for column, size in enumerate(sizes) if size <= most_embedded]
+        members, inputs, sizes, hidden = spec.members, spec.inputs, spec.sizes, spec.hidden
+        self.embedded = [column for column, size in enumerate(sizes) if size <= spec.most_embedded]
         small = [sizes[column] for column in self.embedded]
-        self.register_buffer("starts", _starts(sizes), persistent=False)
-        self.register_buffer("embedded_starts", _starts(small), persistent=False)
-        self.register_buffer(
-            "deep_inputs",
-            torch.ones(inputs, 1, 1).index_fill(0, torch.tensor(shallow, dtype=torch.long), 0),
-            persistent=False,
-        )
+        self.sizes, self.starts, self.embedded_starts = sizes, _starts(sizes), _starts(small)
+        self.deep_inputs = torch.ones(inputs, 1, 1)
+        self.deep_inputs[spec.shallow] = 0
         # How strongly the perceptron feeds each head of each member; 0 leaves a linear model.
         self.register_buffer("depth", torch.ones(1, members, heads))
         self.bias = _zeros(1, members, heads)
@@ -62,17 +64,13 @@ class Stack(nn.Module):
         heads = self.bias + _project(inputs, self.linear) + _look_up(codes + self.starts, self.effects)
         if not self.depth.any():
             return heads
-        deep = self.depth[0].any(dim=1).nonzero()[:, 0]
-        first, *weights = (weight.index_select(1, deep) for weight in self.weights)
-        embeddings = self.embeddings.index_select(1, deep)
-        layer = _project(inputs, first * self.deep_inputs) + _look_up(
-            codes[:, self.embedded] + self.embedded_starts, embeddings
-        )
+        first, *weights = self.weights
+        embedded = _look_up(codes[:, self.embedded] + self.embedded_starts, self.embeddings)
+        layer = _project(inputs, first * self.deep_inputs) + embedded
         layer = layer.permute(1, 2, 0).contiguous()  # rows last, where the products are fastest
         for offset, weight in zip(self.offsets, weights, strict=True):
-            layer = layer + offset.index_select(1, deep).permute(1, 2, 0)
-            layer = torch.bmm(weight.permute(1, 2, 0), functional.silu(layer))
-        return heads.index_add(1, deep, self.depth[:, deep] * layer.permute(2, 0, 1))
+            layer = torch.bmm(weight.permute(1, 2, 0), functional.silu(layer + offset.permute(1, 2, 0)))
+        return heads + self.depth * layer.permute(2, 0, 1)
 
     def perceptron(self) -> list[Tensor]:
         return [self.embeddings, *self.weights]

@@ -11,8 +11,8 @@ from torch.nn import functional
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.adam import Adam
-from pricelearn.networks.members import Model, Spec
-from pricelearn.networks.stack import tensor
+from pricelearn.networks.members import Model
+from pricelearn.networks.stack import Spec, tensor
 from pricelearn.networks.trainer import batches
 
 _STEPS = 200
@@ -33,10 +33,11 @@ class PolicyNetwork(Model):
 
     def __init__(self, spec: NetworkSpec) -> None:
         super().__init__(spec, heads=1 + 2 * len(spec.other_starts))  # a move from each start, then the odds
-        self.stack.depth *= not spec.linear
+        if spec.linear:
+            self.stack.depth.zero_()
 
     def variant(self, number: int) -> "PolicyNetwork":
-        return self.subset([number], settings=[self.spec.settings[number]])
+        return self.member(number, settings=[self.spec.settings[number]])
 
     def prices(self, rows: Occasions, q_best: np.ndarray) -> np.ndarray:
         """Each variant's price before guardrails, shape (rows, variants)."""
@@ -72,28 +73,24 @@ def train_network(
     step = np.maximum(ends[:, 1] - ends[:, 0], 1e-9) / last
     start = tensor((network.starts(rows, q_best) - ends[:, :1]) / step[:, None]).clamp(0, last)[:, None]
     stride = tensor((spec.spread * rows.reference / step).clip(max=100 * last))[:, None, None]
-    inputs, codes, table = (
-        torch.from_numpy(rows.inputs.matrix),
-        torch.from_numpy(rows.inputs.codes),
-        torch.from_numpy(scores),
-    )
+    inputs, codes, table = map(torch.from_numpy, (rows.inputs.matrix, rows.inputs.codes, scores))
     batch = min(batch_size or _BATCH, len(rows))
     steps = epochs * (len(rows) // batch) if epochs else _STEPS
     parameters = list(network.parameters())
-    optimiser = Adam(parameters, [0.02 * (batch / _BATCH) ** 0.5] * len(parameters))
+    optimiser = Adam(dict.fromkeys(parameters, 0.02 * (batch / _BATCH) ** 0.5))
     penalty = torch.tensor([penalty for _, penalty in spec.settings])[:, None]
     free = {*network.stack.offsets, *([] if spec.corrects_q else [network.stack.bias])}
-    for done, chosen in zip(
-        range(steps), batches(len(rows), batch, np.random.default_rng(seed)), strict=False
-    ):
+    coming = batches(len(rows), batch, np.random.default_rng(seed))
+    for done in range(steps):
+        chosen = next(coming)
         moves, odds = network.offers(network.stack(inputs[chosen], codes[chosen]))
         values = _interpolate(table[chosen], (start[chosen] + stride[chosen] * moves).clamp(0, last))
         value = (values * odds.softmax(2).lerp(torch.ones(()), _STILL_LEARNING)).sum(2)
         slopes = torch.autograd.grad(-value.mean(0).sum(), parameters, materialize_grads=True)
-        ridge = [
-            s if p in free else s + 2 * penalty * p.detach() for p, s in zip(parameters, slopes, strict=True)
-        ]
-        optimiser.step(ridge, 1 - done / steps)
+        gradients: dict[Tensor, Tensor] = dict(zip(parameters, slopes, strict=True))
+        for parameter in gradients.keys() - free:  # the ridge
+            gradients[parameter] = gradients[parameter] + 2 * penalty * parameter.detach()
+        optimiser.step(gradients, 1 - done / steps)
     return network.requires_grad_(False)
 
 

@@ -16,9 +16,8 @@ def with_drift(rows: Occasions, propensity: PropensityModel) -> Occasions:
     period = pd.factorize(rows.time, sort=True)[0]
     if period.max() < _HALF_LIFE or period.min() < 0:
         return rows
-    surprise = pd.Series(
-        (regular := rows.off_deal()).ratio - out_of_fold(propensity, regular, PropensityModel.mean_ratio)
-    )
+    regular = rows.off_deal()
+    surprise = pd.Series(regular.ratio - out_of_fold(propensity, regular, PropensityModel.mean_ratio))
     by_period = surprise.groupby(period).mean()
     drift = by_period.ewm(halflife=_HALF_LIFE).mean().shift(fill_value=0).to_numpy()
     kept = 0.5 ** (1 / _HALF_LIFE)

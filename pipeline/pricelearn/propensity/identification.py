@@ -18,7 +18,7 @@ from pricelearn.networks.members import out_of_fold
 from pricelearn.parallel import map_threads
 from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
-from pricelearn.statistics import Sums, group_mean, time_blocks
+from pricelearn.statistics import Sums, time_blocks
 
 Cause = Literal["no_variation", "rising_demand"]
 CAUSES: dict[Cause, str] = {
@@ -43,9 +43,7 @@ class Identification(BaseModel):
     ratio_spread: float  # the same in ratios, which sets bandwidths
     slope: float  # elasticity of sales, unconstrained
     slope_z: float
-    shocks: list[
-        tuple[float, float]
-    ] = []  # each block of dates: its first, and the noise it adds to `slope_z`
+    shocks: list[tuple[float, float]] = []  # by block of dates: its first, and its noise in `slope_z`
 
 
 class _Unexplained(NamedTuple):
@@ -108,10 +106,10 @@ def _log_ratio(rows: Occasions) -> np.ndarray:
 
 
 def _unexplained(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> _Unexplained:
-    short = np.bincount(rows.series)[rows.series] < _ITEM_ROWS
+    series = Pools(rows.series)
 
     def usual(values: np.ndarray) -> np.ndarray:
-        return np.where(short, values.mean(), group_mean(values, rows.series))
+        return np.where(series.size < _ITEM_ROWS, values.mean(), series.mean(values))
 
     expected, level = np.log(expected_ratio.clip(1e-9)), usual(rows.sales) + 1e-12
     surprise, weight = _log_ratio(rows) - expected, rows.logged.importance(limit=10)
@@ -124,8 +122,9 @@ def _unexplained(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> _Une
 
 def _varies(rows: Occasions, priced: np.ndarray, variation: float, experiment: bool) -> bool:
     """Whether prices move within series, and by more than the features foretell."""
-    log_ratio, repeated = _log_ratio(rows), np.bincount(rows.series)[rows.series] > 1
-    within = (log_ratio - group_mean(log_ratio, rows.series))[repeated]
+    log_ratio, series = _log_ratio(rows), Pools(rows.series)
+    repeated = series.size > 1
+    within = (log_ratio - series.mean(log_ratio))[repeated]
     if not priced.any() or (repeated.mean() > 0.5 and within.std() < _FLAT / 5):
         return False
     size, share = _PREDICTABLE
@@ -135,13 +134,10 @@ def _varies(rows: Occasions, priced: np.ndarray, variation: float, experiment: b
 def _rising(left: _Unexplained, overall: _Slope) -> np.ndarray:
     """The rows of items whose sales rise with price. If the whole log's do, an item must clearly behave."""
     item, terms = left.rows.item, left.lever * left.weight * left.sales
-    # An item's rows of one date share their price and their luck.
-    shared = (
-        terms * Pools(item, left.rows.time).sum(terms) if np.isfinite(left.rows.time).all() else 0 * terms
-    )
-    z_score = np.bincount(item, terms) / np.sqrt(
-        np.maximum(*(np.bincount(item, each) for each in (terms**2, shared))) + 1e-300
-    )
+    variance = np.bincount(item, terms**2)
+    if np.isfinite(left.rows.time).all():  # an item's rows of one date share their price and their luck
+        variance = np.maximum(variance, np.bincount(item, terms * Pools(item, left.rows.time).sum(terms)))
+    z_score = np.bincount(item, terms) / np.sqrt(variance + 1e-300)
     z_score[np.bincount(item) < _SLOPE_ROWS] = 0
     threshold = -special.ndtri(0.025 / max(1, int(np.count_nonzero(z_score))))
     return z_score[item] > (-threshold if overall.z_score > _CLEAR else threshold)
@@ -149,9 +145,9 @@ def _rising(left: _Unexplained, overall: _Slope) -> np.ndarray:
 
 def flat_items(rows: Occasions) -> dict[int, Cause]:
     """Items whose price never moved within any of their series."""
-    log_ratio = np.log(rows.ratio)
-    squares = np.bincount(rows.item, np.square(log_ratio - group_mean(log_ratio, rows.series)))
-    repeats = np.bincount(rows.item, 1 - 1 / np.bincount(rows.series)[rows.series])
+    log_ratio, series = np.log(rows.ratio), Pools(rows.series)
+    squares = np.bincount(rows.item, np.square(log_ratio - series.mean(log_ratio)))
+    repeats = np.bincount(rows.item, 1 - 1 / series.size)
     flat = (repeats >= _ITEM_ROWS - 1.01) & (squares < repeats * (_FLAT / 2) ** 2)
     return {int(item): "no_variation" for item in np.flatnonzero(flat)}
 
@@ -170,9 +166,8 @@ def _residuals(
     # OpenMP's limit is kept for each thread, so each sets its own.
     @threadpool_limits.wrap(limits=1, user_api="openmp")
     def explain(fold: int) -> None:
-        seen = np.random.default_rng(seed).permutation(np.flatnonzero(rows.logged.fold != fold))[
-            :_TRAINING_ROWS
-        ]
+        seen = np.flatnonzero(rows.logged.fold != fold)
+        seen = np.random.default_rng(seed).permutation(seen)[:_TRAINING_ROWS]
         unseen = np.flatnonzero(rows.logged.fold == fold)
         if len(seen) < _SLOPE_ROWS:
             return

@@ -9,8 +9,8 @@ from torch.special import ndtr
 
 from pricelearn.config import Propensity
 from pricelearn.features.occasions import Occasions
-from pricelearn.networks.members import Model, Spec
-from pricelearn.networks.stack import tensor
+from pricelearn.networks.members import Model
+from pricelearn.networks.stack import Spec, tensor
 from pricelearn.networks.trainer import Examples, step_budget, train
 from pricelearn.pools import Pools
 from pricelearn.propensity.bins import Bins
@@ -39,7 +39,7 @@ class PropensityModel(Model):
 
     def __init__(self, spec: PropensitySpec) -> None:
         super().__init__(spec, heads=3 + len(spec.bins.popular))
-        self.tilt = nn.Parameter(torch.zeros(1, self.members, len(spec.bins.centres)))
+        self.tilt = nn.Parameter(torch.zeros(1, spec.members, len(spec.bins.centres)))
         self.centres = tensor(np.array(spec.bins.centres))
         self.cuts = (tensor(spec.bins.cuts) - spec.centre) / spec.spread
         self.popular = torch.eye(len(self.centres))[spec.bins.popular]
@@ -83,13 +83,8 @@ class PropensityModel(Model):
             inside = ndtr((bins.highs[-1] - target) / bandwidth) - ndtr((bins.lows[0] - target) / bandwidth)
             weights = kernel / (inside.clamp(min=0.1) * self._log_density(heads, ratio).exp().clamp(min=1e-9))
         else:
-            kernel = (
-                (self.centres - target[..., None])
-                .square_()
-                .mul_(-0.5 / bandwidth[:, None] ** 2)
-                .clamp_(min=-60)
-                .exp_()
-            )
+            squares = (self.centres - target[..., None]).square_()  # the largest table, so all is in place
+            kernel = squares.mul_(-0.5 / bandwidth[:, None] ** 2).clamp_(min=-60).exp_()
             offered = torch.bmm(kernel, masses.transpose(1, 2))[..., 0] * heads[..., _LOG_TOTAL].exp()
             logged = kernel[torch.arange(len(rows)), :, self.spec.bins.locate(rows.ratio)]
             # Far from every logged price the weights fade to zero, which the overlap check then shows.
@@ -139,10 +134,10 @@ def fit_propensity(
     )
     model = PropensityModel(spec)
     model.stack.depth *= 0.5
-    targets = (rows.ratio.astype(np.float32), bins.locate(rows.ratio), rows.logged.importance())
+    targets = [rows.ratio.astype(np.float32), bins.locate(rows.ratio), rows.logged.importance()]
     # Rows that were given one price are one draw of it.
     weight = 1 / Pools(rows.group, rows.time).size if rows.group is not None else np.ones(len(rows))
-    examples = Examples(inputs, rows.inputs.codes, rows.logged.fold, weight.astype(np.float32), targets)
+    examples = Examples(inputs, rows.inputs.codes, rows.logged.fold, weight, targets)
     train(model, examples, seed, int(0.6 * step_budget(len(rows))))
     return model
 
@@ -175,9 +170,8 @@ def _following(rows: Occasions, price: np.ndarray, expected: Tensor, width: floa
     share = ((centred * move).sum(0) / squares).clamp(0, _MOST_FOLLOWED)
     share *= (1 - 4 * (changed * move.square()).sum(0) / (count * squares * share**2 + 1e-12)).clamp(min=0)
     left = 1 - share**2
-    return expected[:, None] + (move - share * logged) / left, (
-        (width**2 + share**2 * squares / count) / left
-    ).sqrt()
+    bandwidth = ((width**2 + share**2 * squares / count) / left).sqrt()
+    return expected[:, None] + (move - share * logged) / left, bandwidth
 
 
 def _scale(heads: Tensor) -> Tensor:
