@@ -23,7 +23,7 @@ def blind_propensity(study, fitted):
     """Fitted on shuffled features, so it takes the prices for random."""
     rows, config = fitted.rows.take(study.segment.learning), study.config
     order = np.random.default_rng(0).permutation(len(rows))
-    rows = replace(rows, numeric=rows.inputs.numeric[order], supply=rows.inputs.supply[order])
+    rows = rows.with_inputs(numeric=rows.inputs.numeric[order], supply=rows.inputs.supply[order])
     return fit_propensity(rows, study.segment.encoder.sizes, config.propensity, config.split.members, 0)
 
 

@@ -32,7 +32,7 @@ def decide(table, switching=0.0, keys=(), **policy):
         table[SPAN] = np.outer(table["today"], [0.7, 1.3])
     rules, encoder = Policy(**policy), Encoder.fit(table, [], [], keys)
     encoder.gaps = [(gap.item, gap.to) for gap in rules.gaps or ()]
-    rows = replace(encoder.encode(table), numeric=np.log(table[["level"]].to_numpy(np.float32)))
+    rows = encoder.encode(table).with_inputs(numeric=np.log(table[["level"]].to_numpy(np.float32)))
     if switching:
         none, share = np.zeros(len(rows)), (table["level"] / table["level"].sum()).to_numpy()
         cross = CrossPrice(none + switching, none, CURVATURE, none, share, 1 - share, none, none)
