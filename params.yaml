@@ -107,6 +107,9 @@ policy:
   penalty: null
   batch_size: null
   epochs: null
+  basket_change: 0.0         # or `free`, to let the model choose the price level
+  max_drift: 0.25
+  control: null
   price_points: null
   price_endings: null
   min_margin: null

@@ -6,8 +6,8 @@ import pytest
 import typer
 
 from pricelearn import cli
+from pricelearn.advice import journal
 from pricelearn.config import Config
-from pricelearn.weekly import journal
 from support import ROOT
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}

@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from pricelearn import learning
+from pricelearn.advice.sheet import for_people
 from pricelearn.challengers import regressors
 from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
 from pricelearn.evaluation import comparison
 from pricelearn.evaluation.proposed import last_date
+from pricelearn.experiments.design import Design
+from pricelearn.experiments.verify import verify
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import read_log
 from pricelearn.logs.sheet_schema import open_rows
@@ -24,11 +27,8 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
 from pricelearn.questions.forecast import forecast
-from pricelearn.questions.readings import kept
 from pricelearn.tables import Table, open_table
 from pricelearn.tracking.registry import policy_folder
-from pricelearn.weekly.trial.design import Design
-from pricelearn.weekly.trial.verify import verify
 
 Source: TypeAlias = pd.DataFrame | str | Path
 Section: TypeAlias = Mapping[str, Any] | None
@@ -90,21 +90,29 @@ class PriceLearner(BaseEstimator):
     @property
     def elasticities_(self) -> pd.DataFrame:
         """What reports/elasticities.csv holds: each item's elasticity, its interval and what it rests on."""
-        return kept(self._fitted(), "elasticities")
+        return self._fitted().kept("elasticities")
 
     @property
     def last_date_(self) -> pd.Timestamp | None:
         """The latest date that the policy saw; None if its log had no dates."""
         return last_date(self._fitted())
 
-    def fit(self, log: Source, y: None = None) -> Self:
-        """Also sets `parts_` and `deals_`, as in reports/parts.csv and deals.csv. `save` keeps neither."""
+    def fit(self, log: Source, y: None = None, *, journal: str | Path | None = None) -> Self:
+        """Also sets `decision_`, and `changes_`, `next_`, `frontier_` and `deals_` as their files have them.
+
+        `journal` is a folder in which the advice is kept from one fit to the next. Without it no test starts.
+        """
         config = self._config()
         regressors.check(config.compare)
         clean = read_log(open_table(log, config.input), config)
         spread = partial(task_map, compute=config.compute)
-        self.policy_, evaluation, self.parts_, answers, _ = learning.learn(clean, config, spread)
-        self.deals_ = answers["deals"]
+        judged, advised = learning.learn(clean, config, Path(journal) if journal else None, spread)
+        evaluation, advice = judged.evaluation, advised.advice
+        if advised.journal and len(advice.entry):
+            advised.journal.write(advice.entry)
+        self.policy_, self.decision_, self.deals_ = advised.policy, advice.decision, judged.answers["deals"]
+        self.changes_, self.frontier_ = advice.changes.reset_index(drop=True), advice.frontier
+        self.next_ = for_people(advised.sheet, advised.period.rows, advised.policy)
         self.comparison_ = comparison.table(evaluation.compared)
         for failure in comparison.failures(evaluation.compared):
             warnings.warn(f"{failure.finding} {failure.advice}", RuntimeWarning, stacklevel=2)

@@ -6,11 +6,21 @@ The Python API calls these functions directly. Each DVC stage loads values, call
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from pricelearn.advice import changes
+from pricelearn.advice.changes import Advice
+from pricelearn.advice.hindsight import Hindsight, Review, finding, hindsight, results_of, review
+from pricelearn.advice.journal import Journal
+from pricelearn.advice.loaded import with_advice
+from pricelearn.advice.past import Past, look_back
+from pricelearn.advice.period import Period, next_period
+from pricelearn.advice.sheet import price_sheet, with_shop
+from pricelearn.advice.standing import with_standing
 from pricelearn.censoring.imputation import Imputed, impute
 from pricelearn.config import Config, Policy, validate
 from pricelearn.demand import fitting
@@ -19,7 +29,7 @@ from pricelearn.demand.profit_regression import ProfitRegression, fit_regression
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scores import Scored, score_candidates
-from pricelearn.evaluation.verdict import Ahead, Evaluation, judge, parts_of
+from pricelearn.evaluation.verdict import Evaluation, judge
 from pricelearn.features.context import BASELINE
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT, assign_parts
@@ -34,16 +44,11 @@ from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import Candidates, fit_candidates
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Fitted, Pricer, Terms
-from pricelearn.policy.refit import refit
-from pricelearn.policy.saved import SavedPolicy
+from pricelearn.policy.refit import ours_in, refit
+from pricelearn.policy.saved import INCONCLUSIVE, SavedPolicy
 from pricelearn.propensity import models
 from pricelearn.propensity.identification import Identification, identify
 from pricelearn.questions.answers import Answers, answer, gather_answers
-from pricelearn.weekly.backtest import replay
-from pricelearn.weekly.past import Past, look_back
-from pricelearn.weekly.review import Hindsight, Review, finding, outcome, results_of, review
-from pricelearn.weekly.rows import next_period
-from pricelearn.weekly.sheet import decimals_of, price_sheet
 
 Result = TypeVar("Result")
 Map = Callable[..., Iterable[Any]]  # `map`, or its like on a cluster
@@ -71,20 +76,29 @@ class Finished(NamedTuple):
     pricer: Pricer  # fitted on every row
     past: Past | pd.DataFrame
     answers: Answers
-    hindsight: Hindsight
+    hindsight: Hindsight | None
 
 
-class Learned(NamedTuple):
+class Judged(NamedTuple):
     policy: SavedPolicy
     evaluation: Evaluation
-    parts: pd.DataFrame  # each item's or category's own evidence
-    answers: dict[str, pd.DataFrame]  # the elasticities and the past deals
     review: Review  # of earlier advice
+    answers: dict[str, pd.DataFrame]  # the elasticities and the past deals
 
 
-def learn(log: Log, config: Config, spread: Map = map) -> Learned:
-    """A policy for every segment, and one verdict on them all."""
-    return conclude(_each_segment(_learn_segment, log, config, spread), log.account, config)
+class Advised(NamedTuple):
+    policy: SavedPolicy  # with the shop as it stands, and the decision's metrics
+    period: Period
+    sheet: pd.DataFrame  # its best prices
+    advice: Advice
+    journal: Journal | None
+
+
+def learn(log: Log, config: Config, journal: Path | None = None, spread: Map = map) -> tuple[Judged, Advised]:
+    """Fit and judge a policy for every segment, price the period after the log, and advise what to change."""
+    segments = _each_segment(_learn_segment, log, config, spread, journal)
+    judged = conclude(segments, log.account, config)
+    return judged, advise(*judged[:3], [each.past for each in segments], config, journal)
 
 
 def _learn_segment(segment: Segment, account: Account, config: Config) -> Finished:
@@ -110,8 +124,12 @@ def plan(account: Account, config: Config) -> Segments:
     return Segments(members=[m for each in plans for m in each.members], pool=None) if plans[1:] else plans[0]
 
 
-def split(rows: pd.DataFrame, number: int, account: Account, config: Config) -> Segment:
-    """Hold out the latest of a segment's clean rows, mend outliers, and give each row its context."""
+def split(
+    rows: pd.DataFrame, number: int, account: Account, config: Config, journal: Path | None = None
+) -> Segment:
+    """Join a segment's clean rows to the journal, hold out the latest, mend outliers, and add context."""
+    if journal and "date" in rows:
+        rows = with_advice(rows, Journal(journal, rows["date"].max()).earlier)
     segments = plan(account, config)
     name = segments.name(number)
     subject = f"Segment {name}" if len(segments) > 1 else config.input.path or "The log"
@@ -175,7 +193,9 @@ def assemble(
     settings: Policy,
 ) -> Fitted:
     found, listed = pricing.identification, "reference_price" in segment.table
-    guardrails = Guardrails.fit(rows.take(segment.learning), settings, listed)
+    guardrails = Guardrails.fit(
+        rows.take(segment.learning), settings, listed, ours_in(segment.table[segment.learning], tested=False)
+    )
     terms = Terms(encoder=segment.encoder, guardrails=guardrails, cause=found.cause, held=found.held)
     return Fitted(Pricer(terms, demand, pricing.propensity, regression), imputed, found, rows)
 
@@ -196,35 +216,49 @@ def finish(
     table, fitted = segment.table, fitted._replace(pricer=candidates.followed_by(fitted.pricer))
     tests = results_of(table, fitted.imputed.lost)
     pricer, rows = refit(segment, fitted, config, tested=finding(tests).clear)
-    past, came = look_back(table, account.roles), outcome(pricer, table, rows)
-    first = not came and account.roles.has_cost
-    replays = (
-        replay(fitted.pricer.for_fold(-1), fitted.rows, pricer, rows, share, config.split.seed)
-        if first
-        else []
-    )
+    past = look_back(table, account.roles)
     answers = answer(pricer, table, rows, past, account.roles)
-    return Finished(scored, pricer, past, answers, Hindsight(came, tests, replays))
+    return Finished(scored, pricer, past, answers, hindsight(pricer, table, rows, tests))
 
 
-def conclude(segments: Sequence[Finished], account: Account, config: Config) -> Learned:
-    """Price the period after the log, and give one verdict on the held-out rows and on that period."""
-    scored, pricers, pasts, answers, _ = zip(*segments, strict=True)
-    tables, kept = gather_answers(answers, pasts, account.roles)
-    policy = SavedPolicy(account.roles, plan(account, config), list(pricers), {"verdict": None}, kept)
-    period, ahead = next_period(pasts, read_coming(config, account.roles), config.input.country), None
-    if len(period.rows) and not period.examples:
-        with single_threaded():
-            sheet = price_sheet(policy, period.rows).only(account.currency)
-        ahead = Ahead(gain=sheet.gain(), profit=np.nan_to_num(sheet.lines["profit_before"].mean()))
-    own = [each.hindsight for each in segments if account.currency in (None, each.scored.currency)]
-    looked = review(own, tables["elasticities"], decimals_of(policy))
-    evaluation = judge(scored, account, ahead, looked.tested)
+def conclude(segments: Sequence[Finished], account: Account, config: Config) -> Judged:
+    """One verdict on all the held-out rows, and one review of earlier advice."""
+    scored, pricers, _, answers, _ = zip(*segments, strict=True)
+    own = [each for each in segments if account.currency in (None, each.scored.currency)]
+    looked = review([each.hindsight for each in own if each.hindsight])
+    evaluation = judge(scored, account, looked.tested)
     metrics = evaluation.metrics(account) | looked.metrics()
     if looked.tested and metrics["elasticity"] is None:
         metrics["elasticity"] = metrics["lasting_elasticity"] = looked.tested.estimate
-    policy = replace(policy, metrics=metrics)
-    return Learned(policy, evaluation, parts_of(scored, evaluation), tables, looked)
+    tables, kept = gather_answers(answers, account.roles)
+    policy = SavedPolicy(account.roles, plan(account, config), list(pricers), metrics, kept)
+    return Judged(policy, evaluation, looked, tables)
+
+
+@single_threaded()
+def advise(
+    policy: SavedPolicy,
+    evaluation: Evaluation,
+    looked: Review,
+    pasts: Sequence[Past | pd.DataFrame],
+    config: Config,
+    folder: Path | None,
+) -> Advised:
+    """The best prices for the period after the log, the steps and tests towards them, and the decision."""
+    country, seed = config.input.country, config.split.seed
+    period = next_period(pasts, None, country)
+    journal = Journal(folder, period.end) if folder and period.end else None
+    period = with_standing(period, policy, journal, seed)
+    policy = with_shop(policy, period)
+    if given := read_coming(config, policy.schema):
+        period = with_standing(next_period(pasts, given, country), policy, journal, seed)
+    sheet = price_sheet(replace(policy, metrics={"verdict": None}), period.rows)
+    advice = changes.advise(policy, period, sheet, evaluation, looked, journal, seed)
+    if advice.decision.verdict == "inconclusive":
+        sheet["reason"] += np.where(sheet["recommended_price"].notna(), INCONCLUSIVE, "")
+    return Advised(
+        replace(policy, metrics=advice.decision.metrics(policy.metrics)), period, sheet, advice, journal
+    )
 
 
 def lost_demand(log: Log, config: Config) -> pd.Series:
@@ -263,15 +297,23 @@ def _score_proposed(
 
 
 def _each_segment(
-    steps: Callable[[Segment, Account, Config], Result], log: Log, config: Config, spread: Map
+    steps: Callable[[Segment, Account, Config], Result],
+    log: Log,
+    config: Config,
+    spread: Map,
+    journal: Path | None = None,
 ) -> list[Result]:
     numbered = log.rows.groupby(plan(log.account, config).locate(log.rows))
-    return list(spread(partial(_split_and_run, steps, log.account, config), numbered))
+    return list(spread(partial(_split_and_run, steps, log.account, config, journal), numbered))
 
 
 def _split_and_run(
-    steps: Callable[..., Result], account: Account, config: Config, numbered: tuple[int, pd.DataFrame]
+    steps: Callable[..., Result],
+    account: Account,
+    config: Config,
+    journal: Path | None,
+    numbered: tuple[int, pd.DataFrame],
 ) -> Result:
     number, rows = numbered
     with single_threaded():
-        return steps(split(rows.reset_index(drop=True), number, account, config), account, config)
+        return steps(split(rows.reset_index(drop=True), number, account, config, journal), account, config)

@@ -17,6 +17,11 @@ class Interval(NamedTuple):
     high: float
 
 
+def ends(found: Interval | None) -> dict[str, float | None]:
+    """As metrics.json has an interval."""
+    return dict(found._asdict()) if found else dict.fromkeys(Interval._fields)
+
+
 class _Clusters(NamedTuple):
     """Sums over clusters, from which their scatter around any mean follows."""
 

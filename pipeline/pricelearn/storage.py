@@ -13,7 +13,7 @@ from pricelearn.errors import InputError
 from pricelearn.files import atomic, write_json
 from pricelearn.networks.members import Model
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST = "manifest.json"
 
 
@@ -50,7 +50,7 @@ class Stored:
         try:
             body = json.loads((folder / MANIFEST).read_bytes())
             version, checksum = body.pop("format"), body.pop("checksum", None)
-            newer = version > FORMAT
+            self.version, newer = version, version > FORMAT
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise self.damaged(f"{MANIFEST} is not a manifest") from None
         if newer:

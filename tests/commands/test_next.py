@@ -7,8 +7,12 @@ import string
 import numpy as np
 import pandas as pd
 import pytest
+from pricelearn.advice.clear import with_evidence
 
 from pricelearn import PriceLearner
+from pricelearn.advice.past import look_back
+from pricelearn.advice.period import next_period
+from pricelearn.advice.sheet import price_sheet
 from pricelearn.config import Config, load_config
 from pricelearn.errors import InputError
 from pricelearn.features.partition import HOLDOUT
@@ -19,10 +23,6 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
-from pricelearn.weekly.clear import with_evidence
-from pricelearn.weekly.past import look_back
-from pricelearn.weekly.rows import next_period
-from pricelearn.weekly.sheet import price_sheet
 from support import ITEMS, SHOP, read_next, shop_log, true_profit, true_sales, write_config
 
 

@@ -5,10 +5,10 @@ import pytest
 from ruamel.yaml import YAML
 
 from browser import number
+from pricelearn.advice.sheet import worth
 from pricelearn.config import load_config
 from pricelearn.logs.coming import read_coming
 from pricelearn.policy.saved import SavedPolicy
-from pricelearn.weekly.sheet import worth
 from support import in_process, read_metrics, read_next, write_config
 
 pytestmark = [

@@ -13,15 +13,15 @@ import pytest
 
 from browser import number
 from pricelearn import PriceLearner
+from pricelearn.advice.decision import Summary
+from pricelearn.advice.hindsight import Finding, Review
+from pricelearn.advice.rule_costs import Cost, Pair, RuleSummary
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.verdict import Ahead, Evaluation
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.report.brief import brief
 from pricelearn.report.page import render
 from pricelearn.statistics import Interval
-from pricelearn.weekly.review import Finding, Review
-from pricelearn.weekly.rules import Cost, Pair, RuleSummary
-from pricelearn.weekly.summary import Summary
 from pricelearn.wording import amount, money
 from support import ITEMS, ROOT, read_metrics, read_next
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pricelearn.evaluation.parts import _totals, judge_parts
 
 from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.leaks import find_leaks
-from pricelearn.evaluation.parts import _totals, judge_parts
 from pricelearn.statistics import Sums, added, interval, standard_error
 
 

@@ -8,16 +8,16 @@ import pytest
 
 from logs.shops import ROLES, read, shop
 from pricelearn import learning
+from pricelearn.advice.decision import summarise
+from pricelearn.advice.past import look_back
+from pricelearn.advice.period import next_period
+from pricelearn.advice.sheet import for_people, price_sheet
 from pricelearn.config import Config
 from pricelearn.evaluation.diagnostics import currencies
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.public_holidays import HOLIDAY
+from pricelearn.report.details import details
 from pricelearn.statistics import Interval
-from pricelearn.weekly.details import details
-from pricelearn.weekly.past import look_back
-from pricelearn.weekly.rows import next_period
-from pricelearn.weekly.sheet import for_people, price_sheet
-from pricelearn.weekly.summary import summarise
 
 LOG = shop(4, 140).assign(
     name=lambda log: "Mug " + log["sku"], cost=lambda log: 0.6 * log.groupby("sku")["price"].transform("max")

@@ -9,10 +9,10 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
+from pricelearn.weekly.journal import Journal
 
 from pricelearn import PriceLearner
 from pricelearn.config import load_config
-from pricelearn.weekly.journal import Journal
 from support import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"

@@ -8,20 +8,20 @@ import pandas as pd
 import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
+from pricelearn.advice.backtest import replay
 
 from pricelearn import PriceLearner
+from pricelearn.advice.changes import Trust, advise
+from pricelearn.advice.period import Period
+from pricelearn.advice.rule_costs import audit_rules
+from pricelearn.advice.sheet import for_people, price_sheet
 from pricelearn.config import Policy
+from pricelearn.experiments.groups import find_groups
 from pricelearn.features.encode import SPAN
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.schema import COMPETITOR
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.recommend import Options
-from pricelearn.weekly.backtest import replay
-from pricelearn.weekly.changes import Trust, advise
-from pricelearn.weekly.rows import Period
-from pricelearn.weekly.rules import audit_rules
-from pricelearn.weekly.sheet import for_people, price_sheet
-from pricelearn.weekly.trial.groups import find_groups
 from support import ONE_CURVE
 
 # The price of `flat` never changes, so the log cannot price it.

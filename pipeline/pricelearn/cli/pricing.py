@@ -45,11 +45,11 @@ def recommend(
 ) -> None:
     """Add a recommended price to each row of a table."""
     from pricelearn.config import Compute, validate
+    from pricelearn.experiments.design import Design
     from pricelearn.policy.recommend import Options
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import brought_up_to_date, open_pricing_table, price_table
     from pricelearn.tracking.registry import policy_folder
-    from pricelearn.weekly.trial.design import Design
 
     size = explore_size if explore else None
     options = validate(
@@ -118,11 +118,11 @@ def verify(
     lookup: Lookups = None,
 ) -> None:
     """Measure what the new prices gained over the control's, in a trial."""
+    from pricelearn.experiments import verify as trial
     from pricelearn.files import write_json
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import open_pricing_table
     from pricelearn.tracking.registry import is_uri, policy_folder
-    from pricelearn.weekly.trial import verify as trial
 
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     with (

@@ -91,20 +91,15 @@ def _show_account(out: Path) -> None:
 
 
 def _show_result(out: Path) -> None:
+    from pricelearn.advice.decision import Decision
     from pricelearn.evaluation.verdict import Evaluation
     from pricelearn.files import read_json
     from pricelearn.logs.reading import Account
     from pricelearn.report.brief import brief
     from pricelearn.stages import files as at
-    from pricelearn.weekly.summary import Summary
 
-    record = read_json(out / at.EVALUATION)["evaluation"]
-    summary = Summary.model_validate(read_json(out / at.SUMMARY))
+    evaluation = Evaluation.model_validate(read_json(out / at.EVALUATION)["evaluation"])
+    decision = Decision.model_validate(read_json(out / at.DECISION))
     roles = Account.model_validate(read_json(out / at.INGESTED)).roles
-    decision, *rest = brief(Evaluation.model_validate(record), summary, roles).lines()
-    console.say(f"Verdict: {record['verdict']}. {decision}", *rest, *summary.notes)
-    console.show_checks(record["diagnostics"])
-    if summary.lines and not summary.examples:
-        console.say(f"Changes for {' to '.join(summary.dates) or 'what comes next'}: {out / at.CHANGES}")
-        console.say(f"Where every price is heading: {out / at.NEXT}")
-    console.say(f"Report: {out / at.REPORT}", f"Policy: {out / at.POLICY}")
+    first, *rest = brief(evaluation, decision, roles).lines()
+    console.say(f"Verdict: {decision.verdict}. {first}", *rest, f"Review it in {out / at.REPORT}")

@@ -57,6 +57,10 @@ class Policy(Section):
     penalty: float | None = Field(None, ge=0)
     batch_size: PositiveInt | None = None
     epochs: PositiveInt | None = None
+    # The price level, counted from the shop's own prices.
+    basket_change: Annotated[float, Field(gt=-1, le=1)] | Literal["free"] = 0.0
+    max_drift: Annotated[float, Field(ge=0)] | Literal["free"] = 0.25
+    control: Annotated[float, Field(gt=0, lt=1, strict=True)] | Texts | None = None  # a share, or locations
     # Guardrails.
     price_points: Annotated[list[PositiveFloat], Field(min_length=1)] | None = None
     price_endings: Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1)] | None = None
@@ -84,6 +88,12 @@ class Policy(Section):
             raise ValueError(
                 f"`policy.min_change` ({self.min_change:g}) is above `policy.max_change` "
                 f"({self.max_change:g}), so no price could move. Lower the first, or raise the second."
+            )
+        level, drift = self.basket_change, self.max_drift
+        if level != "free" and drift != "free" and abs(level) > drift:
+            raise ValueError(
+                f"`policy.basket_change` ({level:g}) is beyond `policy.max_drift` ({drift:g}), so it could "
+                "not be met. Both are shares, such as 0.03. Bring the first nearer 0, or raise the second."
             )
         return self
 

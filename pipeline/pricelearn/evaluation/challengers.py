@@ -11,6 +11,7 @@ from pricelearn.config import Config
 from pricelearn.features.partition import VALIDATION
 from pricelearn.features.segments import Segment
 from pricelearn.parallel import CHUNK, gather
+from pricelearn.policy.basket import balanced_on
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.labels import pinned_in_log
 from pricelearn.policy.pricer import Choice, Fitted, Floor, Pricer
@@ -48,6 +49,7 @@ def enter(
                 name, config, built_in.demand, seen, lost[learning], segment.encoder.sizes
             )
             pricer = replace(built_in, demand=demand, regression=None, network=None)
+            pricer = balanced_on(pricer, held_out, config.split.seed)
             pricer = pricer.under(
                 fit_floor(pricer, seen.take(seen.logged.part == VALIDATION), config.split.seed)
             )

@@ -6,6 +6,7 @@ import pandas as pd
 from pydantic import BaseModel
 
 from pricelearn.challengers.misses import Forecast
+from pricelearn.checks import Check
 from pricelearn.evaluation.challengers import CHALLENGER, Entries
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
@@ -54,7 +55,7 @@ def failures(standings: Mapping[str, Standing]) -> Iterator[Diagnostic]:
     for name, standing in standings.items():
         if standing.failure:
             yield Diagnostic(
-                name="Compared model",
+                name=Check.COMPARED,
                 status="warn",
                 finding=f"`{name}` failed, and is not ranked ({standing.failure}).",
                 advice=f"The prices do not depend on it. Mend or remove `compare.models.{name}`.",

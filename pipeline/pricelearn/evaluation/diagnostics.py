@@ -6,27 +6,25 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel
 
+from pricelearn.checks import Check
 from pricelearn.demand.fitting import holds_forecast
 from pricelearn.evaluation.calibration import Calibration
 from pricelearn.evaluation.estimators import Tally
-from pricelearn.evaluation.findings import Findings, gain_beyond
+from pricelearn.evaluation.findings import Findings
+from pricelearn.evaluation.overlap import Overlap
 from pricelearn.logs.outliers.named import in_words
-from pricelearn.policy.overlap import Overlap
 from pricelearn.propensity.identification import CAUSES, pooled_z
 from pricelearn.statistics import Interval
 from pricelearn.wording import amount
 
 Status = Literal["pass", "warn", "fail"]
 
-EXPLORE = (
-    "Price tests would tell. Where the log has dates and a unit cost, `reports/changes.csv` has them: "
-    "load it, and run again in a few weeks."
-)
+EXPLORE = "Price tests would tell."
 _CERTAIN_LEAK = 0.98
 
 
 class Diagnostic(BaseModel):
-    name: str
+    name: Check
     status: Status
     finding: str
     advice: str
@@ -39,7 +37,9 @@ def price_effect(segments: list[Findings]) -> Diagnostic:
     if not priced:
         cause = CAUSES[main_cause(segments)]
         advice = f"Remove any feature that is set with the price, and add what prices respond to. {EXPLORE}"
-        return Diagnostic(name="Price effect", status="fail", finding=f"In this log, {cause}.", advice=advice)
+        return Diagnostic(
+            name=Check.PRICE_EFFECT, status="fail", finding=f"In this log, {cause}.", advice=advice
+        )
     weights = [segment.priced_rows for segment in segments if segment.priced_rows]
     tested = [segment for segment in segments if segment.identification.cause != "no_variation"]
     z_score = pooled_z([each.identification for each in tested], [each.rows for each in tested])
@@ -51,7 +51,7 @@ def price_effect(segments: list[Findings]) -> Diagnostic:
         f"change by {slope:+.2f}% for each 1% on the price ({abs(z_score):.1f} standard errors from zero)."
     )
     status: Status = "pass" if z_score < -2 else "fail"
-    return Diagnostic(name="Price effect", status=status, finding=finding, advice=EXPLORE, value=z_score)
+    return Diagnostic(name=Check.PRICE_EFFECT, status=status, finding=finding, advice=EXPLORE, value=z_score)
 
 
 def tested(elasticity: Interval) -> Diagnostic:
@@ -60,7 +60,7 @@ def tested(elasticity: Interval) -> Diagnostic:
         f"In price tests, sales change by {elasticity.estimate:+.2f}% for each 1% on the price "
         f"({elasticity.low:+.2f}% to {elasticity.high:+.2f}%)."
     )
-    return Diagnostic(name="Price effect", status="pass", finding=finding, advice="")
+    return Diagnostic(name=Check.PRICE_EFFECT, status="pass", finding=finding, advice="")
 
 
 def main_cause(segments: list[Findings]) -> Literal["no_variation", "rising_demand"]:
@@ -76,19 +76,7 @@ def overlap(found: Overlap) -> Diagnostic:
     )
     status: Status = "pass" if found.ample else "warn" if found.enough else "fail"
     advice = "Give a longer log, or keep nearer to logged prices with `policy.max_change`."
-    return Diagnostic(name="Overlap", status=status, finding=finding, advice=advice, value=effective)
-
-
-def safe_step(segments: list[Findings]) -> Iterator[Diagnostic]:
-    if (beyond := gain_beyond(segments)) is not None:
-        steps = [(each.step, each.priced_rows) for each in segments if each.step]
-        more = sum(step.beyond * rows for step, rows in steps) / sum(step.gain * rows for step, rows in steps)
-        finding = (
-            "The best prices lie where the log cannot vouch for them, so these stop short. "
-            f"By the model alone, going all the way may gain {more:.0%} more than this step."
-        )
-        advice = "Sell at these prices and learn again: the longer log can vouch for the next step."
-        yield Diagnostic(name="Safe step", status="warn", finding=finding, advice=advice, value=beyond)
+    return Diagnostic(name=Check.OVERLAP, status=status, finding=finding, advice=advice, value=effective)
 
 
 def confounding(tally: Tally, gain: float) -> Diagnostic:
@@ -99,13 +87,13 @@ def confounding(tally: Tally, gain: float) -> Diagnostic:
     )
     advice = f"Add whatever the prices were set by as a feature. {EXPLORE}"
     status: Status = "pass" if share >= 0.03 else "warn"
-    return Diagnostic(name="Hidden confounding", status=status, finding=finding, advice=advice, value=share)
+    return Diagnostic(name=Check.CONFOUNDING, status=status, finding=finding, advice=advice, value=share)
 
 
 def calibration(found: Calibration) -> Iterator[Diagnostic]:
     error = found.sales_error()
     yield Diagnostic(
-        name="Demand calibration",
+        name=Check.DEMAND_CALIBRATION,
         status="pass" if abs(error) <= 0.1 else "warn",
         finding=f"On held-out rows, expected sales differ from actual sales by {error:+.1%}.",
         advice="The gain corrects for this, but expected sales do not. Add features for season or events.",
@@ -113,7 +101,7 @@ def calibration(found: Calibration) -> Iterator[Diagnostic]:
     )
     distance = found.rank_distance()
     yield Diagnostic(
-        name="Propensity calibration",
+        name=Check.PROPENSITY_CALIBRATION,
         status="pass" if distance <= 0.1 + 1.36 / np.sqrt(found.ranks.sum()) else "warn",
         finding=f"The chances given to held-out prices are off by at most {100 * distance:.1f} points.",
         advice="Pricing may have changed late in the log, so the gain leans on Q. Add what set the prices.",
@@ -125,7 +113,7 @@ def censoring(segments: list[Findings]) -> Iterator[Diagnostic]:
     if lost := sum(segment.lost for segment in segments):
         share = sum(segment.assumed for segment in segments) / lost
         yield Diagnostic(
-            name="Assumed tail",
+            name=Check.ASSUMED_TAIL,
             status="pass" if share <= 0.25 else "warn",
             finding=f"{share:.0%} of lost demand lies beyond what rows showed, and rests on the fitted tail.",
             advice="Stock well above demand now and then. `impute.tail: zero` gives a lower bound.",
@@ -134,7 +122,7 @@ def censoring(segments: list[Findings]) -> Iterator[Diagnostic]:
     forecasts = [segment.stock_forecast[0] for segment in segments if holds_forecast(segment.stock_forecast)]
     if forecasts:
         yield Diagnostic(
-            name="Stock holds a forecast",
+            name=Check.STOCK_FORECAST,
             status="warn",
             finding=f"Demand is {max(forecasts):.2f}% higher for each 1% of stock that the features do not "
             "explain. Stock was made a feature of demand, and lost demand is less certain.",
@@ -149,7 +137,7 @@ def leaks(segments: list[Findings]) -> Iterator[Diagnostic]:
     )
     for leak in {leak.feature: leak for leak in found}.values():
         yield Diagnostic(
-            name="Leaking feature",
+            name=Check.LEAK,
             status="fail" if leak.correlation >= _CERTAIN_LEAK else "warn",
             finding=f"`{leak.feature}` may leak {leak.outcome}: rank correlation {leak.correlation:.2f}.",
             advice="Unless it is known before the price is set, remove it from `columns.features`.",
@@ -164,7 +152,7 @@ def slips(segments: list[Findings]) -> Iterator[Diagnostic]:
             "or set `split.screen` to false."
         )
         yield Diagnostic(
-            name="Mistyped rows", status="warn", finding=in_words(found), advice=advice, value=len(found)
+            name=Check.MISTYPED, status="warn", finding=in_words(found), advice=advice, value=len(found)
         )
 
 
@@ -179,13 +167,14 @@ def holds(segments: list[Findings]) -> Iterator[Diagnostic]:
             for item, why in segment.held_items.items()
             if why == cause
         ]
-        for kind, names in (("segments", whole), ("items", items)):
+        for check, kind, names in (
+            (Check.HELD_SEGMENTS, "segments", whole),
+            (Check.HELD_ITEMS, "items", items),
+        ):
             if names:
                 listed = ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
                 finding = f"These {kind} keep their price, because {words}: {listed}."
-                yield Diagnostic(
-                    name=f"Held {kind}", status="warn", finding=finding, advice=EXPLORE, value=len(names)
-                )
+                yield Diagnostic(name=check, status="warn", finding=finding, advice=EXPLORE, value=len(names))
 
 
 def currencies(gains: dict[str, Interval]) -> list[Diagnostic]:
@@ -204,7 +193,7 @@ def currencies(gains: dict[str, Interval]) -> list[Diagnostic]:
     advice = f"The gain is not clear in {', '.join(unsure)}. Leave those rows out with `input.drop_rows`."
     return [
         Diagnostic(
-            name="Currencies",
+            name=Check.CURRENCIES,
             status="fail" if losing else "warn" if unsure else "pass",
             finding=f"The gain per row is {each}. Gains elsewhere are for the rows in {first}.",
             advice=advice if unsure else "",

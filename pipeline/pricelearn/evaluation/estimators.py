@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricelearn.evaluation.modelled import Part
-from pricelearn.policy.overlap import Overlap
+from pricelearn.evaluation.overlap import Overlap
 from pricelearn.statistics import Interval, Sums, interval
 
 

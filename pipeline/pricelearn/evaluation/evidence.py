@@ -8,7 +8,7 @@ import numpy as np
 
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.modelled import Part
-from pricelearn.policy.overlap import Overlap
+from pricelearn.evaluation.overlap import Overlap
 from pricelearn.pools import Pools
 from pricelearn.statistics import Sums
 

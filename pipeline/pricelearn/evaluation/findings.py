@@ -13,7 +13,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
 from pricelearn.logs.outliers.named import Outlier, outliers_of
 from pricelearn.logs.schema import CATEGORY
-from pricelearn.policy.pricer import Fitted, Floor, Step
+from pricelearn.policy.pricer import Fitted, Floor
 from pricelearn.propensity.identification import Cause, Identification
 
 _ELASTICITY_ROWS = 20_000
@@ -38,7 +38,6 @@ class Findings(BaseModel):
     deal_elasticity: float | None = None
     cross_elasticity: float | None  # to the prices of all the other items of the category
     floor: Floor | None
-    step: Step | None = None
     competition: Competition | None = None
     runs_down: float = 0.0
     priced_rows: int
@@ -84,7 +83,6 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         deal_elasticity=_deal_elasticity(pricer.demand, rows),
         cross_elasticity=_cross_elasticity(table, rows),
         floor=pricer.terms.floor,
-        step=pricer.terms.step,
         priced_rows=len(priced),
         responses=responses(
             pricer.for_fold(-1), rows.take(plain := rows.deal.on == 0), imputed.lost[plain], seed
@@ -112,12 +110,6 @@ def _cross_elasticity(table: pd.DataFrame, rows: Occasions) -> float | None:
 def mean_of(name: str, segments: list[Findings]) -> float | None:
     found = [(value, each.rows) for each in segments if (value := getattr(each, name)) is not None]
     return sum(value * rows for value, rows in found) / sum(rows for _, rows in found) if found else None
-
-
-def gain_beyond(segments: list[Findings]) -> float | None:
-    """The profit per row that the model expects past the safe step; None if the whole move is made."""
-    found = [each.step.beyond * each.priced_rows for each in segments if each.step]
-    return sum(found) / sum(each.rows for each in segments) if found else None
 
 
 def median_elasticity(segments: list[Findings], lasting: bool = False) -> float | None:

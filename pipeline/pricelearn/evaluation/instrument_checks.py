@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from pricelearn.checks import Check
 from pricelearn.demand.instruments import WEAK
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.findings import Findings, median_elasticity
@@ -37,7 +38,7 @@ def checks(segments: list[Findings]) -> Iterator[Diagnostic]:
                 f" The elasticity is {median_elasticity(segments):.2f} with them, and {without:.2f} without."
             )
         yield Diagnostic(
-            name="Instruments",
+            name=Check.INSTRUMENTS,
             status="pass" if strength >= WEAK else "fail",
             finding=finding,
             advice="Name a column that moves prices more, or give a longer log.",
@@ -59,7 +60,7 @@ def _unit_cost(segment: Findings) -> Diagnostic | None:
     else:
         return None
     return Diagnostic(
-        name="Unit cost as an instrument",
+        name=Check.COST_INSTRUMENT,
         status="warn",
         finding=f"{seen} where prices moved with the unit cost. "
         "Prices may follow something that the log lacks.",

@@ -1,6 +1,5 @@
 """The parts of a gain that rest on the model alone, since no row's own outcome can correct them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +53,7 @@ def direct_value(choice: Choice, price: np.ndarray, moves: Moves) -> tuple[np.nd
     lift = rows.lift(price)
     value = objective.profit(price, lift)
     instrumented = choice.pricer.demand.instrumented
-    marginal = replace(objective, revenue_weight=0.0).marginal(price, lift)
+    marginal = objective.plain().marginal(price, lift)
     if instrumented:
         reach = marginal * log_ratio(price, rows.price)
         parts["instruments"] = Part(reach * instrumented.shift, reach * instrumented.error)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from pricelearn.checks import Check
 from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.evaluation.diagnostics import overlap
@@ -149,7 +150,7 @@ class Pair(NamedTuple):
         ]
         if second := evaluation.candidates.get(_SECOND):
             theirs = overlap(added([part.tallies[_SECOND].overlap for part in scored]))
-            checks = [*checks, theirs.model_copy(update={"name": "Overlap of the second policy"})]
+            checks = [*checks, theirs.model_copy(update={"name": Check.SECOND_OVERLAP})]
             lead, failed = second.lead, [check.name.lower() for check in checks if check.status == "fail"]
             behind = {"estimate": -lead.estimate, "low": -lead.high, "high": -lead.low}
             policies[0] |= {"gain": evaluation.gain(), "lead": behind}

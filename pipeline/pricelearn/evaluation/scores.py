@@ -14,15 +14,16 @@ from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.findings import Findings, examine
 from pricelearn.evaluation.modelled import Moves, Part, direct_value
-from pricelearn.evaluation.parts import part_totals
 from pricelearn.evaluation.ties import competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.features.segments import Segment
 from pricelearn.logs.schema import CURRENCY, STOCKOUT_HOURS
 from pricelearn.networks.members import out_of_fold
+from pricelearn.policy.basket import balanced_on
 from pricelearn.policy.candidates import Candidates
 from pricelearn.policy.labels import pinned_in_log
+from pricelearn.policy.objective import Objective
 from pricelearn.policy.pricer import Choice, Fitted, Pricer
 from pricelearn.policy.scores import Scores, rule_of_thumb
 from pricelearn.policy.search import best_price
@@ -38,7 +39,6 @@ class Scored(NamedTuple):
 
     tallies: dict[str, Tally]  # by candidate, with POLICY and LOGGED
     calibration: Calibration
-    parts: pd.DataFrame
     findings: Findings
     followed: str  # the candidate that is its policy
     prices: pd.DataFrame  # the policy's, by `source_row`
@@ -58,7 +58,9 @@ def score_candidates(
     rows, chosen = fitted.rows, candidates.selection.chosen
     held_out = rows.logged.part == HOLDOUT
     pricer = candidates.followed_by(fitted.pricer)
-    pinned = pinned_in_log(pricer.for_fold(-1), rows.take(held_out), share)
+    balanced = balanced_on(pricer.for_fold(-1), rows.take(held_out), config.split.seed)
+    pricer = pricer.weighing(balanced.terms.basket_weight)
+    pinned = pinned_in_log(balanced, rows.take(held_out), share)
 
     def price(fold: Pricer, chunk: Occasions, pins: np.ndarray) -> dict[str, np.ndarray]:
         return candidates.prices(Choice(fold, chunk, pinned=pins))
@@ -88,7 +90,8 @@ def _sales_as_demand(
     naive, table = with_baseline(fit.model, segment.encoder, table)
     seen = naive.inform(segment.encoder.encode(table[~segment.learning]), table[~segment.learning])
     choice = Choice(pricer, rows.take(~segment.learning), pinned=pinned)
-    return choice.allowed(best_price(naive.at(seen.blind()).profit, choice.limits))
+    objective = Objective(naive.at(seen.blind()), None, None, 0.0, charges=choice.objective.charges)
+    return choice.allowed(best_price(objective.worth, choice.limits))
 
 
 def score_prices(
@@ -112,7 +115,6 @@ def score_prices(
     return Scored(
         tallies={POLICY: tallies[followed], **tallies, LOGGED: policy.unchanged().tally(policy)},
         calibration=Calibration.of(pricer, scored, lost, seed),
-        parts=part_totals(segment.encoder, scored, policy),
         findings=findings,
         followed=followed,
         currency=segment.table[CURRENCY].iloc[0] if CURRENCY in segment.table else None,

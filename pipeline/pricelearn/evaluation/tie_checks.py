@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pricelearn.checks import Check
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.findings import Findings
 
@@ -17,7 +18,7 @@ def checks(segments: list[Findings], total_gain: float) -> Iterator[Diagnostic]:
         others = f"items with the same `{clearest.within}`" if clearest.within else "items"
         share = uncounted / max(abs(total_gain), 1e-12)
         yield Diagnostic(
-            name="Competing items",
+            name=Check.COMPETING,
             status="fail" if share < -_THREAT else "warn",
             finding=f"An item sells {clearest.elasticity:.2f}% more for each 1% on the prices of other "
             f"{others} at its location. The gain leaves this out, and would change by about {share:+.0%}.",
@@ -27,7 +28,7 @@ def checks(segments: list[Findings], total_gain: float) -> Iterator[Diagnostic]:
     share = sum(each.runs_down * each.rows for each in segments) / sum(each.rows for each in segments)
     if share >= _MANY_ROWS:
         yield Diagnostic(
-            name="Stock runs down",
+            name=Check.RUNS_DOWN,
             status="fail",
             finding=f"On {share:.0%} of rows, stock only falls and is never replenished. The gain takes a "
             "unit sold today for one that would not have sold later.",
@@ -39,7 +40,7 @@ def checks(segments: list[Findings], total_gain: float) -> Iterator[Diagnostic]:
         floor = min(floors, key=lambda each: each.revenue)
         outcome = "" if floor.reached else " No allowed prices reach it, and these come nearest."
         yield Diagnostic(
-            name="Revenue floor",
+            name=Check.REVENUE_FLOOR,
             status="pass" if floor.reached else "warn",
             finding=f"Expected revenue is {floor.revenue:.3f} times what the logged prices brought, for a "
             f"floor of {floor.wanted:g}.{outcome}",

@@ -3,68 +3,61 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.checks import Check
 from pricelearn.evaluation import comparison, diagnostics, instrument_checks, tie_checks
 from pricelearn.evaluation.challengers import CHALLENGER
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.estimates import Estimates
-from pricelearn.evaluation.findings import Findings, gain_beyond, mean_of, median_elasticity
-from pricelearn.evaluation.parts import judge_parts
+from pricelearn.evaluation.findings import Findings, mean_of, median_elasticity
 from pricelearn.evaluation.scores import LOGGED, POLICY, Scored
-from pricelearn.logs.cautions import BASKET
 from pricelearn.logs.reading import Account
 from pricelearn.propensity.identification import CAUSES
-from pricelearn.statistics import Interval, added
+from pricelearn.statistics import Interval, added, ends
 
-_PARTS_NAMED = 50
-_NEGLIGIBLE = 0.01  # of profit
-
-
-class Ahead(BaseModel):
-    """Next period's prices against today's, per line, by the demand model and the errors of its effects."""
-
-    gain: Interval
-    profit: float  # at today's prices
-
-    @property
-    def at_best(self) -> bool:
-        return self.gain.low <= 0 and self.gain.high < _NEGLIGIBLE * abs(self.profit)
+Verdict = Literal["adopt", "inconclusive", "unidentified"]
 
 
 class Evaluation(BaseModel):
-    verdict: Literal["adopt", "inconclusive", "unidentified"]
+    """What the held-out rows say of the method. `Decision` has the last word."""
+
+    verdict: Verdict
     reason: str
     rows: int
     logged_profit: float
-    ahead: Ahead | None = None
     currency: str | None = None  # of the amounts, where the log has several
     gain_by_currency: dict[str, Interval] = {}
     candidates: dict[str, Estimates]  # when unidentified, only the logged prices
     diagnostics: list[Diagnostic]
     segments: list[Findings]
     chosen: list[str]  # the candidates that some segment follows
-    clear_parts: list[dict[str, Any]] = []  # the items or categories that earn `adopt` alone, by their gain
     compared: dict[str, comparison.Standing] = {}  # the built-in model and its challengers, best first
 
     @property
     def knows_shelf(self) -> bool:
         """An average of what shoppers paid is no price to step from."""
-        return not any(check.name == BASKET and check.status == "fail" for check in self.diagnostics)
+        return not any(
+            check.name == Check.AVERAGE_PRICES and check.status == "fail" for check in self.diagnostics
+        )
+
+    @property
+    def blocking(self) -> list[Diagnostic]:
+        """The failed checks that stop even small steps. Overlap is about the whole move, so it does not."""
+        return [check for check in self.diagnostics if check.status == "fail" and check.name != Check.OVERLAP]
 
     def doubt(self, tested: bool) -> str | None:
-        """Why even small steps are not to be taken. Overlap is about the whole move, so it is no reason."""
+        """Why even small steps are not to be taken."""
         if self.verdict == "unidentified":
             return self.reason
-        if failed := [c.name.lower() for c in self.diagnostics if c.status == "fail" and c.name != "Overlap"]:
+        if failed := [check.name.lower() for check in self.blocking]:
             return f"a check failed: {', '.join(dict.fromkeys(failed))}"
         loses = self.candidates[POLICY].gain.high < 0 and not tested
         return "the model's prices would have lost money on held-out rows" if loses else None
 
     def gain(self) -> dict[str, float | None]:
         found = self.candidates.get(POLICY)
-        return dict(found.gain._asdict()) if found else dict.fromkeys(Interval._fields)
+        return ends(found.gain if found else None)
 
     def metrics(self, account: Account) -> dict[str, Any]:
         used = sum(segment.rows for segment in self.segments)
@@ -73,9 +66,7 @@ class Evaluation(BaseModel):
             "verdict": self.verdict,
             "reason": self.reason,
             "gain": self.gain(),
-            "gain_over_current": self.ahead.gain._asdict() if self.ahead else dict.fromkeys(Interval._fields),
             **({"currency": self.currency, "gain_by_currency": gains} if self.currency else {}),
-            "gain_beyond": None if self.currency else gain_beyond(self.segments),
             "logged_profit": self.logged_profit,
             "rows": {"read": account.facts["read"], "used": used, "held_out": self.rows},
             "mistyped_rows": sorted({slip.row for segment in self.segments for slip in segment.slips}),
@@ -90,9 +81,7 @@ class Evaluation(BaseModel):
         }
 
 
-def judge(
-    scored: Sequence[Scored], account: Account, ahead: Ahead | None = None, tested: Interval | None = None
-) -> Evaluation:
+def judge(scored: Sequence[Scored], account: Account, tested: Interval | None = None) -> Evaluation:
     """`tested` is the elasticity that price tests found, if it is clearly below zero."""
     tallies, segments = added([part.tallies for part in scored]), [part.findings for part in scored]
     policy, priced = tallies[POLICY], any(segment.priced_rows for segment in segments)
@@ -116,7 +105,7 @@ def judge(
     ]
     if priced:
         gain, alike = candidates[POLICY].gain, [part.findings for part in _in(currency, scored)]
-        checks += [diagnostics.overlap(policy.overlap), *diagnostics.safe_step(alike)]
+        checks += [diagnostics.overlap(policy.overlap)]
         checks += [*diagnostics.holds(segments), *diagnostics.currencies(gains)]
         checks += tie_checks.checks(alike, gain.estimate * tallies[POLICY].rows)
         if gain.estimate > 0:
@@ -124,32 +113,29 @@ def judge(
     checks += diagnostics.calibration(added([part.calibration for part in scored]))
     checks += [*diagnostics.censoring(segments), *diagnostics.leaks(segments), *diagnostics.slips(segments)]
     checks += [
-        Diagnostic(name=name, status="fail" if account.blocks(name) else "warn", finding=text, advice=mend)
+        Diagnostic(
+            name=Check(name), status="fail" if account.blocks(name) else "warn", finding=text, advice=mend
+        )
         for name, text, mend in account.warnings()
     ]
     failed = [check.name.lower() for check in checks if check.status == "fail"]
-    verdict: Any = "inconclusive"
+    verdict: Verdict = "inconclusive"
     if not identified:
         verdict, reason = "unidentified", CAUSES[diagnostics.main_cause(segments)]
     elif not priced and not failed:
         reason = "the price tests are too recent to have been checked on held-out rows"
     elif failed:
         reason = f"a check failed: {', '.join(dict.fromkeys(failed))}"
-    elif ahead and ahead.at_best:
-        reason = "today's prices are already about the best"
-    elif ahead and ahead.gain.low <= 0:
-        reason = "the interval for the gain over today's prices includes zero"
     elif gain.low > 0:
         verdict, reason = "adopt", "the interval for the gain is above zero, and no check failed"
     else:
         reason = f"the interval for the gain {'is below' if gain.high < 0 else 'includes'} zero"
-    evaluation = Evaluation(
+    return Evaluation(
         verdict=verdict,
         reason=reason,
         rows=policy.rows,
         currency=currency,
         gain_by_currency=gains if identified else {},
-        ahead=ahead if identified else None,
         logged_profit=tallies[LOGGED].values["doubly_robust"].mean,
         candidates={name: found for name, found in candidates.items() if not name.startswith(CHALLENGER)},
         compared=compared,
@@ -157,20 +143,7 @@ def judge(
         segments=segments,
         chosen=sorted({part.followed for part in scored}),
     )
-    clear = parts_of(scored, evaluation).query("verdict == 'adopt'")
-    largest = clear.iloc[(-clear["gain"] * clear["rows"]).argsort()[:_PARTS_NAMED]]
-    evaluation.clear_parts = largest.to_dict("records")
-    return evaluation
 
 
 def _in(currency: str | None, scored: Sequence[Scored]) -> list[Scored]:
     return [part for part in scored if currency in (None, part.currency)]
-
-
-def parts_of(scored: Sequence[Scored], evaluation: Evaluation) -> pd.DataFrame:
-    """A part has an overlap of its own. Any other check that fails blocks it too."""
-    blocked = any(check.status == "fail" and check.name != "Overlap" for check in evaluation.diagnostics)
-    return judge_parts(
-        [part.parts for part in _in(evaluation.currency, scored)],
-        blocked or bool(evaluation.ahead and evaluation.ahead.at_best),
-    )

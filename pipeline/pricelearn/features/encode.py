@@ -20,6 +20,7 @@ from pricelearn.features.occasions import (
     Logged,
     ModelInputs,
     Occasions,
+    Own,
     RuleInputs,
     Season,
     Surroundings,
@@ -27,14 +28,24 @@ from pricelearn.features.occasions import (
 from pricelearn.features.outlook import FeatureForecast
 from pricelearn.features.partition import series_of
 from pricelearn.features.spillover import log_ratio
-from pricelearn.logs.schema import CATEGORY, COMPETITOR, ORDERED, REGULAR_PRICE, SALVAGE, SELL_BY, TAX_RATE
+from pricelearn.logs.schema import (
+    BASKET_UNITS,
+    CATEGORY,
+    COMPETITOR,
+    CONTROL,
+    ORDERED,
+    OWN_COST,
+    OWN_PRICE,
+    REGULAR_PRICE,
+    SALVAGE,
+    SELL_BY,
+    TAX_RATE,
+)
 from pricelearn.pools import Pools
 from pricelearn.scaling import Scaler, fit_scalers, standardise
 
 _YEAR = 365.25
 _APART = 2.0
-SPAN = ["span: low", "span: high"]  # columns that ask for a cautious step, or for a test's price
-STAYS = "rule: stays"  # a column that marks the rows whose prices are not to be chosen
 LIKELY = "likely: "  # then a number and a feature: a column with one of the values that it may take
 _JOIN = "\x1f"  # between item and location in a series' name
 
@@ -137,10 +148,8 @@ class Encoder(BaseModel):
             left, salvage = self.clock.periods_left(table, SELL_BY), _column(table, SALVAGE, 0)
             rows = replace(rows, season=Season(left, salvage, previous))
         group = Pools(*(table[key] for key in self.price_keys)).number if self.price_keys else None
-        span = table[SPAN].to_numpy(float) if SPAN[0] in table else None
-        rows = replace(rows, stays=_column(table, STAYS, False, bool))
         for_rules = rows.for_rules._replace(kin=kin_of(table, self.gaps))
-        return replace(rows, group=group, span=span, for_rules=for_rules).tied()
+        return replace(rows, group=group, for_rules=for_rules).tied()
 
     def having_seen(self, table: pd.DataFrame) -> tuple[Self, pd.DataFrame]:
         """This after some logged rows, and those of them that it had not seen, in their context."""
@@ -290,8 +299,16 @@ def _for_rules(rows: pd.DataFrame) -> RuleInputs:
         competitor=_column(rows, COMPETITOR),
         age=np.full(len(rows), np.nan),
         settled=np.zeros(len(rows), dtype=bool),
+        own=own_of(rows),
         kin=None,
     )
+
+
+def own_of(rows: pd.DataFrame) -> Own:
+    """Its prices are NaN where the table does not have them."""
+    listed, then, now = (_column(rows, name) for name in (OWN_PRICE, OWN_COST, "unit_cost"))
+    rise = np.divide(now, then, out=np.ones(len(rows)), where=(then > 0) & (now > 0))
+    return Own(listed, listed * rise, _column(rows, BASKET_UNITS, 0), _column(rows, CONTROL, 0) > 0)
 
 
 def _cases(rows: pd.DataFrame) -> list[dict[str, pd.Series]]:

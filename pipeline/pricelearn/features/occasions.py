@@ -125,6 +125,15 @@ class Logged(NamedTuple):
         return np.nan_to_num(weight, nan=1.0).clip(max=limit).astype(np.float32)
 
 
+class Own(NamedTuple):
+    """The shop's own price, from which the basket and the drift are counted."""
+
+    listed: np.ndarray  # as the shop set it
+    price: np.ndarray  # moved in proportion to the unit cost since
+    units: np.ndarray  # in the basket
+    kept: np.ndarray  # whether the row is in a control store
+
+
 class RuleInputs(NamedTuple):
     """What only the user's rules read."""
 
@@ -133,6 +142,7 @@ class RuleInputs(NamedTuple):
     competitor: np.ndarray  # its price
     age: np.ndarray  # periods since the regular price last changed
     settled: np.ndarray  # whether `one_price_per` has already set the row's price
+    own: Own
     kin: Kin | None  # with no ladder and no gap, None
 
 
@@ -188,8 +198,6 @@ class Occasions:
     season: Season | None = None
     group: np.ndarray | None = None  # rows that share a price
     block: np.ndarray | None = None  # rows whose prices are chosen together
-    span: np.ndarray | None = None  # (rows, 2): prices to keep within, in place of the log's support
-    stays: np.ndarray | None = None  # whether the row is only there for the others' sake
 
     def __len__(self) -> int:
         return len(self.reference)
@@ -251,6 +259,11 @@ class Occasions:
         ties = [tie for tie in (self.pull if self.borrows else None, self.cross) if tie]
         own = log_ratio(price, self.reference) if ties else price
         return sum((tie.lift(own) for tie in ties), np.zeros(price.shape))
+
+    def lasting_lift(self, price: np.ndarray) -> np.ndarray:
+        """The same once demand has settled, as (rows, k): only the neighbours' prices then count."""
+        own = log_ratio(price.reshape(len(self), -1), self.reference)
+        return self.cross.lift(own) if self.cross else np.zeros(own.shape)
 
     def among(self, price: np.ndarray) -> Self:
         """The rows as they are once every one of them has its `price`."""

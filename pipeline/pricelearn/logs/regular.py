@@ -18,7 +18,7 @@ STATE = 5  # numbers that a series carries from one period to the next
 _SAME = 0.02  # in log price: an average over a period's sales wobbles by about this much
 _CLEARLY = 0.05  # a smaller cut is no deal, unless a column says so
 _HELD = 0.005  # a price that moved by less than this did not move
-_HOLDING = 0.25  # the share of periods in which a price must stay put, or it never holds
+HOLDING = 0.25  # the share of periods in which a price must stay put, or it never holds
 _LONGEST_DAYS, _LONGEST_PERIODS = 56, 3  # a cut that outlasts both is the new regular price
 _FEWEST = 8  # votes by which cuts that ended must lead, before cuts are taken for deals
 _SLACK = 0.7  # of the shallowest deal: one looks shallower when the regular price rises as it starts
@@ -119,7 +119,7 @@ class Deals(BaseModel):
         order = order[~periods.exempt[order] & ~(periods.flagged & ~periods.stated)[order]]
         key, price = periods.runs.key[order], np.log(periods.price[order])
         step = np.where(np.diff(key, prepend=-1) == 0, np.diff(price, prepend=0), np.nan)
-        if np.mean(np.abs(np.append(step[~np.isnan(step)], 1)) < _HELD) < _HOLDING:
+        if np.mean(np.abs(np.append(step[~np.isnan(step)], 1)) < _HELD) < HOLDING:
             return
         start = np.flatnonzero((step < -_SAME) & (np.abs(np.roll(step, 1)) < _HELD) & ~periods.advised[order])
         later = (start[:, None] + np.arange(self.longest + 1)).clip(max=len(key) - 1)

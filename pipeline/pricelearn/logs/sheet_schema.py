@@ -13,7 +13,7 @@ from pricelearn.logs.schema import ORDERED, SERIES, TYPED, Schema
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import matches
 
-ADVICE = ["change", "large_move", "clear_gain"]  # true only of the sheet's own prices
+ADVICE = ["change", "large_move"]  # true only of the sheet's own prices
 _SHOWN = ("date", *SERIES, "title", "category", "currency", "current_price", "stock")
 _NEEDED = ("unit_cost", "stockout_cost", "tax_rate", "reference_price", "min_price", "max_price")
 _ROLES = (*_SHOWN, *_NEEDED, "sell_by", "salvage", "deal")

@@ -3,11 +3,23 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.features.encode import SPAN, STAYS
+from pricelearn.features.encode import own_of
 from pricelearn.logs.public_holidays import with_holidays
-from pricelearn.logs.schema import CURRENCY, FAMILY, SELL_BY, SERIES, Schema
+from pricelearn.logs.schema import (
+    BASKET_UNITS,
+    CONTROL,
+    CURRENCY,
+    FAMILY,
+    OWN_COST,
+    OWN_PRICE,
+    SELL_BY,
+    SERIES,
+    Schema,
+)
 from pricelearn.logs.tied_segments import gap_numbers
 from pricelearn.pools import Pools, linked
+
+_ROUNDING = 0.05  # of a price, by a till
 
 
 def with_partners(typed: pd.DataFrame, shop: pd.DataFrame, schema: Schema, spell: list[str]) -> pd.DataFrame:
@@ -30,9 +42,26 @@ def with_partners(typed: pd.DataFrame, shop: pd.DataFrame, schema: Schema, spell
     partners = partners[~_among(partners, typed, ["date", *SERIES])]
     if schema.price_keys:  # one that shares a price with a row of the table will follow that row
         partners = partners[~_among(partners, typed, [key for key in schema.price_keys if key not in spell])]
-    unused = {name: 1.0 for name in (*SPAN, "leftover_cost") if name in typed}
-    partners = partners[partners.columns.intersection(typed.columns)].assign(**unused, **{STAYS: True})
-    return pd.concat([typed.assign(**{STAYS: typed.get(STAYS, False)}), partners], ignore_index=True)
+    partners = partners[partners.columns.intersection(typed.columns)]
+    if "leftover_cost" in typed:  # any will do, since their prices stay
+        partners = partners.assign(leftover_cost=1.0)
+    return pd.concat([typed, partners], ignore_index=True)
+
+
+def with_own(typed: pd.DataFrame, shop: pd.DataFrame, drift: float | str) -> pd.DataFrame:
+    """`typed`, with each series' own price and its place in the basket.
+
+    A current price that is further from that than we may `drift` was set by the shop, and is its own.
+    """
+    if OWN_PRICE in typed or OWN_PRICE not in shop:
+        return typed
+    here, there = numbered(typed, shop, list(SERIES))
+    known = shop[[OWN_PRICE, OWN_COST, BASKET_UNITS, CONTROL]].groupby(there).first()
+    typed = typed.join(known.reindex(here).set_axis(typed.index))
+    if "current_price" in typed and drift != "free":
+        apart = (typed["current_price"] / own_of(typed).price - 1).abs()
+        typed[OWN_PRICE] = typed[OWN_PRICE].mask(apart > float(drift) + _ROUNDING)
+    return typed
 
 
 def whole_zones(
@@ -43,7 +72,7 @@ def whole_zones(
     Nothing of `typed` but its dates goes into them, so that each store of a zone gets the same.
     """
     keys = [key for key in schema.price_keys if key not in ("date", *spell)]
-    if shop.empty or typed.empty or not schema.price_keys or SPAN[0] in typed:
+    if shop.empty or typed.empty or not schema.price_keys:
         return None
     sharing = _among(shop, typed, keys)
     if not 0 < 2 * _among(shop[sharing], typed, list(SERIES)).sum() <= sharing.sum():

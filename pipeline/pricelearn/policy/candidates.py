@@ -10,11 +10,11 @@ from pydantic import BaseModel
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import TRAIN, VALIDATION
 from pricelearn.networks.members import out_of_fold
+from pricelearn.policy.basket import balanced_on
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork
-from pricelearn.policy.pricer import Choice, Floor, Pricer, Step
+from pricelearn.policy.pricer import Choice, Floor, Pricer
 from pricelearn.policy.scores import Scores, rule_of_thumb
-from pricelearn.policy.step import safe_step
 from pricelearn.policy.training import MAX_WEIGHT, ScoreTable, priced_sample
 from pricelearn.statistics import standard_error
 
@@ -41,7 +41,7 @@ class Selection(BaseModel):
     markup: float
     markup_on_cost: bool  # else on the reference price
     floor: Floor | None = None
-    step: Step | None = None
+    basket_weight: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Candidates:
 
     def followed_by(self, pricer: Pricer) -> Pricer:
         return replace(
-            pricer.within(self.selection.step).under(self.selection.floor),
+            pricer.weighing(self.selection.basket_weight).under(self.selection.floor),
             network=self.networks.get(self.selection.chosen),
         )
 
@@ -72,8 +72,8 @@ def fit_candidates(
         priced_sample(pricer, rows, rows.logged.part == part, seed) for part in (TRAIN, VALIDATION)
     )
     training, checking = rows.take(train), rows.take(validation)
-    step = safe_step(pricer, checking, ratio_spread)
-    pricer = pricer.within(step)
+    weight = balanced_on(pricer.for_fold(-1), checking, seed).terms.basket_weight
+    pricer = pricer.weighing(weight)
     floor = fit_floor(pricer.for_fold(-1), rows.take(rows.logged.part == VALIDATION), seed)
     pricer = pricer.under(floor)
     networks = _train_networks(pricer, training, profit[train], ratio_spread, seed)
@@ -85,10 +85,11 @@ def fit_candidates(
     # A user who asks for the linear class, or for a policy from scratch, gets it.
     settings = pricer.terms.guardrails.settings
     wins = advantage_z > _WIN or settings.start == "scratch" or settings.kind == "linear"
-    binds = floor and floor.weight  # a network would move away from the floor that was met
+    # A network would move away from the floor that was met. One from scratch would not follow the basket.
+    binds = (floor and floor.weight) or (weight and settings.start == "scratch")
     selection = Selection(
         floor=floor,
-        step=step,
+        basket_weight=weight,
         chosen="doubly_robust" if wins and not binds else "q_best",
         advantage_z=advantage_z,
         markup=markups.options[best["flat_markup"]],

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.spillover import log_ratio
 from pricelearn.policy.pricer import Floor, Pricer
 
 _ROWS = 6000
@@ -17,9 +16,9 @@ _HALVINGS = 7
 class Takings:
     """The revenue and profit of some rows, against those at the prices `before`."""
 
-    def __init__(self, pricer: Pricer, rows: Occasions, before: np.ndarray) -> None:
-        self.rows, self.objective = rows, pricer.under(None).at(rows).objective
-        self.counted = np.ones(len(rows)) if rows.stays is None else 1.0 - rows.stays
+    def __init__(self, pricer: Pricer, rows: Occasions, before: np.ndarray, counted: np.ndarray) -> None:
+        self.rows, self.objective = rows, pricer.under(None).at(rows).objective.plain()
+        self.counted = counted.astype(float)
         demand, lost = pricer.demand.at(rows.among(before)).demand_and_lost(before)
         self.totals = [rows.net(before) * (demand - lost), rows.profit(before, demand, lost)] @ self.counted
         self.before = self._earned(before)
@@ -31,8 +30,7 @@ class Takings:
     def _earned(self, price: np.ndarray) -> np.ndarray:
         """Stock that must last counts as the revenue that it will bring."""
         moved, twice = self.rows.among(price), np.column_stack([price, price])
-        lasting = moved.cross.lift(log_ratio(price, moved.reference)) if moved.cross else 0 * price
-        lift = np.column_stack([moved.lift(price), lasting])
+        lift = np.column_stack([moved.lift(price), moved.lasting_lift(price)])
         profit = self.objective.worth(twice, lift)
         revenue = replace(self.objective, revenue_weight=1.0).worth(twice, lift) - profit
         return self.counted @ np.array([np.where(moved.perishable[:, None], profit, revenue), profit])
@@ -44,7 +42,7 @@ def fit_floor(pricer: Pricer, rows: Occasions, seed: int) -> Floor | None:
     if wanted is None:
         return None
     rows = rows.take(rows.sample(_ROWS, seed))
-    takings = Takings(pricer, rows, rows.price)
+    takings = Takings(pricer, rows, rows.price, np.ones(len(rows)))
 
     def at(weight: float) -> Floor:
         price = pricer.under(Floor(weight=weight)).at(rows).q_best

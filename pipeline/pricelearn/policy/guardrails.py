@@ -8,9 +8,11 @@ from pydantic import BaseModel
 
 from pricelearn.config import Policy
 from pricelearn.features.occasions import Occasions
+from pricelearn.logs.regular import HOLDING, has_moved
 from pricelearn.policy.limits import (
     COMPETITOR,
     COST,
+    DRIFT,
     MARKDOWN,
     MAX_CHANGE,
     MAX_PRICE,
@@ -33,26 +35,35 @@ class Guardrails(BaseModel):
     ranges: list[tuple[float, float]]  # logged ratios by item code; first, those of the whole log
     anchored: bool = False  # to today's price and cost; policies of formats 1 and 2 are not
     clearance: bool = False  # `markdowns_only` in a log with no sell-by dates, where it binds every line
+    holding: bool = True  # whether the shop's prices stay put for a while, as a hotel's do not
 
     @classmethod
-    def fit(cls, rows: Occasions, settings: Policy, listed: bool = False) -> Self:
-        """If the reference prices are `listed` ones, an item with few rows is taken to be like the others."""
-        ratio, count = rows.ratio, np.bincount(rows.item)
-        low, high = np.full(len(count), np.inf), np.zeros(len(count))
+    def fit(
+        cls, rows: Occasions, settings: Policy, listed: bool = False, ours: np.ndarray | None = None
+    ) -> Self:
+        """If the reference prices are `listed` ones, an item with few rows is taken to be like the others.
+
+        Prices that are `ours` are no support for the next move.
+        """
+        items = rows.item.max() + 1
+        rows = rows if ours is None or ours.all() else rows.take(~ours)
+        ratio, count = rows.ratio, np.bincount(rows.item, minlength=items)
+        low, high = np.full(items, np.inf), np.zeros(items)
         np.minimum.at(low, rows.item, ratio)
         np.maximum.at(high, rows.item, ratio)
-        room = 1 + _A_LITTLE * (np.bincount(rows.item, 1 / Pools(rows.item, rows.price).size) < _FEW_PRICES)
+        distinct = np.bincount(rows.item, 1 / Pools(rows.item, rows.price).size, items)
+        room = 1 + _A_LITTLE * (distinct < _FEW_PRICES)
         low, high = np.maximum(low / room, ratio.min()), np.minimum(high * room, ratio.max())
-        borrows = (count < (_FEW_PRICES if listed else 2)) | (np.arange(len(count)) == 0)
+        borrows = (count < (_FEW_PRICES if listed else 2)) | (np.arange(items) == 0)
         low[borrows], high[borrows] = ratio.min(), ratio.max()
-        ranges = list(zip(low, high, strict=True))
-        clearance = settings.markdowns_only and not rows.season
+        stayed = ~has_moved(rows.current, rows.off_deal().price)
         return cls(
             settings=settings,
             decimals=_decimals(rows.price),
-            ranges=ranges,
+            ranges=list(zip(low, high, strict=True)),
             anchored=True,
-            clearance=clearance,
+            clearance=settings.markdowns_only and not rows.season,
+            holding=bool(np.isfinite(rows.time).all() and stayed.mean() >= HOLDING),
         )
 
     def today(self, rows: Occasions) -> np.ndarray:
@@ -81,13 +92,21 @@ class Guardrails(BaseModel):
             yield MAX_CHANGE, today - settings.max_change * today, today + settings.max_change * today
         if self.anchored:  # the cost of stock that is being cleared is sunk
             yield COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
+        if settings.max_drift != "free" and not self.clearance:  # a markdown goes as far as its stock needs
+            own, drift = rows.for_rules.own, np.where(rows.perishable, np.inf, settings.max_drift)
+            # It bounds our moves, so the price that the shop set is always within it.
+            low, high = (
+                np.fmin(own.price * (1 - drift), own.listed),
+                np.fmax(own.price * (1 + drift), own.listed),
+            )
+            yield DRIFT, np.nan_to_num(low, neginf=0), np.where(np.isnan(high), np.inf, high)
         if band := settings.competitor:
             known, price = rows.for_rules.competitor > 0, rows.for_rules.competitor
             low = np.where(known, price * (band.at_least or 0), 0)
             yield COMPETITOR, low, np.where(known, price * band.at_most, np.inf) if band.at_most else None
 
-    def limits(self, rows: Occasions, support: np.ndarray | None) -> Limits:
-        """`support`, (rows, 2), is the range of supported prices; None leaves that rule out."""
+    def limits(self, rows: Occasions, support: np.ndarray | None, wished: bool = False) -> Limits:
+        """`support`, (rows, 2), is the range of supported or `wished` prices; None leaves that rule out."""
         settings, bounds = self.settings, list(self.bounds(rows))
         limits = Limits.open(len(rows), self.decimals, rows.groups)
         for bound in (bound for bound in bounds if bound[0] < POINTS):
@@ -101,7 +120,7 @@ class Guardrails(BaseModel):
         if support is None:
             return limits
         low, high = support.T
-        if rows.span is not None:  # a span with no allowed price gets the nearest
+        if wished:  # a range with no allowed price gets the nearest
             middle, groups = limits.snap(shared((low + high) / 2, limits.groups)), limits.groups
             low, high = (groups.max(low), groups.min(high)) if groups else (low, high)
             inside = limits.within(low - limits.coin / 2, high + limits.coin / 2)

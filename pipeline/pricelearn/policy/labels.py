@@ -48,11 +48,10 @@ def pin_labels(
     found, stays = [], [part.rules.today.copy() for part in parts]
     for number, part in enumerate(parts):
         rows = part.rows.blind() if part.rows.informed else part.rows
+        blind = replace(part, rows=rows)
         chunks = in_chunks(np.arange(len(rows)), CHUNK if rows.season else _CHUNK, rows.block)
         for chunk in chunks:
-            offers = _offers(
-                replace(part, rows=rows.take(chunk), leftover_cost=take(part.leftover_cost, chunk)), budget
-            )
+            offers = _offers(blind.take(chunk), budget)
             gain = offers.gain / (scales[number] if scales else 1)
             found.append((number, offers._replace(rows=chunk[offers.rows], gain=gain)))
     date, urgency, labels, gain = (np.concatenate([each[k] for _, each in found]) for k in range(3, 7))
@@ -86,12 +85,14 @@ def _offers(choice: Choice, budget: int) -> _Offers:
     links, (label, day) = choice.links or choice.rules.links(), label_of(rows)
     worth = Shelves(choice.objective, today).decisions if rows.cross else Worth(choice.objective)
     units, decisions, best = Pools(links.unit), Pools(links.leader), best_price(worth, limits)
-    # A unit is due to move if today's prices break a rule, or if a span asks for others.
+    # A unit is due to move if today's prices break a rule, or if a wish is for others.
     due = (
         units.sum((limits.snap(today) != today) | (today != today[links.leader]) | links.troubled(today)) > 0
     )
     breaks, date = choice.breaks_today, units.min(day)
     urgency = due * units.max(np.where(np.isin(breaks, [POINTS, ENDINGS]), *_REPAIRS) * (breaks != NONE))
+    if choice.wish:  # as is the end of a test
+        urgency = np.maximum(urgency, units.max(choice.wish.start != today))
 
     alone = np.where(due, today, limits.within(*links.room(today)).snap(best))
     before, most, least = worth.each(np.column_stack([today, best, alone])).T

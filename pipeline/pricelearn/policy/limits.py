@@ -9,12 +9,21 @@ from pricelearn.pools import Pools
 
 # In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported.
 RULES = (
-    *("", "hold", "min_periods_between_changes", "max_changes", "one_price_per", "min_price", "max_price"),
-    *("min_margin", "markdowns_only", "max_change", "price_points", "price_endings", "unit_cost"),
-    *("competitor", "min_change", "gaps", "size_ladder", "support"),
+    *("", "control", "hold", "min_periods_between_changes", "max_changes", "one_price_per"),
+    *(
+        "min_price",
+        "max_price",
+        "min_margin",
+        "markdowns_only",
+        "max_change",
+        "price_points",
+        "price_endings",
+    ),
+    *("unit_cost", "max_drift", "competitor", "min_change", "gaps", "size_ladder", "support"),
 )
-NONE, HOLD, WAIT, LABELS, GROUP, MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE = range(10)
-POINTS, ENDINGS, COST, COMPETITOR, MIN_CHANGE, GAPS, LADDER, SUPPORT = range(10, len(RULES))
+NONE, CONTROL, HOLD, WAIT, LABELS, GROUP = range(6)
+MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS = range(6, 13)
+COST, DRIFT, COMPETITOR, MIN_CHANGE, GAPS, LADDER, SUPPORT = range(13, len(RULES))
 
 _SLACK = 1e-6
 

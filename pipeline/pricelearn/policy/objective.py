@@ -1,6 +1,7 @@
 """What a row earns at a price: its profit, the value of the stock that it leaves, and a bonus on revenue."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +11,18 @@ from pricelearn.policy.season import Plan
 from pricelearn.policy.stocking import best_stock
 
 _NUDGE = 0.02  # in log demand
+
+
+class Charges(NamedTuple):
+    """What the search takes off a row's profit for moving its price from `start`. The shop pays neither."""
+
+    start: np.ndarray
+    basket: np.ndarray  # for each unit of money that the move adds to the price
+    caution: np.ndarray  # for each unit of log price, either way
+
+    def at(self, price: np.ndarray) -> np.ndarray:
+        start, basket, caution = (each[:, None] for each in self)
+        return basket * (price - start) + caution * np.abs(np.log(price / start))
 
 
 @dataclass(frozen=True)
@@ -22,16 +35,25 @@ class Objective:
     revenue_weight: float
     leftover_cost: np.ndarray | None = None  # if stock is chosen with the price
     cases: list[Curves] = field(default_factory=list)  # equally likely, where a feature cannot be foretold
+    charges: Charges | None = None
+
+    def plain(self) -> Self:
+        """Profit alone."""
+        return replace(self, revenue_weight=0.0, charges=None)
 
     def worth(self, price: np.ndarray, lift: np.ndarray | None = None) -> np.ndarray:
+        earned = self._earned(price, lift)
+        return earned - self.charges.at(price) if self.charges else earned
+
+    def _earned(self, price: np.ndarray, lift: np.ndarray | None) -> np.ndarray:
         if self.cases:
             return np.mean(
-                [replace(self, curves=case, cases=[]).worth(price, lift) for case in self.cases], axis=0
+                [replace(self, curves=case, cases=[])._earned(price, lift) for case in self.cases], axis=0
             )
         curves, rows = self.curves.lifted(lift), self.curves.rows
         if self.regression and self.leftover_cost is None:
             # The regression knows of no ties, so the demand model says what they add.
-            added = replace(self, regression=None).worth(price, lift) - self.curves.profit(price)
+            added = replace(self, regression=None)._earned(price, lift) - self.curves.profit(price)
             return self.regression.profit(rows, price) + added
         law, stock = curves.law(price), rows.stock[:, None]
         if self.leftover_cost is not None:
@@ -49,7 +71,7 @@ class Objective:
 
     def profit(self, price: np.ndarray, lift: np.ndarray | None = None) -> np.ndarray:
         """Q."""
-        return replace(self, revenue_weight=0.0).worth(price, lift)
+        return self.plain().worth(price, lift)
 
     def marginal(self, price: np.ndarray, lift: np.ndarray) -> np.ndarray:
         """The worth of more demand, for each unit of its logarithm."""

@@ -13,14 +13,14 @@ from pricelearn.demand.curves import Curves
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.features.encode import Encoder
-from pricelearn.features.occasions import Occasions
+from pricelearn.features.occasions import Occasions, take
 from pricelearn.logs.outliers.screen import Screen
 from pricelearn.policy.guardrails import Guardrails
-from pricelearn.policy.limits import GROUP, HOLD, LABELS, SUPPORT, WAIT, Limits
+from pricelearn.policy.limits import CONTROL, GROUP, HOLD, LABELS, SUPPORT, WAIT, Limits
 from pricelearn.policy.links import Links
 from pricelearn.policy.network import PolicyNetwork
-from pricelearn.policy.objective import Objective
-from pricelearn.policy.rules import Rules
+from pricelearn.policy.objective import Charges, Objective
+from pricelearn.policy.rules import Rules, Wish
 from pricelearn.policy.season import LADDER, Seasons, plan_seasons
 from pricelearn.policy.together import Shelves, best_prices, in_step
 from pricelearn.pools import Pools
@@ -39,9 +39,17 @@ HOLDS = (
     "hold",
     "waiting",
     "max_changes",
+    "control",
 )
 UNIDENTIFIED = range(1, HOLDS.index("settled"))
-_FIRM = {HOLD: "hold", WAIT: "waiting", LABELS: "max_changes", GROUP: "settled", SUPPORT: "on_deal"}
+_FIRM = {
+    CONTROL: "control",
+    HOLD: "hold",
+    WAIT: "waiting",
+    LABELS: "max_changes",
+    GROUP: "settled",
+    SUPPORT: "on_deal",
+}
 
 
 class Floor(BaseModel):
@@ -58,14 +66,6 @@ class Floor(BaseModel):
         return self.revenue >= self.wanted
 
 
-class Step(BaseModel):
-    """A move that stops short of the best prices, where the log cannot vouch for those."""
-
-    tail: float  # prices that a row had less chance than this to reach are left out
-    gain: float = 0.0  # by the model, for each validation row
-    beyond: float = 0.0  # what the whole move would add to that
-
-
 class Terms(BaseModel):
     """The part of a pricer that is not a network."""
 
@@ -74,7 +74,8 @@ class Terms(BaseModel):
     cause: Cause | None  # why every row is held
     held: dict[int, Cause]  # by item code
     floor: Floor | None = None
-    step: Step | None = None
+    basket_weight: float = 0.0  # see `basket`
+    tail: float | None = None  # a policy of format 2 or 3 may leave out prices with less chance than this
     screen: Screen | None = None  # for the rows sold since the fit
     tested: bool = False  # whether price tests bear the model out, across each item's range
 
@@ -86,14 +87,15 @@ class Terms(BaseModel):
             holds[list(self.held)] = [HOLDS.index(cause) for cause in self.held.values()]
         return holds, np.array(self.guardrails.ranges)
 
-    def rules(self, rows: Occasions, pinned: np.ndarray | None = None) -> Rules:
+    def codes(self) -> dict[str, int]:
+        """Of the items that the rules name."""
         settings = self.guardrails.settings
         names = [
             *(settings.hold or ()),
             *(name for gap in settings.gaps or () for name in (gap.item, gap.to)),
         ]
         codes = pd.Index(self.encoder.vocabularies["item"]).get_indexer(names) + 1 if names else []
-        return Rules(self.guardrails, rows, dict(zip(names, codes, strict=True)), pinned)
+        return dict(zip(names, codes, strict=True))
 
 
 @dataclass(frozen=True)
@@ -114,8 +116,8 @@ class Pricer:
     def under(self, floor: Floor | None) -> Self:
         return replace(self, terms=self.terms.model_copy(update={"floor": floor}))
 
-    def within(self, step: Step | None) -> Self:
-        return replace(self, terms=self.terms.model_copy(update={"step": step}))
+    def weighing(self, weight: float) -> Self:
+        return replace(self, terms=self.terms.model_copy(update={"basket_weight": weight}))
 
     def encode(self, table: pd.DataFrame) -> Occasions:
         return self.demand.inform(self.terms.encoder.encode(table), table)
@@ -147,10 +149,32 @@ class Choice:
     leftover_cost: np.ndarray | None = None  # if stock is chosen with the price
     pinned: np.ndarray | None = None  # prices that the rest of the table has settled, and NaN
     new_segment: bool = False
+    stays: np.ndarray | None = None  # the rows whose prices are not to be chosen
+    wish: Wish | None = None  # in place of the log's support
+    weight: np.ndarray | None = None  # on the basket, in place of the pricer's
+
+    def take(self, rows: np.ndarray) -> Self:
+        by_row = ("rows", "leftover_cost", "pinned", "stays", "wish", "weight")
+        return replace(self, **{name: take(getattr(self, name), rows) for name in by_row})
+
+    def weighing(self, weight: np.ndarray) -> Self:
+        """A network that does not start from Q's best price cannot follow a weight, and makes way."""
+        network = self.pricer.network
+        fixed = network and not network.spec.corrects_q and weight.any()
+        return replace(
+            self, pricer=replace(self.pricer, network=None) if fixed else self.pricer, weight=weight
+        )
+
+    @property
+    def basket_weight(self) -> np.ndarray:
+        return (
+            np.full(len(self.rows), self.pricer.terms.basket_weight) if self.weight is None else self.weight
+        )
 
     @cached_property
     def rules(self) -> Rules:
-        return self.pricer.terms.rules(self.rows, self.pinned)
+        terms = self.pricer.terms
+        return Rules(terms.guardrails, self._with_own(), terms.codes(), self.pinned, self.stays, self.wish)
 
     @cached_property
     def breaks_today(self) -> np.ndarray:
@@ -167,17 +191,16 @@ class Choice:
         if groups := self.rows.groups:
             hold, known = groups.max(hold).astype(int), groups.sum(known) > 0
         hold = np.where(known | (hold > 0), hold, HOLDS.index("new_item"))
-        if self.rows.span is not None:  # a test may move what the log cannot price
-            asked = ~np.isclose(self.rows.span, self.rules.today[:, None]).all(axis=1)
+        if self.wish:  # a test may move what the log cannot price
+            asked = ~np.isclose(self.wish.span, self.rules.today[:, None]).all(axis=1)
             hold = hold * ~(groups.sum(asked) > 0 if groups else asked)
         if self.new_segment:
             hold[:] = HOLDS.index("new_segment")
+        firm = self.rules.firm
+        if self.pinned is not None:  # a row that would have stayed anyway has no need of a label
+            firm = np.where((firm == LABELS) & (hold > 0) & (self.breaks_today == 0), 0, firm)
         for rule, name in _FIRM.items():
-            # A row that would have stayed anyway has no need of a label.
-            spared = (
-                (rule == LABELS) & (hold > 0) & (self.breaks_today == 0) if self.pinned is not None else False
-            )
-            hold[(self.rules.firm == rule) > spared] = HOLDS.index(name)
+            hold[firm == rule] = HOLDS.index(name)
         return np.where(self.rows.deal.on > 0, HOLDS.index("on_deal"), hold)
 
     @cached_property
@@ -198,11 +221,10 @@ class Choice:
     @cached_property
     def support(self) -> np.ndarray:
         """Prices that the item has had, and that rows like this one could have had, as (rows, 2)."""
-        if self.rows.span is not None:
-            return self.rows.span
+        if self.wish:
+            return self.wish.span
         own = self.pricer.terms.by_item[1][self.rows.item]
-        step = self.pricer.terms.step
-        tail, likely = step.tail if step else UNSUPPORTED, own.copy()
+        tail, likely = self.pricer.terms.tail or UNSUPPORTED, own.copy()
         if self.pinned is None or (free := np.isnan(self.pinned)).all():
             likely = self.pricer.propensity.support(self.rows, tail)
         elif free.any():  # under a label budget, most rows have no use for it
@@ -212,7 +234,8 @@ class Choice:
             likely = groups.mean(likely * self.rows.reference[:, None]) / self.rows.reference[:, None]
         low, high = (likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]).T
         if self.pricer.terms.guardrails.anchored:
-            if self.pricer.demand.terms.deals and not step:  # the propensity knows only regular prices
+            if self.pricer.demand.terms.deals and not self.pricer.terms.tail:
+                # The propensity knows only regular prices.
                 low, high = own.T * self.rows.reference
             stay = np.where(self.rows.perishable, np.nan, self.rows.current)
             low, high = np.fmin(low, stay), np.fmax(high, stay)
@@ -234,8 +257,9 @@ class Choice:
         terms, rows = self.pricer.terms, self.rows.blind()
         if not (terms.encoder.forecast and rows.perishable.any()):
             return None
-        # The programme itself keeps a markdown from being reversed.
-        limits = terms.guardrails.limits(
+        # The programme itself keeps a markdown from being reversed. It may drift as far as it needs.
+        rules = terms.guardrails.settings.model_copy(update={"max_drift": "free"})
+        limits = terms.guardrails.model_copy(update={"settings": rules}).limits(
             replace(rows, season=None), terms.by_item[1][rows.item] * rows.reference[:, None]
         )
         ladder = limits.snap(limits.grid(LADDER) if limits.points is None else limits.points)
@@ -247,7 +271,8 @@ class Choice:
         plan = self.seasons.plan if self.seasons else None
         likely = self.rows.inputs.likely.transpose(1, 0, 2)
         cases = [self.pricer.demand.at(self.rows.with_inputs(numeric=numeric)) for numeric in likely]
-        return Objective(self.curves, self.pricer.regression, plan, self._bonus, self.leftover_cost, cases)
+        regression, charges = self.pricer.regression, self._charges()
+        return Objective(self.curves, regression, plan, self._bonus, self.leftover_cost, cases, charges)
 
     @cached_property
     def q_best(self) -> np.ndarray:
@@ -274,6 +299,10 @@ class Choice:
         mean, shape = self.curves.parameters(price)
         return unit * np.column_stack([mean, np.sqrt((mean + mean**2 / shape) / logged.clip(1))])
 
+    def wanted_at(self, price: np.ndarray) -> np.ndarray:
+        """Demand in the rows' own periods, whatever their stock, once each has its `price`."""
+        return self.pricer.demand.at(self.rows.among(price)).demand(price)
+
     def allowed(self, price: np.ndarray) -> np.ndarray:
         """`price` after the rules and the holds."""
         columns, free = price.reshape(len(self.rows), -1), np.isnan(self.fixed)
@@ -286,7 +315,39 @@ class Choice:
 
     def price(self) -> np.ndarray:
         network = self.pricer.network if self.leftover_cost is None else None
-        return self.allowed(network.prices(self.rows, self.q_best)[:, 0] if network else self.q_best)
+        price = network.prices(self.rows, self.q_best)[:, 0] if network else self.q_best
+        if wish := self.wish:
+            price = np.where(np.abs(np.log(price / wish.start)) < wish.least, wish.start, price)
+        return self.allowed(price)
+
+    def _with_own(self) -> Occasions:
+        """A row that lacks the shop's own price has today's, or what the shop's pricing would have set."""
+        rows, guardrails = self.rows, self.pricer.terms.guardrails
+        own, settings = rows.for_rules.own, guardrails.settings
+        if not (lacking := np.isnan(own.price)).any():
+            return rows
+        today = usual = guardrails.today(rows)
+        if not guardrails.holding and (settings.basket_change, settings.max_drift) != ("free", "free"):
+            usual = self.pricer.propensity.mean_ratio(rows) * rows.reference
+        own = own._replace(
+            listed=np.where(lacking, today, own.listed), price=np.where(lacking, usual, own.price)
+        )
+        return replace(rows, for_rules=rows.for_rules._replace(own=own))
+
+    def _charges(self) -> Charges | None:
+        """The basket's is on what the row would sell at the shop's own prices.
+
+        Its units of the last weeks would let the search meet the target by cutting what no longer sells.
+        """
+        weight, none = self.basket_weight * ~self.rows.perishable, np.zeros(len(self.rows))
+        if not (weight.any() or self.wish):
+            return None
+        own = self.rules.own.price
+        curves = self.pricer.demand.at(self.rows.blind()).lifted(self.rows.among(own).lasting_lift(own))
+        basket = weight * self.rows.net(np.subtract(*curves.demand_and_lost(own)))
+        return (
+            Charges(self.wish.start, basket, self.wish.caution) if self.wish else Charges(own, basket, none)
+        )
 
     @cached_property
     def _resolved(self) -> tuple[Limits, Links | None]:

@@ -3,7 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.policy.limits import COST, ENDINGS, GAPS, GROUP, MIN_CHANGE, NONE, POINTS, RULES, SUPPORT
+from pricelearn.policy.limits import (
+    COST,
+    DRIFT,
+    ENDINGS,
+    GAPS,
+    GROUP,
+    MIN_CHANGE,
+    NONE,
+    POINTS,
+    RULES,
+    SUPPORT,
+)
 from pricelearn.policy.pricer import HOLDS, UNIDENTIFIED, Choice
 from pricelearn.propensity.identification import CAUSES
 
@@ -13,6 +24,7 @@ _HELD: dict[str, str] = {
     "new_segment": "new segment with no model, so the price stays",
     "settled": "one_price_per has already set this price",
     "on_deal": "a deal is planned, so the regular price stays",
+    "control": "a control store keeps the shop's own price",
     "hold": "on hold, so the price stays",
     "waiting": "changed too recently for min_periods_between_changes, so the price stays",
     "max_changes": "max_changes keeps this price: no label is left for it, or no change would pay",
@@ -22,6 +34,7 @@ _BOUND = {
     POINTS: "best of price_points",
     ENDINGS: "best of price_endings",
     COST: "bound by unit_cost: a lower price would sell at a loss",
+    DRIFT: "bound by max_drift: no price goes further from the shop's own",
     MIN_CHANGE: "bound by min_change: a smaller move is not worth a label",
     SUPPORT: "bound by support: rows like this had no price beyond it",
 }

@@ -1,6 +1,7 @@
 """The policy that is saved: the one that was evaluated, fitted again on every row."""
 
 import numpy as np
+import pandas as pd
 
 from pricelearn.challengers.stand_in import Challenger
 from pricelearn.config import Config, Propensity
@@ -12,6 +13,7 @@ from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment
 from pricelearn.logs.outliers.named import TYPED_SALES
 from pricelearn.logs.outliers.screen import Screen
+from pricelearn.logs.schema import ADVISED, TESTED
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Fitted, Pricer, Terms
@@ -20,10 +22,17 @@ from pricelearn.propensity.identification import flat_items
 from pricelearn.propensity.models import fit_propensity
 
 
+def ours_in(table: pd.DataFrame, tested: bool) -> np.ndarray | None:
+    """The rows whose prices we advised. Once tests have shown the price effect, theirs are evidence."""
+    if ADVISED not in table:
+        return None
+    return (table[ADVISED] & ~(table[TESTED].notna() & tested)).to_numpy()
+
+
 def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tuple[Pricer, Occasions]:
     """With the segment's rows, each in the context that it had.
 
-    The holds, the step, and each network's shape and training length stay as they were evaluated.
+    The holds, and each network's shape and training length stay as they were evaluated.
     But an item that had a test is no longer held for want of variation, nor at all once the price effect has
     been `tested`.
     """
@@ -70,18 +79,20 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
     screened = "date" in table and TYPED_SALES in table
     changes = {
         "encoder": encoder,
-        "guardrails": Guardrails.fit(rows, before.guardrails.settings, "reference_price" in table),
+        "guardrails": Guardrails.fit(
+            rows, before.guardrails.settings, "reference_price" in table, ours_in(table, tested)
+        ),
         "held": flat_items(rows) | held,
         "tested": tested,
         "screen": Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
     }
     pricer = Pricer(
-        Terms(cause=None if tested else before.cause, step=before.step, **changes),
+        Terms(cause=None if tested else before.cause, basket_weight=before.basket_weight, **changes),
         demand,
         propensity,
         regression,
         network,
     )
-    return pricer if network else pricer.under(
-        fit_floor(pricer, rows.take(rows.logged.part == HOLDOUT), seed)
-    ), rows
+    if not network:
+        pricer = pricer.under(fit_floor(pricer, rows.take(rows.logged.part == HOLDOUT), seed))
+    return pricer, rows

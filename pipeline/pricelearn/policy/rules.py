@@ -3,15 +3,44 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pricelearn.features.occasions import Occasions
+from pricelearn.features.occasions import Occasions, Own
 from pricelearn.policy.guardrails import Guardrails, shared
-from pricelearn.policy.limits import GROUP, HOLD, LABELS, MIN_CHANGE, NONE, RULES, SUPPORT, WAIT, Limits
+from pricelearn.policy.limits import (
+    CONTROL,
+    GROUP,
+    HOLD,
+    LABELS,
+    MIN_CHANGE,
+    NONE,
+    RULES,
+    SUPPORT,
+    WAIT,
+    Limits,
+)
 from pricelearn.policy.links import Links, Pairs
 
 _UNTRIED = 1e3  # a link moves an item that the log cannot price only if no other move will do
+
+
+class Wish(NamedTuple):
+    """Each price is to go from its `start` towards its `goal`, as far as pays and as the rules allow."""
+
+    start: np.ndarray
+    goal: np.ndarray
+    caution: np.ndarray  # taken off the profit, for each unit of log price moved
+    least: float = 0.0  # a smaller move, in log price, is not made
+
+    @classmethod
+    def exactly(cls, price: np.ndarray) -> "Wish":
+        return cls(price, price, np.zeros(len(price)))
+
+    @property
+    def span(self) -> np.ndarray:
+        return np.sort(np.column_stack([self.start, self.goal]))
 
 
 @dataclass(frozen=True)
@@ -20,10 +49,16 @@ class Rules:
     rows: Occasions
     codes: Mapping[str, int]  # of the items that the rules name; 0 for one that these rows' model lacks
     pinned: np.ndarray | None = None  # prices that the rest of the table has settled, and NaN
+    stays: np.ndarray | None = None  # the rows whose prices are not to be chosen
+    wish: Wish | None = None
 
     @cached_property
     def today(self) -> np.ndarray:
         return self.guardrails.today(self.rows)
+
+    @property
+    def own(self) -> Own:
+        return self.rows.for_rules.own
 
     @cached_property
     def firm(self) -> np.ndarray:
@@ -31,10 +66,11 @@ class Rules:
         rows, settings = self.rows, self.guardrails.settings
         wait = settings.min_periods_between_changes
         kept = {
+            CONTROL: self.own.kept,
             HOLD: np.isin(rows.item, [self.codes[name] or -1 for name in settings.hold or ()]),
             WAIT: rows.for_rules.age < wait if wait else None,
             GROUP: rows.for_rules.settled,
-            SUPPORT: rows.stays,  # no rule of the user's
+            SUPPORT: self.stays,  # no rule of the user's
             LABELS: None if self.pinned is None else ~np.isnan(self.pinned),
         }
         firm, groups = np.zeros(len(rows), dtype=np.int8), rows.groups
@@ -45,10 +81,15 @@ class Rules:
 
     @cached_property
     def staying(self) -> np.ndarray:
-        """The regular price of each row that is firm or on deal; NaN for the others."""
-        price = (
-            self.today if self.pinned is None else np.where(np.isnan(self.pinned), self.today, self.pinned)
-        )
+        """The regular price of each row that is firm or on deal; NaN for the others.
+
+        A hold is on the price without any test, which a wish starts from. Waiting is for any new label.
+        """
+        price = self.today
+        if self.wish:
+            price = np.where(np.isin(self.firm, [WAIT, GROUP]), price, self.wish.start)
+        if self.pinned is not None:
+            price = np.where(np.isnan(self.pinned), price, self.pinned)
         return np.where((self.firm > 0) | (self.rows.deal.on > 0), price, np.nan)
 
     @cached_property
@@ -60,7 +101,7 @@ class Rules:
 
     def limits(self, support: np.ndarray | None = None) -> Limits:
         """Of each row alone."""
-        limits = self.guardrails.limits(self.rows, support)
+        limits = self.guardrails.limits(self.rows, support, wished=self.wish is not None)
         if self.guardrails.anchored:
             limits.pin(self.staying, np.where(np.isin(self.firm, [NONE, SUPPORT]), HOLD, self.firm))
         return limits
@@ -91,7 +132,7 @@ class Rules:
         def note(rule: int | np.ndarray, where: np.ndarray) -> None:
             found[:] = np.where(where, np.minimum(found, rule), found)
 
-        note(self.firm, np.isin(self.firm, [HOLD, WAIT, GROUP]) & (price != self.staying))
+        note(self.firm, np.isin(self.firm, [CONTROL, HOLD, WAIT, GROUP]) & (price != self.staying))
         if groups := rows.groups:
             note(GROUP, price != shared(price, groups))
         for rule, low, high in guardrails.bounds(rows):

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from pricelearn import storage
@@ -21,28 +20,27 @@ from pricelearn.demand.model import DemandModel
 from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.errors import InputError
 from pricelearn.features.context import CHARGED
-from pricelearn.features.encode import SPAN
 from pricelearn.features.segments import Segments
 from pricelearn.legacy.old_context import OldEncoder
 from pricelearn.legacy.old_demand import OldDemand
 from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
-from pricelearn.logs.schema import CATEGORY, FAMILY, SERIES, Schema
+from pricelearn.logs.schema import BASKET_UNITS, CATEGORY, FAMILY, SERIES, Schema
 from pricelearn.logs.sheet_schema import ADVICE, is_sheet
 from pricelearn.parallel import single_threaded
-from pricelearn.policy.absent import blocks, numbered, whole_zones, with_partners
+from pricelearn.policy.absent import blocks, numbered, whole_zones, with_own, with_partners
 from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes
-from pricelearn.policy.labels import label_of
-from pricelearn.policy.limits import HOLD, LABELS, RULES, WAIT
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.pricer import UNIDENTIFIED, Pricer, Terms
-from pricelearn.policy.recommend import Options, Task, columns_of, recommend
-from pricelearn.policy.rules import Rules
+from pricelearn.policy.problem import Problem, Task
+from pricelearn.policy.recommend import Options, columns_of, recommend
+from pricelearn.policy.rules import Wish
 from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
 from pricelearn.tables import Table
 
+INCONCLUSIVE = "; the gain is inconclusive"
 _APART = "conflict: this row's own rules keep it from its zone's price; price the whole zone in one table"
 _NETWORKS = {
     "demand": OldDemand,
@@ -52,8 +50,20 @@ _NETWORKS = {
 }
 
 
+def _from_format_3(terms: dict[str, Any]) -> dict[str, Any]:
+    """Policies until then left the price level free, and some stopped short of the best prices."""
+    guardrails = terms["guardrails"]
+    settings = guardrails["settings"] | {"basket_change": "free", "max_drift": "free"}
+    return terms | {
+        "guardrails": guardrails | {"settings": settings},
+        "tail": (terms.get("step") or {}).get("tail"),
+    }
+
+
 def _load_pricer(stored: storage.Stored, number: int) -> Pricer:
     terms = stored.content["terms"][number]
+    if stored.version <= 3:
+        terms = _from_format_3(terms)
     models = {name: stored.model(f"{number}/{name}", kind) for name, kind in _NETWORKS.items()}
     if models["demand"]:
         terms = terms | {"encoder": OldEncoder.model_validate(terms["encoder"])}
@@ -145,6 +155,7 @@ class SavedPolicy:
                 "guardrails": guardrails.model_copy(update=rules),
                 "encoder": encoder.model_copy(update={"price_keys": list(keys)}),
                 "floor": pricer.terms.floor if settings.min_revenue else None,
+                "basket_weight": 0.0 if settings.basket_change == "free" else pricer.terms.basket_weight,
             }
             pricers.append(replace(pricer, terms=pricer.terms.model_copy(update=changes)))
         return replace(self, pricers=pricers, schema=self.schema.model_copy(update={"price_keys": keys}))
@@ -176,12 +187,27 @@ class SavedPolicy:
     @cached_property
     def shop(self) -> pd.DataFrame:
         """A row for each live series, as it was expected to be in the period after the log."""
-        packed = self.tables.get("today")
-        return pd.read_parquet(io.BytesIO(base64.b64decode(packed))) if packed else pd.DataFrame()
+        return self.kept("today") if "today" in self.tables else pd.DataFrame()
+
+    def kept(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise InputError(
+                "This policy was saved by an earlier release, which kept no elasticities and nothing of how "
+                "the shop stands today. Fit it again, with `dvc repro` or `PriceLearner.fit`."
+            )
+        return pd.read_parquet(io.BytesIO(base64.b64decode(self.tables[name])))
+
+    @property
+    def decimals(self) -> int:
+        return max(pricer.terms.guardrails.places for pricer in self.pricers)
 
     @property
     def settings(self) -> Policy:
         return self.pricers[0].terms.guardrails.settings
+
+    @property
+    def keeps_basket(self) -> bool:
+        return self.settings.basket_change != "free" and bool(np.any(self.shop.get(BASKET_UNITS, 0)))
 
     @property
     def _spell(self) -> list[str]:
@@ -196,6 +222,7 @@ class SavedPolicy:
             (settings.size_ladder, [FAMILY, "location"]),
             (settings.markdowns_only or settings.min_periods_between_changes or self.borrows, list(SERIES)),
             (settings.max_changes is not None or (settings.min_revenue and anchored), []),
+            (self.keeps_basket, []),
         ]
         return [keys for applies, keys in ties if applies]
 
@@ -226,46 +253,31 @@ class SavedPolicy:
             zone = zone.fillna(self._together(typed, options))
         price = zone["recommended_price"]
         found = self._together(
-            typed.assign(**dict.fromkeys(SPAN, price)), options.model_copy(update={"explore": None})
+            typed, options.model_copy(update={"explore": None}), Wish.exactly(price.to_numpy())
         )
         zone["reason"] = zone["reason"].where(np.isclose(found["recommended_price"], price), _APART)
         return zone.assign(**found.drop(columns="reason"))[list(self.columns(options))]
 
-    def _together(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
+    def _together(self, typed: pd.DataFrame, options: Options, wish: Wish | None = None) -> pd.DataFrame:
         with single_threaded():
-            tasks = [Task(*part) for part in self.route(self._with_partners(typed))]
-            found = pd.concat(recommend(tasks, options, alone=len(typed) == 1))
+            problem = self.problem(typed)
+            found = recommend(problem.wishing(wish) if wish else problem, options)
         if self.metrics["verdict"] == "inconclusive":
-            found["reason"] += "; the gain is inconclusive"
+            found["reason"] += INCONCLUSIVE
         if options.explore:
             found["reason"] += "; then explored at random"
-        return found.sort_index()[: len(typed)].set_axis(typed.index)
+        return found.set_axis(typed.index)
 
-    def _with_partners(self, typed: pd.DataFrame) -> pd.DataFrame:
-        typed = typed.reset_index(drop=True)
-        linked = self.schema.gaps or self.settings.size_ladder
-        return with_partners(typed, self.shop, self.schema, self._spell) if linked else typed
-
-    def rules(self, typed: pd.DataFrame) -> Iterator[tuple[np.ndarray, Rules]]:
-        """Those of each pricer, with the positions of its rows in `typed`; -1 for a partner that it lacks."""
-        usable = np.flatnonzero(_usable(typed))
-        for pricer, part, _ in self.route(self._with_partners(typed.iloc[usable])):
-            rows = pricer.terms.encoder.encode(part).off_deal()
-            yield np.append(usable, -1)[np.minimum(part.index, len(usable))], pricer.terms.rules(rows)
-
-    def broken(self, typed: pd.DataFrame, price: ArrayLike) -> np.ndarray:
-        """The name of the first rule that each row's regular `price` breaks, or "". NaN is today's price."""
-        price, found = np.append(np.asarray(price, dtype=float), np.nan), np.zeros(len(typed) + 1, dtype=int)
-        labels, date = np.zeros((2, len(price)))
-        for lines, rules in self.rules(typed):
-            own = np.where(np.isnan(price[lines]), rules.today, price[lines].round(rules.guardrails.places))
-            found[lines], (each, date[lines]) = rules.broken(own), label_of(rules.rows)
-            labels[lines] = each * (own != rules.today)
-        if (budget := self.settings.max_changes) is not None:
-            found[
-                (labels > 0) & (Pools(date).sum(labels) > budget + 1e-6) & ~np.isin(found, [HOLD, WAIT])
-            ] = LABELS
-        return np.array(RULES)[found[:-1]]
+    def problem(self, typed: pd.DataFrame) -> Problem:
+        """Of rows that could all be read. Any partners that they lack in a ladder or gap stay as they are."""
+        table = whole = with_own(typed.reset_index(drop=True), self.shop, self.settings.max_drift)
+        if self.schema.gaps or self.settings.size_ladder:
+            whole = with_partners(table, self.shop, self.schema, self._spell)
+        tasks = [
+            Task(pricer, part, new_segment, np.where(part.index < len(table), part.index, -1))
+            for pricer, part, new_segment in self.route(whole)
+        ]
+        return Problem(table, self.shop, tasks, [task.choice() for task in tasks])
 
     def demand(self, typed: pd.DataFrame, price: np.ndarray) -> pd.DataFrame:
         """NaN for a row that could not be read, or that is held and asked about another price than today's.
@@ -292,6 +304,11 @@ class SavedPolicy:
             (self.pricers[max(k, 0)], typed[number == k] if len(present) > 1 else typed, k < 0)
             for k in present
         ]
+
+
+def pack(table: pd.DataFrame) -> str:
+    """For `SavedPolicy.tables`."""
+    return base64.b64encode(table.to_parquet(index=False)).decode()
 
 
 def _usable(typed: pd.DataFrame) -> np.ndarray:

@@ -20,7 +20,7 @@ class Stage(NamedTuple):
 _SEED = "split.seed"
 _FITTED = [at.INGESTED, at.SEGMENTS, at.IMPUTED, at.DEMAND, at.PROPENSITY, at.Q_MODEL]
 _EVALUATED = [at.EVALUATION, at.METRICS]
-_SHEET = [at.SHEET, at.SUMMARY]
+_SHEET = [at.SHEET, at.RULES]
 
 STAGES = {
     "simulate": Stage(lambda: stages.simulate.run, ["simulate"], [], [at.SIMULATED], batch="generate"),
@@ -44,37 +44,36 @@ STAGES = {
     "policy": Stage(lambda: stages.policy.run, ["policy", _SEED], _FITTED, [at.CANDIDATES]),
     "evaluate": Stage(
         lambda: stages.evaluate.run,
-        ["evaluate", "compare", "input", _SEED],
+        ["evaluate", "compare", _SEED],
         [*_FITTED, at.CANDIDATES],
-        [
-            *_EVALUATED,
-            at.HOLDOUT,
-            at.PARTS,
-            at.TYPED_PARTS,
-            at.GAIN_PLOT,
-            at.CALIBRATION_PLOT,
-            at.POLICY,
-            *at.ANSWERS.values(),
-        ],
+        [at.EVALUATION, at.HOLDOUT, at.GAIN_PLOT, at.CALIBRATION_PLOT, at.REFITTED, *at.ANSWERS.values()],
     ),
-    "refit": Stage(lambda: stages.refit.run, [], [at.POLICY], []),
-    "recommend": Stage(
-        lambda: stages.recommend.run,
+    "advise": Stage(
+        lambda: stages.advise.run,
         ["input", _SEED],
-        [at.INGESTED, at.SEGMENTS, at.TYPED_PARTS, at.EVALUATION, at.POLICY],
-        [at.CHANGES, at.NEXT, at.PRICES, *_SHEET],
+        [at.INGESTED, at.SEGMENTS, at.EVALUATION, at.REFITTED],
+        [at.POLICY, at.METRICS, at.DECISION, at.NEXT, at.FRONTIER, *_SHEET, at.CHANGES],
     ),
     "report": Stage(
         lambda: stages.report.run,
         [],
-        [at.INGESTED, *_EVALUATED, *_SHEET, at.POLICY, at.CHANGES, *at.ANSWERS.values()],
+        [
+            at.INGESTED,
+            at.EVALUATION,
+            at.DECISION,
+            *_SHEET,
+            at.POLICY,
+            at.CHANGES,
+            at.FRONTIER,
+            *at.ANSWERS.values(),
+        ],
         [at.REPORT],
     ),
     # A tracking server that fails must not cost the run its outputs.
     "track": Stage(
         lambda: stages.track.run,
         ["track"],
-        [*_EVALUATED, at.POLICY, at.REPORT, at.NEXT, at.CHANGES],
+        [*_EVALUATED, at.POLICY, at.REPORT, at.NEXT, at.CHANGES, at.DECISION, at.FRONTIER],
         [at.TRACKED],
         batch="track",
     ),
@@ -84,7 +83,7 @@ STAGES = {
 # What DVC runs as one, since each process spends seconds on its imports. Any other stage runs alone.
 _TOGETHER = {
     "models": ["split", "demand", "impute", "propensity", "q_model"],
-    "policy": ["policy", "evaluate", "refit", "recommend", "report", "track"],
+    "policy": ["policy", "evaluate", "advise", "report", "track"],
 }
 _GROUP_OF = {name: group for group, names in _TOGETHER.items() for name in names}
 DVC_STAGES = {

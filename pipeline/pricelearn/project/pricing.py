@@ -11,13 +11,13 @@ from typing import Any
 import pandas as pd
 
 from pricelearn.config import Compute
+from pricelearn.experiments.design import Design
 from pricelearn.logs.sheet_schema import open_rows
 from pricelearn.parallel import ahead
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import load_shared
 from pricelearn.project.compute import task_stream
 from pricelearn.tables import Table, write_table
-from pricelearn.weekly.trial.design import Design
 
 
 def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -> Table:

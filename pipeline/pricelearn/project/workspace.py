@@ -12,7 +12,7 @@ from pricelearn.config import Compute
 from pricelearn.errors import InputError
 from pricelearn.files import remove
 from pricelearn.project.compute import Result, task_map
-from pricelearn.stages.files import POLICY
+from pricelearn.stages.files import CHANGES, JOURNAL, POLICY
 
 _PRIVATE = ".pricelearn"
 
@@ -47,6 +47,9 @@ class Workspace:
         for name in names:
             source, target = self.scratch / name, self.root / name
             target.parent.mkdir(parents=True, exist_ok=True)
+            if name == CHANGES:  # a file that no entry explains would leave its tests on the shelf for good
+                for entry in (self.scratch / JOURNAL).glob("*.parquet"):
+                    entry.replace(self.root / JOURNAL / entry.name)
             if name == POLICY and target.is_dir():
                 _replace_policy(source, target)
                 continue

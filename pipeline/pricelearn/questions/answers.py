@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pricelearn.features.encode import LIKELY
+from pricelearn.advice.journal import keys_of
+from pricelearn.advice.past import Past
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import Schema
 from pricelearn.policy.pricer import Pricer
+from pricelearn.policy.saved import pack
 from pricelearn.questions.deals import Deals, deal_tables, past_deals
 from pricelearn.questions.elasticities import elasticities
-from pricelearn.questions.readings import pack
-from pricelearn.weekly.journal import keys_of
-from pricelearn.weekly.past import Past
-from pricelearn.weekly.rows import next_period
 
 
 class Answers(NamedTuple):
@@ -43,17 +41,11 @@ def _seen(table: pd.DataFrame, rows: Occasions, schema: Schema) -> pd.DataFrame:
 
 
 def gather_answers(
-    segments: Sequence[Answers], pasts: Sequence[Past | pd.DataFrame], schema: Schema
+    segments: Sequence[Answers], schema: Schema
 ) -> tuple[dict[str, pd.DataFrame], dict[str, str]]:
     """The tables of reports/ by name, and those of `SavedPolicy.tables`."""
     items = pd.concat([each.elasticities for each in segments], ignore_index=True)
     deals, by_item, by_depth = deal_tables([each.deals for each in segments], schema)
-    period = next_period(pasts, None)
-    today = period.rows.loc[:, ~period.rows.columns.str.startswith(LIKELY)]
     tables = {"elasticities": items, "deals": deals, "deals_by_item": by_item, "deals_by_depth": by_depth}
     seen = pd.concat([each.seen for each in segments])
-    return tables, {
-        "elasticities": pack(items),
-        "seen": pack(seen),
-        "today": pack(today[:0] if period.examples else today),
-    }
+    return tables, {"elasticities": pack(items), "seen": pack(seen)}

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pricelearn.advice.past import Past, without_outcomes
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
 from pricelearn.policy.pricer import HOLDS, Pricer
 from pricelearn.pools import Pools, members
 from pricelearn.questions.readings import MARGIN, spread
-from pricelearn.weekly.past import Past, without_outcomes
 
 _NUDGE = 0.002  # in log price
 _MOVED = 0.02  # less is the wobble of an average price

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pricelearn.advice.journal import keys_of
 from pricelearn.errors import InputError
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import series_of
@@ -16,12 +17,11 @@ from pricelearn.policy.pricer import UNIDENTIFIED, Pricer
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
-from pricelearn.questions.readings import FORM_ERROR, Outcome, kept
+from pricelearn.questions.readings import FORM_ERROR, Outcome
 from pricelearn.questions.scenario import Scenario, lay_over, read_changes
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed
-from pricelearn.weekly.journal import keys_of
-from pricelearn.weekly.sheet import decimals_of, total_gain
+from pricelearn.valuation import Total
 from pricelearn.wording import money
 
 _MEASURES = ("sales", "revenue", "profit")
@@ -52,7 +52,7 @@ class Forecast(NamedTuple):
 
 def forecast(policy: SavedPolicy, table: Table | None, cost_rise: float | None = None) -> Forecast:
     """With `cost_rise`, every cost is higher by that share, and the shop is shown repriced too."""
-    today, context = kept(policy, "today"), policy.pricers[0].terms.encoder.context
+    today, context = policy.kept("today"), policy.pricers[0].terms.encoder.context
     if today.empty or not context:
         raise InputError(
             "A forecast starts from the series on sale today, and this log has none, or no dates."
@@ -78,8 +78,8 @@ def forecast(policy: SavedPolicy, table: Table | None, cost_rise: float | None =
     by_currency = lines.groupby("currency") if "currency" in lines else [("", lines)]
     totals = {str(currency): _total(part) for currency, part in by_currency}
     shown = lines.drop(columns=["luck", *lines.filter(like="draw ")])
-    shown = shown.round(dict.fromkeys(shown.select_dtypes(float), max(2, decimals_of(policy))))
-    return Forecast(shown.reset_index(drop=True), totals, warnings, decimals_of(policy))
+    shown = shown.round(dict.fromkeys(shown.select_dtypes(float), max(2, policy.decimals)))
+    return Forecast(shown.reset_index(drop=True), totals, warnings, policy.decimals)
 
 
 def _total(lines: pd.DataFrame) -> dict[str, Any]:
@@ -92,7 +92,7 @@ def _total(lines: pd.DataFrame) -> dict[str, Any]:
                 (lines[column] - lines["current_profit"]).sum(),
                 lines.filter(like=f"draw {column}").sum(),
             )
-            total[name] = total_gain(gain, gain + np.hypot(errors, luck))._asdict()
+            total[name] = Total(gain, np.hypot(errors, luck).to_numpy()).interval()._asdict()
     return total
 
 
@@ -175,7 +175,7 @@ def _unlike_the_log(
 ) -> Iterator[str]:
     today, changes, named = scenario
     keys = keys_of(today)[["segment", "item"]]
-    seen, ratio = keys.merge(kept(policy, "seen"), how="left").set_axis(today.index), regular / rows.reference
+    seen, ratio = keys.merge(policy.kept("seen"), how="left").set_axis(today.index), regular / rows.reference
     moved = ~np.isclose(regular, rows.current, rtol=_SLACK / 4)
     unlike = {
         "The log cannot tell what a price change does to": (moved | deal)

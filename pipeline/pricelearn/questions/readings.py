@@ -1,17 +1,12 @@
 """What the questions share: the model's answer at each row's own price, and tables that a policy keeps."""
 
-import base64
-import io
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.pooling import DRAWS
-from pricelearn.errors import InputError
 from pricelearn.features.occasions import Occasions
-from pricelearn.policy.saved import SavedPolicy
 from pricelearn.statistics import interval
 
 ROWS_AT_ONCE = 20_000  # each has a hundred draws
@@ -37,16 +32,3 @@ class Outcome(NamedTuple):
 def spread(draws: np.ndarray) -> np.ndarray:
     """The standard error of each line, from its draws of the error."""
     return np.sqrt(np.square(draws).mean(axis=-1))
-
-
-def pack(table: pd.DataFrame) -> str:
-    return base64.b64encode(table.to_parquet(index=False)).decode()
-
-
-def kept(policy: SavedPolicy, name: str) -> pd.DataFrame:
-    if not policy.tables:
-        raise InputError(
-            "This policy was saved by an earlier release, which kept no elasticities and nothing of how "
-            "the shop stands today. Fit it again, with `dvc repro` or `PriceLearner.fit`."
-        )
-    return pd.read_parquet(io.BytesIO(base64.b64decode(policy.tables[name])))

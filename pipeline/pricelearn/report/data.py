@@ -11,7 +11,7 @@ import pandas as pd
 
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.schema import ORDERED
-from pricelearn.weekly.details import DETAILS
+from pricelearn.report.details import DETAILS
 
 LISTED = 50_000  # rows of a table, beside the changes, which are always there
 _NAMES = ["source_row", "date", "segment", "item", "location", "title", "category", "currency"]
@@ -28,7 +28,6 @@ _PRICES = [
 ]
 _RULES = ["breaks_today", "together", "lowest", "highest"]
 _SEASON = ["stock", ORDERED, "planned_prices", "expected_sell_through"]
-_EVIDENCE = ["part_by", "part_gain", "part_low", "part_high"]
 _FINDINGS = {"name", "floor", "responses", "lost_by_item", "lost_by_date"}
 
 
@@ -36,9 +35,7 @@ def packed(
     evaluation: Evaluation, sheet: pd.DataFrame, answers: Mapping[str, pd.DataFrame], **facts: Any
 ) -> str:
     sells = sheet["revenue"].rank(method="first", ascending=False, na_option="top") <= LISTED
-    shown = sheet.filter([*_NAMES, *_PRICES, *_RULES, *_SEASON, *_EVIDENCE, *DETAILS]).assign(
-        row=range(len(sheet))
-    )
+    shown = sheet.filter([*_NAMES, *_PRICES, *_RULES, *_SEASON, *DETAILS]).assign(row=range(len(sheet)))
     tables = {
         **answers,
         "deals": answers["deals"].sort_values("start", kind="stable")[-LISTED:],

@@ -10,6 +10,10 @@ import jinja2
 import pandas as pd
 from markupsafe import Markup, escape
 
+from pricelearn.advice.decision import Decision
+from pricelearn.advice.past import DETAILED
+from pricelearn.advice.rule_costs import RuleSummary
+from pricelearn.advice.sheet import LARGE
 from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER
 from pricelearn.evaluation.modelled import SOURCES
 from pricelearn.evaluation.scores import POLICY
@@ -19,9 +23,6 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.policy.training import TRAINING_ROWS
 from pricelearn.report.brief import brief
 from pricelearn.report.data import LISTED, packed
-from pricelearn.weekly.past import DETAILED
-from pricelearn.weekly.sheet import LARGE
-from pricelearn.weekly.summary import Summary
 from pricelearn.wording import amount
 
 _LABELS = {POLICY: "Recommended prices", **CANDIDATES, LOGGED: "Logged prices"}
@@ -31,7 +32,8 @@ _IMPORT = re.compile(r'^import [^;]+ from "\./(.+)";\n', re.MULTILINE)
 def render(
     evaluation: Evaluation,
     policy: SavedPolicy,
-    summary: Summary,
+    decision: Decision,
+    audit: RuleSummary,
     sheet: pd.DataFrame,
     answers: Mapping[str, pd.DataFrame],
     header: list[str],
@@ -54,7 +56,7 @@ def render(
         "brief": True,
         "changes": len(sheet),
         "markdowns": "planned_prices" in sheet and (sheet["planned_prices"].str.len() > 0).any(),
-        "tests": summary.review.tests or (sheet["why"] == "test").any(),
+        "tests": decision.review.tests or sheet["why"].str.endswith("test").any(),
         "deals": len(answers["deals"]),
         "elasticities": True,
         "analyst": True,
@@ -65,18 +67,19 @@ def render(
         sheet,
         answers,
         header=header,
-        decimals=summary.decimals,
+        decimals=decision.decimals,
         nouns=policy.schema.columns.model_dump(include={"item", "location"}),
         large=LARGE,
         costed=bool(policy.schema.columns.unit_cost),
         settings=rules.model_dump(include={"price_endings", "min_change", "max_changes"}),
-        rules=summary.rules.model_dump(),
-        **summary.review.model_dump(mode="json", include={"tests", "all_tests"}),
+        rules=audit.model_dump(),
+        **decision.review.model_dump(mode="json", include={"tests", "all_tests"}),
         gains=[[label, *found.gain] for label, found in candidates.items()],
     )
     return environment.get_template("page.html").render(
-        brief=brief(evaluation, summary, policy.schema),
-        summary=summary,
+        brief=brief(evaluation, decision, policy.schema),
+        decision=decision,
+        audit=audit,
         views=[name for name, shown in views.items() if shown],
         data=data,
         answers=answers,

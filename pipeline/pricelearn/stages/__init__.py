@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from pricelearn.stages import (  # noqa: F401
+        advise,
         demand,
         evaluate,
         impute,
@@ -12,8 +13,6 @@ if TYPE_CHECKING:
         policy,
         propensity,
         q_model,
-        recommend,
-        refit,
         report,
         simulate,
         split,

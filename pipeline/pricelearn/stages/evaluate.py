@@ -1,4 +1,4 @@
-"""Score the candidates on held-out rows, save the chosen one, and give the verdict."""
+"""Score the candidates on held-out rows, and fit the chosen one again on every row."""
 
 from pathlib import Path
 
@@ -21,16 +21,13 @@ _SORTED_AT_ONCE = 1_000_000  # rows of the log
 
 def run(config: Config, workspace: at.Workspace) -> None:
     account, segments = at.load_account(workspace), each_segment(_finish, config, workspace)
-    policy, evaluation, parts, answers, review = learning.conclude(segments, account, config)
-    policy.save(workspace.output(at.POLICY))
+    policy, evaluation, review, answers = learning.conclude(segments, account, config)
+    policy.save(workspace.output(at.REFITTED))
     record = {"evaluation": evaluation.model_dump(mode="json"), "chosen": evaluation.chosen}
     write_json(workspace.output(at.EVALUATION), record | {"review": review.model_dump(mode="json")})
-    write_json(workspace.output(at.METRICS), policy.metrics)
     _join_in_order(workspace.input(_PRICES), account.facts["read"], workspace.output(at.HOLDOUT))
-    write_table(workspace.output(at.PARTS), [parts])
     for name, path in at.ANSWERS.items():
         write_table(workspace.output(path), [answers[name]])
-    parts.to_parquet(workspace.output(at.TYPED_PARTS), index=False)
     gains = [{"candidate": name, **found.gain._asdict()} for name, found in evaluation.candidates.items()]
     pd.DataFrame(gains).to_csv(workspace.output(at.GAIN_PLOT), index=False)
     calibration = added([part.scored.calibration for part in segments])

@@ -5,7 +5,6 @@ from pricelearn.config import Config
 from pricelearn.files import atomic, write_json
 from pricelearn.stages import files as at
 from pricelearn.stages.files.segment import PLAN, SegmentFiles, each_segment, load_plan
-from pricelearn.weekly.journal import Journal
 
 
 def run(config: Config, workspace: at.Workspace) -> None:
@@ -17,9 +16,8 @@ def run(config: Config, workspace: at.Workspace) -> None:
 def _split(files: SegmentFiles) -> None:
     values = load_plan(files.workspace).members[files.number]
     rows = at.read_parquet(files.workspace.input(at.CLEAN), [("segment", "in", values)] if values else None)
-    if "date" in rows:
-        rows = Journal(at.journal_folder(files.workspace), rows["date"].max()).join(rows)
-    segment = learning.split(rows, files.number, at.load_account(files.workspace), files.config)
+    account, journal = at.load_account(files.workspace), at.journal_folder(files.workspace)
+    segment = learning.split(rows, files.number, account, files.config, journal)
     write_json(files.output(at.SEGMENTS, ".json"), segment.encoder.model_dump(mode="json"))
     with atomic(files.output(at.SEGMENTS, ".parquet")) as path:
         segment.table.to_parquet(path, index=False)

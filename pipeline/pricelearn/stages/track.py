@@ -13,14 +13,13 @@ from pricelearn.stages import files as at
 from pricelearn.tracking.runs import connect, log_run
 from pricelearn.tracking.store import Store, chosen_store, explained, without_password
 
-_ADVICE = (at.NEXT, at.CHANGES)  # the first release wrote neither
+_LOGGED = (at.REPORT, at.METRICS, at.DECISION, at.NEXT, at.CHANGES, at.FRONTIER)
 
 
 def run(config: Config, workspace: at.Workspace) -> None:
     metrics = read_json(workspace.input(at.METRICS))
     evaluation = Evaluation.model_validate(read_json(workspace.input(at.EVALUATION))["evaluation"])
-    files = [workspace.input(name) for name in (at.REPORT, at.METRICS)]
-    files += [path for name in _ADVICE if (path := workspace.root / name).is_file()]
+    files = [workspace.input(name) for name in _LOGGED]
     tags = {"data_hash": metrics["data_hash"], "mlflow.source.git.commit": _commit(workspace.root)}
     if experiment := os.environ.get("DVC_EXP_NAME"):
         tags["dvc_experiment"] = experiment

@@ -60,7 +60,7 @@ def log_run(
     """Every key is ours. Names from the user's data appear only in values."""
     models = settings["compare"]["models"]
     shown = {**settings, "compare": {"models": list(models)}}
-    with mlflow.start_run(tags={**tags, "verdict": evaluation.verdict}) as run:
+    with mlflow.start_run(tags={**tags, "verdict": metrics["verdict"]}) as run:
         mlflow.log_params({key: str(value)[:500] for key, value in _flat(shown)})
         own: dict[str, float] = {}
         for found in (evaluation.candidates.get(POLICY), evaluation.compared.get(BUILT_IN)):

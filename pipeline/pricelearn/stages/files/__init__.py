@@ -16,13 +16,12 @@ SIMULATED = "data/simulated.parquet"
 CLEAN, REJECTED, INGESTED = "data/clean.parquet", "data/rejected.parquet", "data/ingest.json"
 SEGMENTS, IMPUTED = "data/segments", "data/imputed"
 DEMAND, PROPENSITY, Q_MODEL = "models/demand", "models/propensity", "models/q_model"
-CANDIDATES, POLICY = "models/candidates", "models/policy"
+CANDIDATES, REFITTED, POLICY = "models/candidates", "models/refitted", "models/policy"
 METRICS, EVALUATION, HOLDOUT = "reports/metrics.json", "reports/evaluation.json", "reports/holdout.parquet"
-PARTS, TYPED_PARTS = "reports/parts.csv", "data/parts.parquet"
 GAIN_PLOT, CALIBRATION_PLOT = "reports/plots/gain.csv", "reports/plots/calibration.csv"
-PRICES, REPORT, TRACKED = "reports/prices.csv", "reports/report.html", "reports/track.json"
-CHANGES, JOURNAL = "reports/changes.csv", "journal"
-NEXT, SHEET, SUMMARY = "reports/next.csv", "data/sheet.parquet", "data/sheet.json"
+FRONTIER, REPORT, TRACKED = "reports/frontier.csv", "reports/report.html", "reports/track.json"
+CHANGES, DECISION, JOURNAL = "reports/changes.csv", "reports/decision.json", "journal"
+NEXT, SHEET, RULES = "reports/next.csv", "data/sheet.parquet", "data/rules.json"
 ANSWERS = {
     name: f"reports/{name}.csv" for name in ("elasticities", "deals", "deals_by_item", "deals_by_depth")
 }

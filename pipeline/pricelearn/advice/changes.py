@@ -1,0 +1,169 @@
+"""From a period's best prices to the file to load, the journal's entry and the decision."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.advice.decision import Decision, Loading, Shift
+from pricelearn.advice.frontier import COLUMNS as FRONTIER
+from pricelearn.advice.frontier import frontier
+from pricelearn.advice.hindsight import Review
+from pricelearn.advice.journal import Journal, blank, keys_of
+from pricelearn.advice.period import Period
+from pricelearn.advice.sheet import LARGE, ROLES, as_named, gain_over_current, in_currency
+from pricelearn.advice.shelf import Shelf
+from pricelearn.advice.standing import like_tests
+from pricelearn.advice.steps import BASKET_SLACK, Trust
+from pricelearn.advice.wanted import BOTH, GAIN, WHYS, Testing, returns, wanted_shelf
+from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.logs.schema import CURRENCY, SERIES
+from pricelearn.policy.basket import FEWEST_ITEMS
+from pricelearn.policy.saved import SavedPolicy
+from pricelearn.wording import counted, percent
+
+_SHOWN = ["date", "item", "location", "current_price", "new_price", "why", "expected_gain"]
+_NAMED = 5  # series, in a message
+
+
+class Advice(NamedTuple):
+    decision: Decision
+    changes: pd.DataFrame  # reports/changes.csv, by the lines of the sheet. Series that it lacks come last.
+    entry: pd.DataFrame  # for the journal; empty if there is none to make
+    frontier: pd.DataFrame
+
+
+def advise(
+    policy: SavedPolicy,
+    period: Period,
+    sheet: pd.DataFrame,
+    evaluation: Evaluation,
+    review: Review,
+    journal: Journal | None,
+    seed: int,
+) -> Advice:
+    """`sheet` has the best prices for the rows of `period`."""
+    trust = Trust(evaluation.doubt(bool(review.tested)), bool(review.tested))
+    if not policy.schema.has_cost:
+        trust = trust._replace(doubt="the log has no cost")
+    decision = Decision.opening(policy, period, sheet, evaluation, review, trust.doubt)
+    priced = period.rows[sheet["recommended_price"].notna() & (not period.examples)]
+    lines, curve = blank(priced.index[:0]).assign(expected_gain=0.0), pd.DataFrame(columns=FRONTIER)
+    obstacle = journal.obstacle if journal else None
+    if len(priced) and evaluation.verdict != "unidentified":
+        best = sheet.loc[priced.index, "recommended_price"].to_numpy()
+        decision.gain_over_current = gain_over_current(
+            Shelf(policy, priced), best, in_currency(priced, evaluation.currency)
+        )
+    if len(priced) and evaluation.knows_shelf:
+        shelf = Shelf(policy, _first_dates(priced))
+        index, own = shelf.rows.index, in_currency(shelf.rows, evaluation.currency)
+        may_test = bool(journal and not obstacle and policy.schema.has_cost and policy.settings.test_budget)
+        best = sheet["recommended_price"].mask(sheet["held"])[index].fillna(period.series["untested"])
+        testing = Testing(may_test, period.days, seed)
+        lines = _valued(shelf, wanted_shelf(shelf, period.series.loc[index], best.to_numpy(), trust, testing))
+        lines = pd.concat([lines, _returns(policy, period, lines)])
+        decision.loading = _loading(shelf, lines, own)
+        decision.cautions += _on_the_basket(shelf, decision.loading.basket)
+        curve = curve if trust.doubt and policy.schema.has_cost else frontier(shelf, own)
+    decision.cautions += _on_the_journal(journal, obstacle, period)
+    entry = lines if journal and not obstacle else lines[:0]
+    return Advice(decision.concluded(), _for_loading(policy, period, lines), entry, curve)
+
+
+def _first_dates(rows: pd.DataFrame) -> pd.DataFrame:
+    """A later date's price is for a later run to load."""
+    if "date" not in rows:
+        return rows
+    return rows.loc[keys_of(rows.sort_values("date", kind="stable")).drop_duplicates().index.sort_values()]
+
+
+def _valued(shelf: Shelf, lines: pd.DataFrame) -> pd.DataFrame:
+    new, base, valuation = lines["new_price"].to_numpy(), lines["base_price"].to_numpy(), shelf.valuation
+    return lines.assign(
+        forecast=valuation.as_planned(new).units,
+        base_forecast=valuation.each(lambda choice, price: choice.wanted_at(price), base),
+        expected_gain=valuation.shares(new, shelf.today) - lines["curse"],
+    )
+
+
+def _returns(policy: SavedPolicy, period: Period, lines: pd.DataFrame) -> pd.DataFrame:
+    if period.absent.empty:
+        return lines[:0]
+    found, budget = returns(period.absent, policy.settings.test_budget > 0), policy.settings.max_changes
+    labels = None if budget is None else max(budget - (lines["why"] != "").sum(), 0)
+    return found[:labels].assign(expected_gain=0.0)
+
+
+def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
+    counts, lines = lines["why"].value_counts(), lines.loc[shelf.rows.index]
+    new, today = lines["new_price"].to_numpy(), shelf.today
+    before, untested, after = map(shelf.valuation.at, (today, lines["base_price"].to_numpy(), new))
+    curse = lines["curse"][own].sum()
+    currency = shelf.rows.get(CURRENCY, pd.Series("", shelf.rows.index))
+    basket = shelf.problem.basket_at(new)[own]
+    return Loading(
+        gain=after.over(before).total(own)._replace(curse=curse).interval(),
+        profit=before.profit[own].sum(),
+        counts={why: counts.get(why, 0) for why in WHYS},
+        steps=counts.get(GAIN, 0) + counts.get(BOTH, 0),
+        large=(np.abs(new / today - 1).round(3) > LARGE).sum(),
+        tested_items=len(np.unique(shelf.item[lines["shift"].notna()])),
+        test_cost=(untested.profit - after.profit)[own].sum(),
+        basket=basket[0] if np.isfinite(basket).any() else None,
+        units=Shift(before=before.units.sum(), after=after.units.sum()),
+        revenue={
+            name: Shift(before=before.revenue[rows].sum(), after=after.revenue[rows].sum())
+            for name, rows in currency.groupby(currency).indices.items()
+        },
+    )
+
+
+def _on_the_basket(shelf: Shelf, change: float | None) -> list[str]:
+    target = shelf.policy.settings.basket_change
+    if target == "free":
+        return []
+    if change is None:
+        cause = f"under {FEWEST_ITEMS} items without a sell-by date are on sale"
+        return [
+            f"There is no basket to keep, as {cause if 'date' in shelf.rows else 'the log has no dates'}."
+        ]
+    if abs(change - target) <= 2 * BASKET_SLACK:
+        return []
+    return [
+        f"The basket is at {percent(change)}, and not {percent(target)}: a change in costs is not yet "
+        "passed on, or your rules allow no more in one run."
+    ]
+
+
+def _on_the_journal(journal: Journal | None, obstacle: str | None, period: Period) -> list[str]:
+    if obstacle:
+        return [f"No test is started, because this run cannot be entered in the journal: {obstacle}."]
+    if not journal or journal.earlier or journal.reruns or period.rows.empty:
+        return []
+    series = period.series
+    if not (
+        suspect := like_tests(
+            keys_of(period.rows).assign(price=series["price"]), series["before"], series["since"]
+        )
+    ).any():
+        return []
+    names = period.rows[suspect].filter(["item", "location"]).astype(str).agg(" at ".join, axis=1)
+    before = series["before"][suspect]
+    some = ", ".join(
+        f"{name} (was {price:g})" for name, price in list(zip(names, before, strict=True))[:_NAMED]
+    )
+    return [
+        f"The journal is empty, and {counted(suspect.sum(), 'price')} may be test prices, such as {some}. If "
+        "you have run before, restore `journal/`, or they will be taken for your own."
+    ]
+
+
+def _for_loading(policy: SavedPolicy, period: Period, lines: pd.DataFrame) -> pd.DataFrame:
+    changed = lines[lines["why"] != ""]
+    kept = ["date", *SERIES, *(name for name in ROLES if ROLES[name] != "category")]
+    names = pd.concat([period.rows.filter(kept), period.absent.filter(kept)]).loc[changed.index]
+    table = as_named(names.rename(columns=ROLES), policy).join(
+        changed[_SHOWN[3:]].round({"expected_gain": policy.decimals})
+    )
+    return table.reindex(columns=[*_SHOWN, *table.columns.difference(_SHOWN, sort=False)])

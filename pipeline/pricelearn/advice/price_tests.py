@@ -1,0 +1,179 @@
+"""Which items and categories to test, and which of their lines get the higher price.
+
+Near its peak, profit is a parabola in log price, with curvature c. If its slope has an error of variance v,
+the price that is charged loses v / 2c in every period. A test at d either side costs c d^2 / 2 while it runs,
+and removes part of v for good.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.advice.shelf import Shelf
+from pricelearn.advice.standing import SPELL, TEST, TEST_SIZE
+from pricelearn.draw import draw
+from pricelearn.experiments.arms import deal
+from pricelearn.experiments.groups import places, sharing
+from pricelearn.logs.schema import CATEGORY, CURRENCY
+from pricelearn.policy.pricer import UNIDENTIFIED, Choice
+from pricelearn.policy.together import Shelves
+from pricelearn.pools import Pools
+from pricelearn.valuation import slopes_at, spread
+
+_NARROWEST = 0.03  # between the arms, in log price
+_HORIZON = pd.Timedelta(days=365)  # for which what a test teaches is taken to hold
+_USEFUL = 0.5  # of a test's information: the rest goes to telling it from drift
+_ALONE, _TOGETHER = 0, 1  # an item is tested by itself, or with its whole category
+
+
+class Offers(NamedTuple):
+    """What a test of each line would cost and teach in a period. Tables are (lines, alone or together)."""
+
+    profit: np.ndarray
+    stake: np.ndarray  # the profit in one unit of log demand
+    noise: np.ndarray  # the variance of log sales
+    curvature: np.ndarray
+    variance: np.ndarray  # of the elasticity
+
+
+def draw_tests(
+    shelf: Shelf, price: np.ndarray, shift: np.ndarray, days: float, seed: int
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """New tests around `price`, in the journal's columns, and each line's price with them.
+
+    `shift` is that of the tests that go on, which `price` includes, and NaN elsewhere.
+    """
+    problem, settings, running = shelf.problem, shelf.policy.settings, ~np.isnan(shift)
+    # They keep every rule, and are meant to go beyond the log's support.
+    wide = np.outer(price, np.exp([-TEST_SIZE, TEST_SIZE]))
+    pairs = list(zip(problem.tasks, problem.choices, strict=True))
+    arms = problem.joined([choice.rules.limits().snap(wide[task.lines]) for task, choice in pairs])
+    movable = problem.joined([_may_move(choice) & (task.planned.deal.on == 0) for task, choice in pairs])
+    half = np.where(running, np.abs(shift), np.log(arms[:, 1] / arms[:, 0]) / 2)
+    free = movable & ~shelf.whole_items(running) & (2 * half >= _NARROWEST)
+    free = Pools(sharing(shelf.rows, shelf.policy.schema)).sum(~free) == 0
+
+    offers, place = shelf.valuation.each(_offers, price), places(shelf.rows, shelf.policy.schema)
+    labels = np.inf if settings.max_changes is None else settings.max_changes - np.sum(price != shelf.today)
+    subjects, periods = _subjects(shelf, place, running), max(1, SPELL.days / days)
+    subject = _worth_testing(shelf, offers, half, subjects, free, running, periods, labels)
+    tests = pd.DataFrame(index=shelf.rows.index, columns=TEST)
+    if not (chosen := subject >= 0).any():
+        return tests, price
+    high, chance = _draw(shelf, subject, place, offers.stake, seed)
+    drawn, other = (np.where(side, arms[:, 1], arms[:, 0]) for side in (high, ~high))
+    chosen = _allowed(shelf, chosen, price, drawn, other)
+    tests = tests.assign(shift=np.log(drawn / other) / 2, draw=chance, drawn_on=shelf.date)
+    return tests[chosen].reindex(tests.index), np.where(chosen, drawn, price)
+
+
+def _may_move(choice: Choice) -> np.ndarray:
+    return np.isin(choice.hold, [0, *UNIDENTIFIED]) & ~choice.rows.perishable
+
+
+def _offers(choice: Choice, price: np.ndarray) -> Offers:
+    objective, slopes = choice.objective.plain(), slopes_at(choice, price)
+    wide = np.outer(price, np.exp([-TEST_SIZE, 0, TEST_SIZE]))
+    alone = together = objective.worth(wide, choice.rows.among(price).lasting_lift(price))
+    if choice.rows.cross:
+        alone = Shelves(objective, price).worth(wide)
+    bends = np.column_stack([each @ [-1, 2, -1] for each in (alone, together)]) / TEST_SIZE**2
+    variance = np.column_stack([spread(slopes.alone), spread(slopes.together)]) ** 2
+    mean, shape = choice.curves.parameters(price)
+    return Offers(
+        profit=together[:, 1],
+        stake=np.abs(slopes.stake),
+        noise=1 / mean + 1 / shape,
+        curvature=np.maximum(bends, slopes.spend[:, None]),  # a profit that looks flat is no free test
+        variance=np.where(np.isin(choice.hold, UNIDENTIFIED)[:, None], np.maximum(variance, 1), variance),
+    )
+
+
+def _subjects(shelf: Shelf, place: pd.Series, running: np.ndarray) -> np.ndarray:
+    """A number for each line's item, and another for its category, or -1 if that cannot be tested.
+
+    Tests of single items mostly show shoppers switching. What a category would do shows only if all of it
+    moves, in some stores and not in others.
+    """
+    rows, category = shelf.rows, np.full(len(running), -1)
+    if CATEGORY in rows:
+        number = sharing(rows, shelf.policy.schema, ["segment", CATEGORY])
+        by_store = place.groupby(number).transform("nunique").to_numpy() > 1
+        idle = Pools(number).sum(running) == 0
+        category = np.where(by_store & idle & rows[CATEGORY].notna(), shelf.item.max() + 1 + number, -1)
+    return np.column_stack([shelf.item, category])
+
+
+def _worth_testing(
+    shelf: Shelf,
+    offers: Offers,
+    half: np.ndarray,
+    subjects: np.ndarray,
+    free: np.ndarray,
+    running: np.ndarray,
+    periods: float,
+    labels: float,
+) -> np.ndarray:
+    """Each line's subject, or -1: those that return most on their cost, within the budget and `labels`."""
+    costs, currency = offers.curvature * half[:, None] ** 2 / 2, shelf.currency.number
+    budget = np.bincount(
+        currency, shelf.policy.settings.test_budget * offers.profit - running * costs.min(axis=1)
+    )
+    line, kind = np.nonzero(subjects >= 0)
+    subject = subjects[line, kind]
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(subject, values) + 1e-12
+
+    cost, information = (
+        total(costs[line, kind] * free[line]),
+        total((_USEFUL * half**2 / offers.noise * free)[line]),
+    )
+    doubt = total(offers.stake[line] * np.sqrt(offers.variance[line, kind]))
+    learned = (doubt / total(offers.stake[line])) ** 2 * information * periods
+    value = (
+        doubt**2 / (2 * total(offers.curvature[line, kind])) * learned / (1 + learned) * (_HORIZON / SPELL)
+    )
+    chosen, members = np.full(len(free), -1), pd.Series(line).groupby(subject).indices
+    for k in np.argsort(-value / cost, kind="stable"):
+        own = line[members.get(k, [])]
+        own = own[free[own]]
+        if not len(own) or value[k] <= cost[k] or (chosen[own] >= 0).any():
+            continue
+        if cost[k] <= budget[currency[own[0]]] and len(own) <= labels:
+            chosen[own], labels = k, labels - len(own)
+            budget[currency[own[0]]] -= cost[k]
+    return chosen
+
+
+def _draw(
+    shelf: Shelf, subject: np.ndarray, place: pd.Series, size: np.ndarray, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each line gets the higher price, and its draw. Each chance is a half, and the arms balance.
+
+    A subject's stores are dealt to the two arms. Those with one price are dealt among themselves.
+    """
+    rows, whole = shelf.rows, subject > shelf.item.max()
+    own = draw(rows.filter(["segment", "item"]), 0)
+    name = np.where(whole, draw(rows.filter(["segment", CATEGORY]), 1), own)
+    names = pd.DataFrame({"date": shelf.date.max(), "subject": Pools(subject).min(name), "place": place})
+    apart = place.groupby(subject).transform("nunique").to_numpy() > 1
+    high, alone = deal(names, names[["place"]], size, 0.5, seed), ~apart & (subject >= 0)
+    if alone.any():
+        among = names[["date", "subject"]].assign(currency=rows.get(CURRENCY, ""))[alone]
+        high[alone] = deal(among, among[["subject"]], size[alone], 0.5, seed)
+    return high, draw(names, seed)
+
+
+def _allowed(shelf: Shelf, chosen: np.ndarray, price: np.ndarray, *draws: np.ndarray) -> np.ndarray:
+    """A test goes ahead only if the rules allow the opposite draw too, so that each chance stays a half."""
+    before = shelf.problem.broken(price)
+    while chosen.any():
+        broken = np.array([shelf.problem.broken(np.where(chosen, each, price)) for each in draws])
+        refused = shelf.whole_items(((broken != "") & (chosen | (broken != before))).any(axis=0))
+        if not refused.any():
+            break
+        # If only other lines are upset, there is no telling which test is to blame.
+        chosen = chosen & ~refused if (chosen & refused).any() else np.zeros_like(chosen)
+    return chosen

@@ -1,0 +1,40 @@
+"""The names of the checks. Code goes by the member, and people read its text."""
+
+from enum import StrEnum
+
+
+class Check(StrEnum):
+    # Of the models and the gain.
+    PRICE_EFFECT = "Price effect"
+    OVERLAP = "Overlap"
+    SECOND_OVERLAP = "Overlap of the second policy"
+    CONFOUNDING = "Hidden confounding"
+    INSTRUMENTS = "Instruments"
+    COST_INSTRUMENT = "Unit cost as an instrument"
+    DEMAND_CALIBRATION = "Demand calibration"
+    PROPENSITY_CALIBRATION = "Propensity calibration"
+    ASSUMED_TAIL = "Assumed tail"
+    STOCK_FORECAST = "Stock holds a forecast"
+    LEAK = "Leaking feature"
+    MISTYPED = "Mistyped rows"
+    HELD_SEGMENTS = "Held segments"
+    HELD_ITEMS = "Held items"
+    COMPETING = "Competing items"
+    RUNS_DOWN = "Stock runs down"
+    REVENUE_FLOOR = "Revenue floor"
+    COMPARED = "Compared model"
+    CURRENCIES = "Currencies"
+    # Of how the log was read.
+    STOCK_TIMING = "Stock timing"
+    SALES_ABOVE_STOCK = "Sales above stock"
+    DAYS_MISSING = "Days missing"
+    SEVERAL_ROWS = "Several rows for one occasion"
+    PRODUCTS_SUMMED = "Different products summed"
+    UNFINISHED = "Unfinished period"
+    PRICE_GROWS = "Price grows with units"
+    UNSOLD_PRICES = "Prices on days with no sale"
+    AVERAGE_PRICES = "Price follows the basket"
+    SHELF_PRICES = "Shelf prices"
+    COST_ABOVE_PRICE = "Cost above price"
+    OWN_TOTAL = "The file's own total"
+    TAX = "Tax"

@@ -1,1 +1,0 @@
-"""The period after the log: its rows, their prices, and what those change."""
