@@ -2,13 +2,16 @@
 # Among a stage's deps, *name is the code that is marked &name here.
 vars:
   - code:
+      - &advice pipeline/pricelearn/advice
       - &censoring pipeline/pricelearn/censoring
       - &challengers pipeline/pricelearn/challengers
+      - &checks pipeline/pricelearn/checks.py
       - &config pipeline/pricelearn/config
       - &demand pipeline/pricelearn/demand
       - &draw pipeline/pricelearn/draw.py
       - &errors pipeline/pricelearn/errors.py
       - &evaluation pipeline/pricelearn/evaluation
+      - &experiments pipeline/pricelearn/experiments
       - &features pipeline/pricelearn/features
       - &files pipeline/pricelearn/files.py
       - &learning pipeline/pricelearn/learning.py
@@ -30,7 +33,7 @@ vars:
       - &storage pipeline/pricelearn/storage.py
       - &tables pipeline/pricelearn/tables
       - &tracking pipeline/pricelearn/tracking
-      - &weekly pipeline/pricelearn/weekly
+      - &valuation pipeline/pricelearn/valuation.py
       - &wording pipeline/pricelearn/wording.py
 stages:
   simulate:
@@ -46,26 +49,26 @@ stages:
     outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
   models:
     cmd: pricelearn stage split demand impute propensity q_model params.yaml
-    deps: [data/clean.parquet, data/ingest.json, *censoring, *challengers, *config, *demand, *draw, *errors,
-      *evaluation, *features, *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy,
-      *pools, *propensity, *questions, *register, *scaling, *stages, *statistics, *storage, *tables, *weekly,
-      *wording]
+    deps: [data/clean.parquet, data/ingest.json, *advice, *censoring, *challengers, *checks, *config,
+      *demand, *draw, *errors, *evaluation, *experiments, *features, *files, *learning, *legacy, *logformat,
+      *logs, *networks, *parallel, *policy, *pools, *propensity, *questions, *register, *scaling, *stages,
+      *statistics, *storage, *tables, *valuation, *wording]
     params: [split, policy.price_points, demand, split.seed, impute, propensity, q_model]
     outs: [data/segments, models/demand, data/imputed, models/propensity, models/q_model]
   policy:
-    cmd: pricelearn stage policy evaluate refit recommend report track params.yaml
+    cmd: pricelearn stage policy evaluate advise report track params.yaml
     deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
-          models/q_model, *censoring, *challengers, *config, *demand, *draw, *errors, *evaluation, *features,
-      *files, *learning, *legacy, *logformat, *logs, *networks, *parallel, *policy, *pools, *propensity,
-      *questions, *register, *report, *scaling, *stages, *statistics, *storage, *tables, *tracking, *weekly,
-      *wording]
+          models/q_model, *advice, *censoring, *challengers, *checks, *config, *demand, *draw, *errors,
+      *evaluation, *experiments, *features, *files, *learning, *legacy, *logformat, *logs, *networks,
+      *parallel, *policy, *pools, *propensity, *questions, *register, *report, *scaling, *stages, *statistics,
+      *storage, *tables, *tracking, *valuation, *wording]
     params: [policy, split.seed, evaluate, compare, input, track]
-    outs: [models/candidates, reports/evaluation.json, reports/metrics.json, reports/holdout.parquet,
-      reports/parts.csv, data/parts.parquet, reports/plots/gain.csv, reports/plots/calibration.csv,
-            models/policy: {persist: true}, reports/elasticities.csv, reports/deals.csv,
-          reports/deals_by_item.csv, reports/deals_by_depth.csv, reports/changes.csv,
-          reports/next.csv, reports/prices.csv, data/sheet.parquet, data/sheet.json,
-          reports/report.html, reports/track.json]
+    outs: [models/candidates, reports/evaluation.json, reports/holdout.parquet,
+          reports/plots/gain.csv, reports/plots/calibration.csv, models/refitted,
+          reports/elasticities.csv, reports/deals.csv, reports/deals_by_item.csv,
+          reports/deals_by_depth.csv, models/policy: {persist: true}, reports/metrics.json,
+          reports/decision.json, reports/next.csv, reports/frontier.csv, data/sheet.parquet,
+          data/rules.json, reports/changes.csv, reports/report.html, reports/track.json]
 metrics: [reports/metrics.json]
 plots:
   - reports/plots/gain.csv:
