@@ -38,7 +38,7 @@ class Log:
 def test_a_day_of_net_returns_sold_nothing():
     log = Log(date=[0, 1], sales=[3, -1])
     assert log["sales"] == [3, 0]
-    assert "Net returns, kept as no sales: 1" in log.lines
+    assert log.lines == ["Rows: 2 read, 2 used, 0 rejected", "Net returns, kept as no sales: 1"]
 
 
 @pytest.mark.parametrize(("settings", "date"), [({"returns": "reject"}, [0, 1]), ({}, [0, 0])])

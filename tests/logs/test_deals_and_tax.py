@@ -23,6 +23,22 @@ def test_the_regular_price_is_for_one_unit_and_may_be_unsaid():
     np.testing.assert_array_equal(planned[REGULAR_PRICE], log.rows[REGULAR_PRICE])
 
 
+def test_a_row_that_names_no_bundle_has_both_prices_for_one_unit():
+    pack = np.where(LOG.index % 2, 3, np.nan)
+    export = LOG.assign(pack=pack)
+    export.loc[pack == 3, ["price", "base"]] *= 3
+    rows = read(export, DEALS | {"price_units": "pack"}).rows
+    np.testing.assert_allclose(rows[["price", REGULAR_PRICE]], LOG[["price", "base"]])
+
+
+def test_a_price_that_is_filled_only_in_a_deal_is_otherwise_the_regular_one():
+    price = LOG["base"].where(LOG.index % 4 > 0, 0.8 * LOG["base"])
+    cells = {"price": LOG["base"], "promo_price": price.where(price < LOG["base"])}
+    _, log = guessed(LOG[["date", "sku", "units"]].assign(**cells))
+    np.testing.assert_allclose(log.rows["price"], price)
+    np.testing.assert_allclose(log.rows[REGULAR_PRICE], LOG["base"])
+
+
 def test_a_table_to_price_needs_neither():
     roles = read(LOG, DEALS | {"features": []}).account.roles
     assert set(to_price(LOG[["date", "sku"]], roles)["problem"]) == {""}

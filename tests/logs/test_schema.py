@@ -4,7 +4,7 @@ import pytest
 from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
 from pricelearn.logformat import write_log
-from pricelearn.logs.schema import Schema
+from pricelearn.logs.schema import Schema, resolve_schema
 from tables.exports import COLUMNS, PLAIN, opened, tidy, typed, written
 
 LOG = pd.DataFrame({"price": [1.5, 2], "sales": [3, 4], "town": [10, 20], "true_demand": [3, 9]})
@@ -41,7 +41,7 @@ def test_a_schema_survives_json_and_holds_no_path():
         ({"price": "prize"}, "no column `prize`, which `columns.price` names. Did you mean `price`"),
         ({"sales": None}, "`columns.sales` is not set. Set it to one of `price`, `sales`"),
         ({"features": ["true_demand"]}, "a simulation's answers"),
-        ({"features": ["Sales"]}, "must be known before the price is set"),
+        ({"features": ["Sales"]}, "`columns.features` names `sales`, the sales column, which is not known"),
         ({"stock": "sales"}, "both name `sales`"),
         ({"unit_cost": -1}, "`columns.unit_cost` cannot be -1"),
         ({"reference_price": 0}, "`columns.reference_price` cannot be 0"),
@@ -51,6 +51,12 @@ def test_a_schema_survives_json_and_holds_no_path():
 def test_bad_roles(columns, message):
     with pytest.raises(InputError, match=message):
         opened(LOG, PLAIN | columns)
+
+
+def test_a_rule_cannot_read_a_simulation_s_answers():
+    config = Config(columns=PLAIN, policy={"competitor": {"price": "true_demand", "at_most": 1}})
+    with pytest.raises(InputError, match="a simulation's answers"):
+        resolve_schema(opened(LOG, PLAIN)[0], config)
 
 
 @pytest.mark.parametrize("settings", [{"sum_to": "day"}, {"missing_days": "zero"}])

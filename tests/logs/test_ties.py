@@ -116,7 +116,7 @@ def test_a_row_may_be_dated_on_its_sell_by_date_but_not_after():
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"stockout_hours": "promo"}, "is the stockout_hours column, and a feature must be known before"),
+        ({"stockout_hours": "promo"}, "the stockout_hours column, which is not known before the price"),
         ({"stockout_hours": "extra"}, "`columns.stockout_hours` needs `columns.open_hours`"),
         ({"stockout_hours": "extra", "open_hours": 0}, "`columns.open_hours` cannot be 0"),
         ({"category": "extra", "item": None}, "`columns.category` needs `columns.item`"),

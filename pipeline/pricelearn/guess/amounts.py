@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.guess.arithmetic import Product, agree, products, sums
+from pricelearn.guess.arithmetic import Product, agree, is_amount, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.unit_prices import grows_with
@@ -12,45 +12,61 @@ from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile
 
 
-def find_arithmetic(draft: Draft) -> None:
-    amounts = [c for c in (*draft.roles.values(), *draft.free) if is_price(c) and c.distinct > 1]
-    amounts = sorted((c for c in amounts if not says(c, "id|code")), key=lambda c: not says(c, say.AMOUNT))
-    draft.products, draft.sums = products(amounts), sums(amounts)
-
-
-def find_amounts(draft: Draft) -> None:
+def find_stock(draft: Draft) -> None:
     draft.take("stockout", _is_mostly_zero, say.HOURS_OUT, unless=f"in|{say.NOT_OURS}")
     draft.take("stockout", _is_flag, say.STOCKOUT)
     totals = {product.total for product in draft.products}
     not_stock = f"{say.NOT_UNITS}|safety|hour|minute"
     stocks = draft.named(lambda c: _is_count(c) and c not in totals, say.STOCK, say.SUPPLY, unless=not_stock)
     draft.give("stock", sorted(stocks, key=lambda c: c not in draft.sums))  # what was sold and what was left
-    not_fare = f"{say.NOT_PAID}|{say.SALES}|{say.SUPPLY}|{say.REVENUE}|{say.DISCOUNT}|total|count|no|number"
-    prices = draft.named(is_price, say.PRICE, unless=f"{say.NOT_PAID}|total")
-    prices.sort(key=lambda column: says(column, say.LIST))
-    prices += draft.named(is_price, say.FARE, "^rate$|unit rate", unless=not_fare)
-    prices, counts = ([c for c in named if c not in totals] for named in (prices, _counts(draft)))
 
-    # Two columns whose product is the takings are the price and the units, whatever they are called.
-    proven = [product for product in draft.products if _is_takings(draft, product, prices, counts)]
-    paid = [product.first for product in proven if not says(product.first, say.LIST)]
-    if "revenue" not in draft.roles:
-        draft.give("price", [*paid, *prices, *(product.first for product in proven)])
-        draft.take("price", is_share_paid, say.DISCOUNT)
-    counts = [c for c in dict.fromkeys([*(product.second for product in proven), *counts]) if c in draft.free]
-    if not proven:
-        counts = _without_bundle_size(draft, counts)
-    draft.give("sales", counts)
-    others = [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(counts[0], ())]
-    if others and not proven and "price" in draft.roles:
-        draft.remarks.append(f"{listed(others)} could also be the units sold.")
-    for product in proven[:1]:
-        _measure(draft, product)
-    in_kilos = "price" not in draft.roles or says(draft.roles["price"], say.KILOS)
-    if not proven and in_kilos and "sales" in draft.roles and says(draft.roles["sales"], say.GRAMS):
-        draft.numbers.setdefault("sales_units", 1000.0)
+
+def find_price_and_units(draft: Draft) -> None:
+    """Names only propose columns. The file's own arithmetic chooses, wherever it has any."""
+    totals = {product.total for product in draft.products}
+    prices, counts = ([c for c in named if c not in totals] for named in (_prices(draft), _counts(draft)))
+    if proven := [product for product in draft.products if _is_takings(draft, product, prices, counts)]:
+        _by_arithmetic(draft, proven, prices, counts)
+    else:
+        _by_names(draft, prices, counts)
     draft.take("min_price", is_amount, f"(?:min|minimum|floor) ?(?:{say.PRICE})|price floor")
     draft.take("max_price", is_price, f"(?:max|maximum|ceiling) ?(?:{say.PRICE})|price ceiling")
+
+
+def _by_arithmetic(draft: Draft, proven: list[Product], prices: list[Profile], counts: list[Profile]) -> None:
+    """Two columns whose product is the takings are the price and the units, whatever they are called."""
+    if "revenue" not in draft.roles:
+        factors = [product.first for product in proven]
+        draft.give("price", [*(c for c in factors if not says(c, say.LIST)), *prices, *factors])
+    draft.give("sales", [c for c in [*(product.second for product in proven), *counts] if c in draft.free])
+    # The units may be in grams, and the price for a kilogram.
+    price, units, total, scale, _ = proven[0]
+    in_cents = (scale == 100 and price.whole) or scale == 0.01
+    if scale != 1 and not in_cents and not says(total, "k|thousand|000") and units is draft.roles["sales"]:
+        draft.numbers.setdefault("sales_units", scale)
+        draft.remarks.append(f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`.")
+
+
+def _by_names(draft: Draft, prices: list[Profile], counts: list[Profile]) -> None:
+    if "revenue" not in draft.roles:
+        draft.give("price", prices)
+        draft.take("price", is_share_paid, say.DISCOUNT)
+    counts = _without_bundle_size(draft, [c for c in dict.fromkeys(counts) if c in draft.free])
+    draft.give("sales", counts)
+    others = [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(counts[0], ())]
+    if others and "price" in draft.roles:
+        draft.remarks.append(f"{listed(others)} could also be the units sold.")
+    in_kilos = "price" not in draft.roles or says(draft.roles["price"], say.KILOS)
+    if in_kilos and "sales" in draft.roles and says(draft.roles["sales"], say.GRAMS):
+        draft.numbers.setdefault("sales_units", 1000.0)
+
+
+def _prices(draft: Draft) -> list[Profile]:
+    """What may be the price paid, the likeliest first."""
+    prices = draft.named(is_price, say.PRICE, unless=f"{say.NOT_PAID}|total")
+    prices.sort(key=lambda column: says(column, say.LIST))
+    not_fare = f"{say.NOT_PAID}|{say.SALES}|{say.SUPPLY}|{say.REVENUE}|{say.DISCOUNT}|total|count|no|number"
+    return prices + draft.named(is_price, say.FARE, "^rate$|unit rate", unless=not_fare)
 
 
 def _counts(draft: Draft) -> list[Profile]:
@@ -81,15 +97,6 @@ def _is_takings(draft: Draft, product: Product, prices: list[Profile], counts: l
     return named or (units.whole and not price.whole and draft.varies(units))
 
 
-def _measure(draft: Draft, product: Product) -> None:
-    """The units may be in grams, and the price for a kilogram."""
-    price, units, total, scale, _ = product
-    in_cents = (scale == 100 and price.whole) or scale == 0.01
-    if scale != 1 and not in_cents and not says(total, "k|thousand|000") and units is draft.roles["sales"]:
-        draft.numbers.setdefault("sales_units", scale)
-        draft.remarks.append(f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`.")
-
-
 def _without_bundle_size(draft: Draft, counts: list[Profile]) -> list[Profile]:
     """Of two counts, one with a few values that the price follows is the number of units it is for."""
     for size in counts if "price" in draft.roles else ():
@@ -107,7 +114,8 @@ def find_cost(draft: Draft) -> None:
     unless = f"{say.NOT_OURS}|{say.STOCKOUT}|{say.SALVAGE}|{say.CHARGES}|holding"
     costs = draft.named(is_amount, say.COST, unless=unless)
     if "sales" not in draft.roles:
-        return draft.give("unit_cost", costs)
+        draft.give("unit_cost", costs)
+        return
     units, price = draft.units(), draft.paid()
     # What is left of the takings once the profit is taken off is the cost, whatever it is called.
     for total, parts in draft.sums.items():
@@ -118,7 +126,8 @@ def find_cost(draft: Draft) -> None:
         costs = [column for column in costs if column is not cost]
     lines = [cost for cost in costs if _is_for_line(draft, cost)]
     draft.give("unit_cost", [cost for cost in costs if cost not in lines and not says(cost, "total")])
-    return draft.give("line_cost", lines * ("unit_cost" not in draft.roles))
+    if "unit_cost" not in draft.roles:
+        draft.give("line_cost", lines)
 
 
 def _is_for_line(draft: Draft, cost: Profile) -> bool:
@@ -132,14 +141,6 @@ def _is_for_line(draft: Draft, cost: Profile) -> bool:
 
 def grows(draft: Draft, amount: Profile, units: Profile) -> bool:
     return grows_with(amount.numbers, units.numbers, draft.series())
-
-
-def is_amount(column: Profile) -> bool:
-    return column.kind == "number" and bool((column.known > 0).any() and np.median(column.known) >= 0)
-
-
-def is_price(column: Profile) -> bool:
-    return is_amount(column) and not column.binary
 
 
 def is_share_paid(column: Profile) -> bool:

@@ -22,6 +22,14 @@ class Product(NamedTuple):
     share: float
 
 
+def is_amount(column: Profile) -> bool:
+    return column.kind == "number" and bool((column.known > 0).any() and np.median(column.known) >= 0)
+
+
+def is_price(column: Profile) -> bool:
+    return is_amount(column) and not column.binary
+
+
 def agreement(first: np.ndarray, second: np.ndarray) -> float:
     """The share of rows on which two amounts are the same but for rounding, where either is not zero."""
     telling = np.isfinite(first) & np.isfinite(second) & ((first != 0) | (second != 0))

@@ -5,7 +5,7 @@ import os
 from itertools import combinations
 from typing import Any
 
-from pricelearn.guess.amounts import is_amount
+from pricelearn.guess.arithmetic import is_amount
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.row_groups import combined
 from pricelearn.logs.vocabulary import says
@@ -18,13 +18,12 @@ from pricelearn.tables.wide import day_columns
 _FEWEST_DAYS = 5  # columns named by a day, for a table to be wide
 
 
+def is_wide(table: Table) -> bool:
+    return any(len(day_columns(part.schema.names)) >= _FEWEST_DAYS for part in table.parts)
+
+
 def arrange(table: Table) -> tuple[dict[str, Any], list[str]]:
     """Settings of `input` that make one log of `table`'s files, and remarks on them."""
-    wide = any(len(day_columns(part.schema.names)) >= _FEWEST_DAYS for part in table.parts)
-    return ({"wide": True}, []) if wide and not table.settings.wide else _lookups(table)
-
-
-def _lookups(table: Table) -> tuple[dict[str, Any], list[str]]:
     kinds: dict[frozenset[str], list[Part]] = {}
     for part in table.parts:
         kinds.setdefault(frozenset(part.spelling), []).append(part)
@@ -73,12 +72,8 @@ def _is_shelf(log: list[Profile], own: list[Profile]) -> bool:
     names = {fold(column.name) for column in log}
     rest = [column for column in own if fold(column.name) not in names or says(column, say.PRICE)]
     is_dated = any(column.kind == "date" and column not in rest for column in own)
-    return (
-        is_dated
-        and len(rest) == 1
-        and says(rest[0], say.PRICE)
-        and not says(rest[0], f"{say.COST}|{say.NOT_OURS}")
-    )
+    is_price = all(says(c, say.PRICE) and not says(c, f"{say.COST}|{say.NOT_OURS}") for c in rest)
+    return is_dated and len(rest) == 1 and is_price
 
 
 def _key(log: list[Profile], own: list[Profile]) -> dict[str, str] | None:
@@ -91,9 +86,9 @@ def _key(log: list[Profile], own: list[Profile]) -> dict[str, str] | None:
     ]
     pairs += [(theirs, column) for column in own for theirs in log if _holds_alike(theirs, column)]
     rows = len(own[0].codes)
+    whole = combined(rows, (column.codes for column in own)).max()
     for size in (1, 2, 3):
         for key in combinations([pair for pair in pairs if not says(pair[1], say.AMOUNT)][:8], size):
-            whole = combined(rows, (column.codes for column in own)).max()
             if combined(rows, (column.codes for _, column in key)).max() == whole:
                 return {theirs.name: column.name for theirs, column in key}
     return None
@@ -103,9 +98,8 @@ def _holds_alike(theirs: Profile, own: Profile) -> bool:
     if theirs.kind == own.kind == "date":
         return True
     # Small numbers are alike by chance, so their names must agree too.
-    if not (
-        theirs.is_label and (theirs.kind == "text" or set(words(theirs.name)[:1]) & set(words(own.name)))
-    ):
+    is_named_alike = set(words(theirs.name)[:1]) & set(words(own.name))
+    if not theirs.is_label or not (theirs.kind == "text" or is_named_alike):
         return False
     codes = set(theirs.cells.distinct.to_pylist())
     return len(codes & set(own.cells.distinct.to_pylist())) > 0.9 * len(codes)

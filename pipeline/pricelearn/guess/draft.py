@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pricelearn.guess.arithmetic import Product
+from pricelearn.guess.arithmetic import is_price, products, sums
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.row_groups import changes, combined
 from pricelearn.logs.schema import SERIES
-from pricelearn.logs.unit_prices import discounted
+from pricelearn.logs.unit_prices import unit_prices
 from pricelearn.tables.profile import Profile
 
 Fits = Callable[[Profile], bool]
@@ -25,10 +25,14 @@ class Draft:
     policy: dict[str, Any] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)  # the roles that a number plays
     stated: frozenset[str] = frozenset()  # the roles that the user gave
-    products: list[Product] = field(default_factory=list)
-    sums: dict[Profile, list[Profile]] = field(default_factory=dict)
     listed: list[Profile] = field(default_factory=list)  # prices that a total showed to be before discounts
     remarks: list[str] = field(default_factory=list)  # what the user should look at
+
+    def __post_init__(self) -> None:
+        amounts = [c for c in (*self.roles.values(), *self.free) if is_price(c) and c.distinct > 1]
+        amounts = [c for c in amounts if not say.says(c, "id|code")]
+        amounts.sort(key=lambda column: not say.says(column, say.AMOUNT))
+        self.products, self.sums = products(amounts), sums(amounts)  # known before any name is weighed
 
     def named(self, fits: Fits, *patterns: str, unless: str = say.NOT_OURS) -> list[Profile]:
         """Free columns, by the earliest pattern that they match, and then by the fewest other words."""
@@ -71,12 +75,8 @@ class Draft:
     def paid(self, every_row: bool = False) -> np.ndarray:
         """For one unit, in the sample or on every row; NaN where the roles do not give it."""
         some = [*self.roles.values(), *self.free][0]
-        unknown = np.full(len(some.codes), np.nan)
-        known = {role: column.numbers for role, column in self.roles.items() if role in _PRICING}
-        units = known.get("sales", unknown) / self.numbers.get("sales_units", 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            price = known.get("price", known.get("revenue", unknown) / units) / known.get("price_units", 1)
-        if "discount" in known:
-            price = discounted(price, known["discount"], units, self.settings.get("discount_as", "share"))
-        price = np.where(np.isfinite(price), price, np.nan).round(6)
+        amounts = dict.fromkeys(["price", "sales"], np.full(len(some.codes), np.nan))
+        amounts |= {role: column.numbers for role, column in self.roles.items() if role in _PRICING}
+        amounts["sales"] = amounts["sales"] / self.numbers.get("sales_units", 1)
+        price = unit_prices(amounts, self.settings.get("discount_as", "share")).round(6)
         return price if every_row else price[some.sample]

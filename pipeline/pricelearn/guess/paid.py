@@ -5,8 +5,8 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from pricelearn.guess.amounts import grows, is_price, is_share_paid
-from pricelearn.guess.arithmetic import agree, agreement
+from pricelearn.guess.amounts import grows, is_share_paid
+from pricelearn.guess.arithmetic import agree, agreement, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.row_groups import changes
@@ -34,13 +34,15 @@ def settle_price(draft: Draft) -> None:
         if "revenue" not in roles and not draft.settings.get("shelf_prices"):
             # Some shops call their own price an RRP. The maker's would hardly move.
             draft.take("price", lambda c: is_price(c) and draft.varies(c), say.ADVISED)
-    elif not any(agree(total.values, roles["price"].values * draft.units()) for total in takings) and grows(
-        draft, roles["price"], roles["sales"]
-    ):
+    elif not _confirms(draft, takings) and grows(draft, roles["price"], roles["sales"]):
         total = roles["revenue"] = roles.pop("price")
         draft.remarks.append(f"`{total.name}` grows with the units sold, so it is read as a total.")
     elif not _by_total(draft, takings):
         _by_discount_alone(draft, takings)
+
+
+def _confirms(draft: Draft, totals: list[Profile]) -> bool:
+    return any(agree(total.values, draft.roles["price"].values * draft.units()) for total in totals)
 
 
 def find_regular_price(draft: Draft) -> None:
@@ -56,9 +58,8 @@ def find_regular_price(draft: Draft) -> None:
     for column in [*own, *draft.listed, *draft.named(is_price, named, say.ADVISED), *returned_to][:1]:
         holds = draft.varies(column) or (says(column, say.REGULAR) and column in returned_to)
         is_regular = "date" in roles and holds and not says(column, say.ADVISED)
-        draft.give(
-            "regular_price" if is_regular else "reference_price", [column] * ("regular_price" not in roles)
-        )
+        if "regular_price" not in roles:
+            draft.give("regular_price" if is_regular else "reference_price", [column])
     if "price" in roles and says(roles["price"], say.DISCOUNT) and not says(roles["price"], say.PRICE):
         draft.numbers.setdefault("reference_price", 1.0)
 
@@ -71,11 +72,8 @@ def _tell_deal_price(draft: Draft) -> None:
         on = deal.values > 0
         is_cut = says(deal, say.DEAL_PRICE) and on.any() and (deal.values <= regular.values)[on].mean() > 0.95
         is_open = own is deal or (own is regular and "price" not in draft.stated)
-        if (
-            is_cut
-            and is_open
-            and agreement(regular.values, np.where(on, deal.values, regular.values)) > _OFTEN
-        ):
+        often_regular = agreement(regular.values, np.where(on, deal.values, regular.values)) > _OFTEN
+        if is_cut and is_open and often_regular:
             if on.mean() < 0.9 or own is regular:
                 del draft.roles["price"]
                 draft.give("price", [deal])
@@ -99,9 +97,8 @@ def find_deal(draft: Draft) -> None:
     cuts = paid < 0.9 * (regular.numbers if regular else 0)
     for flag in draft.named(lambda c: c.kind in ("flag", "number") and c.binary, say.DEAL):
         on = flag.numbers == 1
-        is_lower = depth[on].mean() - depth[~on].mean() > 0.02 + 3 * np.hypot(
-            depth[on].sem(), depth[~on].sem()
-        )
+        error = np.hypot(depth[on].sem(), depth[~on].sem())
+        is_lower = depth[on].mean() - depth[~on].mean() > 0.02 + 3 * error
         # One that marks only some kinds of deal would pass the others off as regular prices.
         if is_lower and (on & cuts).sum() >= 0.8 * cuts.sum():
             draft.give("deal", [flag], keep=True)
@@ -136,15 +133,15 @@ def _by_total(draft: Draft, takings: list[Profile]) -> bool:
     for total in (column for column in takings if says(column, "untaxed") == says(price, "untaxed")):
         share = (pd.Series(total.values) / (price.values * units))[units > 0]
         # A discount comes and goes, where an item's tax stays.
-        varies = (
-            share - share.groupby(draft.groups("item")[price.sample][units > 0]).transform("median")
-        ).std()
-        is_below = share.between(0.2, 1.005).mean() > 0.95 and varies > 0.01
+        usual = share.groupby(draft.groups("item")[price.sample][units > 0]).transform("median")
+        is_below = share.between(0.2, 1.005).mean() > 0.95 and (share - usual).std() > 0.01
         top, full = price.values == price.known.max(), price.values * units
         is_capped = top.mean() > 0.05 and agreement(total.values[top], full[top]) < 0.5
         if is_below or (is_capped and agree(total.values[~top], full[~top])):
             draft.give("revenue", [total])
-            draft.listed += [draft.roles.pop("price")][: bool(is_below)]
+            del draft.roles["price"]
+            if is_below:
+                draft.listed.append(price)
             draft.remarks.append(
                 f"`{total.name}` is often {'below' if is_below else 'above'} `{price.name}` times the units, "
                 "so it gives the price."
@@ -155,7 +152,7 @@ def _by_total(draft: Draft, takings: list[Profile]) -> bool:
 
 def _by_discount_alone(draft: Draft, takings: list[Profile]) -> None:
     price = draft.roles["price"]
-    is_confirmed = any(agree(c.values, price.values * draft.units()) for c in takings if not says(c, "gross"))
+    is_confirmed = _confirms(draft, [c for c in takings if not says(c, "gross")])
     for discount in _discounts(draft)[:1] if not is_confirmed and not says(price, say.DISCOUNT) else ():
         off = np.abs(np.nan_to_num(discount.numbers))
         form = "share" if off.max() <= 1 else "percent"

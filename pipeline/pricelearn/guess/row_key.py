@@ -74,18 +74,15 @@ def settle_item(draft: Draft) -> None:
             is_renamed and _fixes([code.codes, draft.groups("date")], title)
         )
 
-    if (
-        "item" not in draft.stated
-        and item.kind == "text"
-        and not says(item, f"{say.CODE}|{say.ITEM_CODE}")
-        and not _is_code(item)
-    ):
+    is_title = item.kind == "text" and not says(item, f"{say.CODE}|{say.ITEM_CODE}") and not _is_code(item)
+    if is_title and "item" not in draft.stated:
         for code in [c for c in labels if c in draft.free and _is_code(c) and is_same(item, c)][:1]:
             draft.free.append(draft.roles.pop("item"))
             draft.give("item", [code])
     code = draft.roles["item"]
     titles = draft.named(lambda c: c.kind == "text", say.TITLE, say.ITEM, unless=f"{unless}|{say.CATEGORY}")
-    titles = [item] * (item is not code) + titles
+    if item is not code:
+        titles.insert(0, item)
     draft.give("title", [c for c in titles if 2 * c.distinct > code.distinct and is_same(c, code)])
 
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns
 from pricelearn.guess import amounts, paid, row_key, signs
-from pricelearn.guess.arrangement import arrange
+from pricelearn.guess.arithmetic import is_amount
+from pricelearn.guess.arrangement import arrange, is_wide
 from pricelearn.guess.draft import Draft
 from pricelearn.guess.feature_columns import find_features
 from pricelearn.guess.tax import find_tax
@@ -26,12 +27,10 @@ class Guess(NamedTuple):
 
 def guess_reading(source: str, given: Config) -> Guess:
     """For the log in a file, a folder or a glob. What `given` sets stands."""
-    remarks: list[str] = []
-    for _ in ("columns for days", "lookup tables"):
-        settings, more = arrange(open_table(source, given.input))
-        given, remarks = _filled(given, input=settings), more
-        if "wide" not in settings:
-            break
+    if is_wide(open_table(source, given.input)):
+        given = _filled(given, input={"wide": True})
+    settings, remarks = arrange(open_table(source, given.input))
+    given = _filled(given, input=settings)
     guess = guess_log(open_table(source, given.input), given)
     return guess._replace(remarks=[*remarks, *guess.remarks])
 
@@ -42,9 +41,9 @@ def guess_log(table: Table, given: Config) -> Guess:
     if stated.price and stated.sales:
         return Guess(_filled(given, columns=stated.model_dump(exclude_defaults=True)), {}, [])
     draft = _start(table, given)
-    amounts.find_arithmetic(draft)
     row_key.find_series(draft)
-    amounts.find_amounts(draft)
+    amounts.find_stock(draft)
+    amounts.find_price_and_units(draft)
     if not given.columns.price:
         paid.settle_price(draft)
     row_key.settle_item(draft)
@@ -70,9 +69,10 @@ def guess_log(table: Table, given: Config) -> Guess:
     columns["categorical"] = [name for name in codes if name in (given.columns.features or codes)]
     policy = {"one_price_per": signs.one_price_per(draft)} | draft.policy
     config = _filled(given, columns=columns, input=draft.settings, policy=policy)
-    known = {*roles, *["price"] * ("revenue" in roles or config.input.shelf_prices is not None)}
-    numbers = [column.name for column in draft.free if amounts.is_amount(column)]
-    return Guess(config, {role: numbers for role in ("price", "sales") if role not in known}, draft.remarks)
+    known = {*roles, "price"} if "revenue" in roles or config.input.shelf_prices else set(roles)
+    numbers = [column.name for column in draft.free if is_amount(column)]
+    blanks = {role: numbers for role in ("price", "sales") if role not in known}
+    return Guess(config, blanks, draft.remarks)
 
 
 def _start(table: Table, given: Config) -> Draft:

@@ -5,8 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from pricelearn.guess.amounts import is_price
-from pricelearn.guess.arithmetic import agree
+from pricelearn.guess.arithmetic import agree, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.unit_prices import HIGHEST_TAX, tax_shares

@@ -31,7 +31,7 @@ def basket_facts(rows: pd.DataFrame, from_takings: bool) -> Counter[str]:
     rows, weight = rows[some].reset_index(drop=True), sold.sum() / max(some.sum(), 1)
     timeline = Timeline.of(rows)
     rows, continues = rows.iloc[timeline.order], timeline.continues
-    price, series, spread = np.log(rows["price"]), np.cumsum(~continues), rows.get(SPREAD, np.ones(len(rows)))
+    price, series, spread = np.log(rows["price"]), timeline.series, rows.get(SPREAD, np.ones(len(rows)))
     level = combined(len(rows), [series, (price / _ALIKE).round()])
     plain = np.asarray(spread > 1 + _ALIKE) | _in_multiples(rows["sales"].to_numpy(), level, series)
     one_off = ~_posted(rows, price, level, series)

@@ -8,10 +8,10 @@ import pandas as pd
 
 from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
-from pricelearn.logs.filters import Filters
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import open_log
 from pricelearn.logs.schema import Schema
+from pricelearn.logs.set_aside import Filters
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import matches
 
@@ -42,10 +42,8 @@ def read_coming(config: Config, schema: Schema) -> Coming | None:
     with _naming_the_key():
         filters, parts = _filters(table, config.input), []
         for raw, typed in read_rows(table, schema, "pricing"):
-            reason = pd.Series("", typed.index)
-            for unwanted, why in filters.unwanted(raw):
-                reason[unwanted] = why
-            parts.append((typed[reason == ""], reason[reason != ""]))
+            left_out = filters.reasons(raw)
+            parts.append((typed[left_out.usable], left_out.text[~left_out.usable]))
         rows, reasons = map(pd.concat, zip(*parts, strict=True))
         if rows.empty:
             cause = f"every row is {reasons.iloc[0]}" if len(reasons) else "it has no rows"
@@ -57,14 +55,9 @@ def read_coming(config: Config, schema: Schema) -> Coming | None:
 
 def _filters(table: Table, settings: Input) -> Filters:
     """The log's, as far as they apply: a sale to come has no status, so a missing or empty cell passes."""
-    rules = {
-        key: {name: [*values, *more] for name, values in given.items() if matches(name, table.columns)}
-        for key, given, more in (
-            ("keep_rows", settings.keep_rows, [""]),
-            ("drop_rows", settings.drop_rows, []),
-        )
-    }
-    return Filters(table, Input().model_copy(update=rules))
+    keep = {name: [*cells, ""] for name, cells in settings.keep_rows.items() if matches(name, table.columns)}
+    drop = {name: cells for name, cells in settings.drop_rows.items() if matches(name, table.columns)}
+    return Filters(table, Input(keep_rows=keep, drop_rows=drop))
 
 
 @contextmanager

@@ -38,8 +38,9 @@ def fill_gaps(
         if DEAL in added:  # the neighbour's deal went with the neighbour's price
             added[DEAL] = added[DEAL].where(added[CARRIED] | (posted == added["price"]))
         added["price"] = added["price"].where(added[CARRIED], posted)
-    expired = added["date"] > added[SELL_BY] if SELL_BY in added else False
-    return pd.concat([rows, added.loc[(added["price"] > 0) > expired, rows.columns]], ignore_index=True)
+    if SELL_BY in added:
+        added = added[~(added["date"] > added[SELL_BY])]
+    return pd.concat([rows, added.loc[added["price"] > 0, rows.columns]], ignore_index=True)
 
 
 def price_doubt(rows: pd.DataFrame) -> Counter[str]:
@@ -52,7 +53,7 @@ def price_doubt(rows: pd.DataFrame) -> Counter[str]:
         return Counter()
     timeline, price = Timeline.of(rows), np.log(rows["price"].to_numpy())
     change = np.nan_to_num(timeline.backwards().carry(np.where(carried, np.nan, price)) - price)
-    usual = pd.Series(price[timeline.order]).groupby(np.cumsum(~timeline.continues)).transform("mean")
+    usual = pd.Series(price[timeline.order]).groupby(timeline.series).transform("mean")
     return Counter(  # the squares are in millionths, as facts are whole numbers
         prices_in_doubt=int((np.abs(change) > 0.005).sum()),
         price_error=round(1e6 * (change**2).sum() / 2),

@@ -22,12 +22,8 @@ def whole_period(out: np.ndarray, sales: np.ndarray) -> float | None:
 
 def with_hours(table: Table, columns: Columns) -> Columns:
     """`columns`, with a `stockout` that clearly measures time as `stockout_hours`."""
-    if (
-        not (name := columns.stockout)
-        or columns.stockout_hours
-        or columns.open_hours
-        or table.settings.sum_to
-    ):
+    name = columns.stockout
+    if not name or columns.stockout_hours or columns.open_hours or table.settings.sum_to:
         return columns
     parser, batches = Parser(table), table.batches([name, str(columns.sales)])
     first = next(batches)

@@ -8,37 +8,25 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pricelearn.logs.filters import Filters
+from pricelearn.config.data import Input
 from pricelearn.logs.public_holidays import with_holidays
+from pricelearn.logs.roles import NOT_NEGATIVE, POSITIVE
 from pricelearn.logs.schema import (
-    CATEGORY,
     COMPETITOR,
-    CURRENCY,
-    DEAL,
     FAMILY,
     IN_CURRENCY,
     INGREDIENTS,
-    LINE_COST,
-    MONTH,
-    OPEN_HOURS,
     ORDERED,
-    REGULAR_PRICE,
     RULE_KEYS,
-    SALES_UNITS,
-    SALVAGE,
-    SELL_BY,
     SERIES,
     SIZE,
-    STOCKOUT_HOURS,
-    TAX_RATE,
-    TITLE,
     TYPED,
-    YEAR,
     Schema,
 )
+from pricelearn.logs.set_aside import Filters, Reasons
 from pricelearn.logs.sheet_schema import as_written, is_sheet
 from pricelearn.logs.sizes import is_unreadable
-from pricelearn.logs.unit_prices import OWN_PRICE, per_unit, regular_prices, tax_shares, unit_prices
+from pricelearn.logs.unit_prices import DIGITS, OWN_PRICE, bundle_sizes, per_unit, tax_shares, unit_prices
 from pricelearn.logs.vocabulary import DEAL_PRICE, says
 from pricelearn.tables import Table, size_limits
 from pricelearn.tables.arrays import TEXT, matching, to_arrow
@@ -49,15 +37,15 @@ Purpose = Literal["log", "pricing"]
 # The roles that a table to be priced lacks.
 AFTERWARDS = ("sales", "revenue", "stockout", "stockout_hours", "open_hours", "propensity", "line_cost")
 
+_CODES = (*SERIES, "category", "currency", "title", "year", "month")
+_DATES = ("date", "sell_by")
+_ROLE_OF = {name: role for role, name in TYPED.items()}
+_INGREDIENTS = [_ROLE_OF[name] for name in INGREDIENTS]
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
 _OPTIONAL = (
     *("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price"),
-    *(STOCKOUT_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, TITLE, *INGREDIENTS),
+    *("stockout_hours", "category", "sell_by", "salvage", "regular_price", "deal", "title", *_INGREDIENTS),
 )
-_POSITIVE = ("propensity", "reference_price", "current_price", "max_price", OPEN_HOURS)
-_NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", STOCKOUT_HOURS, TAX_RATE)
-_DATES = ("date", SELL_BY)
-_TYPED_ROLES = set(TYPED.values())
 _LARGEST = 1e12  # a barcode in the wrong column is larger
 
 
@@ -74,25 +62,21 @@ def read_rows(
         sources[ORDERED] = ORDERED
     for name, column in (extra or {}).items():
         sources[name] = find_column(column, table.columns, table.name, f"the {name.replace('_', ' ')} option")
-    parser = Parser(table)
-    codes = [name for name in sources if _is_code(name, schema) and name not in (*INGREDIENTS, TITLE)]
-    categories = {name: pa.array([], TEXT) for name in codes if purpose == "log"}
-    filters = Filters(table, schema.input) if purpose == "log" else None
-    for raw in table.batches([*sources.values(), *filters.columns] if filters else None):
-        problems = _Problems(len(raw))
-        for rows, reason in filters.unwanted(raw) if filters else ():
-            problems.note(rows, reason)
-        typed = _typed(raw, sources, schema, purpose, parser, problems)
+    is_log, parser = purpose == "log", Parser(table)
+    filters = Filters(table, schema.input if is_log else Input())
+    uncounted = [TYPED[role] for role in ("title", "year", "month")]
+    codes = [name for name in sources if _is_code(name, schema) and name not in uncounted]
+    categories = {name: pa.array([], TEXT) for name in codes if is_log}
+    for raw in table.batches([*sources.values(), *filters.columns] if is_log else None):
+        reasons = filters.reasons(raw)
+        cells = {name: _cells(raw, name, sources, schema, is_log, parser, reasons) for name in sources}
+        typed = _typed(cells, sources, schema, is_log, reasons)
         for name, seen in categories.items():
             categories[name] = pc.unique(pa.concat_arrays([seen, to_arrow(typed[name]).cast(TEXT)]))
-            subject, mend = (
-                f"{table.name}: column `{sources[name]}`",
-                "Use a coarser column, or leave it out.",
-            )
-            size_limits.check(
-                len(categories[name]), size_limits.CATEGORIES, subject, "categories or more", mend
-            )
-        yield raw, typed
+            subject, count = f"{table.name}: column `{sources[name]}`", len(categories[name])
+            mend = "Use a coarser column, or leave it out."
+            size_limits.check(count, size_limits.CATEGORIES, subject, "categories or more", mend)
+        yield raw, with_holidays(typed, schema.input.country)
     for name, seen in categories.items():
         if alike := look_alikes(seen):
             table.note(
@@ -101,9 +85,9 @@ def read_rows(
 
 
 def _is_code(name: str, schema: Schema) -> bool:
-    is_key = name in schema.price_keys and name not in _TYPED_ROLES
-    codes = (*SERIES, CATEGORY, CURRENCY, TITLE, YEAR, MONTH, FAMILY, SIZE)
-    return name in codes or name in schema.categorical or is_key
+    if name in _ROLE_OF:
+        return _ROLE_OF[name] in _CODES
+    return name in (FAMILY, SIZE, *schema.categorical, *schema.price_keys)
 
 
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
@@ -132,7 +116,8 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
         key = keys.get(name, "`columns.features`")
         sources[name] = find_column(column, table.columns, table.name, key)
         # One file of several may lack a feature, but not a column that every row needs.
-        needed = name not in _OPTIONAL or (purpose == "log" and name in ("price", "stockout", *INGREDIENTS))
+        role = _ROLE_OF.get(name)
+        needed = role not in _OPTIONAL or (purpose == "log" and role in ("price", "stockout", *_INGREDIENTS))
         if name in roles and needed:
             table.require_everywhere(sources[name], key)
     return sources
@@ -144,104 +129,108 @@ def _rounded(codes: pd.api.extensions.ExtensionArray) -> np.ndarray:
     return matching(encoded.dictionary, r"^\d(?:[.,]\d+)?E\+\d\d$")[encoded.indices.to_numpy()]
 
 
-class _Problems:
-    """The first thing found wrong with each row."""
-
-    def __init__(self, rows: int) -> None:
-        self._reasons = [""]
-        self._codes = np.zeros(rows, np.int32)
-
-    def note(self, rows: np.ndarray, reason: str) -> None:
-        if rows.any():
-            self._codes[rows & (self._codes == 0)] = len(self._reasons)
-            self._reasons.append(reason)
-
-    def column(self) -> pd.api.extensions.ExtensionArray:
-        return pd.array(pa.array(self._reasons, TEXT).take(self._codes), dtype="str")
+def _cells(
+    raw: pd.DataFrame,
+    name: str,
+    sources: dict[str, str],
+    schema: Schema,
+    is_log: bool,
+    parser: Parser,
+    reasons: Reasons,
+) -> Any:
+    """One column's values. Rows whose cell cannot be right are given a reason."""
+    column, role = sources[name], _ROLE_OF.get(name)
+    values: Any
+    if _is_code(name, schema):
+        values = parser.codes(raw[column])
+        if role in SERIES:
+            reasons.reject(_rounded(values), f"`{column}` is a long code that a spreadsheet rounded")
+        if name == SIZE and not is_log:
+            reasons.reject(is_unreadable(pd.Series(values)), f"`{column}` is not a size")
+    elif role in _DATES:
+        parts = [TYPED["year"], TYPED["month"], name] if role == "date" else [name]
+        joined = parser.joined(raw, [sources[part] for part in parts if part in sources])
+        values, unreadable = parser.dates(joined, schema.input)
+        reasons.reject(unreadable, f"`{column}` is not a date")
+    else:
+        flags = role in ("stockout", "deal") or (not role and name in (*schema.numeric, *schema.instruments))
+        values, unreadable = parser.numbers(raw[column], flags)
+        # A row can be learned from without the competitor's price, and priced without its own.
+        is_hint = name == COMPETITOR if is_log else role in OWN_PRICE and not schema.sparse
+        if not is_hint:
+            reasons.reject(unreadable, f"`{column}` is not {'a number, yes or no' if flags else 'a number'}")
+        if role:
+            reasons.reject(np.abs(values) > _LARGEST, f"`{column}` is too large to be true")
+        if role in POSITIVE and not is_hint:
+            reasons.reject(values <= 0, f"`{column}` is not above zero")
+        if role in NOT_NEGATIVE:
+            reasons.reject(values < 0, f"`{column}` is negative")
+    if name in schema.price_keys or (role and role not in _OPTIONAL and not schema.sparse):
+        reasons.reject(pd.isna(values), f"`{column}` is empty")
+    return values
 
 
 def _typed(
-    raw: pd.DataFrame,
-    sources: dict[str, str],
-    schema: Schema,
-    purpose: Purpose,
-    parser: Parser,
-    problems: _Problems,
+    cells: dict[str, Any], sources: dict[str, str], schema: Schema, is_log: bool, reasons: Reasons
 ) -> pd.DataFrame:
-    typed: dict[str, Any] = {"source_row": raw.index.to_numpy(np.int64)}
-    for name, column in sources.items():
-        is_hint = purpose == "pricing" and name in map(TYPED.get, OWN_PRICE)  # a row can be priced without it
-        is_hint &= not schema.sparse
-        is_hint |= purpose == "log" and name == COMPETITOR  # or learned from
-        if _is_code(name, schema):
-            typed[name] = parser.codes(raw[column])
-            if name in SERIES:
-                problems.note(_rounded(typed[name]), f"`{column}` is a long code that a spreadsheet rounded")
-            if name == SIZE and purpose == "pricing":
-                problems.note(is_unreadable(pd.Series(typed[name])), f"`{column}` is not a size")
-        elif name in _DATES:
-            parts = [sources[part] for part in (YEAR, MONTH) if part in sources and name == "date"]
-            typed[name], unreadable = parser.dates(parser.joined(raw, [*parts, column]), schema.input)
-            problems.note(unreadable, f"`{column}` is not a date")
-        else:
-            flags = name in ("stockout", DEAL, *schema.numeric, *schema.instruments) and name != "unit_cost"
-            typed[name], unreadable = parser.numbers(raw[column], flags)
-            if not is_hint:
-                problems.note(
-                    unreadable, f"`{column}` is not {'a number, yes or no' if flags else 'a number'}"
-                )
-        if name in schema.price_keys or (
-            name in _TYPED_ROLES and name not in _OPTIONAL and not schema.sparse
-        ):
-            problems.note(pd.isna(typed[name]), f"`{column}` is empty")
-        if name in _TYPED_ROLES and name not in _DATES and not _is_code(name, schema):
-            problems.note(np.abs(typed[name]) > _LARGEST, f"`{column}` is too large to be true")
-        if name in _POSITIVE:
-            problems.note(typed[name] <= 0, f"`{column}` is not above zero")
-        if name in _NOT_NEGATIVE:
-            problems.note(typed[name] < 0, f"`{column}` is negative")
-    for role, name in TYPED.items():
-        if isinstance(amount := getattr(schema.columns, role), float):
-            typed[name] = np.full(len(raw), amount)
-    for name in typed.keys() & {"sales", "stock"} if SALES_UNITS in typed else ():
-        typed[name] = typed[name] / typed[SALES_UNITS]
-    if LINE_COST in typed:  # where nothing sold, `clean` takes the cost from the series' other rows
-        units = typed["sales"] if purpose == "log" else typed.pop("sales")
-        typed["unit_cost"] = per_unit(np.abs(typed[LINE_COST]), np.abs(units))
-        unknown = np.isnan(typed["unit_cost"]) & ((units != 0) | (purpose == "pricing"))
-        problems.note(unknown, f"`{sources[LINE_COST]}` gives no cost for one unit")
-    if CURRENCY in typed:  # a segment is learned alone, so money is never pooled across currencies
-        own = typed.get("segment")
-        typed["segment"] = typed[CURRENCY] if own is None else own + IN_CURRENCY + typed[CURRENCY]
-    if {"price", REGULAR_PRICE} <= sources.keys() and says(sources["price"], DEAL_PRICE):
-        typed["price"] = np.where(np.nan_to_num(typed["price"]) == 0, typed[REGULAR_PRICE], typed["price"])
-    if purpose == "log" or "price" in typed:
-        typed["price"], faults = unit_prices(typed, sources, schema.input.discount_as)
-        for rows, reason in faults if purpose == "log" else ():
-            problems.note(rows, reason)
-    if REGULAR_PRICE in typed:
-        typed[REGULAR_PRICE] = regular_prices(typed)
-    if DEAL in typed:
-        typed[DEAL] = np.sign(np.abs(typed[DEAL]))
-    if TAX_RATE in typed:
-        typed[TAX_RATE] = tax_shares(typed[TAX_RATE])
-        problems.note(typed[TAX_RATE] > 1, f"`{sources.get(TAX_RATE, 'columns.tax_rate')}` is above 100%")
-    if "stockout" in typed:
-        typed["stockout"] = typed["stockout"] > 0
-    if STOCKOUT_HOURS in typed:
-        typed["stockout"] = (typed[STOCKOUT_HOURS] > 0) | typed.get("stockout", False)
-        excess = typed[STOCKOUT_HOURS] > typed[OPEN_HOURS]
-        problems.note(excess, f"`{sources[STOCKOUT_HOURS]}` is above `columns.open_hours`")
-    if SELL_BY in typed:
-        day, last = (np.asarray(typed[name]).astype("datetime64[D]") for name in _DATES)
-        problems.note(day > last, f"`{sources['date']}` is after the sell-by date in `{sources[SELL_BY]}`")
-    if "stock" in typed and purpose == "pricing":
-        typed["stock"] = np.maximum(typed["stock"], 0)
-    if "min_price" in typed and "max_price" in typed:
-        low, high = (sources.get(role, f"columns.{role}") for role in ("min_price", "max_price"))
-        problems.note(typed["min_price"] > typed["max_price"], f"`{low}` is above `{high}`")
-    kept = {
-        name: values for name, values in typed.items() if name not in INGREDIENTS or name in schema.price_keys
-    }
-    rows = pd.DataFrame(kept | {"problem": problems.column()}, index=raw.index, copy=False)
-    return with_holidays(rows, schema.input.country)
+    """With the roles that numbers play, and all that follows from several columns."""
+    index, columns = reasons.text.index, schema.columns
+    roles = {_ROLE_OF[name]: values for name, values in cells.items() if name in _ROLE_OF}
+    roles |= {role: np.full(len(index), amount) for role, amount in columns if isinstance(amount, float)}
+    named = {role: f"`{sources.get(name, f'columns.{role}')}`" for role, name in TYPED.items()}
+    _money(roles, named, schema, is_log, reasons)
+    if "currency" in roles:  # a segment is learned alone, so money is never pooled across currencies
+        own = roles.get("segment")
+        roles["segment"] = roles["currency"] if own is None else own + IN_CURRENCY + roles["currency"]
+    if "deal" in roles:
+        roles["deal"] = np.sign(np.abs(roles["deal"]))
+    if "stockout" in roles:
+        roles["stockout"] = roles["stockout"] > 0
+    if "stockout_hours" in roles:
+        roles["stockout"] = (roles["stockout_hours"] > 0) | roles.get("stockout", False)
+        excess = roles["stockout_hours"] > roles["open_hours"]
+        reasons.reject(excess, f"{named['stockout_hours']} is above `columns.open_hours`")
+    if "sell_by" in roles:
+        day, last = (roles[role].astype("datetime64[D]") for role in _DATES)
+        reasons.reject(day > last, f"{named['date']} is after the sell-by date in {named['sell_by']}")
+    if "stock" in roles and not is_log:
+        roles["stock"] = np.maximum(roles["stock"], 0)
+    if "min_price" in roles and "max_price" in roles:
+        crossed = roles["min_price"] > roles["max_price"]
+        reasons.reject(crossed, f"{named['min_price']} is above {named['max_price']}")
+    typed = {"source_row": index.to_numpy(np.int64)} | cells | {TYPED[role]: roles[role] for role in roles}
+    spent = set(INGREDIENTS) - schema.price_keys.keys()
+    if "line_cost" in roles and not is_log:
+        spent.add("sales")
+    kept = {name: values for name, values in typed.items() if name not in spent}
+    return pd.DataFrame(kept | {"problem": reasons.text}, index=index, copy=False)
+
+
+def _money(
+    roles: dict[str, Any], named: dict[str, str], schema: Schema, is_log: bool, reasons: Reasons
+) -> None:
+    """Make the sales, stock, cost and prices in `roles` those of the unit that is priced."""
+    unknown, discount_as = np.full(len(reasons.text), np.nan), schema.input.discount_as
+    if "sales_units" in roles:
+        roles |= {role: roles[role] / roles["sales_units"] for role in ("sales", "stock") if role in roles}
+    if "line_cost" in roles:  # where nothing sold, `clean` takes the cost from the series' other rows
+        roles["unit_cost"] = per_unit(np.abs(roles["line_cost"]), np.abs(roles["sales"]))
+        is_lost = np.isnan(roles["unit_cost"]) & ~(is_log & (roles["sales"] == 0))
+        reasons.reject(is_lost, f"{named['line_cost']} gives no cost for one unit")
+    listed = roles.get("price", unknown)
+    if "price" in roles and "regular_price" in roles and says(named["price"], DEAL_PRICE):
+        listed = np.where(np.nan_to_num(listed) == 0, roles["regular_price"], listed)  # empty off deal
+    if is_log or "price" in roles:
+        units = roles["sales"] if is_log else unknown
+        roles["price"] = unit_prices(roles | {"price": listed, "sales": units}, discount_as)
+    if is_log and "discount" in roles:
+        why = f"{named['discount']} is more than the price, with `input.discount_as` as `{discount_as}`"
+        reasons.reject((listed > 0) & (roles["price"] < 0), why)
+    if "regular_price" in roles:  # exports write zero where they have none
+        regular = roles["regular_price"]
+        if "price_units" in roles:
+            regular = (regular / bundle_sizes(roles["price_units"])).round(DIGITS)
+        roles["regular_price"] = np.where(regular > 0, regular, np.nan)
+    if "tax_rate" in roles:
+        roles["tax_rate"] = tax_shares(roles["tax_rate"])
+        reasons.reject(roles["tax_rate"] > 1, f"{named['tax_rate']} is above 100%")

@@ -56,28 +56,19 @@ def sum_lines(lines: pd.DataFrame, period: str, stock: str) -> pd.DataFrame:
     rules |= {"source_row": "min", CARRIED: "min", DEAL: "max", SPREAD: "max"}
     # A day's lines repeat its hours, and a longer period adds up its days'.
     rules |= dict.fromkeys((STOCKOUT_HOURS, OPEN_HOURS), "max" if period == "day" else "sum")
-    summed = {}
-    for name, column in lines.items():
-        if name in rules or column.dtype != float:
-            summed[name] = groups[name].agg(rules.get(str(name), "first"))
-            continue
-        mean = groups[name].mean()
-        if name in (
-            "price",
-            "unit_cost",
-            REGULAR_PRICE,
-        ):  # weighted, so that totals are kept
-            total = (column * lines["sales"]).groupby(group, sort=False).sum()
-            units = lines["sales"].where(column.notna()).groupby(group, sort=False).sum()
-            mean = (total / units).fillna(mean)
-        # A mean of equal values can differ from them in the last digit.
-        lowest = groups[name].min()
-        summed[name] = mean.where(lowest != groups[name].max(), lowest)
-    rows = pd.DataFrame(summed)
+    amounts = [name for name in lines.select_dtypes(float) if name not in rules]
+    rows = groups.agg({name: rules.get(name, "mean" if name in amounts else "first") for name in lines})
+    for name in {"price", "unit_cost", REGULAR_PRICE} & set(amounts):  # weighted, so that totals are kept
+        total = (lines[name] * lines["sales"]).groupby(group, sort=False).sum()
+        units = lines["sales"].where(lines[name].notna()).groupby(group, sort=False).sum()
+        rows[name] = (total / units).fillna(rows[name])
+    # A mean of equal values can differ from them in the last digit.
+    lowest, highest = groups[amounts].min(), groups[amounts].max()
+    rows[amounts] = rows[amounts].where(lowest != highest, lowest)
     if SPREAD not in rows:
-        rows[SPREAD] = groups["price"].max() / groups["price"].min()
+        rows[SPREAD] = highest["price"] / lowest["price"]
     if "propensity" in rows:  # it is that of one price, not of a mean of several
-        rows["propensity"] = rows["propensity"].where(groups["price"].min() == groups["price"].max())
+        rows["propensity"] = rows["propensity"].where(lowest["price"] == highest["price"])
     return rows.reset_index(drop=True)
 
 

@@ -5,16 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from pricelearn.pools import Pools
+
 _SLIPS = 0.02  # of the differences that chance would give
 
 
 def combined(rows: int, columns: Iterable[np.ndarray | pd.Series]) -> np.ndarray:
     """For every row, a number from zero that the rows which agree on all these columns share."""
-    groups = np.zeros(rows, np.int64)
-    for column in columns:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
-        groups = pd.factorize(groups * len(values) + codes)[0]
-    return groups
+    return Pools(np.zeros(rows, bool), *columns).number
 
 
 def in_order(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

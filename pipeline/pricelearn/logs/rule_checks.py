@@ -43,7 +43,7 @@ def check_rules(batches: Iterable[pd.DataFrame], schema: Schema, policy: Policy)
 
 
 def check_unchanged(schema: Schema, policy: Policy) -> None:
-    """An older dvc.yaml does not read the log again when these keys change."""
+    """A stage that is run alone may be given other rules than the log was read with."""
     read, given = (
         {k: fold(v) for k, v in each.items()} for each in (schema.rule_columns, named_by_rules(policy))
     )

@@ -8,10 +8,9 @@ from pydantic import BaseModel, ConfigDict
 from pricelearn.config import Config, Policy, validate
 from pricelearn.config.data import Columns, Input
 from pricelearn.errors import InputError
-from pricelearn.logformat import TRUTH_PREFIX
 from pricelearn.logs.hours import with_hours
 from pricelearn.logs.public_holidays import DAYS_TO_HOLIDAY, HOLIDAY
-from pricelearn.logs.roles import OUTCOMES, check_roles
+from pricelearn.logs.roles import check_roles, column_named
 from pricelearn.tables import Table
 from pricelearn.tables.arrays import to_arrow
 from pricelearn.tables.names import find_column
@@ -47,17 +46,8 @@ RULE_KEYS = {
     FAMILY: "`policy.size_ladder.family`",
     SIZE: "`policy.size_ladder.size`",
 }
-_PREFIXED: tuple[str, ...] = (
-    STOCKOUT_HOURS,
-    OPEN_HOURS,
-    CATEGORY,
-    SELL_BY,
-    SALVAGE,
-    REGULAR_PRICE,
-    DEAL,
-    TAX_RATE,
-)
-_PREFIXED += (CURRENCY, TITLE, *INGREDIENTS)
+_PREFIXED = {STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, TAX_RATE}
+_PREFIXED |= {CURRENCY, TITLE, *INGREDIENTS}
 TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
 _RESERVED = {*TYPED.values(), *RULE_KEYS, ORDERED, "source_row", "part", "fold", "group", "problem"}
 
@@ -117,6 +107,7 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     shared = config.policy.one_price_per or (table.header.get("policy") or {}).get("one_price_per")
     # A table to be priced has no units sold to divide a line's cost by, so it gives a unit's under this name.
     cost = {"unit_cost": "unit_cost"} if columns.line_cost else {}
+    ruled = named_by_rules(config.policy)
     has_holidays = config.input.country is not None
     return Schema(
         columns=columns.model_copy(update=respelt | cost),
@@ -125,7 +116,7 @@ def resolve_schema(table: Table, config: Config) -> Schema:
         categorical=[name for name in names if name not in numeric] + [HOLIDAY] * has_holidays,
         price_keys=_price_keys(table, columns, shared or []),
         one_price_per=shared,
-        rule_columns=_rule_columns(table, columns, config.policy),
+        rule_columns={name: column_named(table, ruled[name], RULE_KEYS[name], columns) for name in ruled},
         gaps=[(gap.item, gap.to) for gap in config.policy.gaps or ()],
     )
 
@@ -136,18 +127,6 @@ def named_by_rules(policy: Policy) -> dict[str, str]:
     return named | ({FAMILY: ladder.family, SIZE: ladder.size} if (ladder := policy.size_ladder) else {})
 
 
-def _rule_columns(table: Table, columns: Columns, policy: Policy) -> dict[str, str]:
-    given = named_by_rules(policy)
-    found = {name: find_column(given[name], table.columns, table.name, RULE_KEYS[name]) for name in given}
-    for name, column in found.items():
-        if column in (getattr(columns, role) for role in OUTCOMES):
-            raise InputError(
-                f"{table.name}: {RULE_KEYS[name]} names `{column}`, which is not known before the price is "
-                "set. Name another column."
-            )
-    return found
-
-
 def _role_columns(columns: Columns) -> dict[str, str]:
     return {role: name for role in ROLES if isinstance(name := getattr(columns, role), str)}
 
@@ -156,13 +135,8 @@ def _price_keys(table: Table, columns: Columns, names: list[str]) -> dict[str, s
     """A name is a role if the log has that role, and otherwise a column."""
     roles, keys = _role_columns(columns), {}
     for name in names:
-        column = roles.get(name) or find_column(name, table.columns, table.name, "`policy.one_price_per`")
+        column = column_named(table, roles.get(name, name), "`policy.one_price_per`", columns)
         role = next((role for role in roles if roles[role] == column), None)
-        if role in OUTCOMES or column.lower().startswith(TRUTH_PREFIX):
-            raise InputError(
-                f"{table.name}: `policy.one_price_per` names `{column}`, which is not known before the "
-                "price is set. Remove it."
-            )
         keys[TYPED[role] if role else f"key_{column}"] = column
     return keys | ({CURRENCY: columns.currency} if keys and columns.currency else {})
 
@@ -178,22 +152,16 @@ def _with_header(table: Table, columns: Columns) -> Columns:
 
 def _match(table: Table, columns: Columns) -> Columns:
     """`columns` in the table's own spelling, with every categorical column among the features."""
-
-    def find(name: str, key: str) -> str:
-        column = find_column(name, table.columns, table.name, f"`columns.{key}`")
-        if column.lower().startswith(TRUTH_PREFIX):
-            raise InputError(
-                f"{table.name}: `columns.{key}` names `{column}`, but columns that start with "
-                f"`{TRUTH_PREFIX}` hold a simulation's answers. Leave it out, or rename the column."
-            )
-        return column
-
-    roles = {role: find(name, role) for role, name in _role_columns(columns).items()}
-    categorical = [find(name, "categorical") for name in columns.categorical]
-    features = [find(name, "features") for name in columns.features] + categorical
-    instruments = [find(name, "instruments") for name in columns.instruments]
-    lists = zip(_LISTS, (features, categorical, instruments), strict=True)
-    return columns.model_copy(update=roles | {key: list(dict.fromkeys(names)) for key, names in lists})
+    roles = _role_columns(columns)
+    found = columns.model_copy(
+        update={role: column_named(table, name, f"`columns.{role}`") for role, name in roles.items()}
+    )
+    lists = {
+        key: [column_named(table, name, f"`columns.{key}`", found) for name in getattr(columns, key)]
+        for key in _LISTS
+    }
+    lists["features"] += lists["categorical"]
+    return found.model_copy(update={key: list(dict.fromkeys(names)) for key, names in lists.items()})
 
 
 def _numbering(table: Table, columns: Columns, settings: Input) -> dict[str, Any]:
@@ -220,7 +188,6 @@ def _feature_kinds(table: Table, columns: Columns) -> dict[str, str]:
     """The kind of each feature not declared a category, from the first batch in which it has values."""
     codes = {*columns.categorical, *(getattr(columns, role) for role in SERIES)}
     kinds = {name: "nothing" for name in columns.features if name not in codes}
-    batch: pd.DataFrame
     for batch in table.batches([str(columns.sales), *kinds]):
         if batch.empty:
             raise InputError(f"{table.name} has a header but no rows. Export the log again.")

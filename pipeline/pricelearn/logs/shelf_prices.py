@@ -7,6 +7,7 @@ from pricelearn.config.data import Input, ShelfPrices
 from pricelearn.errors import InputError
 from pricelearn.logs.schema import Schema
 from pricelearn.logs.timeline import series_keys
+from pricelearn.logs.vocabulary import AVERAGE, says
 from pricelearn.tables import Table, open_beside
 from pricelearn.tables.names import find_column, matches
 from pricelearn.tables.values import Parser
@@ -46,6 +47,19 @@ def on_shelf(shelf: pd.DataFrame, rows: pd.DataFrame, later: np.timedelta64 | No
         wanted["date"] += later
     price[wanted.index] = pd.merge_asof(wanted, shelf, on="date", by=keys or None)["price"]
     return price
+
+
+def shelf_facts(rows: pd.DataFrame, posted: np.ndarray, price_column: str | None) -> dict[str, int]:
+    """How the prices that were paid differ from those `posted`."""
+    paid = rows["price"].to_numpy()
+    differs = (paid > 0) & (abs(posted - paid) > 0.01 * paid)
+    is_averaged = (abs(paid - paid.round(2)) > 1e-6) | (price_column is None or says(price_column, AVERAGE))
+    return {
+        "off_shelf_price": int(differs.sum()),
+        "averaged_below_shelf": int((differs & is_averaged & (paid < posted) & (2 * paid > posted)).sum()),
+        "below_shelf": round((posted - paid)[differs] @ rows["sales"].to_numpy()[differs]),
+        "not_on_shelf": int((~(posted > 0)).sum()),
+    }
 
 
 def _columns(table: Table, given: ShelfPrices, schema: Schema) -> dict[str, str]:

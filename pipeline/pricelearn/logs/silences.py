@@ -55,7 +55,7 @@ def implausible(
 def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]:
     """Each reason for which a row's zero is no measure of demand, and the rows of `log` that have it."""
     order, continues = timeline.order, timeline.continues
-    sales, series = log["sales"].to_numpy()[order], np.cumsum(~continues) - 1
+    sales, series = log["sales"].to_numpy()[order], timeline.series
     sold = sales > 0  # a return may come long after the last sale
     if sales.all() or not sold.any() or timeline.crowded(len(log)).sum() > len(order) / 2:
         return {}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs.schema import CATEGORY, CURRENCY, FAMILY, Schema
+from pricelearn.pools import linked
 
 
 def ties_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
@@ -24,8 +25,6 @@ def ties_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
 
 def gap_numbers(items: pd.Series, gaps: list[tuple[str, str]]) -> np.ndarray:
     """A number that items share if gaps join them; NaN for an item in none."""
-    from pricelearn.pools import linked
-
     names = np.ravel(gaps)
     return items.map(dict(zip(names, linked(names, np.arange(len(names)) // 2), strict=True))).to_numpy(float)
 
@@ -33,7 +32,5 @@ def gap_numbers(items: pd.Series, gaps: list[tuple[str, str]]) -> np.ndarray:
 def tied_segments(ties: pd.DataFrame) -> list[list[str]]:
     if ties.empty:
         return []
-    from pricelearn.pools import linked
-
     together = ties["segment"].groupby(linked(ties["segment"].to_numpy(), ties["tie"].to_numpy())).unique()
     return sorted(sorted(names) for names in together if len(names) > 1)

@@ -39,13 +39,17 @@ class Timeline:
         order = order[known[order]]
         return cls(order, np.diff(series[order], prepend=-1) == 0, dates[order])
 
+    @property
+    def series(self) -> np.ndarray:
+        """A number from zero for each series, in that order."""
+        return np.cumsum(~self.continues) - 1
+
     def without(self, rows: np.ndarray) -> "Timeline":
         """`rows` marks rows of the log."""
         if not rows.any():
             return self
         kept = ~rows[self.order]
-        series = np.cumsum(~self.continues)[kept]
-        return Timeline(self.order[kept], np.diff(series, prepend=0) == 0, self.dates[kept])
+        return Timeline(self.order[kept], np.diff(self.series[kept], prepend=-1) == 0, self.dates[kept])
 
     def backwards(self) -> "Timeline":
         return Timeline(self.order[::-1], np.roll(self.continues, -1)[::-1], self.dates[::-1])
@@ -64,12 +68,8 @@ class Timeline:
 
     def carry(self, values: np.ndarray) -> np.ndarray:
         """`values` with each NaN replaced by the latest value of its series, if there is one."""
-        ordered = values[self.order]
-        latest = np.maximum.accumulate(
-            np.where(np.isnan(ordered) & self.continues, 0, np.arange(len(ordered)))
-        )
         result = values.copy()
-        result[self.order] = ordered[latest]
+        result[self.order] = pd.Series(values[self.order]).groupby(self.series).ffill()
         return result
 
 

@@ -1,46 +1,29 @@
 """The price paid for one unit, from a line's total, a list price and its discount, or a bundle's price."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from pricelearn.logs.row_groups import in_order
-from pricelearn.logs.schema import DISCOUNT, PRICE_UNITS, REGULAR_PRICE, REVENUE
 
 OWN_PRICE = ("price", "discount", "price_units")  # the roles that give a row's price before it has sold
 HIGHEST_TAX = 0.28  # of the world's sales taxes
-_DIGITS = 10  # so that 25.2 / 7 is the same price as 3.6
+DIGITS = 10  # so that 25.2 / 7 is the same price as 3.6
 
 
-def unit_prices(
-    typed: Mapping[str, Any], sources: Mapping[str, str], discount_as: str
-) -> tuple[np.ndarray, list[tuple[np.ndarray, str]]]:
-    """Each row's price, NaN where it has none; and rows that cannot have one, each set with the reason."""
-    unknown = np.full(len(typed["source_row"]), np.nan)
-    price, units = typed.get("price", unknown), typed.get("sales", unknown)
-    faults: list[tuple[np.ndarray, str]] = []
-    if not typed.keys() & {REVENUE, DISCOUNT, PRICE_UNITS}:
-        return price, faults
-    if REVENUE in typed:
-        price = per_unit(typed[REVENUE], units)
-    bundle = typed.get(PRICE_UNITS, 1.0)
-    if PRICE_UNITS in sources:
-        faults.append((bundle <= 0, f"`{sources[PRICE_UNITS]}` is not above zero"))
-        bundle = np.where(bundle > 0, bundle, 1.0)
-    price = price / bundle
-    if DISCOUNT in typed:
-        listed, price = price, discounted(price, typed[DISCOUNT], units, discount_as)
-        reason = f"`{sources[DISCOUNT]}` is more than the price, with `input.discount_as` as `{discount_as}`"
-        faults.append(((listed > 0) & (price < 0), reason))
-    return price.round(_DIGITS), faults
+def unit_prices(amounts: dict[str, np.ndarray], discount_as: str) -> np.ndarray:
+    """From each role's amounts, which include `price` and `sales`. NaN where a row has no price."""
+    price, units = amounts["price"], amounts["sales"]
+    if "revenue" in amounts:
+        price = per_unit(amounts["revenue"], units)
+    if "price_units" in amounts:
+        price = price / bundle_sizes(amounts["price_units"])
+    if "discount" in amounts:
+        price = discounted(price, amounts["discount"], units, discount_as)
+    return price.round(DIGITS) if amounts.keys() & {"revenue", "price_units", "discount"} else price
 
 
-def regular_prices(typed: Mapping[str, Any]) -> np.ndarray:
-    """For one unit, like the price. Exports write zero where they have none."""
-    listed, bundle = typed[REGULAR_PRICE], typed.get(PRICE_UNITS, 1.0)
-    price = listed / np.where(bundle > 0, bundle, np.nan)
-    return np.where(price > 0, price.round(_DIGITS) if PRICE_UNITS in typed else price, np.nan)
+def bundle_sizes(price_units: np.ndarray) -> np.ndarray:
+    """Where a row does not say, its prices are for one unit."""
+    return np.where(price_units > 0, price_units, 1)
 
 
 def tax_shares(rates: np.ndarray) -> np.ndarray:

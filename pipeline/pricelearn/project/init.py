@@ -7,17 +7,16 @@ from pathlib import Path
 from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.guess.settings import Guess, guess_reading
+from pricelearn.guess.settings import Guess
 from pricelearn.project.params import for_project, params_text
 from pricelearn.project.pipeline import project_pipeline
 from pricelearn.project.placing import place_log
 
 
-def create_project(folder: Path, data: str, guess: Guess | None = None) -> Config:
+def create_project(folder: Path, data: str, guess: Guess) -> Config:
     for name in ("params.yaml", "dvc.yaml"):
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists, and is left as it is. Choose another folder.")
-    guess = guess or guess_reading(data, Config())
     config = for_project(guess.config, place_log(folder, data), folder)
     _start_dvc(folder)
     files = {
