@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from pricelearn.errors import InputError
 from pricelearn.logs.audit import Audit
-from pricelearn.logs.cautions import cautions
 from pricelearn.logs.facts import describe, enforce
+from pricelearn.logs.log_cautions import cautions
 from tables.exports import PLAIN, cleaned, opened, seeded
 
 MONDAY = pd.Timestamp("2024-01-01")

@@ -12,9 +12,9 @@ from pydantic import BaseModel
 from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.logs.audit import Audit, Caution, audit
-from pricelearn.logs.cautions import cautions
 from pricelearn.logs.clean import clean
 from pricelearn.logs.facts import describe, enforce
+from pricelearn.logs.log_cautions import cautions
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.rule_checks import check_rules
 from pricelearn.logs.schema import IN_CURRENCY, Schema, resolve_schema
