@@ -32,6 +32,9 @@ from pricelearn.tables import open_table
 
 ROOT = Path(__file__).parents[1]
 
+# The test markets have no shoppers to lose, so the level of prices may move.
+FREE = {"basket_change": "free", "max_drift": "free"}
+
 # The last item never changes price. The names are ones that HTML, charts or spreadsheets would act on.
 ITEMS = {"007": 10.0, "<script>alert(1)</script>": 4.0, "=1+1": 25.0, r"$\frac$ 茶": 7.0, "fixed": 3.0}
 SHOP = {
@@ -46,6 +49,7 @@ SHOP = {
         "features": ["<b>promo</b>"],
         "unit_cost": "cost",
     },
+    "policy": FREE,
 }
 
 ONE_CURVE = {"curves": ["constant"]}  # quick, where that is the truth
@@ -127,9 +131,9 @@ class Judged(NamedTuple):
     chosen: str
 
 
-def judged(table, columns, **sections):
+def judged(table, columns, policy=None, **sections):
     """The method as far as the verdict, with no files and no refit."""
-    config = Config(columns=columns, **sections)
+    config = Config(columns=columns, policy=FREE | (policy or {}), **sections)
     rows, account = read_log(open_table(table, config.input), config)
     segment = learning.split(rows, 0, account, config)
     fitted = learning.fit_models(segment, account, config)
