@@ -33,7 +33,7 @@ def test_a_stage_with_missing_or_stale_inputs_gives_the_run_that_makes_them(proj
     paths = project / "params.yaml", "--out", project
     (project / "reports/evaluation.json").write_text('{"evaluation": {"verdict": "adopt"}}')
     mend = mend_for("stage", "report", *paths)
-    write_config(project, **SHOP, policy={"one_price_per": ["item", "date"]})
+    write_config(project, **SHOP | {"policy": SHOP["policy"] | {"one_price_per": ["item", "date"]}})
     assert mend_for("stage", "policy", *paths) == mend
     shutil.rmtree(project / "data")
     assert mend_for("stage", "policy", *paths) == mend
