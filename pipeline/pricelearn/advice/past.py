@@ -28,6 +28,7 @@ HISTORY = 52  # periods of each series that the report draws
 DETAILED = 10_000  # series that it draws them for
 EXAMPLES = 1000  # rows of a log with no dates that stand in for a period
 _BASKET_DAYS = 91
+_SWINGING = 0.25  # the share of periods in which a cost moves, beyond which it has no level to move from
 _MOSTLY_OFF = 0.3  # the share of rows at zero, in a feature that is switched on and off
 _IDLE = 4  # periods without a row, after which a series has ended
 _BREAK = 3  # a pause this many times any other was time off the shelf, and not slow selling
@@ -128,11 +129,14 @@ def _last_set(
     moved = has_moved(prices[:, 1:], prices[:, :-1])
     back = np.where(moved.any(axis=1), moved.argmax(axis=1), (position >= 0).sum(axis=1) - 1)
     first, costs = position[series, back], table.reindex(columns=["unit_cost"])["unit_cost"].to_numpy(float)
+    # A price that the shop keeps while its cost swings is its own at today's cost too.
+    past = np.append(np.where(costs > 0, costs, np.nan), np.nan)[position]
+    swings = has_moved(past[:, 1:], past[:, :-1]).sum(axis=1) > _SWINGING * ((position >= 0).sum(axis=1) - 1)
     recent = table["sales"].to_numpy() * (day > day.max() - _BASKET_DAYS)
     return {
         "price": prices[:, 0],
         "since": day[first],
-        "cost": costs[first],
+        "cost": np.where(swings, past[:, 0], costs[first]),
         "before": np.where(moved.any(axis=1), prices[series, (back + 1).clip(max=HISTORY - 1)], np.nan),
         "units": _series(table).sum(recent)[position[:, 0]],
     }
