@@ -39,7 +39,7 @@ def guessed(source):
 
 
 def blocked(log):
-    return [name for name, _, _ in log.account.warnings() if log.account.blocks(name)]
+    return [caution.name for caution in log.account.cautions() if caution.blocks]
 
 
 def in_order(rows, item="item"):
@@ -47,4 +47,4 @@ def in_order(rows, item="item"):
 
 
 def warned(log):
-    return [name for name, _, _ in log.account.warnings()]
+    return [caution.name for caution in log.account.cautions()]

@@ -82,7 +82,7 @@ def test_a_table_to_price_gives_the_cost_of_a_unit_in_place_of_a_line_s():
 
 def test_a_reading_that_misses_the_file_s_total_or_sells_below_cost_is_told_so():
     log = read(LOG.assign(units=1000 * UNITS, takings=TOTAL))
-    assert f"`takings` comes to {TOTAL.sum():,.2f}: 1,000.00 times as much" in log.account.cautions()[0]
+    assert f"`takings` comes to {TOTAL.sum():,.2f}: 1,000.00 times as much" in str(log.account.cautions()[0])
     assert warned(read(LOG.assign(takings=TOTAL, sold_online=WEB, last_week_sales=TOTAL.shift()))) == []
     costs = ROLES | {"unit_cost": "cost"}
     assert blocked(read(LOG.assign(cost=COST * UNITS), costs)) == ["Cost above price"]
@@ -125,7 +125,7 @@ def test_rates_that_differ_and_are_not_given_leave_the_net_price():
 def test_tax_in_a_name_with_no_rate_rules_out_adopting_until_it_is_given():
     export = KEYS.assign(units=UNITS, price_incl_vat=PRICE, cost=COST)
     config, log = guessed(export)
-    assert blocked(log) == ["Tax"] and "columns.tax_rate" in log.account.cautions()[0]
+    assert blocked(log) == ["Tax"] and "columns.tax_rate" in str(log.account.cautions()[0])
     log = read(export, config.columns.model_dump() | {"tax_rate": 25})
     assert blocked(log) == []
     last = LOG[LOG["sku"] == LOG.groupby("sku")["units"].sum().idxmax()].iloc[-1]

@@ -44,7 +44,7 @@ EXPORTS = {
 def test_the_price_paid_and_the_units_are_found(name):
     _, log = guessed(LOG[["date", "sku"]].assign(**EXPORTS[name]))
     np.testing.assert_allclose(log.rows[["price", "sales"]], LOG[["price", "units"]], rtol=1e-5)
-    assert log.account.warnings() == []
+    assert log.account.cautions() == []
     assert len(to_price(LOG[["date", "sku"]].assign(**EXPORTS[name]), log.account.roles)) == len(LOG)
 
 

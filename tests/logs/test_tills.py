@@ -39,7 +39,7 @@ def test_shelf_prices_give_back_the_complete_log(tmp_path, columns):
     found = read(sold(log), columns, **TILL, shelf_prices=str(tmp_path / "shelf.csv"))
     expected = in_order(log, "sku")[["price", "units"]]
     np.testing.assert_array_equal(in_order(found.rows)[["price", "sales"]], expected)
-    assert found.account.warnings() == []
+    assert found.account.cautions() == []
     pd.concat([changes, changes[:1].assign(posted=1)]).to_csv(tmp_path / "shelf.csv", index=False)
     with pytest.raises(InputError, match="data row 161 gives a second price"):
         read(sold(log), columns, **TILL, shelf_prices=str(tmp_path / "shelf.csv"))

@@ -99,7 +99,7 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     if found.roles.columns.date:
         among_points = settings.policy.price_points or found.policy.get("price_points")
         console.say(*_deals(out / at.CLEAN, infer=not among_points))
-    console.say(*found.cautions())
+    console.say(*map(str, found.cautions()))
     console.say(f"Wrote {out / at.CLEAN} and {out / at.REJECTED}")
 
 
@@ -151,7 +151,7 @@ def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]
             rows, account = preview.first_rows(open_log(config), config)
             samples, example = preview.samples(rows, account.roles), [preview.example(rows)]
             scope = f"In the first {account.facts['read']:,} rows:"
-            lines = [scope, *account.summary(), preview.totals([rows]), *account.cautions()]
+            lines = [scope, *account.summary(), preview.totals([rows]), *map(str, account.cautions())]
     except InputError as error:
         lines = [f"Still to settle: {error}"]
     rules = settings.input.model_dump(exclude_defaults=True, exclude={"path", "pattern"})

@@ -113,10 +113,8 @@ def judge(scored: Sequence[Scored], account: Account, tested: Interval | None = 
     checks += diagnostics.calibration(added([part.calibration for part in scored]))
     checks += [*diagnostics.censoring(segments), *diagnostics.leaks(segments), *diagnostics.slips(segments)]
     checks += [
-        Diagnostic(
-            name=Check(name), status="fail" if account.blocks(name) else "warn", finding=text, advice=mend
-        )
-        for name, text, mend in account.warnings()
+        Diagnostic(name=name, status="fail" if blocks else "warn", finding=finding, advice=mend)
+        for name, finding, mend, blocks in account.cautions()
     ]
     failed = [check.name.lower() for check in checks if check.status == "fail"]
     verdict: Verdict = "inconclusive"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.checks import Check
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import Schema
@@ -19,10 +20,14 @@ _CLOSE = 0.01  # of the total
 
 
 class Caution(NamedTuple):
-    name: str
+    name: Check
     finding: str
     mend: str
     blocks: bool = False  # whether it rules out `adopt`
+
+    def __str__(self) -> str:
+        until = " Until then, no prices can be adopted." if self.blocks else ""
+        return f"Warning: {self.finding} {self.mend}{until}"
 
 
 class Audit(BaseModel):
@@ -89,7 +94,7 @@ def _own_total(rows: pd.DataFrame, totals: list[Profile], has_tax: bool) -> list
     mismatch = (
         summed > 10 * stated and "unit_cost" in rows and (rows["price"] / rows["unit_cost"]).median() > 10
     )
-    return [Caution("The file's own total", finding, mend, bool(mismatch))]
+    return [Caution(Check.OWN_TOTAL, finding, mend, bool(mismatch))]
 
 
 def _tax(names: list[str], schema: Schema) -> list[Caution]:
@@ -106,7 +111,7 @@ def _tax(names: list[str], schema: Schema) -> list[Caution]:
         "do not, margins look too wide and the prices come out too low."
     )
     mend = "Set `columns.tax_rate` to a column or a number such as 0.2, or to 0 if prices are before tax."
-    return [Caution("Tax", finding, mend, blocks=True)]
+    return [Caution(Check.TAX, finding, mend, blocks=True)]
 
 
 def _currencies(coins: list[Profile], price: Profile) -> list[Caution]:
@@ -114,4 +119,6 @@ def _currencies(coins: list[Profile], price: Profile) -> list[Caution]:
     several += [price] * (len(price.cells.signs()) > 1)
     finding = "`{}` has several currencies, whose amounts cannot be compared or added up."
     mend = "Name a column that tells them apart, such as the country, as `columns.currency`."
-    return [Caution("Currencies", finding.format(column.name), mend, blocks=True) for column in several[:1]]
+    return [
+        Caution(Check.CURRENCIES, finding.format(column.name), mend, blocks=True) for column in several[:1]
+    ]

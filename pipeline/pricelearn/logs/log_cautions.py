@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from pricelearn.checks import Check
 from pricelearn.logs.audit import Audit, Caution
 from pricelearn.logs.schema import Schema
 
-BASKET = "Price follows the basket"
 _MANY = 0.05  # the share of rows from which something is worth a warning
 # False variation in log price, as a share of all of it, is roughly the share by which the slope is misread.
 _SOME_ERROR, _MUCH_ERROR = 0.02, 0.1
@@ -25,14 +25,14 @@ def _stock(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
     if votes >= max(5, 3 * facts[f"{timing}_steps"], 0.2 * facts["stock_steps"]):
         moment, whose = ("close", "that row's") if other == "closing" else ("opening", "the previous row's")
         yield Caution(
-            "Stock timing",
+            Check.STOCK_TIMING,
             f"`{stock}` looks counted at {moment}: on {votes / facts['stock_steps']:.0%} of steps from one "
             f"date to the next it falls by exactly {whose} sales. Read as {timing} stock, it leaks sales.",
             f"Set `input.stock_timing` to `{other}`.",
         )
     if count := facts["sales_above_stock"]:
         yield Caution(
-            "Sales above stock",
+            Check.SALES_ABOVE_STOCK,
             f"Sales are above `{stock}` on {count:,} rows, which are taken as sold out at their sales.",
             "Add deliveries to the stock, or set `input.stock_timing` to `closing` for a count at close.",
         )
@@ -45,7 +45,7 @@ def _rows(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
     overstated = facts["revenue_in_gaps"] / max(facts["revenue"], 1)
     if (count := facts["possible_zeros"]) > _MANY * used and settings.missing_days == "skip":
         yield Caution(
-            "Days missing",
+            Check.DAYS_MISSING,
             f"Series lack {count:,} days or periods in which, at their rate, they may have sold nothing. If "
             f"so, revenue is overstated by about {overstated:.0%}.",
             "If the items were on offer then, set `input.missing_days` to `zero`.",
@@ -54,21 +54,21 @@ def _rows(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
     count = facts["shared_occasions"] + facts["repeats_kept"] + facts["timed_lines"]
     if count > _MANY * used and schema.columns.date and not settings.sum_to:
         yield Caution(
-            "Several rows for one occasion",
+            Check.SEVERAL_ROWS,
             f"{count:,} rows share their day and series with an earlier row, as a till's lines do.",
             "For a line per sale, set `input.sum_to`. Otherwise name the column that tells them apart.",
             hides_zeros,
         )
     if (count := facts["unlike_lines"]) > _MANY * (used - facts["added"]):
         yield Caution(
-            "Different products summed",
+            Check.PRODUCTS_SUMMED,
             f"{count:,} rows add up lines of one day whose prices differ more than twofold.",
             "Set `columns.item` to the column that tells the products apart.",
             blocks=True,
         )
     if facts["short_last_period"] > used / 2:
         yield Caution(
-            "Unfinished period",
+            Check.UNFINISHED,
             "Nearly every series sold far less in the last period than before, as if it had not ended when "
             "the log was exported.",
             "If so, export the log again once it has, or leave its date out with `input.drop_rows`.",
@@ -79,14 +79,14 @@ def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Cauti
     columns, shelf = schema.columns, "Give the prices that were posted, in `input.shelf_prices`."
     if facts["priced_as_totals"]:
         yield Caution(
-            "Price grows with units",
+            Check.PRICE_GROWS,
             f"`{columns.price}` grows in step with the units sold, as a line's total does.",
             "If it is one, name it as `columns.revenue` in place of `columns.price`.",
             blocks=True,
         )
     if (error := facts["price_error"] / max(facts["price_variation"], 1)) > _SOME_ERROR:
         yield Caution(
-            "Prices on days with no sale",
+            Check.UNSOLD_PRICES,
             f"{facts['prices_in_doubt']:,} of {facts['used']:,} rows sold nothing and took their series' "
             "last price, though its next sale was at another. The price on the shelf is unknown on those "
             "days, and the guess makes demand look less sensitive to price than it is.",
@@ -98,7 +98,7 @@ def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Cauti
     if (count := facts[f"{known}_averaged"]) > _MANY * (facts["used"] - facts["added"]):
         instead = f" Or, if `{audit.posted}` has them, make that the one column for the price."
         yield Caution(
-            BASKET,
+            Check.AVERAGE_PRICES,
             f"On {count:,} rows the price is an average of what shoppers paid, which gives about "
             f"{min(wobble, 1):.0%} of all variation in price. Multi-buys, coupons and evening markdowns move "
             "it with no change on the shelf, so it is no evidence of what a price change does.",
@@ -108,7 +108,7 @@ def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Cauti
     if (count := facts["off_shelf_price"]) > _MANY * facts["read"]:
         saved = facts["below_shelf"] / max(facts["revenue"], 1)
         yield Caution(
-            "Shelf prices",
+            Check.SHELF_PRICES,
             f"{count:,} rows were paid for at another price than the shelf's, which is the one used. "
             f"Revenue and profit are counted at it, so shoppers' savings of {saved:.0%} are not taken off.",
             "Check that each shelf price is dated by its first day, and is for one unit after discounts.",
@@ -116,7 +116,7 @@ def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Cauti
         )
     if (count := facts["below_cost"]) > facts["used"] / 2:
         yield Caution(
-            "Cost above price",
+            Check.COST_ABOVE_PRICE,
             f"The cost is above the price on {count:,} of {facts['used']:,} rows.",
             "If it is the cost of a whole line, name it as `columns.line_cost` in place of "
             "`columns.unit_cost`. Otherwise check that it is for the same unit and currency as the price.",

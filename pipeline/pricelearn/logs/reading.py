@@ -92,20 +92,7 @@ class Account(BaseModel):
         first, *others = describe(Counter(self.facts), self.roles)
         return [first, *(line for line in others if re.match("Left out|.*taken as shut", line)), *self.notes]
 
-    def warnings(self) -> list[tuple[str, str, str]]:
-        return [caution[:3] for caution in self._found()]
-
-    def cautions(self) -> list[str]:
-        return [
-            f"Warning: {finding} {mend}" + " Until then, no prices can be adopted." * blocks
-            for _, finding, mend, blocks in self._found()
-        ]
-
-    def blocks(self, warning: str) -> bool:
-        """Whether the warning of this name rules out `adopt`."""
-        return any(caution.blocks for caution in self._found() if caution.name == warning)
-
-    def _found(self) -> list[Caution]:
+    def cautions(self) -> list[Caution]:
         return cautions(Counter(self.facts), self.roles, self.audit)
 
 
