@@ -10,6 +10,7 @@ from pricelearn.simulation.markets.grocer import Grocer
 SMALL = Grocer(items=12, stores=2, weeks=40)
 EFFECTS = "bend sign depth display switching pull_forward season drift inflation cost_changes sell_outs"
 PLAIN = replace(SMALL, **dict.fromkeys(EFFECTS.split(), 0))
+LEAVING = replace(SMALL, leaving=1.5, patience=8)
 laws = pytest.mark.parametrize("law", ["nested_logit", "neighbours"])
 
 
@@ -123,6 +124,67 @@ def test_regular_prices_can_be_frozen_or_just_moved_to_their_best():
     for rows in map(grocer.week, (37, 39, 60)):
         assert rows["true_regular_price"].tolist() == rows["item"].map(SMALL.best_prices(37)).tolist()
     assert Grocer.of(grocer.log()) == grocer
+
+
+def test_shoppers_leave_and_come_as_households_with_limits_do():
+    """The slow reference follows each household. Only the second store changes its prices."""
+    rng, rows = np.random.default_rng(0), quiet(LEAVING.log())
+    level = np.repeat([1.0, 1.2, 0.85, 1.0], 10)
+    limit = np.exp(rng.logistic(0, 1 / (2 * LEAVING.leaving), 200_000))
+    here, counted = limit > 1, []
+    for dearness in level:
+        counted.append(2 * here.mean())
+        here = np.where(rng.random(len(limit)) < 1 / LEAVING.patience, limit > dearness, here)
+    week, moved = rows.groupby("date").ngroup(), rows["location"] == "store 001"
+    rows["true_regular_price"] *= np.where(moved, level[week], 1)
+    shoppers = LEAVING.shoppers(rows)
+    assert shoppers == pytest.approx(np.where(moved, np.array(counted)[week], 1), abs=0.01)
+    assert shoppers.min() < 0.85 and shoppers.max() > 1.1
+    assert LEAVING.demand(rows) == pytest.approx(shoppers * SMALL.demand(rows))
+
+
+def test_an_item_counts_in_the_basket_by_what_is_spent_on_it():
+    grocer = replace(LEAVING, stores=1, patience=1, pull_forward=0)
+    rows = quiet(grocer.log())
+    spent = (grocer.demand(rows) * rows["true_regular_price"])[: grocer.items]
+    rows.loc[3, "true_regular_price"] *= 1.5
+    dearness = 1 + 0.5 * spent[3] / spent.sum()
+    assert grocer.shoppers(rows)[:: grocer.items][:3] == pytest.approx([1, 2 / (1 + dearness**3), 1])
+
+
+def test_a_week_remembers_the_prices_of_its_past():
+    log, dear = LEAVING.log(), 1.2 * LEAVING.best_prices(40)
+    pd.testing.assert_frame_equal(LEAVING.week(40, past=log), LEAVING.week(40))
+    for number in range(40, 44):
+        log = pd.concat([log, LEAVING.week(number, dear, past=log)], ignore_index=True)
+    assert log["true_demand"].equals(LEAVING.sell(log)["true_demand"])
+    assert log["true_demand"].tail(len(dear) * 2).sum() < 0.95 * LEAVING.week(43, dear)["true_demand"].sum()
+
+
+def settled(grocer, prices):
+    """The last week's profit, of households that review at once and have seen `prices(rows)` before."""
+    grocer = replace(grocer, patience=1)
+    rows = quiet(pd.concat([grocer.week(0), grocer.week(1)]))
+    return grocer.profit(rows.assign(true_regular_price=prices(rows)))[len(rows) // 2 :].sum()
+
+
+@pytest.mark.parametrize("leaving", [0.5, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shops_own_level_is_about_the_best_in_the_long_run_and_too_low_in_the_short(leaving, seed):
+    grocer, levels = Grocer(24, 1, 1, seed, leaving=leaving), np.linspace(0.9, 1.1, 11)
+    lasting = [settled(grocer, lambda rows, k=k: k * rows["true_regular_price"]) for k in levels]
+    assert levels[np.argmax(lasting)] == pytest.approx(1, abs=0.041)
+    rows = quiet(grocer.week(0))
+    dearer = rows.assign(true_regular_price=1.05 * rows["true_regular_price"])
+    assert grocer.profit(dearer).sum() > 1.01 * grocer.profit(rows).sum()
+
+
+def test_the_best_prices_count_the_shoppers_who_leave():
+    grocer = replace(PLAIN, leaving=1, switching=0.25, frozen=True)  # whose weeks are all alike
+    best = grocer.best_prices(1)
+    moves = [best.mask(best.index == item, best * step) for item in best.index for step in (0.99, 1.01)]
+    at_best, *others = (settled(grocer, lambda rows, p=p: rows["item"].map(p)) for p in [best, *moves])
+    assert at_best > max(others)
 
 
 def test_rows_that_it_cannot_sell_are_refused():

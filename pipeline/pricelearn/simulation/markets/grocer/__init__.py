@@ -34,13 +34,26 @@ class Grocer(World):
     def log(self) -> pd.DataFrame:
         return self.sell(self._keys(0, self.weeks))
 
-    def week(self, number: int, regular: pd.Series | None = None, deals: bool = True) -> pd.DataFrame:
-        """One week's rows; `weeks` is the first after the log. `regular` is by item, or item and location."""
+    def week(
+        self,
+        number: int,
+        regular: pd.Series | None = None,
+        deals: bool = True,
+        past: pd.DataFrame | None = None,
+    ) -> pd.DataFrame:
+        """One week's rows; `weeks` is the first after the log. `regular` is by item, or item and location.
+
+        `past` has the rows sold before it, whose offers its shoppers remember.
+        """
         rows = self._keys(number, 1)
         if regular is not None:
             keys = rows.set_index(["item", "location"][: regular.index.nlevels]).index
             rows["true_regular_price"] = regular.reindex(keys).to_numpy()
-        return self.sell(rows if deals else rows.assign(true_discount=0.0, display=False))
+        rows = rows if deals else rows.assign(true_discount=0.0, display=False)
+        if past is None:
+            return self.sell(rows)
+        rows = self.sell(rows)  # which fills in the rest of its offer
+        return self.sell(pd.concat([past, rows])).tail(len(rows))
 
     def sell(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The log's rows under their offer. Stock is ordered for it, and each row's luck stays the same."""
@@ -80,16 +93,28 @@ class Grocer(World):
         nudged = np.choose(place, [curve(np.exp(NUDGE * (place == k))) for k in range(CATEGORY)])
         return np.log(nudged / curve(1.0)) / NUDGE
 
+    def shoppers(self, rows: pd.DataFrame) -> np.ndarray:
+        """Of each row's store and week, as a multiple of those whom the shop's own prices would have kept."""
+        week, store, _ = self._locate(rows)
+        return self.footfall(self._offer(rows)[0])[week, store, 0]
+
     def best_prices(self, weeks: int | range, deals: bool = False) -> pd.Series:
-        """The regular prices, by item, that earn most over `weeks` in all stores, if nothing sells out."""
+        """The regular prices, by item, that earn most over `weeks` in all stores, if nothing sells out.
+
+        Shoppers who would leave or come at those prices have done so.
+        """
         offer = (self.shelves.discount, self.shelves.display) if deals else (0, 0)
-        return pd.Series(self.best(self.offering(*offer).during(np.atleast_1d(weeks))), self.goods["item"])
+        during = np.atleast_1d(weeks)
+        best = self.lasting_best(self.offering(*offer).during(during), self.regular[during])
+        return pd.Series(best, self.goods["item"])
 
     def _curve(self, rows: pd.DataFrame) -> Callable[[np.ndarray | float], np.ndarray]:
         """The rows' demand, at multiples of their regular prices."""
         (week, store, item), (regular, discount, display) = self._locate(rows), self._offer(rows)
         weeks, week = np.unique(week, return_inverse=True)
         shelves = self.offering(discount, display).during(weeks)
+        if self.leaving:
+            shelves = shelves._replace(level=shelves.level * self.footfall(regular)[weeks])
 
         def demand(multiple: np.ndarray | float) -> np.ndarray:
             prices = regular[weeks]

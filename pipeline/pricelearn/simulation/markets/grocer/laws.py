@@ -1,6 +1,7 @@
-"""How shoppers switch between items, and how they buy ahead. Arrays are (weeks, stores, items)."""
+"""How shoppers switch between items, buy ahead, and leave. Arrays are (weeks, stores, items)."""
 
 import numpy as np
+from scipy import signal
 
 CATEGORY = 8  # items, which are numbered side by side
 _MOST_FROM_HOME = 0.3  # the share of a week's needs that households meet from what they stored
@@ -45,6 +46,19 @@ def delayed(stored: np.ndarray) -> np.ndarray:
     for lag in (2, 3):
         due[lag:] += stored[:-lag] / 2
     return -np.expm1(-due)
+
+
+def willing(dearness: np.ndarray, leaving: float) -> np.ndarray:
+    """The households who will pay `dearness` times the usual for their basket, over those who pay the usual.
+
+    Each has a limit. The limits are log-logistic, and half of the town's are above the usual cost.
+    """
+    return 2 / (1 + dearness ** (2 * leaving))
+
+
+def reviewing(wanted: np.ndarray, patience: float) -> np.ndarray:
+    """The shoppers in each week, if after each one a household in `patience` reviews where it shops."""
+    return 1 + signal.lfilter([0, 1 / patience], [1, 1 / patience - 1], wanted - 1, axis=0)
 
 
 SWITCHING = {"nested_logit": nested_logit, "neighbours": neighbours}

@@ -9,11 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from pricelearn.simulation.markets.grocer.laws import CATEGORY, PULL_FORWARD, SWITCHING, category_sum
+from pricelearn.simulation.markets.grocer.laws import (
+    CATEGORY,
+    PULL_FORWARD,
+    SWITCHING,
+    category_sum,
+    reviewing,
+    willing,
+)
 from pricelearn.simulation.markets.market import labels
 
 AHEAD = 104  # weeks by which a log can be continued
 NUDGE = 1e-6  # in log price, for derivatives
+_HALF_TO_TWICE = [(-np.log(2), np.log(2))]  # bounds on each log price
 
 
 class Shelves(NamedTuple):
@@ -54,6 +62,9 @@ class World:
     hold: int = 22  # the mean weeks between reviews of a regular price
     frozen: bool = False  # regular prices never change
     moved_to_best: int = 0  # this many weeks before the log ends, regular prices go to their best and stay
+    # Shoppers who leave a store when its basket is dearer than usual, and come when it is cheaper.
+    leaving: float = 0.0  # the percent who leave in the end, for each percent dearer
+    patience: float = 26.0  # the mean weeks between a household's reviews of where it shops
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -112,14 +123,16 @@ class World:
         """At each review the shop passes on inflation and new costs, and errs on the item's usual side."""
         goods, shelves, set_in = self.goods, self.shelves, self._reviewed * (not self.frozen)
         level, cost = (goods[name].to_numpy()[None, None] for name in ("popularity", "cost"))
-        best = self.best(Shelves(level, np.ones(1), cost, np.zeros(1), np.zeros(1)))
-        side = self.luck("side").choice([-1, 1], self.items)
+        typical = Shelves(level, np.ones(1), cost, np.zeros(1), np.zeros(1))
+        best, side = self.best(typical), self.luck("side").choice([-1, 1], self.items)
+        if self.leaving:  # the shop has learned over the years what level its shoppers will bear
+            best = best * self._lasting_level(typical, best * np.exp(self.mispricing * side))
         error = self.mispricing * side * self.luck("error").uniform(0.5, 1.5, set_in.shape)
         wanted = best * shelves.price_level[:, :1] * self._cost_shocks(lead=0) * np.exp(error)
         regular = (np.take_along_axis(wanted, set_in, axis=0).round(1) - 0.01).round(2)
         if self.moved_to_best:
             week = self.weeks - self.moved_to_best
-            regular[week:] = self.best(self.offering(0, 0).during([week]))
+            regular[week:] = self.lasting_best(self.offering(0, 0).during([week]), regular[[week]])
         return np.broadcast_to(regular, self.shape)
 
     def offering(self, discount: np.ndarray | float, display: np.ndarray | float) -> Shelves:
@@ -139,14 +152,26 @@ class World:
         appeal = np.exp(self.sign * (cut > 0) + self.depth * cut + self.display * shelves.display - fall)
         return SWITCHING[self.switching_law](shelves.level, appeal, self.switching, list_price)
 
+    def earned(self, shelves: Shelves, regular: np.ndarray) -> np.ndarray:
+        return (regular * (1 - shelves.discount) - shelves.cost) * self.mean(shelves, regular)
+
+    def dearness(self, shelves: Shelves, regular: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """What each store's basket costs at `regular` over `usual` prices. It has what sells at the usual."""
+        units = self.mean(shelves._replace(discount=np.zeros(1), display=np.zeros(1)), usual)
+        return (units * regular).sum(axis=-1, keepdims=True) / (units * usual).sum(axis=-1, keepdims=True)
+
+    def footfall(self, regular: np.ndarray) -> np.ndarray:
+        """Each store's shoppers after these prices, over those whom the shop's own would have kept."""
+        dearness = self.dearness(self.shelves, regular, self.regular)
+        return reviewing(willing(dearness, self.leaving), self.patience)
+
     def best(self, shelves: Shelves) -> np.ndarray:
         """The regular prices, one an item from half to twice its list price, that earn most together."""
         listed = self.goods["list_price"].to_numpy() * shelves.price_level.mean()
         scale, place = category_sum(shelves.level.sum(axis=(0, 1)) * listed), np.arange(self.items) % CATEGORY
 
         def profit(log_ratio: np.ndarray) -> np.ndarray:
-            regular = listed * np.exp(log_ratio)
-            earned = (regular * (1 - shelves.discount) - shelves.cost) * self.mean(shelves, regular)
+            earned = self.earned(shelves, listed * np.exp(log_ratio))
             return category_sum(earned.sum(axis=(0, 1))) / scale
 
         def loss(log_ratio: np.ndarray) -> tuple[float, np.ndarray]:
@@ -155,9 +180,31 @@ class World:
             nudged = np.choose(place, [profit(log_ratio + NUDGE * (place == k)) for k in range(CATEGORY)])
             return -now[::CATEGORY].sum(), (now - nudged) / NUDGE
 
-        bounds = optimize.Bounds(-np.log(2), np.log(2))
-        found = optimize.minimize(loss, np.zeros(self.items), jac=True, bounds=bounds, tol=1e-10)
+        found = optimize.minimize(loss, np.zeros(self.items), jac=True, bounds=_HALF_TO_TWICE, tol=1e-10)
         return (listed * np.exp(found.x)).round(2)
+
+    def lasting_best(self, shelves: Shelves, usual: np.ndarray) -> np.ndarray:
+        """As `best`, once every household that was used to the `usual` prices has reviewed where it shops."""
+        best = self.best(shelves)
+        if not self.leaving:
+            return best
+        scale = self.earned(shelves, best).sum()
+
+        def loss(log_ratio: np.ndarray) -> float:
+            regular = best * np.exp(log_ratio)
+            shoppers = willing(self.dearness(shelves, regular, usual), self.leaving)
+            return -(shoppers * self.earned(shelves, regular)).sum() / scale
+
+        found = optimize.minimize(loss, np.zeros(self.items), bounds=_HALF_TO_TWICE, tol=1e-10)
+        return (best * np.exp(found.x)).round(2)
+
+    def _lasting_level(self, shelves: Shelves, regular: np.ndarray) -> float:
+        """The multiple of `regular` from which a rise or a cut all round gains nothing in the long run."""
+
+        def loss(level: float) -> float:
+            return -self.earned(shelves, level * regular).sum() * level**-self.leaving
+
+        return optimize.minimize_scalar(loss, bounds=(0.1, 2)).x
 
     @cached_property
     def _reviewed(self) -> np.ndarray:
