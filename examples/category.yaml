@@ -6,5 +6,7 @@ simulate:
 columns:
   category: category              # items of one aisle compete in each store and week
 policy:
+  basket_change: free             # this market has no shoppers to lose
+  max_drift: free
   one_price_per: [item, date]
   min_revenue: 1.0

@@ -14,6 +14,8 @@ q_model:
   kind: regression
   hidden: [100, 100]
 policy:
+  basket_change: free             # this market has no shoppers to lose
+  max_drift: free
   start: scratch
   hidden: [12, 12, 12, 12]
   bandwidth: 0.01

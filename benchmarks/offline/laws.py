@@ -1,15 +1,13 @@
 """Lift on grocers whose shoppers switch and buy ahead by laws that the demand model does not contain."""
 
-import tempfile
-from pathlib import Path
-
 import pandas as pd
 
-from benchmarks.offline.today import run
-from benchmarks.offline.truth import arguments
+from benchmarks.offline.today import AS_INIT, profit
+from benchmarks.offline.truth import FREE, arguments
 from benchmarks.tables import estimate, header, print_row
+from pricelearn import PriceLearner
 from pricelearn.project.compute import task_map
-from pricelearn.simulation.markets.grocer import Grocer
+from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
 
 # Regular prices move often and are logged, so that any loss is due to the law and not to a lack of evidence.
 SHOP = {"items": 32, "stores": 4, "hold": 6, "mispricing": 0.15, "switching": 0, "pull_forward": 0}
@@ -28,18 +26,14 @@ GROCERS = {
 def replicate(task):
     name, seed = task
     grocer = Grocer(seed=seed, **SHOP | GROCERS[name])
-    with tempfile.TemporaryDirectory() as folder:
-        log = grocer.log().rename(columns={"true_regular_price": "regular"})
-        run(log, Path(folder), regular_price="regular")
-        lines = pd.read_csv(f"{folder}/reports/next.csv", parse_dates=["date"]).drop(columns="stock")
+    log = grocer.log().rename(columns={"true_regular_price": "regular"})
+    lines = PriceLearner(columns=COLUMNS | {"regular_price": "regular"}, policy=AS_INIT | FREE).fit(log).next_
     prices = (
         lines["current_price"],
         lines["recommended_price"],
         lines["item"].map(grocer.best_prices(grocer.weeks)),
     )
-    today, ours, best = (
-        grocer.profit(lines.assign(true_regular_price=price, true_discount=0.0)).sum() for price in prices
-    )
+    today, ours, best = (profit(grocer, lines, price) for price in prices)
     return {"room": best / today - 1, "lift": (ours - today) / (best - today)}
 
 

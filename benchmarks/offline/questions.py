@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.offline.truth import arguments
+from benchmarks.offline.truth import FREE, arguments
 from benchmarks.tables import estimate, header, print_row
 from pricelearn import PriceLearner
 from pricelearn.project.compute import task_map
@@ -72,7 +72,7 @@ def score(grocer, items, deals):
 def replicate(task):
     name, seed = task
     grocer = Grocer(seed=seed, **GROCERS[name])
-    learner = PriceLearner(columns=COLUMNS).fit(grocer.log())
+    learner = PriceLearner(columns=COLUMNS, policy=FREE).fit(grocer.log())
     return score(grocer, learner.elasticities_, learner.deals_)
 
 

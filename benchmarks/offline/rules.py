@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from benchmarks.offline.truth import FREE
 from benchmarks.tables import header, print_row
 from pricelearn import PriceLearner
 from pricelearn.config import Policy
@@ -16,6 +17,7 @@ from pricelearn.pools import in_chunks
 
 STORES, WEEKS, SIZES = 20, 8, np.array([1, 2, 4])
 LADDER = {"size_ladder": {"family": "family", "size": "size"}}
+LIMITS = FREE | {"within_support": False, "max_change": 0.2}
 COLUMNS = {
     "date": "date",
     "item": "item",
@@ -48,11 +50,7 @@ def chain(items):
 
 def fitted(items, competing):
     columns = COLUMNS | ({"category": "aisle"} if competing else {})
-    return (
-        PriceLearner(columns=columns, policy=LADDER | {"within_support": False, "max_change": 0.2})
-        .fit(chain(items))
-        .policy_
-    )
+    return PriceLearner(columns=columns, policy=LADDER | LIMITS).fit(chain(items)).policy_
 
 
 def search(pricer, rows):
@@ -80,7 +78,7 @@ def compare(name, policy):
         for share in (0.02, 0.2)
     }
     for rules, settings in ({"none": {}, "ladders": LADDER} | budgets).items():
-        own = policy.under(Policy(within_support=False, max_change=0.2, **settings))
+        own = policy.under(Policy(**LIMITS, **settings))
         given = table if settings else table.drop(columns=list(policy.schema.rule_columns))
         taken = np.array(
             [
@@ -89,7 +87,8 @@ def compare(name, policy):
             ]
         )
         plain = taken if plain is None else plain
-        broken = (own.broken(given, own.recommend(given, Options())["recommended_price"]) != "").sum()
+        price = own.recommend(given, Options())["recommended_price"].to_numpy()
+        broken = (own.problem(given).broken(price) != "").sum()
         print_row(
             name,
             rules,

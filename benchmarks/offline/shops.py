@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.offline.truth import arguments
+from benchmarks.offline.truth import FREE, arguments
 from benchmarks.tables import estimate, header, print_row
 from pricelearn import PriceLearner
 from pricelearn.config import Simulate
@@ -59,7 +59,7 @@ def replicate(task):
     later = log.table["date"] > log.table["date"].max() - pd.Timedelta(
         weeks=FUTURE_WEEKS * (source != "clearance")
     )
-    learner = PriceLearner(columns=columns, **sections).fit(log.table[~later])
+    learner = PriceLearner(columns=columns, policy=FREE, **sections).fit(log.table[~later])
     true = (
         weekly_gain(market, learner, log.table[later])
         if later.any()

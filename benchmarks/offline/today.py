@@ -1,18 +1,16 @@
-"""How often `gain_over_current` covers the true gain of next week's prices over today's."""
+"""How often the intervals cover the true gain over today's prices: of the best prices, and of the changes."""
 
 import tempfile
-from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.offline.truth import arguments
+from benchmarks.offline.truth import FREE, arguments
 from benchmarks.tables import header, print_row
-from pricelearn.config import Config
-from pricelearn.files import read_json
+from pricelearn import PriceLearner
 from pricelearn.project.compute import task_map
-from pricelearn.project.runner import run_through
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
 
+AS_INIT = {"max_change": 0.2}  # what `init` writes under `policy`
 GROCERS = {
     "default": {},
     "sticky": {"hold": 52},
@@ -21,49 +19,40 @@ GROCERS = {
     "no-deals": {"deals": 0},
     "other-laws": {"switching_law": "neighbours", "pull_forward_shape": "delayed"},
 }
+GAINS, KEYS = ["gain_over_current", "gain_of_changes"], ["item", "location"]
 
 
-def run(log, folder, **roles):
-    """With the limit on changes that `init` writes."""
-    log.to_parquet(folder / "log.parquet")
-    config = Config(
-        input={"path": str(folder / "log.parquet")}, columns=COLUMNS | roles, policy={"max_change": 0.2}
-    )
-    run_through("recommend", config, folder)
-    return read_json(folder / "reports/metrics.json")
+def profit(grocer, lines, price):
+    """In a week with no deals, in which the grocer orders to suit its prices."""
+    offer = lines.assign(true_regular_price=price, true_discount=0.0)
+    return grocer.profit(offer.drop(columns="stock")).sum()
 
 
 def replicate(task):
+    """A row for each of `GAINS`, in shares of today's profit."""
     name, seed = task
     grocer = Grocer(16, 3, seed=seed, **GROCERS[name])
-    with tempfile.TemporaryDirectory() as folder:
-        metrics = run(grocer.log(), Path(folder))
-        lines = pd.read_csv(f"{folder}/reports/next.csv", parse_dates=["date"])
-    lines = lines.assign(true_discount=0.0).drop(columns="stock")  # the grocer orders to suit its prices
-    before, after = (
-        grocer.profit(lines.assign(true_regular_price=lines[price])).mean()
-        for price in ("current_price", "recommended_price")
-    )
-    found = {name: value and value / before for name, value in metrics["gain_over_current"].items()}
-    return found | {"truth": after / before - 1, "adopt": metrics["verdict"] == "adopt"}
+    with tempfile.TemporaryDirectory() as journal:  # so that the changes have their tests
+        learner = PriceLearner(columns=COLUMNS, policy=AS_INIT | FREE).fit(grocer.log(), journal=journal)
+    lines, metrics = learner.next_, learner.metrics_
+    today = lines["current_price"]
+    loaded = lines.join(learner.changes_.set_index(KEYS)["new_price"], KEYS)["new_price"].fillna(today)
+    before, best, changed = (profit(grocer, lines, p) for p in (today, lines["recommended_price"], loaded))
+    stated = pd.DataFrame([metrics[gain] for gain in GAINS], GAINS, dtype=float)
+    stated.loc["gain_over_current"] *= len(lines)  # it is for one line
+    truth = [best / before - 1, changed / before - 1]
+    return (stated / before).assign(truth=truth, adopt=metrics["verdict"] == "adopt")
 
 
 if __name__ == "__main__":
     names, seeds, compute = arguments(__doc__, 12, GROCERS)
     gains = "True gain", "Mean estimate", "Mean half-width"
-    print(header("Grocer", "Runs with a gain", "Covered", "`adopt`", "`adopt`, and a loss", *gains))
+    print(header("Grocer", "Gain", "Runs with a gain", "Covered", "`adopt`", "`adopt`, and a loss", *gains))
     for name in names:
-        runs = (
-            pd.DataFrame(task_map(replicate, [(name, seed) for seed in seeds], compute))
-            .astype(float)
-            .dropna()
-        )
-        counts = (
-            runs["truth"].between(runs["low"], runs["high"]),
-            runs["adopt"],
-            runs["adopt"] * (runs["truth"] < 0),
-        )
-        means = runs["truth"], runs["estimate"], (runs["high"] - runs["low"]) / 2
-        print_row(
-            name, len(runs), *(int(each.sum()) for each in counts), *(f"{each.mean():.1%}" for each in means)
-        )
+        found = pd.concat(task_map(replicate, [(name, seed) for seed in seeds], compute))
+        # An empty file gains exactly nothing, which would count as covered.
+        for gain, runs in found[found["high"] > found["low"]].groupby(level=0, sort=False):
+            covered, lost = runs["truth"].between(runs["low"], runs["high"]), runs["truth"] < 0
+            counts = covered.sum(), runs["adopt"].sum(), (runs["adopt"] & lost).sum()
+            means = runs["truth"], runs["estimate"], (runs["high"] - runs["low"]) / 2
+            print_row(name, f"`{gain}`", len(runs), *counts, *(f"{each.mean():.1%}" for each in means))

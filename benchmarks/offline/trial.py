@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.offline.truth import arguments
+from benchmarks.offline.truth import FREE, arguments
 from benchmarks.tables import estimate, header, print_row
 from pricelearn import PriceLearner
 from pricelearn.config import Simulate
@@ -36,7 +36,8 @@ def fitted(source):
     # Today's prices are too low, so that there is a gain to measure.
     table = log.table.assign(today=(0.85 * log.table["reference_price"]).round(2))
     to_go = (table["date"].max() - table["date"]).dt.days // (7 * WEEKS)
-    learner = PriceLearner(columns=log.columns | {"current_price": "today"}).fit(table[to_go >= STARTS])
+    learner = PriceLearner(columns=log.columns | {"current_price": "today"}, policy=FREE)
+    learner.fit(table[to_go >= STARTS])
     return learner, [table[to_go == start] for start in range(STARTS)]
 
 

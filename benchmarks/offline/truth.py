@@ -15,6 +15,8 @@ from pricelearn.parallel import single_threaded
 from pricelearn.simulation.catalogue import find_source
 from pricelearn.tables import open_table
 
+FREE = {"basket_change": "free", "max_drift": "free"}  # for a market that has no shoppers to lose
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -30,7 +32,7 @@ class Trial:
     def draw(cls, source, rows, seed):
         log = find_source(source).generate(Simulate(source=source, rows=rows * 5 // 4, seed=seed))
         cut = len(log.table) * 4 // 5
-        return cls(source, log.table[:cut], log.table[cut:], log.columns, log.policy)
+        return cls(source, log.table[:cut], log.table[cut:], log.columns, log.policy | FREE)
 
     def fit(self, **sections):
         policy = self.policy | sections.pop("policy", {})
@@ -65,7 +67,7 @@ class Study:
     @classmethod
     def draw(cls, source, rows, seed):
         drawn = find_source(source).generate(Simulate(source=source, rows=rows, seed=seed))
-        config = Config(columns=drawn.columns, policy=drawn.policy)
+        config = Config(columns=drawn.columns, policy=drawn.policy | FREE)
         rows, account = read_log(open_table(drawn.table, config.input), config)
         with single_threaded():
             segment = learning.split(rows, 0, account, config)
@@ -83,10 +85,14 @@ class Study:
         return find_source(self.source).expected_profit(self.held_out, np.asarray(price))
 
 
-def arguments(description, seeds, names):
+def parser_of(description, seeds, names):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("names", nargs="*", default=list(names), help=f"any of: {', '.join(names)}")
     parser.add_argument("--seeds", type=int, default=seeds)
     parser.add_argument("--scheduler", default="local", help="`local`, or the address of a Dask scheduler")
-    given = parser.parse_args()
+    return parser
+
+
+def arguments(description, seeds, names):
+    given = parser_of(description, seeds, names).parse_args()
     return given.names, range(given.seeds), Compute(scheduler=given.scheduler)
