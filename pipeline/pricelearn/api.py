@@ -18,15 +18,15 @@ from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
 from pricelearn.evaluation import comparison
 from pricelearn.evaluation.proposed import last_date
-from pricelearn.experiments.design import Design
-from pricelearn.experiments.verify import verify
+from pricelearn.experiments.trial_design import Design
+from pricelearn.experiments.trial_result import verify
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import read_log
 from pricelearn.logs.sheet_schema import open_rows
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
-from pricelearn.questions.forecast import forecast
+from pricelearn.questions.what_if import forecast
 from pricelearn.tables import Table, open_table
 from pricelearn.tracking.registry import policy_folder
 

@@ -22,6 +22,9 @@ from pricelearn.pools import Pools, in_chunks
 from pricelearn.statistics import Interval, interval
 
 _LEVEL_ERROR = 0.1  # of a period's demand over the whole shop, which scales any gain
+# Laws of switching and of buying ahead differ between shops, and the model has one of each. As draws, this
+# is the share by which a toll on other items and later periods may be off for that reason.
+_FORM_ERROR = 0.3 * np.resize([1, 1, -1, -1], DRAWS)
 _NUDGE = 0.05  # in log price, either side: wide enough to average over a drop at a round price
 
 
@@ -38,6 +41,16 @@ class Value(NamedTuple):
         """Every draw agrees on demand `before`, which recent sales have shown."""
         errors = self.stake[:, None] * np.expm1(self.errors - before.errors)
         return Gain(self.profit - before.profit, errors)
+
+    def form_errors(self, before: "Value") -> np.ndarray:
+        """Further draws, for rows whose sales differ from `before` through other rows' prices."""
+        margin = (self.stake + before.stake) / (self.units + before.units).clip(1e-9)
+        return np.outer((self.units - before.units) * margin, _FORM_ERROR)
+
+    def selling(self, units: np.ndarray) -> "Value":
+        """At the same prices, had these `units` been sold."""
+        share = units / self.units.clip(1e-9)
+        return Value(units, share * self.revenue, share * self.profit, share * self.stake, self.errors)
 
 
 class Gain(NamedTuple):
@@ -96,6 +109,11 @@ def spread(errors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.square(errors).mean(axis=-1))
 
 
+def reach(error: np.ndarray) -> np.ndarray:
+    """How far a 95% interval lies either side, for a standard error that comes from the draws."""
+    return interval(0, 1, DRAWS).high * error
+
+
 def value(pricer: Pricer, rows: Occasions, price: np.ndarray) -> Value:
     """In the rows' own periods, with the deals, neighbours and earlier prices that their context has."""
     demand, lost = pricer.demand.at(rows).demand_and_lost(price)
@@ -103,6 +121,11 @@ def value(pricer: Pricer, rows: Occasions, price: np.ndarray) -> Value:
     stake = units * (rows.net(price) - rows.unit_cost)
     errors = pricer.demand.deviations(rows, price)
     return Value(units, units * price, rows.profit(price, demand, lost), stake, errors)
+
+
+def _as_planned(pricer: Pricer, rows: Occasions, regular: np.ndarray) -> Value:
+    charged = regular * np.exp(-rows.deal.depth)
+    return value(pricer, rows.among(charged), charged)
 
 
 def lasting_value(choice: Choice, price: np.ndarray) -> Value:
@@ -166,10 +189,15 @@ class Valuation:
 
     def as_planned(self, price: np.ndarray) -> Value:
         """In the rows' own periods. A planned deal keeps its depth below the regular `price`."""
-        found = []
-        for pricer, lines, rows in self.parts:
-            charged = price[lines] * np.exp(-rows.deal.depth)
-            found.append(value(pricer, rows.among(charged), charged))
+        return self.by_pricer(_as_planned, price)
+
+    def with_stock(self, stock: np.ndarray) -> Self:
+        parts = [(pricer, lines, replace(rows, stock=stock[lines])) for pricer, lines, rows in self.parts]
+        return replace(self, parts=parts)
+
+    def by_pricer(self, work: Callable[..., Any], *arrays: np.ndarray) -> Any:
+        """`work(pricer, rows, *arrays)` on all of each pricer's rows at once, with their planned deals."""
+        found = [work(pricer, rows, *(each[lines] for each in arrays)) for pricer, lines, rows in self.parts]
         return gather(found, [lines for _, lines, _ in self.parts])
 
     def each(self, work: Callable[..., Any], *arrays: np.ndarray) -> Any:

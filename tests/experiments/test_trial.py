@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 from pricelearn import InputError, PriceLearner
-from pricelearn.experiments.baseline import baseline
-from pricelearn.experiments.sold import read_sold
-from pricelearn.experiments.verify import earned
+from pricelearn.experiments.trial_forecast import baseline
+from pricelearn.experiments.trial_result import earned
+from pricelearn.experiments.trial_sales import read_sold
 from pricelearn.files import read_json
 from pricelearn.logs.parse import read_rows
 from pricelearn.tables import open_table
@@ -20,6 +20,14 @@ from support import ITEMS, ROOT, in_process, read_metrics, read_next, sell, shop
 
 FIXTURES = ROOT / "tests/fixtures"
 SERIES = ["sku", "store"]
+# What the third release drew for each next.parquet, with a share of 0.4 and seed 3: new or control.
+RELEASED_ARMS = {
+    "format-2-zones": "nnccnnnnccnnnnnnccccnnccnnnnccnnnnnncccc",
+    "format-2-segments": "nnnccnncncnccnnnnccnncncnccn",
+    "format-2-linear": "cccnncnnccncncccnnncnnnnnnccnnnncccnnnnn",
+    "format-3-grocer": "nnnnnnnnnnnnnnnnnnnnnnnnccnccnccnccnccnccnccnccn",
+    "format-3-clearance": "cncncnncnnncnncnnncccnnccnnncnnnnccccnnnn",
+}
 
 
 @pytest.fixture(scope="module")
@@ -213,6 +221,16 @@ def test_rows_that_share_a_price_or_a_shelf_share_an_arm(learner, coming):
     trial = with_schema(competing, price_keys={}).recommend(shelves, control=0.5)
     assert (trial.groupby(["category", "location"])["arm"].nunique() == 1).all()
     assert (trial.attrs["trial"]["groups"], trial.attrs["trial"]["control_groups"]) == (6, 3)
+
+
+@pytest.mark.parametrize("name", RELEASED_ARMS)
+def test_a_trial_that_the_third_release_drew_keeps_its_arms(name, tmp_path):
+    folder = FIXTURES / name
+    if (packed := folder / "policy.zip").exists():
+        shutil.unpack_archive(packed, tmp_path)
+    learner = PriceLearner.load(tmp_path if packed.exists() else folder / "policy")
+    trial = learner.recommend(pd.read_parquet(folder / "next.parquet"), control=0.4, seed=3)
+    assert "".join(trial["arm"].str[0]) == RELEASED_ARMS[name]
 
 
 def test_a_policy_of_format_1_runs_a_trial_of_series_or_of_rows_alone():

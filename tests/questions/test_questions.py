@@ -8,7 +8,7 @@ import pytest
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
-from support import ROOT, in_process, near
+from support import FREE, ROOT, in_process, near
 
 pytestmark = pytest.mark.xdist_group("questions")
 GROCER = Grocer(items=24, stores=4, seed=1)
@@ -17,7 +17,7 @@ ITEM = GROCER.goods["item"][0]
 
 @pytest.fixture(scope="module")
 def learner():
-    return PriceLearner(columns=COLUMNS).fit(GROCER.log())
+    return PriceLearner(columns=COLUMNS, policy=FREE).fit(GROCER.log())
 
 
 def today(weeks):

@@ -45,7 +45,7 @@ def recommend(
 ) -> None:
     """Add a recommended price to each row of a table."""
     from pricelearn.config import Compute, validate
-    from pricelearn.experiments.design import Design
+    from pricelearn.experiments.trial_design import Design
     from pricelearn.policy.recommend import Options
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import brought_up_to_date, open_pricing_table, price_table
@@ -91,7 +91,7 @@ def forecast(
     """Forecast sales, revenue and profit under a plan, beside those at today's prices."""
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import open_pricing_table
-    from pricelearn.questions import forecast as question
+    from pricelearn.questions import what_if
     from pricelearn.tables import write_table
     from pricelearn.tracking.registry import policy_folder
 
@@ -102,7 +102,7 @@ def forecast(
         console.settings_as_options(reading),
     ):
         rows = open_pricing_table(folder, table, reading) if table else None
-        found = question.forecast(load_shared(folder), rows, cost_rise)
+        found = what_if.forecast(load_shared(folder), rows, cost_rise)
     write_table(out, [found.table])
     console.say(*(rows.notes if rows else []), *found.lines(), f"Wrote {len(found.table):,} rows to {out}")
 
@@ -118,7 +118,7 @@ def verify(
     lookup: Lookups = None,
 ) -> None:
     """Measure what the new prices gained over the control's, in a trial."""
-    from pricelearn.experiments import verify as trial
+    from pricelearn.experiments import trial_result
     from pricelearn.files import write_json
     from pricelearn.policy.saved import load_shared
     from pricelearn.project.pricing import open_pricing_table
@@ -131,9 +131,9 @@ def verify(
         console.settings_as_options(reading),
     ):
         rows = open_pricing_table(folder, table, reading | {"lookups": lookup})
-        result = trial.verify(load_shared(folder), rows)
+        result = trial_result.verify(load_shared(folder), rows)
     write_json(out, result)
-    console.say(*rows.notes, *trial.lines(result), f"Wrote {out}")
+    console.say(*rows.notes, *trial_result.lines(result), f"Wrote {out}")
 
     from pricelearn.tracking.trial import EXPERIMENT, log_trial  # slow to import, so after the answer
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pricelearn.config import Compute
-from pricelearn.experiments.design import Design
+from pricelearn.experiments.trial_design import Design
 from pricelearn.logs.sheet_schema import open_rows
 from pricelearn.parallel import ahead
 from pricelearn.policy.recommend import Options

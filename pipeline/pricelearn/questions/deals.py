@@ -6,25 +6,28 @@ logged rows: their own deals, their neighbours' deals, and their series' earlier
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.context import DECAYS
-from pricelearn.features.occasions import Occasions
+from pricelearn.features.occasions import Occasions, Place, take
 from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import CURRENCY, Schema
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import Pools, in_chunks, linked, members
-from pricelearn.questions.readings import FORM_ERROR, MARGIN, ROWS_AT_ONCE, Outcome, spread
+from pricelearn.statistics import added
+from pricelearn.valuation import Value, reach, spread, value
 
 _UNITS = ["units", "extra_units", "units_from_other_items", "units_from_later_periods"]
 _MONEY = ["extra_revenue", "margin_on_extra_units", "discount_given", "profit_from_other_items"]
 _MONEY += ["profit_from_later_periods", "extra_profit"]
 _SUMS = [*_UNITS, *_MONEY, "luck"]  # the last is a variance
 _BAND = 10  # percent off
+_ROWS_AT_ONCE = 20_000  # each has a hundred draws
 
 
 class Deals(NamedTuple):
@@ -32,51 +35,69 @@ class Deals(NamedTuple):
     draws: np.ndarray  # of the error in each one's extra profit
 
 
+class Cases(NamedTuple):
+    """The same rows three ways."""
+
+    logged: Occasions
+    off: Occasions  # with no deal at all
+    alone: Occasions  # without their own deal
+
+
+class Toll(NamedTuple):
+    """What each row lost to other rows' deals."""
+
+    units: np.ndarray
+    revenue: np.ndarray
+    profit: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, spared: Value, logged: Value) -> Self:
+        errors = spared.over(logged).errors + spared.form_errors(logged)
+        units, revenue = spared.units - logged.units, spared.revenue - logged.revenue
+        return cls(units, revenue, spared.stake - logged.stake, errors)
+
+
 def past_deals(pricer: Pricer, table: pd.DataFrame, rows: Occasions, schema: Schema) -> Deals:
     """For a segment, whose logged `table` is encoded as `rows`."""
-    encoder, on = pricer.terms.encoder, (rows.deal.on > 0) & ("date" in table)
-    keys = [key for key in ("segment", CURRENCY, "item") if key in table]
-    if not on.any():
+    encoder, on, place = pricer.terms.encoder, rows.deal.on > 0, rows.context.place
+    keys = list(table.filter(["segment", CURRENCY, "item"]))
+    if not ("date" in table and encoder.context and on.any()):
         names = [*keys, "start", "end", "depth", "locations", "promoted_by", *_SUMS]
         return Deals(pd.DataFrame(columns=names), np.zeros((0, DRAWS)))
-    assert encoder.context
-    start, earlier = _runs(rows, on, encoder.context.clock.step)
-    number = np.full(len(rows) + 1, -1)  # of each row's deal. The last stands for no row.
-    number[:-1][on] = Pools(rows.context.place.period[start][on], *(table[key][on] for key in keys)).number
+    start, earlier = _runs(place, on, encoder.context.clock.step)
+    number = np.full(len(rows), -1)  # of each row's deal
+    number[on] = Pools(place.period[start][on], *(table[key][on] for key in keys)).number
+    last = np.where(earlier < 0, -1, number[earlier])  # of the deal before it
+    during, after = (members(deal + 1, number.max() + 2)[1:] for deal in (number, last))
     rest = _promotions(table, rows, on, schema)
     plain = encoder.plain(table.assign(**{name: table[name].mask(on, rest[name]) for name in rest}))
     off = rows.off_deal().with_inputs(numeric=plain.inputs.numeric, codes=plain.inputs.codes)
-    alone = _without_own(rows, off, start)
-    sums = np.zeros((number.max() + 1, len(_SUMS) + DRAWS))
-    block = linked(rows.context.place.series, rows.cross.shelf) if rows.cross else rows.context.place.series
-    for chunk in in_chunks(np.arange(len(rows)), ROWS_AT_ONCE, block):
-        now, before = _effects(pricer, rows.take(chunk), off.take(chunk), alone.take(chunk))
-        for deal, values in ((number[chunk], now), (number[earlier[chunk]], before)):
-            sums += members(deal[deal >= 0], len(sums)) @ values[deal >= 0]
+    cases = Cases(rows, off, _without_own(rows, off, start))
+    block = linked(place.series, rows.cross.shelf) if rows.cross else place.series
+    chunks = in_chunks(np.arange(len(rows)), _ROWS_AT_ONCE, block)
+    sums, draws = added([_effects(pricer, take(cases, at), during[:, at], after[:, at]) for at in chunks])
 
-    cut = table[on].assign(cut=-np.expm1(-rows.deal.depth[on]), series=rows.context.place.series[on])
-    groups = cut.groupby(number[:-1][on])
+    cut = table[on].assign(cut=-np.expm1(-rows.deal.depth[on]), series=place.series[on])
+    groups = cut.groupby(number[on])
     lines = groups[keys].first().assign(start=groups["date"].min(), end=groups["date"].max())
     lines = lines.assign(depth=groups["cut"].mean().round(2), locations=groups["series"].nunique())
     promoted = pd.Series("", lines.index, dtype="str")
-    for name, value in rest.items():
-        used = (cut[name].fillna(value) != value).groupby(number[:-1][on]).any()
+    for name, usual in rest.items():
+        used = (cut[name].fillna(usual) != usual).groupby(number[on]).any()
         promoted += np.where(used, f", {schema.feature_columns()[name]}", "")
-    lines = lines.assign(promoted_by=promoted.str[2:]).join(
-        pd.DataFrame(sums[:, : len(_SUMS)], columns=_SUMS)
-    )
-    return Deals(lines, sums[:, len(_SUMS) :].astype(np.float32))
+    return Deals(lines.assign(promoted_by=promoted.str[2:]).join(sums), draws)
 
 
 def deal_tables(segments: Sequence[Deals], schema: Schema) -> list[pd.DataFrame]:
     """A line for each deal, then their sums by item and by depth."""
     lines = pd.concat([each.lines for each in segments if len(each.lines)] or [segments[0].lines])
     lines = lines.rename(columns={CURRENCY: "currency"}).reset_index(drop=True)
-    draws, money = np.vstack([each.draws for each in segments]), ["currency"] * ("currency" in lines)
+    draws, money = np.vstack([each.draws for each in segments]), list(lines.filter(["currency"]))
     counted = "profit" if schema.has_cost else "revenue, as the log has no unit cost"
 
     def judged(sums: pd.DataFrame, draws: np.ndarray) -> pd.DataFrame:
-        margin = MARGIN * np.sqrt(sums["luck"].to_numpy(float) + spread(draws) ** 2)
+        margin = reach(np.sqrt(sums["luck"].to_numpy(float) + spread(draws) ** 2))
         low, high = sums["extra_profit"] - margin, sums["extra_profit"] + margin
         paid = np.select([low > 0, high < 0], ["yes", "no"], "unclear")
         sums = sums.drop(columns="luck").assign(low=low, high=high, paid=paid, measure=counted)
@@ -89,15 +110,15 @@ def deal_tables(segments: Sequence[Deals], schema: Schema) -> list[pd.DataFrame]
 
     band = (100 * lines["depth"].astype(float)).round() // _BAND * _BAND
     banded = lines.assign(depth_from=band / 100, depth_below=(band + _BAND) / 100)
-    items = [key for key in ("item", *money) if key in lines]
+    items = list(lines.filter(["item", *money]))
     each = judged(lines, draws).sort_values([*items, "start"], ignore_index=True)
     return [each, by(lines, items), by(banded, [*money, "depth_from", "depth_below"])]
 
 
-def _runs(rows: Occasions, on: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+def _runs(place: Place, on: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
     """For each row, the first row of the run that it is in, and of the last deal before that run, or -1."""
-    order = np.lexsort((rows.context.place.period, rows.context.place.series))
-    series, period, on = rows.context.place.series[order], rows.context.place.period[order], on[order]
+    order = np.lexsort((place.period, place.series))
+    series, period, on = place.series[order], place.period[order], on[order]
     pause = np.diff(period, prepend=0) > max(1, 7 / step)  # a log may lack the days with no sale
     new = (np.diff(series, prepend=-1) != 0) | (on != np.roll(on, 1)) | pause
     start = np.maximum.accumulate(np.arange(len(on)) * new)
@@ -129,58 +150,51 @@ def _without_own(rows: Occasions, off: Occasions, start: np.ndarray) -> Occasion
     return replace(off.with_context(lagged=rows.context.lagged._replace(deals=left)), cross=rows.cross)
 
 
-def _effects(pricer: Pricer, rows: Occasions, off: Occasions, alone: Occasions) -> tuple[np.ndarray, ...]:
-    """`_SUMS` and draws: what each row adds to its own deal, and what to the deal before it."""
-    assert pricer.terms.encoder.context
-    demand, none = pricer.demand, np.zeros(len(rows))
-    logged = Outcome.of(demand, rows)
-
-    def lost_to(other: Occasions) -> np.ndarray:
-        """Units, revenue and profit that the rows would have added as `other`, then the last one's draws."""
-        outcome = Outcome.of(demand, other)
-        units, moved = outcome.units - logged.units, outcome.errors - logged.errors
-        draws = (outcome.units * logged.margin)[:, None] * moved + np.outer(units * logged.margin, FORM_ERROR)
-        return np.column_stack([units, units * logged.price, units * logged.margin, draws])
-
-    def laid_out(lost: np.ndarray, source: str, **own: np.ndarray) -> np.ndarray:
-        found = {f"units_from_{source}": lost[:, 0], f"profit_from_{source}": lost[:, 2]} | own
-        found["extra_revenue"] = own.get("extra_revenue", 0) - lost[:, 1]
-        found["extra_profit"] = own.get("extra_profit", 0) - lost[:, 2]
-        return np.column_stack([*(found.get(name, none) for name in _SUMS), -lost[:, 3:]])
-
-    anyway = Outcome.of(demand, alone)
+def _effects(pricer: Pricer, cases: Cases, during: sparse.csr_array, after: sparse.csr_array) -> Deals:
+    """What these rows add to each deal. `during` sums a deal's own rows, and `after` those that follow it."""
+    rows, _, alone = cases
+    logged, anyway = value(pricer, rows, rows.price), value(pricer, alone, alone.price)
     base, variance = _sold_anyway(pricer, rows, logged.units, anyway.units)
-    dips = (rows.context.lagged.deals - alone.context.lagged.deals) * (rows.deal.on[:, None] > 0)
-    later = lost_to(rows.with_context(lagged=rows.context.lagged._replace(deals=dips)))
-    taken = np.zeros(later.shape)
-    if rows.cross:
-        # Deals that run together share what their shelf lost, by the spend that each one drew.
-        promoted = (rows.inputs.numeric - off.inputs.numeric)[
-            :, list(pricer.terms.encoder.context.promotions)
-        ]
-        weight, shelf = rows.cross.weight(log_ratio(rows.price, rows.reference)), Pools(rows.cross.shelf)
-        felt = weight[:, None] * np.column_stack([*rows.deal, promoted])
-        calm = rows.context.lagged._replace(
-            neighbours=rows.context.lagged.neighbours - shelf.sum(felt) + felt
-        )
-        drawn = (rows.deal.on * ((logged.units - anyway.units) * anyway.price).clip(1e-3))[:, None]
-        each = lost_to(replace(rows.with_context(lagged=calm), cross=off.cross)) / (
-            shelf.sum(drawn) - drawn
-        ).clip(1e-4)
-        taken = drawn * (shelf.sum(each) - each)
-    now = laid_out(
-        taken,
-        "other_items",
-        units=rows.sales,
-        extra_units=rows.sales - base,
-        extra_revenue=rows.sales * logged.price - base * anyway.price,
-        margin_on_extra_units=(rows.sales - base) * logged.margin,
-        discount_given=base * (anyway.margin - logged.margin),
-        extra_profit=rows.sales * logged.margin - base * anyway.margin,
-        luck=variance * anyway.margin**2,
-    )
-    now[:, len(_SUMS) :] -= (base * anyway.margin)[:, None] * (anyway.errors - logged.errors)
-    return now, laid_out(later, "later_periods")
+    margin, full_margin = (each.net(each.price) - each.unit_cost for each in (rows, alone))
+    own_dips = (rows.context.lagged.deals - alone.context.lagged.deals) * (rows.deal.on[:, None] > 0)
+    rested = rows.with_context(lagged=rows.context.lagged._replace(deals=own_dips))
+    later = Toll(*(after @ lost for lost in Toll.of(value(pricer, rested, rows.price), logged)))
+    spend = (logged.units - anyway.units) * alone.price
+    others = Toll(*(during @ lost for lost in _taken_from_others(pricer, cases, logged, spend)))
+    takings = during @ (rows.sales * rows.price - base * alone.price)
+    sums = {
+        "units": during @ rows.sales,
+        "extra_units": during @ (rows.sales - base),
+        "units_from_other_items": others.units,
+        "units_from_later_periods": later.units,
+        "extra_revenue": takings - others.revenue - later.revenue,
+        "margin_on_extra_units": during @ ((rows.sales - base) * margin),
+        "discount_given": during @ (base * (full_margin - margin)),
+        "profit_from_other_items": others.profit,
+        "profit_from_later_periods": later.profit,
+        "extra_profit": during @ (rows.sales * margin - base * full_margin) - others.profit - later.profit,
+        "luck": during @ (variance * full_margin**2),
+    }
+    errors = during @ anyway.selling(base).over(logged).errors + others.errors + later.errors
+    return Deals(pd.DataFrame(sums), -errors.astype(np.float32))
+
+
+def _taken_from_others(pricer: Pricer, cases: Cases, logged: Value, spend: np.ndarray) -> Toll:
+    """Deals that run together share what their shelf lost, by the `spend` that each one drew."""
+    (rows, off, _), context = cases, pricer.terms.encoder.context
+    if not (rows.cross and context):
+        return Toll.of(logged, logged)
+    promoted = (rows.inputs.numeric - off.inputs.numeric)[:, list(context.promotions)]
+    weight, shelf = rows.cross.weight(log_ratio(rows.price, rows.reference)), Pools(rows.cross.shelf)
+    felt, lagged = weight[:, None] * np.column_stack([*rows.deal, promoted]), rows.context.lagged
+    calm = rows.with_context(lagged=lagged._replace(neighbours=lagged.neighbours - shelf.sum(felt) + felt))
+    drawn = rows.deal.on * spend.clip(1e-3)
+
+    def passed_on(lost: np.ndarray) -> np.ndarray:
+        rate = (lost.T / (shelf.sum(drawn) - drawn).clip(1e-4)).T
+        return (drawn * (shelf.sum(rate) - rate).T).T
+
+    return Toll(*map(passed_on, Toll.of(value(pricer, replace(calm, cross=off.cross), rows.price), logged)))
 
 
 def _sold_anyway(

@@ -10,7 +10,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
 from pricelearn.policy.pricer import HOLDS, Pricer
 from pricelearn.pools import Pools, members
-from pricelearn.questions.readings import MARGIN, spread
+from pricelearn.valuation import reach, spread
 
 _NUDGE = 0.002  # in log price
 _MOVED = 0.02  # less is the wobble of an average price
@@ -35,7 +35,7 @@ def elasticities(
     weight = curves.demand(price) / Pools(number).sum(curves.demand(price))
     mean = (members(number) * weight).tocsr()
 
-    # A nudge one way may cross a round price, whose drop is no part of the slope.
+    # A drop at a round price is no part of this slope, so nudge a little, and the way that meets none.
     here = demand.deviations(today, price, True)
     error = np.minimum.reduce(
         [
@@ -57,7 +57,7 @@ def elasticities(
     )
     lines = latest[keys].iloc[first].reset_index(drop=True)
     lines = lines.assign(current_price=mean @ price, elasticity=found)
-    lines = lines.assign(low=found - MARGIN * error, high=found + MARGIN * error)
+    lines = lines.assign(low=found - reach(error), high=found + reach(error))
     lines = lines.assign(deal_elasticity=evidence.pop("deal_elasticity").mask(untold), rests_on=rests_on)
     return lines.assign(own_share=own_share).join(evidence).round(3)
 

@@ -20,9 +20,11 @@ from pricelearn.logs.schema import (
     Schema,
 )
 from pricelearn.logs.sheet_schema import as_scenario
+from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed, matches
 
+PRICE_CHANGES = ["price", REGULAR_PRICE, DEAL, "off"]
 _AFTER = 8  # periods, by which a deal's dip has mostly faded
 _LONGEST = 400  # periods
 _OWN = {"off": "discount", "periods": "periods"}  # columns that only a scenario has
@@ -31,10 +33,34 @@ _OWN = {"off": "discount", "periods": "periods"}  # columns that only a scenario
 class Scenario(NamedTuple):
     today: pd.DataFrame  # the series that are touched, in each period, with nothing changed
     changes: pd.DataFrame  # beside them: what the table sets, and NaN for the rest
-    named: pd.Series  # whether the table has the line
+    named: np.ndarray  # whether the table has the line
+
+    def planned(self, cost_rise: float | None) -> pd.DataFrame:
+        """`today` with the new costs and features."""
+        others = self.changes.drop(columns=[*PRICE_CHANGES, "stock"])
+        table = self.today.assign(
+            **{name: new.where(new.notna(), self.today[name]) for name, new in others.items()}
+        )
+        return table.assign(unit_cost=table["unit_cost"] * (1 + cost_rise)) if cost_rise else table
 
 
-def read_changes(table: Table, schema: Schema) -> pd.DataFrame:
+def read_scenario(policy: SavedPolicy, table: Table | None, cost_rise: float | None) -> Scenario:
+    today, context, schema = policy.kept("today"), policy.pricers[0].terms.encoder.context, policy.schema
+    if today.empty or not context:
+        raise InputError(
+            "A forecast starts from the series on sale today, and this log has none, or no dates."
+        )
+    if table is None and cost_rise is None:
+        raise InputError("There is nothing to forecast. Give a table of what changes, or a rise in costs.")
+    if cost_rise is not None and not (-1 < cost_rise < 1 and schema.has_cost):
+        raise InputError("A rise in costs is a share, such as 0.05, and needs `columns.unit_cost`.")
+    given = _read_changes(table, schema) if table else pd.DataFrame({"periods": []}, dtype=int)
+    if given.empty and cost_rise is None:
+        raise InputError("The table has no rows. Give a row for each thing that changes.")
+    return _lay_over(today, given, context.clock, schema, cost_rise is not None, table.name if table else "")
+
+
+def _read_changes(table: Table, schema: Schema) -> pd.DataFrame:
     partial = as_scenario(table, schema)
     used = [*partial.role_columns().values(), *partial.feature_columns().values()]
     extra = {key: name for key, name in _OWN.items() if matches(name, table.columns) and name not in used}
@@ -56,7 +82,7 @@ def read_changes(table: Table, schema: Schema) -> pd.DataFrame:
     return rows.assign(off=off, periods=np.nan_to_num(periods, nan=1).astype(int))
 
 
-def lay_over(
+def _lay_over(
     today: pd.DataFrame, given: pd.DataFrame, clock: Clock, schema: Schema, everything: bool, name: str
 ) -> Scenario:
     """A row of `given` stands for every series that it does not tell apart. A later row has the last word."""
@@ -72,10 +98,8 @@ def lay_over(
     pairs = pairs.assign(period=ahead.astype(int))
     pairs = pairs.loc[pairs.index.repeat(given["periods"].to_numpy()[pairs["row"]])]
     pairs["period"] += pairs.groupby(level=0).cumcount()
-    values = given.drop(columns=["date", *SERIES, "source_row", "problem", "periods"], errors="ignore").iloc[
-        pairs["row"]
-    ]
-    values = values.groupby([pairs[key].to_numpy() for key in ("series", "period")]).last()
+    values = given.drop(columns=["date", *SERIES, "source_row", "problem", "periods"], errors="ignore")
+    values = values.iloc[pairs["row"]].groupby([pairs[key].to_numpy() for key in ("series", "period")]).last()
 
     shelf = today.filter(["segment", CATEGORY, "location"]).assign(all=0)
     shelf = shelf.groupby(list(shelf), dropna=False).ngroup()
@@ -84,18 +108,17 @@ def lay_over(
     lines = pd.MultiIndex.from_product([series, range(periods)])
     rows = pd.concat([_later(today.iloc[series], clock, k).assign(period=k) for k in range(periods)])
     rows = with_holidays(rows.sort_index(kind="stable").reset_index(drop=True), schema.input.country)
-    changes, named = values.reindex(lines).set_axis(rows.index), pd.Series(lines.isin(values.index))
-    live = ~(rows["date"].dt.floor("D") > rows[SELL_BY]) if SELL_BY in rows else slice(None)
-    changes = changes.reindex(columns=changes.columns.union(["price", REGULAR_PRICE, DEAL, "off", "stock"]))
-    return Scenario(rows[live], changes[live], named[live])
+    if SELL_BY in rows:
+        live = ~(rows["date"].dt.floor("D") > rows[SELL_BY]).to_numpy()
+        rows, lines = rows[live].reset_index(drop=True), lines[live]
+    changes = values.reindex(lines, columns=values.columns.union([*PRICE_CHANGES, "stock"]))
+    return Scenario(rows, changes.set_axis(rows.index), lines.isin(values.index))
 
 
 def _pairs(today: pd.DataFrame, given: pd.DataFrame, name: str) -> pd.DataFrame:
     """The position of each row of `given` beside that of each of its series."""
-    keys, pairs = (
-        [key for key in SERIES if key in given],
-        [pd.DataFrame({"row": [], "series": []}, dtype=int)],
-    )
+    keys = list(given.filter(SERIES))
+    pairs = [pd.DataFrame({"row": [], "series": []}, dtype=int)]
     series, rows = today[keys].assign(series=range(len(today))), given[keys].assign(row=range(len(given)))
     if "segment" in keys and CURRENCY in today:
         series["segment"] = series["segment"].str.rpartition(IN_CURRENCY)[0]

@@ -1,4 +1,4 @@
-"""What the model expects of each row in either arm, from nothing that the arms could have changed.
+"""What the model expects of a trial's rows in either arm, from nothing that the arms could have changed.
 
 Once a series' first period has been sold, its stock, its current price and features such as last week's
 sales all follow its arm. A baseline that knew them would take part of the gain away.
@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricelearn.experiments.forecast import at_control
-from pricelearn.experiments.groups import numbers, series_of
+from pricelearn.experiments.groups import numbers, series_names
+from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import SELL_BY
-from pricelearn.policy.recommend import Options
+from pricelearn.policy.pricer import Pricer
+from pricelearn.policy.recommend import Columns, Options, expect_at
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
+from pricelearn.valuation import Valuation
 
 _PRICES = ("current_price", "reference_price", "min_price", "max_price")
 
@@ -25,8 +27,33 @@ class Baseline(NamedTuple):
     size: np.ndarray  # revenue at the control's prices
 
 
+def at_control(policy: SavedPolicy, typed: pd.DataFrame) -> pd.DataFrame:
+    """A recommendation's columns at the current price, or else the reference price, and what a trial counts.
+
+    `profit`, `revenue` and `variance` are of the row; with a sell-by date, of the rest of its season.
+    """
+    return pd.DataFrame(Valuation.of(policy, typed).by_pricer(_at_control), typed.index)
+
+
+def _at_control(pricer: Pricer, rows: Occasions) -> Columns:
+    price, curves = rows.current, pricer.demand.at(rows.among(rows.current))
+    found, (mean, shape) = expect_at(curves, price, np.zeros(len(rows), bool)), curves.parameters(price)
+    sales, margin = found["expected_sales"], rows.net(price) - rows.unit_cost
+    profit, periods = found["expected_profit"], np.ones(len(rows))
+    in_stock = 1 - np.nan_to_num(found["stockout_probability"])
+    if rows.season:
+        periods = np.where(rows.perishable, rows.season.periods_left, 1)
+        sales = np.minimum(periods * sales, rows.stock)
+        margin = np.where(rows.perishable, price - rows.season.salvage, margin)
+        profit = np.where(rows.perishable, margin * sales, profit)
+    # Stock cuts the variance of demand by about this power of the chance that it lasts.
+    variance = (margin * pricer.demand.spec.unit) ** 2 * periods * (mean + mean**2 / shape) * in_stock**1.5
+    counted = {"profit": profit, "revenue": price * sales, "variance": variance, "periods": periods}
+    return {"recommended_price": price} | found | counted
+
+
 def baseline(policy: SavedPolicy, typed: pd.DataFrame) -> Baseline:
-    series = Pools(numbers(series_of(policy, typed)))
+    series = Pools(numbers(series_names(policy, typed)))
     day = pd.factorize(typed["date"].dt.floor("D"), sort=True)[0] if "date" in typed else np.zeros(len(typed))
     later = day > series.min(day)
     blind = _blind(policy, typed.drop(columns="price", errors="ignore"), series, day, later)
@@ -50,7 +77,7 @@ def _blind(
         values = pd.factorize(typed[name])[0]
         return all((pools.first(values) != values).any() for pools in (series, Pools(day)))
 
-    for name in [name for name in _PRICES if name in typed]:
+    for name in typed.filter(_PRICES):
         opening = typed[name].where(first).groupby(series.number).transform("first")
         typed[name] = typed[name].where(first, opening)
     for name in filter(varies, policy.schema.feature_columns()):

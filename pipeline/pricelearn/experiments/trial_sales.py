@@ -15,6 +15,7 @@ from pricelearn.tables.values import Parser
 from pricelearn.wording import counted
 
 _ASSIGNED = "recommended_price"
+_NEAR = 0.01  # a charged price within this share of the assigned one is the same, but for rounding
 
 
 class Sold(NamedTuple):
@@ -26,6 +27,10 @@ class Sold(NamedTuple):
     charged: pd.Series  # NaN where the table does not say
     sales: pd.Series
     unpriced: int  # rows that `recommend` could not read, and so gave no arm
+
+    @property
+    def strayed(self) -> np.ndarray:
+        return ((self.charged / self.assigned - 1).abs() > _NEAR).to_numpy()
 
 
 def read_sold(table: Table, schema: Schema) -> Sold:

@@ -5,27 +5,31 @@
 The model is the same whichever way the arms fell, so a wrong one widens the interval and does not move it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from pricelearn.errors import InputError
+from pricelearn.evaluation.proposed import last_date
 from pricelearn.experiments.arms import CONTROL, NEW, check_enough
-from pricelearn.experiments.baseline import baseline
-from pricelearn.experiments.cautions import cautions, strayed
 from pricelearn.experiments.contrast import SMALLEST, contrast
-from pricelearn.experiments.forecast import lost_if_sold_out
-from pricelearn.experiments.groups import find_groups
-from pricelearn.experiments.sold import Sold, read_sold
-from pricelearn.logs.schema import CURRENCY, SALVAGE, SELL_BY, TAX_RATE
+from pricelearn.experiments.groups import find_groups, numbers, series_names
+from pricelearn.experiments.trial_forecast import baseline
+from pricelearn.experiments.trial_sales import Sold, read_sold
+from pricelearn.features.occasions import Occasions
+from pricelearn.logs.schema import CURRENCY, ORDERED, SALVAGE, SELL_BY, TAX_RATE
+from pricelearn.parallel import single_threaded
+from pricelearn.policy.pricer import Pricer
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
 from pricelearn.statistics import interval
 from pricelearn.tables import Table
-from pricelearn.wording import amount
+from pricelearn.valuation import Valuation
+from pricelearn.wording import amount, counted
 
 _PENALTY_ERROR = 0.25  # of the arms' difference in stock-out costs, which only the model can count
+_RAREST = 1e-4  # chance of a stock-out: below it, the model cannot say how much one lost
 _MEANINGS = {
     "confirmed": "The new prices earned more than the control's.",
     "refuted": "The new prices earned less than the control's.",
@@ -33,6 +37,7 @@ _MEANINGS = {
 }
 
 
+@single_threaded()
 def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
     sold = read_sold(table, policy.schema)
     if CURRENCY in sold.typed and sold.typed[CURRENCY].nunique() > 1:
@@ -52,10 +57,10 @@ def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
     error = np.hypot(found.error, _PENALTY_ERROR * modelled.estimate)
     gain = interval(total / rows, float(error / rows), found.degrees_of_freedom)
 
-    warnings = cautions(policy, sold, group)
+    flaws = list(_flaws(policy, sold, group))
     verdict = "confirmed" if gain.low > 0 else "refuted" if gain.high < 0 else "inconclusive"
     return {
-        "verdict": "inconclusive" if any(each.blocks for each in warnings) else verdict,
+        "verdict": "inconclusive" if flaws else verdict,
         "gain": gain._asdict(),
         "claimed": dict(policy.metrics["gain"]),
         "groups": {NEW: int((~control).sum()), CONTROL: int(control.sum())},
@@ -63,9 +68,9 @@ def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
             NEW: int((~sold.control).sum()),
             CONTROL: int(sold.control.sum()),
             "price_known": int(sold.charged.notna().sum()),
-            "off_price": int(strayed(sold).sum()),
+            "off_price": int(sold.strayed.sum()),
         },
-        "warnings": [each.text for each in warnings],
+        "warnings": [*flaws, *_cautions(policy, sold)],
         "data_hash": policy.metrics["data_hash"],
     }
 
@@ -76,14 +81,14 @@ def lines(result: Mapping[str, Any]) -> list[str]:
     if claimed["estimate"] is not None:
         side = "below" if gain["high"] < claimed["low"] else "above" if gain["low"] > claimed["high"] else ""
         claim = f"{_in_words(claimed)}. " + (f"The trial is {side} it." if side else "The intervals overlap.")
-    unchecked = "The table does not say what was charged, so the assigned prices are assumed."
-    return [
+    found = [
         f"Verdict: {result['verdict']}. {_MEANINGS[result['verdict']]}",
         f"Realised gain: {_in_words(gain)}, from {groups[NEW]:,} groups against {groups[CONTROL]:,}.",
         f"Claimed gain:  {claim}",
-        *([] if result["rows"]["price_known"] else [unchecked]),
-        *(f"Warning: {text}" for text in result["warnings"]),
     ]
+    if not result["rows"]["price_known"]:
+        found.append("The table does not say what was charged, so the assigned prices are assumed.")
+    return found + [f"Warning: {text}" for text in result["warnings"]]
 
 
 def earned(policy: SavedPolicy, sold: Sold) -> tuple[np.ndarray, np.ndarray]:
@@ -93,9 +98,53 @@ def earned(policy: SavedPolicy, sold: Sold) -> tuple[np.ndarray, np.ndarray]:
     if SELL_BY in typed:  # that stock is already bought, so a sale gives up only its salvage
         cost = np.where(typed[SELL_BY].isna(), cost, np.nan_to_num(typed.get(SALVAGE, 0.0)))
     if "stock" in typed and "stockout_cost" in typed:
-        lost = lost_if_sold_out(policy, typed, price).where(sold.sales >= typed["stock"], 0)
-        penalty = (typed["stockout_cost"] * lost).to_numpy()
+        # Stock that sold out was a limit, even if it was ordered to suit demand.
+        limited = Valuation.of(policy, typed.drop(columns=ORDERED, errors="ignore"))
+        lost = limited.by_pricer(_lost_if_sold_out, price.to_numpy())
+        penalty = np.where(sold.sales >= typed["stock"], typed["stockout_cost"] * lost, 0)
     return ((price / (1 + typed.get(TAX_RATE, 0.0)) - cost) * sold.sales).to_numpy(), penalty
+
+
+def _lost_if_sold_out(pricer: Pricer, rows: Occasions, price: np.ndarray) -> np.ndarray:
+    curves = pricer.demand.at(rows.among(price))
+    demand, lost = curves.demand_and_lost(price)
+    return np.minimum(lost / curves.chance_of_at_least(price, rows.stock).clip(_RAREST), demand)
+
+
+def _flaws(policy: SavedPolicy, sold: Sold, group: np.ndarray) -> Iterator[str]:
+    """Why the interval cannot be trusted, so that the verdict is `inconclusive`."""
+    if mixed := len(np.intersect1d(group[sold.control], group[~sold.control])):
+        yield (
+            f"Rows that share a price or affect each other are in both arms, in {counted(mixed, 'group')}. "
+            "Give the same policy, `--control` and `--seed` in every period, or verify the periods apart."
+        )
+    if clock := policy.pricers[0].terms.encoder.clock:
+        series, left = (
+            Pools(numbers(series_names(policy, sold.typed))),
+            clock.periods_left(sold.typed, SELL_BY),
+        )
+        if still := int(((left == series.min(left)) & (left > 1) & (sold.sales < sold.typed["stock"])).sum()):
+            yield (
+                f"The season is not over for {counted(still, 'series', 'series')}, whose stock is counted at "
+                "salvage. That favours the arm that sells sooner. Verify again after the sell-by date."
+            )
+
+
+def _cautions(policy: SavedPolicy, sold: Sold) -> Iterator[str]:
+    if (off := sold.strayed).any():
+        yield (
+            f"The shop did not charge the assigned price on {counted(int(off.sum()), 'row')}: "
+            f"{off[~sold.control].mean():.0%} of the new arm and {off[sold.control].mean():.0%} of the "
+            "control. They stay in their arms, at the prices charged, so the gain is that of the trial as "
+            "it was run."
+        )
+    if (last := last_date(policy)) and sold.typed["date"].min() <= last:
+        yield (
+            "The policy's log reaches into the trial's dates. If it was fitted on the trial's sales, they "
+            "pull the gain towards its own forecast: verify with the policy that drew the arms."
+        )
+    if sold.unpriced:
+        yield f"Left out {counted(sold.unpriced, 'row')} with no price and no arm."
 
 
 def _in_words(gain: Mapping[str, float]) -> str:
