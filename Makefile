@@ -31,9 +31,9 @@ lint: .venv/installed node_modules/installed
 mlflow: .venv/installed
 	$(BIN)/pricelearn mlflow
 
-# After a change to the stage graph, or to what a stage imports.
+# After a change to what a stage reads or writes.
 pipeline: .venv/installed
-	$(BIN)/python scripts/print_dvc_yaml.py > dvc.yaml
+	$(BIN)/pricelearn pipeline --out dvc.yaml
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

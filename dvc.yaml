@@ -1,75 +1,159 @@
-# Written by `make pipeline` from pipeline/pricelearn/project/graph.py.
-# Among a stage's deps, *name is the code that is marked &name here.
-vars:
-  - code:
-      - &advice pipeline/pricelearn/advice
-      - &censoring pipeline/pricelearn/censoring
-      - &challengers pipeline/pricelearn/challengers
-      - &checks pipeline/pricelearn/checks.py
-      - &config pipeline/pricelearn/config
-      - &demand pipeline/pricelearn/demand
-      - &draw pipeline/pricelearn/draw.py
-      - &errors pipeline/pricelearn/errors.py
-      - &evaluation pipeline/pricelearn/evaluation
-      - &experiments pipeline/pricelearn/experiments
-      - &features pipeline/pricelearn/features
-      - &files pipeline/pricelearn/files.py
-      - &learning pipeline/pricelearn/learning.py
-      - &legacy pipeline/pricelearn/legacy
-      - &logformat pipeline/pricelearn/logformat.py
-      - &logs pipeline/pricelearn/logs
-      - &networks pipeline/pricelearn/networks
-      - &parallel pipeline/pricelearn/parallel.py
-      - &policy pipeline/pricelearn/policy
-      - &pools pipeline/pricelearn/pools.py
-      - &propensity pipeline/pricelearn/propensity
-      - &questions pipeline/pricelearn/questions
-      - &register pipeline/pricelearn/register.py
-      - &report pipeline/pricelearn/report
-      - &scaling pipeline/pricelearn/scaling.py
-      - &simulation pipeline/pricelearn/simulation
-      - &stages pipeline/pricelearn/stages
-      - &statistics pipeline/pricelearn/statistics.py
-      - &storage pipeline/pricelearn/storage.py
-      - &tables pipeline/pricelearn/tables
-      - &tracking pipeline/pricelearn/tracking
-      - &valuation pipeline/pricelearn/valuation.py
-      - &wording pipeline/pricelearn/wording.py
+# Written by `pricelearn pipeline`. The stage `stamp` takes the parameters from params.yaml.
 stages:
+  stamp:
+    cmd: pricelearn stamp params.yaml
+    outs:
+      - data/stamp.json
+    always_changed: true
   simulate:
     cmd: pricelearn stage simulate params.yaml
-    deps: [*config, *errors, *files, *logformat, *logs, *pools, *simulation, *stages, *tables]
-    params: [simulate]
-    outs: [data/simulated.parquet]
+    params:
+      - data/stamp.json: [simulate, code]
+    deps: []
+    outs:
+      - data/simulated.parquet
   ingest:
     cmd: pricelearn stage ingest params.yaml
-    deps: ['${input.path}', *config, *errors, *files, *logformat, *logs, *pools, *stages, *tables]
-    params: [input, columns, policy.one_price_per, policy.competitor, policy.size_ladder,
-          policy.gaps, policy.hold, policy.price_endings]
-    outs: [data/clean.parquet, data/rejected.parquet, data/ingest.json]
-  models:
-    cmd: pricelearn stage split demand impute propensity q_model params.yaml
-    deps: [data/clean.parquet, data/ingest.json, *advice, *censoring, *challengers, *checks, *config,
-      *demand, *draw, *errors, *evaluation, *experiments, *features, *files, *learning, *legacy, *logformat,
-      *logs, *networks, *parallel, *policy, *pools, *propensity, *questions, *register, *scaling, *stages,
-      *statistics, *storage, *tables, *valuation, *wording]
-    params: [split, policy.price_points, demand, split.seed, impute, propensity, q_model]
-    outs: [data/segments, models/demand, data/imputed, models/propensity, models/q_model]
+    params:
+      - data/stamp.json: [log, input, columns, policy.one_price_per, policy.competitor,
+              policy.size_ladder, policy.gaps, policy.hold, policy.price_endings, code]
+    deps:
+      - data/simulated.parquet
+    outs:
+      - data/clean.parquet
+      - data/rejected.parquet
+      - data/ingest.json
+  journal:
+    cmd: pricelearn stage journal params.yaml
+    params:
+      - data/stamp.json: [journal, code]
+    deps:
+      - data/clean.parquet
+    outs:
+      - data/journal.json
+  split:
+    cmd: pricelearn stage split params.yaml
+    params:
+      - data/stamp.json: [split, policy.price_points, code]
+    deps:
+      - data/clean.parquet
+      - data/ingest.json
+      - data/journal.json
+    outs:
+      - data/segments
+  demand:
+    cmd: pricelearn stage demand params.yaml
+    params:
+      - data/stamp.json: [demand, split.seed, code]
+    deps:
+      - data/segments
+    outs:
+      - models/demand
+  impute:
+    cmd: pricelearn stage impute params.yaml
+    params:
+      - data/stamp.json: [impute, split.seed, code]
+    deps:
+      - data/segments
+      - models/demand
+    outs:
+      - data/imputed
+  propensity:
+    cmd: pricelearn stage propensity params.yaml
+    params:
+      - data/stamp.json: [propensity, split.seed, split.folds, code]
+    deps:
+      - data/segments
+      - models/demand
+    outs:
+      - models/propensity
+  q_model:
+    cmd: pricelearn stage q_model params.yaml
+    params:
+      - data/stamp.json: [q_model, split.seed, split.folds, code]
+    deps:
+      - data/segments
+      - models/demand
+      - data/imputed
+    outs:
+      - models/q_model
   policy:
-    cmd: pricelearn stage policy evaluate advise report track params.yaml
-    deps: [data/ingest.json, data/segments, data/imputed, models/demand, models/propensity,
-          models/q_model, *advice, *censoring, *challengers, *checks, *config, *demand, *draw, *errors,
-      *evaluation, *experiments, *features, *files, *learning, *legacy, *logformat, *logs, *networks,
-      *parallel, *policy, *pools, *propensity, *questions, *register, *report, *scaling, *stages, *statistics,
-      *storage, *tables, *tracking, *valuation, *wording]
-    params: [policy, split.seed, evaluate, compare, input, track]
-    outs: [models/candidates, reports/evaluation.json, reports/holdout.parquet,
-          reports/plots/gain.csv, reports/plots/calibration.csv, models/refitted,
-          reports/elasticities.csv, reports/deals.csv, reports/deals_by_item.csv,
-          reports/deals_by_depth.csv, models/policy: {persist: true}, reports/metrics.json,
-          reports/decision.json, reports/next.csv, reports/frontier.csv, data/sheet.parquet,
-          data/rules.json, reports/changes.csv, reports/report.html, reports/track.json]
-metrics: [reports/metrics.json]
+    cmd: pricelearn stage policy params.yaml
+    params:
+      - data/stamp.json: [policy, split.seed, code]
+    deps:
+      - data/ingest.json
+      - data/segments
+      - models/demand
+      - data/imputed
+      - models/propensity
+      - models/q_model
+    outs:
+      - models/candidates
+  evaluate:
+    cmd: pricelearn stage evaluate params.yaml
+    params:
+      - data/stamp.json: [evaluate, compare, split.seed, split.folds, code]
+    deps:
+      - data/ingest.json
+      - data/segments
+      - models/demand
+      - data/imputed
+      - models/propensity
+      - models/q_model
+      - models/candidates
+    outs:
+      - reports/evaluation.json
+      - reports/elasticities.csv
+      - reports/deals.csv
+      - reports/deals_by_item.csv
+      - reports/deals_by_depth.csv
+      - reports/holdout.parquet
+      - reports/plots/gain.csv
+      - reports/plots/calibration.csv
+      - models/refitted
+  advise:
+    cmd: pricelearn stage advise report params.yaml
+    params:
+      - data/stamp.json: [input, next, experiment, split.seed, report_code, code]
+    deps:
+      - data/ingest.json
+      - data/journal.json
+      - data/segments
+      - reports/evaluation.json
+      - models/refitted
+      - reports/elasticities.csv
+      - reports/deals.csv
+      - reports/deals_by_item.csv
+      - reports/deals_by_depth.csv
+    outs:
+      - models/policy:
+          persist: true
+      - data/sheet.parquet
+      - data/rules.json
+      - reports/metrics.json
+      - reports/decision.json
+      - reports/next.csv
+      - reports/frontier.csv
+      - reports/changes.csv
+      - reports/report.html
+  track:
+    cmd: pricelearn stage track params.yaml
+    params:
+      - data/stamp.json: [track, report_code, code]
+    deps:
+      - reports/evaluation.json
+      - models/policy
+      - reports/report.html
+      - reports/metrics.json
+      - reports/decision.json
+      - reports/next.csv
+      - reports/frontier.csv
+      - reports/changes.csv
+    outs:
+      - reports/track.json
+metrics:
+  - reports/metrics.json
 plots:
   - reports/plots/gain.csv:
       template: bar_horizontal

@@ -83,7 +83,6 @@ split:
   screen: true
 
 demand:
-  hidden: [24, 24]
   curves: null
 
 impute:

@@ -241,3 +241,9 @@ def near(found, truth, width):
     """Within three standard errors, as one 95% interval in twenty misses; and no wider than `width`."""
     estimate, low, high = found.values() if isinstance(found, dict) else found
     return abs(truth - estimate) < 0.75 * (high - low) and high - low < width
+
+
+def stamped(config):
+    """What DVC watches of the configuration at this path."""
+    in_process("stamp", config, "--out", config.parent)
+    return json.loads((config.parent / "data/stamp.json").read_text())

@@ -27,6 +27,7 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
 from pricelearn.questions.what_if import forecast
+from pricelearn.redaction import without_secrets
 from pricelearn.tables import Table, open_table
 from pricelearn.tracking.registry import policy_folder
 
@@ -80,7 +81,7 @@ class PriceLearner(BaseEstimator):
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         given = (f"{name}={value!r}" for name, value in self._sections.items() if value is not None)
-        return f"{type(self).__name__}({', '.join(given)})"
+        return f"{type(self).__name__}({without_secrets(', '.join(given))})"
 
     @property
     def metrics_(self) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import pytest
 
 from pricelearn.config import Config
 from pricelearn.files import read_json
-from pricelearn.project.graph import between
 from pricelearn.project.runner import run_and_publish
+from pricelearn.project.stages import between
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
 from support import near, read_metrics
 

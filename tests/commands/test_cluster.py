@@ -12,10 +12,10 @@ from pricelearn import InputError
 from pricelearn.config import Compute, Config, validate
 from pricelearn.files import read_json
 from pricelearn.policy.recommend import Options
+from pricelearn.project.batch_pricing import open_pricing_table, price_table
 from pricelearn.project.compute import task_map
-from pricelearn.project.graph import between
-from pricelearn.project.pricing import open_pricing_table, price_table
 from pricelearn.project.runner import run_and_publish
+from pricelearn.project.stages import between
 from support import (
     ONE_CURVE,
     SHOP,

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import skops.io
 from lightgbm import LGBMRegressor
+from pricelearn.stages.files.segment import SegmentFiles
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
@@ -28,7 +29,6 @@ from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.files import read_json
 from pricelearn.project import stamps
 from pricelearn.project.workspace import Workspace
-from pricelearn.stages.files.segment import SegmentFiles
 from pricelearn.tracking.serving import _load_pyfunc
 from support import (
     ROOT,

@@ -16,7 +16,7 @@ from pricelearn import InputError
 from pricelearn.config import Config, load_config
 from pricelearn.files import read_json
 from pricelearn.project import placing, stamps
-from pricelearn.project.graph import DVC_STAGES
+from pricelearn.project.stages import DVC_STAGES
 from support import ROOT, SHOP, command, commit_all, in_process, shop_log, write_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")

@@ -20,10 +20,9 @@ from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import open_log, read_log
 from pricelearn.logs.schema import ORDERED
 from pricelearn.policy.saved import SavedPolicy
-from pricelearn.project import stamps
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
-from support import ITEMS, SHOP, read_next, shop_log, true_profit, true_sales, write_config
+from support import ITEMS, SHOP, read_next, shop_log, stamped, true_profit, true_sales, write_config
 
 
 def log_of(dates, items="ab"):
@@ -240,10 +239,10 @@ def test_of_overlapping_groupings_the_one_with_most_clear_gain_is_followed():
 def test_dvc_sees_a_change_in_the_given_rows_as_no_change_in_the_log(shop, tmp_path):
     path = write_config(tmp_path, input={"path": str(shop / "log.parquet"), "next": "plan.csv"})
 
-    def stamped(days):
+    def hashes(days):
         shop_log(days).to_csv(tmp_path / "plan.csv")
-        stamps.write_stamps(load_config(path), tmp_path)
-        return [(tmp_path / name).read_text() for name in (stamps.LOG, stamps.NEXT)]
+        stamp = stamped(path)
+        return stamp["log"], stamp["next"]
 
-    (log, plan), (same_log, other_plan) = stamped(1), stamped(2)
+    (log, plan), (same_log, other_plan) = hashes(1), hashes(2)
     assert (log == same_log, plan == other_plan) == (True, False)

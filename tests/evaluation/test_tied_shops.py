@@ -10,8 +10,8 @@ from pricelearn import InputError, PriceLearner
 from pricelearn.config import Config
 from pricelearn.files import read_json
 from pricelearn.policy import batches
-from pricelearn.project.graph import between
 from pricelearn.project.runner import run_and_publish
+from pricelearn.project.stages import between
 from pricelearn.simulation.markets import clearance
 from pricelearn.tracking.serving import PricingModel
 from support import ROOT, generated, pricelearn, read_metrics

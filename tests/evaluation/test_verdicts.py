@@ -7,8 +7,8 @@ import pytest
 from pricelearn import InputError, PriceLearner, lost_demand
 from pricelearn.config import Config, Simulate, load_config, validate
 from pricelearn.files import read_json
-from pricelearn.project.graph import between
 from pricelearn.project.runner import run_and_publish
+from pricelearn.project.stages import between
 from pricelearn.simulation.catalogue import find_source
 from support import ITEMS, ROOT, SHOP, read_metrics, sell, shop_log, true_gain, true_profit
 

@@ -9,8 +9,7 @@ from logs.shops import ROLES, read, shop
 from pricelearn.cli import app
 from pricelearn.config import load_config
 from pricelearn.errors import InputError
-from pricelearn.project import stamps
-from pricelearn.project.pipeline import check_watched
+from support import stamped
 from tables.exports import written
 
 LOG = shop()
@@ -74,21 +73,13 @@ def test_init_writes_a_project_with_what_it_cannot_guess_left_blank(tmp_path):
     assert (config.columns.unit_cost, config.split.seed, config.policy.max_change) == (2, 3, 0.2)
 
 
-def test_dvc_watches_every_lookup(tmp_path, monkeypatch):
+def test_dvc_watches_every_lookup(tmp_path):
     LOG.to_csv("log.csv", index=False)
     written(tmp_path / "costs.csv", "sku,cost\nA0,1\nA1,2\nA2,3\nA3,4\n")
     run("init", "shop", "--data", "log.csv", "--lookup", "costs.csv")
-    monkeypatch.chdir("shop")
-    monkeypatch.setenv("DVC_ROOT", ".")
-    pipeline, config = tmp_path / "shop/dvc.yaml", load_config(tmp_path / "shop/params.yaml")
-    assert config.columns.unit_cost == "cost"
-    check_watched(config.input)
-    stamped = []
+    params, stamps = tmp_path / "shop/params.yaml", []
+    assert load_config(params).columns.unit_cost == "cost"
     for cost in (4, 5):
         written(tmp_path / "costs.csv", f"sku,cost\nA0,1\nA1,2\nA2,3\nA3,{cost}\n")
-        stamps.write_stamps(config, tmp_path)
-        stamped.append((tmp_path / stamps.LOG).read_text())
-    assert stamped[0] != stamped[1]
-    pipeline.write_text(pipeline.read_text().replace(stamps.LOG, "other"))
-    with pytest.raises(InputError, match="DVC would not notice a change in"):
-        check_watched(config.input)
+        stamps.append(stamped(params)["log"])
+    assert stamps[0] != stamps[1]

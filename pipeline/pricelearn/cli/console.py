@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pricelearn.errors import InputError
+from pricelearn.redaction import without_secrets
 from pricelearn.wording import amount, decision, pasteable
 
 
@@ -20,7 +21,8 @@ def escape_unprintable() -> None:
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line))  # a name from a file must not drive the terminal
+        # A name from a file must not drive the terminal.
+        print(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", without_secrets(line)))
 
 
 @contextmanager

@@ -48,7 +48,7 @@ def recommend(
     from pricelearn.experiments.trial_design import Design
     from pricelearn.policy.recommend import Options
     from pricelearn.policy.saved import load_shared
-    from pricelearn.project.pricing import brought_up_to_date, open_pricing_table, price_table
+    from pricelearn.project.batch_pricing import brought_up_to_date, open_pricing_table, price_table
     from pricelearn.tracking.registry import policy_folder
 
     size = explore_size if explore else None
@@ -90,7 +90,7 @@ def forecast(
 ) -> None:
     """Forecast sales, revenue and profit under a plan, beside those at today's prices."""
     from pricelearn.policy.saved import load_shared
-    from pricelearn.project.pricing import open_pricing_table
+    from pricelearn.project.batch_pricing import open_pricing_table
     from pricelearn.questions import what_if
     from pricelearn.tables import write_table
     from pricelearn.tracking.registry import policy_folder
@@ -121,7 +121,7 @@ def verify(
     from pricelearn.experiments import trial_result
     from pricelearn.files import write_json
     from pricelearn.policy.saved import load_shared
-    from pricelearn.project.pricing import open_pricing_table
+    from pricelearn.project.batch_pricing import open_pricing_table
     from pricelearn.tracking.registry import is_uri, policy_folder
 
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,17 +10,20 @@ from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath, OutFolder
 from pricelearn.errors import InputError
 
+if TYPE_CHECKING:
+    from pricelearn.project.workspace import Workspace
+
 
 def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run every stage, from the log to prices and a report."""
     from pricelearn.config import load_config
     from pricelearn.project.runner import run_and_publish, run_through
+    from pricelearn.project.workspace import Workspace
 
     settings = load_config(config)
     with console.progress() as progress:
         run_through("report", settings, out, progress)
-    _show_account(out)
-    _show_result(out)
+    _show(["ingest", "report"], Workspace(out, settings))
     with console.completing_commands(config, out):
         run_and_publish(["track"], settings, out)  # after the answer, which a broken store must not hide
 
@@ -30,22 +33,19 @@ def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None
     from pydantic import ValidationError
 
     from pricelearn.config import load_config
-    from pricelearn.project.graph import STAGES
-    from pricelearn.project.pipeline import check_watched
+    from pricelearn.project.pipeline import check_current
     from pricelearn.project.runner import run_and_publish
+    from pricelearn.project.stages import STAGES
+    from pricelearn.project.workspace import Workspace
 
+    check_current(config)
     if unknown := [name for name in names if name not in STAGES]:
         raise InputError(f"There is no stage `{unknown[0]}`. Choose from: {', '.join(STAGES)}.")
     settings = load_config(config)
-    if "ingest" in names:
-        check_watched(settings.input)
     with console.completing_commands(config, out):
         try:
             run_and_publish([name for name in names if name != "track"], settings, out)
-            if "ingest" in names:
-                _show_account(out)
-            if "report" in names:
-                _show_result(out)
+            _show(names, Workspace(out, settings))
             if "track" in names:
                 run_and_publish(["track"], settings, out)
         except ValidationError as error:
@@ -57,49 +57,46 @@ def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None
 
 
 def stamp(config: ConfigPath, out: OutFolder = Path()) -> None:
-    """Note which log and which pricelearn are in use, for DVC to tell when either changes."""
+    """Note the settings, the log and the pricelearn in use, for DVC to tell when any changes."""
     from pricelearn.config import load_config
-    from pricelearn.project.stamps import write_stamps
+    from pricelearn.project.pipeline import check_current
+    from pricelearn.project.stamps import write_stamp
+    from pricelearn.project.workspace import Workspace
     from pricelearn.tracking.store import Store
 
+    check_current(config)
     with suppress(InputError):  # a broken store must not stop pricing, and `track` reports it
         Store.of(out).follow_folder()  # in a project that was only moved, DVC runs nothing after this
-    write_stamps(load_config(config), out)
+    write_stamp(Workspace(out.absolute(), load_config(config)))
 
 
 def pipeline(
     out: Annotated[Path | None, typer.Option(help="Write it to this file, in place of printing it.")] = None,
 ) -> None:
-    """Give the dvc.yaml that `init` writes, to bring an older project's up to date."""
+    """Give the dvc.yaml of this release, to bring an older project's up to date."""
+    from pricelearn.config import load_config
     from pricelearn.files import atomic
     from pricelearn.project.pipeline import project_pipeline
 
+    params = (out or Path("dvc.yaml")).with_name("params.yaml")
+    text = project_pipeline(simulated=params.is_file() and load_config(params).is_simulated)
     if out is None:
-        print(project_pipeline(), end="")
+        print(text, end="")
         return
     with atomic(out) as path:
-        path.write_text(project_pipeline(), encoding="utf-8")
+        path.write_text(text, encoding="utf-8")
     console.say(f"Wrote {out}")
 
 
-def _show_account(out: Path) -> None:
-    from pricelearn.files import read_json
-    from pricelearn.logs.reading import Account
-    from pricelearn.stages.files import INGESTED
+def _show(names: list[str], workspace: "Workspace") -> None:
+    """What these stages found."""
+    if "ingest" in names:
+        console.say(*workspace.account().summary())
+    if "report" in names:
+        from pricelearn.advice.decision import Decision
+        from pricelearn.project.paths import DECISION, REPORT
+        from pricelearn.report.brief import brief
 
-    console.say(*Account.model_validate(read_json(out / INGESTED)).summary())
-
-
-def _show_result(out: Path) -> None:
-    from pricelearn.advice.decision import Decision
-    from pricelearn.evaluation.verdict import Evaluation
-    from pricelearn.files import read_json
-    from pricelearn.logs.reading import Account
-    from pricelearn.report.brief import brief
-    from pricelearn.stages import files as at
-
-    evaluation = Evaluation.model_validate(read_json(out / at.EVALUATION)["evaluation"])
-    decision = Decision.model_validate(read_json(out / at.DECISION))
-    roles = Account.model_validate(read_json(out / at.INGESTED)).roles
-    first, *rest = brief(evaluation, decision, roles).lines()
-    console.say(f"Verdict: {decision.verdict}. {first}", *rest, f"Review it in {out / at.REPORT}")
+        decision = Decision.model_validate(workspace.read(DECISION))
+        first, *rest = brief(workspace.evaluation(), decision, workspace.account().roles).lines()
+        console.say(f"Verdict: {decision.verdict}. {first}", *rest, f"Review it in {workspace.root / REPORT}")

@@ -31,7 +31,7 @@ def simulate(
 ) -> None:
     """Generate a log whose truth is known."""
     from pricelearn.config import Simulate, validate
-    from pricelearn.stages.simulate import generate
+    from pricelearn.simulation.catalogue import generate
 
     given = {key: context.params[key] for key in Simulate.model_fields}
     console.say(f"Wrote {generate(validate(Simulate, given, 'simulate'), out):,} rows to {out}")

@@ -80,9 +80,9 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     from pricelearn.guess import preview
     from pricelearn.logs.reading import Account
     from pricelearn.logs.schema import CURRENCY
+    from pricelearn.project import paths as at
     from pricelearn.project.pipeline import check_readable
     from pricelearn.project.runner import run_through
-    from pricelearn.stages import files as at
 
     settings = load_config(config)
     check_readable(config)

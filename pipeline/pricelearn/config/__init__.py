@@ -27,6 +27,7 @@ from pricelearn.errors import InputError
 from pricelearn.files import located
 
 FORMAT = 1
+SIMULATED = "data/simulated.parquet"
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -53,6 +54,20 @@ class Config(Section):
             raise ValueError(f"this version reads formats up to {FORMAT}; upgrade pricelearn")
         return value
 
+    @field_validator("demand", mode="before")
+    @classmethod
+    def _without_retired(cls, given: Any) -> Any:
+        """Earlier releases wrote `hidden` into every project, though it had no effect."""
+        if isinstance(given, Mapping):
+            return {key: value for key, value in given.items() if key != "hidden"}
+        return given
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the log is the one that the `simulate` stage writes."""
+        path = self.input.path
+        return "simulate" in self.model_fields_set and (path is None or Path(path).match(SIMULATED))
+
     def reading(self, log: Path) -> "Config":
         return self.model_copy(update={"input": self.input.model_copy(update={"path": str(log)})})
 
@@ -73,7 +88,8 @@ def load_config(path: Path) -> Config:
 
 def read_yaml(path: Path) -> Any:
     try:
-        return YAML(typ="safe").load(path.read_bytes())
+        with path.open("rb") as stream:  # so that an error quotes no line, which may hold a secret
+            return YAML(typ="safe").load(stream)
     except OSError as error:
         raise InputError(f"Cannot read the configuration {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:  # such as a 13th month

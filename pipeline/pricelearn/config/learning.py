@@ -28,7 +28,6 @@ class Split(Section):
 
 
 class Demand(Section):
-    hidden: Layers = [24, 24]
     curves: Annotated[list[Curve], Field(min_length=1)] | None = None  # null tries them all, and steps
 
 

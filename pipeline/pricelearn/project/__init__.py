@@ -1,1 +1,1 @@
-"""How things run: the stage graph, its runner and workspace, Dask, and new DVC projects."""
+"""How things run: the stages, their files and their runner, Dask, and DVC projects."""

@@ -1,41 +1,50 @@
-"""Small files that stand for what DVC cannot watch: the installed code, and tables kept anywhere.
+"""The stamp: one file that tells DVC every setting, and stands for all that DVC cannot watch.
 
-DVC takes no `~`, glob or `file://` URL as a dependency, and its temporary experiments have no ignored files.
+DVC refuses a params.yaml that lacks a key which it watches, and copies a URL's secret into dvc.lock. It takes
+no `~`, glob or `file://` URL as a dependency, and its temporary experiments have no ignored files.
 """
 
 import hashlib
 import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-from pricelearn.config import Config
-from pricelearn.config.relative_prices import READ_WITH_THE_LOG
 from pricelearn.files import write_json
 from pricelearn.logs.coming import open_coming
 from pricelearn.logs.reading import open_log
-from pricelearn.tables.opening import open_beside
+from pricelearn.project.paths import STAMP
+from pricelearn.project.workspace import Workspace
+from pricelearn.tables import open_beside
 
-CODE, LOG, NEXT = "data/stamps/code.json", "data/stamps/log.json", "data/stamps/next.json"
-COMPARE = "data/stamps/compare.json"  # DVC would refuse a params.yaml without a section that it watches
-JOURNAL = "data/stamps/journal.json"  # an experiment makes no entry, so the run after it must not be skipped
+# A table counts by its content, wherever it is.
+_PATHS = {"path": True, "next": True, "lookups": {"__all__": {"path"}}, "shelf_prices": {"path"}}
+_UNWATCHED: Any = {"input": _PATHS, "compute": True}
 
 
-def write_stamps(config: Config, out: Path) -> None:
-    log = open_log(config)
+def write_stamp(workspace: Workspace) -> None:
+    config = workspace.config
+    log = None if config.is_simulated else open_log(config)  # a generated one is a stage's output
     beside = [open_beside(table, config.input).fingerprint() for table in config.input.side_tables]
-    # DVC would also refuse an older params.yaml, which lacks these keys.
-    rules = config.policy.model_dump(mode="json", include=set(READ_WITH_THE_LOG), exclude_none=True)
-    write_json(out / LOG, {"sha256": log.fingerprint(), "beside": beside, "skipped": log.skipped} | rules)
     coming = open_coming(config)
-    write_json(out / NEXT, {"sha256": coming and coming.fingerprint()})
-    write_json(out / COMPARE, {"models": repr(config.compare.models), "use": config.compare.use})
-    write_json(out / JOURNAL, {"experiment": "DVC_EXP_NAME" in os.environ})
-    write_json(out / CODE, {"sha256": _code_digest()})
+    # The files themselves, since two installs from git may share a version number.
+    package = Path(__file__).parents[1]
+    code = {file for file in package.rglob("*") if file.suffix in (".py", ".html", ".css", ".js")}
+    showing = {file for file in code if file.relative_to(package).parts[0] in ("report", "tracking")}
+    hashes = {
+        "log": {"sha256": log and log.fingerprint(), "beside": beside, "skipped": log and log.skipped},
+        "next": coming and coming.fingerprint(),
+        "journal": digest(workspace.journal.glob("*.parquet")),
+        # An experiment makes no entry in the journal, so the run after it must not be skipped.
+        "experiment": "DVC_EXP_NAME" in os.environ,
+        "code": digest(code - showing),
+        "report_code": digest(showing),
+    }
+    write_json(workspace.root / STAMP, config.model_dump(mode="json", exclude=_UNWATCHED) | hashes)
 
 
-def _code_digest() -> str:
-    """Of the files themselves, since two installs from git may share a version number."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for file in sorted(package.rglob("*")):
-        if file.suffix in (".py", ".html", ".css", ".js"):
-            digest.update(file.relative_to(package).as_posix().encode() + b"\0" + file.read_bytes())
-    return digest.hexdigest()
+def digest(files: Iterable[Path]) -> str:
+    content = hashlib.sha256()
+    for file in sorted(files):
+        content.update(file.name.encode() + b"\0" + file.read_bytes())
+    return content.hexdigest()

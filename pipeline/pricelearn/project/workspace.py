@@ -1,18 +1,21 @@
 """Stages write to a scratch folder, which is published only when they all succeed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
-from pricelearn.config import Compute
+from pricelearn.config import Config
 from pricelearn.errors import InputError
-from pricelearn.files import remove
-from pricelearn.project.compute import Result, task_map
-from pricelearn.stages.files import CHANGES, JOURNAL, POLICY
+from pricelearn.files import in_project, read_json, remove
+from pricelearn.logs.reading import Account
+from pricelearn.project.paths import CHANGES, EVALUATION, INGESTED, JOURNAL, POLICY
+
+if TYPE_CHECKING:
+    from pricelearn.evaluation.verdict import Evaluation
 
 _PRIVATE = ".pricelearn"
 
@@ -20,11 +23,16 @@ _PRIVATE = ".pricelearn"
 @dataclass(frozen=True)
 class Workspace:
     root: Path
-    compute: Compute
+    config: Config
 
     @property
     def scratch(self) -> Path:
         return self.root / _PRIVATE / "scratch"
+
+    @property
+    def journal(self) -> Path:
+        """Not an output of any stage, as DVC would delete it. An experiment reads its project's."""
+        return in_project(self.root) / JOURNAL
 
     def output(self, name: str) -> Path:
         path = self.scratch / name
@@ -40,8 +48,16 @@ class Workspace:
             f"{self.root / name} is missing. Run the stages before this one, or `pricelearn run`."
         )
 
-    def map(self, function: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
-        return task_map(function, items, self.compute)
+    def read(self, name: str) -> Any:
+        return read_json(self.input(name))
+
+    def account(self) -> Account:
+        return Account.model_validate(self.read(INGESTED))
+
+    def evaluation(self) -> "Evaluation":
+        from pricelearn.evaluation.verdict import Evaluation  # late, as it brings torch
+
+        return Evaluation.model_validate(self.read(EVALUATION)["evaluation"])
 
     def publish(self, names: list[str]) -> None:
         for name in names:
@@ -59,9 +75,9 @@ class Workspace:
 
 
 @contextmanager
-def open_workspace(root: Path, compute: Compute) -> Iterator[Workspace]:
+def open_workspace(root: Path, config: Config) -> Iterator[Workspace]:
     """Sole use of `root`, with nothing left over from a run that was killed."""
-    workspace = Workspace(root.absolute(), compute)
+    workspace = Workspace(root.absolute(), config)
     lock = FileLock(workspace.root / _PRIVATE / "lock", blocking=False)
     try:
         (workspace.root / _PRIVATE).mkdir(parents=True, exist_ok=True)
@@ -88,4 +104,3 @@ def _replace_policy(source: Path, target: Path) -> None:
     for old in target.glob("*.safetensors"):
         if source / old.name not in files:
             old.unlink()
-    source.rmdir()  # or a later stage would take it for this run's policy

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pricelearn.config import Simulate
 from pricelearn.errors import InputError
+from pricelearn.logformat import write_log
 from pricelearn.simulation.allocation import arena as allocation
 from pricelearn.simulation.assortment import stores
 from pricelearn.simulation.dual_sourcing import arena as dual_sourcing
@@ -78,3 +80,12 @@ def _load(name: str, *kinds: type) -> Any:
         wanted = " or ".join(f"`pricelearn.simulation.{kind.__name__}`" for kind in kinds)
         raise InputError(f"`{name}` is a {type(found).__name__}. Name an instance of {wanted}.")
     return found
+
+
+def generate(options: Simulate, path: Path) -> int:
+    """Write a generated log, and return its number of rows."""
+    if path.suffix.lower() != ".parquet":
+        raise InputError(f"A generated log is Parquet, so it cannot be {path}. End its name with .parquet.")
+    log = find_source(options.source).generate(options)
+    write_log(path, log.table, {"source": options.source, "columns": log.columns, "policy": log.policy})
+    return len(log.table)

@@ -14,6 +14,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from pricelearn.config.data import Input, SideTable
 from pricelearn.errors import InputError
+from pricelearn.redaction import without_secrets
 from pricelearn.tables.dataframe import frame_part
 from pricelearn.tables.delimited import delimited_part
 from pricelearn.tables.joined import JoinedTable
@@ -26,6 +27,7 @@ from pricelearn.tables.workbook import workbook_part
 _PARQUET = (".parquet", ".parq", ".pq")
 TABLE_SUFFIXES = (*_PARQUET, ".csv", ".tsv", ".csv.gz", ".tsv.gz", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WEB_FILE = re.compile(r"https?://[^*?]*(\?.*)?")  # with no glob before its query
 _BOOKKEEPING = re.compile(r"\.|~\$|_[^=]*$")  # .crc files, Excel's locks, _SUCCESS, _temporary/
 
 
@@ -45,12 +47,17 @@ def _open(source: str | Path | pd.DataFrame, settings: Input) -> Table:
     if isinstance(source, pd.DataFrame):
         part = lengthened(frame_part(source), settings)
         return Table(part.name, [part], settings)
+    if _WEB_FILE.fullmatch(str(source)):
+        # Downloaded once: readers go back and forth in a file, which a server need not allow.
+        system = fsspec.filesystem("simplecache", target_protocol="http", skip_instance_cache=True)
+        part = lengthened(_part(File(system, str(source)), settings), settings)
+        return Table(part.name, [part], settings)
     try:
         system, path = _locate(source)
         root, files, skipped = _find(system, path, settings.pattern)
         # If none is left, a workbook holds the log on one sheet and a lookup table on another.
         files = [file for file in files if not _is_beside(file, settings)] or files
-    except (OSError, ImportError, ValueError) as error:
+    except Exception as error:  # each remote file system has errors of its own
         raise InputError(f"Cannot open {source}: {error}. Check the path.") from None
     if not files:
         if system.isdir(path):
@@ -61,8 +68,11 @@ def _open(source: str | Path | pd.DataFrame, settings: Input) -> Table:
         raise InputError(
             f"{source} is a Delta table, whose files include deleted rows. Export it as Parquet."
         )
-    parts = [replace(_part(file, settings), keys=_partition_keys(_below(root, file.path))) for file in files]
-    return Table(str(source), [lengthened(part, settings) for part in parts], settings, skipped)
+    parts = [
+        replace(_part(file, settings), keys=_partition_keys(_below(root, file.address))) for file in files
+    ]
+    name = without_secrets(str(source))
+    return Table(name, [lengthened(part, settings) for part in parts], settings, skipped)
 
 
 def _locate(source: str | Path) -> tuple[AbstractFileSystem, str]:
@@ -92,7 +102,10 @@ def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[s
     tables = [file for file in files if _is_table(file) or (named and file.path.lower().endswith(named))]
     # A text file beside other tables is more likely their read-me than one of them.
     tables = tables or [file for file in files if file.path.lower().endswith(".txt")]
-    others = {"are not tables": paths - {file.path for file in tables}, "`input.pattern` excludes": unmatched}
+    others = {
+        "are not tables": paths - {file.address for file in tables},
+        "`input.pattern` excludes": unmatched,
+    }
     skipped = {why: ["/".join(_below(root, name)) for name in sorted(names)] for why, names in others.items()}
     return root, tables, {why: names for why, names in skipped.items() if names}
 

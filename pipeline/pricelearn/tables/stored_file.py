@@ -13,17 +13,28 @@ from typing import Any
 from fsspec import AbstractFileSystem
 
 from pricelearn.errors import InputError
+from pricelearn.redaction import without_secrets
 
 
 @dataclass(frozen=True)
 class File:
     system: AbstractFileSystem
-    path: str
+    address: str  # may hold a URL's secrets, so it is only for opening
+
+    @property
+    def path(self) -> str:
+        return without_secrets(self.address)
 
     @contextmanager
     def open(self) -> Iterator[Any]:
         try:
-            with self.system.open(self.path, "rb") as stream:
+            opened = self.system.open(self.address, "rb")
+        except FileNotFoundError:
+            raise InputError(f"{self.path} does not exist. Check the path.") from None
+        except Exception as error:  # each remote file system has errors of its own
+            raise InputError(f"Cannot open {self.path}: {error}. Check the path, and your access.") from None
+        try:
+            with opened as stream:
                 yield stream
         except (EOFError, zlib.error):
             raise InputError(f"{self.path} is cut short or damaged. Copy it again.") from None

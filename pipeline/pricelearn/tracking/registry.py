@@ -18,8 +18,9 @@ def register(model_uri: str, name: str, metrics: Mapping[str, Any]) -> str:
     """The URI of a new version, tagged with what decides whether to promote it."""
     import mlflow
 
-    gain = metrics["gain"]
-    tags = {key: metrics[key] for key in ("verdict", "data_hash")}
+    gain, changes = metrics["gain"], metrics["gain_of_changes"]
+    tags = {key: metrics[key] for key in ("verdict", "basket", "data_hash")}
+    tags |= {f"gain_of_changes_{end}": value for end, value in changes.items()}
     tags |= {"gain": gain["estimate"], "gain_low": gain["low"], "gain_high": gain["high"]}
     known = {key: str(value) for key, value in tags.items() if value is not None}
     return f"models:/{name}/{mlflow.register_model(model_uri, name, tags=known).version}"

@@ -1,9 +1,9 @@
 """One MLflow run for a pipeline run, and a nested run for each candidate and challenger."""
 
 import logging
+import os
 import re
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,15 +12,19 @@ from typing import Any
 import mlflow
 import sqlalchemy
 from mlflow.entities import Metric
+from mlflow.utils.git_utils import get_git_commit
 
+from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER
 from pricelearn.evaluation.comparison import Standing
 from pricelearn.evaluation.scores import POLICY
 from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.files import in_project
+from pricelearn.redaction import without_secrets
 from pricelearn.tracking.registry import register
 from pricelearn.tracking.serving import log_policy
-from pricelearn.tracking.store import Store
+from pricelearn.tracking.store import Store, chosen_store, explained
 
 
 def connect(store: Store | str, experiment: str) -> None:
@@ -50,34 +54,53 @@ def _enter(uri: str, experiment: str, artifacts: str | None) -> None:
 
 
 def log_run(
-    settings: Mapping[str, Any],
+    root: Path,
+    config: Config,
     evaluation: Evaluation,
     metrics: Mapping[str, Any],
-    tags: Mapping[str, str],
     policy: Path,
     files: list[Path],
 ) -> dict[str, str]:
-    """Every key is ours. Names from the user's data appear only in values."""
-    models = settings["compare"]["models"]
-    shown = {**settings, "compare": {"models": list(models)}}
-    with mlflow.start_run(tags={**tags, "verdict": metrics["verdict"]}) as run:
-        mlflow.log_params({key: str(value)[:500] for key, value in _flat(shown)})
-        own: dict[str, float] = {}
-        for found in (evaluation.candidates.get(POLICY), evaluation.compared.get(BUILT_IN)):
-            own |= found.metrics() if found else {}
-        # `metrics` has the gain. A lead is over this run's own policy, so only nested runs have one.
-        own = {name: value for name, value in own.items() if not name.startswith(("lead_", "gain_"))}
-        log_numbers(run.info.run_id, {**own, **metrics})
-        for file in files:
-            mlflow.log_artifact(str(file))
-        with warnings.catch_warnings():
-            # An example would put the user's rows in the model.
-            warnings.filterwarnings("ignore", ".*input example")
+    """To the store of the project in `root`. Return the names of the run and its model."""
+    store = chosen_store(in_project(root), relative_to=in_project(Path.cwd()))
+    tags = {"data_hash": metrics["data_hash"], "mlflow.source.git.commit": _commit(root)}
+    if experiment := os.environ.get("DVC_EXP_NAME"):
+        tags["dvc_experiment"] = experiment
+    settings = config.model_dump(exclude={"simulate": {"instance"} if config.is_simulated else True})
+    settings["compare"] = {"models": list(config.compare.models)}
+    mend = (
+        f"Every output is saved. Check {'that file' if isinstance(store, Store) else 'the server'} or "
+        "MLFLOW_TRACKING_URI, then log this run with `pricelearn stage track`."
+    )
+    with explained(f"Could not log to MLflow at {store}", mend):
+        connect(store, config.track.experiment)
+        with mlflow.start_run(tags={**tags, "verdict": metrics["verdict"]}) as run:
+            _log_params(dict(_flat(settings)))
+            log_numbers(run.info.run_id, {**_own_metrics(evaluation), **metrics})
+            for file in files:
+                mlflow.log_artifact(str(file))
             logged = {"run_id": run.info.run_id, "model_uri": log_policy(policy)}
-        _log_compared(evaluation, models, tags)
-    if name := settings["track"]["register_as"]:
-        logged["registered_uri"] = register(logged["model_uri"], name, metrics)
+            _log_compared(evaluation, config.compare.models, tags)
+        if name := config.track.register_as:
+            logged["registered_uri"] = register(logged["model_uri"], name, metrics)
     return logged
+
+
+def _own_metrics(evaluation: Evaluation) -> dict[str, float]:
+    own: dict[str, float] = {}
+    for found in (evaluation.candidates.get(POLICY), evaluation.compared.get(BUILT_IN)):
+        own |= found.metrics() if found else {}
+    # The decision has the gain. A lead is over this run's own policy, so only nested runs have one.
+    return {name: value for name, value in own.items() if not name.startswith(("lead_", "gain_"))}
+
+
+def _log_params(params: Mapping[str, Any]) -> None:
+    """Every key is ours. Names from the user's data appear only in values."""
+    mlflow.log_params({key: without_secrets(str(value))[:500] for key, value in params.items()})
+
+
+def _commit(root: Path) -> str:
+    return get_git_commit(str(root)) or get_git_commit(str(Path.cwd())) or "none"
 
 
 def _log_compared(evaluation: Evaluation, models: Mapping[str, Any], tags: Mapping[str, str]) -> None:
@@ -95,7 +118,7 @@ def _log_compared(evaluation: Evaluation, models: Mapping[str, Any], tags: Mappi
 def _log_nested(name: str, standing: Standing, model: Mapping[str, Any], tags: Mapping[str, str]) -> None:
     named = {"candidate": name}  # also as a parameter, since MLflow's plots label runs by those alone
     with mlflow.start_run(run_name=name, nested=True, tags={**tags, **named}) as run:
-        mlflow.log_params({key: str(value)[:500] for key, value in {**named, **model}.items()})
+        _log_params({**named, **model})
         mlflow.log_metrics(standing.metrics())
     if standing.failure:
         client = mlflow.MlflowClient()

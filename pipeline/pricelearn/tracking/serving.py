@@ -1,6 +1,7 @@
 """The saved policy as an MLflow pyfunc model. MLflow imports this module to load it; nothing is pickled."""
 
 import re
+import warnings
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -54,14 +55,16 @@ def log_policy(folder: Path) -> str:
         ColSpec("double" if kind is float else "string", name)
         for name, kind in policy.columns(Options()).items()
     ]
-    info = mlflow.pyfunc.log_model(
-        name="policy",
-        loader_module=__name__,
-        data_path=str(folder),
-        code_paths=[str(Path(__file__).parents[1])],
-        signature=ModelSignature(Schema(inputs), Schema(outputs)),
-        pip_requirements=_requirements(),
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*input example")  # it would put the user's rows in the model
+        info = mlflow.pyfunc.log_model(
+            name="policy",
+            loader_module=__name__,
+            data_path=str(folder),
+            code_paths=[str(Path(__file__).parents[1])],
+            signature=ModelSignature(Schema(inputs), Schema(outputs)),
+            pip_requirements=_requirements(),
+        )
     return info.model_uri
 
 

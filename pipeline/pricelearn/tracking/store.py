@@ -14,6 +14,7 @@ from urllib.request import url2pathname
 from filelock import FileLock
 
 from pricelearn.errors import InputError
+from pricelearn.redaction import without_secrets
 
 _SQLITE = "sqlite:///"
 _ARTIFACT = re.compile(r"file://(?P<path>.*/mlartifacts(?P<below>/.*|))")
@@ -109,18 +110,13 @@ class Store:
 
 @contextmanager
 def explained(failure: str, mend: str) -> Iterator[None]:
-    """Any error of MLflow's as a message with no password. Each kind of store has errors of its own."""
+    """Any error of MLflow's as a message. Each kind of store has errors of its own."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        cause = without_password(str(error))[:300]
-        raise InputError(f"{without_password(failure)} ({cause}). {mend}") from None
-
-
-def without_password(text: str) -> str:
-    return re.sub(r"://[^/\s]*@", "://", text)
+        raise InputError(f"{failure} ({without_secrets(str(error))[:300]}). {mend}") from None
 
 
 def chosen_store(folder: Path, relative_to: Path = Path()) -> Store | str:

@@ -1,40 +1,50 @@
-"""Read the log in batches, and clean it a few segments at a time."""
+"""Tables too large for memory, worked on in files: the log as it is cleaned, and the held-out prices."""
 
 from contextlib import ExitStack
+from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import fsspec
 import pandas as pd
 import pyarrow as pa
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
-from pricelearn.config import Config
-from pricelearn.files import remove, write_json
+from pricelearn.files import remove
 from pricelearn.logs.clean import clean
 from pricelearn.logs.coming import read_coming
+from pricelearn.logs.periods import ADDED_ROW
 from pricelearn.logs.reading import Account, Tally, in_buckets, open_log
 from pricelearn.logs.rule_checks import check_rules
 from pricelearn.logs.schema import Schema, resolve_schema
 from pricelearn.logs.shelf_prices import read_shelf
-from pricelearn.stages import files as at
+from pricelearn.project import paths as at
+from pricelearn.project.compute import task_map
+from pricelearn.project.workspace import Workspace
 from pricelearn.tables import Table
 
 _ROW_GROUP = 250_000
+_SORTED_AT_ONCE = 1_000_000  # rows of the log
 
 
-def run(config: Config, workspace: at.Workspace) -> None:
+def clean_on_disk(workspace: Workspace) -> Account:
+    """Read the log in batches, and clean it a few segments at a time."""
+    config = workspace.config
     table = open_log(config)
     schema, folder = resolve_schema(table, config), workspace.output("buckets/typed").parent
     shelf = read_shelf(table, config.input, schema)
     read_coming(config, schema)  # a fault in it should stop the run before the fit
     buckets = _spill(table, schema, folder)
-    account = Account.of(table, schema, workspace.map(partial(_clean_bucket, schema, shelf), buckets))
+    tallies = task_map(partial(_clean_bucket, schema, shelf), buckets, config.compute)
+    account = Account.of(table, schema, tallies)
     for kind, name in ((".clean", at.CLEAN), (".rejected", at.REJECTED)):
         _join([bucket.with_suffix(kind) for bucket in buckets], workspace.output(name))
     remove(folder)
     with pq.ParquetFile(workspace.output(at.CLEAN)) as cleaned:
         check_rules((batch.to_pandas() for batch in cleaned.iter_batches(_ROW_GROUP)), schema, config.policy)
-    write_json(workspace.output(at.INGESTED), account.model_dump(mode="json"))
+    return account
 
 
 def _spill(table: Table, schema: Schema, folder: Path) -> list[Path]:
@@ -50,7 +60,7 @@ def _spill(table: Table, schema: Schema, folder: Path) -> list[Path]:
 
 
 def _clean_bucket(schema: Schema, shelf: pd.DataFrame | None, path: Path) -> Tally:
-    rows, rejected, facts = clean(at.read_parquet(path), schema, shelf)
+    rows, rejected, facts = clean(read_parquet(path), schema, shelf)
     rows.to_parquet(path.with_suffix(".clean"), index=False, row_group_size=_ROW_GROUP)
     rejected.to_parquet(path.with_suffix(".rejected"), index=False)
     return Tally.of(rows, facts, schema)
@@ -65,3 +75,25 @@ def _join(parts: list[Path], path: Path) -> None:
         for part in parts:
             for batch in pq.ParquetFile(part).iter_batches(_ROW_GROUP):
                 writer.write_batch(batch.cast(schema))
+
+
+def read_parquet(path: Path, filters: list[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
+    """How a task reads its own rows."""
+    system, name = fsspec.url_to_fs(path.as_posix())
+    with system.open(name) as file:
+        return pq.read_table(file, filters=filters).to_pandas(self_destruct=True, split_blocks=True)
+
+
+def last_day(clean: Path) -> date | None:
+    with pq.ParquetFile(clean) as rows:
+        if "date" not in rows.schema_arrow.names:
+            return None
+        return max(batch["date"].to_pandas().max() for batch in rows.iter_batches(columns=["date"])).date()
+
+
+def join_in_order(folder: Path, rows: int, path: Path) -> None:
+    prices, row = ds.dataset(folder), ds.field("source_row")
+    with pq.ParquetWriter(path, prices.schema) as writer:
+        for first in range(ADDED_ROW, rows, _SORTED_AT_ONCE):
+            part = prices.to_table(filter=(row >= first) & (row < first + _SORTED_AT_ONCE))
+            writer.write_table(part.sort_by("source_row"))

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
+import pandas as pd
+
 from pricelearn import learning, storage
+from pricelearn.advice.past import Past, look_back
 from pricelearn.censoring.imputation import Imputed
 from pricelearn.config import Config, Policy
 from pricelearn.demand.model import DemandModel
@@ -13,31 +16,43 @@ from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment, Segments
-from pricelearn.files import read_json
+from pricelearn.files import atomic, read_json
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import NETWORKS, Candidates, Selection
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.pricer import Fitted
+from pricelearn.project import paths as at
+from pricelearn.project.compute import Result, task_map
+from pricelearn.project.spilling import read_parquet
+from pricelearn.project.workspace import Workspace
 from pricelearn.propensity.identification import Identification
 from pricelearn.propensity.models import PropensityModel
-from pricelearn.stages import files as at
-from pricelearn.stages.files import Result, Workspace, read_parquet
-
-PLAN = "plan.json"
 
 
 @dataclass(frozen=True)
 class SegmentFiles:
-    config: Config
     workspace: Workspace
     number: int
     name: str
+    members: list[str]  # its values of `columns.segment`
+
+    @property
+    def config(self) -> Config:
+        return self.workspace.config
 
     def input(self, folder: str, suffix: str = "") -> Path:
         return self.workspace.input(folder) / f"{self.number:03d}{suffix}"
 
     def output(self, folder: str, suffix: str = "") -> Path:
         return self.workspace.output(f"{folder}/{self.number:03d}{suffix}")
+
+    def write_rows(self, folder: str, rows: pd.DataFrame) -> None:
+        with atomic(self.output(folder, ".parquet")) as path:
+            rows.to_parquet(path, index=False)
+
+    def clean_rows(self) -> pd.DataFrame:
+        own = [("segment", "in", self.members)] if self.members else None
+        return read_parquet(self.workspace.input(at.CLEAN), own)
 
     @cached_property
     def segment(self) -> Segment:
@@ -66,26 +81,26 @@ class SegmentFiles:
             self.segment, self.rows, self.demand.model, self.imputed(), pricing, regression, settings
         )
 
-    def candidates(self) -> tuple[Fitted, Candidates]:
-        """With the guardrails that they were trained under."""
+    def finish(self) -> learning.Finished:
+        """The candidates keep the guardrails that they were trained under."""
         stored = storage.Stored(self.input(at.CANDIDATES))
         networks = {name: stored.model(name, PolicyNetwork) for name in NETWORKS}
-        selection = Selection.model_validate(stored.content["selection"])
+        candidates = Candidates(Selection.model_validate(stored.content["selection"]), networks)
         fitted = self.fitted(Policy.model_validate(stored.content["guardrails"]))
-        return fitted, Candidates(selection, networks)
+        done = learning.finish(self.segment, fitted, candidates, self.workspace.account(), self.config)
+        # The prices stay on disk, so that the client holds nothing for each row.
+        prices = done.scored.prices.sort_values("source_row", kind="stable")
+        prices.to_parquet(self.output(at.PRICES, ".parquet"), index=False, row_group_size=20_000)
+        return done._replace(scored=done.scored._replace(prices=prices[:0].copy()))
+
+    def past(self) -> Past | pd.DataFrame:
+        return look_back(self.segment.table, self.workspace.account().roles)
 
 
-def load_plan(workspace: Workspace) -> Segments:
-    """While `split` is running too, since it writes the plan first."""
-    return Segments.model_validate(read_json(workspace.input(at.SEGMENTS) / PLAN))
-
-
-def each_segment(
-    work: Callable[[SegmentFiles], Result], config: Config, workspace: Workspace
-) -> list[Result]:
-    plan = load_plan(workspace)
-    segments = (SegmentFiles(config, workspace, number, plan.name(number)) for number in range(len(plan)))
-    return workspace.map(partial(_repeatably, work), segments)
+def each_segment(work: Callable[[SegmentFiles], Result], workspace: Workspace) -> list[Result]:
+    plan = Segments.model_validate(workspace.read(at.PLAN))
+    segments = (SegmentFiles(workspace, n, plan.name(n), members) for n, members in enumerate(plan.members))
+    return task_map(partial(_repeatably, work), segments, workspace.config.compute)
 
 
 def _repeatably(work: Callable[[SegmentFiles], Result], files: SegmentFiles) -> Result:
