@@ -10,10 +10,10 @@ from pricelearn.advice.frontier import COLUMNS as FRONTIER
 from pricelearn.advice.frontier import frontier
 from pricelearn.advice.hindsight import Review
 from pricelearn.advice.journal import Journal, blank, keys_of
+from pricelearn.advice.lost_journal import maybe_tests
 from pricelearn.advice.period import Period
 from pricelearn.advice.sheet import LARGE, ROLES, as_named, gain_over_current, in_currency
 from pricelearn.advice.shelf import Shelf
-from pricelearn.advice.standing import like_tests
 from pricelearn.advice.steps import BASKET_SLACK, Trust
 from pricelearn.advice.wanted import BOTH, GAIN, WHYS, Testing, returns, wanted_shelf
 from pricelearn.evaluation.verdict import Evaluation
@@ -23,7 +23,7 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.wording import counted, percent
 
 _SHOWN = ["date", "item", "location", "current_price", "new_price", "why", "expected_gain"]
-_NAMED = 5  # series, in a message
+_NAMED = 3  # series, in a caution
 
 
 class Advice(NamedTuple):
@@ -58,16 +58,24 @@ def advise(
     if len(priced) and evaluation.knows_shelf:
         shelf = Shelf(policy, _first_dates(priced))
         index, own = shelf.rows.index, in_currency(shelf.rows, evaluation.currency)
+        standing = period.standing.of(index)
         may_test = bool(journal and not obstacle and policy.schema.has_cost and policy.settings.test_budget)
-        best = sheet["recommended_price"].mask(sheet["held"])[index].fillna(period.series["untested"])
+        best = sheet["recommended_price"].mask(sheet["held"])[index].fillna(standing.shown["base_price"])
         testing = Testing(may_test, period.days, seed)
-        lines = _valued(shelf, wanted_shelf(shelf, period.series.loc[index], best.to_numpy(), trust, testing))
+        lines = _valued(shelf, wanted_shelf(shelf, standing, best.to_numpy(), trust, testing))
         lines = pd.concat([lines, _returns(policy, period, lines)])
         decision.loading = _loading(shelf, lines, own)
         decision.cautions += _on_the_basket(shelf, decision.loading.basket)
         curve = curve if trust.doubt and policy.schema.has_cost else frontier(shelf, own)
-    decision.cautions += _on_the_journal(journal, obstacle, period)
-    entry = lines if journal and not obstacle else lines[:0]
+    if obstacle:
+        decision.cautions.append(
+            f"No test is started, because this run cannot be entered in the journal: {obstacle}. "
+            "Any price that you load from it will be taken for your own."
+        )
+    elif journal and not journal.earlier:
+        _note_empty_journal(decision, maybe_tests(period))
+    share = policy.settings.control if isinstance(policy.settings.control, float) else np.nan
+    entry = lines.assign(control_share=share) if journal and not obstacle else lines[:0]
     return Advice(decision.concluded(), _for_loading(policy, period, lines), entry, curve)
 
 
@@ -90,7 +98,8 @@ def _valued(shelf: Shelf, lines: pd.DataFrame) -> pd.DataFrame:
 def _returns(policy: SavedPolicy, period: Period, lines: pd.DataFrame) -> pd.DataFrame:
     if period.absent.empty:
         return lines[:0]
-    found, budget = returns(period.absent, policy.settings.test_budget > 0), policy.settings.max_changes
+    shown, budget = period.standing.shown.loc[period.absent.index], policy.settings.max_changes
+    found = returns(shown, period.absent["date"], policy.settings.test_budget > 0)
     labels = None if budget is None else max(budget - (lines["why"] != "").sum(), 0)
     return found[:labels].assign(expected_gain=0.0)
 
@@ -136,34 +145,21 @@ def _on_the_basket(shelf: Shelf, change: float | None) -> list[str]:
     ]
 
 
-def _on_the_journal(journal: Journal | None, obstacle: str | None, period: Period) -> list[str]:
-    if obstacle:
-        return [f"No test is started, because this run cannot be entered in the journal: {obstacle}."]
-    if not journal or journal.earlier or journal.reruns or period.rows.empty:
-        return []
-    series = period.series
-    if not (
-        suspect := like_tests(
-            keys_of(period.rows).assign(price=series["price"]), series["before"], series["since"]
+def _note_empty_journal(decision: Decision, suspects: list[str]) -> None:
+    decision.notes.append("The journal has no earlier advice, so today's prices are taken for your own.")
+    if suspects:
+        decision.notes.append(f"These may be test prices: {', '.join(suspects)}.")
+        decision.cautions.append(
+            f"The journal is empty, and {counted(len(suspects), 'price')} may be test prices, such as "
+            f"{', '.join(suspects[:_NAMED])}. The report's notes list them all. If you have run before, "
+            "restore `journal/`, or they will be taken for your own."
         )
-    ).any():
-        return []
-    names = period.rows[suspect].filter(["item", "location"]).astype(str).agg(" at ".join, axis=1)
-    before = series["before"][suspect]
-    some = ", ".join(
-        f"{name} (was {price:g})" for name, price in list(zip(names, before, strict=True))[:_NAMED]
-    )
-    return [
-        f"The journal is empty, and {counted(suspect.sum(), 'price')} may be test prices, such as {some}. If "
-        "you have run before, restore `journal/`, or they will be taken for your own."
-    ]
 
 
 def _for_loading(policy: SavedPolicy, period: Period, lines: pd.DataFrame) -> pd.DataFrame:
     changed = lines[lines["why"] != ""]
     kept = ["date", *SERIES, *(name for name in ROLES if ROLES[name] != "category")]
     names = pd.concat([period.rows.filter(kept), period.absent.filter(kept)]).loc[changed.index]
-    table = as_named(names.rename(columns=ROLES), policy).join(
-        changed[_SHOWN[3:]].round({"expected_gain": policy.decimals})
-    )
+    table = as_named(names.rename(columns=ROLES), policy).join(changed[_SHOWN[3:]])
+    table = table.round({"expected_gain": policy.decimals})
     return table.reindex(columns=[*_SHOWN, *table.columns.difference(_SHOWN, sort=False)])

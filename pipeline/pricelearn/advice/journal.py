@@ -6,12 +6,12 @@ None says what was loaded: a price is ours if the log shows it, whenever that is
 
 import os
 import re
+import tempfile
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -33,6 +33,7 @@ COLUMNS = {
     "draw": "float",  # lines that were drawn together share it
     "drawn_on": "datetime64[us]",
     "control": "float",  # 1 in a store that keeps the shop's own prices
+    "control_share": "float",  # `policy.control`, if that is a share
     "forecast": "float",  # units sold at `new_price`
     "base_forecast": "float",  # units wanted at `base_price`
 }
@@ -76,9 +77,8 @@ class Journal:
         if "DVC_EXP_NAME" in os.environ:
             return "this run is a DVC experiment"
         try:
-            with atomic(self.folder / ".trial") as path:
-                path.touch()
-            (self.folder / ".trial").unlink()
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
         except OSError as error:
             return f"{self.folder} cannot be written to ({error.strerror})"
         return None
@@ -122,4 +122,4 @@ def _read(path: Path) -> pd.DataFrame:
 def _from_version_1(entry: pd.DataFrame) -> pd.DataFrame:
     """It had the shop's own price only once that had been changed, and no cost but the one then."""
     own = entry["old_price"].fillna(entry["current_price"])
-    return entry.assign(own_price=own, own_cost=entry["old_cost"], unit_cost=np.nan, control=0.0)
+    return entry.assign(own_price=own, own_cost=entry["old_cost"]).reindex(columns=[*SERIES, *COLUMNS])

@@ -1,79 +1,111 @@
 """Which line of the journal, if any, a price on the shelf came from."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pricelearn.advice.journal import blank, keys_of
-from pricelearn.features.partition import series_of
 from pricelearn.logs.regular import has_moved
 from pricelearn.logs.schema import ADVISED, ASTRAY, DEAL, JOURNAL, SERIES, TESTED
 
+SET = ["cost", "before", "after", "lapsed"]  # the columns of `when_set`
 _WOBBLE = 0.015  # of an average price around the one on the shelf
-_ROUNDED_WITHIN = pd.Timedelta(weeks=13)  # any later, a round price is more likely the shop's own idea
+_LATEST, _MOST_MOVES = pd.Timedelta(weeks=13), 3  # between a line and its loading, unless that is exact
 _TILL_STEPS = [0.05, 0.1, 0.5, 1, 5, 10, 100, 1000]
 _COARSEST = 0.05  # of the price, for a step above 1
-_ROUNDED, _NEAR, _EXACT = 1, 2, 3
+_SPENT, _NONE, _RETURNED, _PASSED_ON, _NEAR, _EXACT = range(-1, 5)  # how well a line explains a price
 
-Fit = Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
+
+class Standing(NamedTuple):
+    """How each series stands. Both tables have the journal's columns."""
+
+    shown: pd.DataFrame  # today's price as `new_price`, with its test, its base and the shop's own price
+    waiting: pd.DataFrame  # a test that was advised and has not reached the shelf; blank if there is none
+
+    def of(self, index: pd.Index) -> "Standing":
+        return Standing(self.shown.loc[index], self.waiting.loc[index])
+
+
+def when_set(rows: pd.DataFrame, price: pd.Series | np.ndarray) -> pd.DataFrame:
+    """For each row of a log: the `cost` when its `price` was set, and the price `before` it.
+
+    That was last charged on the date `after`. Advice from before the date `lapsed` is too old to be the cause
+    of a price that is merely like it.
+    """
+    series = keys_of(rows).groupby(list(SERIES)).ngroup()
+    log = rows.reindex(columns=["date", "unit_cost"]).assign(price=price).sort_values("date", kind="stable")
+    previous = log.groupby(series).shift()
+    moved = previous["price"].isna() | has_moved(previous["price"].to_numpy(), log["price"].to_numpy())
+    moves = previous[np.abs(np.log(log["price"] / previous["price"])) > 2 * _WOBBLE]
+    found = pd.DataFrame(
+        {
+            "cost": log["unit_cost"][moved],
+            "before": moves["price"],
+            "after": moves["date"],
+            "lapsed": np.fmax(moves["date"] - _LATEST, moves["date"].groupby(series).shift(_MOST_MOVES)),
+        },
+        log.index,
+    )
+    return found.groupby(series).ffill().loc[rows.index]
 
 
 def source_of(shown: pd.DataFrame, entries: list[pd.DataFrame]) -> pd.DataFrame:
-    """The line that explains each `price` best, or a blank one where the shop set that price itself.
+    """The line that explains each `price` best, as it was loaded; blank where the shop set that price itself.
 
-    `shown` has each price's series and `date`, and the `cost` when it first appeared. A shop may pass a
-    change in cost on to our price, and the line's other prices then move with it.
+    `shown` has each price's series and `date`, and the columns of `when_set`.
     """
-    shown = shown.join(latest(shown, entries)[["own_price", "own_cost"]])
-    lines = _best(shown, [entry[_is_ours(entry)] for entry in entries], _closeness)
-    passed = (_closeness(shown.assign(cost=np.nan), lines) < _EXACT) & _is_passed_on(shown, lines)
-    moved = ["new_price", "base_price", "own_price", "own_cost", "unit_cost"]
-    lines[moved] = lines[moved].mul(np.where(passed, shown["price"] / lines["new_price"], 1), axis=0)
-    return lines
+    shown = shown.assign(till_step=_till_step(shown["price"].to_numpy()))
+    lines = _best(shown, [entry[_is_ours(entry)] for entry in entries], _fit)
+    ratio, passed_on = shown["price"] / lines["new_price"], _fit(shown, lines) == _PASSED_ON
+    # A cost that the shop passes on moves all the line's prices. A till's rounding is part of the draw.
+    moving = ["new_price", "base_price", "own_price", "own_cost", "unit_cost"]
+    lines[moving] = lines[moving].mul(ratio.where(passed_on, 1), axis=0)
+    return lines.assign(shift=lines["shift"] + np.log(ratio.mask(passed_on, 1)))
 
 
 def latest(shown: pd.DataFrame, entries: list[pd.DataFrame]) -> pd.DataFrame:
     """The last advice for each row's series, as of its `date`."""
-    return _best(shown, entries, lambda rows, _: np.ones(len(rows)))
+    return _best(shown, entries, lambda rows, _: np.full(len(rows), _EXACT))
 
 
 def with_advice(rows: pd.DataFrame, entries: list[pd.DataFrame]) -> pd.DataFrame:
     """Logged `rows`, with the journal's columns. A test counts only where its price was charged."""
     if not entries:
         return rows
-    shown = keys_of(rows).assign(date=rows["date"], price=rows["price"], cost=_cost_when_set(rows))
-    shown = shown[shown["date"] >= min(entry["date"].min() for entry in entries).floor("D")]
-    source, last = (find(shown, entries).reindex(rows.index) for find in (source_of, latest))
+    shown = keys_of(rows).join(rows[["date", "price"]]).join(when_set(rows, rows["price"]))
+    source, last = source_of(shown, entries), latest(shown, entries)
     source = source.mask(rows.reindex(columns=[DEAL])[DEAL] > 0)
-    charged = source["new_price"].notna()
-    # A till's rounding is part of what the draw did to the price.
-    shift = source["shift"] + np.log(rows["price"] / source["new_price"])
-    if shift.notna().any():
-        rows = rows.assign(propensity=np.where(shift.notna(), 0.5, rows.get("propensity", np.nan)))
-    stayed = ~charged & (np.abs(rows["price"] / last["current_price"] - 1) <= _WOBBLE)
+    charged, tested = source["new_price"].notna(), source["shift"].notna()
+    if tested.any():
+        rows = rows.assign(propensity=np.where(tested, 0.5, rows.get("propensity", np.nan)))
+    stayed = np.abs(rows["price"] / last["current_price"] - 1) <= _WOBBLE
     columns = {
         **source[["own_price", "own_cost", "base_price", "draw", "base_forecast"]],
         **last[["date", "why", "forecast", "control"]],
-        "followed": _closeness(shown.reindex(rows.index).join(last[["own_price", "own_cost"]]), last) > 0,
+        "followed": _fit(shown.assign(till_step=_till_step(rows["price"].to_numpy())), last) > _NONE,
     }
-    flags = {ADVISED: charged, ASTRAY: _is_ours(last) & ~charged & ~stayed, TESTED: shift}
+    flags = {ADVISED: charged, ASTRAY: _is_ours(last) & ~charged & ~stayed, TESTED: source["shift"]}
     return rows.join(pd.DataFrame(columns).add_prefix(JOURNAL)).assign(**flags)
 
 
-def _best(shown: pd.DataFrame, entries: list[pd.DataFrame], fit: Fit) -> pd.DataFrame:
-    """For each row, the line of its series that fits it best; of equals, the last."""
+def _best(shown: pd.DataFrame, entries: list[pd.DataFrame], fit: Callable[..., np.ndarray]) -> pd.DataFrame:
+    """For each row, the line of its series that has the best `fit(rows, lines)`; of equals, the last."""
     number, series = pd.MultiIndex.from_frame(keys_of(shown)).factorize()
-    found, best = blank(pd.RangeIndex(len(shown))), np.zeros(len(shown))
+    lines = pd.concat([blank(pd.Index([])), *entries], ignore_index=True)
+    chosen, best, start = np.full(len(shown), -1), np.full(len(shown), _NONE), 0
     for entry in entries:
         position = pd.MultiIndex.from_frame(entry[list(SERIES)]).get_indexer(series)[number]
         rows = np.flatnonzero(position >= 0)
-        lines = entry.iloc[position[rows]][list(found)].set_axis(rows)
-        own = shown.iloc[rows].set_axis(rows)
-        score = fit(own, lines) * (own["date"] >= lines["date"].dt.floor("D")).to_numpy()
-        better = (score > 0) & (score >= best[rows])
-        found.loc[rows[better]], best[rows[better]] = lines[better], score[better]
-    return found.set_axis(shown.index)
+        rows = rows[shown["date"].to_numpy()[rows] >= entry["date"].dt.floor("D").to_numpy()[position[rows]]]
+        score = fit(shown.iloc[rows], entry.iloc[position[rows]])
+        better = (score > _NONE) & (score >= best[rows])
+        chosen[rows[better]], best[rows[better]] = start + position[rows[better]], score[better]
+        spent = rows[score == _SPENT]
+        chosen[spent], best[spent] = -1, _NONE
+        start += len(entry)
+    return lines.reindex(chosen).drop(columns=list(SERIES), errors="ignore").set_axis(shown.index)
 
 
 def _is_ours(lines: pd.DataFrame) -> pd.Series:
@@ -82,36 +114,27 @@ def _is_ours(lines: pd.DataFrame) -> pd.Series:
     return lines["new_price"].notna() & (changed | lines["shift"].notna())
 
 
-def _closeness(shown: pd.DataFrame, lines: pd.DataFrame) -> np.ndarray:
-    """How surely each price is its line's; 0 if it is not."""
-    price, wanted, before = (
-        each.to_numpy(float) for each in (shown["price"], lines["new_price"], lines["current_price"])
-    )
-    miss = np.abs(price - wanted)
+def _fit(shown: pd.DataFrame, lines: pd.DataFrame) -> np.ndarray:
+    """How well each of `lines` explains the price beside it."""
+    price, cost, step = shown[["price", "cost", "till_step"]].to_numpy(float).T
+    wanted, current, cost_then = lines[["new_price", "current_price", "unit_cost"]].to_numpy(float).T
+    lapsed, superseded = (lines["date"].to_numpy() <= shown[name].to_numpy() for name in ("lapsed", "after"))
+    miss, stays, moved = np.abs(price - wanted), wanted == current, has_moved(current, price)
+    followed = stays | (moved & ((price - current) * (wanted - current) > 0))
+    rounded = ~stays & (miss < step - 1e-6)
+    miss_passed_on = np.abs(price - wanted * cost / np.where(cost_then > 0, cost_then, np.nan))
     exact = np.isfinite(miss) & ~has_moved(wanted, price)
-    followed = has_moved(before, price) & ((price - before) * (wanted - before) > 0)
-    followed &= _has_same_own(shown, lines)
-    near = (followed & (miss <= _WOBBLE * wanted)) | _is_passed_on(shown, lines)
-    recent = (shown["date"] - lines["date"] < _ROUNDED_WITHIN).to_numpy()
-    rounded = followed & recent & (miss < _till_step(price) - 1e-6)
-    return np.select([exact, near, rounded], [_EXACT, _NEAR, _ROUNDED], 0)
-
-
-def _is_passed_on(shown: pd.DataFrame, lines: pd.DataFrame) -> np.ndarray:
-    """Whether the shop has kept a line's mark-up through a change in cost."""
-    rise = (shown["cost"] / lines["unit_cost"].where(lines["unit_cost"] > 0)).to_numpy()
-    price, wanted = shown["price"].to_numpy(), lines["new_price"].to_numpy()
-    miss = np.abs(price - wanted * rise)
-    moved = has_moved(lines["current_price"].to_numpy(), price)
-    return moved & (miss <= _WOBBLE * price) & (miss < np.abs(price - wanted)) & _has_same_own(shown, lines)
-
-
-def _has_same_own(shown: pd.DataFrame, lines: pd.DataFrame) -> np.ndarray:
-    """Once the shop has set a price of its own, earlier advice counts only if it is charged to the cent."""
-    moved = (shown["own_price"] / lines["own_price"]).to_numpy()
-    return np.isclose(moved, 1, rtol=1e-3) | np.isclose(
-        moved, shown["own_cost"] / lines["own_cost"], rtol=1e-3
-    )
+    fits = [
+        # The price has been here before, long ago, so what led to it then has been used.
+        (lapsed & ~moved, _SPENT),
+        # A line that changes nothing is not loaded. But its price may come back, as it does after a deal.
+        (exact & stays & superseded, _RETURNED),
+        (exact, _EXACT),
+        (lapsed, _NONE),
+        (followed & (rounded | (miss <= _WOBBLE * wanted)), _NEAR),
+        (moved & (miss_passed_on <= _WOBBLE * price), _PASSED_ON),
+    ]
+    return np.select([where for where, _ in fits], [fit for _, fit in fits], _NONE)
 
 
 def _till_step(price: np.ndarray) -> np.ndarray:
@@ -123,12 +146,3 @@ def _till_step(price: np.ndarray) -> np.ndarray:
         fits = np.isclose(ends, ends.round(), rtol=0, atol=1e-6).any(axis=1)
         step[fits & (size <= np.maximum(1, _COARSEST * price))] = size
     return step
-
-
-def _cost_when_set(rows: pd.DataFrame) -> pd.Series | float:
-    if "unit_cost" not in rows:
-        return np.nan
-    rows = rows.sort_values("date", kind="stable")
-    series = series_of(rows)
-    new = rows["price"].groupby(series).diff() != 0
-    return rows["unit_cost"].where(new).groupby(series).ffill()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.advice.assumptions import DEPTH, RECENT, guess, middle
+from pricelearn.advice.loaded import when_set
 from pricelearn.features.clock import Clock, days
 from pricelearn.features.context import context_of, without_context
 from pricelearn.features.encode import LIKELY
@@ -38,7 +39,8 @@ _OUTCOMES = ["sales", "stockout", "propensity", STOCKOUT_HOURS, OPEN_HOURS, "par
 
 class Past(NamedTuple):
     rows: pd.DataFrame  # each series' last row, with the features and stock to expect next
-    # Beside them: the `first` day, `patience` in days, recent `revenue`, a `history`, and see `_last_set`.
+    # Beside them: the `first` day, `patience` in days, recent `revenue`, a `history`, `units` in the basket,
+    # the regular `price`, and the columns of `when_set`.
     series: pd.DataFrame
     rules: dict[str, str]  # by feature: how it was guessed
     spells: dict[str, int]  # the keys of `one_price_per` that move on: the months in each value, or 0
@@ -72,10 +74,8 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:
             continue
         is_code = name in schema.categorical
         values, labels = pd.factorize(table[name]) if is_code else (table[name], None)
-        week, rest = (
-            len(weekdays) if clock.step == 1 else None,
-            _at_rest(np.asarray(values), lagged(values, HISTORY), is_code),
-        )
+        week = len(weekdays) if clock.step == 1 else None
+        rest = _at_rest(np.asarray(values), lagged(values, HISTORY), is_code)
         found, rules[column], likely = guess(lagged(values), is_code, week, rest)
         for case, each in enumerate(() if likely is None else likely):
             rows[f"{LIKELY}{case} {name}"] = each
@@ -105,41 +105,26 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:
     columns = np.column_stack([day, *(table[name] for name in ("price", "sales", "stockout"))])
     history = pd.Series([columns[line[line >= 0][::-1]] for line in position[drawn]], drawn, dtype=object)
     tested = clock.periods(table)[day >= day[table["part"] == HOLDOUT].min()]
-    return Past(
-        rows,
-        pd.DataFrame(
-            {"first": np.nanmin(lagged(day, HISTORY), axis=1), "patience": patience, "revenue": revenue}
-        ).assign(history=history, **_last_set(table, regular, day, position)),
-        rules,
-        {key: months for key, months in spells.items() if months is not None},
-        clock.step,
-        weekdays,
-        len(tested) / len(np.unique(tested)),
+    series = _last_set(table, regular, position).assign(
+        first=np.nanmin(lagged(day, HISTORY), axis=1),
+        patience=patience,
+        revenue=revenue,
+        history=history,
+        units=_series(table).sum(table["sales"].to_numpy() * (day > day.max() - _BASKET_DAYS))[
+            position[:, 0]
+        ],
     )
+    moving = {key: months for key, months in spells.items() if months is not None}
+    return Past(rows, series, rules, moving, clock.step, weekdays, len(tested) / len(np.unique(tested)))
 
 
-def _last_set(
-    table: pd.DataFrame, regular: np.ndarray, day: np.ndarray, position: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Each series' regular `price`, the day `since` which it has held, and the `cost` then.
-
-    With the price `before` it, and the series' `units` in the basket.
-    """
-    prices, series = np.append(regular, np.nan)[position], np.arange(len(position))
-    moved = has_moved(prices[:, 1:], prices[:, :-1])
-    back = np.where(moved.any(axis=1), moved.argmax(axis=1), (position >= 0).sum(axis=1) - 1)
-    first, costs = position[series, back], table.reindex(columns=["unit_cost"])["unit_cost"].to_numpy(float)
+def _last_set(table: pd.DataFrame, regular: np.ndarray, position: np.ndarray) -> pd.DataFrame:
+    last = when_set(table, regular).assign(price=regular).iloc[position[:, 0]].reset_index(drop=True)
     # A price that the shop keeps while its cost swings is its own at today's cost too.
+    costs = table.reindex(columns=["unit_cost"])["unit_cost"].to_numpy(float)
     past = np.append(np.where(costs > 0, costs, np.nan), np.nan)[position]
     swings = has_moved(past[:, 1:], past[:, :-1]).sum(axis=1) > _SWINGING * ((position >= 0).sum(axis=1) - 1)
-    recent = table["sales"].to_numpy() * (day > day.max() - _BASKET_DAYS)
-    return {
-        "price": prices[:, 0],
-        "since": day[first],
-        "cost": np.where(swings, past[:, 0], costs[first]),
-        "before": np.where(moved.any(axis=1), prices[series, (back + 1).clip(max=HISTORY - 1)], np.nan),
-        "units": _series(table).sum(recent)[position[:, 0]],
-    }
+    return last.assign(cost=last["cost"].mask(swings, past[:, 0]))
 
 
 def _series(table: pd.DataFrame) -> Pools:
@@ -166,16 +151,17 @@ def _at_rest(values: np.ndarray, past: np.ndarray, is_code: bool) -> float | Non
 def _spell_ends(table: pd.DataFrame, key: str, position: np.ndarray) -> int | None:
     """The calendar months after which `key` moves on; 0 if it follows no months; None if it stays."""
     earlier, later = (part[position[:, 1:] >= 0] for part in (position[:, 1:], position[:, :-1]))
-    value, month = (
-        pd.factorize(table[key])[0],
-        (12 * table["date"].dt.year + table["date"].dt.month - 1).to_numpy(),
-    )
+    value, month = pd.factorize(table[key])[0], months_of(table["date"]).to_numpy()
     if not (moved := value[earlier] != value[later]).any():
         return None
-    fitting = (
-        k for k in (1, 2, 3, 4, 6, 12) if np.mean(moved != (month[earlier] // k != month[later] // k)) < 0.02
-    )
-    return next(fitting, 0)
+    for months in (1, 2, 3, 4, 6, 12):
+        if np.mean(moved != (month[earlier] // months != month[later] // months)) < 0.02:
+            return months
+    return 0
+
+
+def months_of(date: pd.Series) -> pd.Series:
+    return 12 * date.dt.year + date.dt.month - 1
 
 
 def _latest_first(table: pd.DataFrame) -> np.ndarray:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.advice.assumptions import USUAL
-from pricelearn.advice.past import EXAMPLES, Past
+from pricelearn.advice.journal import blank
+from pricelearn.advice.loaded import SET, Standing
+from pricelearn.advice.past import EXAMPLES, Past, months_of
 from pricelearn.features.clock import days
 from pricelearn.logs.coming import Coming
 from pricelearn.logs.public_holidays import with_holidays
@@ -23,7 +25,7 @@ _GIVEN = "The features and stock are those of `input.next`."
 
 class Period(NamedTuple):
     rows: pd.DataFrame  # typed
-    series: pd.DataFrame  # beside them: those of `Past`, and in time each one's `standing`
+    series: pd.DataFrame  # beside them: those of `Past`
     name: str  # as in "a week"
     occasions: float  # the rows that one period had, where the gain was measured
     notes: list[str]  # what was assumed, and what was left out
@@ -31,9 +33,8 @@ class Period(NamedTuple):
     examples: bool = False  # whether the rows are past ones, for want of any to come
     end: pd.Timestamp | None = None  # of the log
     days: float = 1  # in a period
-    absent: pd.DataFrame = (
-        pd.DataFrame()
-    )  # the log's other series that may yet come back, with both tables' columns
+    absent: pd.DataFrame = pd.DataFrame()  # other series that may yet come back, numbered after `rows`
+    standing: Standing = Standing(blank(pd.Index([])), blank(pd.Index([])))  # of both, from `with_standing`
 
 
 def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None = None) -> Period:
@@ -46,9 +47,7 @@ def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None 
     rows = last.assign(date=pd.concat([_next_dates(past, end) for past in pasts], ignore_index=True))
     rows = with_holidays(rows, country)
     for key, months in {key: months for past in pasts for key, months in past.spells.items()}.items():
-        before, after = (
-            (12 * each["date"].dt.year + each["date"].dt.month - 1) // max(months, 1) for each in (last, rows)
-        )
+        before, after = (months_of(each["date"]) // max(months, 1) for each in (last, rows))
         rows[key] = rows[key].astype(str).mask((before != after) | (months == 0), "next").astype("str")
     latest = np.floor(days(last["date"]))
     ended = {_SILENT: days(pd.Series(end)) - latest > series["patience"]}
@@ -63,13 +62,12 @@ def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None 
     why = np.select(list(ended.values()), list(ended), "")
     live, name, occasions = why == "", _name(step), sum(past.occasions for past in pasts)
     lately = np.isin(why, ["", _SILENT]) & (days(pd.Series(end)) - latest <= _FORGOTTEN)
-    others = rows.join(series[["price", "cost", "revenue"]], lsuffix=" (feature)")
+    others = rows.join(series[["price", "revenue", *SET]], lsuffix=" (feature)")
     if given is not None:
         period = _given(given, last, series.assign(live=live), name, occasions)
         keys = [key for key in SERIES if key in last]
-        absent = _numbered_after(
-            period.rows, others[lately & ~_names(last, keys).isin(_names(period.rows, keys))]
-        )
+        lacking = ~_names(last, keys).isin(_names(period.rows, keys))
+        absent = _numbered_after(period.rows, others[lately & lacking])
         return period._replace(end=end, days=step, absent=absent)
     notes = _assumed(pasts, rows)
     if occasions > 2 * len(rows):
@@ -99,9 +97,8 @@ def _undated(held_out: Sequence[pd.DataFrame], given: Coming | None) -> Period:
             "Set `columns.date` or `input.next` to fill `reports/next.csv`."
         ]
     rows = rows.reset_index(drop=True)
-    series = pd.DataFrame(
-        {"revenue": 0.0, "history": None, "price": np.nan, "cost": np.nan, "units": 0.0}, index=rows.index
-    )
+    series = pd.DataFrame(np.nan, rows.index, ["price", "cost", "before", "revenue", "units", "history"])
+    series[["after", "lapsed"]] = pd.NaT
     return Period(rows, series, f"{EXAMPLES:,} selling occasions", EXAMPLES, notes, examples=not given)
 
 

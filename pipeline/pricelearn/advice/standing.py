@@ -4,106 +4,79 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.advice.journal import Journal, keys_of
-from pricelearn.advice.loaded import latest, source_of
+from pricelearn.advice.loaded import SET, Standing, latest, source_of
 from pricelearn.advice.period import Period
 from pricelearn.experiments.control_stores import choose_control
-from pricelearn.logs.schema import BASKET_UNITS, CONTROL, OWN_COST, OWN_PRICE, SHELF_PRICE
+from pricelearn.logs.regular import has_moved
+from pricelearn.logs.schema import BASKET_UNITS, CONTROL, OWN_COST, OWN_PRICE, SERIES, SHELF_PRICE
 from pricelearn.policy.basket import FEWEST_ITEMS
-from pricelearn.policy.pricer import Choice
 from pricelearn.policy.saved import SavedPolicy
-from pricelearn.pools import Pools
 
 TEST = ["shift", "draw", "drawn_on"]  # the journal's columns
 SPELL = pd.Timedelta(days=28)  # that a draw holds: long enough for shoppers to get used to a price
-_SAME = 0.005
 TEST_SIZE = 0.08  # in log price. Cost and information both grow with its square, so it only sets the pace.
 
 
 def with_standing(period: Period, policy: SavedPolicy, journal: Journal | None, seed: int) -> Period:
     """With each series' standing, and with its own price and its units in the basket among its rows."""
-    rows, series, absent = period.rows, period.series, period.absent
-    if not (read := rows["problem"] == "").any():
+    rows, read = period.rows, period.rows["problem"] == ""
+    if not read.any():
         return period
-    entries = (journal.earlier, journal.reruns) if journal else ([], [])
     problem = policy.problem(rows[read])
-    today, holding, perishable = (
-        pd.Series(problem.each(each), rows.index[read]).reindex(rows.index)
-        for each in (lambda choice: choice.rules.today, _holding, lambda choice: choice.rows.perishable)
-    )
-    # A price that the log has not shown yet was set at today's cost.
-    cost = series["cost"].where((today / series["price"] - 1).abs() < _SAME, rows.get("unit_cost", np.nan))
-    shown = keys_of(rows).assign(date=rows.get("date", pd.NaT), price=today, cost=cost)
-    found = standing(shown, *entries)
-    own = found["own_price"].isna() & holding.eq(True)
-    found = found.assign(
-        own_price=found["own_price"].mask(own, today), own_cost=found["own_cost"].mask(own, cost)
-    )
-    if len(absent):
-        absent = absent.assign(price=absent["price"].round(policy.decimals))
-        absent = absent.join(standing(keys_of(absent).join(absent[["date", "price", "cost"]]), *entries))
+    today, holding, in_basket = (pd.Series(empty, rows.index) for empty in (np.nan, False, False))
+    today[read] = problem.each(lambda choice: choice.rules.today)
+    holding[read] = problem.each(lambda choice: np.full(len(choice.rows), choice.rules.guardrails.holding))
+    in_basket[read] = ~problem.each(lambda choice: choice.rows.perishable)
 
-    everything = pd.concat([rows.assign(revenue=series["revenue"]), absent])
-    arms = latest(keys_of(everything).assign(date=pd.Timestamp.max), [*entries[0], *entries[1]])["control"]
-    revenue = everything["revenue"].fillna(0).to_numpy()
-    control = choose_control(
-        policy.settings.control, everything, policy.schema, revenue, arms.to_numpy(), seed
-    )
-    kept = keys_of(rows)["location"].isin(control)
-    counted = perishable.eq(False) & ~kept
-    enough = (
-        "date" in rows and len(keys_of(rows[counted]).drop_duplicates(["segment", "item"])) >= FEWEST_ITEMS
-    )
+    everything = pd.concat([rows.assign(revenue=period.series["revenue"]), period.absent])
+    earlier, reruns = (journal.earlier, journal.reruns) if journal else ([], [])
+    shown = _shown(period, today, policy.decimals)
+    standing = _standing(keys_of(everything).join(shown), earlier, reruns, holding, policy.decimals)
+    control = choose_control(policy.settings.control, everything, policy.schema, [*earlier, *reruns], seed)
+    in_basket &= ~control[rows.index]
+    items = len(keys_of(rows[in_basket]).drop_duplicates(["segment", "item"]))
     columns = {
-        OWN_PRICE: found["own_price"],
-        OWN_COST: found["own_cost"],
-        CONTROL: 1.0 * kept,
+        OWN_PRICE: standing.shown["own_price"],
+        OWN_COST: standing.shown["own_cost"],
+        CONTROL: control.astype(float),
         SHELF_PRICE: today,
-        BASKET_UNITS: series["units"].where(counted & enough).fillna(0),
+        BASKET_UNITS: period.series["units"].where(in_basket & ("date" in rows and items >= FEWEST_ITEMS)),
     }
-    return period._replace(
-        rows=rows.assign(**columns), series=series.assign(price=today).join(found), absent=absent
+    return period._replace(rows=rows.assign(**columns).fillna({BASKET_UNITS: 0}), standing=standing)
+
+
+def _shown(period: Period, today: pd.Series, decimals: int) -> pd.DataFrame:
+    """The price of every series, absent ones too, with the columns of `when_set`."""
+    shown = period.series[SET].assign(price=today)
+    # `input.next` may give a price that the log has not shown yet. It was set at today's cost.
+    logged = period.series["price"].round(decimals)
+    newer = logged.isna() | has_moved(logged.to_numpy(), today.to_numpy())
+    shown["cost"] = shown["cost"].mask(newer, period.rows.get("unit_cost", np.nan))
+    if period.absent.empty:
+        return shown
+    return pd.concat([shown, period.absent[["price", *SET]].round({"price": decimals})])
+
+
+def _standing(
+    shown: pd.DataFrame,
+    earlier: list[pd.DataFrame],
+    reruns: list[pd.DataFrame],
+    holding: pd.Series,
+    decimals: int,
+) -> Standing:
+    """`own_price` is NaN where the shop set today's price itself, and its prices are not `holding`."""
+    shown, today = shown.assign(date=pd.Timestamp.max.as_unit("s")), shown["price"]
+    # A rerun's file may be loaded already. The rest of its entry must not make this run differ from it.
+    source = source_of(shown, [*earlier, *(entry[entry["why"] != ""] for entry in reruns)])
+    own = source["new_price"].isna() & holding.reindex(shown.index, fill_value=False)
+    on_test = source["shift"].notna() | (source["base_price"] != source["new_price"])
+    source = source.assign(
+        **shown[list(SERIES)],
+        new_price=today,
+        base_price=source["base_price"].round(decimals).where(on_test).fillna(today),
+        own_price=source["own_price"].round(decimals).mask(own, today),
+        own_cost=source["own_cost"].mask(own, shown["cost"]),
     )
-
-
-def _holding(choice: Choice) -> np.ndarray:
-    return np.full(len(choice.rows), choice.rules.guardrails.holding)
-
-
-def standing(shown: pd.DataFrame, earlier: list[pd.DataFrame], reruns: list[pd.DataFrame]) -> pd.DataFrame:
-    """`shown` has each series' next `date`, its regular `price` today, and the `cost` when that was set.
-
-    The live test is the last one that was advised, if it is still waiting to be loaded; or else the one on
-    the shelf. `own_price` is NaN where the shop set today's price itself.
-    """
-    today, last = shown["price"], latest(shown, earlier)
-    changes = [entry[entry["why"] != ""] for entry in reruns]
-    source = source_of(shown, [*earlier, *changes])
-    on_test = source["shift"].notna()
-    waiting = last["shift"].notna() & (last["why"] != "") & np.isclose(last["current_price"], today)
-    test = source.assign(new_price=today).where(on_test).mask(waiting, last)
-    return test[TEST].assign(
-        own_price=source["own_price"],
-        own_cost=source["own_cost"],
-        on_test=on_test,
-        untested=source["base_price"].where(on_test, today),
-        test_price=test["new_price"],
-        test_base=test["base_price"],
-        test_unit_cost=test["unit_cost"],
-        **source[TEST].add_prefix("shown_"),
-    )
-
-
-def like_tests(shown: pd.DataFrame, before: pd.Series, since: pd.Series) -> np.ndarray:
-    """With no journal: whether each price looks like an arm of a test. It replaced `before`, on `since`.
-
-    An arm lies one test's size from the price before it, or two from the opposite arm. That may have come
-    before it, or be in another of the item's stores.
-    """
-    keys, price = keys_of(shown), shown["price"].to_numpy()
-    move = np.log(price / before.to_numpy(float))
-    arms = before.to_numpy(float)[:, None] * np.exp(TEST_SIZE * np.array([-2, -1, 1, 2]))
-    alone = (np.abs(arms - price[:, None]) < 0.015).any(axis=1) & (price >= 2)  # coarser ones fit by chance
-    drawn = Pools(keys["segment"], keys["item"], since)
-    low, high = drawn.min(move), drawn.max(move)
-    two_sided = drawn.sum(np.minimum(move - low, high - move) > 0.002) == 0
-    return alone | (two_sided & (np.abs(high - low - 2 * TEST_SIZE) < 0.01))
+    last = latest(shown, earlier)
+    waiting = last["shift"].notna() & (last["why"] != "") & (last["current_price"] == today)
+    return Standing(source, last.where(waiting))

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricelearn.advice.journal import COLUMNS, blank
+from pricelearn.advice.journal import blank
+from pricelearn.advice.loaded import Standing
 from pricelearn.advice.price_tests import draw_tests
 from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.standing import SPELL, TEST
 from pricelearn.advice.steps import Trust, take_steps
 from pricelearn.logs.schema import SERIES
-from pricelearn.policy.limits import CONTROL, HOLD
+from pricelearn.policy.limits import CONTROL, HOLD, MAX_CHANGE, RULES
 
 GAIN, BOTH, TESTING, RULE, OVER = WHYS = ("gain", "gain and test", "test", "rule", "test over")
 _STEADY = 0.05  # a test ends if its cost moves by more than this, so that the change is passed on
@@ -24,73 +25,70 @@ class Testing(NamedTuple):
 
 
 def wanted_shelf(
-    shelf: Shelf, standing: pd.DataFrame, best: np.ndarray, trust: Trust, testing: Testing
+    shelf: Shelf, standing: Standing, best: np.ndarray, trust: Trust, testing: Testing
 ) -> pd.DataFrame:
     """A line of the journal for each of the shelf's, with the winner's `curse` in its step.
 
     Live tests go on. Every other price starts from where it would be without a test, and takes its step.
     New tests are then set around those prices.
     """
-    problem, today, on_test = shelf.problem, shelf.today, standing["on_test"].to_numpy(bool)
-    untested, firm = standing["untested"].to_numpy(), problem.each(lambda choice: choice.rules.firm)
-    own = problem.each(lambda choice: choice.rules.own)
-    running = _running(shelf, standing, np.isin(firm, [CONTROL, HOLD]))
-    start = np.where(running, standing["test_price"], np.where(own.kept, own.listed, untested))
-    base = np.where(running, standing["test_base"], start)
-    steps = take_steps(shelf, start, base, running, best, trust)
-
-    # A test that a rule or a deal keeps on the shelf ends in a later run.
-    stuck = on_test & ~running & (steps.price == today) & ~steps.for_gain
-    running &= steps.price == start
-    base = np.select([running, stuck], [base, untested], steps.price)
-    tests = standing[TEST].where(pd.Series(running, standing.index), axis=0)
-    tests = tests.mask(
-        pd.Series(stuck, standing.index), standing.filter(like="shown_").set_axis(TEST, axis=1), axis=0
-    )
+    shown, today, untested = standing.shown, shelf.today, standing.shown["base_price"].to_numpy()
+    live = shown.mask(standing.waiting["shift"].notna() & testing.allowed, standing.waiting)
+    own, running = shelf.problem.each(lambda choice: choice.rules.own), _running(shelf, live)
+    start = np.select([running, own.kept], [live["new_price"], own.listed], untested)
+    steps = take_steps(shelf, start, np.where(running, live["base_price"], start), running, best, trust)
     price = steps.price
+    running &= price == start
+
+    # A deal or a rule may keep a test's price on the shelf, or let it go only part of the way back.
+    stuck = ~running & ~steps.for_gain & (price == today)
+    halfway = ~running & ~steps.for_gain & (shelf.problem.broken(untested) == RULES[MAX_CHANGE])
+    base = np.select([running, stuck | halfway], [live["base_price"], untested], price)
+    tests = pd.concat([live[running], shown[stuck]])[TEST].reindex(shown.index)
     if testing.allowed:
         fresh, price = draw_tests(shelf, price, tests["shift"].to_numpy(float), testing.days, testing.seed)
-        tests = tests.where(fresh["shift"].isna(), fresh, axis=0)
+        tests = tests.mask(fresh["shift"].notna(), fresh)
 
-    gaining, tested = np.where(running, base != untested, steps.for_gain), tests["shift"].notna()
-    kinds = {
+    gaining, tested = np.where(running, live["why"] == BOTH, steps.for_gain), tests["shift"].notna()
+    whys = {
         "": price == today,
         BOTH: gaining & tested,
         TESTING: tested,
+        OVER: price == untested,
         GAIN: gaining,
-        OVER: on_test & (price == untested),
     }
     # Where prices do not hold, the shop's own is what its pricing would have set today.
-    cost, lacking = shelf.rows.get("unit_cost", np.nan), standing["own_price"].isna()
+    cost, lacking = shelf.rows.get("unit_cost", np.nan), shown["own_price"].isna()
     return tests.assign(
         **shelf.rows.filter(list(SERIES)),
         date=shelf.date,
         current_price=today,
         new_price=price,
-        why=np.select(list(kinds.values()), list(kinds), RULE),
+        why=np.select(list(whys.values()), list(whys), RULE),
         unit_cost=cost,
-        own_price=standing["own_price"].mask(lacking, np.where(price == today, today, own.price)),
-        own_cost=standing["own_cost"].mask(lacking, cost),
+        own_price=shown["own_price"].mask(lacking, np.where(price == today, today, own.price)),
+        own_cost=shown["own_cost"].mask(lacking, cost),
         base_price=base,
-        control=1.0 * own.kept,
-        curse=steps.curse,
+        control=own.kept.astype(float),
+        curse=np.where(price == today, 0, steps.curse),
     )
 
 
-def _running(shelf: Shelf, standing: pd.DataFrame, held: np.ndarray) -> np.ndarray:
+def _running(shelf: Shelf, live: pd.DataFrame) -> np.ndarray:
     """A test runs out its spell, unless its cost has moved or a rule no longer allows its price."""
-    young = (shelf.date - standing["drawn_on"] < SPELL).to_numpy() & (shelf.policy.settings.test_budget > 0)
+    young = (shelf.date - live["drawn_on"] < SPELL).to_numpy() & (shelf.policy.settings.test_budget > 0)
     if not young.any():
         return young
-    moved = (shelf.rows.get("unit_cost", np.nan) / standing["test_unit_cost"] - 1).abs() > _STEADY
-    broken = shelf.problem.broken(np.where(young, standing["test_price"], shelf.today)) != ""
-    return young & ~shelf.whole_items(young & (moved.to_numpy() | broken | held))
+    moved = (shelf.rows.get("unit_cost", np.nan) / live["unit_cost"] - 1).abs() > _STEADY
+    held = np.isin(shelf.problem.each(lambda choice: choice.rules.firm), [CONTROL, HOLD])
+    broken = shelf.problem.broken(np.where(young, live["new_price"], shelf.today)) != ""
+    return young & ~shelf.whole_items(young & (moved.to_numpy() | held | broken))
 
 
-def returns(absent: pd.DataFrame, testing: bool) -> pd.DataFrame:
-    """Lines of the journal that end the tests of series with no row to price. `absent` has their standing."""
-    young = (absent["date"] - absent["shown_drawn_on"] < SPELL) & testing
-    due = absent[absent["on_test"].astype(bool) & ~young & (absent["untested"] != absent["price"])]
-    lines = blank(due.index).assign(**due.filter([*SERIES, "date", "own_price", "own_cost"]))
-    prices = {"current_price": due["price"], "new_price": due["untested"], "base_price": due["untested"]}
-    return lines.assign(**prices, why=OVER).astype(COLUMNS)
+def returns(shown: pd.DataFrame, date: pd.Series, testing: bool) -> pd.DataFrame:
+    """Lines of the journal that end the tests of series with no row to price, from their next `date`."""
+    young = (date - shown["drawn_on"] < SPELL) & testing
+    due = shown[~young & (shown["base_price"] != shown["new_price"])]
+    kept = due[[*SERIES, "base_price", "own_price", "own_cost", "unit_cost"]]
+    prices = {"current_price": due["new_price"], "new_price": due["base_price"]}
+    return blank(due.index).assign(**kept, **prices, date=date[due.index], why=OVER)

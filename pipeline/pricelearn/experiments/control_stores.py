@@ -18,29 +18,33 @@ def choose_control(
     setting: float | list[str] | None,
     series: pd.DataFrame,
     schema: Schema,
-    revenue: np.ndarray,
-    before: np.ndarray,
+    entries: list[pd.DataFrame],
     seed: int,
-) -> set[str]:
-    """The locations of the control. `series` has all of the log's, and `before` their arms so far, or NaN."""
+) -> pd.Series:
+    """Whether each of `series`, which have their `revenue`, is in the control. The journal keeps it."""
     if not setting:
-        return set()
+        return pd.Series(False, series.index)
     place, location = places(series, schema), series.get("location", pd.Series("", series.index))
+    lines = [entry[["location", "control", "control_share"]] for entry in entries if entry["control"].any()]
+    known = pd.concat(lines).groupby("location")["control"].last() if lines else pd.Series(dtype=float)
+    arm = location.map(known).groupby(place).max()  # of each place so far; NaN for a new one
     if isinstance(setting, list):
-        chosen = set(place[location.isin(setting)])
+        chosen = place[location.isin(setting)].unique()
+        unchanged = bool(lines) and known.reindex(setting).eq(1).all()
     else:
-        names = place.drop_duplicates().to_frame("place")
-        dealt = deal(names, place.to_frame("place"), revenue, setting, seed)
-        # A store stays in its arm. If the control must grow, a new store joins it before any other.
-        arm = pd.Series(before, place.index).groupby(place).max().fillna(0.5)[names["place"]]
-        order = np.lexsort((draw(names, seed), ~dealt, -arm.to_numpy()))
-        chosen = set(names["place"].iloc[order[: round(setting * len(names))]])
-    if min(len(chosen), place.nunique() - len(chosen)) < FEWEST:
+        names, count = arm.index.to_frame(name="place"), round(setting * len(arm))
+        if unchanged := bool(lines) and lines[-1]["control_share"].max() == setting:
+            count = np.clip(count, arm.sum(), arm.fillna(1).sum())  # only a new store may take a side
+        dealt = deal(names, place.to_frame("place"), series["revenue"].fillna(0).to_numpy(), setting, seed)
+        order = np.lexsort((draw(names, seed), ~dealt, -arm.fillna(0.5)))
+        chosen = arm.index[order[: int(count)]]
+    # A store that closes later is no reason to stop pricing the others.
+    if not unchanged and min(len(chosen), len(arm) - len(chosen)) < FEWEST:
         raise InputError(
-            f"`policy.control` keeps {len(chosen)} of the {place.nunique()} locations that can have prices "
+            f"`policy.control` keeps {len(chosen)} of the {len(arm)} locations that can have prices "
             f"of their own, and each side needs at least {FEWEST}. Change it, or remove it."
         )
-    return set(location[place.isin(chosen)])
+    return place.isin(chosen)
 
 
 def earned_over_control(profits: pd.DataFrame) -> Interval | None:
@@ -53,24 +57,18 @@ def earned_over_control(profits: pd.DataFrame) -> Interval | None:
     if by_date.empty or not by_date.iloc[-1]:
         return None
     start = by_date.index[by_date > 0].min()
-    since, earlier = (
-        profits[profits["date"] >= start],
-        profits[profits["date"].between(start - BEFORE, start, "left")],
-    )
-    arms = since.groupby("location")["control"].agg(["min", "max"]).query("min == max")["max"] > 0
+    since = profits[profits["date"] >= start]
+    earlier = profits[profits["date"].between(start - BEFORE, start, "left")]
+    arm = since.groupby("location")["control"].mean()
+    arm = arm[arm.isin([0, 1])]  # a store that changed sides speaks for neither
     # As a share of each date's mean, so that a store which lacks some dates is still comparable.
-    usual = (
-        (earlier["profit"] / earlier.groupby("date")["profit"].transform("mean"))
-        .groupby(earlier["location"])
-        .mean()
-    )
-    since = since.assign(usual=since["location"].map(usual), arm=since["location"].map(arms)).dropna(
-        subset=["usual", "arm"]
-    )
-    kept = since[since["arm"].astype(bool)].groupby("date")[["profit", "usual"]].sum()
+    share = earlier["profit"] / earlier.groupby("date")["profit"].transform("mean")
+    usual = share.groupby(earlier["location"]).mean()
+    since = since.assign(usual=since["location"].map(usual), control=since["location"].map(arm)).dropna()
+    kept = since[since["control"] == 1].groupby("date")[["profit", "usual"]].sum()
     since["size"] = since["usual"] * since["date"].map(kept["profit"] / kept["usual"])
-    stores = since.dropna(subset="size").groupby("location")[["profit", "size"]].sum()
-    control, size = arms[stores.index].to_numpy(), stores["size"].to_numpy().clip(SMALLEST)
+    stores = since.dropna().groupby("location")[["profit", "size"]].sum()
+    control, size = arm[stores.index].to_numpy() == 1, stores["size"].to_numpy().clip(SMALLEST)
     if min(control.sum(), (~control).sum()) < FEWEST:
         return None
     estimate, error, freedom = contrast(stores["profit"].to_numpy() - size, size, control)

@@ -12,8 +12,10 @@ from pricelearn.errors import InputError
 from pricelearn.logs.schema import FAMILY, SIZE, Schema, named_by_rules
 from pricelearn.logs.sizes import is_unreadable, measure
 from pricelearn.tables.names import fold, listed
+from pricelearn.wording import counted
 
 _NEEDS = {
+    "control": ["location", "date"],
     "hold": ["item"],
     "gaps": ["item", "date"],
     "size_ladder": ["item", "date"],
@@ -27,9 +29,10 @@ def check_rules(batches: Iterable[pd.DataFrame], schema: Schema, policy: Policy)
         for role in roles if getattr(policy, key) else ():
             if getattr(schema.columns, role) is None:
                 raise InputError(f"`policy.{key}` needs `columns.{role}`. Set that too, or remove the rule.")
-    if not (policy.hold or policy.gaps or policy.size_ladder or policy.price_endings):
+    if not (policy.hold or policy.gaps or policy.size_ladder or policy.price_endings or policy.control):
         return
-    goods = pd.concat(rows.filter(["item", FAMILY, SIZE, "price"]).drop_duplicates() for rows in batches)
+    columns = ["item", FAMILY, SIZE, "price", *(["location"] if policy.control else [])]
+    goods = pd.concat(rows.filter(columns).drop_duplicates() for rows in batches)
     if (ending := max(policy.price_endings or [0])) >= 1 and ending > 2 * goods["price"].median():
         raise InputError(
             f"`policy.price_endings` has {ending:g}, but the log's prices are about "
@@ -37,7 +40,9 @@ def check_rules(batches: Iterable[pd.DataFrame], schema: Schema, policy: Policy)
         )
     for key, names in (("hold", policy.hold or []), ("gaps", [name for gap in schema.gaps for name in gap])):
         if names:
-            _check_items(key, names, list(goods["item"].unique()))
+            _check_names(key, names, "item", list(goods["item"].unique()))
+    if policy.control:
+        _check_control(policy.control, list(goods["location"].dropna().unique()))
     if policy.size_ladder:
         _check_ladders(goods[["item", FAMILY, SIZE]].dropna().drop_duplicates(), schema, policy)
 
@@ -58,13 +63,24 @@ def check_unchanged(schema: Schema, policy: Policy) -> None:
         )
 
 
-def _check_items(key: str, names: list[str], items: list[str]) -> None:
-    for name in sorted(set(names) - set(items)):
-        padded = [item for item in items if item.lstrip("0") == name.lstrip("0")]
-        close = padded or difflib.get_close_matches(name, items)
-        hint = f"Did you mean {listed(close)}?" if close else f"Its items are {listed(items, most=8)}."
+def _check_names(key: str, names: list[str], role: str, known: list[str]) -> None:
+    for name in sorted(set(names) - set(known)):
+        padded = [each for each in known if each.lstrip("0") == name.lstrip("0")]
+        close = padded or difflib.get_close_matches(name, known)
+        hint = f"Did you mean {listed(close)}?" if close else f"Its {role}s are {listed(known, most=8)}."
         mend = "Put a code that starts with 0 in quotes." if padded else "Mend the name, or remove it."
-        raise InputError(f"`policy.{key}` names `{name}`, which is no item of the log. {hint} {mend}")
+        raise InputError(f"`policy.{key}` names `{name}`, which is no {role} of the log. {hint} {mend}")
+
+
+def _check_control(setting: float | list[str], locations: list[str]) -> None:
+    if isinstance(setting, list):
+        _check_names("control", setting, "location", locations)
+    kept = len(set(setting)) if isinstance(setting, list) else round(setting * len(locations))
+    if min(kept, len(locations) - kept) < 2:
+        raise InputError(
+            f"`policy.control` keeps {kept} of the log's {counted(len(locations), 'location')}, and each "
+            "side needs at least 2. Change it, or remove it."
+        )
 
 
 def _check_ladders(goods: pd.DataFrame, schema: Schema, policy: Policy) -> None:
