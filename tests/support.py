@@ -21,7 +21,7 @@ from scipy import stats
 from pricelearn import cli, learning
 from pricelearn.config import Config, Simulate
 from pricelearn.demand.fitting import fit_demand, with_baseline
-from pricelearn.evaluation.scores import score_candidates
+from pricelearn.evaluation.scoring import score_candidates
 from pricelearn.evaluation.verdict import judge
 from pricelearn.features.encode import Encoder
 from pricelearn.features.prepare import prepare

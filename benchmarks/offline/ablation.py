@@ -9,7 +9,7 @@ from benchmarks.offline.truth import Study, arguments
 from benchmarks.tables import header, print_row
 from pricelearn import learning
 from pricelearn.config import Demand
-from pricelearn.evaluation.scores import score_candidates
+from pricelearn.evaluation.scoring import score_candidates
 from pricelearn.parallel import single_threaded
 from pricelearn.project.compute import task_map
 from pricelearn.propensity.models import fit_propensity
@@ -37,7 +37,7 @@ def outcome(study, fitted):
     candidates = learning.fit_policy(segment, fitted, study.config)
     prices = candidates.prices(fitted.pricer.for_fold(-1).at(fitted.rows.take(~segment.learning)))
     scored = score_candidates(segment, fitted, candidates, study.config)
-    truth, values = study.profit(prices[scored.followed]), scored.tallies[scored.followed].estimates()
+    truth, values = study.profit(prices[scored.followed]), scored.tallies[scored.followed].estimates().values
     return [
         *((study.profit(prices[name]) - logged) / (best - logged) for name in POLICIES),
         scored.followed == "doubly_robust",

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pricelearn import PriceLearner, learning
 from pricelearn.config import Compute, Config, Simulate
-from pricelearn.evaluation.scores import score_candidates
+from pricelearn.evaluation.scoring import score_candidates
 from pricelearn.features.segments import Segment
 from pricelearn.logs.reading import Account, read_log
 from pricelearn.parallel import single_threaded

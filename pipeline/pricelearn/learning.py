@@ -28,7 +28,7 @@ from pricelearn.demand.model import DemandModel
 from pricelearn.demand.profit_regression import ProfitRegression, fit_regression
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
-from pricelearn.evaluation.scores import Scored, score_candidates
+from pricelearn.evaluation.scoring import Scored, score_candidates
 from pricelearn.evaluation.verdict import Evaluation, judge
 from pricelearn.features.context import BASELINE
 from pricelearn.features.occasions import Occasions

@@ -23,8 +23,7 @@ from pricelearn.challengers.inputs import Inputs
 from pricelearn.challengers.misses import Misses
 from pricelearn.config import Config, Policy, load_config
 from pricelearn.config.compare import STARTER
-from pricelearn.evaluation.challengers import BUILT_IN, Entries, enter
-from pricelearn.evaluation.comparison import rank
+from pricelearn.evaluation.comparison import BUILT_IN, Entries, enter, rank
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.files import read_json
 from pricelearn.project import stamps

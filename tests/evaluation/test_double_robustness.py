@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pricelearn.config import Evaluate, Policy, Propensity
-from pricelearn.evaluation.scores import score_rows
+from pricelearn.evaluation.scoring import score_rows
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Pricer, Terms
 from pricelearn.propensity.models import fit_propensity
@@ -51,7 +51,7 @@ def evidence():
 )
 def test_one_right_model_is_enough(evidence, right_q, right_propensity):
     found = evidence(right_q, right_propensity)
-    errors = {name: abs(value.estimate / TRUE_VALUE - 1) for name, value in found.estimates().items()}
+    errors = {name: abs(value.estimate / TRUE_VALUE - 1) for name, value in found.estimates().values.items()}
     for estimator, right in {
         "direct": right_q,
         "inverse_propensity": right_propensity,

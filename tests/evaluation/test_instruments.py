@@ -7,7 +7,7 @@ from scipy import stats
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.features.first_stage import FirstStage
-from support import ONE_CURVE, encoded, judged, modelled, near
+from support import FREE, ONE_CURVE, encoded, judged, modelled, near
 
 COLUMNS = {name: name for name in ("price", "sales", "stock", "unit_cost")}
 
@@ -30,7 +30,8 @@ def profit(log, price):
 def test_a_strong_instrument_prices_a_log_whose_sales_rise_with_price():
     log = log_with(0.07, 0.1, rows=5000)
     assert log["sales"].corr(log["price"]) > 0.05
-    learner = PriceLearner(columns=COLUMNS | {"instruments": ["freight"]}, demand=ONE_CURVE).fit(log)
+    columns = COLUMNS | {"instruments": ["freight"]}
+    learner = PriceLearner(columns=columns, demand=ONE_CURVE, policy=FREE).fit(log)
     metrics, coming = learner.metrics_, log.drop(columns=["price", "sales", "freight"])
     assert metrics["verdict"] == "adopt"
     assert metrics["elasticity"] == pytest.approx(-3, abs=0.3)

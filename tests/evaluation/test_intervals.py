@@ -1,18 +1,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pricelearn.evaluation.parts import _totals, judge_parts
 
 from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.leaks import find_leaks
 from pricelearn.statistics import Sums, added, interval, standard_error
 
 
-def evidence(profit, weight, direct=0.0):
+def evidence(profit, weight):
     zero = np.zeros(len(profit))
-    return Evidence(
-        Logged(zero, zero * np.nan, profit, zero, zero, zero > 0), zero + direct, weight, zero == 0
-    )
+    return Evidence(Logged(zero, zero * np.nan, profit, zero, zero, zero > 0), zero, weight, zero == 0)
 
 
 def tally(**rows):
@@ -44,19 +41,6 @@ def test_the_interval_for_perishable_goods_covers_the_gain_on_as_many_new_ones()
         gain = found.tally(found).gain()
         covered.append(gain.low < new.mean() < gain.high)
     assert 0.92 < np.mean(covered) < 0.98
-
-
-def test_parts_that_gain_are_told_from_the_many_that_do_not():
-    rng = np.random.default_rng(7)
-    part = np.arange(60_000) % 200
-    gain = 0.6 * (part < 10)  # the model claims it for every part, and the rows correct that
-    weight = 2.0 * rng.integers(2, size=len(part))
-    found = evidence(rng.normal(size=len(part)) + (gain - 0.6) * (weight - 1), weight, direct=0.6)
-    totals = _totals(part, found).assign(by="item", name=range(200))
-    parts = judge_parts([totals], blocked=False)
-    assert set(parts.query("verdict == 'adopt'")["name"]) == set(range(10))
-    assert 0.92 <= ((parts["low"] < gain[:200]) & (gain[:200] < parts["high"])).mean() <= 0.99
-    assert set(judge_parts([totals], blocked=True)["verdict"]) == {"inconclusive"}
 
 
 def test_independent_rows_get_the_textbook_error():

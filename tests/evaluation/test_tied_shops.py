@@ -8,27 +8,20 @@ import pytest
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.config import Config
-from pricelearn.files import read_json
 from pricelearn.policy import batches
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.simulation.markets import clearance
 from pricelearn.tracking.serving import PricingModel
-from support import ROOT, generated, pricelearn, read_metrics
+from support import FREE, ROOT, generated, in_process, judged
 
 
-def run(folder, table, last, coming=None, **sections):
+def run(folder, table, columns, policy, coming=None):
     table.to_parquet(folder / "log.parquet")
+    files = {"path": str(folder / "log.parquet"), "next": coming}
     run_and_publish(
-        between("ingest", last),
-        Config(input={"path": str(folder / "log.parquet"), "next": coming}, **sections),
-        folder,
+        between("ingest", "report"), Config(input=files, columns=columns, policy=FREE | policy), folder
     )
-    return read_json(folder / "reports/evaluation.json")["evaluation"]
-
-
-def status(evaluation):
-    return {check["name"]: check["status"] for check in evaluation["diagnostics"]}
 
 
 def split_last(table, weeks):
@@ -59,7 +52,7 @@ class TestCompetingItemsInAChain:
         market, log = generated("shop", 6500)
         (past, coming), folder = split_last(log.table, 4), tmp_path_factory.mktemp("aisles")
         columns, policy = log.columns | {"segment": "location"}, {"one_price_per": ["item", "date"]}
-        run(folder, past, "report", columns=columns, policy=policy)
+        run(folder, past, columns, policy)
         return market, past, coming, folder, PriceLearner.load(folder / "models/policy")
 
     def test_the_gain_counts_what_items_take_from_each_other(self, shop):
@@ -118,7 +111,7 @@ class TestCompetingItemsInAChain:
             "--out",
             tmp_path / "out.parquet",
         )
-        assert f"{len(sold)} used" in pricelearn("recommend", folder / "models/policy", *files)
+        assert f"{len(sold)} used" in in_process("recommend", folder / "models/policy", *files)
         expected = learner.recommend(week, history=sold)["expected_sales"].to_numpy()
         assert pd.read_parquet(tmp_path / "out.parquet")["expected_sales"].to_numpy() == pytest.approx(
             expected
@@ -138,7 +131,7 @@ class TestCompetingItemsInAChain:
             )
 
         unbound = revenue(free.recommend(coming)["recommended_price"])
-        config = Config(policy={"one_price_per": ["item", "date"], "min_revenue": more * unbound})
+        config = Config(policy=FREE | {"one_price_per": ["item", "date"], "min_revenue": more * unbound})
         run_and_publish(between("policy", "report"), config, out)
         found = PriceLearner.load(out / "models/policy").recommend(coming)
         raised = revenue(found["recommended_price"]) / unbound
@@ -151,19 +144,19 @@ class TestCompetingItemsInAChain:
             run_and_publish(["policy"], Config(), shutil.copytree(shop[3], tmp_path / "out"))
 
 
-def test_borrowed_sales_are_no_gain(tmp_path):
+def test_borrowed_sales_are_no_gain():
     market, log = generated("stockpiling", 6500)
-    run(tmp_path, log.table, "evaluate", columns=log.columns)
-    metrics, gain = read_metrics(tmp_path), held_out_gain(market, log.table, tmp_path)
+    found = judged(log.table, log.columns)
+    metrics, gain = found.metrics, true_gain(market, found.rows, found.prices[found.chosen])
     assert metrics["elasticity"] - metrics["lasting_elasticity"] == pytest.approx(-1.4, abs=0.3)
     assert gain > 0
     assert covers(metrics, gain)
 
 
-def test_prices_that_follow_recent_sales_do_not_hide_the_elasticity(tmp_path):
+def test_prices_that_follow_recent_sales_do_not_hide_the_elasticity():
     market, log = generated("reacting", 6500)
-    run(tmp_path, log.table, "evaluate", columns=log.columns)
-    metrics, gain = read_metrics(tmp_path), held_out_gain(market, log.table, tmp_path)
+    found = judged(log.table, log.columns)
+    metrics, gain = found.metrics, true_gain(market, found.rows, found.prices[found.chosen])
     assert metrics["elasticity"] == pytest.approx(-log.table["true_elasticity"].median(), abs=0.45)
     assert gain > 0
     assert covers(metrics, gain)
@@ -174,7 +167,7 @@ def test_a_new_season_is_cleared_for_more_and_never_marked_up(tmp_path):
     rng = np.random.default_rng(0)
     styles, shown = clearance.buy(rng, 1500, season=6), []
     styles[:20].to_parquet(coming := tmp_path / "next.parquet")
-    run(tmp_path, log.table, "report", str(coming), columns=log.columns, policy={"markdowns_only": True})
+    run(tmp_path, log.table, log.columns, {"markdowns_only": True}, str(coming))
     learner = PriceLearner.load(tmp_path / "models/policy")
 
     def choose(week):
@@ -229,13 +222,11 @@ def check_a_trial_of_the_season(learner, styles, ours, rng):
     ("source", "check", "key"),
     [("category", "Competing items", "category"), ("clearance", "Stock runs down", "sell_by")],
 )
-def test_a_tie_that_is_not_named_blocks_adoption_and_names_its_key(source, check, key, tmp_path):
+def test_a_tie_that_is_not_named_blocks_adoption_and_names_its_key(source, check, key):
     _, log = generated(source, 3500)
     columns = {
         role: name for role, name in log.columns.items() if role not in ("category", "sell_by", "salvage")
     }
-    evaluation = run(tmp_path, log.table, "evaluate", columns=columns)
-    assert (evaluation["verdict"], status(evaluation)[check]) == ("inconclusive", "fail")
-    assert f"`columns.{key}`" in next(
-        each["advice"] for each in evaluation["diagnostics"] if each["name"] == check
-    )
+    found = judged(log.table, columns)
+    assert (found.metrics["verdict"], found.checks[check].status) == ("inconclusive", "fail")
+    assert f"`columns.{key}`" in found.checks[check].advice

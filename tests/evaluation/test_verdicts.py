@@ -5,21 +5,20 @@ import pandas as pd
 import pytest
 
 from pricelearn import InputError, PriceLearner, lost_demand
-from pricelearn.config import Config, Simulate, load_config, validate
+from pricelearn.checks import Check
+from pricelearn.config import Config, Simulate, load_config
 from pricelearn.files import read_json
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.simulation.catalogue import find_source
-from support import ITEMS, ROOT, SHOP, read_metrics, sell, shop_log, true_gain, true_profit
+from support import FREE, ITEMS, ROOT, SHOP, judged, read_metrics, sell, shop_log, true_gain, true_profit
 
 COLUMNS = SHOP["columns"]
 
 
 def evaluated(log, folder, **sections):
     log.to_parquet(folder / "log.parquet")
-    config = validate(
-        Config, {"input": {"path": str(folder / "log.parquet")}, "columns": COLUMNS, **sections}, ""
-    )
+    config = Config(**SHOP | {"input": {"path": str(folder / "log.parquet")}} | sections)
     run_and_publish(between("ingest", "evaluate"), config, folder)
     return pd.read_parquet(folder / "reports/holdout.parquet")
 
@@ -60,7 +59,7 @@ def test_held_out_rows_and_truth_choose_nothing(shop, tmp_path):
 def test_the_policy_evaluated_is_the_one_after_guardrails(tmp_path):
     log = shop_log()
     columns = COLUMNS | {"reference_price": "list", "current_price": "list"}
-    policy = {"max_change": 0.06, "price_endings": [0.49, 0.99]}
+    policy = FREE | {"max_change": 0.06, "price_endings": [0.49, 0.99]}
     held_out = evaluated(log.assign(list=log["sku"].map(ITEMS)), tmp_path, columns=columns, policy=policy)
     prices = held_out["recommended_price"].groupby(log["sku"].iloc[held_out["source_row"]].to_numpy())
     assert prices.max()[["007", "=1+1"]].tolist() == [10.49, 26.49]
@@ -71,31 +70,32 @@ def test_the_policy_evaluated_is_the_one_after_guardrails(tmp_path):
 def test_one_round_of_exploring_makes_an_unidentified_log_adoptable():
     log = shop_log(days=200, spread=0)
     past, coming = log[:1200], log[1200:]
-    learner = PriceLearner(columns=COLUMNS).fit(past)
+    learner = PriceLearner(columns=COLUMNS, policy=FREE).fit(past)
     assert learner.metrics_["verdict"] == "unidentified"
     assert learner.metrics_["gain"]["estimate"] is None
     assert learner.recommend(coming)["recommended_price"].equals(coming["Unit Price"])
     explored = learner.recommend(coming, explore=0.1)
     sold = sell(explored.assign(**{"Unit Price": explored["recommended_price"]}), np.random.default_rng(0))
-    learner = PriceLearner(columns=COLUMNS | {"propensity": "propensity"}).fit(pd.concat([past, sold]))
+    learner = PriceLearner(columns=COLUMNS | {"propensity": "propensity"}, policy=FREE)
+    learner.fit(pd.concat([past, sold]))
     assert learner.metrics_["verdict"] == "adopt"
     price = learner.recommend(coming)["recommended_price"]
     assert true_profit(coming, price).mean() > 1.1 * true_profit(coming, coming["Unit Price"]).mean()
 
 
-def test_prices_that_chase_hidden_demand_are_unidentified(tmp_path):
+def test_prices_that_chase_hidden_demand_are_unidentified():
     log = find_source("chasing").generate(Simulate(rows=2000))
-    evaluated(log.table, tmp_path, columns=log.columns)
-    assert read_metrics(tmp_path)["verdict"] == "unidentified"
-    assert "demand rises with price" in read_metrics(tmp_path)["reason"]
+    metrics = judged(log.table, log.columns).metrics
+    assert metrics["verdict"] == "unidentified"
+    assert "demand rises with price" in metrics["reason"]
 
 
-def test_a_leaking_feature_blocks_adoption_on_a_log_with_a_flag(tmp_path):
+def test_a_leaking_feature_blocks_adoption_on_a_log_with_a_flag():
     log = shop_log(days=60)
     log = log.assign(receipts=log["units"] * log["Unit Price"], empty=log["units"] >= log["on_hand"])
-    evaluated(log, tmp_path, columns=COLUMNS | {"features": ["receipts"], "stock": None, "stockout": "empty"})
-    assert read_metrics(tmp_path)["verdict"] != "adopt"
-    assert diagnostics(tmp_path)["Leaking feature"]["status"] == "fail"
+    found = judged(log, COLUMNS | {"features": ["receipts"], "stock": None, "stockout": "empty"})
+    assert found.metrics["verdict"] != "adopt"
+    assert found.checks[Check.LEAK].status == "fail"
 
 
 def test_the_thesiss_settings_learn_its_market():

@@ -59,7 +59,7 @@ def test_no_total_adds_one_currency_to_another():
     ("gain", "status"), [((2, 1, 3), "pass"), ((1, -1, 3), "warn"), ((-1, -3, 1), "fail")]
 )
 def test_a_loss_in_a_smaller_currency_rules_out_adopting(gain, status):
-    assert currencies({"EUR": Interval(2, 1, 3), "SEK": Interval(*gain)})[0].status == status
+    assert currencies({"EUR": Interval(2, 1, 3), "SEK": Interval(*gain)}).status == status
 
 
 def test_next_period_has_its_own_holidays():

@@ -1,16 +1,73 @@
-"""The built-in model and its challengers, ranked by how their prices differ from the policy's, row by row."""
+"""Fit each challenger, let it price the held-out rows, and rank it by its lead over the policy on those."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.challengers.misses import Forecast
+from pricelearn.challengers.misses import Forecast, Misses
+from pricelearn.challengers.stand_in import Challenger, ChallengerError
 from pricelearn.checks import Check
-from pricelearn.evaluation.challengers import CHALLENGER, Entries
+from pricelearn.config import Config
 from pricelearn.evaluation.diagnostics import Diagnostic
-from pricelearn.evaluation.estimates import Estimates
+from pricelearn.evaluation.estimators import Estimates
+from pricelearn.features.partition import VALIDATION
+from pricelearn.features.segments import Segment
+from pricelearn.parallel import CHUNK, gather
+from pricelearn.policy.basket import balanced_on
+from pricelearn.policy.floor import fit_floor
+from pricelearn.policy.labels import pinned_in_log
+from pricelearn.policy.pricer import Choice, Fitted, Floor, Pricer
+from pricelearn.pools import in_chunks
 from pricelearn.statistics import Interval, added
+
+CHALLENGER = "rival_"  # before its key, among the candidates and in MLflow
+BUILT_IN = "(built-in)"  # no key of `compare.models` can be this
+
+
+class Entries(NamedTuple):
+    """One segment's. A challenger has either misses or a failure."""
+
+    misses: dict[str, Misses]  # with BUILT_IN
+    failures: dict[str, str]
+    floor: Floor | None = None  # of the one that sets the prices
+
+
+def enter(
+    segment: Segment, fitted: Fitted, config: Config, share: float = 1.0
+) -> tuple[dict[str, np.ndarray], Entries]:
+    """The challengers' prices for the held-out rows, and how well each forecasts those rows."""
+    learning, lost, built_in = segment.learning, fitted.imputed.lost, fitted.pricer.for_fold(-1)
+    sizes, seed = segment.encoder.sizes, config.split.seed
+    seen, held_out = fitted.rows.take(learning), fitted.rows.take(~learning)
+    chunks = in_chunks(np.arange(len(held_out)), CHUNK, held_out.block)
+    parts = [(held_out.take(chunk), lost[~learning][chunk]) for chunk in chunks]
+
+    def misses(pricer: Pricer) -> Misses:
+        return added([Misses.of(pricer.demand.at(rows), rows, unmet) for rows, unmet in parts])
+
+    prices, entries = {}, Entries({BUILT_IN: misses(built_in)}, {})
+    for name in config.compare.models:
+        try:
+            demand = Challenger.fit(name, config, built_in.demand, seen, lost[learning], sizes)
+            pricer = replace(built_in, demand=demand, regression=None, network=None)
+            pricer = balanced_on(pricer, held_out, seed)
+            pricer = pricer.under(fit_floor(pricer, seen.take(seen.logged.part == VALIDATION), seed))
+            # One chunk after another, since a user's `predict` may not be safe in threads.
+            pinned = pinned_in_log(pricer, held_out, share)
+            choices = (Choice(pricer, held_out.take(chunk), pinned=pinned[chunk]) for chunk in chunks)
+            price = gather([choice.price() for choice in choices], chunks)
+            entries.misses[name], prices[CHALLENGER + name] = misses(pricer), price
+            if name == config.compare.use:
+                entries = entries._replace(floor=pricer.terms.floor)
+        except ChallengerError as error:  # one that is only compared must not cost the run its prices
+            if name == config.compare.use:
+                raise
+            entries.failures[name] = error.cause
+    return prices, entries
 
 
 class Standing(BaseModel):
@@ -33,11 +90,11 @@ class Standing(BaseModel):
 
 def rank(entries: Sequence[Entries], estimates: Mapping[str, Estimates]) -> dict[str, Standing]:
     """Best first. One that failed in any segment has no standing: its rows would not be the others'."""
-    if not entries:
-        return {}
-    standings = {}
-    for name, misses in added([part.misses for part in entries]).items():
-        standings[name] = Standing(forecast=misses.forecast(), estimates=estimates.get(CHALLENGER + name))
+    misses = added([part.misses for part in entries]) if entries else {}
+    standings = {
+        name: Standing(forecast=found.forecast(), estimates=estimates.get(CHALLENGER + name))
+        for name, found in misses.items()
+    }
     standings |= {name: Standing(failure=why) for part in entries for name, why in part.failures.items()}
     return dict(sorted(standings.items(), key=lambda pair: pair[1].rank))
 

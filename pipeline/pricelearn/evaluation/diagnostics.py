@@ -1,18 +1,15 @@
 """The checks behind the verdict. One that fails blocks `adopt`; a warning is for the reader to weigh."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
 
 from pricelearn.checks import Check
-from pricelearn.demand.fitting import holds_forecast
 from pricelearn.evaluation.calibration import Calibration
-from pricelearn.evaluation.estimators import Tally
+from pricelearn.evaluation.estimators import Overlap, Tally
 from pricelearn.evaluation.findings import Findings
-from pricelearn.evaluation.overlap import Overlap
-from pricelearn.logs.outliers.named import in_words
 from pricelearn.propensity.identification import CAUSES, pooled_z
 from pricelearn.statistics import Interval
 from pricelearn.wording import amount
@@ -20,7 +17,7 @@ from pricelearn.wording import amount
 Status = Literal["pass", "warn", "fail"]
 
 EXPLORE = "Price tests would tell."
-_CERTAIN_LEAK = 0.98
+_FEWEST_EFFECTIVE = 30  # rows
 
 
 class Diagnostic(BaseModel):
@@ -31,21 +28,23 @@ class Diagnostic(BaseModel):
     value: float | None = None
 
 
+def failure(checks: Iterable[Diagnostic]) -> str | None:
+    """The reason that these checks give against new prices, if any failed."""
+    failed = dict.fromkeys(check.name.lower() for check in checks if check.status == "fail")
+    return f"a check failed: {', '.join(failed)}" if failed else None
+
+
 def price_effect(segments: list[Findings]) -> Diagnostic:
     """Where prices are set, sales must fall with price under a model that does not force them to."""
-    priced = [segment.identification for segment in segments if segment.priced_rows]
+    priced = [segment for segment in segments if segment.priced_rows]
     if not priced:
-        cause = CAUSES[main_cause(segments)]
+        finding = f"In this log, {main_cause(segments)}."
         advice = f"Remove any feature that is set with the price, and add what prices respond to. {EXPLORE}"
-        return Diagnostic(
-            name=Check.PRICE_EFFECT, status="fail", finding=f"In this log, {cause}.", advice=advice
-        )
-    weights = [segment.priced_rows for segment in segments if segment.priced_rows]
+        return Diagnostic(name=Check.PRICE_EFFECT, status="fail", finding=finding, advice=advice)
     tested = [segment for segment in segments if segment.identification.cause != "no_variation"]
     z_score = pooled_z([each.identification for each in tested], [each.rows for each in tested])
-    slope, variation = np.average(
-        [(found.slope, found.variation) for found in priced], axis=0, weights=weights
-    )
+    found = [(each.identification.slope, each.identification.variation) for each in priced]
+    slope, variation = np.average(found, axis=0, weights=[each.priced_rows for each in priced])
     finding = (
         f"Given the features, prices vary by {variation:.1%}. In a model free to go either way, sales "
         f"change by {slope:+.2f}% for each 1% on the price ({abs(z_score):.1f} standard errors from zero)."
@@ -63,24 +62,25 @@ def tested(elasticity: Interval) -> Diagnostic:
     return Diagnostic(name=Check.PRICE_EFFECT, status="pass", finding=finding, advice="")
 
 
-def main_cause(segments: list[Findings]) -> Literal["no_variation", "rising_demand"]:
+def main_cause(segments: list[Findings]) -> str:
     largest = max(segments, key=lambda segment: segment.rows)
-    return largest.identification.cause or next(iter(largest.held_items.values()), "no_variation")
+    return CAUSES[largest.identification.cause or next(iter(largest.held_items.values()), "no_variation")]
 
 
 def overlap(found: Overlap) -> Diagnostic:
-    effective = float(found.effective_rows)
+    effective, mean = found.effective_rows, found.weights / max(found.rows, 1)
     finding = (
         f"Logged prices near the proposed ones amount to {effective:,.0f} of {found.rows:,} rows. "
-        f"Their mean weight is {found.mean_weight:.2f}, and should be near 1."
+        f"Their mean weight is {mean:.2f}, and should be near 1."
     )
-    status: Status = "pass" if found.ample else "warn" if found.enough else "fail"
+    enough = effective >= _FEWEST_EFFECTIVE and 1 / 2 <= mean <= 2
+    status: Status = "fail" if not enough else "pass" if 3 / 4 <= mean <= 4 / 3 else "warn"
     advice = "Give a longer log, or keep nearer to logged prices with `policy.max_change`."
     return Diagnostic(name=Check.OVERLAP, status=status, finding=finding, advice=advice, value=effective)
 
 
-def confounding(tally: Tally, gain: float) -> Diagnostic:
-    share = tally.robustness(gain)
+def confounding(tally: Tally) -> Diagnostic:
+    share = tally.robustness(tally.gains.mean)
     finding = (
         f"To erase the gain, something that the log lacks would have to explain {share:.1%} of what the "
         "features leave unexplained, both in profit and in how prices were set."
@@ -109,93 +109,33 @@ def calibration(found: Calibration) -> Iterator[Diagnostic]:
     )
 
 
-def censoring(segments: list[Findings]) -> Iterator[Diagnostic]:
-    if lost := sum(segment.lost for segment in segments):
-        share = sum(segment.assumed for segment in segments) / lost
-        yield Diagnostic(
-            name=Check.ASSUMED_TAIL,
-            status="pass" if share <= 0.25 else "warn",
-            finding=f"{share:.0%} of lost demand lies beyond what rows showed, and rests on the fitted tail.",
-            advice="Stock well above demand now and then. `impute.tail: zero` gives a lower bound.",
-            value=share,
-        )
-    forecasts = [segment.stock_forecast[0] for segment in segments if holds_forecast(segment.stock_forecast)]
-    if forecasts:
-        yield Diagnostic(
-            name=Check.STOCK_FORECAST,
-            status="warn",
-            finding=f"Demand is {max(forecasts):.2f}% higher for each 1% of stock that the features do not "
-            "explain. Stock was made a feature of demand, and lost demand is less certain.",
-            advice="Add the forecast that stock was ordered on as a feature.",
-            value=max(forecasts),
-        )
-
-
-def leaks(segments: list[Findings]) -> Iterator[Diagnostic]:
-    found = sorted(
-        (leak for segment in segments for leak in segment.leaks), key=lambda leak: leak.correlation
-    )
-    for leak in {leak.feature: leak for leak in found}.values():
-        yield Diagnostic(
-            name=Check.LEAK,
-            status="fail" if leak.correlation >= _CERTAIN_LEAK else "warn",
-            finding=f"`{leak.feature}` may leak {leak.outcome}: rank correlation {leak.correlation:.2f}.",
-            advice="Unless it is known before the price is set, remove it from `columns.features`.",
-            value=leak.correlation,
-        )
-
-
-def slips(segments: list[Findings]) -> Iterator[Diagnostic]:
-    if found := [slip for segment in segments for slip in segment.slips]:
-        advice = (
-            "Correct them in the log. If they are real, add what caused them as a feature, "
-            "or set `split.screen` to false."
-        )
-        yield Diagnostic(
-            name=Check.MISTYPED, status="warn", finding=in_words(found), advice=advice, value=len(found)
-        )
-
-
 def holds(segments: list[Findings]) -> Iterator[Diagnostic]:
     """Parts of the log that keep their price while the rest is priced."""
     for cause, words in CAUSES.items():
-        whole = [segment.name for segment in segments if segment.identification.cause == cause]
-        items = [
-            item
-            for segment in segments
-            if not segment.identification.cause
-            for item, why in segment.held_items.items()
-            if why == cause
-        ]
-        for check, kind, names in (
-            (Check.HELD_SEGMENTS, "segments", whole),
-            (Check.HELD_ITEMS, "items", items),
-        ):
+        whole = [each.name for each in segments if each.identification.cause == cause]
+        priced = [each for each in segments if not each.identification.cause]
+        items = [item for each in priced for item, why in each.held_items.items() if why == cause]
+        for check, names in {Check.HELD_SEGMENTS: whole, Check.HELD_ITEMS: items}.items():
             if names:
-                listed = ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
-                finding = f"These {kind} keep their price, because {words}: {listed}."
+                kind = "items" if check == Check.HELD_ITEMS else "segments"
+                shown = ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+                finding = f"These {kind} keep their price, because {words}: {shown}."
                 yield Diagnostic(name=check, status="warn", finding=finding, advice=EXPLORE, value=len(names))
 
 
-def currencies(gains: dict[str, Interval]) -> list[Diagnostic]:
+def currencies(gains: dict[str, Interval]) -> Diagnostic:
     """The first currency's gain decides the verdict. Each other's must at least be above zero."""
-    if not gains:
-        return []
     first, *others = gains
-    losing, unsure = (
-        any(gains[name].estimate <= 0 for name in others),
-        [n for n in others if gains[n].low <= 0],
-    )
+    losing = any(gains[name].estimate <= 0 for name in others)
+    unsure = [name for name in others if gains[name].low <= 0]
     each = "; ".join(
         f"{amount(gain.estimate, True)} {name} ({amount(gain.low, True)} to {amount(gain.high, True)})"
         for name, gain in gains.items()
     )
     advice = f"The gain is not clear in {', '.join(unsure)}. Leave those rows out with `input.drop_rows`."
-    return [
-        Diagnostic(
-            name=Check.CURRENCIES,
-            status="fail" if losing else "warn" if unsure else "pass",
-            finding=f"The gain per row is {each}. Gains elsewhere are for the rows in {first}.",
-            advice=advice if unsure else "",
-        )
-    ]
+    return Diagnostic(
+        name=Check.CURRENCIES,
+        status="fail" if losing else "warn" if unsure else "pass",
+        finding=f"The gain per row is {each}. Gains elsewhere are for the rows in {first}.",
+        advice=advice if unsure else "",
+    )

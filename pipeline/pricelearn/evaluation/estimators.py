@@ -3,17 +3,44 @@
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import BaseModel
 
 from pricelearn.evaluation.modelled import Part
-from pricelearn.evaluation.overlap import Overlap
 from pricelearn.statistics import Interval, Sums, interval
 
 
-class Modelled(NamedTuple):
-    """A part of the gain per row that rests on the model alone."""
+class Overlap(NamedTuple):
+    """How far the logged prices vouch for proposed ones, from the weights of the rows whose price is set."""
 
-    amount: float
-    error: float
+    rows: int
+    weights: float
+    squares: float
+    fourths: float
+
+    @classmethod
+    def of(cls, weight: np.ndarray) -> "Overlap":
+        return cls(len(weight), *(float(np.sum(weight**power)) for power in (1, 2, 4)))
+
+    @property
+    def effective_rows(self) -> float:
+        return self.weights**2 / max(self.squares, 1e-300)
+
+
+class Estimates(BaseModel):
+    """What is reported of one policy, as profit per row."""
+
+    values: dict[str, Interval]  # by estimator. The direct one leaves out the error of Q, so is too narrow.
+    gain: Interval
+    lead: Interval  # over the policy, paired row by row, and so far surer than either gain
+    effective_rows: float
+    modelled: dict[str, Part]  # by source
+
+    def metrics(self) -> dict[str, float]:
+        """Flat, under the names that MLflow shows."""
+        found = {f"value_{name}": value.estimate for name, value in self.values.items()}
+        for name, ends in {"gain": self.gain, "lead": self.lead}.items():
+            found |= {f"{name}_{end}": at for end, at in ends._asdict().items()}
+        return found | {"effective_rows": self.effective_rows}
 
 
 class Tally(NamedTuple):
@@ -29,23 +56,19 @@ class Tally(NamedTuple):
     residual_squares: float
     shift_squares: float  # of the weights, from 1
 
-    def estimates(self) -> dict[str, Interval]:
-        """Profit per row. The direct interval leaves out the error of Q, so it is too narrow."""
-        return {name: self._interval(sums) for name, sums in self.values.items()}
+    def estimates(self) -> Estimates:
+        per_row = {name: Part(*np.divide(part, self.rows).tolist()) for name, part in self.modelled.items()}
+        return Estimates(
+            values={name: self._interval(sums) for name, sums in self.values.items()},
+            gain=self.gain(),
+            lead=self._interval(self.leads),
+            effective_rows=self.overlap.effective_rows if self.overlap.rows else self.rows,
+            modelled=per_row,
+        )
 
     def gain(self) -> Interval:
-        errors = [part.error for part in self.parts().values()]
-        return self._interval(self.gains, self.imputation_error / self.rows, *errors)
-
-    def lead(self) -> Interval:
-        """The paired difference in gain, which is far surer than either gain."""
-        return self._interval(self.leads)
-
-    def parts(self) -> dict[str, Modelled]:
-        return {
-            source: Modelled(float(amount / self.rows), float(error / self.rows))
-            for source, (amount, error) in self.modelled.items()
-        }
+        errors = [self.imputation_error, *(part.error for part in self.modelled.values())]
+        return self._interval(self.gains, float(np.linalg.norm(errors)) / self.rows)
 
     def robustness(self, gain: float) -> float:
         """The share of what is unexplained, in both profit and pricing, that a hidden factor would have
@@ -54,7 +77,9 @@ class Tally(NamedTuple):
         ratio = max(gain, 0) ** 2 / max(reach, 1e-300)
         return float(2 / (1 + np.sqrt(1 + 4 / ratio))) if ratio else 0.0
 
-    def _interval(self, sums: Sums, *other_errors: float) -> Interval:
+    def _interval(self, sums: Sums, other_error: float = 0.0) -> Interval:
         error, freedom = sums.error()
-        total = float(np.linalg.norm([error, *other_errors]))
-        return interval(sums.mean, total, int(min(freedom, self.overlap.freedom)))
+        if self.overlap.rows:  # where a few rows carry the weight, they also set the error (Satterthwaite)
+            carrying = self.overlap.squares**2 / max(self.overlap.fourths, 1e-300)
+            freedom = min(freedom, max(int(carrying - 1), 1))
+        return interval(sums.mean, np.hypot(error, other_error), freedom)

@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pricelearn.evaluation.estimators import Tally
+from pricelearn.evaluation.estimators import Overlap, Tally
 from pricelearn.evaluation.modelled import Part
-from pricelearn.evaluation.overlap import Overlap
 from pricelearn.pools import Pools
 from pricelearn.statistics import Sums
 
@@ -75,15 +74,10 @@ class Evidence:
             noise[ending] += np.sqrt(2) * (gain - gain.mean())
         return noise - noise.mean()
 
-    @property
-    def imputation_error(self) -> np.ndarray:
-        shift = self.weight / max(self.weight.mean(), _LEAST_MASS) - 1
-        return _IMPUTATION_ERROR * shift * self.logged.imputed
-
     def tally(self, policy: "Evidence") -> Tally:
         """`policy` is that which this one is compared with, on the same rows."""
         weighted, mass = self.weight * self.logged.profit, max(self.weight.mean(), 1e-9)
-        normalised = weighted.mean() / mass
+        normalised, shift = weighted.mean() / mass, self.weight / max(mass, _LEAST_MASS) - 1
         values = {
             "direct": self.direct,
             "inverse_propensity": weighted,
@@ -96,7 +90,7 @@ class Evidence:
             gains=self._sums(self.noise + self.gains.mean()),
             leads=self._sums(self.noise - policy.noise + np.mean(self.gains - policy.gains)),
             overlap=Overlap.of(self.weight[self.changed]),
-            imputation_error=self.imputation_error.sum(),
+            imputation_error=_IMPUTATION_ERROR * shift @ self.logged.imputed,
             modelled={source: Part(*map(np.sum, part)) for source, part in self.modelled.items()},
             residual_squares=self.residual @ self.residual,
             shift_squares=np.square(self.weight - 1).sum(),

@@ -8,7 +8,7 @@ from pricelearn.demand.instruments import by_unit_cost
 from pricelearn.demand.model import DemandModel, Instrumented
 from pricelearn.evaluation.leaks import Leak, find_leaks
 from pricelearn.evaluation.response import Response, responses
-from pricelearn.evaluation.ties import Competition
+from pricelearn.evaluation.unnamed_ties import Competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
 from pricelearn.logs.outliers.named import Outlier, outliers_of
@@ -17,7 +17,7 @@ from pricelearn.policy.pricer import Fitted, Floor
 from pricelearn.propensity.identification import Cause, Identification
 
 _ELASTICITY_ROWS = 20_000
-LOST_ITEMS = 12
+_LOST_ITEMS = 12
 
 
 class Findings(BaseModel):
@@ -34,7 +34,7 @@ class Findings(BaseModel):
     leaks: list[Leak]
     slips: list[Outlier] = []
     elasticities: list[float]  # evenly spaced quantiles over the rows that are priced
-    lasting_elasticities: list[float]  # once demand has settled at the price
+    borrowing: float  # what they gain once demand has settled at the price
     deal_elasticity: float | None = None
     cross_elasticity: float | None  # to the prices of all the other items of the category
     floor: Floor | None
@@ -46,10 +46,10 @@ class Findings(BaseModel):
     lost_by_date: dict[str, tuple[float, float]]
 
 
-def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Findings:
-    table, (pricer, imputed, identification, _) = segment.table, fitted
-    encoder = pricer.terms.encoder
-    regular = rows.off_deal()
+def examine(segment: Segment, fitted: Fitted, competition: Competition | None, seed: int) -> Findings:
+    pricer, imputed, identification, rows = fitted
+    table, learning, encoder = segment.table, segment.learning, pricer.terms.encoder
+    regular, plain = rows.off_deal(), rows.deal.on == 0
     priced = np.flatnonzero(pricer.at(regular).hold == 0)
     elasticities = []
     if len(priced):
@@ -57,10 +57,11 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         each = pricer.demand.at(sample).elasticity(sample.price)
         elasticities = np.quantile(each, np.linspace(0.005, 0.995, 101)).tolist()
     units = pd.DataFrame({"sold": rows.sales, "lost": imputed.lost}, index=table.index)
-    by_item = (
-        units.groupby(table["item"]).sum().nlargest(LOST_ITEMS, "lost") if "item" in table else units[:0]
-    )
+    by_item = units.groupby(table["item"]).sum() if "item" in table else units[:0]
     by_date = units.groupby(table["date"].dt.floor("D")).sum() if "date" in table else units[:0]
+    cost_check = None
+    if not rows.control:
+        cost_check = by_unit_cost(pricer.demand, rows.take(learning), imputed.lost[learning], encoder.sizes)
     return Findings(
         name=segment.name,
         rows=len(rows),
@@ -71,24 +72,20 @@ def examine(segment: Segment, rows: Occasions, fitted: Fitted, seed: int) -> Fin
         held_items={encoder.item_name(code): cause for code, cause in identification.held.items()},
         stock_forecast=pricer.demand.stock_forecast,
         instrumented=pricer.demand.instrumented,
-        cost_check=None
-        if rows.control
-        else by_unit_cost(
-            pricer.demand, rows.take(segment.learning), imputed.lost[segment.learning], encoder.sizes
-        ),
+        cost_check=cost_check,
         leaks=find_leaks(table, encoder.numeric),
         slips=outliers_of(table),
         elasticities=elasticities,
-        lasting_elasticities=[each + (rows.pull.borrowing if rows.pull else 0) for each in elasticities],
+        borrowing=rows.pull.borrowing if rows.pull else 0,
         deal_elasticity=_deal_elasticity(pricer.demand, rows),
         cross_elasticity=_cross_elasticity(table, rows),
         floor=pricer.terms.floor,
+        competition=competition,
+        runs_down=runs_down(rows),
         priced_rows=len(priced),
-        responses=responses(
-            pricer.for_fold(-1), rows.take(plain := rows.deal.on == 0), imputed.lost[plain], seed
-        ),
-        lost_by_item={item: (sold, lost) for item, sold, lost in by_item.itertuples()},
-        lost_by_date={f"{date:%Y-%m-%d}": (sold, lost) for date, sold, lost in by_date.itertuples()},
+        responses=responses(pricer.for_fold(-1), rows.take(plain), imputed.lost[plain], seed),
+        lost_by_item={item: sums for item, *sums in by_item.nlargest(_LOST_ITEMS, "lost").itertuples()},
+        lost_by_date={f"{date:%Y-%m-%d}": sums for date, *sums in by_date.itertuples()},
     )
 
 
@@ -113,8 +110,6 @@ def mean_of(name: str, segments: list[Findings]) -> float | None:
 
 
 def median_elasticity(segments: list[Findings], lasting: bool = False) -> float | None:
-    values = np.concatenate(
-        [segment.lasting_elasticities if lasting else segment.elasticities for segment in segments]
-    )
-    weights = np.concatenate([[segment.priced_rows] * len(segment.elasticities) for segment in segments])
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf")) if len(values) else None
+    values = [value + (each.borrowing if lasting else 0) for each in segments for value in each.elasticities]
+    weights = [each.priced_rows for each in segments for _ in each.elasticities]
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf")) if values else None

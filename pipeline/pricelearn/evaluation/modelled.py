@@ -1,6 +1,6 @@
 """The parts of a gain that rest on the model alone, since no row's own outcome can correct them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,10 @@ _BEYOND_ERROR = 0.5  # no row shows those periods, so the interval spans countin
 
 
 class Part(NamedTuple):
-    amount: np.ndarray
-    error: np.ndarray  # what one standard error in the fitted effect adds to it
+    """Of each row's gain, or of their sum or mean."""
+
+    amount: Any
+    error: Any  # what one standard error in the fitted effect adds to it
 
 
 class Moves(NamedTuple):

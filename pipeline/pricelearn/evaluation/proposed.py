@@ -9,8 +9,8 @@ import pandas as pd
 from pricelearn.checks import Check
 from pricelearn.config import Config
 from pricelearn.errors import InputError
-from pricelearn.evaluation.diagnostics import overlap
-from pricelearn.evaluation.scores import POLICY, Scored, score_prices
+from pricelearn.evaluation.diagnostics import failure, overlap
+from pricelearn.evaluation.scoring import POLICY, Scored, score_prices
 from pricelearn.evaluation.verdict import judge
 from pricelearn.features.segments import Segment
 from pricelearn.logs.parse import AFTERWARDS
@@ -31,20 +31,16 @@ _SECOND = "second"  # of two policies; the first is POLICY
 
 def read_proposed(table: Table, column: str) -> pd.Series:
     """Prices by the log's row: that which `source_row` names, if there is one, or else by position."""
-    names = [
-        find_column(column, table.columns, table.name, "`--column`"),
-        *matches("source_row", table.columns),
-    ]
-    parser, parts = Parser(table), []
-    for raw in table.batches(names):
-        prices, unreadable = parser.numbers(raw[names[0]], False)
+    name = find_column(column, table.columns, table.name, "`--column`")
+    numbering, parser, parts = matches("source_row", table.columns), Parser(table), []
+    for raw in table.batches([name, *numbering]):
+        prices, unreadable = parser.numbers(raw[name], False)
         if unreadable.any():
             row = raw.index[unreadable][0] + 1
-            raise InputError(
-                f"{table.name}: `{names[0]}` is not a number in data row {row}. Mend or empty it."
-            )
-        parts.append(pd.Series(prices, parser.numbers(raw[names[1]], False)[0] if names[1:] else raw.index))
-    return pd.concat(parts).rename_axis("source_row" if names[1:] else None)
+            raise InputError(f"{table.name}: `{name}` is not a number in data row {row}. Mend or empty it.")
+        rows = parser.numbers(raw[numbering[0]], False).values if numbering else raw.index
+        parts.append(pd.Series(prices, rows))
+    return pd.concat(parts).rename_axis("source_row" if numbering else None)
 
 
 def check(prices: pd.Series, account: Account) -> None:
@@ -151,12 +147,12 @@ class Pair(NamedTuple):
         if second := evaluation.candidates.get(_SECOND):
             theirs = overlap(added([part.tallies[_SECOND].overlap for part in scored]))
             checks = [*checks, theirs.model_copy(update={"name": Check.SECOND_OVERLAP})]
-            lead, failed = second.lead, [check.name.lower() for check in checks if check.status == "fail"]
+            lead = second.lead
             behind = {"estimate": -lead.estimate, "low": -lead.high, "high": -lead.low}
             policies[0] |= {"gain": evaluation.gain(), "lead": behind}
             policies[1] |= {"gain": second.gain._asdict(), "lead": lead._asdict()}
-            if failed:
-                reason = f"a check failed: {', '.join(dict.fromkeys(failed))}"
+            if failed := failure(checks):
+                reason = failed
             elif lead.low <= 0 <= lead.high:
                 reason = "the interval for the difference includes zero"
             else:

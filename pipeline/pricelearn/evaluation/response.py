@@ -7,7 +7,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.policy.pricer import Pricer
 
-SHOWN = 6
+_SHOWN = 6
 _ROWS = 2000
 _BINS = 8
 
@@ -22,7 +22,6 @@ class Response(BaseModel):
     demand: list[float]
     profit: list[float]
     supported: tuple[float, float]
-    recommended: float
     logged_price: list[float]  # by bin of price
     logged_demand: list[float]  # sales plus lost demand, adjusted for the bin's features
     logged_rows: list[int]
@@ -32,7 +31,7 @@ def responses(pricer: Pricer, rows: Occasions, lost: np.ndarray, seed: int) -> l
     """`pricer` is one fold's."""
     revenue = np.bincount(rows.item, rows.price * rows.sales * (rows.logged.part != HOLDOUT))
     found = []
-    for item in np.argsort(-revenue, kind="stable")[:SHOWN]:
+    for item in np.argsort(-revenue, kind="stable")[:_SHOWN]:
         if revenue[item] > 0:
             own = np.random.default_rng(seed).permutation(np.flatnonzero(rows.item == item))[:_ROWS]
             found.append(_response(pricer, rows.take(own), lost[own], float(revenue[item])))
@@ -45,9 +44,8 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
     margin = max(0.15 * (high - low), 0.05)
     ratios = np.linspace(max(low - margin, low / 2), high + margin, 41)
     prices = np.outer(rows.reference, ratios)
-    kept = choice.curves.lifted(
-        np.zeros((len(rows), 1))
-    )  # at a price that lasts, and that its category follows
+    # At a price that lasts, and that its category follows.
+    kept = choice.curves.lifted(np.zeros((len(rows), 1)))
     demand = kept.demand(prices).mean(axis=0)
     bins = np.unique(np.digitize(rows.ratio, np.linspace(low, high, _BINS + 1)[1:-1]), return_inverse=True)[1]
     count = np.bincount(bins)
@@ -62,7 +60,6 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
         demand=demand.tolist(),
         profit=choice.objective.profit(prices, kept.lift).mean(axis=0).tolist(),
         supported=(np.quantile(least, 0.05), np.quantile(most, 0.95)),
-        recommended=float(np.median(choice.price() / rows.reference)) * reference,
         logged_price=(centres * reference).tolist(),
         logged_demand=(surprise * np.interp(centres, ratios, demand)).tolist(),
         logged_rows=count.tolist(),

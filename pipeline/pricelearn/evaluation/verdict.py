@@ -1,19 +1,19 @@
 """From every segment's evidence to one verdict, one gain and one table of candidates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
 from pricelearn.checks import Check
-from pricelearn.evaluation import comparison, diagnostics, instrument_checks, tie_checks
-from pricelearn.evaluation.challengers import CHALLENGER
-from pricelearn.evaluation.diagnostics import Diagnostic
-from pricelearn.evaluation.estimates import Estimates
+from pricelearn.evaluation import comparison, diagnostics
+from pricelearn.evaluation.comparison import CHALLENGER
+from pricelearn.evaluation.diagnostics import Diagnostic, failure
+from pricelearn.evaluation.estimators import Estimates, Tally
 from pricelearn.evaluation.findings import Findings, mean_of, median_elasticity
-from pricelearn.evaluation.scores import LOGGED, POLICY, Scored
+from pricelearn.evaluation.scoring import LOGGED, POLICY, Scored
+from pricelearn.evaluation.segment_checks import censoring, instrumented, instruments, leaks, slips, ties
 from pricelearn.logs.reading import Account
-from pricelearn.propensity.identification import CAUSES
 from pricelearn.statistics import Interval, added, ends
 
 Verdict = Literal["adopt", "inconclusive", "unidentified"]
@@ -37,9 +37,7 @@ class Evaluation(BaseModel):
     @property
     def knows_shelf(self) -> bool:
         """An average of what shoppers paid is no price to step from."""
-        return not any(
-            check.name == Check.AVERAGE_PRICES and check.status == "fail" for check in self.diagnostics
-        )
+        return all(check.name != Check.AVERAGE_PRICES for check in self.blocking)
 
     @property
     def blocking(self) -> list[Diagnostic]:
@@ -50,8 +48,8 @@ class Evaluation(BaseModel):
         """Why even small steps are not to be taken."""
         if self.verdict == "unidentified":
             return self.reason
-        if failed := [check.name.lower() for check in self.blocking]:
-            return f"a check failed: {', '.join(dict.fromkeys(failed))}"
+        if self.blocking:
+            return failure(self.blocking)
         loses = self.candidates[POLICY].gain.high < 0 and not tested
         return "the model's prices would have lost money on held-out rows" if loses else None
 
@@ -76,65 +74,48 @@ class Evaluation(BaseModel):
             "lasting_elasticity": median_elasticity(self.segments, lasting=True),
             "deal_elasticity": mean_of("deal_elasticity", self.segments),
             "cross_elasticity": mean_of("cross_elasticity", self.segments),
-            "instruments": instrument_checks.summary(self.segments),
+            "instruments": instrumented(self.segments),
             "data_hash": account.fingerprint,
         }
 
 
 def judge(scored: Sequence[Scored], account: Account, tested: Interval | None = None) -> Evaluation:
     """`tested` is the elasticity that price tests found, if it is clearly below zero."""
-    tallies, segments = added([part.tallies for part in scored]), [part.findings for part in scored]
-    policy, priced = tallies[POLICY], any(segment.priced_rows for segment in segments)
-    identified = priced or bool(tested)
+    segments = [part.findings for part in scored]
+    priced = any(segment.priced_rows for segment in segments)
     # Amounts in different currencies cannot be added, so the headline is that of the one with most rows.
-    own = {name: parts for name in account.currencies() if (parts := _in(name, scored))}
-    currency = next(iter(own), None)
-    if currency:
-        tallies = added([part.tallies for part in own[currency]])
-    candidates = {
-        name: Estimates.of(tally) for name, tally in tallies.items() if identified or name == LOGGED
-    }
-    gains = {name: added([part.tallies[POLICY] for part in parts]).gain() for name, parts in own.items()}
-    compared = comparison.rank(
-        [part.challengers for part in _in(currency, scored) if part.challengers], candidates
-    )
-    checks = [
-        diagnostics.tested(tested) if tested else diagnostics.price_effect(segments),
-        *instrument_checks.checks(segments),
-        *comparison.failures(compared),
-    ]
+    by_currency = {name: [part for part in scored if part.currency == name] for name in account.currencies()}
+    gains = {name: _policy(parts).gain() for name, parts in by_currency.items() if parts}
+    currency = next(iter(gains), None)
+    headline = by_currency[currency] if currency else scored
+    candidates = {name: each.estimates() for name, each in added([part.tallies for part in headline]).items()}
+    if not (priced or tested):
+        candidates = {LOGGED: candidates[LOGGED]}
+    compared = comparison.rank([part.challengers for part in headline if part.challengers], candidates)
+
+    checks = [diagnostics.tested(tested) if tested else diagnostics.price_effect(segments)]
     if priced:
-        gain, alike = candidates[POLICY].gain, [part.findings for part in _in(currency, scored)]
-        checks += [diagnostics.overlap(policy.overlap)]
-        checks += [*diagnostics.holds(segments), *diagnostics.currencies(gains)]
-        checks += tie_checks.checks(alike, gain.estimate * tallies[POLICY].rows)
-        if gain.estimate > 0:
-            checks.append(diagnostics.confounding(tallies[POLICY], gain.estimate))
-    checks += diagnostics.calibration(added([part.calibration for part in scored]))
-    checks += [*diagnostics.censoring(segments), *diagnostics.leaks(segments), *diagnostics.slips(segments)]
-    checks += [
-        Diagnostic(name=name, status="fail" if blocks else "warn", finding=finding, advice=mend)
-        for name, finding, mend, blocks in account.cautions()
-    ]
-    failed = [check.name.lower() for check in checks if check.status == "fail"]
+        checks += _checks_of_gain(scored, headline, gains)
+    checks += [*_checks_of_log(scored, account), *comparison.failures(compared)]
+
     verdict: Verdict = "inconclusive"
-    if not identified:
-        verdict, reason = "unidentified", CAUSES[diagnostics.main_cause(segments)]
-    elif not priced and not failed:
+    if not (priced or tested):
+        verdict, reason, gains = "unidentified", diagnostics.main_cause(segments), {}
+    elif failed := failure(checks):
+        reason = failed
+    elif not priced:
         reason = "the price tests are too recent to have been checked on held-out rows"
-    elif failed:
-        reason = f"a check failed: {', '.join(dict.fromkeys(failed))}"
-    elif gain.low > 0:
+    elif (gain := candidates[POLICY].gain).low > 0:
         verdict, reason = "adopt", "the interval for the gain is above zero, and no check failed"
     else:
         reason = f"the interval for the gain {'is below' if gain.high < 0 else 'includes'} zero"
     return Evaluation(
         verdict=verdict,
         reason=reason,
-        rows=policy.rows,
+        rows=_policy(scored).rows,
         currency=currency,
-        gain_by_currency=gains if identified else {},
-        logged_profit=tallies[LOGGED].values["doubly_robust"].mean,
+        gain_by_currency=gains,
+        logged_profit=candidates[LOGGED].values["doubly_robust"].estimate,
         candidates={name: found for name, found in candidates.items() if not name.startswith(CHALLENGER)},
         compared=compared,
         diagnostics=sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check.status)),
@@ -143,5 +124,26 @@ def judge(scored: Sequence[Scored], account: Account, tested: Interval | None = 
     )
 
 
-def _in(currency: str | None, scored: Sequence[Scored]) -> list[Scored]:
-    return [part for part in scored if currency in (None, part.currency)]
+def _policy(scored: Sequence[Scored]) -> Tally:
+    return added([part.tallies[POLICY] for part in scored])
+
+
+def _checks_of_gain(
+    scored: Sequence[Scored], headline: Sequence[Scored], gains: dict[str, Interval]
+) -> Iterator[Diagnostic]:
+    yield diagnostics.overlap(_policy(scored).overlap)
+    yield from diagnostics.holds([part.findings for part in scored])
+    if gains:
+        yield diagnostics.currencies(gains)
+    tally = _policy(headline)
+    yield from ties([part.findings for part in headline], tally.gains.mean * tally.rows)
+    if tally.gains.mean > 0:
+        yield diagnostics.confounding(tally)
+
+
+def _checks_of_log(scored: Sequence[Scored], account: Account) -> Iterator[Diagnostic]:
+    yield from diagnostics.calibration(added([part.calibration for part in scored]))
+    for check in (instruments, censoring, leaks, slips):
+        yield from check([part.findings for part in scored])
+    for name, finding, mend, blocks in account.cautions():
+        yield Diagnostic(name=name, status="fail" if blocks else "warn", finding=finding, advice=mend)

@@ -14,9 +14,9 @@ from pricelearn.advice.decision import Decision
 from pricelearn.advice.past import DETAILED
 from pricelearn.advice.rule_costs import RuleSummary
 from pricelearn.advice.sheet import LARGE
-from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER
+from pricelearn.evaluation.comparison import BUILT_IN, CHALLENGER
 from pricelearn.evaluation.modelled import SOURCES
-from pricelearn.evaluation.scores import POLICY
+from pricelearn.evaluation.scoring import POLICY
 from pricelearn.evaluation.verdict import LOGGED, Evaluation
 from pricelearn.policy.candidates import CANDIDATES
 from pricelearn.policy.saved import SavedPolicy

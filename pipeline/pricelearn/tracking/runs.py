@@ -16,9 +16,8 @@ from mlflow.utils.git_utils import get_git_commit
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
-from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER
-from pricelearn.evaluation.comparison import Standing
-from pricelearn.evaluation.scores import POLICY
+from pricelearn.evaluation.comparison import BUILT_IN, CHALLENGER, Standing
+from pricelearn.evaluation.scoring import POLICY
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.files import in_project
 from pricelearn.redaction import without_secrets

@@ -35,27 +35,20 @@ class _Surprise(NamedTuple):
 
 
 def competition(
-    segment: Segment,
-    rows: Occasions,
-    fitted: Fitted,
-    scored: np.ndarray,
-    price: np.ndarray,
-    profit: np.ndarray,
+    segment: Segment, fitted: Fitted, scored: np.ndarray, price: np.ndarray, profit: np.ndarray
 ) -> Competition | None:
     """`price` and `profit` are those of the policy, on the `scored` rows."""
-    table = segment.table
+    table, rows = segment.table, fitted.rows
     if CATEGORY in table or not {"date", "item"} <= set(table):
         return None
     latest = rows.time >= np.sort(rows.time)[-_ROWS:][0]
-    recent, names = rows.take(latest), list(segment.encoder.vocabularies)
+    recent = rows.take(latest)
     surprise = out_of_fold(fitted.pricer, recent, _surprise, fitted.imputed.lost[latest])
     outlet = Pools(np.floor(rows.time), table.get("location", np.zeros(len(rows)))).number
     groupings: dict[str | None, np.ndarray] = {None: outlet}
-    for column in np.flatnonzero(rows.lasting(rows.inputs.codes, rows.item)):
-        if names[column].startswith("feature "):
-            groupings[names[column].removeprefix("feature ")] = Pools(
-                outlet, rows.inputs.codes[:, column]
-            ).number
+    for name, codes in zip(segment.encoder.vocabularies, rows.inputs.codes.T, strict=False):
+        if name.startswith("feature ") and rows.lasting(codes, rows.item):
+            groupings[name.removeprefix("feature ")] = Pools(outlet, codes).number
     slopes = {name: _slope(recent, surprise, shelf[latest]) for name, shelf in groupings.items()}
     within = max(slopes, key=lambda name: slopes[name][1])
     (elasticity, z_score), rows = slopes[within], rows.take(scored)
@@ -73,9 +66,8 @@ def runs_down(rows: Occasions) -> float:
     follows, pools = np.append(False, np.diff(series) == 0), Pools(series)
     delivered = follows & (stock > np.roll(stock - sales, 1) + 0.1 * np.roll(sales, 1) + 1e-6)
     sold = pools.sum(sales) >= _RUN_DOWN * pools.first(stock).clip(1e-9)
-    return float(
-        np.mean((pools.sum(delivered) == 0) & (pools.size > _STEPS) & sold & ~rows.perishable[order])
-    )
+    never_restocked = (pools.sum(delivered) == 0) & (pools.size > _STEPS)
+    return float(np.mean(never_restocked & sold & ~rows.perishable[order]))
 
 
 def _surprise(pricer: Pricer, rows: Occasions, lost: np.ndarray) -> _Surprise:

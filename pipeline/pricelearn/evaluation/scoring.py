@@ -1,7 +1,7 @@
 """One line of evidence for each row and policy. Every estimate and interval follows from these."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,12 @@ import pandas as pd
 from pricelearn.config import Config, Evaluate
 from pricelearn.demand.fitting import fit_linear, with_baseline
 from pricelearn.evaluation.calibration import Calibration
-from pricelearn.evaluation.challengers import BUILT_IN, CHALLENGER, Entries, enter
+from pricelearn.evaluation.comparison import BUILT_IN, CHALLENGER, Entries, enter
 from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.findings import Findings, examine
 from pricelearn.evaluation.modelled import Moves, Part, direct_value
-from pricelearn.evaluation.ties import competition, runs_down
+from pricelearn.evaluation.unnamed_ties import competition
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.features.segments import Segment
@@ -46,11 +46,6 @@ class Scored(NamedTuple):
     currency: str | None = None
 
 
-class _Rows(NamedTuple):
-    scores: Scores
-    parts: dict[str, Part]
-
-
 def score_candidates(
     segment: Segment, fitted: Fitted, candidates: Candidates, config: Config, share: float = 1.0
 ) -> Scored:
@@ -66,11 +61,9 @@ def score_candidates(
         return candidates.prices(Choice(fold, chunk, pinned=pins))
 
     prices = out_of_fold(pricer, rows.take(held_out), price, pinned)
-    prices["sales_as_demand"] = (
-        _sales_as_demand(segment, pricer.for_fold(-1), rows, pinned, config)
-        if rows.logged.stockout.any()
-        else prices["q_best"]
-    )
+    prices["sales_as_demand"] = prices["q_best"]
+    if rows.logged.stockout.any():
+        prices["sales_as_demand"] = _sales_as_demand(segment, pricer.for_fold(-1), rows, pinned, config)
     entries = None
     if config.compare.models:
         theirs, entries = enter(segment, fitted._replace(pricer=pricer), config, share)
@@ -108,14 +101,12 @@ def score_prices(
     evidence = score_rows(pricer, scored, lost, prices, fitted.identification.ratio_spread, config.evaluate)
     policy, price = evidence[followed], prices[followed]
     tallies = {name: each.tally(policy) for name, each in evidence.items()}
-    findings = examine(segment, rows, fitted, seed)
-    findings.runs_down = runs_down(rows)
-    findings.competition = competition(segment, rows, fitted, chosen, price, policy.direct)
+    competing = competition(segment, fitted, chosen, price, policy.direct)
     source_row = segment.table["source_row"].to_numpy()[chosen]
     return Scored(
         tallies={POLICY: tallies[followed], **tallies, LOGGED: policy.unchanged().tally(policy)},
         calibration=Calibration.of(pricer, scored, lost, seed),
-        findings=findings,
+        findings=examine(segment, fitted, competing, seed),
         followed=followed,
         currency=segment.table[CURRENCY].iloc[0] if CURRENCY in segment.table else None,
         prices=pd.DataFrame({"source_row": source_row, "recommended_price": price}),
@@ -142,13 +133,14 @@ def score_rows(
     held = pricer.at(rows).hold > 0
     as_logged = held[:, None] | np.isnan(proposed) | kept_by_design(rows, proposed)
 
-    def score(fold: Pricer, chunk: Occasions, price: np.ndarray, *moves: np.ndarray) -> _Rows:
+    def score(fold: Pricer, chunk: Occasions, price: np.ndarray, *moves: np.ndarray) -> dict[str, Any]:
         choice = fold.at(chunk)
         value, parts = direct_value(choice, price, Moves(*moves))
-        return _Rows(Scores.at(choice, price, value, bandwidth, settings.max_weight), parts)
+        return {"scores": Scores.at(choice, price, value, bandwidth, settings.max_weight)} | parts
 
     proposed = np.where(as_logged, rows.price[:, None], proposed)
-    (direct, weight, fitted), parts = out_of_fold(pricer, rows, score, proposed, *Moves.of(rows, proposed))
+    parts = out_of_fold(pricer, rows, score, proposed, *Moves.of(rows, proposed))
+    direct, weight, fitted = parts.pop("scores")
     weight = np.where(as_logged, 1, weight)
     profit = rows.logged_profit(lost)
     imputed = profit - rows.logged_profit(np.zeros(len(rows)))
