@@ -37,6 +37,7 @@ COLUMNS = {
     "forecast": "float",  # units sold at `new_price`
     "base_forecast": "float",  # units wanted at `base_price`
 }
+_NO_LINES = pd.DataFrame(columns=list(COLUMNS)).astype(COLUMNS)
 _NAME = re.compile(r"(\d{4}-\d\d-\d\d)(?:\.(\d+))?\.parquet")
 
 
@@ -51,7 +52,7 @@ def keys_of(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def blank(index: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame({name: pd.Series(None, index, kind) for name, kind in COLUMNS.items()})
+    return _NO_LINES.reindex(index)
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def _read(path: Path) -> pd.DataFrame:
             raise InputError(f"{path} was written by a later release of pricelearn. Upgrade to read it.")
         if (entry["version"] == 1).any():
             entry = _from_version_1(entry)
-        return entry[[*SERIES, *COLUMNS]].astype(COLUMNS | dict.fromkeys(SERIES, "str"))
+        return entry[[*SERIES, *COLUMNS]]
     except (OSError, KeyError, pa.ArrowException):
         raise InputError(
             f"The journal's entry {path} is damaged. Restore it, or delete it to go on without that run's "

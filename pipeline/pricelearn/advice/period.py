@@ -62,7 +62,7 @@ def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None 
     why = np.select(list(ended.values()), list(ended), "")
     live, name, occasions = why == "", _name(step), sum(past.occasions for past in pasts)
     lately = np.isin(why, ["", _SILENT]) & (days(pd.Series(end)) - latest <= _FORGOTTEN)
-    others = rows.join(series[["price", "revenue", *SET]], lsuffix=" (feature)")
+    others = rows.assign(**series[["price", "revenue", *SET]])
     if given is not None:
         period = _given(given, last, series.assign(live=live), name, occasions)
         keys = [key for key in SERIES if key in last]
