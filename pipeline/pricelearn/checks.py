@@ -38,3 +38,11 @@ class Check(StrEnum):
     COST_ABOVE_PRICE = "Cost above price"
     OWN_TOTAL = "The file's own total"
     TAX = "Tax"
+    # Of the gate.
+    PRICE_JUMP = "Price unlike its past"
+    COST_JUMP = "Cost unlike its past"
+    NEW_PACK = "New pack or reused code"
+    STRAY_DATE = "Date far from the others"
+    NO_LAST_ROW = "No row in the last period"
+    NEW_MONEY = "Change of currency"
+    OTHER_SCALE = "Change of scale"

@@ -36,16 +36,20 @@ from pricelearn.features.partition import HOLDOUT, assign_parts
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment, Segments
 from pricelearn.logs.coming import read_coming
+from pricelearn.logs.gate.given import usual_of
+from pricelearn.logs.gate.recent import admit
+from pricelearn.logs.gate.suspects import located
+from pricelearn.logs.gate.whole_log import long_over
 from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import Account, Log
 from pricelearn.logs.rule_checks import check_unchanged
-from pricelearn.logs.schema import TESTED
+from pricelearn.logs.schema import ADVISED, TESTED
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import Candidates, fit_candidates
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Fitted, Pricer, Terms
 from pricelearn.policy.refit import ours_in, refit
-from pricelearn.policy.saved import INCONCLUSIVE, SavedPolicy
+from pricelearn.policy.saved import INCONCLUSIVE, SavedPolicy, pack
 from pricelearn.propensity import models
 from pricelearn.propensity.identification import Identification, identify
 from pricelearn.questions.answers import Answers, answer, gather_answers
@@ -77,6 +81,7 @@ class Finished(NamedTuple):
     past: Past | pd.DataFrame
     answers: Answers
     hindsight: Hindsight | None
+    usual: pd.DataFrame  # for the gate
 
 
 class Judged(NamedTuple):
@@ -127,9 +132,12 @@ def plan(account: Account, config: Config) -> Segments:
 def split(
     rows: pd.DataFrame, number: int, account: Account, config: Config, journal: Path | None = None
 ) -> Segment:
-    """Join a segment's clean rows to the journal, hold out the latest, mend outliers, and add context."""
-    if journal and "date" in rows:
-        rows = with_advice(rows, Journal(journal, rows["date"].max()).earlier)
+    """Gate a segment's clean rows, add the journal, hold out the latest, mend outliers, and add context."""
+    if "date" in rows:
+        entries = Journal(journal, rows["date"].max()).earlier if journal else []
+        advised = with_advice(rows, entries).filter([ADVISED])
+        rows = admit(rows.join(advised), account.roles, account.suspects).drop(columns=list(advised))
+        rows = with_advice(located(rows, account.origins), entries)
     segments = plan(account, config)
     name = segments.name(number)
     subject = f"Segment {name}" if len(segments) > 1 else config.input.path or "The log"
@@ -218,12 +226,12 @@ def finish(
     pricer, rows = refit(segment, fitted, config, tested=finding(tests).clear)
     past = look_back(table, account.roles)
     answers = answer(pricer, table, rows, past, account.roles)
-    return Finished(scored, pricer, past, answers, hindsight(pricer, table, rows, tests))
+    return Finished(scored, pricer, past, answers, hindsight(pricer, table, rows, tests), usual_of(table))
 
 
 def conclude(segments: Sequence[Finished], account: Account, config: Config) -> Judged:
     """One verdict on all the held-out rows, and one review of earlier advice."""
-    scored, pricers, _, answers, _ = zip(*segments, strict=True)
+    scored, pricers, _, answers, _, usual = zip(*segments, strict=True)
     own = [each for each in segments if account.currency in (None, each.scored.currency)]
     looked = review([each.hindsight for each in own if each.hindsight])
     evaluation = judge(scored, account, looked.tested)
@@ -231,6 +239,7 @@ def conclude(segments: Sequence[Finished], account: Account, config: Config) -> 
     if looked.tested and metrics["elasticity"] is None:
         metrics["elasticity"] = metrics["lasting_elasticity"] = looked.tested.estimate
     tables, kept = gather_answers(answers, account.roles)
+    kept["usual"] = pack(pd.concat(usual))
     policy = SavedPolicy(account.roles, plan(account, config), list(pricers), metrics, kept)
     return Judged(policy, evaluation, looked, tables)
 
@@ -251,7 +260,10 @@ def advise(
     period = with_standing(period, policy, journal, seed)
     policy = with_shop(policy, period)
     if given := read_coming(config, policy.schema):
+        given = given._replace(rows=located(policy.admit(given.rows), given.origins))
         period = with_standing(next_period(pasts, given, country), policy, journal, seed)
+    if not config.is_simulated:
+        period = period._replace(cautions=(*period.cautions, *long_over(period.end, period.days)))
     sheet = price_sheet(replace(policy, metrics={"verdict": None}), period.rows)
     advice = changes.advise(policy, period, sheet, evaluation, looked, journal, seed)
     if advice.decision.verdict == "inconclusive":

@@ -22,7 +22,7 @@ class Log:
             frame["date"] = MONDAY + pd.to_timedelta(frame["date"], unit="D")
         roles = {name: name for name in frame}
         self.schema = opened(frame, roles, **settings or {})[1]
-        self.rows, self.rejected, self.facts = cleaned(frame, roles, **settings or {})
+        self.rows, self.rejected, self.facts, _ = cleaned(frame, roles, **settings or {})
         self.lines = describe(self.facts, self.schema)
         self.warnings = {
             name: f"{finding} {mend}" for name, finding, mend, _ in cautions(self.facts, self.schema, Audit())

@@ -56,7 +56,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(folder, form, place
     place %= len(content)
     (folder / "damaged").write_bytes(content[:place] + damage + content[place + len(damage) :])
     try:
-        rows, rejected, facts = cleaned(folder / "damaged")
+        rows, rejected, facts, _ = cleaned(folder / "damaged")
         assert len(rows) + len(rejected) == facts["read"] > 0
     except InputError as error:
         assert "damaged" in str(error)

@@ -17,6 +17,7 @@ from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.steps import BASKET_SLACK, Trust
 from pricelearn.advice.wanted import BOTH, GAIN, WHYS, Testing, returns, wanted_shelf
 from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.logs.gate.suspects import held_in
 from pricelearn.logs.schema import CURRENCY, SERIES
 from pricelearn.policy.basket import FEWEST_ITEMS
 from pricelearn.policy.saved import SavedPolicy
@@ -76,6 +77,7 @@ def advise(
         _note_empty_journal(decision, maybe_tests(period))
     share = policy.settings.control if isinstance(policy.settings.control, float) else np.nan
     entry = lines.assign(control_share=share) if journal and not obstacle else lines[:0]
+    entry = entry.drop(list(held_in(period.rows)), errors="ignore")  # so that their last lines stand
     return Advice(decision.concluded(), _for_loading(policy, period, lines), entry, curve)
 
 

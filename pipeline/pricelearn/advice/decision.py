@@ -9,6 +9,7 @@ from pricelearn.advice.hindsight import Review
 from pricelearn.advice.period import Period
 from pricelearn.advice.sheet import in_currency
 from pricelearn.evaluation.verdict import Evaluation, Verdict
+from pricelearn.logs.gate.suspects import Suspect, held_in
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.statistics import Interval, ends
 from pricelearn.wording import counted
@@ -55,6 +56,7 @@ class Decision(BaseModel):
     lines: int  # those with a price, in the headline currency
     currency: str | None
     decimals: int
+    held: list[Suspect] = []  # one for each series that the gate holds
     cautions: list[str]  # for the manager to act on
     notes: list[str]  # what was assumed
 
@@ -77,6 +79,12 @@ class Decision(BaseModel):
         cautions = [
             f"{counted(count, 'line')} {what}: see `reason`." for what, count in troubles.items() if count
         ]
+        held = list({tuple(each.names.values()): each for each in held_in(period.rows).values()}.values())
+        if held:
+            cautions.append(
+                f"{counted(len(held), 'series is', 'series are')} held, for a price, cost or date that is "
+                "unlike its past. The report names each cell."
+            )
         return cls(
             verdict=evaluation.verdict,
             reason=evaluation.reason,
@@ -88,6 +96,7 @@ class Decision(BaseModel):
             lines=sheet["recommended_price"][in_currency(period.rows, evaluation.currency)].count(),
             currency=evaluation.currency,
             decimals=policy.decimals,
+            held=held,
             cautions=[*period.cautions, *cautions],
             notes=period.notes,
         )

@@ -33,6 +33,7 @@ from pricelearn.logs.schema import (
     CATEGORY,
     COMPETITOR,
     CONTROL,
+    HELD,
     ORDERED,
     OWN_COST,
     OWN_PRICE,
@@ -308,7 +309,8 @@ def own_of(rows: pd.DataFrame) -> Own:
     """Its prices are NaN where the table does not have them."""
     listed, then, now = (_column(rows, name) for name in (OWN_PRICE, OWN_COST, "unit_cost"))
     rise = np.divide(now, then, out=np.ones(len(rows)), where=(then > 0) & (now > 0))
-    return Own(listed, listed * rise, _column(rows, BASKET_UNITS, 0), _column(rows, CONTROL, 0) > 0)
+    suspect = rows[HELD].notna().to_numpy() if HELD in rows else np.zeros(len(rows), dtype=bool)
+    return Own(listed, listed * rise, _column(rows, BASKET_UNITS, 0), _column(rows, CONTROL, 0) > 0, suspect)
 
 
 def _cases(rows: pd.DataFrame) -> list[dict[str, pd.Series]]:

@@ -132,6 +132,7 @@ class Own(NamedTuple):
     price: np.ndarray  # moved in proportion to the unit cost since
     units: np.ndarray  # in the basket
     kept: np.ndarray  # whether the row is in a control store
+    suspect: np.ndarray  # whether the gate holds its series
 
 
 class RuleInputs(NamedTuple):

@@ -18,8 +18,8 @@ def first_rows(table: Table, config: Config) -> Log:
     """The log as far as its first batch goes."""
     schema = resolve_schema(table, config)
     _, typed = next(read_rows(table, schema, "log"))
-    rows, _, facts = clean(typed, schema, read_shelf(table, config.input, schema))
-    return Log(rows, Account.of(table, schema, [Tally.of(rows, facts, schema)]))
+    cleaned = clean(typed, schema, read_shelf(table, config.input, schema))
+    return Log(cleaned.rows, Account.of(table, schema, [Tally.of(cleaned, schema)]))
 
 
 def samples(rows: pd.DataFrame, schema: Schema) -> dict[str, str]:

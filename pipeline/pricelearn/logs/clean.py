@@ -15,6 +15,8 @@ from pricelearn.logs.baskets import basket_facts
 from pricelearn.logs.facts import ENDED, REJECTED, SHUT
 from pricelearn.logs.filling import fill_gaps, price_doubt
 from pricelearn.logs.gaps import Gaps, omits_zeros
+from pricelearn.logs.gate.suspects import Suspect
+from pricelearn.logs.gate.whole_log import misdated, on_one_scale
 from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, occasions, unfinished
 from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import Schema
@@ -32,11 +34,13 @@ class Cleaned(NamedTuple):
     rows: pd.DataFrame
     rejected: pd.DataFrame
     facts: Counter[str]  # read + added == used + rejected + summed
+    suspects: list[Suspect]  # of the log as a whole
 
 
 def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None) -> Cleaned:
     """Apply the rules to all the typed rows of one segment. `shelf` is as `read_shelf` gives it."""
     settings, work = schema.input, _Cleaning(typed, schema, shelf)
+    suspects = work.drop_misdated()
     log, timeline, reasons, facts = work.log, work.timeline, work.reasons, work.facts
 
     if timeline:
@@ -71,6 +75,8 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     if schema.columns.price and _is_total(log[:_ENOUGH]):
         facts["priced_as_totals"] = len(rows)
     if timeline:
+        rows, rescaled = on_one_scale(rows, schema)
+        suspects += rescaled
         is_per_line = schema.columns.discount is not None and settings.discount_as == "per_line"
         if shelf is None:
             facts.update(basket_facts(rows, from_takings=bool(schema.columns.revenue) or is_per_line))
@@ -86,7 +92,7 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     facts["revenue"] = round(rows["sales"] @ rows["price"])
     facts.update(used=len(rows), rejected=len(rejected), sold_out=int(rows["stockout"].sum()))
     rows = rows.drop(columns=[CARRIED, SPREAD], errors="ignore")
-    return Cleaned(with_holidays(rows, settings.country), rejected, facts)
+    return Cleaned(with_holidays(rows, settings.country), rejected, facts, suspects)
 
 
 def _is_total(log: pd.DataFrame) -> bool:
@@ -103,6 +109,16 @@ class _Cleaning:
         self.facts = Counter(read=len(log))
         self.timeline = Timeline.of(log) if "date" in log else None
         self.crowded = self.timeline.crowded(len(log)) if self.timeline else np.zeros(len(log), bool)
+
+    def drop_misdated(self) -> list[Suspect]:
+        """They leave the timeline too, or the periods up to them would be taken for a silence."""
+        if not self.timeline:
+            return []
+        strays = misdated(self.log.iloc[self.timeline.order], self.schema)
+        rows = self.log.index.isin(strays)
+        self.reasons.reject(rows, f"{LEFT_OUT}a date far from all the others")
+        self.timeline = self.timeline.without(rows)
+        return list(strays.values())
 
     def drop_duplicates(self) -> None:
         """Exact repeats, where the date and features identify an occasion: two shoppers can buy alike."""

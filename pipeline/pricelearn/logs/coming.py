@@ -14,11 +14,13 @@ from pricelearn.logs.schema import Schema
 from pricelearn.logs.set_aside import Filters
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import matches
+from pricelearn.tables.table import Origins
 
 
 class Coming(NamedTuple):
     rows: pd.DataFrame  # typed as for `recommend`, so a row that cannot be used is kept, and says why
     notes: list[str]
+    origins: Origins = Origins()
 
 
 def open_coming(config: Config) -> Table | None:
@@ -50,7 +52,7 @@ def read_coming(config: Config, schema: Schema) -> Coming | None:
             raise InputError(f"{table.name} gives nothing to price: {cause}. Fill it, or remove that key.")
     for why, count in reasons.value_counts().items():
         table.note(f"{why}: {count:,} of its rows")
-    return Coming(rows, table.notes)
+    return Coming(rows, table.notes, table.origins)
 
 
 def _filters(table: Table, settings: Input) -> Filters:

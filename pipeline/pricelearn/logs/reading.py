@@ -12,8 +12,10 @@ from pydantic import BaseModel
 from pricelearn.config import Config
 from pricelearn.errors import InputError
 from pricelearn.logs.audit import Audit, Caution, audit
-from pricelearn.logs.clean import clean
+from pricelearn.logs.clean import Cleaned, clean
 from pricelearn.logs.facts import describe, enforce
+from pricelearn.logs.gate.suspects import Suspect
+from pricelearn.logs.gate.whole_log import notes_on_scale
 from pricelearn.logs.log_cautions import cautions
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.rule_checks import check_rules
@@ -22,6 +24,7 @@ from pricelearn.logs.shelf_prices import read_shelf
 from pricelearn.logs.tied_segments import tied_segments, ties_of
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import listed
+from pricelearn.tables.table import Origins
 
 _BUCKETS = 128  # a log too large for memory has a file open for each
 
@@ -32,11 +35,13 @@ class Tally(NamedTuple):
     facts: Counter[str]
     segment_rows: Counter[str]
     ties: pd.DataFrame  # each segment, with a hash for each price group and shelf that it has rows in
+    suspects: list[Suspect]
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, facts: Counter[str], schema: Schema) -> Self:
+    def of(cls, cleaned: Cleaned, schema: Schema) -> Self:
+        rows, _, facts, suspects = cleaned
         counts = Counter(rows["segment"].value_counts().to_dict() if "segment" in rows else {})
-        return cls(facts, counts, ties_of(rows, schema))
+        return cls(facts, counts, ties_of(rows, schema), suspects)
 
 
 class Account(BaseModel):
@@ -48,22 +53,28 @@ class Account(BaseModel):
     tied_segments: list[list[str]] = []
     audit: Audit = Audit()
     notes: list[str]
+    origins: Origins = Origins()
+    suspects: list[Suspect] = []
     fingerprint: str
     policy: dict[str, Any]  # the guardrails that a generated log states
 
     @classmethod
     def of(cls, table: Table, schema: Schema, tallies: Iterable[Tally]) -> Self:
         """Stops if too few rows can be used."""
-        *counted, ties = zip(*tallies, strict=True)
+        *counted, ties, found = zip(*tallies, strict=True)
         facts, segment_rows = (sum(counts, Counter[str]()) for counts in counted)
         enforce(facts, schema, table.name)
+        origins, suspects = table.origins, [suspect for each in found for suspect in each]
+        rescaled = notes_on_scale(suspects, origins)
         return cls(
             roles=schema,
             facts=facts,
             segment_rows=segment_rows,
             tied_segments=tied_segments(pd.concat(ties)),
             audit=audit(table, schema),
-            notes=table.notes,
+            notes=[*table.notes, *rescaled],
+            origins=origins,
+            suspects=suspects,
             fingerprint=table.fingerprint(),
             policy=table.header.get("policy") or {},
         )
@@ -120,7 +131,7 @@ def clean_log(table: Table, schema: Schema, shelf: pd.DataFrame | None = None) -
     for bucket, typed in in_buckets(table, schema):
         buckets.setdefault(bucket, []).append(typed)
     cleaned = [clean(pd.concat(buckets.pop(bucket)), schema, shelf) for bucket in sorted(buckets)]
-    account = Account.of(table, schema, (Tally.of(part.rows, part.facts, schema) for part in cleaned))
+    account = Account.of(table, schema, (Tally.of(part, schema) for part in cleaned))
     return Log(pd.concat([part.rows for part in cleaned], ignore_index=True), account)
 
 

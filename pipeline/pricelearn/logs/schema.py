@@ -33,6 +33,7 @@ TESTED = JOURNAL + "tested"  # what a random test added to the log price
 OWN_PRICE, OWN_COST = JOURNAL + "own_price", JOURNAL + "own_cost"  # the last that the shop set, and its cost
 CONTROL = JOURNAL + "control"  # whether the row's store keeps the shop's own prices
 SHELF_PRICE, BASKET_UNITS = "shelf: price", "shelf: units"  # of a live series: today's, and in the basket
+HELD = "gate: held"  # why the row's series keeps its price; NaN if it need not
 ORDERED = "stock_is_ordered"  # in rows to be priced: it will suit the price, and so is no limit
 IN_CURRENCY = " in "  # joins a segment and its currency
 # These only go into the price, the units, the cost and the date, and are then dropped.

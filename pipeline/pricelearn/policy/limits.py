@@ -9,7 +9,7 @@ from pricelearn.pools import Pools
 
 # In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported.
 RULES = (
-    *("", "control", "hold", "min_periods_between_changes", "max_changes", "one_price_per"),
+    *("", "gate", "control", "hold", "min_periods_between_changes", "max_changes", "one_price_per"),
     *(
         "min_price",
         "max_price",
@@ -21,9 +21,9 @@ RULES = (
     ),
     *("unit_cost", "max_drift", "competitor", "min_change", "gaps", "size_ladder", "support"),
 )
-NONE, CONTROL, HOLD, WAIT, LABELS, GROUP = range(6)
-MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS = range(6, 13)
-COST, DRIFT, COMPETITOR, MIN_CHANGE, GAPS, LADDER, SUPPORT = range(13, len(RULES))
+NONE, GATE, CONTROL, HOLD, WAIT, LABELS, GROUP = range(7)
+MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS = range(7, 14)
+COST, DRIFT, COMPETITOR, MIN_CHANGE, GAPS, LADDER, SUPPORT = range(14, len(RULES))
 
 _SLACK = 1e-6
 

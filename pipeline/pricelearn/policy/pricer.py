@@ -16,7 +16,7 @@ from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.logs.outliers.screen import Screen
 from pricelearn.policy.guardrails import Guardrails
-from pricelearn.policy.limits import CONTROL, GROUP, HOLD, LABELS, SUPPORT, WAIT, Limits
+from pricelearn.policy.limits import CONTROL, GATE, GROUP, HOLD, LABELS, SUPPORT, WAIT, Limits
 from pricelearn.policy.links import Links
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.objective import Charges, Objective
@@ -40,9 +40,11 @@ HOLDS = (
     "waiting",
     "max_changes",
     "control",
+    "gate",
 )
 UNIDENTIFIED = range(1, HOLDS.index("settled"))
 _FIRM = {
+    GATE: "gate",
     CONTROL: "control",
     HOLD: "hold",
     WAIT: "waiting",

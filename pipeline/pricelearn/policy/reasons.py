@@ -25,6 +25,7 @@ _HELD: dict[str, str] = {
     "settled": "one_price_per has already set this price",
     "on_deal": "a deal is planned, so the regular price stays",
     "control": "a control store keeps the shop's own price",
+    "gate": "it shares its price with a series that is held, so the price stays",
     "hold": "on hold, so the price stays",
     "waiting": "changed too recently for min_periods_between_changes, so the price stays",
     "max_changes": "max_changes keeps this price: no label is left for it, or no change would pay",

@@ -11,6 +11,7 @@ from pricelearn.features.occasions import Occasions, Own
 from pricelearn.policy.guardrails import Guardrails, shared
 from pricelearn.policy.limits import (
     CONTROL,
+    GATE,
     GROUP,
     HOLD,
     LABELS,
@@ -66,6 +67,7 @@ class Rules:
         rows, settings = self.rows, self.guardrails.settings
         wait = settings.min_periods_between_changes
         kept = {
+            GATE: self.own.suspect,
             CONTROL: self.own.kept,
             HOLD: np.isin(rows.item, [self.codes[name] or -1 for name in settings.hold or ()]),
             WAIT: rows.for_rules.age < wait if wait else None,
@@ -87,7 +89,7 @@ class Rules:
         """
         price = self.today
         if self.wish:
-            price = np.where(np.isin(self.firm, [WAIT, GROUP]), price, self.wish.start)
+            price = np.where(np.isin(self.firm, [GATE, WAIT, GROUP]), price, self.wish.start)
         if self.pinned is not None:
             price = np.where(np.isnan(self.pinned), price, self.pinned)
         return np.where((self.firm > 0) | (self.rows.deal.on > 0), price, np.nan)

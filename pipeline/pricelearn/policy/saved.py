@@ -23,6 +23,8 @@ from pricelearn.features.context import CHARGED
 from pricelearn.features.segments import Segments
 from pricelearn.legacy.old_context import OldEncoder
 from pricelearn.legacy.old_demand import OldDemand
+from pricelearn.logs.gate.given import admit_given
+from pricelearn.logs.gate.suspects import held_in
 from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
@@ -189,6 +191,14 @@ class SavedPolicy:
         """A row for each live series, as it was expected to be in the period after the log."""
         return self.kept("today") if "today" in self.tables else pd.DataFrame()
 
+    @cached_property
+    def usual(self) -> pd.DataFrame | None:
+        """Each series' prices and costs in the log, for the gate. Policies of formats 1 to 3 lack them."""
+        return self.kept("usual") if "usual" in self.tables else None
+
+    def admit(self, typed: pd.DataFrame) -> pd.DataFrame:
+        return typed if self.usual is None else admit_given(typed, self.usual, self.schema)
+
     def kept(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
             raise InputError(
@@ -228,13 +238,16 @@ class SavedPolicy:
 
     def recommend(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
         """One row for each of `typed`, in order. A row that could not be read has no price, and says why."""
-        usable = _usable(typed)
+        typed, usable = self.admit(typed), _usable(typed)
         unread = "no price: " + typed.reindex(columns=["problem"])["problem"][~usable].astype("str")
         blank = {name: np.nan if kind is float else "" for name, kind in self.columns(options).items()}
         parts = [pd.DataFrame(blank | {"reason": unread}, index=unread.index)]
         if usable.any():
             parts.append(self._by_zone(typed if usable.all() else typed[usable], options))
-        return pd.concat(parts).reindex(typed.index)
+        found = pd.concat(parts).reindex(typed.index)
+        held = held_in(typed[usable])
+        found.loc[list(held), "reason"] = [f"held, so the price stays; {why}" for why in held.values()]
+        return found
 
     def _by_zone(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
         """A few stores of a zone get the price that the whole zone would."""

@@ -60,10 +60,10 @@ def _spill(table: Table, schema: Schema, folder: Path) -> list[Path]:
 
 
 def _clean_bucket(schema: Schema, shelf: pd.DataFrame | None, path: Path) -> Tally:
-    rows, rejected, facts = clean(read_parquet(path), schema, shelf)
-    rows.to_parquet(path.with_suffix(".clean"), index=False, row_group_size=_ROW_GROUP)
-    rejected.to_parquet(path.with_suffix(".rejected"), index=False)
-    return Tally.of(rows, facts, schema)
+    cleaned = clean(read_parquet(path), schema, shelf)
+    cleaned.rows.to_parquet(path.with_suffix(".clean"), index=False, row_group_size=_ROW_GROUP)
+    cleaned.rejected.to_parquet(path.with_suffix(".rejected"), index=False)
+    return Tally.of(cleaned, schema)
 
 
 def _join(parts: list[Path], path: Path) -> None:

@@ -1,5 +1,6 @@
 """A table of what changes, laid over the shop as it stands today."""
 
+import difflib
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from pricelearn.errors import InputError
 from pricelearn.features.clock import Clock
+from pricelearn.logs.gate.given import TO_PLAN, vetted
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import (
@@ -22,7 +24,7 @@ from pricelearn.logs.schema import (
 from pricelearn.logs.sheet_schema import as_scenario
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import Table
-from pricelearn.tables.names import listed, matches
+from pricelearn.tables.names import fold, listed, matches
 
 PRICE_CHANGES = ["price", REGULAR_PRICE, DEAL, "off"]
 _AFTER = 8  # periods, by which a deal's dip has mostly faded
@@ -54,18 +56,19 @@ def read_scenario(policy: SavedPolicy, table: Table | None, cost_rise: float | N
         raise InputError("There is nothing to forecast. Give a table of what changes, or a rise in costs.")
     if cost_rise is not None and not (-1 < cost_rise < 1 and schema.has_cost):
         raise InputError("A rise in costs is a share, such as 0.05, and needs `columns.unit_cost`.")
-    given = _read_changes(table, schema) if table else pd.DataFrame({"periods": []}, dtype=int)
+    given = _read_changes(table, policy) if table else pd.DataFrame({"periods": []}, dtype=int)
     if given.empty and cost_rise is None:
         raise InputError("The table has no rows. Give a row for each thing that changes.")
     return _lay_over(today, given, context.clock, schema, cost_rise is not None, table.name if table else "")
 
 
-def _read_changes(table: Table, schema: Schema) -> pd.DataFrame:
-    partial = as_scenario(table, schema)
+def _read_changes(table: Table, policy: SavedPolicy) -> pd.DataFrame:
+    partial = as_scenario(table, policy.schema)
     used = [*partial.role_columns().values(), *partial.feature_columns().values()]
     extra = {key: name for key, name in _OWN.items() if matches(name, table.columns) and name not in used}
     known = {each for name in [*used, *extra.values()] for each in matches(name, table.columns)}
     if unknown := [name for name in table.columns if name not in known]:
+        _check_unknown(table, unknown, partial, policy)
         table.note(f"Left out, as the model does not use them: {listed(unknown)}.")
     rows = pd.concat(typed for _, typed in read_rows(table, partial, "pricing", extra))
     off, periods = rows.reindex(columns=list(_OWN)).to_numpy(float).T
@@ -77,9 +80,25 @@ def _read_changes(table: Table, schema: Schema) -> pd.DataFrame:
         & ~np.isnan(periods),
     }
     problem = rows["problem"].mask(rows["problem"] == "", np.select(list(faults.values()), list(faults), ""))
+    if policy.usual is not None:
+        for label, suspect in vetted(rows, policy.usual, partial, TO_PLAN)[1].items():
+            problem[label] = problem[label] or str(suspect)
     if len(problem := problem[problem != ""]):
         raise InputError(f"{table.name}, row {problem.index[0] + 1:,}: {problem.iloc[0]}. Correct it.")
     return rows.assign(off=off, periods=np.nan_to_num(periods, nan=1).astype(int))
+
+
+def _check_unknown(table: Table, unknown: list[str], partial: Schema, policy: SavedPolicy) -> None:
+    """A plan covers all that it does not tell apart, so a column that may have been meant to must be read."""
+    own, cells = policy.schema.role_columns(), next(table.batches(unknown)).astype("str")
+    for role in (role for role in (*SERIES, "date") if role in own and role not in partial.role_columns()):
+        for name in unknown:
+            misspelt = difflib.get_close_matches(fold(name), [fold(own[role]), role], cutoff=0.7)
+            if role == "item" or misspelt or cells[name].isin(policy.shop[role].astype("str")).all():
+                raise InputError(
+                    f"{table.name} has no column `{own[role]}`, and `{name}` is not one that a plan has. "
+                    f"Rename it, or remove it if the plan needs no {role}."
+                )
 
 
 def _lay_over(

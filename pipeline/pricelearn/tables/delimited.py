@@ -31,7 +31,9 @@ _NOT_A_TABLE = re.compile(r'\s*(?:<[?!a-zA-Z]|%PDF|\[\s*\{|\{\s*")|[^\r\n]*[\x01
 def delimited_part(file: File, code_page: str | None) -> Part:
     reader = _Reader(file, code_page)
     implies_point = reader.delimiter == ","
-    return Part(file.path, reader.schema, reader.read, file.digest, reader.notes, implies_point=implies_point)
+    part = Part(file.path, reader.schema, reader.read, file.digest, reader.notes, implies_point=implies_point)
+    part.above = reader.header_line
+    return part
 
 
 class _Reader:
@@ -48,7 +50,7 @@ class _Reader:
         self.delimiter = _choose_delimiter(lines)
         self._spaced = f'{self.delimiter} "' in head  # Arrow would keep these quotes as text
         rows = list(islice(self._records(lines), EDGE_ROWS))
-        self._header_line, labels = rows[find_header([row for _, row in rows], self._name, self.notes)]
+        self.header_line, labels = rows[find_header([row for _, row in rows], self._name, self.notes)]
         self._width = len(labels)
         while not labels[-1].strip() and not any(filled(row[len(labels) - 1 :]) for _, row in rows):
             labels = labels[:-1]
@@ -70,7 +72,7 @@ class _Reader:
         done = 0
         if not self._spaced:
             with self._text() as text, suppress(pa.ArrowInvalid):
-                list(islice(text, self._header_line))
+                list(islice(text, self.header_line))
                 # Arrow's streaming reader reads far ahead on a thread, so it gets a block at a time.
                 while block := _whole_rows(text):
                     table = pyarrow.csv.read_csv(pa.py_buffer(block.encode()), read, parse, convert)
@@ -78,7 +80,7 @@ class _Reader:
                     yield from table.to_batches()
                 return
         with self._text() as text:
-            below = ((line, row) for line, row in self._records(text) if line > self._header_line and row)
+            below = ((line, row) for line, row in self._records(text) if line > self.header_line and row)
             rest = starmap(self._fit, islice(below, done, None))
             while rows := list(islice(rest, _SLOW_ROWS)):
                 yield pa.record_batch(list(zip(*rows, strict=True)), schema=schema)
@@ -132,7 +134,7 @@ class _Reader:
     def _soundly_quoted(self) -> bool:
         """Whether every opening quote is closed at the end of a cell, leaving whole rows."""
         with self._text() as text, suppress(InputError):
-            rows = self._records(islice(text, self._header_line, None), strict=True)
+            rows = self._records(islice(text, self.header_line, None), strict=True)
             return all(len(row) >= self._width or "\n" not in "".join(row) for _, row in rows)
         return False
 

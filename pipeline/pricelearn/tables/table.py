@@ -1,9 +1,10 @@
 """One table made of any number of files, read in batches."""
 
 import hashlib
+import posixpath
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -32,9 +33,23 @@ class Part:
     swapped: set[str] = field(default_factory=set)  # columns whose days and months a spreadsheet swapped
     keys: dict[str, str | None] = field(default_factory=dict)  # of the partition that it is in
     spelling: dict[str, str] = field(default_factory=dict)  # its own name for each of its table's columns
+    above: int = 0  # the rows of its header and titles
 
     def types(self) -> dict[str, pa.DataType]:
         return dict.fromkeys(self.keys, TEXT) | {column.name: column.type for column in self.schema}
+
+
+class Origins(NamedTuple):
+    """Each part's first position in its table, its name, and the rows above its data."""
+
+    parts: Sequence[tuple[int, str, int]] = ()
+
+    def locate(self, position: int) -> tuple[str, int]:
+        """A row's file, and its number there as a spreadsheet shows it. One that was added has neither."""
+        for start, name, above in reversed(self.parts):
+            if start <= position:
+                return name, position - start + above + 1
+        return "", 0
 
 
 class Table:
@@ -65,6 +80,13 @@ class Table:
             for note, (first, *rest) in files.items()
         ]
         return own + [note for table in self.consulted for note in table.notes]
+
+    @property
+    def origins(self) -> Origins:
+        """Of the rows read so far. Files are named from the folder that they share."""
+        folder = posixpath.commonpath([posixpath.dirname(part.name) for part in self.parts])
+        names = {part: part.name.removeprefix(folder).lstrip("/") for part in self.starts}
+        return Origins([(start, names[part], part.above) for part, start in self.starts.items()])
 
     def note(self, text: str) -> None:
         self._notes.add(text)

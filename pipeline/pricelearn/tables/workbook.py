@@ -40,7 +40,7 @@ def workbook_part(file: File, sheet: str | None) -> Part:
             columns[label] = cells
     table = pa.table({label: to_arrow(cells) for label, cells in columns.items()})
     part = Part(name, table.schema, lambda names: table.select(names).to_batches(BATCH_ROWS), file.digest)
-    part.notes = notes
+    part.notes, part.above = notes, position + 1
     part.implies_point = False  # a number left as text is in a notation that the spreadsheet did not know
     part.mixed = {label for label, cells in columns.items() if {str, float} <= set(map(type, cells))}
     part.swapped = {label for label, cells in columns.items() if _half_converted(cells)}

@@ -7,6 +7,7 @@ import { nameColumn, numberColumn, wholeTable } from "./listing.js";
 
 const RULES = {
   hold: "the hold on its price",
+  gate: "a hold on a figure that looks wrong",
   min_periods_between_changes: "your wait between changes",
   max_changes: "your limit on the number of changes",
   one_price_per: "the one price for its zone",

@@ -1,0 +1,115 @@
+"""Faults that only the whole log shows: dates that stand apart, a change of scale, and an end long ago."""
+
+import numpy as np
+import pandas as pd
+
+from pricelearn.checks import Check
+from pricelearn.errors import InputError
+from pricelearn.logs.gate.recent import BIG, GROSS, NEAR, SETTLED
+from pricelearn.logs.gate.suspects import Suspect
+from pricelearn.logs.schema import COMPETITOR, REGULAR_PRICE, SALVAGE, Schema
+from pricelearn.logs.timeline import Timeline
+from pricelearn.tables.numbering import FIRST_PERIOD
+from pricelearn.tables.table import Origins
+
+_MONEY = ["price", "unit_cost", "current_price", "reference_price", "min_price", "max_price", "stockout_cost"]
+_MONEY += [REGULAR_PRICE, SALVAGE, COMPETITOR]
+_FEWEST_DATES, _FEWEST_SERIES = 10, 3
+_BUSY = 8  # rows on a usual date, from which no date is empty by chance
+_MOST = 0.75  # of a date's series
+
+
+def misdated(rows: pd.DataFrame, schema: Schema) -> dict[int, Suspect]:
+    """The few rows at either end that a gap parts from the rest. Of a date yet to come, any number."""
+    day = rows["date"].dt.floor("D")
+    days, counts = np.unique(day, return_counts=True)
+    if len(days) < _FEWEST_DATES:
+        return {}
+    gaps, usual, before = np.diff(days), np.median(counts), np.cumsum(counts)[:-1]
+    wide = gaps > np.quantile(gaps, 0.9, method="lower") * (1.5 if usual >= _BUSY else 4)
+    few = max(usual / 2, 2)
+    starts, ends = wide & (before < few), wide & (len(rows) - before < few)
+    ends[-1] |= wide[-1] and days[-1] > pd.Timestamp.now()
+    first, last = days[1:][starts].max(initial=days[0]), days[:-1][ends].min(initial=days[-1])
+    return {
+        label: Suspect.at(row, "date", schema, Check.STRAY_DATE, row["date"], pd.Timestamp(last))
+        for label, row in rows[~day.between(first, last)].iterrows()
+    }
+
+
+def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list[Suspect]]:
+    """`rows` in today's money, and each date on which that changed or on which its scale is in doubt.
+
+    Nearly every series jumps by one factor on such a date. If that is gross, or if sales take no notice,
+    it is no change on the shelf.
+    """
+    timeline, found = Timeline.of(rows), []
+    now, before = timeline.order[timeline.continues], np.roll(timeline.order, 1)[timeline.continues]
+    day, money = rows["date"].dt.floor("D").to_numpy(), [name for name in _MONEY if name in rows]
+
+    def steps(names: list[str], chosen: np.ndarray | slice) -> pd.DataFrame:
+        later, earlier = (rows[names].iloc[each[chosen]] for each in (now, before))
+        return np.log(later.where(later > 0) / earlier.where(earlier > 0).to_numpy())
+
+    jumps = (steps(money[: 1 + schema.has_cost], slice(None)).abs() > BIG).groupby(day[now])
+    dates = jumps.size()[(jumps.mean().max(axis=1) > _MOST) & (jumps.size() >= _FEWEST_SERIES)].index
+    for date in dates:
+        step = steps(money, chosen := day[now] == date)
+        factor = step.median()
+        moved = factor[(factor.abs() > BIG) & (((step - factor).abs() < NEAR).sum() > _MOST * step.count())]
+        if not {"price", "unit_cost"} & set(moved.index):
+            continue
+        name, size, lasted = moved.index[0], moved.iloc[0], day.max() - date >= SETTLED
+        if isinstance(schema.columns.line_cost or schema.columns.unit_cost, str):
+            whole = plain = name == "price" and abs(factor["unit_cost"] - size) < NEAR / 4
+        else:  # with no cost to bear it out, it must be one exact factor, once and for good
+            whole, plain = True, lasted and len(dates) == 1 and (step[name] - size).abs().median() < 0.01
+        sold, sold_before = (rows["sales"].iloc[each[chosen]].clip(0).sum() + 1 for each in (now, before))
+        if abs(size) < GROSS and not (plain and np.log(sold / sold_before) / size > -0.5):
+            continue
+        row = rows.loc[(step[name] - size).abs().idxmin()]
+        check = Check.NEW_MONEY if whole and lasted else Check.OTHER_SCALE
+        expected = round(row[name] / np.exp(size), 4)
+        found.append(Suspect.at(row, name, schema, check, row[name], expected))
+        rows = rows.assign(
+            **{each: _converted(rows[each], day < date, np.exp(moved[each])) for each in moved.index}
+        )
+    return rows, found
+
+
+def _converted(amounts: pd.Series, earlier: np.ndarray, factor: float) -> pd.Series:
+    """As coarse as the later amounts are, since new prices take their decimals from the log's."""
+    later = amounts[~earlier].dropna()
+    decimals = next((places for places in (0, 2) if np.allclose(later, later.round(places), rtol=1e-9)), 6)
+    return amounts.mask(earlier, (amounts * factor).round(decimals))
+
+
+def notes_on_scale(suspects: list[Suspect], origins: Origins) -> list[str]:
+    """Stops if the scale of a period is in doubt."""
+    notes = []
+    for each in (suspect.located(origins) for suspect in suspects):
+        example = f"in row {each.row:,}, `{each.column}` is {each.value} after {each.expected}"
+        if each.check == Check.OTHER_SCALE:
+            raise InputError(
+                f"{each.file} changes scale: nearly all series jump by one factor on one date ({example}). "
+                "Export it in the same money and units as the rest of the log. If those have really changed, "
+                "convert the earlier rows."
+            )
+        if each.check == Check.NEW_MONEY:
+            notes.append(
+                f"{each.file}: nearly all amounts change by one factor on one date ({example}). That was "
+                "taken for a change of currency, and the earlier ones were converted."
+            )
+    return notes
+
+
+def long_over(end: pd.Timestamp | None, step: float) -> list[str]:
+    """A warning for a log that no longer shows the shelf. Numbered periods have no true dates."""
+    if end is None or end.year < FIRST_PERIOD.year + 10:
+        return []
+    if pd.Timestamp.now() - end <= SETTLED + pd.Timedelta(days=2 * step):
+        return []
+    return [
+        f"The log ended long ago, on {end:%Y-%m-%d}, and prices and costs may have changed since. "
+        "Add the sales since then, and run again before you load any price."
+    ]

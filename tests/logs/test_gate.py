@@ -1,0 +1,252 @@
+"""A figure that may be wrong sets no price, and one that is real gets through."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pricelearn import InputError, learning
+from pricelearn.checks import Check
+from pricelearn.config import Config
+from pricelearn.logs.gate.recent import admit
+from pricelearn.logs.gate.suspects import held_in, located
+from pricelearn.logs.gate.whole_log import long_over
+from pricelearn.logs.reading import read_log
+from pricelearn.logs.schema import ADVISED
+from pricelearn.policy.recommend import Options
+from pricelearn.questions.scenario import read_scenario
+from pricelearn.tables import open_table
+from support import ONE_CURVE
+
+COLUMNS = {"date": "week", "item": "sku", "location": "store", "price": "price", "sales": "units"}
+CONFIG = Config(columns=COLUMNS | {"unit_cost": "cost"}, demand=ONE_CURVE, policy={"epochs": 1})
+WEEKS = pd.date_range("2023-01-02", periods=60, freq="7D")
+STORES = ["east", "north", "west"]
+
+
+def weekly():
+    """Ten items at elasticity -2.5, whose prices hold for five weeks. Half of them are too cheap."""
+    rng, items = np.random.default_rng(0), list("abcdefghij")
+    log = pd.MultiIndex.from_product([WEEKS, items, STORES], names=["week", "sku", "store"]).to_frame(False)
+    number = log["sku"].map(items.index)
+    ratio = np.exp(rng.uniform(-0.15, 0.15, (12, 30))).repeat(5, axis=0).ravel()
+    return log.assign(
+        price=((10 + 2 * number) * ratio).round(2),
+        cost=((10 + 2 * number) * (0.6 + 0.06 * (number % 2))).round(2),
+        units=rng.poisson(200 * ratio**-2.5),
+    )
+
+
+LOG = weekly()
+LAST = LOG.index[LOG["week"] == WEEKS[-1]]
+
+
+def scaled(where, weeks=1, log=LOG, **factors):
+    rows = log.eval(where) & (log["week"] >= WEEKS[-weeks])
+    return log.assign(**{name: log[name] * np.where(rows, by, 1) for name, by in factors.items()})
+
+
+def read(source, config=CONFIG):
+    return read_log(open_table(source, config.input), config)
+
+
+def gated(source, **columns):
+    rows, account = read(source)
+    return located(admit(rows.assign(**columns), account.roles, account.suspects), account.origins)
+
+
+def held(source, **columns):
+    return {tuple(each.names.values()): each.check for each in held_in(gated(source, **columns)).values()}
+
+
+def everywhere(item, check):
+    return {(item, store): check for store in STORES}
+
+
+def advised(log, folder):
+    return learning.learn(read(log), CONFIG, folder)[1]
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return advised(LOG, tmp_path_factory.mktemp("journal"))
+
+
+def best(policy, rows):
+    found = policy.recommend(rows, Options())
+    return found.set_index([rows["item"], rows["location"]])
+
+
+@given(
+    st.sampled_from(list(LAST)),
+    st.sampled_from(["price", "cost", "week"]),
+    st.floats(5, 1000),
+    st.sampled_from([1, -1]),
+)
+@settings(max_examples=30, derandomize=True, deadline=None)
+def test_one_corrupt_cell_holds_its_series_and_moves_no_other_price(clean, row, column, factor, sign):
+    """A date is moved by that many weeks."""
+    log, series = LOG.copy(), tuple(LOG.loc[row, ["sku", "store"]])
+    if column == "week":
+        log.loc[row, column] += pd.Timedelta(weeks=sign * round(factor))
+    else:
+        log.loc[row, column] *= factor**sign
+    admitted = gated(log)
+    assert [tuple(each.names.values()) for each in held_in(admitted).values()] == [series]
+    assert admitted["date"].max() == WEEKS[-1]
+
+    today = admitted.sort_values("date", kind="stable").groupby(["item", "location"], as_index=False).last()
+    rows = clean.period.rows.drop(columns="unit_cost").merge(
+        today.filter(regex="^(item|location|price|unit_cost|gate.*)$").rename(
+            columns={"price": "current_price"}
+        )
+    )
+    before = clean.sheet.set_index(["item", "location"])["recommended_price"]
+    after = best(clean.policy, rows)["recommended_price"]
+    assert after[series] == LOG.loc[row, "price"]
+    assert (after / before - 1).drop(series).abs().max() < 0.02
+
+
+def test_a_held_series_reaches_neither_the_file_nor_the_journal_nor_its_neighbours(clean, tmp_path):
+    log = scaled(
+        "sku == 'b' and store == 'east'", log=scaled("sku == 'd' and store == 'west'", cost=0), price=10
+    )
+    policy, _, sheet, (decision, changes, entry, _), _ = advised(log, tmp_path)
+    assert [(each.column, each.row) for each in decision.held] == [
+        ("price", LAST[3] + 1),
+        ("cost", LAST[11] + 1),
+    ]
+    assert sum("2 series are held" in each for each in decision.cautions) == 1
+    kept = sheet["reason"].str.startswith("held")
+    assert sheet["recommended_price"][kept].tolist() == LOG["price"][LAST[[3, 11]]].tolist()
+    assert len(changes) and not kept[changes.index].any()
+    assert entry.index.tolist() == sheet.index[~kept].tolist()
+    assert (sheet["recommended_price"] / clean.sheet["recommended_price"] - 1)[~kept].abs().max() < 0.02
+    assert policy.shop["unit_cost"].tolist() == clean.policy.shop["unit_cost"].tolist()
+    assert decision.loading.profit == pytest.approx(clean.advice.decision.loading.profit, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("where", "factors", "weeks_held"),
+    [
+        ("sku == 'a'", {"cost": 1.6}, 0),
+        ("sku == 'a' and store == 'east'", {"cost": 1.15}, 0),
+        ("sku == 'a' and store == 'east'", {"cost": 1.6}, 1),
+        ("sku == 'a' and store == 'east'", {"price": 2}, 1),
+        ("sku == 'a' and store == 'east'", {"price": 0.5}, 1),
+        ("sku == 'a' and store == 'east'", {"price": 0.5, "units": 5}, 0),
+        ("sku == 'a'", {"cost": 10}, 4),
+        ("sku == 'a'", {"cost": 0}, 20),
+    ],
+)
+def test_a_change_is_held_for_longer_the_less_likely_it_is(where, factors, weeks_held):
+    for weeks in {1, max(weeks_held, 1), min(weeks_held + 1, 20)}:
+        assert bool(held(scaled(where, weeks, **factors))) == (weeks <= weeks_held)
+
+
+def test_a_price_that_was_advised_is_not_suspect():
+    assert not held(scaled("sku == 'a' and store == 'east'", price=2), **{ADVISED: True})
+
+
+def test_costs_that_always_swing_are_not_suspect_unless_they_are_gross():
+    swing = np.exp(np.random.default_rng(0).normal(0, 0.25, len(LOG)))
+    stall = LOG.assign(cost=LOG["cost"] * swing, price=LOG["price"] * swing)
+    assert not held(stall)
+    assert gated(stall)["unit_cost"].tolist() == stall["cost"].tolist()
+    assert held(scaled("sku == 'a'", log=stall, cost=10)) == everywhere("a", Check.COST_JUMP)
+
+
+def test_last_week_s_slip_in_a_cost_is_not_kept():
+    log = scaled("sku == 'a'", log=scaled("sku == 'a'", 2, cost=10), cost=0.1)
+    assert not held(log)
+    assert gated(log)["unit_cost"].tolist() == pytest.approx(LOG["cost"].tolist())
+
+
+@pytest.mark.parametrize("factor", [0.2, 0.5, 2])
+def test_a_new_pack_starts_afresh_and_is_held_for_a_season(factor):
+    recent, settled = (scaled("sku == 'c'", weeks, price=factor, cost=factor) for weeks in (3, 20))
+    assert held(recent) == everywhere("c", Check.NEW_PACK)
+    assert (
+        gated(recent).query("item == 'c'")["price"].tolist()
+        == recent.query("sku == 'c'")["price"][-9:].tolist()
+    )
+    assert not held(settled)
+    assert gated(settled).query("item == 'c'")["date"].min() == WEEKS[-20]
+
+
+def test_a_code_that_has_stopped_is_held():
+    log = LOG.assign(sku=LOG["sku"].mask((LOG["sku"] == "a") & (LOG["week"] >= WEEKS[-2]), "new"))
+    assert held(log) == everywhere("a", Check.NO_LAST_ROW)
+
+
+def test_a_suspect_is_named_by_its_file_and_its_row_in_a_spreadsheet(tmp_path):
+    log = scaled("sku == 'a' and store == 'north'", price=10)
+    log.drop(LAST).to_csv(tmp_path / "1.csv", index=False)
+    (tmp_path / "2.csv").write_text("Weekly sales\n" + log.loc[LAST].to_csv(index=False))
+    (suspect,) = held_in(gated(tmp_path)).values()
+    assert (suspect.file, suspect.row, suspect.column) == ("2.csv", 4, "price")
+    assert float(suspect.value) == pytest.approx(10 * float(suspect.expected))
+
+
+@pytest.mark.parametrize("factors", [{"price": 100, "cost": 100}, {"price": 100}, {"cost": 0.01}], ids=str)
+def test_an_export_on_another_scale_is_refused(tmp_path, factors):
+    log = scaled("units > 0", **factors)
+    log.drop(LAST).to_csv(tmp_path / "1.csv", index=False)
+    log.loc[LAST].to_csv(tmp_path / "2.csv", index=False)
+    with pytest.raises(InputError, match=r"2\.csv changes scale"):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize("config", [CONFIG, Config(columns=COLUMNS)], ids=["cost", "no cost"])
+def test_a_change_of_currency_is_undone(config):
+    rows, account = read(scaled("units > 0", 12, price=0.5, cost=0.5), config)
+    assert rows["price"].tolist() == pytest.approx((LOG["price"] / 2).tolist(), abs=0.01)
+    assert "change of currency" in account.notes[-1]
+
+
+def test_a_rise_in_every_cost_that_is_passed_on_is_real():
+    log = scaled("units > 0", 12, price=1.6, cost=1.6, units=0.3)
+    assert gated(log)["price"].tolist() == log["price"].tolist()
+    assert not held(log)
+
+
+def test_a_log_that_ended_long_ago_is_warned_of():
+    today = pd.Timestamp.now()
+    assert "ended long ago" in long_over(today - pd.Timedelta(days=365), 7)[0]
+    assert not long_over(today - pd.Timedelta(days=10), 7) and not long_over(
+        today - pd.Timedelta(days=62), 30
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "factor", "is_held"),
+    [
+        ("unit_cost", 0, True),
+        ("unit_cost", 10, True),
+        ("current_price", 0.1, True),
+        ("unit_cost", 1.5, False),
+    ],
+)
+def test_rows_to_be_priced_pass_the_gate(clean, column, factor, is_held):
+    rows = clean.period.rows.assign(current_price=clean.sheet["current_price"])
+    today = rows["current_price"][0]
+    rows.loc[0, column] *= factor
+    found = best(clean.policy, rows)
+    assert found["reason"].str.startswith("held").tolist() == [is_held] + [False] * 29
+    assert (found["recommended_price"].iloc[0] == today) == is_held
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        ({"product": "a", "discount": 0.2}, "no column `sku`"),
+        ({"sku": "a", "branch": "east", "discount": 0.2}, "no column `store`"),
+        ({"sku": "a", "weeek": "2024-03-04", "discount": 0.2}, "no column `week`"),
+        ({"sku": "a", "price": 999}, "row 1: price unlike its past"),
+        ({"sku": "a", "store": "east", "cost": 0}, "row 1: cost unlike its past"),
+    ],
+)
+def test_a_plan_that_may_be_wrong_is_refused(clean, plan, message):
+    with pytest.raises(InputError, match=message):
+        read_scenario(clean.policy, open_table(pd.DataFrame([plan]), CONFIG.input), None)
