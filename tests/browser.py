@@ -73,8 +73,14 @@ class Browser:
         box = self.value(f"{node}.getClientRects()[0].toJSON()")
         self.click_at(round(box["x"] + box["width"] / 2), round(box["y"] + box["height"] / 2))
 
+    def shows(self, selector):
+        return self.each(selector, "checkVisibility()") == [True]
+
     def fill(self, selector, text):
         self.value(f"(node => {{ node.focus(); node.select() }})(document.querySelector({selector!r}))")
+        self.write(text)
+
+    def write(self, text):
         self.press(*text)
 
     def focused(self, selector):
@@ -99,10 +105,28 @@ class Chromium(Browser):
     def __init__(self, process, downloads):
         self.process, self.downloads, self.unread, self.events, self.session = process, downloads, b"", [], {}
         self.call("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(downloads))
+        self._start_tab()
+
+    def _start_tab(self):
         target = self.call("Target.createTarget", url="about:blank")
         self.session = self.call("Target.attachToTarget", flatten=True, **target)
         for domain in ("Page", "Runtime", "Log", "Network"):
             self.call(f"{domain}.enable")
+
+    @contextmanager
+    def second_tab(self):
+        """On the same page, while the first stays open."""
+        first, address = self.session, self.value("location.href")
+        self.session = {}
+        self._start_tab()
+        try:
+            self.go(address)
+            self.ready()
+            yield
+        finally:
+            self.call("Page.close")
+            self.session = first
+            self.call("Page.bringToFront")
 
     def call(self, method, **params):
         message = {"id": 1, "method": method, "params": params, **self.session}
@@ -153,6 +177,9 @@ class Chromium(Browser):
             text = "\r" * (key == "Enter") if key in _KEYS else key
             self.call("Input.dispatchKeyEvent", type="keyDown", text=text, **event)
             self.call("Input.dispatchKeyEvent", type="keyUp", **event)
+
+    def write(self, text):
+        self.call("Input.insertText", text=text)
 
     def click_at(self, x, y):
         for kind in ("mousePressed", "mouseReleased"):

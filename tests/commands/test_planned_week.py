@@ -1,11 +1,12 @@
 """A new project on a shop whose items compete, which is then told what next week holds."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
 from browser import number
-from pricelearn.advice.sheet import worth
+from pricelearn.advice.shelf import Shelf
 from pricelearn.config import load_config
 from pricelearn.logs.coming import read_coming
 from pricelearn.policy.saved import SavedPolicy
@@ -38,7 +39,7 @@ def followed(tmp_path_factory):
         patch.chdir(project)
         printed, assumed = in_process("run", "params.yaml"), read_next(project)
         plan_next_week(project)
-        printed += in_process("stage", "recommend", "report", "params.yaml")
+        printed += in_process("stage", "advise", "report", "params.yaml")
     return project, printed, assumed
 
 
@@ -46,7 +47,7 @@ def test_a_planned_week_is_priced_with_no_new_fit(followed):
     project, printed, assumed = followed
     planned, keys = read_next(project), ["date", "item", "location", "current_price"]
     assert printed.count("Profit gain per week") == 2
-    assert printed.index("reports/next.csv") < printed.index("reports/report.html")
+    assert len(printed[: printed.index("reports/report.html")].splitlines()) <= 14
     assert planned[keys].equals(assumed[keys])
     assert planned["recommended_price"].notna().all()
     assert (planned["display"].mean(), assumed["display"].median()) == (1, 0)
@@ -56,15 +57,22 @@ def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(
     project = followed[0]
     assert read_metrics(project)["cross_elasticity"] > 0.5
     chromium.open(project / "reports/report.html", "changes")
+    advised = number(chromium.figures("#totals")["Profit change"])
+    assert advised == pytest.approx(read_metrics(project)["gain_of_changes"]["estimate"], abs=0.5)
+    file = pd.read_csv(project / "reports/changes.csv").set_index(["item", "location"])["new_price"]
     for row in range(1, len(chromium.rows("#lines")), 2):
         chromium.click(f"#lines tr:nth-child({row}) [type=checkbox]")
     chosen = pd.read_csv(chromium.download("#download")).set_index(["item", "location"])["new_price"]
 
     policy = SavedPolicy.load(project / "models/policy")
-    table = read_coming(load_config(project / "params.yaml"), policy.schema).rows
-    choice = policy.pricers[0].at(policy.pricers[0].encode(table).off_deal())
-    today = choice.rows.current.round(2)
-    prices = table.join(chosen, on=["item", "location"])["new_price"].fillna(pd.Series(today)).to_numpy()
-    gain = (worth(choice, prices) - worth(choice, today)).sum()
+    shelf = Shelf(policy, read_coming(load_config(project / "params.yaml"), policy.schema).rows)
+
+    def gain(changes):
+        prices = shelf.rows.join(changes, on=["item", "location"])["new_price"]
+        after = shelf.valuation.at(np.where(prices.isna(), shelf.today, prices))
+        return after.over(shelf.valuation.at(shelf.today)).total().gain
+
     shown = number(chromium.figures("#totals")["Profit change"])
-    assert shown == pytest.approx(gain, rel=0.05)
+    assert shown < 0.9 * advised
+    # The winner's curse takes about the same share of each.
+    assert shown == pytest.approx(gain(chosen) * advised / gain(file), rel=0.05)

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import random
 import re
 from itertools import pairwise
 from types import SimpleNamespace
@@ -13,12 +14,15 @@ import pytest
 
 from browser import number
 from pricelearn import PriceLearner
-from pricelearn.advice.decision import Summary
+from pricelearn.advice.decision import Decision
+from pricelearn.advice.frontier import COLUMNS as FRONTIER
 from pricelearn.advice.hindsight import Finding, Review
 from pricelearn.advice.rule_costs import Cost, Pair, RuleSummary
+from pricelearn.advice.shelf import Shelf
 from pricelearn.evaluation.diagnostics import Diagnostic
-from pricelearn.evaluation.verdict import Ahead, Evaluation
+from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.project.paths import DECISION, RULES
 from pricelearn.report.brief import brief
 from pricelearn.report.page import render
 from pricelearn.statistics import Interval
@@ -46,14 +50,15 @@ def run(shop):
     """What `render` takes, for a test to alter."""
     out = shop / "out"
     record = json.loads((out / "reports/evaluation.json").read_text())["evaluation"]
-    names = ("elasticities", "deals", "deals_by_item", "deals_by_depth")
+    names = ("elasticities", "deals", "deals_by_item", "deals_by_depth", "frontier")
     return SimpleNamespace(
         evaluation=Evaluation.model_validate(record),
         policy=SavedPolicy.load(out / "models/policy"),
-        summary=Summary.model_validate_json((out / "data/sheet.json").read_text()),
+        decision=Decision.model_validate_json((out / DECISION).read_text()),
+        audit=RuleSummary.model_validate_json((out / RULES).read_text()),
         sheet=pd.read_parquet(out / "data/sheet.parquet"),
         answers={name: pd.read_csv(out / f"reports/{name}.csv", dtype={"item": str}) for name in names},
-        header=[],
+        header=["item", "location", "new_price"],
         account=[],
     )
 
@@ -76,7 +81,11 @@ def changes_of(shop):
 
 
 def in_zones(sheet):
-    sheet["zone"], sheet["together"] = sheet["item"], sheet["item"].factorize()[0]
+    sheet["zone"] = sheet["together"] = sheet["item"].factorize()[0]
+
+
+def with_settings(run, **keys):
+    run.policy = run.policy.under(run.policy.settings.model_copy(update=keys))
 
 
 def names(browser):
@@ -103,10 +112,31 @@ def test_the_page_s_figures_are_those_of_the_files(shop, page, chromium):
     columns = {"Today": "current_price", "New": "new_price", "Heading for": "recommended_price"}
     for label, name in (columns | {"Profit change": "expected_gain"}).items():
         assert shown[label].map(number).to_dict() == pytest.approx(changes[name].to_dict(), abs=0.011)
-    assert total(chromium) == pytest.approx(changes["expected_gain"].sum(), abs=0.005)
     assert chromium.download("#download").read_text() == (shop / "out/reports/changes.csv").read_text()
-    totals, (first,) = chromium.figures("#totals"), chromium.texts("#brief")
-    assert all(totals[label] in first for label in ("Profit change", "Revenue", "Units sold"))
+
+    metrics, totals = read_metrics(shop / "out"), chromium.figures("#totals")
+    summary, (words,) = chromium.figures("#advised"), chromium.texts("#advised")
+    estimate, low, high = (f"{end:+.2f}" for end in metrics["gain_of_changes"].values())
+    assert totals["Profit change"] == summary["Profit gain per day"].split()[0] == estimate
+    assert total(chromium) == pytest.approx(changes["expected_gain"].sum(), abs=0.005 * len(changes))
+    assert f"likely {low} to {high}" in words
+    rest = number(re.search(r"the rest is (\S+\.\d\d)", words)[1])
+    assert rest + number(summary["Of which price tests"]) == pytest.approx(total(chromium), abs=0.011)
+    counts = re.findall(r"^(\d+) (?:for|to test)", "\n".join(chromium.texts("#advised dd")), re.MULTILINE)
+    assert sorted(map(int, counts)) == sorted(changes["why"].value_counts())
+    assert summary["Changes to load"] == str(len(changes))
+    assert totals["Cost of the basket"] == summary["Cost of the basket"]
+    assert number(totals["Cost of the basket"]) == pytest.approx(100 * metrics["basket"], abs=0.05)
+    assert all(totals[label] == summary[label] for label in ("Revenue", "Units sold"))
+
+    chromium.view("level")
+    levels, file = chromium.rows("#frontier"), pd.read_csv(shop / "out/reports/frontier.csv")
+    assert [number(row["Profit"]) for row in levels] == file["profit"].tolist()
+    assert len(chromium.texts("#frontier circle")) == len(file) > 2
+    for row, share in zip(levels, file["break_even"], strict=True):
+        shown = re.findall(r"([\d.]+)% .*(leave|come)", row["What would cancel it"])
+        expected = [(pytest.approx(100 * abs(share), abs=0.051), "leave" if share > 0 else "come")]
+        assert [(float(size), way) for size, way in shown] == (expected if share else [])
 
     chromium.view("elasticities")
     found = [number(row["Elasticity"]) for row in chromium.rows("#elasticities") if row["Elasticity"]]
@@ -120,80 +150,117 @@ def test_the_page_s_figures_are_those_of_the_files(shop, page, chromium):
     assert caption.endswith(f"{prices.min():.2f} to {prices.max():.2f}")
 
 
-def test_each_line_s_curve_passes_through_its_expected_gain(run):
-    for line in run.sheet.query("why != ''").itertuples():
-        assert line.gain_at[line.stops == line.new_price] == pytest.approx([line.expected_gain], abs=0.006)
+def test_the_lines_curves_have_the_file_s_gain_and_the_winner_s_curse(run):
+    moving = run.sheet.query("why != ''")
+    modelled = np.array([line.gain_at[line.stops == line.new_price].item() for line in moving.itertuples()])
+    assert (moving["expected_gain"] < modelled + 0.006).all()
+    assert moving["expected_gain"].sum() == pytest.approx(modelled.sum(), rel=0.05)
 
 
-def test_the_first_screen_has_the_gain_over_today_and_what_earlier_changes_earned(shop, run, show):
-    run.summary.review = Review(earned=Interval(1200.0, -30.0, 2430.0))
+def test_the_frontier_is_a_click_from_the_summary_and_marks_the_setting(run, show):
+    with_settings(run, basket_change=0.05)
+    levels = [[-0.05, 80, 900, 95, -0.25], [0, 100, 950, 90, 0], [0.05, 125, 980, 85, 0.2]]
+    run.answers["frontier"] = pd.DataFrame(levels, columns=FRONTIER)
     browser = show("brief")
-    (words,), figures = browser.texts("#brief"), browser.figures("#brief")
+    browser.click("#brief [href='#level']")
+    browser.until("!document.getElementById('level').hidden")
+    assert [list(row.values())[:4] for row in browser.rows("#frontier")] == [
+        ["-5.0%", "80.00", "-20.00", "The loss is made up if 25.0% more shoppers come."],
+        ["The same", "100.00", "0.00", ""],
+        ["+5.0% (your setting)", "125.00", "+25.00", "The gain is gone if 20.0% of shoppers leave."],
+    ]
+    assert "Your setting" in browser.texts("#frontier text")
+    assert "policy.basket_change" in browser.texts("#level code")
+
+
+def test_the_summary_has_what_was_measured_against_control_stores_and_what_was_assumed(run, show):
+    run.decision.review = Review(earned=Interval(1200.0, -30.0, 2430.0), measured=True, advised=9, loaded=8)
+    browser = show("brief")
+    (words,) = browser.texts("#brief")
     assert not re.search(r"\b(Q|propensity|rows?|usual price|explore)\b", words, re.IGNORECASE)
-    estimate, low, high = (
-        len(run.sheet) * end for end in read_metrics(shop / "out")["gain_over_current"].values()
-    )
-    assert [label for label in figures if "gain" in label] == ["Profit gain per day"]
-    assert figures["Profit gain per day"].startswith(f"{estimate:+.2f} (")
-    assert f"likely {low:+.2f} to {high:+.2f}" in words
-    assert figures["Earlier changes earned"] == "+1,200"
-    assert f"these changes take {run.sheet['expected_gain'].sum() / run.sheet['worth'].sum():.0%}" in words
+    assert browser.texts("#looking-back h3 + dl dd") == [
+        "+1,200",
+        "likely -30.00 to +2,430",
+        "in all, measured against the control stores",
+    ]
+    assert run.decision.notes
+    assert {note.replace("`", "") for note in run.decision.notes} <= set(browser.texts("#brief li"))
+    assert browser.texts("#checks tbody td:first-child") == [
+        check.name for check in run.evaluation.diagnostics
+    ]
 
 
-def without_changes(run, **kept):
-    run.summary.changes.counts = dict.fromkeys(run.summary.changes.counts, 0) | kept
-    run.summary.large = run.summary.changes.tested_steps = 0
+def with_changes(run, **counts):
+    loading = run.decision.loading
+    loading.counts = dict.fromkeys(loading.counts, 0) | counts
+    loading.steps, loading.large = counts.get("gain", 0), 0
+
+
+def told(run):
+    return brief(run.evaluation, run.decision.concluded(), run.policy.schema)
+
+
+def failing(run):
+    run.evaluation.diagnostics = [
+        Diagnostic(name="Leaking feature", status="fail", finding="It leaks.", advice="Drop `x`.")
+    ]
+    run.decision.verdict, run.decision.doubt = "inconclusive", run.evaluation.doubt(tested=False)
 
 
 @pytest.mark.parametrize(
     ("verdict", "counts", "gain", "decision", "step"),
     [
         ("adopt", {"gain": 3, "test": 1}, (2, 1, 3), "Change 4 prices, to earn more", "Load"),
-        ("inconclusive", {"gain": 3}, (1, -1, 3), "by steps that should pay", "Load"),
-        ("inconclusive", {"test": 2}, (1, -1, 3), "except for tests. No change is yet sure", "Load"),
-        (
-            "inconclusive",
-            {},
-            (0, -0.01, 0.01),
-            "Keep your prices. They are already about the best",
-            "nothing",
-        ),
+        ("adopt", {"gain": 3}, (1, -5, 7), "do not yet prove it", "Load"),
+        ("adopt", {"gain": 1, "test": 2}, (-1, -5, 3), "tests and rules cost more", "Load"),
+        ("adopt", {"test": 2}, (-1, -5, 3), "except for tests. No change is yet sure", "Load"),
+        ("adopt", {}, (0, -0.01, 0.01), "Keep your prices. They are already about the best", "nothing"),
         ("unidentified", {"rule": 1, "test": 2}, (0, 0, 0), "rules and tests. This log cannot tell", "Load"),
     ],
 )
 def test_the_next_step_is_always_the_one_file(run, verdict, counts, gain, decision, step):
-    without_changes(run, **counts)
-    run.evaluation.verdict, run.evaluation.ahead = verdict, Ahead(gain=Interval(*gain), profit=20)
-    found = brief(run.evaluation, run.summary, run.policy.schema)
+    with_changes(run, **counts)
+    run.decision.loading.gain = run.decision.gain_over_current = Interval(*gain)
+    run.decision.verdict, run.decision.doubt = verdict, "no price varies" if verdict != "adopt" else None
+    found = told(run)
     assert decision in found.decision
+    assert (run.decision.concluded().verdict == "adopt") == found.decision.endswith("more than today's.")
     assert step in found.step
     assert "`reports/changes.csv`" in found.step
-    assert any("gain" in figure.label for figure in found.figures) == (verdict != "unidentified")
+    assert any("gain" in figure.label for figure in found.figures) == bool(counts and verdict == "adopt")
+
+
+def test_the_terminal_has_ten_lines_at_most_and_the_page_has_every_caution(run):
+    run.decision.review = Review(earned=Interval(1.0, 0.0, 2.0))
+    run.decision.cautions = [f"Mend thing {number}." for number in range(9)]
+    lines = told(run).lines()
+    assert len(lines) == 10
+    assert lines[-2] == "The report has all 9 cautions."
+    assert render(**vars(run)).count("Mend thing") == 9
 
 
 def test_a_failed_check_s_advice_and_the_next_step_are_on_a_phone_s_first_screen(run, show):
-    without_changes(run)
-    run.evaluation.verdict = "inconclusive"
-    run.evaluation.diagnostics = [Diagnostic(name="Leak", status="fail", finding="", advice="Drop `x`.")]
+    with_changes(run)
+    failing(run)
     browser = show("brief", width=360, height=640)
-    assert "Leak: Drop x." in browser.texts("#brief .caution")
+    assert "Leaking feature: It leaks. Drop x." in browser.texts("#brief .caution")
     assert browser.each(".step", "getBoundingClientRect().bottom")[0] < 640
 
 
 def test_a_model_that_fails_a_check_promises_nothing(run):
     def promised():
-        lines = brief(run.evaluation, run.summary, run.policy.schema).lines()
-        return [any(start in line for line in lines) for start in ("Profit gain", "Units sold", "Backtest")]
+        labels = [figure.label for figure in told(run).figures + told(run).forecasts]
+        return [label in labels for label in ("Profit gain per day", "Units sold")]
 
     assert all(promised())
-    run.evaluation.diagnostics = [Diagnostic(name="Leak", status="fail", finding="", advice="Drop `x`.")]
+    failing(run)
     assert not any(promised())
 
 
 def test_a_log_whose_seasons_are_over_says_so_and_advises_no_trial(run, show):
-    run.summary.lines, run.sheet, schema = 0, run.sheet[:0], run.policy.schema
+    run.decision.lines, run.sheet, schema = 0, run.sheet[:0], run.policy.schema
     seasonal = schema.model_copy(update={"columns": schema.columns.model_copy(update={"sell_by": "end"})})
-    found = brief(run.evaluation, run.summary, seasonal)
+    found = brief(run.evaluation, run.decision, seasonal)
     assert found.decision == "Every season in this log is over, so there is nothing to price."
     assert not re.search("trial|test|explore", found.step)
     assert "Changes" not in show("brief").texts("nav a")
@@ -202,7 +269,7 @@ def test_a_log_whose_seasons_are_over_says_so_and_advises_no_trial(run, show):
 def test_tests_have_their_findings_in_pictures(run, show):
     clear, early = (Finding(item=item, draws=8, elasticity=None) for item in ("tea", "jam"))
     clear.elasticity = Interval(-2.0, -3.1, -0.9)
-    run.summary.review = Review(tests=[clear, early], all_tests=clear.model_copy(update={"draws": 16}))
+    run.decision.review = Review(tests=[clear, early], all_tests=clear.model_copy(update={"draws": 16}))
     browser = show("tests")
     assert [list(row.values()) for row in browser.rows("[aria-label=Findings]")] == [
         ["All tests together", "16", "-2.0", "-3.1 to -0.9", "Sales fall with price"],
@@ -217,6 +284,10 @@ def test_a_review_is_made_kept_and_downloaded(shop, page, browser):
     changes, (rejected, retyped, *_) = changes_of(shop), names(browser)
     browser.click(f"{FIRST} [type=checkbox]")
     kept = changes.drop(rejected)
+    assert browser.rows("#lines")[0]["Why"] == "Rejected."
+    assert browser.each(f"{FIRST} .price", "isConnected && getComputedStyle(node).textDecorationLine") == [
+        "line-through"
+    ]
     assert total(browser) == pytest.approx(kept["expected_gain"].sum(), abs=0.05)
     browser.fill("#lines tbody tr:nth-child(2) .price", "+2%")
     browser.press("Enter")
@@ -303,17 +374,178 @@ def test_all_that_a_filter_shows_is_rejected_retyped_or_restored(shop, page, chr
     assert chromium.each("#breaches", "hidden") == [True]
 
 
-def test_lines_that_share_a_price_move_together(run, show):
+def test_the_summary_and_the_basket_follow_the_review(shop, page, chromium):
+    chromium.open(page, "changes")
+    changes, policy = changes_of(shop), SavedPolicy.load(shop / "out/models/policy")
+    chromium.click(f"{FIRST} [type=checkbox]")
+    chromium.fill("#lines tbody tr:nth-child(2) .price", "+60%")
+    chromium.press("Enter")
+    chosen = pd.read_csv(chromium.download("#download"), dtype={"item": str})
+    chosen = chosen.assign(item=chosen["item"].str.removeprefix("'")).set_index(["item", "location"])
+    shelf = Shelf(policy, policy.shop)
+    prices = shelf.rows.join(chosen["new_price"], on=["item", "location"])["new_price"]
+    basket = 100 * shelf.problem.basket_at(np.where(prices.isna(), shelf.today, prices))[0]
+    totals = chromium.figures("#totals")
+    assert abs(basket - 100 * read_metrics(shop / "out")["basket"]) > 0.5
+    assert number(totals["Cost of the basket"]) == pytest.approx(basket, abs=0.051)
+    assert chromium.figures("#reviewed") == totals
+    assert chromium.texts("#reviewed h2") == [
+        f"Change {len(changes) - 1} prices, as you chose in the review."
+    ]
+
+    chromium.click("#reject")
+    chromium.view("brief")
+    assert (chromium.shows("#advised"), chromium.shows("#reviewed")) == (False, True)
+    assert chromium.texts("#reviewed h2") == ["Keep your prices: you have rejected every change."]
+
+
+def test_a_line_retyped_to_today_s_price_is_rejected_and_can_be_accepted_again(page, chromium):
+    chromium.open(page, "changes")
+    row, advised = chromium.rows("#lines")[0], total(chromium)
+    chromium.fill(f"{FIRST} .price", row["Today"])
+    chromium.press("Enter")
+    assert chromium.texts("#done") == [f"Rejected {row['Line']}."]
+    chromium.click(f"{FIRST} [type=checkbox]")
+    assert (chromium.rows("#lines")[0], total(chromium)) == (row, advised)
+
+    chromium.click("#lines th:nth-child(5) button")
+    moves = [number(row["Change"]) for row in chromium.rows("#lines")]
+    assert min(moves) < 0 < max(moves)
+    assert [abs(move) for move in moves] == sorted(map(abs, moves), reverse=True)
+
+
+def test_large_moves_are_found_under_a_limit_and_back_closes_a_line(run, show, monkeypatch):
+    limit = (run.sheet["new_price"] / run.sheet["current_price"] - 1).abs().max()
+    with_settings(run, max_change=limit)
+    monkeypatch.setattr("pricelearn.report.page.LARGE", limit)
+    browser = show("brief")
+    browser.view("changes")
+    browser.value("document.getElementById('show').focus()")
+    browser.press("L")
+    sizes = [abs(number(row["Change"])) for row in browser.rows("#lines")]
+    assert min(sizes) > 50 * limit
+    browser.click("#lines .open")
+    assert browser.shows("#line")
+    browser.value("history.back()")
+    browser.until("!document.getElementById('brief').hidden")
+    assert not browser.shows("#line")
+
+
+def test_two_tabs_keep_each_other_s_rejections(page, chromium):
+    chromium.open(page, "changes")
+    first, second, *others = names(chromium)
+    with chromium.second_tab():
+        chromium.click(f"{FIRST} [type=checkbox]")
+    chromium.click("#lines tbody tr:nth-child(2) [type=checkbox]")
+    chromium.reload()
+    assert set(chromium.texts("#lines tr:has(:checked) .open")) == set(others)
+    assert {first, second} < set(names(chromium))
+
+
+def test_a_series_with_no_row_ends_its_test_in_the_download(run, show):
+    absent = {"item": "gone", "location": "east", "current_price": 2.1, "new_price": 2.0, "why": "test over"}
+    run.sheet = pd.concat([run.sheet, pd.DataFrame([absent | {"expected_gain": 0.0}])], ignore_index=True)
+    browser = show()
+    assert browser.download("#download").read_text().endswith("gone,east,2\n")
+    browser.fill("#search", "gone")
+    browser.click(f"{FIRST} [type=checkbox]")
+    assert "gone" not in browser.download("#download").read_text()
+
+
+def test_the_page_asks_before_one_store_takes_a_shared_price_with_it(run, show):
     in_zones(run.sheet)
     browser = show()
     browser.fill("#search", "alert north")
     browser.fill(f"{FIRST} .price", "4.44")
     browser.press("Enter")
-    assert "2 lines that must move with it" in browser.texts("#done")[0]
+    assert all(store in browser.texts("#done")[0] for store in ("south", "east"))
+    browser.click("#reject")
+    assert re.search(
+        "also rejects 2 other changes: .*(south.*east|east.*south)", browser.texts("#affected")[0]
+    )
+    browser.press("Escape")
     browser.fill("#search", "alert")
     assert browser.each("#lines .price", "value") == ["4.44"] * 3
     browser.click(f"{FIRST} [type=checkbox]")
+    assert browser.each("#lines [type=checkbox]", "checked") == [True] * 3
+    browser.click("#agree")
     assert browser.each("#lines [type=checkbox]", "checked") == [False] * 3
+
+
+def test_no_sequence_of_acts_brings_a_rejected_price_back_unasked(run, show):
+    """Three items of a ladder, each with one price in two stores."""
+    item, store = np.divmod(np.arange(6), 2)
+    run.sheet = run.sheet.query("why != ''").drop_duplicates("item").iloc[item].reset_index(drop=True)
+    run.sheet = run.sheet.assign(
+        item=np.array(["small", "medium", "large"])[item],
+        location=np.array(["north", "south"])[store],
+        zone=item,
+        together=0,
+    )
+    browser, rng, rejected, answers = show(), random.Random(0), set(), set()
+
+    def shelf():
+        rows = zip(browser.rows("#lines"), browser.each("#lines [type=checkbox]", "checked"), strict=True)
+        return {row["Line"]: row["New" if ticked else "Today"] for row, ticked in rows}
+
+    today = {row["Line"]: row["Today"] for row in browser.rows("#lines")}
+    for _ in range(60):
+        before = shelf()
+        given, rejecting = random_act(browser, rng, before, today)
+        if browser.shows("#question"):
+            assert shelf() == before
+            (question,), agrees = browser.texts("#affected"), rng.random() < 0.7
+            answers.add((rejecting, agrees))
+            touch(browser, "#agree" if agrees else "#question button")
+            given = given if agrees else set()
+            if agrees and not rejecting:
+                rejected -= {name for name in today if name in question}
+        rejected = rejected | given if rejecting else rejected - given
+        after, (said,) = shelf(), browser.texts("#done")
+        assert all(after[name] == today[name] for name in rejected)
+        assert all((after[name] == today[name]) == rejecting for name in given)
+        assert all(name in said for name in today.keys() - given if after[name] != before[name])
+        assert len({(name.split()[0], price) for name, price in after.items()}) == 3
+    assert len(answers) == 4
+
+    browser.reload()
+    file = pd.read_csv(browser.download("#download"))
+    loaded = dict(zip(file["item"] + " · " + file["location"], file["new_price"], strict=True))
+    assert loaded == {name: number(price) for name, price in after.items() if price != today[name]}
+
+
+def touch(browser, selector, **state):
+    """Set a control and use it, by script: a long sequence would be slow by the mouse."""
+    use = "dispatchEvent(new Event(node.matches('#search') ? 'input' : 'change'))" if state else "click()"
+    browser.value(
+        f"(node => Object.assign(node, {json.dumps(state)}).{use})(document.querySelector({selector!r}))"
+    )
+
+
+def random_act(browser, rng, shelf, today):
+    """The names of the lines that it was made on, and whether it rejects them."""
+    name, price = rng.choice(sorted(shelf)), f"+{rng.randint(5, 30)}%"
+    box, typed = f"[aria-label='Accept {name}']", f"[aria-label='New price of {name}']"
+    act = rng.choice(
+        ["tick", "tick", "type", "type today's", "panel", "#accept", "#reject", "#reset", "#retype"]
+    )
+    if act.startswith("#"):
+        word = rng.choice(name.split(" · "))
+        touch(browser, "#search", value=word)
+        touch(browser, "#typed", value=price)
+        touch(browser, act)
+        touch(browser, "#search", value="")
+        return {each for each in shelf if word in each}, act == "#reject"
+    if act == "tick":
+        touch(browser, box)
+        return {name}, shelf[name] != today[name]
+    if act == "panel":
+        touch(browser, f"tr:has({box}) .open")
+        touch(browser, "#slider", value=0)
+        touch(browser, "#use")
+    else:
+        touch(browser, typed, value=price if act == "type" else today[name])
+    return {name}, act == "type today's"
 
 
 def test_rules_between_lines_follow_the_choices_and_have_their_cost(run, show):
@@ -327,7 +559,7 @@ def test_rules_between_lines_follow_the_choices_and_have_their_cost(run, show):
     run.sheet = run.sheet.assign(
         **own, location="", together=0, breaks_today="gaps", breaks_advised="", expected_gain=-1.0
     )
-    run.summary.rules = RuleSummary(
+    run.audit = RuleSummary(
         broken_today={"gaps": 2},
         costs=[Cost(rule="gaps", profit=12.5, lines=1)],
         pairs=[Pair(a=0, b=1, at_least=0.7, at_most=0.8, rule="gaps")],
@@ -345,7 +577,7 @@ def test_rules_between_lines_follow_the_choices_and_have_their_cost(run, show):
 
 
 def test_a_change_that_loses_profit_says_why(run, show):
-    run.sheet["expected_gain"] = -1.0
+    run.sheet["expected_gain"], run.decision.loading = -1.0, None
     in_zones(run.sheet)
     rows = show().rows("#lines")
     assert all(re.search("loses profit, but must move|test|breaks|rule", row["Why"]) for row in rows)
@@ -412,7 +644,7 @@ def test_a_markdown_plan_is_dated(run, show):
 
 
 def test_figures_are_plain_where_prices_have_three_decimals(run, show):
-    run.summary.decimals = 3
+    run.decision.decimals, run.decision.loading = 3, None
     run.sheet["expected_gain"] = np.where(
         run.sheet.index == run.sheet["expected_gain"].idxmax(), 6.976, -1e-4
     )
@@ -446,6 +678,8 @@ def test_axe_finds_no_fault_in_any_view(page, chromium):
     chromium.value(f"{AXE.read_text()};0")
     for view in chromium.each("nav a", "hash.slice(1)"):
         chromium.view(view)
+        if view == "changes":
+            chromium.click(f"{FIRST} [type=checkbox]")
         assert not faults()
         if view == "changes":
             chromium.click("#lines .open")

@@ -197,7 +197,8 @@ def advise(workspace: Workspace) -> None:
     sheet = sheet.join(advice.changes[["new_price", "why", "expected_gain"]]).fillna({"why": ""})
     with single_threaded():
         sheet, rules = details(policy, period, sheet)
-    sheet.to_parquet(workspace.output(at.SHEET), index=False)
+    absent = advice.changes.drop(sheet.index, errors="ignore")  # series with no row, whose tests end
+    pd.concat([sheet, absent]).to_parquet(workspace.output(at.SHEET), index=False)
     write_json(workspace.output(at.RULES), rules.model_dump())
 
 

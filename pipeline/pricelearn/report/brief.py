@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pricelearn.advice.decision import Decision, Loading, Shift
+from pricelearn.advice.hindsight import Review
 from pricelearn.advice.sheet import LARGE
 from pricelearn.advice.wanted import WHYS
 from pricelearn.evaluation.verdict import Evaluation
@@ -13,6 +14,7 @@ from pricelearn.wording import counted, money, percent
 _FILE = "`reports/changes.csv`"
 _LIST = "List what you will sell next in `input.next`, and run again for its prices."
 _WORDS = ["for gain", "for gain and under test", "to test", "for a rule", "to end a test"]
+_PRINTED = 3  # lines of cautions, in the terminal
 
 
 class Figure(NamedTuple):
@@ -25,57 +27,62 @@ class Brief(NamedTuple):
     decision: str
     step: str  # the one thing to do next
     figures: list[Figure]
+    forecasts: list[Figure]  # which only the page has
+    earned: list[Figure]  # by earlier changes, if any were loaded
     cautions: list[str]
-    history: list[str]  # what came of earlier advice
 
     def lines(self) -> list[str]:
+        """For the terminal: ten at most."""
         figures = (
-            f"  {label:24} {value:20} {', '.join(remarks)}".rstrip() for label, value, remarks in self.figures
+            f"  {label:24} {value:20} {', '.join(remarks)}".rstrip()
+            for label, value, remarks in self.figures + self.earned
         )
-        return [self.decision, *figures, *self.cautions, f"Next: {self.step}"]
+        cautions = self.cautions
+        if len(cautions) > _PRINTED:
+            cautions = [*cautions[: _PRINTED - 1], f"The report has all {len(cautions)} cautions."]
+        return [self.decision, *figures, *cautions, f"Next: {self.step}"]
 
 
 def brief(evaluation: Evaluation, decision: Decision, schema: Schema) -> Brief:
-    loading, review, places = decision.loading, decision.review, min(decision.decimals, 2)
-    figures, cautions, history = [], list(decision.cautions), review.lines()
-    if loading and (loading.count or loading.tested_items):
-        figures += _of_the_file(decision, loading, schema, places)
-    elif decision.examples and not decision.doubt:
-        figures.append(_on_past_sales(evaluation, decision, places))
-    if loading and loading.basket is not None:
-        figures.append(
-            Figure("Cost of the basket", percent(loading.basket), ["against your own prices, so far"])
-        )
-    if review.earned:
-        total, likely = _ranged(review.earned, places)
-        basis = "measured against the control stores" if review.measured else "by the model"
-        figures.append(Figure("Earlier changes earned", total, [likely, f"in all, {basis}"]))
+    loading, places, cautions = decision.loading, min(decision.decimals, 2), decision.cautions
+    figures, forecasts, earned = [], [], _earned(decision.review, places)
     if not decision.lines:
         if unread := [caution for caution in cautions if "`reason`" in caution]:
             return Brief(
-                "No line could be priced.", "Mend those lines, and run again.", figures, unread, history
+                "No line could be priced.", "Mend those lines, and run again.", [], [], earned, unread
             )
         over = "Every season in this log is over" if schema.columns.sell_by else "Nothing is on sale"
-        return Brief(f"{over}, so there is nothing to price.", _LIST, figures, [], history)
+        return Brief(f"{over}, so there is nothing to price.", _LIST, [], [], earned, [])
 
+    if loading:
+        figures, forecasts = (
+            _of_the_file(decision, loading, schema, places),
+            _forecasts(decision, loading, places),
+        )
+    elif decision.examples and not decision.doubt:
+        figures = [_on_past_sales(evaluation, decision, places)]
     if decision.doubt:
-        cautions += [f"{check.name}: {check.finding} {check.advice}" for check in evaluation.blocking][:2]
+        cautions = [
+            f"{check.name}: {check.finding} {check.advice}" for check in evaluation.blocking
+        ] + cautions
     step = _step(evaluation, decision)
     if not schema.has_cost and decision.verdict != "unidentified":
         cost = "Set `columns.unit_cost`, or write `unit_cost: 0` if revenue is your aim, and run again."
         step = f"{cost} {step}" if loading and loading.count else cost
-    return Brief(_decision(decision, schema), step, figures, cautions, history)
+    return Brief(_decision(decision, schema), step, figures, forecasts, earned, cautions)
 
 
 def _decision(decision: Decision, schema: Schema) -> str:
     loading = decision.loading
+    if decision.verdict == "adopt":
+        if not loading:
+            return "New prices would have earned more than your own."
+        return f"Change {counted(loading.count, 'price')}, to earn more than today's."
     if loading and loading.steps:
-        prices = counted(loading.count, "price")
-        if decision.verdict == "adopt":
-            return f"Change {prices}, to earn more than today's."
-        return f"Change {prices} by careful steps. The gain is not yet proven: {decision.reason}."
-    if decision.examples and decision.verdict == "adopt":
-        return "New prices would have earned more than your own."
+        careful = f"Change {counted(loading.count, 'price')} by careful steps."
+        if loading.gain.estimate <= 0:
+            return f"{careful} For now, tests and rules cost more than the steps gain."
+        return f"{careful} Your sales point to a gain, but do not yet prove it."
     counts = loading.counts if loading else {}
     others = {"rules": counts.get("rule"), "tests": counts.get("test") or counts.get("test over")}
     but = " and ".join(kind for kind, count in others.items() if count)
@@ -105,56 +112,63 @@ def _step(evaluation: Evaluation, decision: Decision) -> str:
 
 
 def _of_the_file(decision: Decision, loading: Loading, schema: Schema, places: int) -> list[Figure]:
-    figures = []
-    if loading.count and not decision.doubt:
-        span = (
-            "to season's end"
-            if schema.columns.sell_by
-            else f"per {decision.period if decision.dates else 'period'}"
-        )
-        figures.append(
-            _gain(f"{decision.currency or 'Profit'} gain {span}", loading.gain, loading.profit, places)
-        )
-        figures[0].remarks.append("from loading the file")
-    if loading.count:
-        kinds = [
-            f"{loading.counts[why]:,} {words}"
-            for why, words in zip(WHYS, _WORDS, strict=True)
-            if loading.counts[why]
-        ]
-        figures.append(Figure("Changes to load", f"{loading.count:,}", kinds))
+    figures, promised = [], bool(loading.count) and not decision.doubt
+    each_period = f"per {decision.period if decision.dates else 'period'}"
+    if promised:
+        span = "to season's end" if schema.columns.sell_by else each_period
+        label = f"{decision.currency or 'Profit'} gain {span}"
+        figures.append(_gain(label, loading.gain, loading.profit, places, "from loading the file"))
     if loading.tested_items:
-        remarks = [
-            f"for {counted(loading.tested_items, 'item')}",
-            *([] if decision.doubt else ["counted in the gain"]),
-        ]
-        figures.append(Figure(f"Test cost per {decision.period}", money(loading.test_cost, places), remarks))
-    if loading.count and not decision.doubt:
-        figures += [
-            _shifted(f"Revenue {name}".strip(), each, places) for name, each in loading.revenue.items()
-        ]
-        figures.append(_shifted("Units sold", loading.units, 0 if loading.units.before >= 100 else 1))
+        figures.append(_of_tests(loading, promised, each_period, places))
+    if loading.count:
+        counts = zip((loading.counts[why] for why in WHYS), _WORDS, strict=True)
+        kinds = [f"{count:,} {words}" for count, words in counts if count]
+        figures.append(Figure("Changes to load", f"{loading.count:,}", kinds))
+    if loading.basket is not None:
+        figures.append(
+            Figure("Cost of the basket", percent(loading.basket), ["against your own prices, so far"])
+        )
     return figures
+
+
+def _of_tests(loading: Loading, promised: bool, each_period: str, places: int) -> Figure:
+    items = f"on {counted(loading.tested_items, 'item')}"
+    if not promised:
+        return Figure(f"Test cost {each_period}", money(loading.test_cost, places), [items])
+    # The parts are rounded as the whole is, so that they add up.
+    places = 0 if abs(loading.gain.estimate) >= 1000 else places
+    whole, tests = round(loading.gain.estimate, places), round(-loading.test_cost, places)
+    rest = f"the rest is {money(whole - tests, places, True)}"
+    return Figure("Of which price tests", money(tests, places, True), [items, rest])
+
+
+def _forecasts(decision: Decision, loading: Loading, places: int) -> list[Figure]:
+    if decision.doubt or not loading.count:
+        return []
+    revenue = [_shifted(f"Revenue {name}".strip(), each, places) for name, each in loading.revenue.items()]
+    return [*revenue, _shifted("Units sold", loading.units, 0 if loading.units.before >= 100 else 1)]
+
+
+def _earned(review: Review, places: int) -> list[Figure]:
+    if not review.earned:
+        return []
+    basis = "measured against the control stores" if review.measured else "by the model"
+    return [_gain("Earlier changes earned", review.earned, 0, places, f"in all, {basis}")]
 
 
 def _on_past_sales(evaluation: Evaluation, decision: Decision, places: int) -> Figure:
     """A log with no next period has only the gain on its held-out rows."""
     gain = Interval(*((end or 0.0) * decision.lines for end in evaluation.gain().values()))
     label = f"{decision.currency or 'Profit'} gain on {counted(decision.lines, 'line')}"
-    figure = _gain(label, gain, evaluation.logged_profit * decision.lines, places)
-    figure.remarks.append("over the prices you charged")
-    return figure
+    return _gain(
+        label, gain, evaluation.logged_profit * decision.lines, places, "over the prices you charged"
+    )
 
 
-def _gain(label: str, gain: Interval, profit: float, places: int) -> Figure:
-    value, likely = _ranged(gain, places)
-    share = f" ({percent(gain.estimate / profit)})" if profit > abs(gain.estimate) / 10 else ""
-    return Figure(label, value + share, [likely])
-
-
-def _ranged(gain: Interval, places: int) -> tuple[str, str]:
+def _gain(label: str, gain: Interval, profit: float, places: int, basis: str) -> Figure:
     estimate, low, high = (money(end, places, True) for end in gain)
-    return estimate, f"likely {low} to {high}"
+    share = f" ({percent(gain.estimate / profit)})" if profit > abs(gain.estimate) / 10 else ""
+    return Figure(label, estimate + share, [f"likely {low} to {high}", basis])
 
 
 def _shifted(label: str, shift: Shift, places: int) -> Figure:

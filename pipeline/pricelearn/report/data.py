@@ -15,18 +15,9 @@ from pricelearn.report.details import DETAILS
 
 LISTED = 50_000  # rows of a table, beside the changes, which are always there
 _NAMES = ["source_row", "date", "segment", "item", "location", "title", "category", "currency"]
-_PRICES = [
-    "current_price",
-    "recommended_price",
-    "new_price",
-    "why",
-    "expected_gain",
-    "reason",
-    "held",
-    "low",
-    "high",
-]
-_RULES = ["breaks_today", "together", "lowest", "highest"]
+_PRICES = ["current_price", "recommended_price", "new_price", "low", "high"]
+_REASONS = ["why", "expected_gain", "reason", "held"]
+_RULES = ["breaks_today", "zone", "together", "lowest", "highest", "basket_units"]
 _SEASON = ["stock", ORDERED, "planned_prices", "expected_sell_through"]
 _FINDINGS = {"name", "floor", "responses", "lost_by_item", "lost_by_date"}
 
@@ -35,7 +26,8 @@ def packed(
     evaluation: Evaluation, sheet: pd.DataFrame, answers: Mapping[str, pd.DataFrame], **facts: Any
 ) -> str:
     sells = sheet["revenue"].rank(method="first", ascending=False, na_option="top") <= LISTED
-    shown = sheet.filter([*_NAMES, *_PRICES, *_RULES, *_SEASON, *DETAILS]).assign(row=range(len(sheet)))
+    shown = sheet.filter([*_NAMES, *_PRICES, *_REASONS, *_RULES, *_SEASON, *DETAILS])
+    shown["row"] = range(len(sheet))
     tables = {
         **answers,
         "deals": answers["deals"].sort_values("start", kind="stable")[-LISTED:],

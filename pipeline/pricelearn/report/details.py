@@ -4,6 +4,8 @@ Forecasts are those that the search compares: at regular prices, once demand has
 the stock that is left. A line's units have all the other lines at the prices that they are advised.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -12,29 +14,17 @@ from pricelearn.advice.period import Period
 from pricelearn.advice.rule_costs import RuleSummary, audit_rules
 from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import SELL_BY
-from pricelearn.parallel import CHUNK, map_threads
 from pricelearn.policy.limits import RULES
-from pricelearn.policy.pricer import Choice, Pricer
+from pricelearn.policy.pricer import Choice
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.policy.together import Shelves, in_step
-from pricelearn.pools import in_chunks
+from pricelearn.pools import Pools
+from pricelearn.valuation import Valuation, lasting_value
 
-_FORECASTS = ["units_today", "units_new"]
 DETAILS = [
-    "units_today",
-    *(
-        "stops",
-        "units_at",
-        "gain_at",
-        "spill_at",
-        "joint_at",
-        "unit_cost",
-        "tax",
-        "past",
-        "sell_by",
-        "period_days",
-    ),
-    *("floor", "floor_rule", "ceiling", "ceiling_rule", "points", "zone", "breaks_advised"),
+    *("units_today", "stops", "units_at", "gain_at", "spill_at", "joint_at"),
+    *("unit_cost", "tax", "past", "sell_by", "period_days"),
+    *("floor", "floor_rule", "ceiling", "ceiling_rule", "points", "breaks_advised"),
     *("shelf", "shelf_share", "switching", "curvature"),
 ]
 _STEPS, _FEWER_STEPS = 25, 7  # of a curve; fewer keep a large shop's page small
@@ -50,43 +40,32 @@ def details(policy: SavedPolicy, period: Period, sheet: pd.DataFrame) -> tuple[p
     sheet = sheet.assign(past=past, sell_by=period.rows.get(SELL_BY))
     if lines.empty:
         return sheet, RuleSummary()
-    rows, lines = (
-        period.rows.loc[lines.index],
-        lines.assign(new_price=lines["new_price"].fillna(lines["current_price"])),
-    )
-    steps, found = _STEPS if len(lines) <= DETAILED else _FEWER_STEPS, []
-    for number, (pricer, table, _) in enumerate(policy.route(rows)):
-        found += _of_segment(pricer, table, lines.loc[table.index], steps, policy.decimals, number)
+    rows, new = period.rows.loc[lines.index], lines["new_price"].fillna(lines["current_price"])
+    describe = partial(_describe, lines.assign(new_price=new), policy.decimals)
+    found = pd.DataFrame(list(Valuation.of(policy, rows).each(describe, np.arange(len(rows)))), rows.index)
     audited = audit_rules(policy, rows, lines)
-    breaks = policy.problem(rows).broken(lines["new_price"].to_numpy())
-    return sheet.join([pd.concat(found), audited.lines.assign(breaks_advised=breaks)]), audited.summary
+    breaks = policy.problem(rows).broken(new.to_numpy())
+    return sheet.join([found, audited.lines.assign(breaks_advised=breaks)]), audited.summary
 
 
-def _of_segment(
-    pricer: Pricer, table: pd.DataFrame, lines: pd.DataFrame, steps: int, decimals: int, segment: int
-) -> list[pd.DataFrame]:
-    rows, context = pricer.encode(table).off_deal(), pricer.terms.encoder.context
-
-    def describe(chunk: np.ndarray) -> pd.DataFrame:
-        choice, own = pricer.at(rows.take(chunk)), lines.iloc[chunk]
-        today, new = own["current_price"].to_numpy(), own["new_price"].to_numpy()
-        stops = _stops(own, steps, decimals)
-        gain, spill, joint = _gains(choice, today, new, stops).round(decimals + 2)
-        ends = [_units(choice, price, price[:, None]) for price in (today, new)]
-        distinct = np.diff(stops, prepend=0) > 0
-        units = _units(choice, new, stops).round(4)
-        curves = {"stops": stops, "units_at": units, "gain_at": gain, "spill_at": spill, "joint_at": joint}
-        return pd.DataFrame(np.hstack(ends), own.index, _FORECASTS).assign(
-            **{name: list(map(np.compress, distinct, values)) for name, values in curves.items()},
-            unit_cost=choice.rows.unit_cost,
-            tax=choice.rows.tax,
-            period_days=context.clock.step if context else np.nan,
-            zone=None if rows.group is None else [f"{segment} {group}" for group in rows.group[chunk]],
-            **_limits(choice),
-            **_shelf(choice, new, segment),
-        )
-
-    return map_threads(describe, in_chunks(np.arange(len(rows)), CHUNK // 4, rows.block))
+def _describe(lines: pd.DataFrame, decimals: int, choice: Choice, places: np.ndarray) -> np.ndarray:
+    """A record for each row of `choice`. They are at these `places` in `lines`."""
+    own, context = lines.iloc[places], choice.pricer.terms.encoder.context
+    today, new = own["current_price"].to_numpy(), own["new_price"].to_numpy()
+    stops = _stops(own, _STEPS if len(lines) <= DETAILED else _FEWER_STEPS, decimals)
+    gain, spill, joint = _gains(choice, today, new, stops).round(decimals + 2)
+    units, distinct = _units(choice, new, stops).round(4), np.diff(stops, prepend=0) > 0
+    curves = {"stops": stops, "units_at": units, "gain_at": gain, "spill_at": spill, "joint_at": joint}
+    found = pd.DataFrame({name: list(map(np.compress, distinct, values)) for name, values in curves.items()})
+    found = found.assign(
+        units_today=lasting_value(choice, today).units,
+        unit_cost=choice.rows.unit_cost,
+        tax=choice.rows.tax,
+        period_days=context.clock.step if context else np.nan,
+        **_limits(choice),
+        **_shelf(choice, new, places),
+    )
+    return np.array(found.to_dict("records"))
 
 
 def _stops(lines: pd.DataFrame, steps: int, decimals: int) -> np.ndarray:
@@ -106,7 +85,7 @@ def _units(choice: Choice, others: np.ndarray, prices: np.ndarray, nudge: float 
 
 
 def _gains(choice: Choice, today: np.ndarray, new: np.ndarray, stops: np.ndarray) -> np.ndarray:
-    """The `expected_gain` at each stop, its part that neighbours earn, and its part that their moves add."""
+    """The model's gain at each stop, its part that neighbours earn, and its part that their moves add."""
     objective, prices = choice.objective.plain(), np.column_stack([today, stops])
     if choice.rows.cross:
         first, last = (Shelves(objective, each).worth(prices) for each in (today, new))
@@ -128,7 +107,7 @@ def _limits(choice: Choice) -> dict[str, object]:
     }
 
 
-def _shelf(choice: Choice, price: np.ndarray, segment: int) -> dict[str, object]:
+def _shelf(choice: Choice, price: np.ndarray, places: np.ndarray) -> dict[str, object]:
     """The terms of `CrossPrice`, with which the page moves a line's neighbours."""
     if not (cross := choice.rows.among(price).cross):
         return {}
@@ -136,7 +115,7 @@ def _shelf(choice: Choice, price: np.ndarray, segment: int) -> dict[str, object]
     # Where stock is short, sales follow only part of a change in demand.
     units, more = (_units(choice, price, price[:, None], nudge)[:, 0] for nudge in (0, _NUDGE))
     return {
-        "shelf": [f"{segment} {shelf}" for shelf in cross.shelf],
+        "shelf": Pools(cross.shelf).first(places).astype(str),
         "shelf_share": pull / (cross.others + pull),
         "switching": cross.switching * np.log(more.clip(1e-9) / units.clip(1e-9)) / _NUDGE,
         "curvature": cross.curvature,

@@ -39,7 +39,7 @@ def render(
     header: list[str],
     account: list[str],
 ) -> str:
-    """`sheet` has next period's prices, and `answers` the elasticities and deals.
+    """`sheet` has next period's prices, and `answers` the elasticities, deals and frontier.
 
     `header` is that of reports/changes.csv, and `account` says what was read.
     """
@@ -55,12 +55,14 @@ def render(
     views = {
         "brief": True,
         "changes": len(sheet),
+        "level": len(answers["frontier"]),
         "markdowns": "planned_prices" in sheet and (sheet["planned_prices"].str.len() > 0).any(),
         "tests": decision.review.tests or sheet["why"].str.endswith("test").any(),
         "deals": len(answers["deals"]),
         "elasticities": True,
         "analyst": True,
     }
+    large = min(LARGE, (rules.max_change or 1) / 2)  # no move can pass the limit itself
     candidates = {_LABELS[name]: found for name, found in evaluation.candidates.items() if name != LOGGED}
     data = packed(
         evaluation,
@@ -69,9 +71,10 @@ def render(
         header=header,
         decimals=decision.decimals,
         nouns=policy.schema.columns.model_dump(include={"item", "location"}),
-        large=LARGE,
+        large=large,
         costed=bool(policy.schema.columns.unit_cost),
-        settings=rules.model_dump(include={"price_endings", "min_change", "max_changes"}),
+        settings=rules.model_dump(include={"price_endings", "min_change", "max_changes", "basket_change"}),
+        **decision.model_dump(mode="json", include={"loading", "currency", "doubt"}),
         rules=audit.model_dump(),
         **decision.review.model_dump(mode="json", include={"tests", "all_tests"}),
         gains=[[label, *found.gain] for label, found in candidates.items()],
@@ -86,7 +89,7 @@ def render(
         lines=len(sheet),
         listed=LISTED,
         detailed=DETAILED,
-        large=LARGE,
+        large=large,
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         metrics=policy.metrics,

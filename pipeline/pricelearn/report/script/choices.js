@@ -1,22 +1,30 @@
-// The reader's choices. A line has the price that is `asked` for it, and is `accepted` or not.
-// Its `price` is the one that it will then have, and its `units`, `revenue` and `gain` follow from that.
+// The reader's choices. Only this module changes them.
+//
+// A line has the price that is `asked` for it. It is `rejected` by an act on that very line, and only another such
+// act undoes that. The lines tied to it stay out with it, but for those that the reader has since `insisted` on.
+// Whether a line is `accepted`, the `price` that it will have, and its `units`, `revenue` and `gain` follow.
 
 import { grouped, lines, run } from "./data.js";
 import { byId } from "./dom.js";
-import { outcomes, priced, shelfOf } from "./forecast.js";
+import { outcomes, shelfOf } from "./forecast.js";
 import { COIN } from "./format.js";
 
-const zones = grouped(priced, (line) => line.zone ?? line);
-const tieOf = (line) => (line.together < 0 ? line : line.together);
-const ties = grouped(priced, tieOf);
-/** The lines that share a price with this one, and those that are accepted or rejected with it. */
-export const zoneOf = (line) => zones.get(line.zone ?? line);
-export const tiedTo = (line) => ties.get(tieOf(line));
+function poolsBy(key) {
+  const poolOf = (line) => (line.stops && line[key] >= 0 ? line[key] : line);
+  const pools = grouped(lines, poolOf);
+  return (line) => pools.get(poolOf(line));
+}
 
-export const isChange = (line) =>
-  Boolean(line.stops) && (line.asked !== line.current_price || line.why !== "");
-export const isChosen = (line) => isChange(line) && line.price !== line.current_price;
+/** The lines that share a price with this one, and those that any rule ties to it. Both include itself. */
+export const zoneOf = poolsBy("zone");
+export const tiedTo = poolsBy("together");
+export const zonesOf = (some) => [...new Set(some.map(zoneOf))];
+
+export const isChange = (line) => line.asked !== line.current_price;
+export const isChosen = (line) => line.price !== line.current_price;
+export const isLeftOut = (line) => isChange(line) && !line.accepted;
 export const isRetyped = (line) => line.asked !== line.advised;
+export const isReviewed = (line) => line.price !== line.advised;
 export const listeners = [];
 
 export function recall(name) {
@@ -35,30 +43,64 @@ export function remember(name, value) {
   }
 }
 
-function settle(touched) {
-  for (const line of touched) line.price = line.accepted ? line.asked : line.current_price;
-  for (const shelf of new Set(touched.map(shelfOf))) {
+const heldTies = () => new Set(lines.filter((line) => line.rejected).map(tiedTo));
+
+/** Work out what follows from the choices, and tell the page. */
+function settle() {
+  const held = heldTies();
+  const shelves = new Set();
+  for (const line of lines) {
+    line.accepted = !line.rejected && (line.insisted || !held.has(tiedTo(line)));
+    const price = line.accepted ? line.asked : line.current_price;
+    if (line.stops && price !== line.price) shelves.add(shelfOf(line));
+    line.price = price;
+  }
+  for (const shelf of shelves) {
     for (const [k, found] of outcomes(shelf, (line) => line.price).entries()) Object.assign(shelf[k], found);
   }
+  for (const listener of listeners) listener();
 }
 
-/** Accept or reject lines. With `priceOf`, at that price. Those that must move with them follow. */
-export function choose(some, accepted, priceOf) {
-  const given = some.filter((line) => line.stops);
-  for (const zone of priceOf ? new Set(given.map(zoneOf)) : []) {
-    const price = priceOf(zone[0]);
-    for (const line of zone) line.asked = price ?? line.advised;
+let stored; // as this tab last saw it
+
+/** Take up what another tab has chosen since. */
+export function catchUp() {
+  const choices = recall("choices") ?? [];
+  if (JSON.stringify(choices) === stored) return;
+  stored = JSON.stringify(choices);
+  const byRow = new Map(choices.map(([row, ...choice]) => [row, choice]));
+  for (const line of lines) {
+    const [asked = line.advised, wanted = true, insisted = false] = byRow.get(line.row) ?? [];
+    Object.assign(line, { asked, rejected: !wanted, insisted });
   }
-  const touched = [...new Set(given.map(tiedTo))].flat();
-  for (const line of touched) line.accepted = accepted;
-  settle(touched);
-  const own = priced.filter((line) => isRetyped(line) || !line.accepted);
+  settle();
+}
+
+function keep() {
+  const own = lines.filter((line) => isRetyped(line) || line.rejected || line.insisted);
   remember(
     "choices",
-    own.map((line) => [line.row, line.asked, line.accepted]),
+    own.map((line) => [line.row, line.asked, !line.rejected, line.insisted]),
   );
-  for (const listener of listeners) listener();
-  return touched.length - given.length;
+  stored = JSON.stringify(recall("choices") ?? []);
+}
+
+/** Accept `taken`, at the prices that `priceOf` gives if there is one, and reject `refused`. */
+export function choose({ taken = [], refused = [], priceOf }) {
+  for (const line of taken) line.rejected = false;
+  for (const line of refused) line.rejected = true;
+  for (const line of [...new Set(refused.map(tiedTo))].flat()) line.insisted = false;
+  const held = heldTies();
+  for (const zone of zonesOf(taken)) {
+    if (zone.some((line) => line.rejected)) continue;
+    const price = priceOf?.(zone[0]);
+    for (const line of zone) {
+      line.insisted = held.has(tiedTo(line));
+      if (priceOf) line.asked = price ?? line.advised;
+    }
+  }
+  keep();
+  settle();
 }
 
 /** From "2.49", "2,49" or "+5%" of today's, a function that gives a line's price. Null if it is none of these. */
@@ -74,6 +116,6 @@ export function typed(text) {
   return value > -100 ? (line) => rounded(line.current_price * (1 + value / 100)) : null;
 }
 
-const recalled = new Map((recall("choices") ?? []).map(([row, ...choice]) => [row, choice]));
-for (const line of lines) [line.asked, line.accepted] = recalled.get(line.row) ?? [line.advised, true];
-settle(priced);
+addEventListener("storage", catchUp);
+addEventListener("pageshow", catchUp);
+catchUp();

@@ -58,3 +58,9 @@ for (const line of lines) {
   line.name = lineName(line);
   line.advised = line.new_price ?? line.current_price;
 }
+
+// The file rounds each line's gain. What that loses is shared out, so that the total is the Summary's.
+const headline = lines.filter((line) => line.why && (!run.currency || line.currency === run.currency));
+const rounding = run.loading ? run.loading.gain[0] - sum(headline, (line) => line.expected_gain) : 0;
+const forecast = headline.filter((line) => line.stops);
+for (const line of forecast) line.expected_gain += rounding / forecast.length;

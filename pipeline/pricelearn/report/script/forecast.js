@@ -12,6 +12,14 @@ export const margin = (line, price) => price / (1 + line.tax) - line.unit_cost;
 const pull = (line, price) =>
   line.shelf ? line.shelf_share * ((price / line.advised) ** -line.curvature - 1) : 0;
 
+/** What the file takes off the model's gain for the winner's curse. A shorter step bears its share of that. */
+function curse(line, price) {
+  if (!line.why) return 0;
+  const whole = line.gain_at[line.stops.indexOf(line.advised)] - line.expected_gain;
+  const share = (price - line.current_price) / (line.advised - line.current_price);
+  return whole * Math.max(0, Math.min(1, share)) || 0;
+}
+
 function onCurve(line, price) {
   const { stops, units_at, gain_at, spill_at, joint_at } = line;
   const after = stops.findIndex((stop) => stop >= price);
@@ -28,7 +36,7 @@ function onCurve(line, price) {
   if (price === line.current_price) return { units, gain: 0, spill: 0, joint: 0 };
   return {
     units,
-    gain: price === line.new_price ? line.expected_gain : gain,
+    gain: price === line.new_price ? line.expected_gain : gain - curse(line, price),
     spill: between((k) => spill_at[k]),
     joint: between((k) => joint_at[k]),
   };

@@ -4,11 +4,13 @@ import { drawAnalyst } from "./analyst.js";
 import { drawDeals } from "./deals.js";
 import { byId } from "./dom.js";
 import { drawElasticities } from "./elasticities.js";
+import { drawFrontier } from "./frontier.js";
 import { drawMarkdowns } from "./markdowns.js";
 import { setUpReview } from "./review.js";
 import { drawTests } from "./tests.js";
 
 const undrawn = new Map([
+  ["level", drawFrontier],
   ["markdowns", drawMarkdowns],
   ["tests", drawTests],
   ["deals", drawDeals],
@@ -17,6 +19,8 @@ const undrawn = new Map([
 ]);
 
 function showView() {
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  byId("done").textContent = "";
   const target = byId(location.hash.slice(1));
   const view = target?.closest(".view") ?? byId("brief");
   for (const each of document.querySelectorAll(".view")) each.hidden = each !== view;

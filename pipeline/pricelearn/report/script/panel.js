@@ -1,6 +1,6 @@
 // One line in full: why it moves, a slider to try other prices, and its past.
 
-import { choose } from "./choices.js";
+import { reprice } from "./acts.js";
 import { byId, element, showFigures } from "./dom.js";
 import { shelfOf, tried } from "./forecast.js";
 import { asPrice, COIN, dateOf, gained, money, quantity } from "./format.js";
@@ -60,8 +60,9 @@ function showCurve(line) {
   };
   slider.oninput();
   byId("use").onclick = () => {
-    choose([line], true, () => prices[slider.valueAsNumber]);
+    const price = prices[slider.valueAsNumber];
     byId("line").close();
+    reprice([line], () => price);
   };
 }
 

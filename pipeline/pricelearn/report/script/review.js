@@ -1,6 +1,7 @@
 // The table of changes, and the controls that act on all that it shows.
 
-import { choose, isChange, isChosen, isRetyped, listeners, recall, remember, typed } from "./choices.js";
+import { accept, reject, reprice, restore } from "./acts.js";
+import { isChange, isChosen, isLeftOut, isRetyped, listeners, recall, remember, typed } from "./choices.js";
 import { lines, run } from "./data.js";
 import { byId, element } from "./dom.js";
 import { asPrice, counted, gained, moved, quantity } from "./format.js";
@@ -12,34 +13,25 @@ import { download, fillPaper } from "./signoff.js";
 import { setUpTotals } from "./totals.js";
 import { gist } from "./why.js";
 
-const changeOf = (line) => (line.stops ? line.asked / line.current_price - 1 : null);
+const changeOf = (line) => (line.stops || line.why ? line.asked / line.current_price - 1 : null);
 const isLarge = (line) => Number(Math.abs(changeOf(line)).toFixed(3)) > run.large;
 const FILTERS = {
-  Changes: isChange,
+  Changes: (line) => isChange(line) || line.why,
   Rises: (line) => changeOf(line) > 0,
   Cuts: (line) => changeOf(line) < 0,
   "Large moves": isLarge,
-  Tests: (line) => line.why.startsWith("test"),
+  Tests: (line) => line.why.includes("test"),
   "Broken rules": (line) => broken(line).length > 0,
   "Broken today": (line) => line.breaks_today,
-  Rejected: (line) => isChange(line) && !line.accepted,
+  Rejected: isLeftOut,
   Retyped: isRetyped,
   "All lines": () => true,
 };
 
-function act(verb, some, accepted, priceOf) {
-  const followed = choose(some, accepted, priceOf);
-  const also = followed
-    ? `, and ${counted(followed, "line")} that must move with ${some.length > 1 ? "them" : "it"}`
-    : "";
-  byId("done").textContent =
-    `${verb} ${some.length === 1 ? some[0].name : counted(some.length, "line")}${also}.`;
-}
-
 function retype(some, box) {
   const priceOf = typed(box.value);
   box.setCustomValidity(priceOf ? "" : "Type a price such as 2.49, or a change from today's such as +5%.");
-  if (box.reportValidity()) act("Retyped", some, true, priceOf);
+  if (box.reportValidity()) reprice(some, priceOf);
 }
 
 const COLUMNS = [
@@ -51,7 +43,7 @@ const COLUMNS = [
       element("input", {
         type: "checkbox",
         "aria-label": `Accept ${line.name}`,
-        onchange: ({ target }) => act(target.checked ? "Accepted" : "Rejected", [line], target.checked),
+        onchange: ({ target }) => (target.checked ? accept([line]) : reject([line])),
       }),
     update: (box, line) => Object.assign(box, { checked: isChosen(line), disabled: !isChange(line) }),
   },
@@ -72,9 +64,13 @@ const COLUMNS = [
       Object.assign(box, { value: asPrice(line.asked), disabled: !line.stops }).setCustomValidity(""),
   },
   {
-    ...numberColumn("Change", changeOf),
+    ...numberColumn("Change", (line) => Math.abs(changeOf(line))), // so it sorts by size
     cell: (line) =>
-      element(isLarge(line) ? "strong" : "span", {}, line.stops ? moved(line.current_price, line.asked) : ""),
+      element(
+        isLarge(line) ? "strong" : "span",
+        {},
+        changeOf(line) === null ? "" : moved(line.current_price, line.asked),
+      ),
   },
   numberColumn("Heading for", (line) => line.recommended_price, asPrice),
   numberColumn("Units", (line) => line.units, quantity),
@@ -128,9 +124,9 @@ export function setUpReview() {
   };
   byId("others").onclick = () => only("All lines", search.value);
   byId("breaches").onclick = () => only("Broken rules", "");
-  byId("accept").onclick = () => act("Accepted", listing.rows, true);
-  byId("reject").onclick = () => act("Rejected", listing.rows, false);
-  byId("reset").onclick = () => act("Went back to the advice for", listing.rows, true, () => null);
+  byId("accept").onclick = () => accept(listing.rows);
+  byId("reject").onclick = () => reject(listing.rows);
+  byId("reset").onclick = () => restore(listing.rows);
   byId("retype").onclick = () => retype(listing.rows, byId("typed"));
   byId("download").onclick = download;
   byId("print").onclick = () => print();

@@ -6,6 +6,7 @@ import { asPrice, COIN, capital, figure, money, percent } from "./format.js";
 import { nameColumn, numberColumn, wholeTable } from "./listing.js";
 
 const RULES = {
+  control: "a control store's own price",
   hold: "the hold on its price",
   gate: "a hold on a figure that looks wrong",
   min_periods_between_changes: "your wait between changes",
@@ -19,6 +20,7 @@ const RULES = {
   price_points: "your price points",
   price_endings: "your price endings",
   unit_cost: "its cost",
+  max_drift: "your limit on the drift from your own price",
   competitor: "your band around the competitor's price",
   min_change: "your smallest move",
   gaps: "your price gap",
@@ -29,7 +31,7 @@ const RULES = {
 // "hold" is also a plain word, so it is put in words only where it stands for the rule.
 export const inWords = (text) =>
   text.replace(
-    /\b[a-z]+(_[a-z]+)+\b|\b(gaps|competitor)\b|(?<!on |cannot )\bhold\b/g,
+    /\b[a-z]+(_[a-z]+)+\b|\b(gaps|competitor|control)\b|(?<!on |cannot )\bhold\b/g,
     (key) => RULES[key] ?? key,
   );
 

@@ -1,6 +1,6 @@
 // Leaving with the chosen changes: as a file in the form of changes.csv, or on paper.
 
-import { isChosen, isRetyped } from "./choices.js";
+import { catchUp, isChosen, isRetyped } from "./choices.js";
 import { lines, run } from "./data.js";
 import { byId, element, showFigures } from "./dom.js";
 import { asPrice, gained, moved } from "./format.js";
@@ -21,8 +21,9 @@ function csvCell(value) {
 const whyOf = (line) => (isRetyped(line) ? "retyped" : line.why);
 
 export function download() {
+  catchUp();
   const rows = lines.filter(isChosen).map((line) => {
-    const expected_gain = Number(line.gain.toFixed(run.decimals));
+    const expected_gain = Number((line.gain ?? 0).toFixed(run.decimals));
     const chosen = { ...line, new_price: line.price, why: whyOf(line), expected_gain };
     return run.header.map((name) => chosen[name]);
   });

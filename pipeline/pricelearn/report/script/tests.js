@@ -45,7 +45,7 @@ function starting(drawn) {
 }
 
 export function drawTests() {
-  const drawn = lines.filter((line) => line.why === "test");
+  const drawn = lines.filter((line) => line.why.endsWith("test"));
   if (run.tests.length) byId("tests").append(element("h3", {}, "What tests have found"), findings());
   if (drawn.length)
     byId("tests").append(element("h3", {}, "Tests that these changes start"), starting(drawn));

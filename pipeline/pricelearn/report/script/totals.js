@@ -1,10 +1,10 @@
 // What the chosen changes add up to. Units and revenue count the lines that stay too, as shoppers switch to and from them.
 
-import { isChange, isChosen } from "./choices.js";
-import { grouped, sum, varies } from "./data.js";
+import { isChange, isChosen, isReviewed } from "./choices.js";
+import { grouped, lines, run, sum, varies } from "./data.js";
 import { byId, element, showFigures } from "./dom.js";
 import { priced } from "./forecast.js";
-import { capital, counted, figure, gained, money, moved, quantity } from "./format.js";
+import { capital, counted, figure, gained, money, moved, percent, quantity } from "./format.js";
 import { Listing, nameColumn, numberColumn } from "./listing.js";
 
 function totalOf([name, some]) {
@@ -22,25 +22,53 @@ function totalOf([name, some]) {
 // Money is never added across currencies.
 const inCurrency = (line) => (line.currency ? ` in ${line.currency}` : "");
 
+function gainRemark(name) {
+  const { loading, currency, doubt } = run;
+  if (doubt) return "a guess, as the model is in doubt";
+  if (!loading || (currency && name !== inCurrency({ currency }))) return "over today's prices";
+  if (lines.some(isReviewed)) return `as advised, ${gained(loading.gain[0])}`;
+  return loading.tested_items ? "over today's prices, with the cost of tests" : "over today's prices";
+}
+
+function basketFigures() {
+  const advised = run.loading?.basket;
+  if (!Number.isFinite(advised)) return [];
+  const dearer = sum(priced, (line) => line.basket_units * (line.price - line.advised));
+  const remark = `against your own prices${dearer ? `; as advised, ${percent(advised, 1, true)}` : ""}`;
+  return [["Cost of the basket", percent(advised + dearer / run.rules.basket_cost, 1, true), remark]];
+}
+
 export function totalFigures() {
   const shifted = (label, [before, after], format) => [
     label,
     moved(before, after),
     `${format(before)} to ${format(after)}`,
   ];
-  const all = totalOf(["", priced]);
-  const inMoney = [...grouped(priced, inCurrency)]
-    .map(totalOf)
-    .flatMap(({ name, gain, revenue }) => [
-      [`Profit change${name}`, gained(gain), "over today's prices, by the model alone"],
-      shifted(`Revenue${name}`, revenue, money),
-    ]);
-  const count = `${figure(sum(priced, isChosen), 0)} of ${counted(sum(priced, isChange), "change")}`;
+  const all = totalOf(["", lines]);
+  const currencies = [...grouped(priced, inCurrency)].map(totalOf);
+  const count = `${figure(sum(lines, isChosen), 0)} of ${counted(sum(lines, isChange), "change")}`;
   return [
     ["Accepted", count, `${figure(all.up, 0)} up, ${figure(all.down, 0)} down`],
-    ...inMoney,
+    ...currencies.map(({ name, gain }) => [`Profit change${name}`, gained(gain), gainRemark(name)]),
+    ...basketFigures(),
+    ...currencies.map(({ name, revenue }) => shifted(`Revenue${name}`, revenue, money)),
     shifted("Units sold", all.units, quantity),
   ];
+}
+
+/** Once the review differs from the advice, the Summary is that of the review. */
+function showInSummary(figures) {
+  const reviewed = Boolean(run.loading) && lines.some(isReviewed);
+  const count = sum(lines, isChosen);
+  byId("advised").hidden = reviewed;
+  byId("reviewed").hidden = !reviewed;
+  byId("reviewed").querySelector("h2").textContent = count
+    ? `Change ${counted(count, "price")}, as you chose in the review.`
+    : "Keep your prices: you have rejected every change.";
+  byId("reviewed-step").textContent = count
+    ? "Download your changes, and load them in place of reports/changes.csv."
+    : "Load nothing, and run again when you have more sales.";
+  showFigures(byId("reviewed").querySelector("dl"), reviewed ? figures : []);
 }
 
 export function setUpTotals() {
@@ -68,7 +96,9 @@ export function setUpTotals() {
     });
   byId("breakdowns").append(...breakdowns);
   return () => {
-    showFigures(byId("totals"), totalFigures());
+    const figures = totalFigures();
+    showFigures(byId("totals"), figures);
+    showInSummary(figures);
     for (const node of breakdowns) node.ontoggle();
   };
 }

@@ -1,6 +1,7 @@
 // Why a line moves, in a shop's words.
 
-import { isRetyped, tiedTo, zoneOf } from "./choices.js";
+import { named } from "./acts.js";
+import { isLeftOut, isRetyped, tiedTo, zoneOf } from "./choices.js";
 import { grouped, run, tables } from "./data.js";
 import { margin, shelfOf, tried } from "./forecast.js";
 import { asPrice, capital, counted, figure, gained, percent } from "./format.js";
@@ -12,19 +13,26 @@ const marginAt = (line, price) => percent((margin(line, price) * (1 + line.tax))
 
 /** One or two sentences, for the table. */
 export function gist(line) {
-  if (!line.stops) return `${capital(line.reason)}.`;
+  if (line.rejected) return "Rejected.";
+  if (isLeftOut(line))
+    return `Left out, as you rejected ${named(tiedTo(line).filter((each) => each.rejected))}.`;
+  if (!line.stops && !line.why) return `${capital(line.reason)}.`;
   if (isRetyped(line)) {
     const guess = line.held ? " The log says little of it, so its figures are a guess." : "";
-    return `Your own price${line.why === "test" ? ", so no longer a test" : ""}.${guess}`;
+    return `Your own price${line.why.endsWith("test") ? ", so no longer a test" : ""}.${guess}`;
   }
   if (line.why === "test") return "A price test, drawn at random. It pays by what it teaches.";
   if (line.why === "test over") return "Its price test is over, so it leaves the test price.";
   if (line.why === "rule") {
     return line.breaks_today
       ? `Today's price breaks ${inWords(line.breaks_today)}.`
-      : "It moves so that a rule between lines holds.";
+      : "It moves so that your rules, or the cost of the basket, hold.";
   }
   if (!line.why) return line.held ? bound(line) : "No change is advised now.";
+  return `${tradeOf(line)}${line.why === "gain and test" ? " It is also under test." : ""}`;
+}
+
+function tradeOf(line) {
   const { units, gain, spill } = tried(line, line.advised);
   const staying = tried(line, line.current_price);
   const rises = line.advised > line.current_price;
@@ -41,7 +49,9 @@ function loss(line, gain, spill) {
   const shows = (amount) => Number(amount.toFixed(2)) < 0;
   if (!shows(gain)) return shows(gain - spill) ? "It earns less itself, but its neighbours earn more." : "";
   if (tiedTo(line).length > 1) return "It loses profit, but must move with other lines.";
-  return "It loses profit alone, as part of a move that pays over its whole shelf.";
+  if (line.basket_units && line.advised < line.current_price && run.settings.basket_change !== "free")
+    return "It loses profit, but keeps the basket's cost down while other prices rise.";
+  return "It loses profit alone, as part of a move that pays as a whole.";
 }
 
 function bound({ reason }) {
@@ -78,15 +88,6 @@ function heading(line) {
   return `${best === line.advised ? "" : `The price is heading for ${asPrice(best)}. `}${bound(line)}`;
 }
 
-function evidence(line) {
-  if (!Number.isFinite(line.part_gain) || line.held) return "";
-  const [mean, low, high] = [line.part_gain, line.part_low, line.part_high].map((each) =>
-    percent(each, 1, true),
-  );
-  const part = line.part_by === "item" ? "this item" : `its ${line.part_by} as a whole`;
-  return `On past sales, such prices would have changed the profit of ${part} by ${mean}, likely ${low} to ${high}.`;
-}
-
 /** All that is known, as [subject, sentence]. */
 export function account(line) {
   if (!line.stops) return [["Why", gist(line)]];
@@ -104,6 +105,5 @@ export function account(line) {
       "Tied",
       tied ? `It ${tied > shared ? "moves" : "shares its price"} with ${counted(tied, "other line")}.` : "",
     ],
-    ["Evidence", evidence(line)],
   ].filter(([, words]) => words);
 }
