@@ -442,11 +442,16 @@ def test_two_tabs_keep_each_other_s_rejections(page, chromium):
     assert {first, second} < set(names(chromium))
 
 
-def test_a_series_with_no_row_ends_its_test_in_the_download(run, show):
+def test_the_download_has_the_log_s_segments_and_ends_the_test_of_a_series_with_no_row(run, show):
+    run.sheet, run.header = (
+        run.sheet.assign(segment="made in Asia in EUR", currency="EUR"),
+        ["segment", *run.header],
+    )
     absent = {"item": "gone", "location": "east", "current_price": 2.1, "new_price": 2.0, "why": "test over"}
     run.sheet = pd.concat([run.sheet, pd.DataFrame([absent | {"expected_gain": 0.0}])], ignore_index=True)
     browser = show()
-    assert browser.download("#download").read_text().endswith("gone,east,2\n")
+    _, first, *_, last = browser.download("#download").read_text().splitlines()
+    assert (first.split(",")[0], last) == ("made in Asia", ",gone,east,2")
     browser.fill("#search", "gone")
     browser.click(f"{FIRST} [type=checkbox]")
     assert "gone" not in browser.download("#download").read_text()

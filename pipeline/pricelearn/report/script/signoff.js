@@ -20,11 +20,23 @@ function csvCell(value) {
 
 const whyOf = (line) => (isRetyped(line) ? "retyped" : line.why);
 
+/** As the log has it. The currency is part of a segment only for learning. */
+function segmentOf({ segment, currency }) {
+  const suffix = ` in ${currency}`;
+  return currency && segment?.endsWith(suffix) ? segment.slice(0, -suffix.length) : segment;
+}
+
 export function download() {
   catchUp();
   const rows = lines.filter(isChosen).map((line) => {
     const expected_gain = Number((line.gain ?? 0).toFixed(run.decimals));
-    const chosen = { ...line, new_price: line.price, why: whyOf(line), expected_gain };
+    const chosen = {
+      ...line,
+      segment: segmentOf(line),
+      new_price: line.price,
+      why: whyOf(line),
+      expected_gain,
+    };
     return run.header.map((name) => chosen[name]);
   });
   const text = [run.header, ...rows].map((row) => `${row.map(csvCell).join(",")}\n`).join("");
