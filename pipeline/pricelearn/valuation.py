@@ -81,8 +81,6 @@ class Slopes(NamedTuple):
     spend: np.ndarray
     stake: np.ndarray
     elasticity: np.ndarray  # while its neighbours' prices stay
-    alone: np.ndarray  # (rows, draws): the errors in that
-    together: np.ndarray  # and in the elasticity when its whole shelf moves
     errors: np.ndarray  # (rows, draws): in the slope of profit
 
     def within(self, basket: np.ndarray) -> "Slopes":
@@ -144,7 +142,7 @@ def slopes_at(choice: Choice, price: np.ndarray) -> Slopes:
     def errors(higher: Occasions, lower: Occasions) -> np.ndarray:
         return (demand.deviations(higher, up, True) - demand.deviations(lower, down, True)) / (2 * _NUDGE)
 
-    alone = together = errors(rows, rows)
+    alone = errors(rows, rows)
     slope = now.stake[:, None] * alone
     if rows.cross:  # much of what a row loses goes to its neighbours
         together = errors(rows.among(up), rows.among(down))
@@ -152,7 +150,7 @@ def slopes_at(choice: Choice, price: np.ndarray) -> Slopes:
         switched = now.stake[:, None] * (together - alone) / (1 - weight).clip(1e-3)
         slope += weight * (Pools(rows.cross.shelf).sum(switched) - switched)
     elasticity = demand.at(replace(rows, pull=None)).elasticity(price)
-    return Slopes(now.revenue, now.stake, elasticity, alone, together, slope)
+    return Slopes(now.revenue, now.stake, elasticity, slope)
 
 
 def _shares(choice: Choice, price: np.ndarray, before: np.ndarray) -> np.ndarray:

@@ -18,23 +18,22 @@ from pricelearn.experiments.groups import places, sharing
 from pricelearn.logs.schema import CATEGORY, CURRENCY
 from pricelearn.policy.pricer import UNIDENTIFIED, Choice
 from pricelearn.policy.together import Shelves
-from pricelearn.pools import Pools
-from pricelearn.valuation import slopes_at, spread
+from pricelearn.pools import Pools, members
+from pricelearn.valuation import Slopes, lasting_value, spread
 
 _NARROWEST = 0.03  # between the arms, in log price
 _HORIZON = pd.Timedelta(days=365)  # for which what a test teaches is taken to hold
 _USEFUL = 0.5  # of a test's information: the rest goes to telling it from drift
-_ALONE, _TOGETHER = 0, 1  # an item is tested by itself, or with its whole category
+_RETURN = 1.0
 
 
 class Offers(NamedTuple):
     """What a test of each line would cost and teach in a period. Tables are (lines, alone or together)."""
 
     profit: np.ndarray
-    stake: np.ndarray  # the profit in one unit of log demand
     noise: np.ndarray  # the variance of log sales
     curvature: np.ndarray
-    variance: np.ndarray  # of the elasticity
+    unknown: np.ndarray  # whether the log says nothing of its elasticity
 
 
 def draw_tests(
@@ -57,11 +56,11 @@ def draw_tests(
     offers, place = shelf.valuation.each(_offers, price), places(shelf.rows, shelf.policy.schema)
     labels = np.inf if settings.max_changes is None else settings.max_changes - np.sum(price != shelf.today)
     subjects, periods = _subjects(shelf, place, running), max(1, SPELL.days / days)
-    subject = _worth_testing(shelf, offers, half, subjects, free, running, periods, labels)
+    subject = _worth_testing(shelf, offers, shelf.slopes(price), half, subjects, free, running, periods, labels)
     tests = pd.DataFrame(index=shelf.rows.index, columns=TEST)
     if not (chosen := subject >= 0).any():
         return tests, price
-    high, chance = _draw(shelf, subject, place, offers.stake, seed)
+    high, chance = _draw(shelf, subject, place, np.abs(offers.profit), seed)
     drawn, other = (np.where(side, arms[:, 1], arms[:, 0]) for side in (high, ~high))
     chosen = _allowed(shelf, chosen, price, drawn, other)
     tests = tests.assign(shift=np.log(drawn / other) / 2, draw=chance, drawn_on=shelf.date)
@@ -73,20 +72,18 @@ def _may_move(choice: Choice) -> np.ndarray:
 
 
 def _offers(choice: Choice, price: np.ndarray) -> Offers:
-    objective, slopes = choice.objective.plain(), slopes_at(choice, price)
+    objective = choice.objective.plain()
     wide = np.outer(price, np.exp([-TEST_SIZE, 0, TEST_SIZE]))
     alone = together = objective.worth(wide, choice.rows.among(price).lasting_lift(price))
     if choice.rows.cross:
         alone = Shelves(objective, price).worth(wide)
     bends = np.column_stack([each @ [-1, 2, -1] for each in (alone, together)]) / TEST_SIZE**2
-    variance = np.column_stack([spread(slopes.alone), spread(slopes.together)]) ** 2
     mean, shape = choice.curves.parameters(price)
     return Offers(
         profit=together[:, 1],
-        stake=np.abs(slopes.stake),
         noise=1 / mean + 1 / shape,
-        curvature=np.maximum(bends, slopes.spend[:, None]),  # a profit that looks flat is no free test
-        variance=np.where(np.isin(choice.hold, UNIDENTIFIED)[:, None], np.maximum(variance, 1), variance),
+        curvature=np.maximum(bends, lasting_value(choice, price).revenue[:, None]),  # a profit that looks flat is no free test
+        unknown=np.isin(choice.hold, UNIDENTIFIED),
     )
 
 
@@ -108,6 +105,7 @@ def _subjects(shelf: Shelf, place: pd.Series, running: np.ndarray) -> np.ndarray
 def _worth_testing(
     shelf: Shelf,
     offers: Offers,
+    slopes: Slopes,
     half: np.ndarray,
     subjects: np.ndarray,
     free: np.ndarray,
@@ -130,16 +128,19 @@ def _worth_testing(
         total(costs[line, kind] * free[line]),
         total((_USEFUL * half**2 / offers.noise * free)[line]),
     )
-    doubt = total(offers.stake[line] * np.sqrt(offers.variance[line, kind]))
-    learned = (doubt / total(offers.stake[line])) ** 2 * information * periods
+    # A category's response also tells what the price level is worth, which the basket's weight leaves aside.
+    errors = np.where(kind[:, None] == 0, slopes.within(shelf.baskets).errors[line], slopes.errors[line])
+    stake = np.abs(slopes.stake)
+    doubt = np.maximum(spread(members(subject) @ errors), total((stake * offers.unknown)[line]))
+    learned = (doubt / total(stake[line])) ** 2 * information * periods
     value = (
         doubt**2 / (2 * total(offers.curvature[line, kind])) * learned / (1 + learned) * (_HORIZON / SPELL)
     )
-    chosen, members = np.full(len(free), -1), pd.Series(line).groupby(subject).indices
+    chosen, lines_of = np.full(len(free), -1), pd.Series(line).groupby(subject).indices
     for k in np.argsort(-value / cost, kind="stable"):
-        own = line[members.get(k, [])]
+        own = line[lines_of.get(k, [])]
         own = own[free[own]]
-        if not len(own) or value[k] <= cost[k] or (chosen[own] >= 0).any():
+        if not len(own) or value[k] <= _RETURN * cost[k] or (chosen[own] >= 0).any():
             continue
         if cost[k] <= budget[currency[own[0]]] and len(own) <= labels:
             chosen[own], labels = k, labels - len(own)
@@ -159,7 +160,11 @@ def _draw(
     name = np.where(whole, draw(rows.filter(["segment", CATEGORY]), 1), own)
     names = pd.DataFrame({"date": shelf.date.max(), "subject": Pools(subject).min(name), "place": place})
     apart = place.groupby(subject).transform("nunique").to_numpy() > 1
-    high, alone = deal(names, names[["place"]], size, 0.5, seed), ~apart & (subject >= 0)
+    # Two categories take opposite arms in each store, so that no store's whole basket is dearer.
+    rank = pd.Series(Pools(subject).sum(size) * whole).rank(method="dense", ascending=False).to_numpy() - 1
+    pair = np.where(whole, -2 - rank // 2, subject)
+    dealt = deal(names.assign(subject=Pools(pair).min(name)), names[["place"]], size, 0.5, seed)
+    high, alone = dealt != (whole & (rank % 2 == 1)), ~apart & (subject >= 0)
     if alone.any():
         among = names[["date", "subject"]].assign(currency=rows.get(CURRENCY, ""))[alone]
         high[alone] = deal(among, among[["subject"]], size[alone], 0.5, seed)
