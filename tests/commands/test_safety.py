@@ -4,8 +4,6 @@ import shutil
 from dataclasses import replace
 
 import pytest
-from pricelearn.stages import refit, report
-from pricelearn.stages.files import POLICY
 
 from pricelearn import InputError
 from pricelearn.config import Compute, load_config
@@ -13,6 +11,8 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.project.workspace import open_workspace
+from pricelearn.stages import refit, report
+from pricelearn.stages.files import POLICY
 from support import background, in_process, pricelearn, wait_until, write_config
 
 

@@ -9,7 +9,7 @@ from pricelearn.advice.assumptions import DEPTH, RECENT, guess, middle
 from pricelearn.advice.loaded import when_set
 from pricelearn.features.clock import Clock, days
 from pricelearn.features.context import context_of, without_context
-from pricelearn.features.encode import LIKELY
+from pricelearn.features.encode import LIKELY, own_of
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.regular import has_moved
 from pricelearn.logs.schema import (
@@ -105,14 +105,9 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:
     columns = np.column_stack([day, *(table[name] for name in ("price", "sales", "stockout"))])
     history = pd.Series([columns[line[line >= 0][::-1]] for line in position[drawn]], drawn, dtype=object)
     tested = clock.periods(table)[day >= day[table["part"] == HOLDOUT].min()]
-    series = _last_set(table, regular, position).assign(
-        first=np.nanmin(lagged(day, HISTORY), axis=1),
-        patience=patience,
-        revenue=revenue,
-        history=history,
-        units=_series(table).sum(table["sales"].to_numpy() * (day > day.max() - _BASKET_DAYS))[
-            position[:, 0]
-        ],
+    series = _last_set(table, regular, position).join(_in_basket(table, day, position))
+    series = series.assign(
+        first=np.nanmin(lagged(day, HISTORY), axis=1), patience=patience, revenue=revenue, history=history
     )
     moving = {key: months for key, months in spells.items() if months is not None}
     return Past(rows, series, rules, moving, clock.step, weekdays, len(tested) / len(np.unique(tested)))
@@ -125,6 +120,14 @@ def _last_set(table: pd.DataFrame, regular: np.ndarray, position: np.ndarray) ->
     past = np.append(np.where(costs > 0, costs, np.nan), np.nan)[position]
     swings = has_moved(past[:, 1:], past[:, :-1]).sum(axis=1) > _SWINGING * ((position >= 0).sum(axis=1) - 1)
     return last.assign(cost=last["cost"].mask(swings, past[:, 0]))
+
+
+def _in_basket(table: pd.DataFrame, day: np.ndarray, position: np.ndarray) -> pd.DataFrame:
+    """Each series' recent `units`, and how far our steps had `moved` the log price that those sold at."""
+    units = table["sales"].to_numpy() * (day > day.max() - _BASKET_DAYS)
+    moved = np.log(np.asarray(table.get(JOURNAL + "base_price", np.nan)) / own_of(table).price)
+    sums = _series(table).sum(np.column_stack([units, units * np.nan_to_num(moved)]))[position[:, 0]]
+    return pd.DataFrame({"units": sums[:, 0], "moved": sums[:, 1] / sums[:, 0].clip(1e-12)})
 
 
 def _series(table: pd.DataFrame) -> Pools:

@@ -56,7 +56,9 @@ def draw_tests(
     offers, place = shelf.valuation.each(_offers, price), places(shelf.rows, shelf.policy.schema)
     labels = np.inf if settings.max_changes is None else settings.max_changes - np.sum(price != shelf.today)
     subjects, periods = _subjects(shelf, place, running), max(1, SPELL.days / days)
-    subject = _worth_testing(shelf, offers, shelf.slopes(price), half, subjects, free, running, periods, labels)
+    subject = _worth_testing(
+        shelf, offers, shelf.slopes(price), half, subjects, free, running, periods, labels
+    )
     tests = pd.DataFrame(index=shelf.rows.index, columns=TEST)
     if not (chosen := subject >= 0).any():
         return tests, price
@@ -82,7 +84,9 @@ def _offers(choice: Choice, price: np.ndarray) -> Offers:
     return Offers(
         profit=together[:, 1],
         noise=1 / mean + 1 / shape,
-        curvature=np.maximum(bends, lasting_value(choice, price).revenue[:, None]),  # a profit that looks flat is no free test
+        curvature=np.maximum(
+            bends, lasting_value(choice, price).revenue[:, None]
+        ),  # a profit that looks flat is no free test
         unknown=np.isin(choice.hold, UNIDENTIFIED),
     )
 

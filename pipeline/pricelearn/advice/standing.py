@@ -8,7 +8,7 @@ from pricelearn.advice.loaded import SET, Standing, latest, source_of
 from pricelearn.advice.period import Period
 from pricelearn.experiments.control_stores import choose_control
 from pricelearn.logs.regular import has_moved
-from pricelearn.logs.schema import BASKET_UNITS, CONTROL, OWN_COST, OWN_PRICE, SERIES, SHELF_PRICE
+from pricelearn.logs.schema import BASKET_UNITS, CONTROL, HALFWAY, OWN_COST, OWN_PRICE, SERIES, SHELF_PRICE
 from pricelearn.policy.basket import FEWEST_ITEMS
 from pricelearn.policy.saved import SavedPolicy
 
@@ -35,12 +35,18 @@ def with_standing(period: Period, policy: SavedPolicy, journal: Journal | None, 
     control = choose_control(policy.settings.control, everything, policy.schema, [*earlier, *reruns], seed)
     in_basket &= ~control[rows.index]
     items = len(keys_of(rows[in_basket]).drop_duplicates(["segment", "item"]))
+    # Shoppers switch to what we made cheaper, so recent units understate what our prices cost them. Units at
+    # the shop's own prices would overstate it by as much. Halfway between is Fisher's index.
+    halfway, elasticity = period.series["moved"] / 2, pd.Series(np.nan, rows.index)
+    elasticity[read] = problem.each(lambda choice: choice.curves.elasticity(choice.rules.today))
+    units = period.series["units"] * np.exp(-elasticity * halfway)
     columns = {
+        HALFWAY: halfway,
         OWN_PRICE: standing.shown["own_price"],
         OWN_COST: standing.shown["own_cost"],
         CONTROL: control.astype(float),
         SHELF_PRICE: today,
-        BASKET_UNITS: period.series["units"].where(in_basket & ("date" in rows and items >= FEWEST_ITEMS)),
+        BASKET_UNITS: units.where(in_basket & ("date" in rows and items >= FEWEST_ITEMS)),
     }
     return period._replace(rows=rows.assign(**columns).fillna({BASKET_UNITS: 0}), standing=standing)
 

@@ -33,6 +33,7 @@ from pricelearn.logs.schema import (
     CATEGORY,
     COMPETITOR,
     CONTROL,
+    HALFWAY,
     HELD,
     ORDERED,
     OWN_COST,
@@ -310,7 +311,14 @@ def own_of(rows: pd.DataFrame) -> Own:
     listed, then, now = (_column(rows, name) for name in (OWN_PRICE, OWN_COST, "unit_cost"))
     rise = np.divide(now, then, out=np.ones(len(rows)), where=(then > 0) & (now > 0))
     suspect = rows[HELD].notna().to_numpy() if HELD in rows else np.zeros(len(rows), dtype=bool)
-    return Own(listed, listed * rise, _column(rows, BASKET_UNITS, 0), _column(rows, CONTROL, 0) > 0, suspect)
+    return Own(
+        listed,
+        listed * rise,
+        _column(rows, BASKET_UNITS, 0),
+        _column(rows, HALFWAY, 0),
+        _column(rows, CONTROL, 0) > 0,
+        suspect,
+    )
 
 
 def _cases(rows: pd.DataFrame) -> list[dict[str, pd.Series]]:

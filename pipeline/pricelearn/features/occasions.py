@@ -131,6 +131,7 @@ class Own(NamedTuple):
     listed: np.ndarray  # as the shop set it
     price: np.ndarray  # moved in proportion to the unit cost since
     units: np.ndarray  # in the basket
+    halfway: np.ndarray  # the log of the price at which those are taken, over `price`
     kept: np.ndarray  # whether the row is in a control store
     suspect: np.ndarray  # whether the gate holds its series
 

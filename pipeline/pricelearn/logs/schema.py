@@ -32,6 +32,7 @@ ASTRAY = JOURNAL + "astray"  # whether it has left a price that was changed on a
 TESTED = JOURNAL + "tested"  # what a random test added to the log price
 OWN_PRICE, OWN_COST = JOURNAL + "own_price", JOURNAL + "own_cost"  # the last that the shop set, and its cost
 CONTROL = JOURNAL + "control"  # whether the row's store keeps the shop's own prices
+HALFWAY = "shelf: halfway"  # the log of the price at which its units are taken, over its own
 SHELF_PRICE, BASKET_UNITS = "shelf: price", "shelf: units"  # of a live series: today's, and in the basket
 HELD = "gate: held"  # why the row's series keeps its price; NaN if it need not
 ORDERED = "stock_is_ordered"  # in rows to be priced: it will suit the price, and so is no limit

@@ -10,6 +10,7 @@ from pricelearn.logs.schema import (
     CONTROL,
     CURRENCY,
     FAMILY,
+    HALFWAY,
     OWN_COST,
     OWN_PRICE,
     SELL_BY,
@@ -56,7 +57,7 @@ def with_own(typed: pd.DataFrame, shop: pd.DataFrame, drift: float | str) -> pd.
     if OWN_PRICE in typed or OWN_PRICE not in shop:
         return typed
     here, there = numbered(typed, shop, list(SERIES))
-    known = shop[[OWN_PRICE, OWN_COST, BASKET_UNITS, CONTROL]].groupby(there).first()
+    known = shop[[OWN_PRICE, OWN_COST, BASKET_UNITS, HALFWAY, CONTROL]].groupby(there).first()
     typed = typed.join(known.reindex(here).set_axis(typed.index))
     if "current_price" in typed and drift != "free":
         apart = (typed["current_price"] / own_of(typed).price - 1).abs()

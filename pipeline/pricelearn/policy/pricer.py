@@ -337,14 +337,14 @@ class Choice:
         return replace(rows, for_rules=rows.for_rules._replace(own=own))
 
     def _charges(self) -> Charges | None:
-        """The basket's is on what the row would sell at the shop's own prices.
+        """The basket's is on what the row would sell now, at the price at which the basket takes it.
 
         Its units of the last weeks would let the search meet the target by cutting what no longer sells.
         """
         weight, none = self.basket_weight * ~self.rows.perishable, np.zeros(len(self.rows))
         if not (weight.any() or self.wish):
             return None
-        own = self.rules.own.price
+        own = self.rules.own.price * np.exp(self.rules.own.halfway)
         curves = self.pricer.demand.at(self.rows.blind()).lifted(self.rows.among(own).lasting_lift(own))
         basket = weight * self.rows.net(np.subtract(*curves.demand_and_lost(own)))
         return (
