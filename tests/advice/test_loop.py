@@ -2,12 +2,13 @@
 
 import shutil
 
-import numpy as np
 import pandas as pd
 import pytest
 
+from pricelearn import PriceLearner
 from pricelearn.config import Config
 from pricelearn.files import read_json
+from pricelearn.project.paths import DECISION
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
@@ -20,7 +21,7 @@ KEYS = ["item", "location"]
 
 def run(folder, first="ingest", **policy):
     config = Config(input={"path": str(folder / "log.parquet")}, columns=COLUMNS, policy=policy)
-    run_and_publish(between(first, "report" if first == "ingest" else "recommend"), config, folder)
+    run_and_publish(between(first, "advise"), config, folder)
     return pd.read_csv(folder / "reports/changes.csv")
 
 
@@ -69,7 +70,7 @@ def test_only_rows_that_were_charged_their_test_price_get_its_chance(shop):
 
 def test_the_next_run_says_what_was_loaded_found_and_earned(shop):
     folder, _, first, loaded, since = shop
-    review, metrics = read_json(folder / "data/sheet.json")["review"], read_metrics(folder)
+    review, metrics = read_json(folder / DECISION)["review"], read_metrics(folder)
     assert (review["advised"], review["loaded"]) == (len(first), len(loaded))
     assert abs(metrics["forecast_bias"]) < 0.15
     assert metrics["verdict"] == "inconclusive"
@@ -82,27 +83,32 @@ def test_the_next_run_says_what_was_loaded_found_and_earned(shop):
 def test_a_rerun_draws_the_same_tests_and_adds_nothing(copy):
     before, advised = entries(copy), pd.read_csv(copy / "reports/changes.csv")
     assert len(before) == 2
-    assert run(copy, "recommend").equals(advised)
+    assert run(copy, "advise").equals(advised)
     assert entries(copy) == before
-
-
-def test_an_experiment_draws_the_same_tests_and_makes_no_entry(copy, monkeypatch):
-    advised = pd.read_csv(copy / "reports/changes.csv")
-    max((copy / "journal").iterdir()).unlink()
-    monkeypatch.setenv("DVC_EXP_NAME", "trying")
-    assert run(copy, "recommend").equals(advised)
-    assert len(entries(copy)) == 1
 
 
 def test_a_run_on_an_older_log_leaves_the_journal_alone(copy):
     last = max((copy / "journal").iterdir())
     last.rename(last.with_stem("2099-01-01"))
-    run(copy, "recommend")
-    assert not last.exists()
-    assert "2099-01-01.parquet" in read_json(copy / "data/sheet.json")["changes"]["notes"][0]
+    before = entries(copy)
+    assert "test" not in set(run(copy, "advise")["why"])
+    assert entries(copy) == before
+    assert "2099-01-01.parquet" in read_json(copy / DECISION)["cautions"][-1]
 
 
-def test_with_no_journal_it_runs_and_says_so(copy):
+def test_with_the_journal_lost_every_test_price_is_named(shop, copy):
     shutil.rmtree(copy / "journal")
-    assert np.isfinite(run(copy, "recommend")["new_price"]).all()
-    assert "no earlier advice" in read_json(copy / "data/sheet.json")["changes"]["notes"][0]
+    assert run(copy, "advise")["new_price"].notna().all()
+    decision, loaded = read_json(copy / DECISION), shop[3]
+    assert f"{len(loaded)} prices may be test prices" in decision["cautions"][-1]
+    for line in loaded.itertuples():
+        assert f"{line.item} at {line.location} (was {line.current_price:g})" in decision["notes"][-1]
+
+
+def test_the_python_api_decides_as_the_pipeline_does(copy):
+    before = entries(copy)
+    learner = PriceLearner(columns=COLUMNS, policy={"test_budget": 0.03})
+    learner.fit(copy / "log.parquet", journal=copy / "journal")
+    assert learner.decision_.model_dump(mode="json") == read_json(copy / DECISION)
+    assert learner.changes_.to_csv(index=False) == (copy / "reports/changes.csv").read_text()
+    assert entries(copy) == before

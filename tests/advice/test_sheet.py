@@ -1,30 +1,31 @@
-"""The gain over today's prices."""
+"""The winner's curse in the gain over today's prices."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
-from pricelearn.advice.sheet import Sheet, optimism_of
+from pricelearn.valuation import Gain, Slopes
+
+ROWS, ERROR, CURVATURE = 20_000, 1.0, 30.0
 
 
-def test_optimism_is_how_far_a_chosen_price_s_gain_is_overstated():
+def chosen_on_noise(slope):
     """Profit is a parabola in the move, and each row's slope is known with an error."""
-    rng, rows, slope, error, curvature = np.random.default_rng(0), 20_000, 4.0, 1.0, 30.0
-    believed = slope + rng.normal(0, error, rows)
-    move = believed / curvature
-    overstated = (believed - slope) * move
-    found = optimism_of(move[:, None] * rng.normal(0, error, (rows, 100)), move, np.full(rows, curvature))
-    assert found.mean() == pytest.approx(overstated.mean(), rel=0.1)
+    rng = np.random.default_rng(0)
+    believed, errors = slope + rng.normal(0, ERROR, ROWS), rng.normal(0, ERROR, (ROWS, 100))
+    move, one = believed / CURVATURE, np.ones(ROWS)
+    worth, truth = (each * move - CURVATURE * move**2 / 2 for each in (believed, slope))
+    curse = Slopes(CURVATURE * one, one, -one, errors, errors, errors).curse(move)
+    return Gain(worth, move[:, None] * errors).total()._replace(curse=curse.sum()), truth.sum()
+
+
+def test_the_curse_is_how_far_a_chosen_price_s_gain_is_overstated():
+    total, truth = chosen_on_noise(slope=4.0)
+    assert total.curse == pytest.approx(total.gain - truth, rel=0.1)
 
 
 def test_the_gain_over_today_is_what_prices_chosen_on_noisy_slopes_truly_earn():
-    rng, rows, slope, error, curvature = np.random.default_rng(0), 20_000, 2.0, 1.0, 30.0
-    believed = slope + rng.normal(0, error, rows)
-    move = believed / curvature
-    worth, truth = (each * move - curvature * move**2 / 2 for each in (believed, slope))
-    errors = move[:, None] * rng.normal(0, error, (rows, 100))
-    lines = pd.DataFrame({"worth": worth, "optimism": optimism_of(errors, move, np.full(rows, curvature))})
-    gain = Sheet(lines, worth[:, None] + errors).gain()
-    assert worth.mean() > 1.5 * truth.mean()
-    assert gain.estimate == pytest.approx(truth.mean(), rel=0.15)
-    assert gain.low < truth.mean() < gain.high
+    total, truth = chosen_on_noise(slope=2.0)
+    gain = total.interval()
+    assert total.gain > 1.5 * truth
+    assert gain.estimate == pytest.approx(truth, rel=0.15)
+    assert gain.low < truth < gain.high

@@ -1,13 +1,11 @@
 """reports/next.csv: its rows, and what is said of them."""
 
-import json
 import shutil
 import string
 
 import numpy as np
 import pandas as pd
 import pytest
-from pricelearn.advice.clear import with_evidence
 
 from pricelearn import PriceLearner
 from pricelearn.advice.past import look_back
@@ -16,10 +14,12 @@ from pricelearn.advice.sheet import price_sheet
 from pricelearn.config import Config, load_config
 from pricelearn.errors import InputError
 from pricelearn.features.partition import HOLDOUT
+from pricelearn.files import read_json
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.reading import open_log, read_log
 from pricelearn.logs.schema import ORDERED
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.project import paths as at
 from pricelearn.project.runner import run_and_publish
 from pricelearn.tables import open_table
 from support import ITEMS, SHOP, read_next, shop_log, stamped, true_profit, true_sales, write_config
@@ -136,16 +136,16 @@ def test_every_series_gets_the_price_that_recommend_gives_for_the_day_after_the_
 
 
 def test_the_totals_of_the_changes_are_near_the_truth(shop):
-    summary = json.loads((shop / "out/data/sheet.json").read_text())
+    loading = read_json(shop / "out" / at.DECISION)["loading"]
     rows = as_the_shop_has_it(read_next(shop / "out"))
     current = rows["current_price"]
-    new = pd.read_parquet(shop / "out/data/sheet.parquet")["new_price"].fillna(current)
+    new = pd.read_parquet(shop / "out" / at.SHEET)["new_price"].fillna(current)
     for when, price in {"before": current, "after": new}.items():
         sales = true_sales(rows, price)
-        assert summary["units"][when] == pytest.approx(sales.sum(), rel=0.07)
-        assert summary["revenue"][""][when] == pytest.approx(sales @ price, rel=0.07)
+        assert loading["units"][when] == pytest.approx(sales.sum(), rel=0.07)
+        assert loading["revenue"][""][when] == pytest.approx(sales @ price, rel=0.07)
     gain = (true_profit(rows, new) - true_profit(rows, current)).sum()
-    assert summary["expected_gain"] == pytest.approx(gain, rel=0.15)
+    assert loading["gain"][0] == pytest.approx(gain, rel=0.15)
 
 
 def test_stock_that_is_ordered_to_suit_does_not_push_the_price_up(shop):
@@ -162,21 +162,18 @@ def test_a_held_item_stays_at_today_s_price_however_far_that_is_from_its_usual_o
     log, account = read_log(open_log(config), config)
     rows = next_period([look_back(log.assign(part=HOLDOUT), account.roles)], None).rows
     rows = rows[rows["item"] == "fixed"].assign(current_price=[2.5, 2.7, 6])
-    sheet = price_sheet(SavedPolicy.load(shop / "out/models/policy"), rows).lines
+    sheet = price_sheet(SavedPolicy.load(shop / "out/models/policy"), rows)
     assert sheet["held"].all()
     assert sheet["recommended_price"].tolist() == [2.5, 2.7, 6]
 
 
-def price_given(shop, folder, rows, clear=()):
+def price_given(shop, folder, rows):
     for name in ("data", "models", "reports"):
         shutil.copytree(shop / "out" / name, folder / name)
-    parts = pd.read_parquet(folder / "data/parts.parquet")
-    verdict = np.where(parts["name"].isin(clear), "adopt", "inconclusive")
-    parts.assign(verdict=verdict).to_parquet(folder / "data/parts.parquet")
     rows.to_csv(folder / "plan.csv", index=False)
     path = write_config(folder, **SHOP | {"input": {"path": str(shop / "log.parquet"), "next": "plan.csv"}})
-    run_and_publish(["recommend"], load_config(path), folder)
-    return read_next(folder), json.loads((folder / "data/sheet.json").read_text())
+    run_and_publish(["advise"], load_config(path), folder)
+    return read_next(folder), read_json(folder / at.DECISION)
 
 
 def test_given_rows_are_all_kept_with_their_own_stock(shop, tmp_path):
@@ -216,24 +213,6 @@ def test_given_rows_in_the_log_s_folder_are_no_sales_and_follow_its_lookups_and_
     rows, notes = read_coming(config, account.roles)
     assert rows[["item", "unit_cost", "size"]].to_numpy().tolist() == [["a", 4, 5], ["b", 4, 6]]
     assert any(note.endswith("by `aisle` in `input.drop_rows`: 1 of its rows") for note in notes)
-
-
-def test_the_lines_marked_clear_are_those_of_the_clear_parts(shop, tmp_path):
-    plan = as_the_shop_has_it(read_next(shop / "out"))
-    prices, _ = price_given(shop, tmp_path, plan, clear=["007", "=1+1", "fixed"])
-    assert set(prices.query("clear_gain == 'yes'")["item"]) == {"007", "=1+1"}  # a held item gains nothing
-
-
-def test_of_overlapping_groupings_the_one_with_most_clear_gain_is_followed():
-    rows = pd.DataFrame({"item": list("abcde"), "brand": list("xxyzx")})
-    sheet = pd.DataFrame({"recommended_price": 1.0, "held": rows["item"] == "e"})
-    parts = pd.DataFrame(
-        [("item", "c", 3, "adopt"), ("item", "d", 9, "inconclusive"), ("brand", "x", 4, "adopt")],
-        columns=["by", "name", "gain", "verdict"],
-    ).assign(rows=10, logged_profit=20, low=1, high=10)
-    marked = with_evidence(sheet, rows, parts)
-    assert marked["clear_gain"].tolist() == [True, True, False, False, False]
-    assert not with_evidence(sheet, rows, parts[:0])["clear_gain"].any()
 
 
 def test_dvc_sees_a_change_in_the_given_rows_as_no_change_in_the_log(shop, tmp_path):

@@ -9,10 +9,12 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
-from pricelearn.weekly.journal import Journal
 
 from pricelearn import PriceLearner
+from pricelearn.advice.journal import Journal
+from pricelearn.advice.loaded import with_advice
 from pricelearn.config import load_config
+from pricelearn.logs.schema import OWN_PRICE, TESTED
 from support import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -83,5 +85,11 @@ def test_a_released_configuration_keeps_its_settings():
 def test_a_released_journal_keeps_its_live_tests_and_its_steps():
     log = pd.read_parquet(PROJECT / "data/raw/log.parquet")
     end = log["date"].max()
-    last = Journal(PROJECT / "journal", end).last(log[log["date"] == end])
-    assert (len(last), last["shift"].count(), last["step"].count()) == (48, 40, 24)
+    journal = Journal(PROJECT / "journal", end)
+    last = with_advice(log.filter(["date", "item", "location", "price"]), journal.earlier)[log["date"] == end]
+    lines = pd.read_parquet(sorted(journal.folder.iterdir())[len(journal.earlier) - 1])
+    lines = last[["item", "location"]].merge(lines)
+    assert (len(last), last[TESTED].count(), lines["step"].count()) == (48, 40, 24)
+    assert last[TESTED].to_numpy() == pytest.approx(lines["shift"].to_numpy(), nan_ok=True)
+    changed = lines["old_price"].notna().to_numpy()
+    assert last[OWN_PRICE][changed].tolist() == lines["old_price"][changed].tolist()

@@ -38,17 +38,10 @@ def when_set(rows: pd.DataFrame, price: pd.Series | np.ndarray) -> pd.DataFrame:
     log = rows.reindex(columns=["date", "unit_cost"]).assign(price=price).sort_values("date", kind="stable")
     previous = log.groupby(series).shift()
     moved = previous["price"].isna() | has_moved(previous["price"].to_numpy(), log["price"].to_numpy())
-    moves = previous[np.abs(np.log(log["price"] / previous["price"])) > 2 * _WOBBLE]
-    found = pd.DataFrame(
-        {
-            "cost": log["unit_cost"][moved],
-            "before": moves["price"],
-            "after": moves["date"],
-            "lapsed": np.fmax(moves["date"] - _LATEST, moves["date"].groupby(series).shift(_MOST_MOVES)),
-        },
-        log.index,
-    )
-    return found.groupby(series).ffill().loc[rows.index]
+    jumps = previous["date"][np.abs(np.log(log["price"] / previous["price"])) > 2 * _WOBBLE]
+    found = pd.DataFrame({"cost": log["unit_cost"], "before": previous["price"], "after": previous["date"]})
+    lapsed = np.fmax(jumps - _LATEST, jumps.groupby(series).shift(_MOST_MOVES))
+    return found.where(moved).assign(lapsed=lapsed).groupby(series).ffill().loc[rows.index]
 
 
 def source_of(shown: pd.DataFrame, entries: list[pd.DataFrame]) -> pd.DataFrame:
