@@ -12,7 +12,7 @@ from pricelearn.project.paths import DECISION
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
-from support import near, read_metrics
+from support import ONE_CURVE, near, read_metrics
 
 pytestmark = pytest.mark.xdist_group("loop")
 GROCER = Grocer(12, 6, 30, seed=2, frozen=True, deals=0, inflation=0, cost_changes=0, switching=0)
@@ -110,5 +110,13 @@ def test_the_python_api_decides_as_the_pipeline_does(copy):
     learner = PriceLearner(columns=COLUMNS, policy={"test_budget": 0.03})
     learner.fit(copy / "log.parquet", journal=copy / "journal")
     assert learner.decision_.model_dump(mode="json") == read_json(copy / DECISION)
-    assert learner.changes_.to_csv(index=False) == (copy / "reports/changes.csv").read_text()
+    changes = pd.read_csv(copy / "reports/changes.csv")
+    assert learner.changes_.astype({"date": str}).to_numpy().tolist() == changes.to_numpy().tolist()
     assert entries(copy) == before
+
+
+def test_control_stores_get_no_line_though_a_rule_moves_every_other_price(tmp_path):
+    learner = PriceLearner(columns=COLUMNS, demand=ONE_CURVE, policy={"control": 0.34, "min_margin": 0.7})
+    lines = learner.fit(GROCER.log(), journal=tmp_path).changes_.groupby("location").size()
+    assert lines.tolist() == [GROCER.items] * 4
+    assert not any("journal" in caution for caution in learner.decision_.cautions)

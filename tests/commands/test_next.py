@@ -210,7 +210,7 @@ def test_given_rows_in_the_log_s_folder_are_no_sales_and_follow_its_lookups_and_
     config = load_config(write_config(tmp_path, input=settings, columns=columns))
     _, account = read_log(open_log(config), config)
     assert account.facts["read"] == len(log)
-    rows, notes = read_coming(config, account.roles)
+    rows, notes, *_ = read_coming(config, account.roles)
     assert rows[["item", "unit_cost", "size"]].to_numpy().tolist() == [["a", 4, 5], ["b", 4, 6]]
     assert any(note.endswith("by `aisle` in `input.drop_rows`: 1 of its rows") for note in notes)
 

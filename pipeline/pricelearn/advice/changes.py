@@ -52,10 +52,8 @@ def advise(
     lines, curve = blank(priced.index[:0]).assign(expected_gain=0.0), pd.DataFrame(columns=FRONTIER)
     obstacle = journal.obstacle if journal else None
     if len(priced) and evaluation.verdict != "unidentified":
-        best = sheet.loc[priced.index, "recommended_price"].to_numpy()
-        decision.gain_over_current = gain_over_current(
-            Shelf(policy, priced), best, in_currency(priced, evaluation.currency)
-        )
+        best, own = sheet.loc[priced.index, "recommended_price"], in_currency(priced, evaluation.currency)
+        decision.gain_over_current = gain_over_current(Shelf(policy, priced), best.to_numpy(), own)
     if len(priced) and evaluation.knows_shelf:
         shelf = Shelf(policy, _first_dates(priced))
         index, own = shelf.rows.index, in_currency(shelf.rows, evaluation.currency)
@@ -67,7 +65,8 @@ def advise(
         lines = pd.concat([lines, _returns(policy, period, lines)])
         decision.loading = _loading(shelf, lines, own)
         decision.cautions += _on_the_basket(shelf, decision.loading.basket)
-        curve = curve if trust.doubt and policy.schema.has_cost else frontier(shelf, own)
+        if not trust.doubt or not policy.schema.has_cost:  # a frontier of revenue needs no cost
+            curve = frontier(shelf, own)
     if obstacle:
         decision.cautions.append(
             f"No test is started, because this run cannot be entered in the journal: {obstacle}. "
