@@ -16,7 +16,7 @@ def test_the_doubly_robust_policy_rescues_a_q_that_is_too_stiff():
     assert both - alone > 0.7 * (best - alone)
 
 
-def test_prices_stop_where_the_log_can_vouch_for_them():
+def test_prices_stop_at_the_logs_edge_and_are_adopted_only_where_it_can_vouch_for_them():
     rng = np.random.default_rng(0)
     price = (10 * rng.lognormal(0, 0.08, 3000)).round(2)
     log = pd.DataFrame({"price": price, "sales": rng.poisson(200 * (price / 10) ** -1.5), "unit_cost": 7.0})
@@ -28,10 +28,11 @@ def test_prices_stop_where_the_log_can_vouch_for_them():
         )
         return after - before
 
-    step = judged(log, columns, demand=ONE_CURVE)
-    whole = judged(log, columns, demand=ONE_CURVE, policy={"within_support": False})
-    assert (whole.checks["Overlap"].status, whole.metrics["gain_beyond"]) == ("fail", None)
-    assert (step.metrics["verdict"], step.checks["Safe step"].status) == ("adopt", "warn")
-    assert 0.5 * gain(whole) < step.metrics["gain"]["low"]
+    edge = judged(log, columns, demand=ONE_CURVE)
+    step = judged(log, columns, demand=ONE_CURVE, policy={"max_change": 0.14})
+    assert np.quantile(price, 0.99) < edge.prices["q_best"].min()  # the best price is 21
+    assert edge.prices["q_best"].max() <= price.max()
+    assert (edge.metrics["verdict"], edge.checks["Overlap"].status) == ("inconclusive", "fail")
+    assert step.metrics["verdict"] == "adopt"
+    assert 0.5 * gain(edge) < step.metrics["gain"]["low"]
     assert near(step.metrics["gain"], gain(step), width=0.2 * gain(step))
-    assert abs(step.metrics["gain_beyond"] / (gain(whole) - gain(step)) - 1) < 0.15

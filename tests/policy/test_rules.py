@@ -1,6 +1,5 @@
 """The rules on fitted shops: in next.csv, in what is asked for, and in tables that lack some rows."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,21 +7,19 @@ import pandas as pd
 import pytest
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
-from pricelearn.advice.backtest import replay
 
 from pricelearn import PriceLearner
-from pricelearn.advice.changes import Trust, advise
-from pricelearn.advice.period import Period
 from pricelearn.advice.rule_costs import audit_rules
 from pricelearn.advice.sheet import for_people, price_sheet
+from pricelearn.advice.shelf import Shelf
+from pricelearn.advice.steps import Trust, take_steps
 from pricelearn.config import Policy
 from pricelearn.experiments.groups import find_groups
-from pricelearn.features.encode import SPAN
-from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.schema import COMPETITOR
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.recommend import Options
-from support import ONE_CURVE
+from pricelearn.policy.rules import Wish
+from support import FREE, ONE_CURVE
 
 # The price of `flat` never changes, so the log cannot price it.
 GOODS = pd.DataFrame(
@@ -72,7 +69,7 @@ def fitted(zoned):
     log = shop_log(zoned)
     learner = PriceLearner(
         columns=COLUMNS | ({"category": "aisle"} if zoned else {"segment": "zone"}),
-        policy=LINKS | {"one_price_per": ["item", "zone", "date"] if zoned else None, "epochs": 1},
+        policy=FREE | LINKS | {"one_price_per": ["item", "zone", "date"] if zoned else None, "epochs": 1},
         split={"min_segment_rows": 200, "folds": 2},
         demand=ONE_CURVE,
     )
@@ -81,12 +78,16 @@ def fitted(zoned):
 
 def under(zoned, **rules):
     policy = fitted(zoned)[1].policy_
-    return policy.under(Policy(one_price_per=policy.settings.one_price_per, **rules))
+    return policy.under(Policy(one_price_per=policy.settings.one_price_per, **FREE, **rules))
 
 
 def coming(log):
     last = log[log["date"] == log["date"].max()].reset_index(drop=True)
     return last.assign(date=last["date"] + STEP).drop(columns="units")
+
+
+def asked_for(policy, rows, price):
+    return policy.problem(rows).wishing(Wish.exactly(price.to_numpy())).prices()
 
 
 def faults(log, rows, new, rules):
@@ -144,7 +145,7 @@ def test_every_rule_holds_on_every_line_of_next_csv_or_gives_way_to_a_higher_one
     policy, log, rng = under(zoned, **rules), fitted(zoned)[0], np.random.default_rng(seed)
     rows = policy.shop.copy()
     rows[["unit_cost", COMPETITOR]] *= rng.lognormal(0, [0.15, 0.03], (len(rows), 2))
-    lines = for_people(price_sheet(policy, rows).lines.assign(clear_gain=False), rows, policy)
+    lines = for_people(price_sheet(policy, rows), rows, policy)
     new = lines["recommended_price"]
     wrong = faults(log, rows, new, rules)
     assert not wrong[["hold", "min_periods_between_changes", "max_changes"]].any(axis=None)
@@ -154,28 +155,25 @@ def test_every_rule_holds_on_every_line_of_next_csv_or_gives_way_to_a_higher_one
     assert all(
         RULES.index(kept) < RULES.index(broken) or kept == "support" for broken, kept in named.to_numpy()
     )
-    assert policy.broken(rows, new).tolist() == wrong.idxmax(axis=1).where(wrong.any(axis=1), "").tolist()
+    assert (
+        policy.problem(rows).broken(new.to_numpy()).tolist()
+        == wrong.idxmax(axis=1).where(wrong.any(axis=1), "").tolist()
+    )
     if not rules.keys() & {"hold", "min_periods_between_changes", "max_changes", "max_change"}:
         assert not wrong["unit_cost"].any()
     if not wrong.any(axis=None):  # prices that keep the rules can be asked for
-        asked = policy.recommend(rows.assign(**dict.fromkeys(SPAN, new)), Options())
-        assert asked["recommended_price"].tolist() == pytest.approx(new.tolist())
+        assert asked_for(policy, rows, new) == pytest.approx(new.to_numpy())
 
 
 @pytest.mark.parametrize("zoned", [False, True])
 def test_rules_that_can_all_hold_do_also_when_exploring_or_asked_to_stay(zoned):
     log, learner = fitted(zoned)
     policy = learner.policy_
-    today = price_sheet(policy, policy.shop).lines["current_price"]
+    today = price_sheet(policy, policy.shop)["current_price"]
     assert faults(log, policy.shop, today, LINKS)[["gaps", "size_ladder"]].any().all()
-    staying = policy.shop.assign(**dict.fromkeys(SPAN, today))
-    for rows, options in [
-        (staying, Options()),
-        *((policy.shop, Options(explore=0.1, seed=k)) for k in range(3)),
-    ]:
-        assert not faults(log, rows, policy.recommend(rows, options)["recommended_price"], LINKS).any(
-            axis=None
-        )
+    explored = (policy.recommend(policy.shop, Options(explore=0.1, seed=k)) for k in range(3))
+    for price in [asked_for(policy, policy.shop, today), *(each["recommended_price"] for each in explored)]:
+        assert not faults(log, policy.shop, price, LINKS).any(axis=None)
 
 
 def test_a_zone_that_is_priced_one_store_at_a_time_gets_one_price():
@@ -213,8 +211,8 @@ def test_a_price_that_a_table_changes_then_waits():
 @pytest.mark.parametrize("rules", [{}, {"max_changes": 16, "size_ladder": LINKS["size_ladder"]}])
 def test_the_floor_on_revenue_holds_on_the_table_that_is_priced(rules):
     def revenue(policy):
-        lines = price_sheet(policy, policy.shop).lines
-        return lines["revenue"].sum() / lines["revenue_before"].sum()
+        lines, shelf = price_sheet(policy, policy.shop), Shelf(policy, policy.shop)
+        return lines["revenue"].sum() / shelf.valuation.as_planned(shelf.today).revenue.sum()
 
     wanted = revenue(under(False, **rules)) + 0.05
     assert wanted - 1e-5 <= revenue(under(False, min_revenue=wanted, **rules)) < wanted + 0.02
@@ -223,7 +221,7 @@ def test_the_floor_on_revenue_holds_on_the_table_that_is_priced(rules):
 def test_the_report_is_told_what_is_broken_what_moves_together_and_what_it_costs():
     log, rules = fitted(True)[0], {"size_ladder": LINKS["size_ladder"], "max_change": 0.2}
     policy, freer = under(True, **rules), under(True, max_change=0.2)
-    rows, sheet = policy.shop, price_sheet(policy, policy.shop).lines
+    rows, sheet = policy.shop, price_sheet(policy, policy.shop)
     lines, summary = audit_rules(policy, rows, sheet)
     broken = faults(log, rows, sheet["current_price"], rules)["size_ladder"]
     assert summary.broken_today == {"size_ladder": broken.sum()}
@@ -236,7 +234,12 @@ def test_the_report_is_told_what_is_broken_what_moves_together_and_what_it_costs
     )
     assert len(summary.pairs) == 4 * len(ZONES)
     cost = {each.rule: each.profit for each in summary.costs}["size_ladder"]
-    assert 0 < cost == pytest.approx(price_sheet(freer, rows).lines["worth"].sum() - sheet["worth"].sum())
+    valuation = Shelf(policy, rows).valuation
+    without, within = (
+        valuation.at(each["recommended_price"].to_numpy()).profit.sum()
+        for each in (price_sheet(freer, rows), sheet)
+    )
+    assert 0 < cost == pytest.approx(without - within, rel=1e-4)
 
 
 def test_a_trial_keeps_each_stores_ladders_and_gaps_in_one_arm():
@@ -251,21 +254,9 @@ def test_the_shelf_keeps_the_rules_once_the_changes_are_loaded(zoned, rules):
     rules = rules | {"size_ladder": LINKS["size_ladder"]}
     policy, log = under(zoned, **rules), fitted(zoned)[0]
     rows = policy.shop
-    sheet, period = price_sheet(policy, rows).lines, Period(rows, rows[[]], "period", len(rows), [])
-    entry = advise(policy, period, sheet, None, Trust(None, False), 0)[0]
-    wrong = faults(log, rows, entry["new_price"].where(entry["why"] != "", sheet["current_price"]), rules)
+    sheet, shelf, tested = price_sheet(policy, rows), Shelf(policy, rows), np.zeros(len(rows), dtype=bool)
+    best = sheet["recommended_price"].mask(sheet["held"], shelf.today).to_numpy()
+    steps = take_steps(shelf, shelf.today, shelf.today, tested, best, Trust(None, False))
+    wrong = faults(log, rows, steps.price, rules)
     assert not wrong[["hold", "min_periods_between_changes", "max_changes"]].any(axis=None)
     assert sheet["reason"][wrong.any(axis=1)].str.contains("conflict:").all()
-
-
-def test_a_backtest_has_no_more_labels_than_a_run():
-    def changes(**rules):
-        policy = under(True, **rules)
-        pricer = policy.pricers[0]
-        rows = pricer.encode(policy.shop)
-        rows = replace(
-            rows.with_logged(part=np.full(len(rows), HOLDOUT)), price=rows.current, sales=np.ones(len(rows))
-        )
-        return replay(pricer, rows, pricer, rows, 1.0, 0)[0].totals["changes"]
-
-    assert 0 < changes(max_changes=12) <= 12 < changes()

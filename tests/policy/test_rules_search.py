@@ -11,26 +11,34 @@ from hypothesis import strategies as st
 
 from exact import CURVATURE, Exact
 from pricelearn.config import Policy
-from pricelearn.features.encode import SPAN, Encoder
+from pricelearn.features.encode import Encoder
 from pricelearn.features.spillover import CrossPrice
 from pricelearn.logs.schema import COMPETITOR, FAMILY, SIZE
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.knapsack import knapsack
 from pricelearn.policy.labels import pin_labels
-from pricelearn.policy.pricer import Pricer, Terms
+from pricelearn.policy.pricer import Choice, Pricer, Terms
 from pricelearn.policy.reasons import explain, reason_codes
+from pricelearn.policy.rules import Wish
+from support import FREE
 
 LADDER = {"size_ladder": {"family": "", "size": ""}}
 ELASTICITY = 2.5
 
 
-def decide(table, switching=0.0, keys=(), **policy):
+class Widely(Choice):
+    """In place of a log's support."""
+
+    @property
+    def support(self):
+        return self.wish.span if self.wish else np.outer(self.rows.current, [0.7, 1.3])
+
+
+def decide(table, switching=0.0, keys=(), asked=None, **policy):
     """Prices and reasons, where each row demands its `level` at today's price and may move by 30%."""
     table = table.assign(date=pd.Timestamp("2025-01-06"), price=table["today"], sales=table["level"])
     table = table.assign(current_price=table["today"], reference_price=table["today"])
-    if SPAN[0] not in table:
-        table[SPAN] = np.outer(table["today"], [0.7, 1.3])
-    rules, encoder = Policy(**policy), Encoder.fit(table, [], [], keys)
+    rules, encoder = Policy(**FREE, **policy), Encoder.fit(table, [], [], keys)
     encoder.gaps = [(gap.item, gap.to) for gap in rules.gaps or ()]
     rows = encoder.encode(table).with_inputs(numeric=np.log(table[["level"]].to_numpy(np.float32)))
     if switching:
@@ -38,7 +46,8 @@ def decide(table, switching=0.0, keys=(), **policy):
         cross = CrossPrice(none + switching, none, CURVATURE, none, share, 1 - share, none, none)
         rows = replace(rows.with_context(assumed=none), cross=cross).tied()
     terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, rules), cause=None, held={})
-    choice = Pricer(terms, Exact(ELASTICITY), None).at(rows)
+    wish = asked and Wish.exactly(np.array(asked))
+    choice = Widely(Pricer(terms, Exact(ELASTICITY), None), rows, wish=wish)
     if rules.max_changes is not None:
         choice = replace(choice, pinned=pin_labels([choice], rules.max_changes)[0])
     price = choice.price()
@@ -142,10 +151,6 @@ def pair(today, **columns):
     return pd.DataFrame({"today": today, "level": [30, 3], "unit_cost": [1.2, 3.3], **sizes, **columns})
 
 
-def asking(table, prices):
-    return table.assign(**dict.fromkeys(SPAN, prices))
-
-
 def test_a_ladder_names_itself_on_both_sides():
     price, reasons = decide(pair([2.01, 4.0]), **LADDER)
     assert price[1] == pytest.approx(2 * price[0])
@@ -154,9 +159,9 @@ def test_a_ladder_names_itself_on_both_sides():
 
 def test_a_price_that_should_stay_moves_as_little_as_a_rule_needs():
     broken = pair([2.01, 4.5])
-    assert decide(asking(broken, broken["today"]), **LADDER)[0].tolist() == [2.01, 4.02]
-    assert decide(asking(broken, broken["today"]), hold=["large"], **LADDER)[0].tolist() == [2.25, 4.5]
-    assert decide(asking(broken, [2.01, 4.6]), price_endings=[0.99])[0].tolist() == [1.99, 4.99]
+    assert decide(broken, asked=[2.01, 4.5], **LADDER)[0].tolist() == [2.01, 4.02]
+    assert decide(broken, asked=[2.01, 4.5], hold=["large"], **LADDER)[0].tolist() == [2.25, 4.5]
+    assert decide(broken, asked=[2.01, 4.6], price_endings=[0.99])[0].tolist() == [1.99, 4.99]
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,6 @@ def test_a_damaged_policy_is_refused(policy, pattern, damage):
 
 def test_a_newer_policy_is_refused(policy):
     manifest = policy / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 4}))
-    with pytest.raises(InputError, match=r"format 4.*Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 5}))
+    with pytest.raises(InputError, match=r"format 5.*Upgrade"):
         PriceLearner.load(policy)

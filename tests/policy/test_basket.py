@@ -1,0 +1,296 @@
+"""The price level: the basket's cost, the drift from the shop's own prices, and the frontier."""
+
+import shutil
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import Phase, example, given, settings
+from hypothesis import strategies as st
+from scipy import optimize
+
+from exact import Exact
+from pricelearn import PriceLearner
+from pricelearn.advice.shelf import Shelf
+from pricelearn.advice.steps import BASKET_SLACK, Trust, take_steps
+from pricelearn.config import Policy
+from pricelearn.files import read_json
+from pricelearn.logs.schema import BASKET_UNITS, CONTROL, OWN_COST, OWN_PRICE
+from pricelearn.policy.basket import Basket
+from pricelearn.policy.guardrails import Guardrails
+from pricelearn.policy.pricer import Choice, Pricer, Terms
+from pricelearn.policy.recommend import Options
+from pricelearn.policy.rules import Wish
+from pricelearn.pools import Pools
+from support import FREE, ONE_CURVE, encoded, generated
+
+# Most margins are too thin for this elasticity, so that with a free level the basket gets much dearer.
+ELASTICITY = 2.5
+GOODS = pd.DataFrame(
+    {
+        "item": list("ABCDEFGH"),
+        "brand": list("xxxyyyzz"),
+        "size": [1, 2, 3, 1, 2, 3, 1, 2],
+        "usual": [4.0, 7.0, 9.0, 3.0, 5.2, 6.6, 5.0, 8.5],
+        "cost": [3.2, 4.4, 6.8, 1.7, 4.2, 4.5, 3.9, 4.6],
+    }
+)
+STORES = pd.DataFrame({"location": list("abcd"), "zone": list("nnss"), "level": [80, 160, 50, 100]})
+WEEKS, SPELL, KEYS = 96, 8, ["item", "location"]
+COLUMNS = {name: name for name in ["date", *KEYS, "price", "sales"]} | {"unit_cost": "cost"}
+QUICK = {"split": {"folds": 2}, "demand": ONE_CURVE}
+WIDE = {"within_support": False, "max_change": 0.3, "test_budget": 0, "epochs": 1}
+RULES = {
+    "price_endings": [k / 10 + 0.09 for k in range(10)],
+    "size_ladder": {"family": "brand", "size": "size"},
+    "hold": ["C"],
+    "one_price_per": ["item", "zone", "date"],
+    "max_changes": 16,
+}
+
+
+def true_units(rows, price):
+    return rows["level"] * (price / rows["usual"]) ** -ELASTICITY
+
+
+def sell(rows, rng):
+    return rows.assign(sales=rng.poisson(true_units(rows, rows["price"])))
+
+
+@cache
+def shop_log():
+    """Each zone reviews its prices every eight weeks. Its latest are its highest, and break no rule."""
+    rng = np.random.default_rng(0)
+    weeks = pd.DataFrame({"date": pd.date_range("2023-01-02", periods=WEEKS, freq="7D")})
+    log = weeks.merge(STORES, how="cross").merge(GOODS, how="cross")
+    to_go = (log["date"].max() - log["date"]).dt.days // (7 * SPELL)
+    series = log.groupby(["item", "zone"]).ngroup()
+    ratio = np.exp(rng.uniform(-0.24, 0, (series.max() + 1, WEEKS))[series, to_go] * (to_go > 1))
+    return sell(log.assign(price=((log["usual"] * ratio).round(1) - 0.01).round(2)), rng)
+
+
+def coming():
+    log = shop_log()
+    last = log[log["date"] == log["date"].max()].reset_index(drop=True)
+    return last.assign(date=last["date"] + pd.Timedelta(weeks=1)).drop(columns="sales")
+
+
+def learner_of(**policy):
+    return PriceLearner(columns=COLUMNS, policy=WIDE | policy, **QUICK)
+
+
+@pytest.fixture(scope="module")
+def journal(tmp_path_factory):
+    return tmp_path_factory.mktemp("journal")
+
+
+@pytest.fixture(scope="module")
+def learner(journal):
+    rules = {key: RULES[key] for key in ("size_ladder", "one_price_per")}
+    return learner_of(**rules).fit(shop_log(), journal=journal)
+
+
+def under(learner, **rules):
+    return learner.policy_.under(Policy(**WIDE | rules))
+
+
+def facts(rows):
+    """From the log alone, for each of `rows`: its goods, today's `price` and the `units` of 13 weeks."""
+    log = shop_log()
+    units = log[log["date"] > log["date"].max() - pd.Timedelta(weeks=13)].groupby(KEYS)["sales"].sum()
+    return rows[KEYS].merge(coming()).join(units.rename("units"), KEYS)
+
+
+def basket(rows, price):
+    known = facts(rows)
+    return known["units"] @ np.asarray(price) / (known["units"] @ known["price"]) - 1
+
+
+def recommended(policy, rows):
+    return policy.recommend(rows, Options())["recommended_price"].to_numpy()
+
+
+def loaded(policy, rows, doubt=None):
+    """The shelf after a run with no tests."""
+    shelf, tested = Shelf(policy, rows), np.zeros(len(rows), dtype=bool)
+    best = recommended(policy, rows)
+    return take_steps(shelf, shelf.today, shelf.today, tested, best, Trust(doubt, False)).price
+
+
+def test_by_default_prices_move_against_each_other_and_gain(learner):
+    best, known = learner.next_["recommended_price"], facts(learner.next_)
+    shelf = known.join(learner.changes_.set_index(KEYS)["new_price"], KEYS)["new_price"]
+    shelf = shelf.fillna(known["price"])
+    before, after = ((p - known["cost"]) @ true_units(known, p) for p in (known["price"], shelf))
+    assert basket(known, best) == pytest.approx(0, abs=0.003)
+    assert basket(known, shelf) == pytest.approx(0, abs=BASKET_SLACK)
+    assert learner.metrics_["basket"] == pytest.approx(basket(known, shelf), abs=0.001)
+    assert after > 1.02 * before
+    free = under(learner, **FREE)
+    assert basket(free.shop, recommended(free, free.shop)) > 0.1
+
+
+@settings(derandomize=True, deadline=None, max_examples=10, phases=[Phase.explicit, Phase.generate])
+@given(st.sampled_from([0, 0.03, -0.02]), st.sets(st.sampled_from(list(RULES))))
+@example(0, set(RULES))
+@example(0.03, set(RULES))
+@example(-0.02, set(RULES))
+def test_the_basket_meets_its_target_at_the_best_prices_and_on_the_shelf(learner, target, keys):
+    policy = under(learner, basket_change=target, **{key: RULES[key] for key in keys})
+    rows = policy.shop
+    for price in (recommended(policy, rows), loaded(policy, rows)):
+        assert basket(rows, price) == pytest.approx(target, abs=BASKET_SLACK)
+        assert (policy.problem(rows).broken(price) == "").all()
+        assert (price != facts(rows)["price"]).sum() >= 8
+
+
+@pytest.mark.parametrize("target", [0, 0.03, -0.02])
+def test_the_weight_finds_the_prices_that_a_constrained_optimiser_does(target):
+    """On the true demand. Some prices end at a bound."""
+    table = coming().query("location == 'a'").reset_index(drop=True)
+    table["level"] = level = np.random.default_rng(0).uniform(10, 100, len(table))
+    today, cost, none = table["usual"].to_numpy(), table["cost"].to_numpy(), np.zeros(len(table))
+    known = {"sales": level, "unit_cost": cost, "reference_price": today, "current_price": today}
+    encoder, rows = encoded(pd.DataFrame({"price": today + 0.01, **known}))
+    rows = rows.with_inputs(numeric=np.log(level, dtype=np.float32)[:, None])
+    terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, Policy(**FREE)), cause=None, held={})
+    choice = Choice(Pricer(terms, Exact(ELASTICITY), None), rows, wish=Wish(0.9 * today, 1.1 * today, none))
+
+    def prices_at(weight):
+        return choice.weighing(weight).price()
+
+    found = prices_at(Basket(level, today, Pools(none)).weight_for(target, prices_at, none))
+    spent = level * today / (level @ today)
+    reached = spent @ (found / today)
+    best = optimize.minimize(
+        lambda ratio: -(ratio * today - cost) @ true_units(table, ratio * today) / (level @ today),
+        np.ones(len(today)),
+        bounds=optimize.Bounds(0.9, 1.1),
+        constraints=optimize.LinearConstraint(spent, reached, reached),
+        tol=1e-12,
+    )
+    assert reached - 1 == pytest.approx(target, abs=0.002)
+    assert found == pytest.approx(best.x * today, abs=0.015)
+
+
+@pytest.mark.parametrize("run", [recommended, loaded])
+@pytest.mark.parametrize("level", [0, "free"])
+def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, run, level):
+    policy = under(learner, basket_change=level, max_change=0.04, max_drift=0.11)
+    price = own = facts(policy.shop)["price"].to_numpy()
+    for _ in range(5):
+        price = run(policy, policy.shop.assign(current_price=price))
+        assert np.abs(price / own - 1).max() <= 0.11 + 1e-9
+        assert level == "free" or basket(policy.shop, price) == pytest.approx(0, abs=BASKET_SLACK)
+    assert np.abs(price / own - 1).max() > 0.105
+
+
+@pytest.mark.parametrize("rise", [0.6, 1.15])
+def test_the_drift_never_moves_a_price_that_the_shop_set(learner, rise):
+    """The shop has left its prices alone, though its costs have moved by more than the drift."""
+    policy = under(learner, max_drift=0.05)
+    rows = policy.shop.assign(unit_cost=rise * policy.shop["unit_cost"])
+    today = facts(rows)["price"].to_numpy()
+    assert (policy.problem(rows).broken(today) == "").all()
+    assert loaded(policy, rows, doubt="no gain is clear").tolist() == today.tolist()
+
+
+def test_a_price_that_the_shop_has_since_set_far_from_its_old_one_is_its_own(learner):
+    policy = under(learner, basket_change="free", max_drift=0.1)
+    today = (1.5 * facts(policy.shop)["price"]).round(2).to_numpy()
+    rows = policy.shop.drop(columns=[OWN_PRICE, OWN_COST, BASKET_UNITS, CONTROL])  # as a user's table
+    rows = rows.assign(current_price=today)
+    assert (policy.problem(rows).broken(today) == "").all()
+    assert recommended(policy, rows) == pytest.approx(today, rel=0.1 + 1e-9)
+
+
+def test_a_rise_in_cost_may_be_passed_on(learner):
+    table = coming()
+    price = learner.recommend(table.assign(cost=1.08 * table["cost"]))["recommended_price"]
+    assert basket(table, price) == pytest.approx(0.08, abs=0.003)
+
+
+def test_a_few_rows_get_the_prices_that_they_have_in_the_whole_table(learner):
+    table = coming()
+    whole = learner.recommend(table)["recommended_price"]
+    for few in (table.query("brand == 'z' and zone == 'n'"), table.query("brand == 'x'")):
+        assert learner.recommend(few)["recommended_price"].tolist() == whole[few.index].tolist()
+        assert abs(basket(few, whole[few.index])) > 0.01  # so they could not have kept a basket of their own
+
+
+def test_advised_prices_do_not_widen_the_support(learner, journal, tmp_path):
+    week = coming()
+    advised = week.join(learner.changes_.set_index(KEYS)["new_price"], KEYS)["new_price"]
+    week["price"] = advised.fillna(week["price"])
+    later = pd.concat(week.assign(date=week["date"] + pd.Timedelta(weeks=k)) for k in range(SPELL))
+    log = pd.concat([shop_log(), sell(later, np.random.default_rng(1))], ignore_index=True)
+    # Without a listed reference, the rise at the end of the shop's own prices would pass for inflation.
+    again = learner_of().set_params(columns__reference_price="usual")
+    policy = again.fit(log, journal=shutil.copytree(journal, tmp_path / "journal")).policy_
+    known = facts(policy.shop)
+    problem = policy.problem(policy.shop.assign(current_price=known["price"]))  # as before the advice
+    highest = problem.each(lambda choice: choice.support[:, 1])
+    assert (week["price"] > 1.05 * week["usual"]).any()
+    assert highest == pytest.approx(known["price"].to_numpy(), abs=0.02)
+
+
+def test_a_saved_policy_keeps_its_weight_and_its_prices(learner, tmp_path):
+    learner.save(tmp_path)
+    again, table = PriceLearner.load(tmp_path), coming()
+    assert read_json(tmp_path / "manifest.json")["format"] == 4
+    assert again.policy_.pricers[0].terms.basket_weight == learner.policy_.pricers[0].terms.basket_weight > 0
+    for rows in (table, table[:1], table.assign(cost=1.05 * table["cost"])):
+        pd.testing.assert_frame_equal(again.recommend(rows), learner.recommend(rows))
+
+
+def test_the_frontier_rises_and_says_how_many_shoppers_would_cancel_it(learner):
+    frontier = learner.frontier_.set_index("basket_change")
+    assert frontier.index.tolist() == [-0.1, -0.05, -0.02, 0, 0.02, 0.05, 0.1]
+    assert (frontier["profit"].diff().dropna() > 0).all()
+    assert (frontier["units"].diff().dropna() < 0).all()
+    kept = frontier["profit"] * (1 - frontier["break_even"])
+    assert kept.to_numpy() == pytest.approx(frontier["profit"][0], rel=1e-3)
+
+    def true_profit(level):
+        policy = learner.policy_.under(learner.policy_.settings.model_copy(update={"basket_change": level}))
+        known, price = facts(policy.shop), recommended(policy, policy.shop)
+        return (price - known["cost"]) @ true_units(known, price)
+
+    assert frontier["profit"][0] == pytest.approx(true_profit(0), rel=0.03)
+    for level in (-0.05, 0.05):
+        assert frontier["break_even"][level] == pytest.approx(
+            1 - true_profit(0) / true_profit(level), abs=0.01
+        )
+
+
+def assert_no_basket(learner, cause):
+    assert learner.metrics_["basket"] is None
+    assert learner.frontier_.empty
+    assert not learner.policy_.keeps_basket
+    assert sum("no basket" in line and cause in line for line in learner.decision_.cautions) == 1
+
+
+def test_a_log_with_no_dates_has_no_basket():
+    log = shop_log().query("location == 'a'").drop(columns="date")
+    columns = {role: name for role, name in COLUMNS.items() if role != "date"}
+    learner = learner_of().set_params(columns=columns).fit(log)
+    assert learner.metrics_["basket"] is None
+    assert (learner.recommend(log)["recommended_price"] / log["price"]).mean() > 1.1
+
+
+def test_four_items_are_no_basket():
+    learner = learner_of().fit(shop_log().query("item < 'E'"))
+    assert_no_basket(learner, "under 5 items")
+    assert basket(learner.next_, learner.next_["recommended_price"]) > 0.05
+
+
+def test_stock_with_a_sell_by_date_has_no_basket_and_its_markdown_is_not_bound_by_the_drift():
+    _, log = generated("clearance", 2000)
+    learner = PriceLearner(columns=log.columns, policy={"max_drift": 0.02, "epochs": 1}, **QUICK)
+    table = log.table[log.table["date"] < log.table["date"].max()]
+    assert_no_basket(learner.fit(table), "sell-by date")
+    policy = learner.policy_
+    price = recommended(policy, policy.shop)
+    assert price.tolist() == recommended(policy.under(Policy(**FREE)), policy.shop).tolist()
+    assert (price < 0.9 * Shelf(policy, policy.shop).today).any()
