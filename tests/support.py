@@ -9,7 +9,7 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager, redirect_stdout
+from contextlib import chdir, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -180,6 +180,20 @@ def in_process(*words):
     with mock.patch.dict(os.environ), redirect_stdout(io.StringIO()) as printed:
         cli.app([*map(str, words)], standalone_mode=False)
     return printed.getvalue()
+
+
+def reproduced(project, *targets):
+    """The stages that `dvc repro` runs. DVC is the real one, but its commands stay in this process."""
+    from dvc.repo import Repo
+
+    def run(_, command, **options):
+        print(in_process(*command.split()[1:]))
+
+    if not (project / ".dvc").exists():
+        (project / ".dvc").mkdir()
+        (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\n")
+    with chdir(project), mock.patch("dvc.stage.run._run", run), Repo(".") as repo:
+        return {stage.name for stage in repo.reproduce(list(targets))}
 
 
 def advised(message, program="pricelearn"):

@@ -11,9 +11,9 @@ import pandas as pd
 
 from benchmarks.online.table import scores
 from pricelearn.files import write_json
-from pricelearn.tracking.regret import EXPERIMENT, log_curves
 from pricelearn.tracking.runs import connect
 from pricelearn.tracking.store import chosen_store
+from pricelearn.tracking.studies import CONTESTS, log_curves
 
 
 def track(out):
@@ -34,5 +34,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, help="holds sources/, studies/ and table.md; gains mlflow_run.json")
     out = parser.parse_args().out
-    connect(chosen_store(Path.cwd()), EXPERIMENT)
+    connect(chosen_store(Path.cwd()), CONTESTS)
     write_json(out / "mlflow_run.json", {"run_id": track(out)})

@@ -5,7 +5,7 @@ import re
 # A password may hold a slash that was not escaped, but a port is no password.
 _LOGIN = re.compile(r"(?<=://)(?:[^/\s?]*|[^/\s:?]*:(?!\d+[/?])\S*?)@")
 # Services name their tokens as they please, so the whole query goes. A sentence's punctuation stays.
-_QUERY = re.compile(r"""[?#]\S*[^\s.,:)\]}'"`]""")
+_QUERY = re.compile(r"""(?:[?#]|&[\w-]+=)\S*[^\s.,:)\]}'"`]""")
 
 
 def without_secrets(text: str) -> str:

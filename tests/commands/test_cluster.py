@@ -12,11 +12,13 @@ from pricelearn import InputError
 from pricelearn.config import Compute, Config, validate
 from pricelearn.files import read_json
 from pricelearn.policy.recommend import Options
-from pricelearn.project.batch_pricing import open_pricing_table, price_table
+from pricelearn.project.batch_pricing import price_table
 from pricelearn.project.compute import task_map
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
+from pricelearn.tables import open_table
 from support import (
+    FREE,
     ONE_CURVE,
     SHOP,
     background,
@@ -56,11 +58,12 @@ def run(log, out, scheduler):
         "columns": SHOP["columns"] | {"segment": "department"},
         "split": {"min_segment_rows": 400},
         "demand": ONE_CURVE,
+        "policy": FREE,
         "compute": {"scheduler": scheduler, "timeout": 120},
     }
     config, policy = validate(Config, sections, ""), out / "models/policy"
-    run_and_publish(between("ingest", "recommend"), config, out)
-    table = open_pricing_table(policy, str(log), {})
+    run_and_publish(between("ingest", "advise"), config, out)
+    table = open_table(log, config.input)
     price_table(policy, table, out / "prices.parquet", Options(), config.compute, lambda rows: None)
     return pd.read_parquet(out / "prices.parquet")
 

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import skops.io
 from lightgbm import LGBMRegressor
-from pricelearn.stages.files.segment import SegmentFiles
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
@@ -26,7 +25,8 @@ from pricelearn.config.compare import STARTER
 from pricelearn.evaluation.comparison import BUILT_IN, Entries, enter, rank
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.files import read_json
-from pricelearn.project import stamps
+from pricelearn.project.segment_files import SegmentFiles
+from pricelearn.project.stages import between
 from pricelearn.project.workspace import Workspace
 from pricelearn.tracking.serving import _load_pyfunc
 from support import (
@@ -36,6 +36,7 @@ from support import (
     read_metrics,
     read_next,
     shop_log,
+    stamped,
     true_gain,
     true_profit,
     true_sales,
@@ -81,7 +82,7 @@ def compared(shop, tmp_path_factory):
     config = write_config(out, **SHOP, compare={"models": MODELS})
     (out / "my_models.py").write_text(MY_MODELS)
     with chdir(out):
-        return out, "".join(in_process("stage", name, config) for name in ("evaluate", "report", "track"))
+        return out, in_process("stage", *between("evaluate", "track"), config)
 
 
 @pytest.fixture(scope="module")
@@ -93,8 +94,7 @@ def standings(compared):
 
 @pytest.fixture(scope="module")
 def files(shop):
-    config = Config()
-    return SegmentFiles(config, Workspace(shop / "out", config.compute), 0, "all rows")
+    return SegmentFiles(Workspace(shop / "out", Config()), 0, "all rows", [])
 
 
 def entered(files, model, rows=None, use=None, **guardrails):
@@ -129,7 +129,7 @@ def test_a_right_model_earns_nearly_the_best_profit_and_errs_only_by_noise(files
 
 
 def test_challengers_change_nothing_that_is_acted_on(shop, compared):
-    for name in ("reports/metrics.json", "reports/holdout.parquet", "reports/parts.csv"):
+    for name in ("reports/metrics.json", "reports/holdout.parquet", "reports/changes.csv"):
         assert (compared[0] / name).read_bytes() == (shop / "out" / name).read_bytes()
 
 
@@ -175,9 +175,9 @@ def test_a_large_category_is_encoded_without_a_rows_own_fold(files):
     assert (encoded[rows.logged.fold != 0] > 0).all()
 
 
-def test_a_challenger_that_crashes_is_named_on_the_console_and_in_the_report(compared):
+def test_a_challenger_that_crashes_is_named_in_the_report(compared):
     out, printed = compared
-    assert "Warning, compared model: `broken` failed" in printed
+    assert "broken" not in printed  # nothing that a manager can act on
     table = (out / "reports/report.html").read_text().partition('<table id="compared">')[2]
     places = [table.index(text) for text in ("Built-in model", "steep", "broken", "Failed: ")]
     assert places == sorted(places)
@@ -204,17 +204,16 @@ def test_a_straight_line_that_falls_below_zero_at_some_prices_is_no_failure(file
     assert np.isfinite(entered(files, Ridge())[0]).all()
 
 
-def using(shop, folder, model):
+def using(shop, folder, model, last):
     out = shutil.copytree(shop / "out", folder / "out")
     config = write_config(out, **SHOP, compare={"models": {"mine": model}, "use": "mine"})
     with chdir(out):
-        for name in ("evaluate", "recommend", "report", "track"):
-            in_process("stage", name, config)
+        in_process("stage", *between("evaluate", last), config)
     return out
 
 
 def test_a_used_challenger_is_judged_saved_and_served(shop, standings, tmp_path):
-    out, log = using(shop, tmp_path, MODELS["linear"]), shop_log()
+    out, log = using(shop, tmp_path, MODELS["linear"], "track"), shop_log()
     metrics, built_in = read_metrics(out), read_metrics(shop / "out")
     assert metrics["verdict"] == "adopt"
     assert metrics["gain"] == pytest.approx(standings["linear"].estimates.gain._asdict())
@@ -233,7 +232,7 @@ def test_a_used_challenger_is_judged_saved_and_served(shop, standings, tmp_path)
 
 
 def test_a_wrong_challenger_sets_the_prices_and_cannot_vouch_for_them(shop, tmp_path):
-    out = using(shop, tmp_path, {"class": "sklearn.dummy.DummyRegressor"})
+    out = using(shop, tmp_path, {"class": "sklearn.dummy.DummyRegressor"}, "report")
     learner, rows = PriceLearner.load(out / "models/policy"), shop_log().query("sku == '007'")[-3:]
     assert learner.demand(rows, 9.0)["demand"].to_numpy() == pytest.approx(
         learner.demand(rows, 12.0)["demand"], rel=0.01
@@ -359,8 +358,8 @@ def test_a_new_project_compares_boosted_trees_and_stamps_its_challengers(shop, t
     in_process("init", tmp_path, "--data", shop / "log.parquet")
     config = load_config(tmp_path / "params.yaml")
     assert config.compare == load_config(ROOT / "params.yaml").compare == STARTER
-    stamped = set()
+    stamps = set()
     for compare in (STARTER, Config().compare, STARTER.model_copy(update={"use": "boosted_trees"})):
-        stamps.write_stamps(config.model_copy(update={"compare": compare}), tmp_path)
-        stamped.add((tmp_path / stamps.COMPARE).read_text())
-    assert len(stamped) == 3
+        params = write_config(tmp_path, input={"path": "data/raw"}, compare=compare.model_dump())
+        stamps.add(str(stamped(params)["compare"]))
+    assert len(stamps) == 3

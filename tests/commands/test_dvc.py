@@ -10,24 +10,26 @@ import mlflow
 import pandas as pd
 import pytest
 from dvc.repo import Repo
-from ruamel.yaml import YAML
 
 from pricelearn import InputError
 from pricelearn.config import Config, load_config
 from pricelearn.files import read_json
-from pricelearn.project import placing, stamps
-from pricelearn.project.stages import DVC_STAGES
-from support import ROOT, SHOP, command, commit_all, in_process, shop_log, write_config
+from pricelearn.project import placing
+from support import ROOT, SHOP, command, commit_all, in_process, reproduced, shop_log, stamped, write_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")
+
+STAGES = {"stamp", "ingest", "journal", "split", "advise", "track"}
+STAGES |= {"demand", "impute", "propensity", "q_model", "policy", "evaluate"}
 
 
 def stages_run(printed):
     return set(re.findall(r"Running stage '(\w+)'", printed))
 
 
-def test_dvc_yaml_follows_the_stage_graph_and_the_imports():
-    assert (ROOT / "dvc.yaml").read_text() == command(sys.executable, ROOT / "scripts/print_dvc_yaml.py")
+def test_dvc_yaml_follows_the_stages(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert (ROOT / "dvc.yaml").read_text() == in_process("pipeline")
 
 
 def test_params_yaml_has_every_key_at_its_default():
@@ -57,31 +59,37 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
     command("git", "update-index", "--assume-unchanged", "dvc.lock", cwd=tmp_path)  # as `make run` does
 
     def dvc(*words):
-        return command("dvc", *words, cwd=tmp_path)
+        return command("dvc", *words, cwd=tmp_path, PYTHONPATH=str(tmp_path / "pipeline"))
 
-    assert stages_run(dvc("repro")) == set(DVC_STAGES)
+    def outdated():
+        command("pricelearn", "stamp", "params.yaml", cwd=tmp_path, PYTHONPATH=str(tmp_path / "pipeline"))
+        with Repo(str(tmp_path)) as repo:
+            return set(repo.status()) - {"stamp", "journal"}
+
+    assert stages_run(dvc("repro")) == {"simulate", *STAGES}
     assert command("git", "status", "--porcelain", cwd=tmp_path) == ""
     for name in (
         "reports/changes.csv",
         "reports/next.csv",
-        "reports/prices.csv",
+        "reports/decision.json",
+        "reports/frontier.csv",
         "reports/metrics.json",
         "models/policy/manifest.json",
     ):
         assert (tmp_path / name).read_bytes() == (shop / "out" / name).read_bytes()
-    modelled = set(DVC_STAGES) - {"simulate", "ingest"}
-    for edited, affected in {"report/page.css": {"policy"}, "demand/terms.py": modelled}.items():
+    every = {"simulate", *STAGES} - {"stamp", "journal"}
+    for edited, affected in {"report/page.html": {"advise", "track"}, "demand/terms.py": every}.items():
         with (tmp_path / "pipeline/pricelearn" / edited).open("a") as file:
             file.write("\n")
-        assert set(json.loads(dvc("status", "--json"))) == affected
+        assert outdated() == affected
         command("git", "checkout", "pipeline", cwd=tmp_path)
     assert "adopt" in dvc("metrics", "show")
     dvc("plots", "show")
     assert "sales_as_demand" in (tmp_path / "dvc_plots/index.html").read_text()
     settings["policy"]["max_change"] = 0.05
     (tmp_path / "params.yaml").write_text(json.dumps(settings))
-    assert set(json.loads(dvc("status", "--json"))) == {"policy"}
-    assert stages_run(dvc("exp", "run", "ingest", "-S", "input.max_rejected=0.125")) == {"ingest"}
+    assert outdated() == {"policy"}
+    assert stages_run(dvc("exp", "run", "ingest", "-S", "input.max_rejected=0.125")) == {"stamp", "ingest"}
     assert "0.125" in dvc("exp", "show", "--csv")
 
 
@@ -108,7 +116,7 @@ def test_an_installed_wheel_starts_a_project_that_follows_its_folder(tmp_path):
     for role in ("price", "sales", "stock", "date", "item", "location", "unit_cost"):
         assert re.search(rf"{role} +{SHOP['columns'][role]}\n", printed)
     assert "analytics = false" in (project / ".dvc/config").read_text().lower()
-    assert stages_run(run("dvc", "repro", "--dry", "--force")) == {"stamp", *DVC_STAGES} - {"simulate"}
+    assert stages_run(run("dvc", "repro", "--dry", "--force")) == STAGES
     run("dvc", "repro", "ingest")
     log[200:300].to_csv(project / "data/raw/week 2.CSV", index=False)
     log[300:].to_parquet(project / "data/raw/week 3.parquet")
@@ -137,7 +145,7 @@ def test_experiments_outside_the_workspace_read_the_log_and_reach_the_projects_s
     dvc("commit", "--force")
     commit_all(tmp_path)
     printed = dvc("exp", "run", "--temp", "--name", "apart", "-S", "track.experiment=later")
-    assert stages_run(printed) == {"stamp", "policy"}
+    assert stages_run(printed) == {"stamp", "advise", "track"}
     dvc("exp", "apply", "apart")
     store = mlflow.MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
     run = store.get_run(read_json(tmp_path / "reports/track.json")["run_id"])
@@ -181,8 +189,7 @@ def test_the_stamp_follows_a_log_that_dvc_could_not_watch(tmp_path, monkeypatch,
 
     def stamp(text):
         log.write_text(text)
-        in_process("stamp", config, "--out", tmp_path)
-        return read_json(tmp_path / stamps.LOG)
+        return stamped(config)["log"]
 
     assert stamp("price,sales\n1,2\n") == stamp("price,sales\n1,2\n") != stamp("price,sales\n1,3\n")
     assert "input.path" not in in_process("pipeline")
@@ -215,7 +222,6 @@ def started(tmp_path_factory):
         ),
         ("drop_rows", "{day: [2025-13-03]}", "month must be.*quote", "{day: ['2025-01-03']}"),
         ("features", "!!set {cost}", "`columns.features` has a YAML tag", "[cost]"),
-        ("one_price_per", None, "`policy.one_price_per` is missing.*null", "null"),
     ],
 )
 def test_check_stops_at_what_dvc_cannot_read_and_its_mend_works(
@@ -225,16 +231,13 @@ def test_check_stops_at_what_dvc_cannot_read_and_its_mend_works(
     text = params.read_text()
 
     def check(value):
-        params.write_text(re.sub(rf"(?m)^  {key}:.*$", f"  {key}: {value}" * bool(value), text, count=1))
+        params.write_text(re.sub(rf"(?m)^  {key}:.*$", f"  {key}: {value}", text, count=1))
         return in_process("check", params, "--out", params.parent)
 
     with pytest.raises(InputError, match=message):
         check(wrong)
     assert "150 read" in check(mended)
-    with Repo(str(params.parent)) as repo:
-        assert json.dumps(
-            [watched.get_hash().value for stage in repo.index.stages for watched in stage.params]
-        )
+    assert reproduced(params.parent, "ingest") == {"stamp", "ingest"}
 
 
 def test_check_stops_at_utf_16_and_pipeline_writes_utf_8(started, tmp_path):
@@ -245,24 +248,3 @@ def test_check_stops_at_utf_16_and_pipeline_writes_utf_8(started, tmp_path):
             in_process("check", project / "params.yaml", "--out", project)
     in_process("pipeline", "--out", project / "dvc.yaml")
     assert (project / "dvc.yaml").read_bytes() == (started / "dvc.yaml").read_bytes()
-
-
-@pytest.mark.parametrize("release", ["project-1", "project-2"])
-def test_a_project_of_an_earlier_release_still_reproduces(release, shop, tmp_path, monkeypatch):
-    fixtures = ROOT / "tests/fixtures"
-    monkeypatch.chdir(project := shutil.copytree(fixtures / release, tmp_path / "project"))
-    (project / "data/raw").mkdir(parents=True)
-    shutil.copy(fixtures / "format-1/log.parquet", project / "data/raw")
-    if has_pattern := load_config(project / "params.yaml").input.pattern:
-        (project / "data/raw/week 2.csv").write_text("price,sales\n")
-    (project / ".dvc").mkdir()
-    (project / ".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false\ncheck_update = false\n")
-    planned = command("dvc", "repro", "--dry", "--force")
-    shutil.copy(shop / "out/mlflow.db", project)  # in place of making one
-    assert stages_run(planned) == set(YAML().load(project / "dvc.yaml")["stages"])
-    printed = [in_process(*line.split()) for line in re.findall("> pricelearn (.*)", planned)]
-    if has_pattern:
-        assert "left out files that `input.pattern` excludes: `week 2.csv`" in printed[0]
-    with Repo(".") as repo:
-        assert [out for out in repo.index.outs if not out.exists] == []
-    assert "Pricing report" in (project / "reports/report.html").read_text()

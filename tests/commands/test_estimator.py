@@ -7,18 +7,20 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from pricelearn import InputError, PriceLearner
+from pricelearn.files import read_json
+from pricelearn.tables import write_table
 from support import ONE_CURVE, SHOP, read_metrics, shop_log
 
 
 def test_parameters_are_read_set_and_cloned():
-    learner = PriceLearner(columns={"price": "p"}, demand={"hidden": [4]}, track={"experiment": "mine"})
+    learner = PriceLearner(columns={"price": "p"}, impute={"trees": 4}, track={"experiment": "mine"})
     assert learner.set_params(policy__max_change=0.1, columns__sales="s") is learner
     copy = clone(learner)
     assert copy.get_params() == learner.get_params()
     assert copy.get_params()["policy__max_change"] == 0.1
     assert repr(copy) == (
         "PriceLearner(columns={'price': 'p', 'sales': 's'}, policy={'max_change': 0.1}, "
-        "demand={'hidden': [4]}, track={'experiment': 'mine'})"
+        "impute={'trees': 4}, track={'experiment': 'mine'})"
     )
 
 
@@ -32,13 +34,19 @@ def test_a_wrong_parameter_is_refused_at_once_and_changes_nothing():
 
 
 @pytest.fixture(scope="module")
-def learner(shop):
+def journal(tmp_path_factory):
+    return tmp_path_factory.mktemp("journal")
+
+
+@pytest.fixture(scope="module")
+def learner(shop, journal):
     models = {
         "scaled": make_pipeline(StandardScaler(), Ridge()),
         "broken": DummyRegressor(strategy="constant"),
     }
+    learner = PriceLearner(columns=SHOP["columns"], policy=SHOP["policy"], compare={"models": models})
     with pytest.warns(RuntimeWarning, match="`broken` failed"):
-        return PriceLearner(columns=SHOP["columns"], compare={"models": models}).fit(shop / "log.parquet")
+        return learner.fit(shop / "log.parquet", journal=journal)
 
 
 @pytest.mark.xdist_group("learner")
@@ -59,7 +67,7 @@ def test_estimators_are_compared_and_cloned_but_never_fitted_in_place_or_saved(l
 def test_the_order_of_the_log_s_rows_moves_no_price(shop):
     shuffled = pd.read_parquet(shop / "log.parquet").sample(frac=1, random_state=0)
     learners = (
-        PriceLearner(columns=SHOP["columns"]).fit(shuffled),
+        PriceLearner(columns=SHOP["columns"], policy=SHOP["policy"]).fit(shuffled),
         PriceLearner.load(shop / "out/models/policy"),
     )
     pd.testing.assert_frame_equal(*(each.recommend(shop_log(days=2)) for each in learners))
@@ -67,9 +75,14 @@ def test_the_order_of_the_log_s_rows_moves_no_price(shop):
 
 
 @pytest.mark.xdist_group("learner")
-def test_fitting_in_memory_gives_what_the_stages_give(learner, shop):
+def test_fitting_in_memory_gives_what_the_stages_give(learner, shop, journal, tmp_path):
     assert learner.metrics_ == read_metrics(shop / "out")
-    pd.testing.assert_frame_equal(learner.parts_, pd.read_parquet(shop / "out/data/parts.parquet"))
+    assert learner.decision_.model_dump(mode="json") == read_json(shop / "out/reports/decision.json")
+    for name in ("changes", "next", "frontier"):
+        write_table(tmp_path / "table.csv", [getattr(learner, f"{name}_")])
+        assert (tmp_path / "table.csv").read_text() == (shop / f"out/reports/{name}.csv").read_text()
+    (entry,) = (shop / "out/journal").iterdir()
+    assert (journal / entry.name).read_bytes() == entry.read_bytes()
     staged, table = PriceLearner.load(shop / "out/models/policy"), shop_log(days=2)
     pd.testing.assert_frame_equal(learner.recommend(table), staged.recommend(table))
     with pytest.raises(InputError, match="no policy yet"):

@@ -6,13 +6,13 @@ from dataclasses import replace
 import pytest
 
 from pricelearn import InputError
-from pricelearn.config import Compute, load_config
+from pricelearn.config import Config, load_config
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.project.paths import POLICY
 from pricelearn.project.runner import run_and_publish
-from pricelearn.project.stages import between
+from pricelearn.project.stages import STAGES, between
 from pricelearn.project.workspace import open_workspace
-from pricelearn.stages import refit, report
-from pricelearn.stages.files import POLICY
+from pricelearn.report import page
 from support import background, in_process, pricelearn, wait_until, write_config
 
 
@@ -42,15 +42,20 @@ def test_a_killed_run_changes_nothing_and_its_rerun_gives_the_same_result(shop, 
 def test_a_run_that_fails_late_leaves_the_previous_policy(shop, out, monkeypatch):
     before, config = contents(out), load_config(shop / "params.yaml")
     other = replace(SavedPolicy.load(out / POLICY), metrics={"verdict": "inconclusive"})
-    monkeypatch.setattr(refit, "run", lambda _, workspace: other.save(workspace.output(POLICY)))
-    monkeypatch.setattr(report, "render", lambda *_: 1 / 0)
+
+    def advise(workspace):
+        other.save(workspace.output(POLICY))
+        workspace.output("journal/2025-05-20.9.parquet").write_text("an entry")
+
+    monkeypatch.setitem(STAGES, "advise", STAGES["advise"]._replace(work=advise))
+    monkeypatch.setattr(page, "render", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        run_and_publish(between("refit", "report"), config, out)
+        run_and_publish(between("advise", "report"), config, out)
     assert contents(out) == before
 
 
 def test_a_second_run_into_one_folder_is_refused(shop, tmp_path):
-    with open_workspace(tmp_path, Compute()), pytest.raises(InputError, match="Another run"):
+    with open_workspace(tmp_path, Config()), pytest.raises(InputError, match="Another run"):
         in_process("run", shop / "params.yaml", "--out", tmp_path)
 
 
@@ -71,8 +76,16 @@ def test_a_stage_without_its_inputs_says_what_to_run(shop, tmp_path):
         run_and_publish(["policy"], load_config(shop / "params.yaml"), tmp_path)
 
 
-def test_a_policy_that_replaced_another_is_what_the_next_batch_reads(out):
-    with open_workspace(out, Compute()) as workspace:
-        shutil.copytree(out / "models/policy", workspace.output("models/policy"))
-        workspace.publish(["models/policy"])
-        assert (workspace.input("models/policy") / "manifest.json").is_file()
+def test_changes_never_appear_without_their_entry_in_the_journal(out):
+    before = (out / "reports/changes.csv").read_bytes()
+    with open_workspace(out, Config()) as workspace:
+        workspace.output("reports/changes.csv").write_text("new changes")
+        workspace.output("journal/2025-05-27.parquet").write_text("their entry")
+        (out / "journal/2025-05-27.parquet").mkdir()  # in its way
+        with pytest.raises(IsADirectoryError):
+            workspace.publish(["reports/changes.csv"])
+        assert (out / "reports/changes.csv").read_bytes() == before
+        (out / "journal/2025-05-27.parquet").rmdir()
+        workspace.publish(["reports/changes.csv"])
+    assert (out / "journal/2025-05-27.parquet").read_text() == "their entry"
+    assert (out / "reports/changes.csv").read_text() == "new changes"

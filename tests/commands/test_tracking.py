@@ -40,6 +40,13 @@ from support import (
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")
 
+DECIDED = ["gain_of_changes_estimate", "gain_of_changes_low", "gain_of_changes_high", "basket"]
+
+
+def decided(out):
+    loading = read_json(out / "reports/decision.json")["loading"]
+    return [*loading["gain"], loading["basket"]]
+
 
 def forked(target, *arguments):
     """A process of our own, without a new one's imports."""
@@ -91,6 +98,9 @@ def test_each_candidate_is_a_nested_run_with_the_same_metrics(shop):
     assert names - set(parent.data.metrics) == {"lead_estimate", "lead_low", "lead_high"}
     assert parent.data.metrics["rows_held_out"] == metrics["rows"]["held_out"]
     assert parent.data.metrics["gain_low"] == pytest.approx(metrics["gain"]["low"])
+    decision = read_json(shop / "out/reports/decision.json")
+    assert parent.data.tags["verdict"] == decision["verdict"]
+    assert [parent.data.metrics[name] for name in DECIDED] == pytest.approx(decided(shop / "out"))
     assert parent.data.tags["data_hash"] == metrics["data_hash"]
     assert parent.data.params["split.seed"] == "0"
     assert "simulate.source" not in parent.data.params
@@ -121,6 +131,7 @@ def test_a_version_is_tagged_with_its_verdict_gain_and_data(moved):
     metrics, tags = read_metrics(moved), client_of(moved).get_model_version("shop", "1").tags
     assert (tags["verdict"], tags["data_hash"]) == (metrics["verdict"], metrics["data_hash"])
     assert [float(tags[name]) for name in ("gain", "gain_low", "gain_high")] == [*metrics["gain"].values()]
+    assert [float(tags[name]) for name in DECIDED] == decided(moved)
     assert read_json(moved / "reports/track.json")["registered_uri"] == "models:/shop/1"
 
 
@@ -268,7 +279,7 @@ def test_a_damaged_store_is_kept_and_stops_only_the_tracking(shop, tmp_path, cap
     (out / "mlflow.db").write_bytes(damaged)
     in_process("stamp", shop / "params.yaml", "--out", out)
     with pytest.raises(InputError, match="move it aside"):
-        running.stage(["recommend", "report", "track"], shop / "params.yaml", out)
+        running.stage(["advise", "report", "track"], shop / "params.yaml", out)
     assert "Verdict: adopt" in capsys.readouterr().out
     assert (out / "reports/next.csv").read_bytes() == (shop / "out/reports/next.csv").read_bytes()
     assert (out / "mlflow.db").read_bytes() == damaged

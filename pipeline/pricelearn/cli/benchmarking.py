@@ -31,8 +31,8 @@ def benchmark(
 
     from pricelearn.report.standings import Standings
     from pricelearn.simulation.contest import Contest
-    from pricelearn.tracking.regret import EXPERIMENT, log_contest
     from pricelearn.tracking.store import explained
+    from pricelearn.tracking.studies import CONTESTS, log_contest
 
     contest = Contest.between(learners, periods, runs, seed)
     named = contest.instances(instance or [])
@@ -47,4 +47,4 @@ def benchmark(
     settings = {"problem": contest.problem, "periods": contest.periods, "runs": runs, "seed": seed}
     with explained("Could not log to MLflow", "The files are saved. Check MLFLOW_TRACKING_URI."):
         run_id = log_contest(out, settings | {"random": random}, standings.curves(), files)
-    console.say(f"MLflow run {run_id}, in the experiment {EXPERIMENT}")
+    console.say(f"MLflow run {run_id}, in the experiment {CONTESTS}")

@@ -1,5 +1,7 @@
 """The commands that give prices, and score a user's own."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,7 +21,11 @@ Sheet = Annotated[str | None, typer.Option(help="A spreadsheet's sheet.")]
 Lookups = Annotated[list[str] | None, typer.Option(help="A table to join by shared columns.")]
 
 
+_READING = ("date_order", "decimal", "encoding", "sheet")
+
+
 def recommend(
+    context: typer.Context,
     model_dir: ModelDir,
     table: Annotated[str, typer.Argument(help="Rows to price, with the log's column names.")],
     out: Annotated[Path, typer.Option(help="A .parquet or .csv file.")],
@@ -48,22 +54,15 @@ def recommend(
     from pricelearn.experiments.trial_design import Design
     from pricelearn.policy.recommend import Options
     from pricelearn.policy.saved import load_shared
-    from pricelearn.project.batch_pricing import brought_up_to_date, open_pricing_table, price_table
-    from pricelearn.tracking.registry import policy_folder
+    from pricelearn.project.batch_pricing import brought_up_to_date, price_table
 
     size = explore_size if explore else None
     options = validate(
         Options, {"explore": size, "seed": seed, "leftover_cost": _number(leftover_cost)}, "recommend"
     )
-    reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    joined = reading | {"lookups": lookup}
-    with (
-        policy_folder(model_dir, within=out.parent) as folder,  # where a cluster's workers can read it
-        console.counter("Pricing") as count,
-        console.settings_as_options(reading),
-    ):
-        rows = open_pricing_table(folder, table, joined)
-        sold = open_pricing_table(folder, history, joined) if history else None
+    # A registered policy is fetched to where a cluster's workers can read it.
+    with _opened(context, out.parent) as (folder, read), console.counter("Pricing") as count:
+        rows, sold = read(table), read(history) if history else None
         saved, design = load_shared(folder), None
         with brought_up_to_date(folder, sold, out) as policy:
             if control is not None:
@@ -75,6 +74,7 @@ def recommend(
 
 
 def forecast(
+    context: typer.Context,
     model_dir: ModelDir,
     out: Annotated[Path, typer.Option(help="A .parquet or .csv file.")],
     table: Annotated[
@@ -90,24 +90,18 @@ def forecast(
 ) -> None:
     """Forecast sales, revenue and profit under a plan, beside those at today's prices."""
     from pricelearn.policy.saved import load_shared
-    from pricelearn.project.batch_pricing import open_pricing_table
     from pricelearn.questions import what_if
     from pricelearn.tables import write_table
-    from pricelearn.tracking.registry import policy_folder
 
-    reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    with (
-        policy_folder(model_dir) as folder,
-        console.counter("Forecasting"),
-        console.settings_as_options(reading),
-    ):
-        rows = open_pricing_table(folder, table, reading) if table else None
+    with _opened(context) as (folder, read), console.counter("Forecasting"):
+        rows = read(table) if table else None
         found = what_if.forecast(load_shared(folder), rows, cost_rise)
     write_table(out, [found.table])
     console.say(*(rows.notes if rows else []), *found.lines(), f"Wrote {len(found.table):,} rows to {out}")
 
 
 def verify(
+    context: typer.Context,
     model_dir: ModelDir,
     table: Annotated[str, typer.Argument(help="What `recommend --control` wrote, with its sales added.")],
     out: Annotated[Path, typer.Option(help="A JSON file for the result.")],
@@ -121,24 +115,18 @@ def verify(
     from pricelearn.experiments import trial_result
     from pricelearn.files import write_json
     from pricelearn.policy.saved import load_shared
-    from pricelearn.project.batch_pricing import open_pricing_table
-    from pricelearn.tracking.registry import is_uri, policy_folder
+    from pricelearn.tracking.registry import is_uri
 
-    reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    with (
-        policy_folder(model_dir) as folder,
-        console.counter("Verifying"),
-        console.settings_as_options(reading),
-    ):
-        rows = open_pricing_table(folder, table, reading | {"lookups": lookup})
+    with _opened(context) as (folder, read), console.counter("Verifying"):
+        rows = read(table)
         result = trial_result.verify(load_shared(folder), rows)
     write_json(out, result)
     console.say(*rows.notes, *trial_result.lines(result), f"Wrote {out}")
 
-    from pricelearn.tracking.trial import EXPERIMENT, log_trial  # slow to import, so after the answer
+    from pricelearn.tracking.studies import TRIALS, log_trial  # slow to import, so after the answer
 
     project = Path() if is_uri(model_dir) else folder.resolve().parent.parent
-    console.say(f"MLflow run {log_trial(project, result, out)}, in the experiment {EXPERIMENT}")
+    console.say(f"MLflow run {log_trial(project, result, out)}, in the experiment {TRIALS}")
 
 
 def evaluate(
@@ -204,6 +192,20 @@ def compare(
     console.show_comparison(result)
     if out:
         write_json(out, result)
+
+
+@contextmanager
+def _opened(context: typer.Context, within: Path | None = None) -> Iterator[tuple[Path, Callable]]:
+    """The folder of MODEL_DIR, and a reader of tables written as its log was, but for the options given."""
+    from pricelearn.logs.sheet_schema import open_rows
+    from pricelearn.policy.saved import load_shared
+    from pricelearn.tracking.registry import policy_folder
+
+    options = {key: context.params[key] for key in _READING} | {"lookups": context.params.get("lookup")}
+    given = {key: value for key, value in options.items() if value}
+    model = context.params["model_dir"]
+    with policy_folder(model, within=within) as folder, console.settings_as_options(_READING):
+        yield folder, partial(open_rows, log=load_shared(folder).schema.input, **given)
 
 
 def _number(text: str | None) -> Any:

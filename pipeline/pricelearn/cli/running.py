@@ -2,58 +2,42 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath, OutFolder
 from pricelearn.errors import InputError
-
-if TYPE_CHECKING:
-    from pricelearn.project.workspace import Workspace
+from pricelearn.wording import pasteable
 
 
 def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run every stage, from the log to prices and a report."""
     from pricelearn.config import load_config
-    from pricelearn.project.runner import run_and_publish, run_through
-    from pricelearn.project.workspace import Workspace
+    from pricelearn.project.stages import between
 
-    settings = load_config(config)
-    with console.progress() as progress:
-        run_through("report", settings, out, progress)
-    _show(["ingest", "report"], Workspace(out, settings))
-    with console.completing_commands(config, out):
-        run_and_publish(["track"], settings, out)  # after the answer, which a broken store must not hide
+    _run(between("simulate" if load_config(config).is_simulated else "ingest", "track"), config, out)
 
 
 def stage(names: list[str], config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run these stages on the outputs of those before them, as dvc.yaml does."""
     from pydantic import ValidationError
 
-    from pricelearn.config import load_config
     from pricelearn.project.pipeline import check_current
-    from pricelearn.project.runner import run_and_publish
     from pricelearn.project.stages import STAGES
-    from pricelearn.project.workspace import Workspace
 
     check_current(config)
     if unknown := [name for name in names if name not in STAGES]:
         raise InputError(f"There is no stage `{unknown[0]}`. Choose from: {', '.join(STAGES)}.")
-    settings = load_config(config)
-    with console.completing_commands(config, out):
-        try:
-            run_and_publish([name for name in names if name != "track"], settings, out)
-            _show(names, Workspace(out, settings))
-            if "track" in names:
-                run_and_publish(["track"], settings, out)
-        except ValidationError as error:
-            raise InputError(
-                f"`{' '.join(names)}` cannot use its inputs. If another version of pricelearn saved them, "
-                "run every stage again with `dvc repro --force` or `pricelearn run`. "
-                f"The cause: {str(error)[:300]}"
-            ) from None
+    try:
+        _run(names, config, out)
+    except ValidationError as error:
+        again = pasteable("pricelearn", "run", config, "--out", out)
+        raise InputError(
+            f"`{' '.join(names)}` cannot use its inputs. If another version of pricelearn saved them, "
+            f"run every stage again with `dvc repro --force` or {again}. The cause: {str(error)[:300]}"
+        ) from None
 
 
 def stamp(config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -88,8 +72,14 @@ def pipeline(
     console.say(f"Wrote {out}")
 
 
-def _show(names: list[str], workspace: "Workspace") -> None:
-    """What these stages found."""
+def _run(names: list[str], config: Path, out: Path) -> None:
+    from pricelearn.config import load_config
+    from pricelearn.project.runner import run_and_publish
+    from pricelearn.project.workspace import Workspace
+
+    workspace = Workspace(out, load_config(config))
+    with console.completing_commands(config, out), console.progress() as progress:
+        run_and_publish([name for name in names if name != "track"], workspace.config, out, progress)
     if "ingest" in names:
         console.say(*workspace.account().summary())
     if "report" in names:
@@ -99,4 +89,7 @@ def _show(names: list[str], workspace: "Workspace") -> None:
 
         decision = Decision.model_validate(workspace.read(DECISION))
         first, *rest = brief(workspace.evaluation(), decision, workspace.account().roles).lines()
-        console.say(f"Verdict: {decision.verdict}. {first}", *rest, f"Review it in {workspace.root / REPORT}")
+        console.say(f"Verdict: {decision.verdict}. {first}", *rest, f"Review it in {out / REPORT}")
+    if "track" in names:  # after the answer, which a broken store must not hide
+        with console.completing_commands(config, out):
+            run_and_publish(["track"], workspace.config, out)

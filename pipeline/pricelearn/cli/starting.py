@@ -82,12 +82,13 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     from pricelearn.logs.schema import CURRENCY
     from pricelearn.project import paths as at
     from pricelearn.project.pipeline import check_readable
-    from pricelearn.project.runner import run_through
+    from pricelearn.project.runner import run_and_publish
 
     settings = load_config(config)
     check_readable(config)
+    names = ["simulate", "ingest"] if settings.is_simulated else ["ingest"]
     with console.progress() as progress:
-        run_through("ingest", settings, out, progress)
+        run_and_publish(names, settings, out, progress)
     found = Account.model_validate(read_json(out / at.INGESTED))
     with pq.ParquetFile(out / at.CLEAN) as rows:
         samples = preview.samples(next(rows.iter_batches()).to_pandas(), found.roles)

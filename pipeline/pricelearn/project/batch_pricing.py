@@ -2,28 +2,20 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from pricelearn.config import Compute
 from pricelearn.experiments.trial_design import Design
-from pricelearn.logs.sheet_schema import open_rows
 from pricelearn.parallel import ahead
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import load_shared
 from pricelearn.project.compute import task_stream
 from pricelearn.tables import Table, write_table
-
-
-def open_pricing_table(folder: Path, source: str, settings: Mapping[str, Any]) -> Table:
-    """Read as the policy's log was, but for those `input` settings that are given here."""
-    given = {key: value for key, value in settings.items() if value is not None}
-    return open_rows(source, load_shared(folder).schema.input, **given)
 
 
 @contextmanager

@@ -73,12 +73,9 @@ def _rewrite(pipeline: Path) -> str:
 
 
 def _unreadable(value: Any, key: str) -> Iterator[str]:
-    """DVC takes only what JSON can hold, and sorts each mapping's keys."""
+    """DVC reads all of params.yaml, and takes only what JSON can hold."""
     if isinstance(value, dict):
         for name, inner in value.items():
-            mixed = not isinstance(name, str) and any(isinstance(each, str) for each in value)
-            if mixed or isinstance(name, date):
-                yield f'`{key}` has the key {name}. Quote it, as "{name}".'
             yield from _unreadable(inner, f"{key}.{name}".lstrip("."))
     elif isinstance(value, list):
         for inner in value:

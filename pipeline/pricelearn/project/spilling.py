@@ -32,6 +32,8 @@ _SORTED_AT_ONCE = 1_000_000  # rows of the log
 def clean_on_disk(workspace: Workspace) -> Account:
     """Read the log in batches, and clean it a few segments at a time."""
     config = workspace.config
+    if config.is_simulated:
+        config = config.reading(workspace.input(at.SIMULATED))
     table = open_log(config)
     schema, folder = resolve_schema(table, config), workspace.output("buckets/typed").parent
     shelf = read_shelf(table, config.input, schema)

@@ -1,4 +1,4 @@
-"""Online learners' regret curves in MLflow."""
+"""Studies beside the pipeline in MLflow: a trial's result, and online learners' regret curves."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,15 +7,26 @@ from typing import Any
 import mlflow
 import pandas as pd
 
-from pricelearn.tracking.runs import connect, metric_name
-from pricelearn.tracking.store import chosen_store
+from pricelearn.tracking.runs import connect, log_numbers, metric_name
+from pricelearn.tracking.store import Store, chosen_store, explained
 
-EXPERIMENT = "pricelearn-benchmark"
+TRIALS, CONTESTS = "pricelearn-trial", "pricelearn-benchmark"
+
+
+def log_trial(project: Path, result: Mapping[str, Any], file: Path) -> str:
+    """The id of a run in the store of the policy's project, or if it has none, in one beside `file`."""
+    store = chosen_store(project if Store.of(project).database.is_file() else file.parent)
+    with explained("Could not log to MLflow", "The result is saved. Check MLFLOW_TRACKING_URI."):
+        connect(store, TRIALS)
+        with mlflow.start_run(tags={key: result[key] for key in ("verdict", "data_hash")}) as run:
+            log_numbers(run.info.run_id, result)
+            mlflow.log_artifact(str(file))
+    return run.info.run_id
 
 
 def log_contest(root: Path, settings: Mapping[str, Any], curves: pd.DataFrame, files: list[Path]) -> str:
     """The id of a run with the files, and a nested run for each learner under the same metric names."""
-    connect(chosen_store(root), EXPERIMENT)
+    connect(chosen_store(root), CONTESTS)
     with mlflow.start_run(run_name=settings["problem"]) as run:
         mlflow.log_params(dict(settings))
         for file in files:
