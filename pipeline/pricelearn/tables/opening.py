@@ -47,18 +47,19 @@ def _open(source: str | Path | pd.DataFrame, settings: Input) -> Table:
     if isinstance(source, pd.DataFrame):
         part = lengthened(frame_part(source), settings)
         return Table(part.name, [part], settings)
-    if _WEB_FILE.fullmatch(str(source)):
-        # Downloaded once: readers go back and forth in a file, which a server need not allow.
-        system = fsspec.filesystem("simplecache", target_protocol="http", skip_instance_cache=True)
-        part = lengthened(_part(File(system, str(source)), settings), settings)
-        return Table(part.name, [part], settings)
     try:
         system, path = _locate(source)
-        root, files, skipped = _find(system, path, settings.pattern)
+        if _WEB_FILE.fullmatch(str(source)):
+            copy = File.downloaded(path)
+            system, root, files, skipped = copy.system, copy.address, [copy], Skipped()
+        else:
+            root, files, skipped = _find(system, path, settings.pattern)
         # If none is left, a workbook holds the log on one sheet and a lookup table on another.
         files = [file for file in files if not _is_beside(file, settings)] or files
+    except FileNotFoundError:
+        raise InputError(f"{source} does not exist. Check the path.") from None
     except Exception as error:  # each remote file system has errors of its own
-        raise InputError(f"Cannot open {source}: {error}. Check the path.") from None
+        raise InputError(f"Cannot open {source}: {error}. Check the path, and your access.") from None
     if not files:
         if system.isdir(path):
             wanted = f"matches `input.pattern` ({settings.pattern})" if settings.pattern else "is a table"

@@ -4,12 +4,16 @@ import gzip
 import hashlib
 import io
 import json
+import shutil
+import tempfile
+import weakref
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
+import fsspec
 from fsspec import AbstractFileSystem
 
 from pricelearn.errors import InputError
@@ -20,21 +24,28 @@ from pricelearn.redaction import without_secrets
 class File:
     system: AbstractFileSystem
     address: str  # may hold a URL's secrets, so it is only for opening
+    origin: str | None = None  # the URL of which this is a copy
+
+    @classmethod
+    def downloaded(cls, url: str) -> Self:
+        """Readers go back and forth in a file, which a web server need not allow."""
+        from aiohttp import ClientTimeout
+
+        folder = tempfile.mkdtemp()
+        file = cls(fsspec.filesystem("file"), f"{folder}/download", url)
+        weakref.finalize(file, shutil.rmtree, folder)
+        patience = ClientTimeout(sock_connect=30, sock_read=300)  # and no limit on a long download
+        fsspec.filesystem("http", client_kwargs={"timeout": patience}).get_file(url, file.address)
+        return file
 
     @property
     def path(self) -> str:
-        return without_secrets(self.address)
+        return without_secrets(self.origin or self.address)
 
     @contextmanager
     def open(self) -> Iterator[Any]:
         try:
-            opened = self.system.open(self.address, "rb")
-        except FileNotFoundError:
-            raise InputError(f"{self.path} does not exist. Check the path.") from None
-        except Exception as error:  # each remote file system has errors of its own
-            raise InputError(f"Cannot open {self.path}: {error}. Check the path, and your access.") from None
-        try:
-            with opened as stream:
+            with self.system.open(self.address, "rb") as stream:
                 yield stream
         except (EOFError, zlib.error):
             raise InputError(f"{self.path} is cut short or damaged. Copy it again.") from None

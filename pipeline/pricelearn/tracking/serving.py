@@ -16,7 +16,7 @@ from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import open_table
 from pricelearn.tracking.wire import adapt_server
 
-_PIPELINE_ONLY = ("dvc", "jinja2", "rich", "scikit-survival", "typer")
+_PIPELINE_ONLY = ("aiohttp", "dvc", "jinja2", "rich", "scikit-survival", "typer")
 
 
 @dataclass(frozen=True)
