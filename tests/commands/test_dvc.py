@@ -3,6 +3,7 @@ import ntpath
 import re
 import shutil
 import sys
+from contextlib import chdir
 from pathlib import PureWindowsPath
 from types import SimpleNamespace
 
@@ -63,7 +64,7 @@ def test_the_repository_reproduces_and_gives_the_prices_of_run(shop, tmp_path):
 
     def outdated():
         command("pricelearn", "stamp", "params.yaml", cwd=tmp_path, PYTHONPATH=str(tmp_path / "pipeline"))
-        with Repo(str(tmp_path)) as repo:
+        with chdir(tmp_path), Repo(".") as repo:
             return set(repo.status()) - {"stamp", "journal"}
 
     assert stages_run(dvc("repro")) == {"simulate", *STAGES}

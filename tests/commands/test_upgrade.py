@@ -1,6 +1,7 @@
 """Projects of earlier releases, after `pricelearn pipeline`; and which stages a change then reruns."""
 
 import shutil
+from contextlib import chdir
 
 import pytest
 from dvc.repo import Repo
@@ -115,5 +116,5 @@ def test_a_change_refits_only_the_models_that_depend_on_it(project, section, key
     settings[section].update(keys)
     YAML().dump(settings, project / "params.yaml")
     assert reproduced(project, "propensity", "q_model") - {"stamp", "journal"} == rerun
-    with Repo(str(project)) as repo:
+    with chdir(project), Repo(".") as repo:
         assert "policy" in repo.status()
