@@ -50,9 +50,8 @@ class Shelf:
         guardrails, own = SimpleNamespace(holding=True), own_of(self.rows)
         firm = np.select([own.kept, self.held], [CONTROL, HOLD])
         rules = SimpleNamespace(today=self.today, firm=firm, own=own, guardrails=guardrails)
-        return read(
-            SimpleNamespace(rules=rules, rows=np.rec.fromarrays([self.held & False], names="perishable"))
-        )
+        rows = np.rec.fromarrays([np.zeros_like(self.held)], names="perishable")
+        return read(SimpleNamespace(rules=rules, rows=rows, curves=SimpleNamespace(elasticity=np.zeros_like)))
 
     def broken(self, price):
         return np.where(np.abs(price - self.today) > self.reach + 0.01, "max_change", "")

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from stand_in import Shop, to_99
 
-OWN = {(item, store): price for item, price in {"a": 31.99, "b": 39.99, "c": 47.99}.items() for store in "xy"}
+OWN = {(item, store): price for item, price in {"a": 35.99, "b": 36.99, "c": 37.99}.items() for store in "xy"}
 # Steps, tests and the shop's own moves lie further apart than the till rounds, so each price has one source.
 STEP, DRIFT, OWN_MOVE, TILL = 1.25, 0.6, 2, 0.04
 SERIES = st.sampled_from(list(OWN))
@@ -65,7 +65,7 @@ class History(RuleBasedStateMachine):
     def load(self, file, but=(), rounded=False):
         for series in file.keys() - set(but):
             price, truth = file[series]
-            self.shop.shelf[series] = to_99(price) if rounded else price
+            self.shop.shelf[series] = to_99(price + 0.5) if rounded else price  # the till rounds up
             self.truth[series] = truth._replace(rounded=rounded)
 
     def sell(self, weeks=1, without=()):
