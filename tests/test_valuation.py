@@ -103,7 +103,7 @@ def chosen_on_noise(slope, error, rows=20_000):
     rng, spend, elasticity = np.random.default_rng(0), np.full(rows, 10.0), np.full(rows, -3.0)
     believed, curvature = slope + rng.normal(0, error, rows), spend * -elasticity
     move = believed / curvature
-    slopes = Slopes(spend, spend, elasticity, None, None, rng.normal(0, error, (rows, DRAWS)))
+    slopes = Slopes(spend, spend, elasticity, rng.normal(0, error, (rows, DRAWS)))
     return slopes, move, *(each * move - curvature * move**2 / 2 for each in (believed, slope))
 
 
@@ -132,7 +132,7 @@ def test_a_short_step_is_cursed_only_for_its_choice_of_way():
 def test_an_error_that_a_whole_basket_shares_curses_none_of_its_prices():
     spend = np.array([10.0, 30, 20, 20])
     errors = np.outer(spend, np.resize([0.1, -0.1], DRAWS))
-    slopes = Slopes(spend, spend, np.full(4, -3.0), None, None, errors)
+    slopes = Slopes(spend, spend, np.full(4, -3.0), errors)
     move = np.full(4, 0.1)
     assert slopes.curse(move).min() > 0
     assert slopes.within(np.array([0, 0, 0, -1])).curse(move) == pytest.approx(
