@@ -205,6 +205,20 @@ def test_a_change_of_currency_is_undone(config):
     assert "change of currency" in account.notes[-1]
 
 
+def test_a_change_of_currency_within_a_summed_period_is_undone():
+    config = Config(columns=CONFIG.columns, input={"sum_to": "month"})
+    rows, expected = (read(log, config).rows for log in (scaled("units > 0", 10, price=0.5, cost=0.5), LOG))
+    assert rows["price"].tolist() == pytest.approx((expected["price"] / 2).tolist(), abs=0.01)
+
+
+def test_a_log_of_one_series_passes_the_gate_too():
+    one = LOG.query("sku == 'a' and store == 'east'")
+    rows, _ = read(scaled("units > 0", 12, one, price=0.5, cost=0.5))
+    assert rows["price"].tolist() == pytest.approx((one["price"] / 2).tolist(), abs=0.01)
+    misdated = one.assign(week=one["week"].replace(WEEKS[-1], WEEKS[-1] + pd.DateOffset(years=1)))
+    assert held(misdated) == {("a", "east"): Check.STRAY_DATE}
+
+
 def test_a_rise_in_every_cost_that_is_passed_on_is_real():
     log = scaled("units > 0", 12, price=1.6, cost=1.6, units=0.3)
     assert gated(log)["price"].tolist() == log["price"].tolist()

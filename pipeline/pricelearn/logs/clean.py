@@ -68,6 +68,9 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     if timeline and "stock" in log:
         facts.update(stock_timing_votes(log["stock"].to_numpy(), log["sales"].to_numpy(), timeline))
     rows = priced if kept.all() else priced[kept].reset_index(drop=True)
+    if timeline and len(rows):
+        rows, rescaled = on_one_scale(rows, schema)
+        suspects += rescaled
     facts["returns_netted" if settings.sum_to else "returns_zeroed"] = int((rows["sales"] < 0).sum())
     sales = returns.netted(rows, settings.sum_to) if settings.sum_to else rows["sales"].clip(lower=0)
     rows = occasions(rows.assign(sales=sales), schema, facts)
@@ -75,8 +78,6 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     if schema.columns.price and _is_total(log[:_ENOUGH]):
         facts["priced_as_totals"] = len(rows)
     if timeline:
-        rows, rescaled = on_one_scale(rows, schema)
-        suspects += rescaled
         is_per_line = schema.columns.discount is not None and settings.discount_as == "per_line"
         if shelf is None:
             facts.update(basket_facts(rows, from_takings=bool(schema.columns.revenue) or is_per_line))

@@ -158,7 +158,10 @@ def _renewals(rows: pd.DataFrame, timeline: Timeline) -> np.ndarray:
         before, after = np.hsplit(level, 2)
         since = _median(after)
         beyond = np.maximum(since - np.nanmax(before, axis=1), np.nanmin(before, axis=1) - since)
-        starts = starts[beyond > 0 if name == "price" else (beyond > NEAR) & _is_steady(level)]
+        if name == "unit_cost":  # further than it ever ranged
+            ranged = np.nanmax(before, axis=1) - np.nanmin(before, axis=1)
+            beyond = np.where(_is_steady(before) & _is_steady(level), beyond - np.maximum(NEAR, ranged), 0)
+        starts = starts[beyond > 0]
     together = Pools(timeline.dates[starts]).size
     return starts[together <= timeline.series[-1] / 2]  # any more are a shock to the whole shop
 
@@ -185,6 +188,8 @@ def _absent(rows: pd.DataFrame, schema: Schema, strays: list[Suspect]) -> dict[i
     }
     for stray in (each for each in strays if each.check == Check.STRAY_DATE):
         own = rows[(rows[keys] == pd.Series(stray.names, dtype="str")).all(axis=1)]
-        if len(own) and own["date"][own["source_row"] >= 0].max() < pd.Timestamp(stray.expected):
+        lacks_last = own["date"][own["source_row"] >= 0].max() < pd.Timestamp(stray.expected)
+        # A log's only series has no others to show what the last period was.
+        if lacks_last or (len(own) == len(rows) and stray.row > own["source_row"].max()):
             suspects[own["date"][::-1].idxmax()] = stray
     return suspects

@@ -5,8 +5,9 @@ import pandas as pd
 
 from pricelearn.checks import Check
 from pricelearn.errors import InputError
-from pricelearn.logs.gate.recent import BIG, GROSS, NEAR, SETTLED
+from pricelearn.logs.gate.recent import BIG, NEAR, SETTLED
 from pricelearn.logs.gate.suspects import Suspect
+from pricelearn.logs.periods import CARRIED
 from pricelearn.logs.schema import COMPETITOR, REGULAR_PRICE, SALVAGE, Schema
 from pricelearn.logs.timeline import Timeline
 from pricelearn.tables.numbering import FIRST_PERIOD
@@ -16,6 +17,7 @@ _MONEY = ["price", "unit_cost", "current_price", "reference_price", "min_price",
 _MONEY += [REGULAR_PRICE, SALVAGE, COMPETITOR]
 _FEWEST_DATES, _FEWEST_SERIES = 10, 3
 _BUSY = 8  # rows on a usual date, from which no date is empty by chance
+_ABSURD = np.log(8)  # no sale or festival moves a whole shop's prices by this much
 _MOST = 0.75  # of a date's series
 
 
@@ -40,41 +42,51 @@ def misdated(rows: pd.DataFrame, schema: Schema) -> dict[int, Suspect]:
 def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list[Suspect]]:
     """`rows` in today's money, and each date on which that changed or on which its scale is in doubt.
 
-    Nearly every series jumps by one factor on such a date. If that is gross, or if sales take no notice,
+    Nearly every series jumps by one factor on such a date. If that is absurd, or if sales take no notice,
     it is no change on the shelf.
     """
-    timeline, found = Timeline.of(rows), []
-    now, before = timeline.order[timeline.continues], np.roll(timeline.order, 1)[timeline.continues]
-    day, money = rows["date"].dt.floor("D").to_numpy(), [name for name in _MONEY if name in rows]
+    timeline, found, money = Timeline.of(rows), [], [name for name in _MONEY if name in rows]
+    # A price that was carried is in the money of the day that it came from.
+    day = timeline.carry(rows["date"].dt.floor("D").mask(rows[CARRIED]).to_numpy())
+    now, before = timeline.order, np.roll(timeline.order, 1)
+    now, before = (each[timeline.continues & (day[now] != day[before])] for each in (now, before))
 
     def steps(names: list[str], chosen: np.ndarray | slice) -> pd.DataFrame:
         later, earlier = (rows[names].iloc[each[chosen]] for each in (now, before))
         return np.log(later.where(later > 0) / earlier.where(earlier > 0).to_numpy())
 
     jumps = (steps(money[: 1 + schema.has_cost], slice(None)).abs() > BIG).groupby(day[now])
-    dates = jumps.size()[(jumps.mean().max(axis=1) > _MOST) & (jumps.size() >= _FEWEST_SERIES)].index
+    series = min(_FEWEST_SERIES, (~timeline.continues).sum())
+    dates = jumps.size()[(jumps.mean().max(axis=1) > _MOST) & (jumps.size() >= series)].index
     for date in dates:
-        step = steps(money, chosen := day[now] == date)
+        step = steps(money, day[now] == date)
         factor = step.median()
         moved = factor[(factor.abs() > BIG) & (((step - factor).abs() < NEAR).sum() > _MOST * step.count())]
         if not {"price", "unit_cost"} & set(moved.index):
             continue
-        name, size, lasted = moved.index[0], moved.iloc[0], day.max() - date >= SETTLED
+        name, size, lasted = moved.index[0], moved.iloc[0], rows["date"].max() - date >= SETTLED
+        once = lasted and len(dates) == 1
         if isinstance(schema.columns.line_cost or schema.columns.unit_cost, str):
             whole = plain = name == "price" and abs(factor["unit_cost"] - size) < NEAR / 4
         else:  # with no cost to bear it out, it must be one exact factor, once and for good
-            whole, plain = True, lasted and len(dates) == 1 and (step[name] - size).abs().median() < 0.01
-        sold, sold_before = (rows["sales"].iloc[each[chosen]].clip(0).sum() + 1 for each in (now, before))
-        if abs(size) < GROSS and not (plain and np.log(sold / sold_before) / size > -0.5):
+            whole, plain = True, once and (step[name] - size).abs().median() < 0.01
+        unreal = abs(size) > _ABSURD or (plain and _change_in_sales(rows, date) / size > -0.5)
+        if not unreal or (series < _FEWEST_SERIES and not (once and plain)):
             continue
         row = rows.loc[(step[name] - size).abs().idxmin()]
         check = Check.NEW_MONEY if whole and lasted else Check.OTHER_SCALE
-        expected = round(row[name] / np.exp(size), 4)
-        found.append(Suspect.at(row, name, schema, check, row[name], expected))
+        found.append(Suspect.at(row, name, schema, check, row[name], round(row[name] / np.exp(size), 4)))
         rows = rows.assign(
             **{each: _converted(rows[each], day < date, np.exp(moved[each])) for each in moved.index}
         )
     return rows, found
+
+
+def _change_in_sales(rows: pd.DataFrame, date: pd.Timestamp) -> float:
+    """As a logarithm, from the weeks before `date` to those from it on."""
+    daily = rows["sales"].clip(lower=0).groupby(rows["date"].dt.floor("D")).sum() + 1
+    before, after = daily[daily.index < date], daily[date:]
+    return np.log(after[: date + SETTLED].mean() / before[before.index[-1] - SETTLED :].mean())
 
 
 def _converted(amounts: pd.Series, earlier: np.ndarray, factor: float) -> pd.Series:
