@@ -67,7 +67,7 @@ def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list
         name, size, lasted = moved.index[0], moved.iloc[0], rows["date"].max() - date >= SETTLED
         once = lasted and len(dates) == 1
         if isinstance(schema.columns.line_cost or schema.columns.unit_cost, str):
-            whole = plain = name == "price" and abs(factor["unit_cost"] - size) < NEAR / 4
+            whole = plain = name == "price" and abs(factor["unit_cost"] - size) < NEAR / 2
         else:  # with no cost to bear it out, it must be one exact factor, once and for good
             whole, plain = True, once and (step[name] - size).abs().median() < 0.01
         unreal = abs(size) > _ABSURD or (plain and _change_in_sales(rows, date) / size > -0.5)
@@ -76,9 +76,9 @@ def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list
         row = rows.loc[(step[name] - size).abs().idxmin()]
         check = Check.NEW_MONEY if whole and lasted else Check.OTHER_SCALE
         found.append(Suspect.at(row, name, schema, check, row[name], round(row[name] / np.exp(size), 4)))
-        rows = rows.assign(
-            **{each: _converted(rows[each], day < date, np.exp(moved[each])) for each in moved.index}
-        )
+        # Prices may have been reset on that day too. The amounts that agree most have the true rate.
+        rate = np.exp(moved[(step[moved.index] - moved).abs().median().idxmin()])
+        rows = rows.assign(**{each: _converted(rows[each], day < date, rate) for each in moved.index})
     return rows, found
 
 
