@@ -8,7 +8,7 @@ import pytest
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
-from support import FREE, ROOT, in_process, near
+from support import ROOT, in_process, near
 
 pytestmark = pytest.mark.xdist_group("questions")
 GROCER = Grocer(items=24, stores=4, seed=1)
@@ -17,7 +17,7 @@ ITEM = GROCER.goods["item"][0]
 
 @pytest.fixture(scope="module")
 def learner():
-    return PriceLearner(columns=COLUMNS, policy=FREE).fit(GROCER.log())
+    return PriceLearner(columns=COLUMNS).fit(GROCER.log())
 
 
 def today(weeks):
@@ -72,6 +72,14 @@ def test_a_table_that_changes_nothing_gains_nothing(learner):
     found = learner.forecast(today(1)[["date", "item", "location"]])
     assert found["expected_profit"].equals(found["current_profit"])
     assert found["expected_sales"].sum() == pytest.approx(GROCER.demand(today(1)).sum(), rel=0.1)
+
+
+def test_a_plan_sells_no_more_than_the_stock_that_it_gives(learner):
+    plan = pd.DataFrame([{"item": ITEM, "discount": 0.25}])
+    free, short = (learner.forecast(each).query("line == 'changed'") for each in (plan, plan.assign(stock=3)))
+    assert free["expected_sales"].min() > 10
+    assert short["expected_sales"].to_numpy() == pytest.approx(3, abs=0.05)
+    assert short["expected_revenue"].to_numpy() == pytest.approx(3 * short["price"], rel=0.02)
 
 
 def test_a_rise_in_costs_takes_its_share_and_repricing_wins_some_back(learner, tmp_path):

@@ -89,13 +89,15 @@ def examine(segment: Segment, fitted: Fitted, competition: Competition | None, s
     )
 
 
+def deal_lift(demand: DemandModel, rows: Occasions) -> np.ndarray:
+    """The log of what each row's deal multiplies its demand by, sign included."""
+    on, off = (demand.at(each).demand(each.price) for each in (rows, rows.off_deal()))
+    return np.log(on / off)
+
+
 def _deal_elasticity(demand: DemandModel, rows: Occasions) -> float | None:
-    """The log of what deals multiply demand by, sign included, over the log of their cuts."""
     deals = rows.take(rows.deal.depth > 0)
-    if not len(deals):
-        return None
-    on, off = (np.log(demand.at(each).demand(each.price)) for each in (deals, deals.off_deal()))
-    return float((off - on).sum() / deals.deal.depth.sum())
+    return float(-deal_lift(demand, deals).sum() / deals.deal.depth.sum()) if len(deals) else None
 
 
 def _cross_elasticity(table: pd.DataFrame, rows: Occasions) -> float | None:

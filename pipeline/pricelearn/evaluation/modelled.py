@@ -42,7 +42,7 @@ class Moves(NamedTuple):
             if rows.pull and moved.pull:
                 change = moves.remembered[:, policy] = moved.pull.remembered - rows.pull.remembered
                 unspent = Pools(rows.pull.series).mean(own - rows.context.assumed - change)
-                moves.unspent[:, policy] = unspent * ~rows.perishable
+                moves.unspent[:, policy] = np.where(rows.perishable, 0, unspent)
             if rows.cross and moved.cross:
                 pull = rows.cross.pull(own)
                 moves.shelf[:, policy] = moved.cross.level(pull) - rows.cross.level(pull)

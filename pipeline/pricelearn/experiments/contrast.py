@@ -45,7 +45,7 @@ def _residual_variance(weight: np.ndarray) -> np.ndarray:
 
 def _reach(size: np.ndarray, arm: np.ndarray) -> float:
     """An arm also speaks for the groups that it lacks. If those are much larger, its error is too."""
-    weight = arm * size / size[arm].sum()
+    weight = np.where(arm, size / size[arm].sum(), 0)
     missed = weight - size / size.sum()
     return max(1.0, float(missed @ missed / (weight @ weight)))
 

@@ -41,9 +41,7 @@ _MEANINGS = {
 def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
     sold = read_sold(table, policy.schema)
     if CURRENCY in sold.typed and sold.typed[CURRENCY].nunique() > 1:
-        raise InputError(
-            f"{table.name} has several currencies. Verify each one's rows in a table of its own."
-        )
+        raise InputError(f"{table.name} has several currencies. Verify each in a table of its own.")
     expected, rows = baseline(policy, sold.typed), len(sold.typed)
     group = find_groups(policy, sold.typed)
     cluster = Pools(group, sold.control).number
@@ -119,10 +117,8 @@ def _flaws(policy: SavedPolicy, sold: Sold, group: np.ndarray) -> Iterator[str]:
             "Give the same policy, `--control` and `--seed` in every period, or verify the periods apart."
         )
     if clock := policy.pricers[0].terms.encoder.clock:
-        series, left = (
-            Pools(numbers(series_names(policy, sold.typed))),
-            clock.periods_left(sold.typed, SELL_BY),
-        )
+        series = Pools(numbers(series_names(policy, sold.typed)))
+        left = clock.periods_left(sold.typed, SELL_BY)
         if still := int(((left == series.min(left)) & (left > 1) & (sold.sales < sold.typed["stock"])).sum()):
             yield (
                 f"The season is not over for {counted(still, 'series', 'series')}, whose stock is counted at "

@@ -58,12 +58,8 @@ def read_sold(table: Table, schema: Schema) -> Sold:
     _refuse(table, ~arms.isin([NEW, CONTROL]), f"`{ARM}` is neither `{NEW}` nor `{CONTROL}`", restore)
     _refuse(table, ~(found[_ASSIGNED] > 0), f"`{_ASSIGNED}` is not a price", restore)
     _refuse(table, unread, next(iter(typed["problem"][unread]), ""), restore)
-    _refuse(
-        table,
-        found["sales"].isna(),
-        f"`{sales}` is empty or not a number",
-        "Write 0 where nothing sold, and leave out a period that is not over, in both arms.",
-    )
+    fill = "Write 0 where nothing sold, and leave out a period that is not over, in both arms."
+    _refuse(table, found["sales"].isna(), f"`{sales}` is empty or not a number", fill)
     found["sales"] /= schema.columns.sales_units or 1
     charged = typed.get("price", pd.Series(np.nan, typed.index))
     if "revenue" in found:

@@ -32,10 +32,8 @@ def answer(
 
 def _seen(table: pd.DataFrame, rows: Occasions, schema: Schema) -> pd.DataFrame:
     """Each item's range of regular prices, of deals and of numeric features."""
-    values, keys = (
-        table[schema.numeric].assign(ratio=rows.off_deal().ratio, depth=rows.deal.depth),
-        keys_of(table),
-    )
+    keys = keys_of(table)
+    values = table[schema.numeric].assign(ratio=rows.off_deal().ratio, depth=rows.deal.depth)
     ranges = values.groupby([keys["segment"], keys["item"]]).agg(["min", "max"])
     return ranges.set_axis(ranges.columns.map(" ".join), axis=1).reset_index()
 

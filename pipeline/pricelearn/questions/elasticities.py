@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.advice.past import Past, without_outcomes
+from pricelearn.evaluation.findings import deal_lift
+from pricelearn.experiments.groups import numbers
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
 from pricelearn.policy.pricer import HOLDS, Pricer
@@ -27,8 +29,7 @@ def elasticities(
     """A line for each item of a segment, whose logged `table` is encoded as `rows`."""
     keys, demand = [key for key in ("segment", "item") if key in table], pricer.demand
     latest = past.rows if isinstance(past, Past) else _latest(table, keys)
-    names = pd.concat([latest[keys], table[keys]], ignore_index=True).assign(all=0)
-    number, logged = np.split(names.groupby(list(names), dropna=False).ngroup().to_numpy(), [len(latest)])
+    number, logged = np.split(numbers(pd.concat([latest[keys], table[keys]])), [len(latest)])
     today = pricer.encode(latest).off_deal()
     today = replace(today.among(today.current), pull=None)  # once demand has settled
     curves, price, first = demand.at(today), today.current, np.unique(number, return_index=True)[1]
@@ -37,14 +38,11 @@ def elasticities(
 
     # A drop at a round price is no part of this slope, so nudge a little, and the way that meets none.
     here = demand.deviations(today, price, True)
-    error = np.minimum.reduce(
-        [
-            spread(mean @ (demand.deviations(today, price * np.exp(step), True) - here)) / _NUDGE
-            for step in (_NUDGE, -_NUDGE)
-        ]
-    )
+    up, down = (demand.deviations(today, price * np.exp(step), True) for step in (_NUDGE, -_NUDGE))
+    error = np.minimum(spread(mean @ (up - here)), spread(mean @ (here - down))) / _NUDGE
     found, evidence = mean @ curves.elasticity(price), _evidence(pricer, rows, logged)
-    error = np.hypot(error, _FORM_ERROR * demand.terms.deals * found)
+    if demand.terms.deals:
+        error = np.hypot(error, _FORM_ERROR * found)
     own_share = np.array(demand.own_share)[demand.terms.unit(today)[first]]
     rising = pricer.terms.by_item[0][today.item[first]] == HOLDS.index("rising_demand")
     untold = rising | (bool(pricer.terms.cause) and not demand.terms.deals)
@@ -59,7 +57,7 @@ def elasticities(
     lines = lines.assign(current_price=mean @ price, elasticity=found)
     lines = lines.assign(low=found - reach(error), high=found + reach(error))
     lines = lines.assign(deal_elasticity=evidence.pop("deal_elasticity").mask(untold), rests_on=rests_on)
-    return lines.assign(own_share=own_share).join(evidence).round(3)
+    return lines.assign(own_share=own_share).join(evidence).round(3).sort_values(keys)
 
 
 def _latest(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -69,15 +67,14 @@ def _latest(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _evidence(pricer: Pricer, rows: Occasions, item: np.ndarray) -> pd.DataFrame:
     """By item: the periods in which its price was changed, tested or on deal, and what its deals did."""
-    plain, period = rows.off_deal(), rows.context.place.period
-    regular = pd.Series(np.log(plain.price)).iloc[np.argsort(period, kind="stable")]
+    period = rows.context.place.period
+    regular = pd.Series(np.log(rows.off_deal().price)).iloc[np.argsort(period, kind="stable")]
     moved = regular.groupby(pd.Series(rows.context.place.series)).diff().abs().sort_index() > _MOVED
     tested = np.isfinite(rows.logged.propensity) | np.asarray(rows.context.untested != rows.context.assumed)
     kinds = pd.DataFrame(
         {"price_changes": moved & ~tested, "tests": tested, "deal_periods": rows.deal.on > 0}
     )
-    on, off = (np.log(pricer.demand.at(each).demand(each.price)) for each in (rows, plain))
-    cuts = pd.DataFrame({"fall": off - on, "depth": rows.deal.depth}).assign(item=item)
+    cuts = pd.DataFrame({"item": item, "lift": deal_lift(pricer.demand, rows), "depth": rows.deal.depth})
     deals = cuts[cuts["depth"] > 0].groupby("item").sum()
     counts = kinds.groupby([item, period]).any().groupby(level=0).sum()
-    return counts.assign(deal_elasticity=deals["fall"] / deals["depth"])
+    return counts.assign(deal_elasticity=-deals["lift"] / deals["depth"])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.errors import InputError
+from pricelearn.experiments.groups import numbers
 from pricelearn.features.clock import Clock
 from pricelearn.logs.gate.given import TO_PLAN, vetted
 from pricelearn.logs.parse import read_rows
@@ -120,9 +121,8 @@ def _lay_over(
     values = given.drop(columns=["date", *SERIES, "source_row", "problem", "periods"], errors="ignore")
     values = values.iloc[pairs["row"]].groupby([pairs[key].to_numpy() for key in ("series", "period")]).last()
 
-    shelf = today.filter(["segment", CATEGORY, "location"]).assign(all=0)
-    shelf = shelf.groupby(list(shelf), dropna=False).ngroup()
-    series = np.flatnonzero(shelf.isin(shelf.iloc[pairs["series"]]) | everything)
+    shelf = numbers(today.filter(["segment", CATEGORY, "location"]))
+    series = np.flatnonzero(np.isin(shelf, shelf[pairs["series"]]) | everything)
     periods = pairs["period"].max() + 1 + _AFTER if len(pairs) else 1
     lines = pd.MultiIndex.from_product([series, range(periods)])
     rows = pd.concat([_later(today.iloc[series], clock, k).assign(period=k) for k in range(periods)])
@@ -156,6 +156,5 @@ def _pairs(today: pd.DataFrame, given: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _later(rows: pd.DataFrame, clock: Clock, periods: int) -> pd.DataFrame:
     months = pd.DateOffset(months=round(periods * clock.step / 30.44))
-    return rows.assign(
-        date=rows["date"] + (months if clock.step % 1 else pd.Timedelta(days=periods * clock.step))
-    )
+    later = months if clock.step % 1 else pd.Timedelta(days=periods * clock.step)
+    return rows.assign(date=rows["date"] + later)
