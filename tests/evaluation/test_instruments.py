@@ -50,7 +50,8 @@ def test_a_weak_instrument_blocks_adoption():
 
 @pytest.mark.parametrize("news_effect", [0, 0.015, 0.06])
 def test_the_unit_cost_checks_the_elasticity(news_effect):
-    found = judged(log_with(0.08, news_effect, 1500, 0.1, spread=0.025), COLUMNS, demand=ONE_CURVE)
+    log = log_with(0.08, news_effect, 1500, 0.1, spread=0.025)
+    found = judged(log, COLUMNS, demand=ONE_CURVE, policy={"epochs": 1})  # the check asks nothing of a policy
     check = found.checks.get("Unit cost as an instrument")
     assert (check is not None) == (news_effect > 0)
     if found.metrics["verdict"] == "unidentified":

@@ -119,8 +119,7 @@ class TestCompetingItemsInAChain:
         with pytest.raises(InputError, match="keeps no history"):
             PriceLearner.load(ROOT / "tests/fixtures/format-1/policy").recommend(week, history=sold)
 
-    @pytest.mark.parametrize("more", [1.06, 5.0])
-    def test_a_revenue_floor_is_met_or_said_to_be_out_of_reach(self, shop, more, tmp_path):
+    def test_a_revenue_floor_is_met_or_said_to_be_out_of_reach(self, shop, tmp_path):
         market, _, coming, folder, free = shop
         gross, out = coming.assign(unit_cost=0, stockout_cost=0), shutil.copytree(folder, tmp_path / "out")
 
@@ -131,13 +130,18 @@ class TestCompetingItemsInAChain:
             )
 
         unbound = revenue(free.recommend(coming)["recommended_price"])
-        config = Config(policy=FREE | {"one_price_per": ["item", "date"], "min_revenue": more * unbound})
+        config = Config(policy=FREE | {"one_price_per": ["item", "date"], "min_revenue": 1.06 * unbound})
         run_and_publish(between("policy", "report"), config, out)
-        found = PriceLearner.load(out / "models/policy").recommend(coming)
-        raised = revenue(found["recommended_price"]) / unbound
-        assert raised == pytest.approx(more, abs=0.04) if more < 2 else raised > 1.08
-        assert found["reason"].str.contains("min_revenue cannot be reached").all() == (more > 2)
+        learner = PriceLearner.load(out / "models/policy")
+        met = learner.recommend(coming)
+        assert revenue(met["recommended_price"]) / unbound == pytest.approx(1.06, abs=0.04)
+        assert not met["reason"].str.contains("min_revenue cannot be reached").any()
         assert "Profit and revenue" in (out / "reports/report.html").read_text()
+
+        learner.policy_ = learner.policy_.under(config.policy.model_copy(update={"min_revenue": 5 * unbound}))
+        nearest = learner.recommend(coming)
+        assert revenue(nearest["recommended_price"]) / unbound > 1.08
+        assert nearest["reason"].str.contains("min_revenue cannot be reached").all()
 
     def test_a_price_group_changed_after_reading_is_refused(self, shop, tmp_path):
         with pytest.raises(InputError, match="has changed since the log was read"):

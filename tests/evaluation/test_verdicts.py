@@ -23,11 +23,8 @@ def evaluated(log, folder, **sections):
     return pd.read_parquet(folder / "reports/holdout.parquet")
 
 
-def diagnostics(out):
-    return {
-        check["name"]: check
-        for check in read_json(out / "reports/evaluation.json")["evaluation"]["diagnostics"]
-    }
+def evaluation(out):
+    return read_json(out / "reports/evaluation.json")["evaluation"]
 
 
 def test_the_metrics_match_the_truth(shop):
@@ -37,7 +34,8 @@ def test_the_metrics_match_the_truth(shop):
     assert metrics["lost_demand"] == pytest.approx((log["true_demand"] - log["units"]).mean(), rel=0.15)
     assert metrics["stockout_rate"] == pytest.approx((log["units"] >= log["on_hand"]).mean())
     assert metrics["elasticity"] == pytest.approx(-3, abs=0.25)
-    flagged = {name: check for name, check in diagnostics(shop / "out").items() if check["status"] != "pass"}
+    checks = evaluation(shop / "out")["diagnostics"]
+    flagged = {check["name"]: check for check in checks if check["status"] != "pass"}
     assert list(flagged) == ["Held items"]
     assert flagged["Held items"]["finding"].endswith(": fixed.")
 
@@ -63,8 +61,8 @@ def test_the_policy_evaluated_is_the_one_after_guardrails(tmp_path):
     held_out = evaluated(log.assign(list=log["sku"].map(ITEMS)), tmp_path, columns=columns, policy=policy)
     prices = held_out["recommended_price"].groupby(log["sku"].iloc[held_out["source_row"]].to_numpy())
     assert prices.max()[["007", "=1+1"]].tolist() == [10.49, 26.49]
-    gain = read_metrics(tmp_path)["gain"]
-    assert gain["low"] < true_gain(tmp_path, log) < gain["high"]
+    _, low, high = evaluation(tmp_path)["candidates"]["policy"]["gain"]
+    assert low < true_gain(tmp_path, log) < high
 
 
 def test_one_round_of_exploring_makes_an_unidentified_log_adoptable():

@@ -96,7 +96,7 @@ def test_a_rise_in_costs_takes_its_share_and_repricing_wins_some_back(learner, t
 
 @pytest.mark.parametrize(
     ("change", "words"),
-    [({"discount": 0.8}, "no deal as deep"), ({"regular_price": 500}, "no regular price like this")],
+    [({"discount": 0.8}, "no deal as deep"), ({"regular_price": 7.99}, "no regular price like this")],
 )
 def test_a_scenario_unlike_the_log_gets_a_warning(learner, change, words):
     with pytest.warns(RuntimeWarning, match=f"{words}.*{ITEM}"):
