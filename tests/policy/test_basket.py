@@ -16,7 +16,6 @@ from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.steps import BASKET_SLACK, Trust, take_steps
 from pricelearn.config import Policy
 from pricelearn.files import read_json
-from pricelearn.logs.schema import BASKET_UNITS, CONTROL, OWN_COST, OWN_PRICE
 from pricelearn.policy.basket import Basket
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms
@@ -199,8 +198,8 @@ def test_the_drift_never_moves_a_price_that_the_shop_set(learner, rise):
 def test_a_price_that_the_shop_has_since_set_far_from_its_old_one_is_its_own(learner):
     policy = under(learner, basket_change="free", max_drift=0.1)
     today = (1.5 * facts(policy.shop)["price"]).round(2).to_numpy()
-    rows = policy.shop.drop(columns=[OWN_PRICE, OWN_COST, BASKET_UNITS, CONTROL])  # as a user's table
-    rows = rows.assign(current_price=today)
+    rows = policy.shop.assign(current_price=today)
+    rows = rows.loc[:, ~rows.columns.str.startswith(("shelf: ", "journal: "))]  # which a user's table lacks
     assert (policy.problem(rows).broken(today) == "").all()
     assert recommended(policy, rows) == pytest.approx(today, rel=0.1 + 1e-9)
 
