@@ -126,7 +126,7 @@ def test_with_no_journal_the_test_prices_are_found(tmp_path, step, till):
 
 
 @pytest.mark.parametrize("stores", ["x", "xy", "wxyz"])
-@pytest.mark.parametrize("till", [lambda price: round(price, 2), to_99])
+@pytest.mark.parametrize("till", [lambda price: round(price, 2), lambda price: round(2 * price) / 2, to_99])
 @pytest.mark.parametrize("chance", [0.1, 1])
 def test_a_shop_s_own_moves_are_not_taken_for_tests(tmp_path, stores, till, chance):
     rng = np.random.default_rng(0)

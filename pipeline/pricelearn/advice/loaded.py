@@ -49,7 +49,7 @@ def source_of(shown: pd.DataFrame, entries: list[pd.DataFrame]) -> pd.DataFrame:
 
     `shown` has each price's series and `date`, and the columns of `when_set`.
     """
-    shown = shown.assign(till_step=_till_step(shown["price"].to_numpy()))
+    shown = shown.assign(till_step=till_step(shown["price"].to_numpy()))
     lines = _best(shown, [entry[_is_ours(entry)] for entry in entries], _fit)
     ratio, passed_on = shown["price"] / lines["new_price"], _fit(shown, lines) == _PASSED_ON
     # A cost that the shop passes on moves all the line's prices. A till's rounding is part of the draw.
@@ -77,7 +77,7 @@ def with_advice(rows: pd.DataFrame, entries: list[pd.DataFrame]) -> pd.DataFrame
     columns = {
         **source[["own_price", "own_cost", "base_price", "draw", "base_forecast"]],
         **last[["date", "why", "forecast", "control"]],
-        "followed": _fit(shown.assign(till_step=_till_step(rows["price"].to_numpy())), last) > _NONE,
+        "followed": _fit(shown.assign(till_step=till_step(rows["price"].to_numpy())), last) > _NONE,
     }
     flags = {ADVISED: charged, ASTRAY: _is_ours(last) & ~charged & ~stayed, TESTED: source["shift"]}
     return rows.join(pd.DataFrame(columns).add_prefix(JOURNAL)).assign(**flags)
@@ -130,7 +130,7 @@ def _fit(shown: pd.DataFrame, lines: pd.DataFrame) -> np.ndarray:
     return np.select([where for where, _ in fits], [fit for _, fit in fits], _NONE)
 
 
-def _till_step(price: np.ndarray) -> np.ndarray:
+def till_step(price: np.ndarray) -> np.ndarray:
     """The coarsest step to which a till may have rounded each price: 1 for 17.99, and 0.1 for 17.39."""
     step = np.zeros(len(price))
     for size in _TILL_STEPS:

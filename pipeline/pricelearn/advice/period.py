@@ -97,9 +97,7 @@ def _undated(held_out: Sequence[pd.DataFrame], given: Coming | None) -> Period:
             "Set `columns.date` or `input.next` to fill `reports/next.csv`."
         ]
     rows = rows.reset_index(drop=True)
-    series = pd.DataFrame(
-        np.nan, rows.index, ["price", "cost", "before", "revenue", "units", "moved", "history"]
-    )
+    series = pd.DataFrame(np.nan, rows.index, ["price", "revenue", "units", "moved", "history", *SET])
     series[["after", "lapsed"]] = pd.NaT
     return Period(rows, series, f"{EXAMPLES:,} selling occasions", EXAMPLES, notes, examples=not given)
 
