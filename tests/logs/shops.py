@@ -48,3 +48,9 @@ def in_order(rows, item="item"):
 
 def warned(log):
     return [caution.name for caution in log.account.cautions()]
+
+
+def till(log):
+    """A line for each unit."""
+    lines = log.loc[log.index.repeat(log["units"])].assign(units=1)
+    return lines.sort_values("date", kind="stable", ignore_index=True)

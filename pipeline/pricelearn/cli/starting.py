@@ -65,7 +65,13 @@ def init(
             "No date was found, so there is no next period to price. If it has one, set `columns.date`."
         )
     if settings.columns.stock:
-        console.say("Stock is taken as counted at opening. If it is at close, set `input.stock_timing`.")
+        console.say(
+            f"Stock is taken as the {settings.input.stock_timing} count. If not, set `input.stock_timing`."
+        )
+    if guess.suits_control:
+        console.say(
+            "To measure the gain against stores that keep your own prices, set `policy.control: 0.25`."
+        )
     if settings.columns.unit_cost is None and settings.columns.line_cost is None:
         console.say("No cost was found, so prices will maximise revenue. Set `columns.unit_cost` for profit.")
     console.say(*example)
@@ -127,8 +133,9 @@ def _given(options: dict[str, Any], others: list[str]) -> "Config":
         name: {key: value for key, value in options.items() if key in model.model_fields and value}
         for name, model in (("columns", Columns), ("input", Input))
     }
-    if (cost := sections["columns"].get("unit_cost", "")).replace(".", "", 1).isdecimal():
-        sections["columns"]["unit_cost"] = float(cost)
+    for role in ("sales", "unit_cost"):
+        if (number := sections["columns"].get(role, "")).replace(".", "", 1).isdecimal():
+            sections["columns"][role] = float(number)
     for setting in others:
         try:
             name, value = setting.split("=", 1)
@@ -156,7 +163,8 @@ def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]
     except InputError as error:
         lines = [f"Still to settle: {error}"]
     rules = settings.input.model_dump(exclude_defaults=True, exclude={"path", "pattern"})
-    rules |= settings.policy.model_dump(include={"one_price_per", "markdowns_only"}, exclude_defaults=True)
+    guessed = {"one_price_per", "markdowns_only", "price_endings"}
+    rules |= settings.policy.model_dump(include=guessed, exclude_defaults=True)
     console.show_roles(settings.columns.model_dump() | rules, samples)
     console.say(*lines)
     return example

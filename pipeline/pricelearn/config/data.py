@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
 from pricelearn.config.section import Section
 
@@ -117,7 +117,7 @@ class Input(Section):
 
 class Columns(Section):
     price: str | None = None
-    sales: str | None = None
+    sales: PositiveFloat | str | None = None  # 1, where each line is one unit
     revenue: str | None = None
     discount: str | None = None
     stock: str | None = None

@@ -34,7 +34,8 @@ class Sold(NamedTuple):
 
 
 def read_sold(table: Table, schema: Schema) -> Sold:
-    sales, revenue = str(schema.columns.sales), schema.columns.revenue
+    sales = schema.columns.sales if isinstance(schema.columns.sales, str) else "sales"
+    revenue = schema.columns.revenue
     from_recommend = "Give the file that `recommend --control` wrote, with its sales added."
     arm = _column(table, ARM, from_recommend)
     numbers = {

@@ -1,5 +1,7 @@
 """The price, the units and the other amounts: by the arithmetic between columns, and then by their names."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -52,6 +54,7 @@ def _by_names(draft: Draft, prices: list[Profile], counts: list[Profile]) -> Non
         draft.give("price", prices)
         draft.take("price", is_share_paid, say.DISCOUNT)
     counts = _without_bundle_size(draft, [c for c in dict.fromkeys(counts) if c in draft.free])
+    counts = _without_takings(draft, counts)
     draft.give("sales", counts)
     others = [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(counts[0], ())]
     if others and "price" in draft.roles:
@@ -59,6 +62,19 @@ def _by_names(draft: Draft, prices: list[Profile], counts: list[Profile]) -> Non
     in_kilos = "price" not in draft.roles or says(draft.roles["price"], say.KILOS)
     if in_kilos and "sales" in draft.roles and says(draft.roles["sales"], say.GRAMS):
         draft.numbers.setdefault("sales_units", 1000.0)
+
+
+def _without_takings(draft: Draft, counts: list[Profile]) -> list[Profile]:
+    """`Sales` may be money. It is then near a list price times a count, and far from either alone."""
+    prices = [draft.roles["price"]] if "price" in draft.roles else draft.named(is_price, say.ADVISED)
+    wholes = [c for c in draft.free if is_price(c) and c.whole and c not in counts[:1]]
+    for total, price, units in itertools.product(counts[:1], prices, wholes):
+        cells = np.array([total.values, price.values, units.values])
+        takings, each, count = np.log(cells[:, (cells > 0).all(axis=0)])
+        together, *alone = (np.abs(takings - guess).sum() for guess in (each + count, each, count))
+        if together < min(alone) / 2 and together < 0.4 * len(takings):
+            return [units]
+    return counts
 
 
 def _prices(draft: Draft) -> list[Profile]:

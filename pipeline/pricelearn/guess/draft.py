@@ -57,6 +57,13 @@ class Draft:
         known = [self.roles[role] for role in roles if role in self.roles]
         return combined(rows, (c.dates.astype("M8[D]") if c.kind == "date" else c.codes for c in known))
 
+    def periods(self) -> np.ndarray:
+        """Each row's period, counted from 0 in order of time. Labels such as `W17` keep the file's order."""
+        date, order = self.roles.get("date"), self.groups("year", "month", "date")
+        if date and date.kind in ("date", "number") and "year" not in self.roles:
+            order = date.dates.astype("M8[D]") if date.kind == "date" else date.numbers
+        return np.unique(order, return_inverse=True)[1]
+
     def occasions(self) -> np.ndarray:
         return self.groups(*SERIES, "currency", "year", "month", "date")
 

@@ -34,11 +34,21 @@ def settle_price(draft: Draft) -> None:
         if "revenue" not in roles and not draft.settings.get("shelf_prices"):
             # Some shops call their own price an RRP. The maker's would hardly move.
             draft.take("price", lambda c: is_price(c) and draft.varies(c), say.ADVISED)
+    elif refunding := [total for total in takings if _signs_refunds(draft, total)]:
+        draft.give("revenue", refunding)
+        del roles["price"]
+        draft.remarks.append(f"Only `{refunding[0].name}` is negative on a refund, so it gives the price.")
     elif not _confirms(draft, takings) and grows(draft, roles["price"], roles["sales"]):
         total = roles["revenue"] = roles.pop("price")
         draft.remarks.append(f"`{total.name}` grows with the units sold, so it is read as a total.")
     elif not _by_total(draft, takings):
         _by_discount_alone(draft, takings)
+
+
+def _signs_refunds(draft: Draft, total: Profile) -> bool:
+    price, units = draft.roles["price"].values, draft.units()
+    back = (total.values < 0) & (price > 0) & (units > 0)
+    return agreement(-total.values[back], (price * units)[back]) > _OFTEN
 
 
 def _confirms(draft: Draft, totals: list[Profile]) -> bool:
@@ -134,7 +144,8 @@ def _by_total(draft: Draft, takings: list[Profile]) -> bool:
         share = (pd.Series(total.values) / (price.values * units))[units > 0]
         # A discount comes and goes, where an item's tax stays.
         usual = share.groupby(draft.groups("item")[price.sample][units > 0]).transform("median")
-        is_below = share.between(0.2, 1.005).mean() > 0.95 and (share - usual).std() > 0.01
+        most = 1.5 if says(price, say.LIST) else 1.005  # some buyers pay more than the list price
+        is_below = share.between(0.2, most).mean() > 0.95 and (share - usual).std() > 0.01
         top, full = price.values == price.known.max(), price.values * units
         is_capped = top.mean() > 0.05 and agreement(total.values[top], full[top]) < 0.5
         if is_below or (is_capped and agree(total.values[~top], full[~top])):

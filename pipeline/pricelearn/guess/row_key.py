@@ -6,11 +6,13 @@ from itertools import chain, combinations
 import numpy as np
 import pandas as pd
 
+from pricelearn.guess.arithmetic import agree, is_price
 from pricelearn.guess.date_column import FILLED, WEEKS, find_date, find_period
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.gaps import omits_zeros
 from pricelearn.logs.row_groups import combined, in_order, settled_by
+from pricelearn.logs.schema import SERIES
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.arrays import matching
 from pricelearn.tables.numbering import period_of
@@ -19,6 +21,7 @@ from pricelearn.tables.written_numbers import CURRENCY
 
 _MANY = 0.05  # of the rows
 _MOST_TRIED = 12  # columns, as parts of a row's key
+_MOST_STATUSES = 20
 _REWORDINGS = 5  # titles for one code, on average
 _SUFFIX = "(?: ?(?:id|code|key|no|nr|nbr|num|number|nummer))?$"
 
@@ -54,8 +57,9 @@ def settle_item(draft: Draft) -> None:
     unless = f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}|{say.PLACE}"
     labels = [c for c in draft.free if _is_key(draft, c) and not says(c, unless) and _recurs(draft, c)]
     labels = [c for c in labels if c.distinct > 1 and (c.kind == "text" or says(c, say.CODE) or _is_code(c))]
+    price = np.log(pd.Series(draft.paid(every_row=True)).where(lambda paid: paid > 0)).to_numpy()
+    _drop_buyers(draft, price)
     if _repeats(occasions := draft.occasions()) > _MANY:
-        price = np.log(pd.Series(draft.paid(every_row=True)).where(lambda paid: paid > 0)).to_numpy()
         apart, left = _apart(price, occasions), {c: _apart(price, occasions, c.codes) for c in labels}
         fitting = [c for c in sorted(labels, key=left.__getitem__) if not says(c, f"{say.AMOUNT}|{say.DEAL}")]
         if "item" not in draft.roles:
@@ -86,6 +90,22 @@ def settle_item(draft: Draft) -> None:
     draft.give("title", [c for c in titles if 2 * c.distinct > code.distinct and is_same(c, code)])
 
 
+def count_lines(draft: Draft) -> None:
+    """Where lines repeat their day and price, and no column could count units, each line is one unit."""
+    if "date" not in draft.roles or "sales" in draft.roles:
+        return
+    named = "|".join([say.COST, say.TAX, say.DISCOUNT, say.CODE, say.RECEIPT, say.PERSON, say.DATE])
+    others = [
+        c for c in draft.free if is_price(c) and (say.is_total(c) or says(c, say.UNITS) or not says(c, named))
+    ]
+    price = draft.roles.get("price") or draft.roles.get("revenue") or next(filter(say.is_total, others), None)
+    if price and all(agree(c.values, price.values) for c in others):
+        is_till = _repeats(combined(len(price.codes), [draft.occasions(), price.codes])) > _MANY
+        if is_till:
+            draft.numbers["sales"], draft.roles["sales"] = 1.0, price.filled_with(1)
+            draft.remarks.append("No column counts units, so each line is taken as one unit.")
+
+
 def till_settings(draft: Draft) -> None:
     """A log with no zeros is a till's: its lines are summed, and its silent days are filled."""
     if not {"date", "sales"} <= draft.roles.keys():
@@ -108,22 +128,53 @@ def till_settings(draft: Draft) -> None:
 
 
 def cancellations(draft: Draft) -> None:
-    """Propose leaving out the lines that a column marks as cancelled."""
+    """Propose leaving out the lines that a column marks as cancelled, or as refunds with no minus sign."""
     rules: dict[str, list[str]] = {}
+    is_signed = (draft.paid(every_row=True) < 0) | (
+        "sales" in draft.roles and draft.roles["sales"].numbers < 0
+    )
     for column in draft.free:
-        texts = column.cells.distinct.to_pylist()
+        texts, codes = column.cells.distinct.to_pylist(), column.cells.codes
+        marked = np.zeros(len(codes), bool)
         if says(column, say.CANCELLED) and column.kind == "date":
             rules[column.name] = ["*"]
-        elif says(column, say.CANCELLED) and column.known.size and column.binary:
-            rules[column.name] = [texts[code] for code in np.unique(column.cells.codes[column.numbers == 1])]
-        elif says(column, "status|state"):
-            rules[column.name] = [text for text in texts if says(text, say.CANCELLED)]
-    if rules := {name: values for name, values in rules.items() if values}:
+        elif column.known.size and column.binary and not says(column, f"{say.UNITS}|{say.PERSON}"):
+            if says(column, say.NEGATED) or _is_undone(column.name):
+                marked = column.numbers == (0 if says(column, say.NEGATED) else 1)
+        elif column.distinct <= _MOST_STATUSES and not says(column, f"{say.FARE}|{say.PERSON}|policy|trip"):
+            marked = np.isin(codes, [code for code in np.unique(codes) if _is_undone(texts[code])])
+        for code in np.unique(codes[marked]):
+            # What most lines say is no cancellation, whatever word negates it. A signed line is a return.
+            lines = codes == code
+            if lines.mean() < 0.5 and is_signed[lines].mean() < 0.5:
+                rules.setdefault(column.name, []).append(texts[code])
+    if rules:
         draft.settings.setdefault("drop_rows", rules)
         draft.free[:] = [column for column in draft.free if column.name not in rules]
         names = f"(?:order|invoice|receipt){_SUFFIX}", "^name$"
         for order in draft.named(partial(_is_key, draft), *names, unless=say.PERSON)[:1]:
             draft.settings.setdefault("order_column", order.name)
+
+
+def _is_undone(text: str) -> bool:
+    return says(text, f"{say.CANCELLED}|{say.REFUNDED}") and not says(text, f"{say.NEGATED}|{say.NOT_QUITE}")
+
+
+def _drop_buyers(draft: Draft, price: np.ndarray) -> None:
+    """Buyers tell lines apart as items do. But they come now and then, and pay all manner of prices."""
+    days = pd.Series(draft.periods())
+    for role, column in list(draft.roles.items()):
+        is_named = role in draft.stated or says(column, f"{say.ITEM}|{say.ITEM_CODE}|{say.PLACE}|stock")
+        if role not in SERIES or is_named:
+            continue
+        seen = days.groupby(column.codes).agg(["nunique", "min", "max"])
+        is_occasional = seen["nunique"].sum() < (seen["max"] - seen["min"] + 1).sum() / 2
+        spread = pd.Series(price).groupby(column.codes).var().mean()
+        if is_occasional and spread > max(np.nanvar(price) / 2, _MANY**2):
+            del draft.roles[role]
+            draft.remarks.append(
+                f"`{column.name}` does not explain the prices, so it is taken for the buyer."
+            )
 
 
 def _complete_key(draft: Draft) -> None:

@@ -1,15 +1,18 @@
 """Guessing how to read a log from a sample of its cells and their names, for the user to confirm."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pricelearn.config import Config, validate
 from pricelearn.config.data import Columns
+from pricelearn.errors import InputError
 from pricelearn.guess import amounts, paid, row_key, signs
 from pricelearn.guess.arithmetic import is_amount
 from pricelearn.guess.arrangement import arrange, is_wide
 from pricelearn.guess.draft import Draft
 from pricelearn.guess.feature_columns import find_features
+from pricelearn.guess.shop_rules import shop_rules
 from pricelearn.guess.tax import find_tax
 from pricelearn.logformat import TRUTH_PREFIX
 from pricelearn.logs import vocabulary as say
@@ -18,11 +21,14 @@ from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import find_column
 from pricelearn.tables.profile import profile_columns
 
+_FEWEST_STORES = 8  # so that a quarter of them is two
+
 
 class Guess(NamedTuple):
     config: Config
     blanks: dict[str, list[str]]  # each required role that no column fits, with the columns that might
     remarks: list[str]
+    suits_control: bool = False  # whether there are stores enough to keep some at the shop's own prices
 
 
 def guess_reading(source: str, given: Config) -> Guess:
@@ -32,6 +38,12 @@ def guess_reading(source: str, given: Config) -> Guess:
     settings, remarks = arrange(open_table(source, given.input))
     given = _filled(given, input=settings)
     guess = guess_log(open_table(source, given.input), given)
+    with suppress(InputError):  # `init` goes on to read the log, and tells the cause then
+        table = open_table(source, guess.config.input)
+        endings, stores = shop_rules(table, guess.config)
+        if endings and not (given.policy.price_points or table.header):
+            guess = guess._replace(config=_filled(guess.config, policy={"price_endings": endings}))
+        guess = guess._replace(suits_control=stores >= _FEWEST_STORES and not given.policy.control)
     return guess._replace(remarks=[*remarks, *guess.remarks])
 
 
@@ -44,6 +56,7 @@ def guess_log(table: Table, given: Config) -> Guess:
     row_key.find_series(draft)
     amounts.find_stock(draft)
     amounts.find_price_and_units(draft)
+    row_key.count_lines(draft)
     if not given.columns.price:
         paid.settle_price(draft)
     row_key.settle_item(draft)
@@ -53,6 +66,7 @@ def guess_log(table: Table, given: Config) -> Guess:
     paid.note_discounts(draft)
     row_key.cancellations(draft)
     row_key.till_settings(draft)
+    signs.find_stock_timing(draft)
     signs.find_hours(draft)
     signs.find_clearance(draft)
     signs.find_category(draft)
@@ -88,6 +102,8 @@ def _start(table: Table, given: Config) -> Draft:
         if c not in roles.values() and not c.name.lower().startswith(TRUTH_PREFIX)
     ]
     numbers = {role: amount for role, amount in given.columns if isinstance(amount, float)}
+    if "sales" in numbers:
+        roles["sales"] = next(iter(profiles.values())).filled_with(numbers["sales"])
     settings = given.input.model_dump(exclude_unset=True)
     return Draft(free, roles, settings, numbers=numbers, stated=frozenset(roles))
 

@@ -7,6 +7,7 @@ from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.hours import whole_period
 from pricelearn.logs.row_groups import changes, combined, settled_by
+from pricelearn.logs.timeline import Timeline, counted_at, stock_timing_votes
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.profile import Profile
 
@@ -27,6 +28,17 @@ def find_hours(draft: Draft) -> None:
         draft.numbers.setdefault("open_hours", period)
     if "open_hours" in draft.roles | draft.numbers:
         draft.roles["stockout_hours"] = draft.roles["stockout"]
+
+
+def find_stock_timing(draft: Draft) -> None:
+    """By how the stock moves with the sales, or else by its name."""
+    roles = draft.roles
+    if not {"stock", "sales"} <= roles.keys():
+        return
+    timeline = Timeline.of(pd.DataFrame({"item": draft.series(), "date": draft.periods()}))
+    seen = counted_at(stock_timing_votes(roles["stock"].numbers, roles["sales"].numbers, timeline))
+    if seen == "closing" or (seen is None and says(roles["stock"], say.CLOSING)):
+        draft.settings.setdefault("stock_timing", "closing")
 
 
 def find_category(draft: Draft) -> None:

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 from pydantic import BaseModel
 
 from pricelearn.checks import Check
+from pricelearn.errors import InputError
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.schema import Schema
@@ -15,6 +17,8 @@ from pricelearn.logs.vocabulary import says
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile, profile_columns
+from pricelearn.tables.text import readable
+from pricelearn.tables.written_dates import date_readings
 
 _CLOSE = 0.01  # of the total
 
@@ -45,7 +49,7 @@ def audit(table: Table, schema: Schema) -> Audit:
     totals = [name for name in others if say.is_total(name)]
     marked_down = [name for name in others if says(name, say.DISCOUNT) and says(name, say.UNITS)]
     coins = [name for name in others if says(name, say.CURRENCY)]
-    price = columns.price or columns.revenue or str(columns.sales)
+    price = columns.price or columns.revenue or table.columns[0]
     profiles = {column.name: column for column in profile_columns(table, [*totals, *coins, price])}
     cautions = _tax(table.columns, schema)
     if columns.price and totals:
@@ -61,20 +65,43 @@ def audit(table: Table, schema: Schema) -> Audit:
     )
 
 
+def refuse_dated_headings(table: Table) -> None:
+    """Stop at a report whose dates head their sales, since no sale would then have a date."""
+    columns = profile_columns(table)
+    filled = np.sum([column.codes >= 0 for column in columns], axis=0)
+    for column in columns:
+        # Without a label or a weekday, as in `Date: 3 March 2025`. Numbers alone are amounts or codes.
+        text = pc.replace_substring_regex(
+            column.cells.distinct, r"^[^\d:]*: *|^\pL{2,}[.,]? +(\d+\D+\d)", r"\1"
+        )
+        is_date = readable(date_readings(text)) | readable(date_readings(column.cells.distinct))
+        dated = is_date[column.cells.codes] & np.isnan(column.numbers)
+        stands_alone = (dated & (filled < np.median(filled))).sum() > dated.sum() / 2
+        is_first = dated[0] and (column is columns[0] or says(column, say.DATE))
+        if 2 < dated.sum() < len(dated) * 0.6 and (stands_alone or is_first):
+            raise InputError(
+                f"{table.name}: the dates in `{column.name}` stand on rows of their own, or on a day's first "
+                f"row alone, as in data row {dated.argmax() + 1}. Give each sale its date: export a flat "
+                "list, or fill the dates down a column of their own and delete the headings and days' totals."
+            )
+
+
 def _own_total(rows: pd.DataFrame, totals: list[Profile], has_tax: bool) -> list[Caution]:
     """Against the nearest of the columns that are named like takings and move with them."""
-    sums = {}
+    sums, usable = {}, (rows["problem"] == "").to_numpy()
     for column in (column for column in totals if column.kind == "number"):
         size = min(len(rows), len(column.numbers))
         units, price = (rows[name].to_numpy()[:size] for name in ("sales", "price"))
         cells = np.array([column.numbers[:size], price * units, units])
+        # A refund may have its minus sign on the total alone.
+        refunded = cells[0, (cells[0] < 0) & (cells[1:] > 0).all(axis=0) & usable[:size]].sum()
         cells = cells[:, (cells > 0).all(axis=0)]
         if cells.shape[1] > max(10, size / 2) and np.ptp(cells[:2], axis=1).all():
             with np.errstate(invalid="ignore"):
                 # From row to row, so that a factor for each item, such as its pack size, cancels.
                 with_takings, with_units = np.corrcoef(np.diff(np.log(cells)))[0, 1:]
             if with_takings > 0.6 and not (column.whole and with_units > with_takings):
-                sums[column.name] = cells[1].sum(), cells[0].sum()
+                sums[column.name] = cells[1].sum() - refunded, cells[0].sum() + refunded
     gaps = {name: abs(np.log(summed / stated)) for name, (summed, stated) in sums.items()}
     if not gaps or min(gaps.values()) < _CLOSE:
         return []

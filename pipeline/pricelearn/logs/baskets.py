@@ -9,16 +9,19 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from pricelearn.logs.gaps import omits_zeros
 from pricelearn.logs.periods import CARRIED, SPREAD
 from pricelearn.logs.row_groups import combined
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
-from pricelearn.logs.timeline import Timeline
+from pricelearn.logs.timeline import Timeline, series_keys, series_numbers
 
 _ENOUGH = 250_000  # rows; a larger log is judged on a share of its items
 _ALIKE = 0.002  # log prices this close differ by rounding alone
 _USUAL = 0.1  # a price on this share of a series' rows was posted
 _FEWEST_MULTIPLES = 10  # rows at one price, to see that it only comes with an even count, say
 _SAVINGS = np.append(np.arange(2, 21) / 20, 1 / 3)  # on one unit: in money, or as a share of its price
+_STEEPEST = 10  # the elasticity past which no shoppers respond without fail
+_FEWEST_PAIRS = 20  # of lines at different prices
 _OTHER_PRODUCT = 2  # times the price
 
 
@@ -59,6 +62,36 @@ def basket_facts(rows: pd.DataFrame, from_takings: bool) -> Counter[str]:
         facts[f"{name}_averaged"] = int((averaged & (np.abs(wobble) > _ALIKE)).sum())
         facts[f"{name}_wobble"] = round(1e6 * (wobble[averaged | unchanged] ** 2).sum())
     return Counter({name: round(weight * count) for name, count in facts.items()})
+
+
+def quantity_breaks(log: pd.DataFrame) -> int:
+    """How many lines are below their series' top price, if a line's quantity sets its price. Else 0.
+
+    Demand is noisy, so a lower price at times sells a little less. Under a quantity break it never does.
+    """
+    if not omits_zeros(log["sales"]):  # an order is never for nothing
+        return 0
+    lines = log.filter([*series_keys(log), "date", "price", "sales"]).query("sales > 0 and price > 0")
+    series = pd.Series(series_numbers(lines), lines.index)
+    lines = lines.sort_values("date", kind="stable") if "date" in lines else lines
+    moves = np.log(lines[["price", "sales"]]).groupby(series).diff().dropna()
+    changed = moves["price"].abs() > _ALIKE
+    more = -(np.sign(moves["price"]) * moves["sales"])[changed]  # how much more the cheaper line was for
+    noise = moves["sales"][~changed].abs().median()
+    narrowly = ((more > 0) & (more <= noise)).sum()
+    is_sharp = narrowly > max(_FEWEST_PAIRS, 0.04 * len(more), 10 * (more <= 0).sum())
+    is_steep = _is_always_more(more) and more.sum() > _STEEPEST * moves["price"].abs().sum()
+    # Lines of one date show it even if list prices often change. As many on each date are stores, not orders.
+    earlier = lines.groupby([series, lines.get("date", lines.index)]).cumcount()
+    is_plain = (
+        _is_always_more(more[earlier > 0]) and (earlier == earlier.max()).sum() < (earlier == 0).sum() / 2
+    )
+    top = lines["price"].groupby(series).transform("max")
+    return int((lines["price"] < top).sum()) if is_sharp or is_steep or is_plain else 0
+
+
+def _is_always_more(more: pd.Series) -> bool:
+    return len(more) > _FEWEST_PAIRS and (more > 0).mean() > 0.95
 
 
 def _posted(rows: pd.DataFrame, price: pd.Series, level: np.ndarray, series: np.ndarray) -> np.ndarray:

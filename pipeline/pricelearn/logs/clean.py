@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs import returns, silences
-from pricelearn.logs.baskets import basket_facts
+from pricelearn.logs.baskets import basket_facts, quantity_breaks
 from pricelearn.logs.facts import ENDED, REJECTED, SHUT
 from pricelearn.logs.filling import fill_gaps, price_doubt
 from pricelearn.logs.gaps import Gaps, omits_zeros
 from pricelearn.logs.gate.suspects import Suspect
 from pricelearn.logs.gate.whole_log import misdated, on_one_scale
+from pricelearn.logs.overlap import overlap
 from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, occasions, unfinished
 from pricelearn.logs.public_holidays import with_holidays
-from pricelearn.logs.schema import Schema
+from pricelearn.logs.schema import FILE, Schema
 from pricelearn.logs.set_aside import LEFT_OUT, Reasons
 from pricelearn.logs.shelf_prices import on_shelf, shelf_facts
 from pricelearn.logs.timeline import Timeline, series_keys, series_numbers, stock_timing_votes
@@ -77,6 +78,8 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     facts["summed"] = int(kept.sum()) - len(rows)
     if schema.columns.price and _is_total(log[:_ENOUGH]):
         facts["priced_as_totals"] = len(rows)
+    # With the shelf's prices, it is known why the lines are below them.
+    facts["quantity_breaks" if shelf is None else "averaged_below_shelf"] += quantity_breaks(log[kept])
     if timeline:
         is_per_line = schema.columns.discount is not None and settings.discount_as == "per_line"
         if shelf is None:
@@ -105,10 +108,16 @@ class _Cleaning:
 
     def __init__(self, typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None) -> None:
         self.schema, self.shelf = schema, shelf
-        self.log = log = typed.reset_index(drop=True)
+        log = typed.reset_index(drop=True)
         self.reasons = Reasons(log.pop("problem"))
         self.facts = Counter(read=len(log))
         self.timeline = Timeline.of(log) if "date" in log else None
+        if self.timeline and self.timeline.order.size and FILE in log and schema.input.duplicates != "keep":
+            restated, self.facts["in_two_files"] = overlap(log, schema)
+            self.reasons.reject(restated, f"{LEFT_OUT}stated again in a later file")
+            self.timeline = self.timeline.without(restated)
+        self.log = log = log.drop(columns=FILE, errors="ignore")
+        log["sales"], log["price"] = returns.signed(log, is_till=bool(schema.input.sum_to))
         self.crowded = self.timeline.crowded(len(log)) if self.timeline else np.zeros(len(log), bool)
 
     def drop_misdated(self) -> list[Suspect]:

@@ -30,6 +30,7 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
         "negative_stock": "Negative stock, taken as zero",
         "sales_above_stock": "Sales above stock, kept as sold out",
         "repeats_kept": "Duplicate rows, kept as separate sales",
+        "in_two_files": "Rows whose series and date have other sales in a later file, kept",
         "shared_occasions": "Differing rows for one occasion, kept",
         "missing_periods": f"Days or periods missing from a series, {filling}",
         "unlisted_periods": "Days or periods in a silence too long for chance, taken as not on offer",

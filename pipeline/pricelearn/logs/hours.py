@@ -23,14 +23,15 @@ def whole_period(out: np.ndarray, sales: np.ndarray) -> float | None:
 def with_hours(table: Table, columns: Columns) -> Columns:
     """`columns`, with a `stockout` that clearly measures time as `stockout_hours`."""
     name = columns.stockout
-    if not name or columns.stockout_hours or columns.open_hours or table.settings.sum_to:
+    is_summed = table.settings.sum_to or not isinstance(columns.sales, str)
+    if not name or columns.stockout_hours or columns.open_hours or is_summed:
         return columns
     parser, batches = Parser(table), table.batches([name, str(columns.sales)])
     first = next(batches)
     out = parser.numbers(first[name], flags=True).values
     if len(np.unique(out[out >= 0])) < _FEWEST_VALUES or (out < 0).any():
         return columns
-    sales = parser.numbers(first[columns.sales]).values
+    sales = parser.numbers(first[str(columns.sales)]).values
     if not (period := whole_period(out, sales)):
         return columns
     briefly = np.nan_to_num(sales[(out > 0) & (out <= period / 2)])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pricelearn.checks import Check
 from pricelearn.logs.audit import Audit, Caution
 from pricelearn.logs.schema import Schema
+from pricelearn.logs.timeline import counted_at
 
 _MANY = 0.05  # the share of rows from which something is worth a warning
 # False variation in log price, as a share of all of it, is roughly the share by which the slope is misread.
@@ -20,15 +21,15 @@ def cautions(facts: Counter[str], schema: Schema, audit: Audit) -> list[Caution]
 
 def _stock(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
     stock, timing = schema.columns.stock, schema.input.stock_timing
-    other = "closing" if timing == "opening" else "opening"
-    votes = facts[f"{other}_steps"]
-    if votes >= max(5, 3 * facts[f"{timing}_steps"], 0.2 * facts["stock_steps"]):
-        moment, whose = ("close", "that row's") if other == "closing" else ("opening", "the previous row's")
+    if (seen := counted_at(facts)) not in (None, timing):
+        moment, whose = ("close", "that row's") if seen == "closing" else ("opening", "the previous row's")
         yield Caution(
             Check.STOCK_TIMING,
-            f"`{stock}` looks counted at {moment}: on {votes / facts['stock_steps']:.0%} of steps from one "
-            f"date to the next it falls by exactly {whose} sales. Read as {timing} stock, it leaks sales.",
-            f"Set `input.stock_timing` to `{other}`.",
+            f"`{stock}` looks counted at {moment}: on {facts[f'{seen}_steps'] / facts['stock_steps']:.0%} of "
+            f"steps from one date to the next it falls by exactly {whose} sales, and sales are above it on "
+            f"{facts['past_stock']:,} rows. Read as {timing} stock, it leaks sales.",
+            f"Set `input.stock_timing` to `{seen}`.",
+            facts["sales_above_stock"] > _MANY * facts["used"],  # ordinary periods then pass for sold out
         )
     if count := facts["sales_above_stock"]:
         yield Caution(
@@ -52,7 +53,15 @@ def _rows(facts: Counter[str], schema: Schema) -> Iterator[Caution]:
             hides_zeros and overstated > _MANY,
         )
     count = facts["shared_occasions"] + facts["repeats_kept"] + facts["timed_lines"]
-    if count > _MANY * used and schema.columns.date and not settings.sum_to:
+    if facts["in_two_files"] > _MANY * used and not settings.sum_to:
+        yield Caution(
+            Check.SEVERAL_ROWS,
+            f"{facts['in_two_files']:,} rows have their series and date in a later file, with other sales.",
+            "If that file replaces the earlier one, remove the earlier. If they are of different stores, add "
+            "a column that says so, or use folders such as `store=north`, and set `columns.location`.",
+            blocks=True,
+        )
+    elif count > _MANY * used and schema.columns.date and not settings.sum_to:
         yield Caution(
             Check.SEVERAL_ROWS,
             f"{count:,} rows share their day and series with an earlier row, as a till's lines do.",
@@ -95,14 +104,24 @@ def _prices(facts: Counter[str], schema: Schema, audit: Audit) -> Iterator[Cauti
         )
     known = "maybe" if audit.averaged else "surely"
     wobble = facts[f"{known}_wobble"] / max(facts["paid_variation"], 1)
-    if (count := facts[f"{known}_averaged"]) > _MANY * (facts["used"] - facts["added"]):
-        instead = f" Or, if `{audit.posted}` has them, make that the one column for the price."
+    instead = (
+        f" Or, if `{audit.posted}` has them, make that the one column for the price." if audit.posted else ""
+    )
+    if facts["quantity_breaks"]:
+        yield Caution(
+            Check.AVERAGE_PRICES,
+            "The price follows the line's quantity, as under quantity breaks: the cheaper of two lines is "
+            "nearly always the larger. That is no evidence of what a price change does.",
+            shelf + instead,
+            blocks=True,
+        )
+    elif (count := facts[f"{known}_averaged"]) > _MANY * (facts["used"] - facts["added"]):
         yield Caution(
             Check.AVERAGE_PRICES,
             f"On {count:,} rows the price is an average of what shoppers paid, which gives about "
             f"{min(wobble, 1):.0%} of all variation in price. Multi-buys, coupons and evening markdowns move "
             "it with no change on the shelf, so it is no evidence of what a price change does.",
-            shelf + instead * bool(audit.posted),
+            shelf + instead,
             wobble > _MUCH_WOBBLE,
         )
     if (count := facts["off_shelf_price"]) > _MANY * facts["read"]:

@@ -14,6 +14,7 @@ from pricelearn.logs.roles import NOT_NEGATIVE, POSITIVE
 from pricelearn.logs.schema import (
     COMPETITOR,
     FAMILY,
+    FILE,
     IN_CURRENCY,
     INGREDIENTS,
     ORDERED,
@@ -71,6 +72,8 @@ def read_rows(
         reasons = filters.reasons(raw)
         cells = {name: _cells(raw, name, sources, schema, is_log, parser, reasons) for name in sources}
         typed = _typed(cells, sources, schema, is_log, reasons)
+        if is_log and len(table.parts) > 1:
+            typed[FILE] = table.files_by_name(raw.index)
         for name, seen in categories.items():
             categories[name] = pc.unique(pa.concat_arrays([seen, to_arrow(typed[name]).cast(TEXT)]))
             subject, count = f"{table.name}: column `{sources[name]}`", len(categories[name])
@@ -200,7 +203,7 @@ def _typed(
         reasons.reject(crossed, f"{named['min_price']} is above {named['max_price']}")
     typed = {"source_row": index.to_numpy(np.int64)} | cells | {TYPED[role]: roles[role] for role in roles}
     spent = set(INGREDIENTS) - schema.price_keys.keys()
-    if "line_cost" in roles and not is_log:
+    if not is_log and ("line_cost" in roles or isinstance(columns.sales, float)):
         spent.add("sales")
     kept = {name: values for name, values in typed.items() if name not in spent}
     return pd.DataFrame(kept | {"problem": reasons.text}, index=index, copy=False)

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
-from pricelearn.logs.audit import Audit, Caution, audit
+from pricelearn.logs.audit import Audit, Caution, audit, refuse_dated_headings
 from pricelearn.logs.clean import Cleaned, clean
 from pricelearn.logs.facts import describe, enforce
 from pricelearn.logs.gate.suspects import Suspect
@@ -63,6 +63,9 @@ class Account(BaseModel):
         """Stops if too few rows can be used."""
         *counted, ties, found = zip(*tallies, strict=True)
         facts, segment_rows = (sum(counts, Counter[str]()) for counts in counted)
+        is_undated = not schema.columns.date or facts["rejected"] > facts["read"] / 3
+        if is_undated and facts["read"] and not table.header:
+            refuse_dated_headings(table)
         enforce(facts, schema, table.name)
         origins, suspects = table.origins, [suspect for each in found for suspect in each]
         rescaled = notes_on_scale(suspects, origins)

@@ -4,6 +4,17 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs.periods import occasion_numbers
+from pricelearn.logs.timeline import series_numbers
+
+
+def signed(log: pd.DataFrame, is_till: bool) -> tuple[pd.Series, pd.Series]:
+    """Units and prices, with a return's minus sign on its units, wherever it was written."""
+    units, price = log["sales"], log["price"]
+    back = (price < 0) & (units < 0)
+    if is_till and (price < 0).any():  # a coupon is a line of its own too, but a smaller one
+        usual = price.where(price > 0).groupby(series_numbers(log)).transform("median")
+        back |= -price > usual / 2
+    return units.mask(back, -units.abs()), price.mask(back, -price)
 
 
 def voided(log: pd.DataFrame, usable: np.ndarray) -> np.ndarray:

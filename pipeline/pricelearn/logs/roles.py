@@ -52,7 +52,9 @@ def _check_required(table: Table, columns: Columns, settings: Input) -> None:
             f"{table.name}: `columns.price` is not set. {choices}, or name a total in `columns.revenue`."
         )
     if not columns.sales:
-        raise InputError(f"{table.name}: `columns.sales` is not set. {choices}.")
+        raise InputError(
+            f"{table.name}: `columns.sales` is not set. {choices}, or to 1 if each line is one unit."
+        )
     if columns.line_cost and columns.unit_cost is not None:
         raise InputError(
             f"{table.name}: `columns.unit_cost` and `columns.line_cost` both give the cost. Remove one."

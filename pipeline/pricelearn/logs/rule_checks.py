@@ -33,7 +33,8 @@ def check_rules(batches: Iterable[pd.DataFrame], schema: Schema, policy: Policy)
         return
     columns = ["item", FAMILY, SIZE, "price", *(["location"] if policy.control else [])]
     goods = pd.concat(rows.filter(columns).drop_duplicates() for rows in batches)
-    if (ending := max(policy.price_endings or [0])) >= 1 and ending > 2 * goods["price"].median():
+    ending = min(filter(None, policy.price_endings or []), default=0)
+    if ending >= 1 and ending > 2 * goods["price"].median():
         raise InputError(
             f"`policy.price_endings` has {ending:g}, but the log's prices are about "
             f"{goods['price'].median():g}. Write endings as the prices are written, such as 0.99."

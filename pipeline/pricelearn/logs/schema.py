@@ -36,6 +36,7 @@ HALFWAY = "shelf: halfway"  # the log of the price at which its units are taken,
 SHELF_PRICE, BASKET_UNITS = "shelf: price", "shelf: units"  # of a live series: today's, and in the basket
 HELD = "gate: held"  # why the row's series keeps its price; NaN if it need not
 ORDERED = "stock_is_ordered"  # in rows to be priced: it will suit the price, and so is no limit
+FILE = "role_file"  # until a log of several files is cleaned: the place of the row's file, by name
 IN_CURRENCY = " in "  # joins a segment and its currency
 # These only go into the price, the units, the cost and the date, and are then dropped.
 REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
@@ -190,7 +191,7 @@ def _feature_kinds(table: Table, columns: Columns) -> dict[str, str]:
     """The kind of each feature not declared a category, from the first batch in which it has values."""
     codes = {*columns.categorical, *(getattr(columns, role) for role in SERIES)}
     kinds = {name: "nothing" for name in columns.features if name not in codes}
-    for batch in table.batches([str(columns.sales), *kinds]):
+    for batch in table.batches(list(kinds) or table.columns[:1]):
         if batch.empty:
             raise InputError(f"{table.name} has a header but no rows. Export the log again.")
         kinds |= {name: kind_of(batch[name]) for name, kind in kinds.items() if kind == "nothing"}

@@ -82,4 +82,18 @@ def stock_timing_votes(stock: np.ndarray, sales: np.ndarray, timeline: Timeline)
         stock_steps=int(telling.sum()),
         closing_steps=int((telling & (np.abs(fall - sales[1:]) < 1e-6)).sum()),
         opening_steps=int((telling & (np.abs(fall - sales[:-1]) < 1e-6)).sum()),
+        moving_steps=int((telling & (fall != 0)).sum()),
+        past_stock=int((sales > stock.clip(0)).sum()),
+        at_stock=int(((sales == stock) & (stock > 0)).sum()),
     )
+
+
+def counted_at(votes: Counter[str]) -> str | None:
+    """When the stock was counted, if the votes show it."""
+    steps = votes["stock_steps"]
+    for timing, other in (("closing", "opening"), ("opening", "closing")):
+        if votes[f"{timing}_steps"] >= max(5, 3 * votes[f"{other}_steps"], 0.2 * steps):
+            return timing
+    # Sales stop at an opening count. They can pass a capacity too, but that seldom moves.
+    is_passed = votes["past_stock"] >= max(5, 0.02 * steps, votes["at_stock"])
+    return "closing" if is_passed and votes["moving_steps"] > steps / 2 else None

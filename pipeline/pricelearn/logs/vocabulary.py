@@ -30,7 +30,7 @@ STOCKOUT = r"stock ?out|out ?of ?stock|oos|sold ?out|ausverkauft|rupture|ruptura
 DATE = r"date|\w*datum|data|fecha|dt|day|tag|jour|dia|timestamp|datetime|time|week|month|period"
 OTHER_DATES = r"launch|expiry|birth|loaded|updated|exported"
 ITEM_CODE = r"sku|upc|ean|gtin|plu|barcode|isbn|asin"
-ITEM = r"item|product|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
+ITEM = r"item|product|prod|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
 LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
 CODE = r"id|code|key|no|nr|number|nummer|zip|postcode|category|class|group|type|department|dept|brand|region"
 PROFIT = r"margin|marge|margem|margen|markup|profit|gp|gewinn|lucro"
@@ -70,9 +70,21 @@ SELL_BY = (
 )
 SALVAGE = r"salvage|scrap|residual|liquidation|restwert|(?:clearance|recovery|disposal|leftover) value"
 LATER = r"paid|payment|ship(?:ped|ping)?|deliver(?:y|ed)|fulfill?(?:ed|ment)|due|closed|settled|refund(?:ed)?"
-CANCELLED = r"cancell?(?:ed|ation)?|void(?:ed)?|storn\w+|annul\w+"
+CANCELLED = r"cancel+(?:ed|ation|ad[oa])?|void(?:ed)?|storn\w+|(?:ge)?ann?ul+(?:e|at|ad|ie)\w*"
+REFUNDED = (
+    r"refund(?:ed)?|return(?:ed)?|credit (?:note|memo)|retour\w*|ruckgabe|(?:ruck)?erstatt\w+|gutschrift"
+    r"|avoir|rembours\w+|devol\w+|reembols\w+|reso|rimbors\w+"
+)
+_UNDONE = f"(?:{CANCELLED}|{REFUNDED})"
+NEGATED = rf"(?:not?|non|un|never|without|nicht|kein\w*|ohne|pas|sans|sin|nao|niet) (?:\w+ )?{_UNDONE}"
+_REFUSED = r"no$|false|denied|rejected|declined|reversed"
+NOT_QUITE = rf"par[tc]ial\w*|part(?:ly)?|teil\w*|free|request(?:ed)?|{_UNDONE} (?:{_REFUSED})"
+CLOSING = r"clos(?:e|ing)|end(?:ing)?|eo[dwmp]|left|remaining|after|final|(?:end|schluss|rest)bestand"
 PLACE = f"{LOCATION}|region|city|country|state|market|area|zone|channel|warehouse|center|centre|geography"
-PERSON = r"customer|client|buyer|user|household|cashier|employee|staff|card|account|kunden?"
+PERSON = (
+    r"customer|cust|cliente?|buyer|user|member|loyalty|household|cashier|employee|staff|card|account"
+    r"|kunden?|klant"
+)
 RECEIPT = r"order|invoice|receipt|transaction|basket|ticket|payment|bill"
 CONTACT = (
     r"e ?mail|phone|telephone|mobile number|address|street|billing|shipping|(?:first|last) name|note|comment"

@@ -21,7 +21,7 @@ def create_project(folder: Path, data: str, guess: Guess) -> Config:
     _start_dvc(folder)
     files = {
         "dvc.yaml": project_pipeline(),
-        "params.yaml": params_text(config, guess.blanks),
+        "params.yaml": params_text(config, guess),
     }
     for name, text in files.items():
         with atomic(folder / name) as path:

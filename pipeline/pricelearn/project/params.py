@@ -1,6 +1,5 @@
 """A new project's params.yaml: what must be confirmed comes first, with a short comment on each."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ from ruamel.yaml.comments import CommentedMap
 
 from pricelearn.config import Config, Input
 from pricelearn.config.compare import STARTER
+from pricelearn.guess.settings import Guess
 from pricelearn.project.pipeline import inline, yaml_text
 from pricelearn.project.placing import path_from
 
@@ -33,7 +33,11 @@ _ALWAYS = {
         "stock_timing": "or closing",
         "country": "such as GB, to learn from its public holidays",
     },
-    "policy": {"max_change": "no price moves by more than this share; empty for no limit"},
+    "policy": {
+        "max_change": "no price moves by more than this share; empty for no limit",
+        "basket_change": "0 keeps what the basket costs; 0.03 aims 3% dearer; or free",
+        "max_drift": "no price ends further from your own, over all runs; or free",
+    },
 }
 _IF_SET = {
     "discount": "taken off the price",
@@ -52,6 +56,8 @@ _IF_SET = {
     "category": "its items compete",
     "sell_by": "stock must last until then",
     "one_price_per": "rows that agree on these share a price",
+    "price_endings": "as nearly all your prices end; empty for any ending",
+    "control": "0.25 keeps a quarter of the stores at your own prices, to measure the gain",
     "wide": "sales have a column for each day",
 }
 
@@ -72,15 +78,17 @@ def for_project(guessed: Config, placed: Input, folder: Path) -> Config:
     return guessed.model_copy(update=sections)
 
 
-def params_text(config: Config, blanks: Mapping[str, list[str]]) -> str:
+def params_text(config: Config, guess: Guess) -> str:
     """Every key is written, since DVC can only vary those that are."""
     content = config.model_dump(mode="json", exclude={"simulate"})
     defaults = Config().model_dump(mode="json")
-    open_roles = {role: f"FILL IN: one of {', '.join(names[:12])}" for role, names in blanks.items()}
+    open_roles = {role: f"FILL IN: one of {', '.join(names[:12])}" for role, names in guess.blanks.items()}
     page = CommentedMap()
     for name, comments in _ALWAYS.items():
         keys = content.pop(name)
         first = [*comments, *(key for key in keys if keys[key] != defaults[name][key])]
+        if name == "policy" and guess.suits_control:
+            first.append("control")
         page[name] = section = CommentedMap({key: _inline(keys[key]) for key in (*first, *keys)})
         for key in dict.fromkeys(first):
             if comment := (_IF_SET | comments | (open_roles if name == "columns" else {})).get(key):

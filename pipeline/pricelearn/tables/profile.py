@@ -27,6 +27,11 @@ class Profile:
     cells: Cells
     sample: np.ndarray  # positions of rows
 
+    def filled_with(self, number: float) -> "Profile":
+        """A column as long as this one, with one number throughout."""
+        cells = Cells.of(pa.array(np.full(len(self.codes), number)))
+        return Profile(str(number), "number", cells, self.sample)
+
     @cached_property
     def codes(self) -> np.ndarray:
         """For every row, a number that equal cells share, or -1 for an empty cell."""

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from pricelearn.config.data import Input
 from pricelearn.errors import InputError
 from pricelearn.tables.arrays import TEXT, common_type, convert
-from pricelearn.tables.names import fold, listed
+from pricelearn.tables.names import fold, listed, words
 
 BATCH_ROWS = 250_000
 Skipped = dict[str, list[str]]  # a folder's files that are not read, under the reason
@@ -98,6 +99,12 @@ class Table:
         for table in self.consulted:
             content.update(table.fingerprint().encode())
         return content.hexdigest()
+
+    def files_by_name(self, rows: pd.Index) -> np.ndarray:
+        """For rows that were read, their file's place in order of name: week 9, week 10, `week 10 (1)`."""
+        stems = [words(part.name.rpartition(".")[0]) for part in self.parts]
+        places = np.argsort([" ".join(word.zfill(20) for word in stem) for stem in stems]).argsort()
+        return places[np.searchsorted(list(self.starts.values()), rows, side="right") - 1]
 
     def require_everywhere(self, column: str, key: str) -> None:
         """Stop if some of the files have this column, which the setting `key` names, and others lack it."""
