@@ -44,7 +44,8 @@ def test_the_index_lists_every_page():
 
 
 def test_every_key_is_described_and_no_other():
-    data = PAGES[ROOT / "docs/data.md"]  # whose tables name their section once, in the header
+    # Their tables name their section once, in the header.
+    data = PAGES[ROOT / "docs/data.md"] + PAGES[ROOT / "docs/files.md"]
     keys = {f"{section}.{key}" for section, names in SECTIONS.items() for key in names}
     named = set(re.findall(rf"`((?:{'|'.join(SECTIONS)})\.\w+)[`:]", MANUAL))
     named_bare = {
