@@ -70,7 +70,12 @@ def test_only_lines_that_were_undone_are_left_out(column, kept, gone):
 
 
 @pytest.mark.parametrize(
-    ("column", "values"), [("ticket", ["Return", "Single", "Day"]), ("free_cancellation", [1, 0, 0])]
+    ("column", "values"),
+    [
+        ("ticket", ["Return", "Single", "Day"]),
+        ("free_cancellation", [1, 0, 0]),
+        ("event", ["Return to school", "Fair", "Match"]),
+    ],
 )
 def test_what_was_sold_is_no_status(column, values):
     assert guessed(LINES.assign(**{column: np.resize(values, len(LINES))}))[0].input.drop_rows == {}

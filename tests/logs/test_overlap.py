@@ -66,13 +66,19 @@ def test_two_tills_add_up_even_if_each_overlaps_itself(tmp_path, items, level):
     assert read(folder(tmp_path, files), **TILL).rows["sales"].sum() == sum(map(len, tills))
 
 
+def test_a_file_for_each_till_and_day_loses_nothing(tmp_path):
+    tills = [till(DAYS.assign(units=np.random.default_rng(seed).poisson(20, len(DAYS)))) for seed in (0, 1)]
+    files = {f"{n} {day}": between(tills[n], day, day) for n in (0, 1) for day in range(56)}
+    assert read(folder(tmp_path, files), **TILL).rows["sales"].sum() == sum(map(len, tills))
+
+
 def test_two_stores_are_never_taken_for_one(tmp_path):
     stores = {"north": DAYS.assign(store="n"), "south": shop(seed=1).assign(store="s")}
     named = read(folder(tmp_path, stores), ROLES | {"location": "store"})
     unnamed = read(tmp_path)
     assert blocked(named) == [] and blocked(unnamed) == ["Several rows for one occasion"]
     assert "columns.location" in (advice := unnamed.account.cautions()[0].mend) and "sum_to" not in advice
-    assert len(named.rows) == 2 * len(DAYS) > len(unnamed.rows) > 1.9 * len(DAYS)
+    assert len(named.rows) == len(unnamed.rows) == 2 * len(DAYS)
 
 
 def test_repeats_can_be_kept(tmp_path):

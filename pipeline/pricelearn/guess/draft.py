@@ -39,7 +39,7 @@ class Draft:
         found: list[Profile] = []
         for pattern in patterns:
             matching = [c for c in self.free if say.says(c, pattern) and not say.says(c, unless) and fits(c)]
-            found += sorted(matching, key=lambda column: say.other_words(column, pattern))
+            found += sorted(matching, key=lambda column: say.other_words(column.name, pattern))
         return list(dict.fromkeys(found))
 
     def give(self, role: str, candidates: list[Profile], keep: bool = False) -> None:

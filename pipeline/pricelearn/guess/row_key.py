@@ -138,7 +138,7 @@ def cancellations(draft: Draft) -> None:
         marked = np.zeros(len(codes), bool)
         if says(column, say.CANCELLED) and column.kind == "date":
             rules[column.name] = ["*"]
-        elif column.known.size and column.binary and not says(column, f"{say.UNITS}|{say.PERSON}"):
+        elif column.known.size and column.binary and not says(column, f"{say.UNITS}|returns|refunds"):
             if says(column, say.NEGATED) or _is_undone(column.name):
                 marked = column.numbers == (0 if says(column, say.NEGATED) else 1)
         elif column.distinct <= _MOST_STATUSES and not says(column, f"{say.FARE}|{say.PERSON}|policy|trip"):
@@ -157,7 +157,9 @@ def cancellations(draft: Draft) -> None:
 
 
 def _is_undone(text: str) -> bool:
-    return says(text, f"{say.CANCELLED}|{say.REFUNDED}") and not says(text, f"{say.NEGATED}|{say.NOT_QUITE}")
+    """`Customer return` is a refund, and `Return to school` is not."""
+    is_refund = says(text, say.REFUNDED) and say.other_words(text, say.REFUNDED) <= 1
+    return (is_refund or says(text, say.CANCELLED)) and not says(text, f"{say.NEGATED}|{say.NOT_QUITE}")
 
 
 def _drop_buyers(draft: Draft, price: np.ndarray) -> None:

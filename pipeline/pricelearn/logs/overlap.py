@@ -8,7 +8,7 @@ from pricelearn.logs.row_groups import combined
 from pricelearn.logs.schema import FILE, Schema
 from pricelearn.logs.timeline import series_keys
 
-_ALIKE = 0.25  # of `_unlikeness`, halfway to that of two independent counts
+_MEAN, _SPREAD = 0.5, 0.4  # of the squared gap between two independent counts, scaled and capped as below
 
 
 def overlap(log: pd.DataFrame, schema: Schema) -> tuple[np.ndarray, int]:
@@ -37,7 +37,7 @@ def overlap(log: pd.DataFrame, schema: Schema) -> tuple[np.ndarray, int]:
         else:
             is_covered = old["occasion"].isin(new["occasion"])
         has_rolled = new["date"].min() > old["date"].min() and new["date"].max() > old["date"].max()
-        if (not is_till and (is_rare or has_rolled)) or _unlikeness(old[is_covered], new) < _ALIKE:
+        if (not is_till and (is_rare or has_rolled)) or _agree(old[is_covered], new):
             restated[old.index[is_covered]] = True
     kept = rows[~restated[rows.index]]
     return restated, int((kept["file"] < kept.groupby("occasion")["file"].transform("max")).sum())
@@ -49,9 +49,10 @@ def _pairs(rows: pd.DataFrame) -> np.ndarray:
     return np.transpose(sparse.triu(holds @ holds.T, k=1).nonzero())
 
 
-def _unlikeness(old: pd.DataFrame, new: pd.DataFrame) -> float:
-    """The mean squared gap in units on an occasion, over the Poisson variance, and capped at 1."""
+def _agree(old: pd.DataFrame, new: pd.DataFrame) -> bool:
+    """Whether the units on each occasion are closer than Poisson noise allows. A few must be the same."""
     before = old["sales"].abs().groupby(old["occasion"]).sum()
     after = new["sales"].abs().groupby(new["occasion"]).sum().reindex(before.index, fill_value=0)
     unit = min(1, old["sales"][old["sales"] > 0].min())  # goods that are weighed come in parts of one
-    return float(((after - before) ** 2 / (unit * (after + before))).clip(upper=1).fillna(0).mean())
+    gaps = ((after - before) ** 2 / (unit * (after + before))).clip(upper=1).fillna(0)
+    return bool(gaps.mean() <= np.clip(_MEAN - 3 * _SPREAD / np.sqrt(len(gaps)), 0, _MEAN / 2))

@@ -82,8 +82,8 @@ NOT_QUITE = rf"par[tc]ial\w*|part(?:ly)?|teil\w*|free|request(?:ed)?|{_UNDONE} (
 CLOSING = r"clos(?:e|ing)|end(?:ing)?|eo[dwmp]|left|remaining|after|final|(?:end|schluss|rest)bestand"
 PLACE = f"{LOCATION}|region|city|country|state|market|area|zone|channel|warehouse|center|centre|geography"
 PERSON = (
-    r"customer|cust|cliente?|buyer|user|member|loyalty|household|cashier|employee|staff|card|account"
-    r"|kunden?|klant"
+    r"customer|cust|client|cliente|buyer|user|member|loyalty|household|cashier|employee|staff|card"
+    r"|account|kunden?|klant"
 )
 RECEIPT = r"order|invoice|receipt|transaction|basket|ticket|payment|bill"
 CONTACT = (
@@ -113,8 +113,8 @@ def is_total(column: Profile | str) -> bool:
     return says(column, f"net|{TAKINGS}") and not says(column, NOT_TAKINGS) and not is_price
 
 
-def other_words(column: Profile, pattern: str) -> int:
-    return len(_whole(pattern).sub("", _spoken(column.name)).split())
+def other_words(name: str, pattern: str) -> int:
+    return len(_whole(pattern).sub("", _spoken(name)).split())
 
 
 @cache
