@@ -30,6 +30,7 @@ from pricelearn.project.stages import between
 from pricelearn.project.workspace import Workspace
 from pricelearn.tracking.serving import _load_pyfunc
 from support import (
+    FREE,
     ROOT,
     SHOP,
     in_process,
@@ -99,7 +100,7 @@ def files(shop):
 
 def entered(files, model, rows=None, use=None, **guardrails):
     config = Config(compare={"models": {"mine": model}, "use": use})
-    fitted = files.fitted(Policy(**guardrails))._replace(rows=rows or files.rows)
+    fitted = files.fitted(Policy(**FREE | guardrails))._replace(rows=rows or files.rows)
     prices, entries = enter(files.segment, fitted, config)
     return prices.get("rival_mine"), entries
 
