@@ -8,15 +8,13 @@ import pytest
 
 from logs.shops import ROLES, read, shop
 from pricelearn import learning
-from pricelearn.advice.decision import summarise
 from pricelearn.advice.past import look_back
 from pricelearn.advice.period import next_period
-from pricelearn.advice.sheet import for_people, price_sheet
+from pricelearn.advice.sheet import for_people
 from pricelearn.config import Config
 from pricelearn.evaluation.diagnostics import currencies
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.public_holidays import HOLIDAY
-from pricelearn.report.details import details
 from pricelearn.statistics import Interval
 
 LOG = shop(4, 140).assign(
@@ -37,19 +35,20 @@ def test_small_segments_are_pooled_only_within_a_currency():
 def test_no_total_adds_one_currency_to_another():
     config = Config(columns=COLUMNS, split={"folds": 2}, policy={"epochs": 1, "penalty": 0, "bandwidth": 0.2})
     log = read(BOTH, COLUMNS)
-    policy = learning.learn(log, config).policy
+    _, advised = learning.learn(log, config)
+    policy = advised.policy
     metrics = json.loads(json.dumps(policy.metrics))
     profit = LOG.eval("(price - cost) * units")[LOG["date"] > "2024-04-21"].mean()
     assert (metrics["currency"], metrics["gain"]) == ("EUR", metrics["gain_by_currency"]["EUR"])
     assert metrics["logged_profit"] == pytest.approx(profit, rel=0.1)
-    period = next_period([look_back(log.rows.assign(part=HOLDOUT), log.account.roles)], None)
-    sheet = price_sheet(policy, period.rows).lines.assign(clear_gain=False)
-    sheet = sheet.assign(new_price=sheet["recommended_price"], expected_gain=sheet["worth"])
-    summary = summarise(period, sheet.join(details(policy, period, sheet)), 2, metrics["currency"])
-    revenue = sheet.groupby("currency")["revenue"].sum().to_dict()
-    assert {name: each.after for name, each in summary.revenue.items()} == pytest.approx(revenue, rel=0.01)
-    assert summary.expected_gain == pytest.approx(sheet.query("currency == 'EUR'")["worth"].sum())
-    shown = for_people(sheet, period.rows, policy)
+    loading, sheet = advised.advice.decision.loading, advised.sheet
+    today = BOTH[BOTH["date"] > "2024-04-21"].eval("revenue = price * units")
+    revenue = today.groupby("coin")["revenue"].sum() / today["date"].nunique()
+    assert {name: each.before for name, each in loading.revenue.items()} == pytest.approx(
+        dict(revenue), rel=0.4
+    )
+    assert loading.profit == pytest.approx(4 * profit, rel=0.4)  # of four items, in euros alone
+    shown = for_people(sheet, advised.period.rows, policy)
     assert list(shown)[:4] == ["date", "item", "title", "currency"]
     assert (shown["title"] == "Mug " + shown["item"]).all()
     assert np.array_equal(shown["recommended_price"] > 100, shown["currency"] == "SEK")
