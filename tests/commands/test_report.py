@@ -388,6 +388,7 @@ def test_the_summary_and_the_basket_follow_the_review(shop, page, chromium):
     totals = chromium.figures("#totals")
     assert abs(basket - 100 * read_metrics(shop / "out")["basket"]) > 0.5
     assert number(totals["Cost of the basket"]) == pytest.approx(basket, abs=0.051)
+    assert "only if no shopper leaves" in chromium.texts("#totals")[0]
     assert chromium.figures("#reviewed") == totals
     assert chromium.texts("#reviewed h2") == [
         f"Change {len(changes) - 1} prices, as you chose in the review."

@@ -126,7 +126,7 @@ def _of_the_file(decision: Decision, loading: Loading, schema: Schema, places: i
         figures.append(Figure("Changes to load", f"{loading.count:,}", kinds))
     if loading.basket is not None:
         figures.append(
-            Figure("Cost of the basket", percent(loading.basket), ["against your own prices, so far"])
+            Figure("Cost of the basket", percent(loading.basket), ["against your own prices", "so far"])
         )
     return figures
 

@@ -7,6 +7,8 @@ import { priced } from "./forecast.js";
 import { capital, counted, figure, gained, money, moved, percent, quantity } from "./format.js";
 import { Listing, nameColumn, numberColumn } from "./listing.js";
 
+const NOTICED = 0.005; // a basket dearer than advised by more than this may cost shoppers
+
 function totalOf([name, some]) {
   const chosen = some.filter(isChosen);
   return {
@@ -22,20 +24,26 @@ function totalOf([name, some]) {
 // Money is never added across currencies.
 const inCurrency = (line) => (line.currency ? ` in ${line.currency}` : "");
 
+/** What the review adds to the basket's change. */
+const dearerBy = () =>
+  sum(priced, (line) => line.basket_units * (line.price - line.advised)) / run.rules.basket_cost;
+
 function gainRemark(name) {
   const { loading, currency, doubt } = run;
   if (doubt) return "a guess, as the model is in doubt";
   if (!loading || (currency && name !== inCurrency({ currency }))) return "over today's prices";
-  if (lines.some(isReviewed)) return `as advised, ${gained(loading.gain[0])}`;
+  const advised = `as advised, ${gained(loading.gain[0])}`;
+  if (dearerBy() > NOTICED) return `only if no shopper leaves; ${advised}`;
+  if (lines.some(isReviewed)) return advised;
   return loading.tested_items ? "over today's prices, with the cost of tests" : "over today's prices";
 }
 
 function basketFigures() {
   const advised = run.loading?.basket;
   if (!Number.isFinite(advised)) return [];
-  const dearer = sum(priced, (line) => line.basket_units * (line.price - line.advised));
+  const dearer = dearerBy();
   const remark = `against your own prices${dearer ? `; as advised, ${percent(advised, 1, true)}` : ""}`;
-  return [["Cost of the basket", percent(advised + dearer / run.rules.basket_cost, 1, true), remark]];
+  return [["Cost of the basket", percent(advised + dearer, 1, true), remark]];
 }
 
 export function totalFigures() {
