@@ -1,5 +1,6 @@
 """Drive Chromium through its DevTools protocol on a pipe, and Firefox through Marionette on loopback."""
 
+import itertools
 import json
 import os
 import shutil
@@ -14,8 +15,13 @@ FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
 _QUIET = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
+    *(
+        "--process-per-site",
+        "--disable-features=SpareRendererForSitePerProcess",
+    ),  # a process is slow to start
     "--host-resolver-rules=MAP * ~NOTFOUND",
 )
+_VISITS = itertools.count()
 # Each key's code in Windows and in WebDriver.
 _KEYS = {
     "Tab": (9, "\ue004"),
@@ -35,8 +41,7 @@ class Browser:
         self.resize(width, height)
         if self.value("location.protocol") == "file:":
             self.value("localStorage.clear()")
-        self.go("about:blank")
-        self.go(f"{path.as_uri()}#{view}")
+        self.go(f"{path.as_uri()}?{next(_VISITS)}#{view}")  # a new address, so the page is loaded afresh
         self.ready()
 
     def ready(self):

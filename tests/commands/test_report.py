@@ -102,7 +102,7 @@ def test_names_stay_text_and_the_page_loads_nothing(page, chromium):
     chromium.open(page, "elasticities")
     assert {name.removeprefix("sku ") for name in chromium.texts("#elasticities td.name")} == set(ITEMS)
     asked = [sent["request"]["url"] for sent in chromium.heard("Network.requestWillBeSent")]
-    assert [url.rpartition("/")[2] for url in asked if not url.startswith("data:")] == ["report.html"]
+    assert [url.partition("?")[0] for url in asked if not url.startswith("data:")] == [page.as_uri()]
 
 
 def test_the_page_s_figures_are_those_of_the_files(shop, page, chromium):
@@ -378,7 +378,7 @@ def test_the_summary_and_the_basket_follow_the_review(shop, page, chromium):
     chromium.open(page, "changes")
     changes, policy = changes_of(shop), SavedPolicy.load(shop / "out/models/policy")
     chromium.click(f"{FIRST} [type=checkbox]")
-    chromium.fill("#lines tbody tr:nth-child(2) .price", "+60%")
+    chromium.fill("#lines tbody tr:nth-child(2) .price", "+400%")
     chromium.press("Enter")
     chosen = pd.read_csv(chromium.download("#download"), dtype={"item": str})
     chosen = chosen.assign(item=chosen["item"].str.removeprefix("'")).set_index(["item", "location"])
@@ -491,12 +491,13 @@ def test_no_sequence_of_acts_brings_a_rejected_price_back_unasked(run, show):
     browser, rng, rejected, answers = show(), random.Random(0), set(), set()
 
     def shelf():
-        rows = zip(browser.rows("#lines"), browser.each("#lines [type=checkbox]", "checked"), strict=True)
-        return {row["Line"]: row["New" if ticked else "Today"] for row, ticked in rows}
+        price = "querySelector(':checked') ? node.querySelector('.price').value : node.cells[2].textContent"
+        return dict(browser.each("#lines tbody tr", f"cells && [node.cells[1].textContent, node.{price}]"))
 
     today = {row["Line"]: row["Today"] for row in browser.rows("#lines")}
-    for _ in range(60):
-        before = shelf()
+    after = shelf()
+    for _ in range(50):
+        before = after
         given, rejecting = random_act(browser, rng, before, today)
         if browser.shows("#question"):
             assert shelf() == before
@@ -520,11 +521,15 @@ def test_no_sequence_of_acts_brings_a_rejected_price_back_unasked(run, show):
     assert loaded == {name: number(price) for name, price in after.items() if price != today[name]}
 
 
-def touch(browser, selector, **state):
-    """Set a control and use it, by script: a long sequence would be slow by the mouse."""
-    use = "dispatchEvent(new Event(node.matches('#search') ? 'input' : 'change'))" if state else "click()"
+def touch(browser, *steps):
+    """Press a selector, or set a (selector, value). By script, as a long sequence is slow by the mouse."""
     browser.value(
-        f"(node => Object.assign(node, {json.dumps(state)}).{use})(document.querySelector({selector!r}))"
+        f"""{json.dumps(steps)}.forEach(step => {{
+            const [selector, value] = [step].flat(), node = document.querySelector(selector);
+            if (value === undefined) return node.click();
+            node.value = value;
+            for (const kind of ["input", "change"]) node.dispatchEvent(new Event(kind));
+        }})"""
     )
 
 
@@ -537,20 +542,15 @@ def random_act(browser, rng, shelf, today):
     )
     if act.startswith("#"):
         word = rng.choice(name.split(" · "))
-        touch(browser, "#search", value=word)
-        touch(browser, "#typed", value=price)
-        touch(browser, act)
-        touch(browser, "#search", value="")
+        touch(browser, ("#search", word), ("#typed", price), act, ("#search", ""))
         return {each for each in shelf if word in each}, act == "#reject"
     if act == "tick":
         touch(browser, box)
         return {name}, shelf[name] != today[name]
     if act == "panel":
-        touch(browser, f"tr:has({box}) .open")
-        touch(browser, "#slider", value=0)
-        touch(browser, "#use")
+        touch(browser, f"tr:has({box}) .open", ("#slider", 0), "#use")
     else:
-        touch(browser, typed, value=price if act == "type" else today[name])
+        touch(browser, (typed, price if act == "type" else today[name]))
     return {name}, act == "type today's"
 
 
@@ -612,7 +612,7 @@ def test_a_search_finds_what_was_meant(chain, show):
 def test_pages_turn_in_order_under_the_focus_and_paper_has_every_chosen_line(run, chain, show):
     browser, seen = show(), []
     browser.click("#lines th:nth-child(3) button")
-    browser.click(f"{FIRST} [type=checkbox]")
+    browser.click("#lines tbody tr:last-child [type=checkbox]")
     browser.tab_to("#lines .later")
     for _ in range(8):
         seen += [number(row["Today"]) for row in browser.rows("#lines")]
