@@ -15,7 +15,7 @@ from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
 from support import ONE_CURVE, near, read_metrics
 
 pytestmark = pytest.mark.xdist_group("loop")
-GROCER = Grocer(12, 6, 30, seed=2, frozen=True, deals=0, inflation=0, cost_changes=0, switching=0)
+GROCER = Grocer(12, 10, 30, seed=2, frozen=True, deals=0, inflation=0, cost_changes=0, switching=0)
 KEYS = ["item", "location"]
 
 
@@ -53,7 +53,7 @@ def test_a_log_that_cannot_tell_gets_balanced_tests_and_nothing_else(shop):
     assert verdict == "unidentified"
     assert list(first) == ["date", *KEYS, "current_price", "new_price", "why", "expected_gain"]
     assert set(first["why"]) == {"test"}
-    assert ((first["new_price"] > first["current_price"]).groupby(first["item"]).sum() == 3).all()
+    assert ((first["new_price"] > first["current_price"]).groupby(first["item"]).sum() == 5).all()
     rows = GROCER.week(GROCER.weeks).drop(columns="stock")
     tested = rows.merge(first[[*KEYS, "new_price"]], how="left")["new_price"].fillna(rows["price"])
     assert GROCER.profit(rows.assign(true_regular_price=tested)).sum() > 0.94 * GROCER.profit(rows).sum()
@@ -116,7 +116,7 @@ def test_the_python_api_decides_as_the_pipeline_does(copy):
 
 
 def test_control_stores_get_no_line_though_a_rule_moves_every_other_price(tmp_path):
-    learner = PriceLearner(columns=COLUMNS, demand=ONE_CURVE, policy={"control": 0.34, "min_margin": 0.7})
+    learner = PriceLearner(columns=COLUMNS, demand=ONE_CURVE, policy={"control": 0.3, "min_margin": 0.7})
     lines = learner.fit(GROCER.log(), journal=tmp_path).changes_.groupby("location").size()
-    assert lines.tolist() == [GROCER.items] * 4
+    assert lines.tolist() == [GROCER.items] * 7
     assert not any("journal" in caution for caution in learner.decision_.cautions)
