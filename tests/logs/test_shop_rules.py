@@ -43,6 +43,13 @@ def test_the_shop_s_endings_are_kept(tmp_path, price, endings):
     assert len(read_log(open_table(tmp_path, config.input), config).rows) == len(LOG)  # the rule is accepted
 
 
+def test_items_that_ended_long_ago_make_no_rule(tmp_path):
+    old = [LOG.assign(sku=LOG["sku"] + str(n), price=WHOLE + 9 * n - 0.01) for n in range(12)]
+    today = shop(1, 700).assign(date=lambda log: log["date"] + pd.Timedelta(days=70), price=4.37)
+    log = pd.concat([pd.concat(old).query("date < '2024-01-03'"), today])
+    assert guess(log, tmp_path).config.policy.price_endings is None
+
+
 def test_a_few_prices_make_no_rule(tmp_path):
     log = shop(3).assign(price=lambda log: log["sku"].map({"A0": 4.99, "A1": 7.99, "A2": 9.99}))
     assert guess(log, tmp_path).config.policy.price_endings is None

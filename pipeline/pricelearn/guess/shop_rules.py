@@ -11,6 +11,7 @@ from pricelearn.logs.timeline import series_numbers
 from pricelearn.tables import Table
 
 _RECENT, _LONGEST_DEAL = 52, 14  # rows of a series
+_ENOUGH = 10_000  # series
 _NEARLY_ALL = 0.9
 _FEWEST_PRICES, _FEWEST_EACH, _MOST_ENDINGS = 6, 3, 3  # distinct prices, in all and for each ending
 _STEPS = (100_000, 10_000, 1_000, 100, 10)  # in cents: what an ending comes round with
@@ -24,7 +25,9 @@ def shop_rules(table: Table, config: Config) -> tuple[list[float] | None, int]:
         if "date" in rows:  # a till's lines of one date and price count once
             rows = rows.sort_values("date", kind="stable")
             rows = rows[~rows.filter([*SERIES, "price"]).assign(day=rows["date"].dt.normalize()).duplicated()]
-        rows = rows.groupby(series_numbers(rows)).tail(_RECENT)
+            rows = rows[rows["date"] > rows["date"].quantile(0.9) - pd.Timedelta(weeks=52)]
+        series = series_numbers(rows)
+        rows = rows[series < _ENOUGH].groupby(series[series < _ENOUGH]).tail(_RECENT)
     if (shelf := read_shelf(table, config.input, schema)) is not None:
         rows["price"] = on_shelf(shelf, rows)
     places = rows.filter(list(schema.price_keys) or ["location"]).drop(
