@@ -108,7 +108,11 @@ def _returns(policy: SavedPolicy, period: Period, lines: pd.DataFrame) -> pd.Dat
 def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
     counts, lines = lines["why"].value_counts(), lines.loc[shelf.rows.index]
     new, today = lines["new_price"].to_numpy(), shelf.today
-    before, untested, after = map(shelf.valuation.at, (today, lines["base_price"].to_numpy(), new))
+    # A test's cost is that of its two arms alike. Which of them a line drew is luck.
+    base, shift = lines["base_price"].to_numpy(), lines["shift"].fillna(0).to_numpy()
+    before, after, untested, high, low = map(
+        shelf.valuation.at, (today, new, base, base * np.exp(shift), base * np.exp(-shift))
+    )
     curse = lines["curse"][own].sum()
     currency = shelf.rows.get(CURRENCY, pd.Series("", shelf.rows.index))
     basket = shelf.problem.basket_at(new)[own]
@@ -119,7 +123,7 @@ def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
         steps=counts.get(GAIN, 0) + counts.get(BOTH, 0),
         large=(np.abs(new / today - 1).round(3) > LARGE).sum(),
         tested_items=len(np.unique(shelf.item[lines["shift"].notna()])),
-        test_cost=(untested.profit - after.profit)[own].sum(),
+        test_cost=max((untested.profit - (high.profit + low.profit) / 2)[own].sum(), 0),
         basket=basket[0] if np.isfinite(basket).any() else None,
         units=Shift(before=before.units.sum(), after=after.units.sum()),
         revenue={

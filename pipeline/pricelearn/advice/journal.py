@@ -25,7 +25,7 @@ COLUMNS = {
     "current_price": "float",
     "new_price": "float",  # the wanted one, whether or not that is a change
     "why": "str",
-    "unit_cost": "float",
+    "unit_cost": "float",  # that `base_price` was set for
     "own_price": "float",  # the last that the shop set itself
     "own_cost": "float",  # and the unit cost then
     "base_price": "float",  # with no test

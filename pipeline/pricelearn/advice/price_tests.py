@@ -24,7 +24,6 @@ from pricelearn.valuation import Slopes, lasting_value, spread
 _NARROWEST = 0.03  # between the arms, in log price
 _HORIZON = pd.Timedelta(days=365)  # for which what a test teaches is taken to hold
 _USEFUL = 0.5  # of a test's information: the rest goes to telling it from drift
-_RETURN = 1.0
 
 
 class Offers(NamedTuple):
@@ -144,7 +143,7 @@ def _worth_testing(
     for k in np.argsort(-value / cost, kind="stable"):
         own = line[lines_of.get(k, [])]
         own = own[free[own]]
-        if not len(own) or value[k] <= _RETURN * cost[k] or (chosen[own] >= 0).any():
+        if not len(own) or value[k] <= cost[k] or (chosen[own] >= 0).any():
             continue
         if cost[k] <= budget[currency[own[0]]] and len(own) <= labels:
             chosen[own], labels = k, labels - len(own)

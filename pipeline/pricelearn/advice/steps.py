@@ -16,6 +16,7 @@ _CAUTIONS = (0.25, 0.5, 1, 2)  # standard errors that are taken off each step's 
 _SMALLEST = 0.02  # a smaller step is not worth a label
 _LONGEST = 0.1  # of an untested step where deals run: such a log shows little of a price that lasts
 _UNTESTED = 0.15  # of a price effect: an allowance for what a log with no tests may hide
+_EITHER_WAY = np.resize([1, -1], DRAWS)
 BASKET_SLACK = 0.01  # a basket this near its target is not worth a label either
 
 
@@ -32,6 +33,20 @@ class Steps(NamedTuple):
     curse: np.ndarray
 
 
+class _Baskets(NamedTuple):
+    """In both, a test counts at its base price."""
+
+    aim: Basket  # passes on every change in cost
+    insisted: Basket  # but none has to be where the shop has left its own price alone
+    target: float  # NaN if the level is free
+
+    def miss(self, price: np.ndarray) -> np.ndarray:
+        return np.abs(self.aim.change(price) - self.target)
+
+    def gap(self, price: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(self.insisted.change(price) - self.target)
+
+
 def take_steps(
     shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray, best: np.ndarray, trust: Trust
 ) -> Steps:
@@ -39,56 +54,66 @@ def take_steps(
 
     A line that `stays` is under a test, around its `base` price.
     """
-    problem, none = shelf.problem, np.zeros(len(start))
+    problem, baskets, none = shelf.problem, _baskets(shelf, start, base, stays), np.zeros(len(start))
     ruled = problem.wishing(Wish.exactly(start), stays).prices()
-    basket, unmoved, target = _baskets(shelf, start, base, stays)
-    price, gap = ruled, np.nan_to_num(unmoved.change(ruled) - target)
-    if (off := np.abs(gap) > BASKET_SLACK).any():  # the lines that are to blame go back towards their own
-        fair = unmoved.own * (1 + target)
-        wish = Wish(ruled, np.where(off & ((fair - ruled) * gap < 0), fair, ruled), none)
-        price = problem.wishing(wish, stays).balanced(unmoved, np.where(off, target, np.nan)).prices()
-    steps = Steps(price, none > 0, none)
+    level = _levelled(shelf, baskets, ruled, stays)
+    steps = Steps(level, none > 0, none)
     if trust.doubt:
         return steps
 
     slopes = shelf.slopes(ruled)
-    hidden = 0 if trust.tested else _UNTESTED * slopes.stake * slopes.elasticity
-    doubted = slopes._replace(errors=slopes.errors + np.outer(hidden + none, np.resize([1, -1], DRAWS)))
+    hidden = none if trust.tested else _UNTESTED * slopes.stake * slopes.elasticity
+    doubted = slopes._replace(errors=slopes.errors + np.outer(hidden, _EITHER_WAY))
     error = spread(doubted.within(shelf.baskets).errors) + 1e-9  # so that a tie leaves a price alone
-    reach = np.inf if trust.tested else problem.each(_reach) + np.abs(gap)
+    reach = np.inf if trust.tested else problem.each(_reach) + np.abs(baskets.gap(ruled))
     goal = best.clip(ruled * (1 - reach), ruled * (1 + reach))
-    before, miss = shelf.valuation.at(steps.price), np.abs(basket.change(steps.price) - target)
-    undecided = np.ones(len(start), dtype=bool)
+    at_ruled, at_level, undecided = (
+        shelf.valuation.at(ruled),
+        shelf.valuation.at(level),
+        np.ones(len(start), bool),
+    )
     for caution in _CAUTIONS:
         wished = problem.wishing(Wish(ruled, goal, caution * error, _SMALLEST), stays)
-        price = (wished.balanced(basket, target) if shelf.policy.keeps_basket else wished).prices()
-        gain, curse = (
-            shelf.valuation.at(price).over(before),
-            slopes.within(shelf.baskets).curse(np.log(price / ruled)),
-        )
-        strayed = np.abs(basket.change(price) - target) > np.maximum(miss, BASKET_SLACK)
+        price = (
+            wished.balanced(baskets.aim, baskets.target) if shelf.policy.keeps_basket else wished
+        ).prices()
+        value, move = shelf.valuation.at(price), np.log(price / ruled)
+        curse = slopes.within(shelf.baskets).curse(move)
+        strayed = baskets.miss(price) > np.maximum(baskets.miss(level), BASKET_SLACK)
         for currency in np.unique(shelf.currency.number[undecided]):
             own = shelf.currency.number == currency
-            total = gain.total(own)
+            total = value.over(at_level).total(own)
+            # Tests find less response than logs do. That counts against cuts, and not against rises.
+            total = total._replace(errors=np.hypot(total.errors, max(hidden[own] @ move[own], 0)))
             if total.interval().low > 0 and total.gain > curse[own].sum() and not strayed[own].any():
-                steps = Steps(*np.where(own, [price, price != ruled, curse], steps))
+                # Steps that only soften the cost of the basket's target are no gain.
+                gaining = (price != ruled) & (value.over(at_ruled).total(own).gain > 0)
+                steps = Steps(*np.where(own, [price, gaining, curse], steps))
                 undecided &= ~own
         if not (undecided & (price != ruled)).any():
             break
     return steps._replace(for_gain=steps.for_gain > 0)
 
 
-def _baskets(
-    shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray
-) -> tuple[Basket, Basket, float]:
-    """The basket to aim at, the one to insist on, and the target. In both, a test counts at its base.
+def _levelled(shelf: Shelf, baskets: _Baskets, price: np.ndarray, stays: np.ndarray) -> np.ndarray:
+    """Where a basket is off its target, the lines that are to blame go back towards their own prices."""
+    gap = baskets.gap(price)
+    if not (off := np.abs(gap) > BASKET_SLACK).any():
+        return price
+    fair = baskets.insisted.own * (1 + baskets.target)
+    wish = Wish(price, np.where(off & ((fair - price) * gap < 0), fair, price), np.zeros(len(price)))
+    return (
+        shelf.problem.wishing(wish, stays)
+        .balanced(baskets.insisted, np.where(off, baskets.target, np.nan))
+        .prices()
+    )
 
-    A cost may be passed on. But where the shop has left its own price alone, nothing says that it must be.
-    """
+
+def _baskets(shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray) -> _Baskets:
     basket, target = shelf.problem.basket, shelf.policy.settings.basket_change
     listed = shelf.problem.each(lambda choice: choice.rules.own.listed)
     own, untouched = basket.own * start / base, np.isclose(base, listed)
-    return (
+    return _Baskets(
         replace(basket, own=np.where(untouched & stays, start, own)),
         replace(basket, own=np.where(untouched, start, own)),
         np.nan if target == "free" else target,

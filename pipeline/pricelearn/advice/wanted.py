@@ -12,9 +12,10 @@ from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.standing import SPELL, TEST
 from pricelearn.advice.steps import Trust, take_steps
 from pricelearn.logs.schema import SERIES
-from pricelearn.policy.limits import CONTROL, HOLD, MAX_CHANGE, RULES
+from pricelearn.policy.limits import CONTROL, HOLD, MAX_CHANGE, NONE, RULES
 
-GAIN, BOTH, TESTING, RULE, OVER = WHYS = ("gain", "gain and test", "test", "rule", "test over")
+GAIN, BOTH, TESTING, COST, RULE, OVER = WHYS = ("gain", "gain and test", "test", "cost", "rule", "test over")
+_PASSED_ON = 0.03  # a smaller change in cost is not worth a label
 _STEADY = 0.05  # a test ends if its cost moves by more than this, so that the change is passed on
 
 
@@ -29,13 +30,19 @@ def wanted_shelf(
 ) -> pd.DataFrame:
     """A line of the journal for each of the shelf's, with the winner's `curse` in its step.
 
-    Live tests go on. Every other price starts from where it would be without a test, and takes its step.
-    New tests are then set around those prices.
+    Live tests go on. Every other price starts from where it would be without a test, follows its cost, and
+    takes its step. New tests are then set around those prices.
     """
     shown, today, untested = standing.shown, shelf.today, standing.shown["base_price"].to_numpy()
     live = shown.mask(standing.waiting["shift"].notna() & testing.allowed, standing.waiting)
     own, running = shelf.problem.each(lambda choice: choice.rules.own), _running(shelf, live)
-    start = np.select([running, own.kept], [live["new_price"], own.listed], untested)
+    # The shop no longer looks after a price that we have changed, so we must keep its mark-up.
+    cost = shelf.rows.reindex(columns=["unit_cost"])["unit_cost"]
+    set_at = shown["unit_cost"].where((untested != own.listed) & (shown["unit_cost"] > 0)).fillna(cost)
+    free = ~running & (shelf.problem.each(lambda choice: choice.rules.firm) == NONE)
+    passing = free & (cost > 0).to_numpy() & (np.abs(cost / set_at - 1) >= _PASSED_ON).to_numpy()
+    followed = (untested * cost / set_at).round(shelf.policy.decimals)
+    start = np.select([running, own.kept, passing], [live["new_price"], own.listed, followed], untested)
     steps = take_steps(shelf, start, np.where(running, live["base_price"], start), running, best, trust)
     price = steps.price
     running &= price == start
@@ -56,16 +63,21 @@ def wanted_shelf(
         TESTING: tested,
         OVER: price == untested,
         GAIN: gaining,
+        COST: passing,
     }
     # Where prices do not hold, the shop's own is what its pricing would have set today.
-    cost, lacking = shelf.rows.get("unit_cost", np.nan), shown["own_price"].isna()
+    lacking = shown["own_price"].isna()
+    # What a rule or an ending has kept from being passed on is still owed.
+    set_at = np.select(
+        [steps.for_gain, passing, base == untested], [cost, set_at * base / untested, set_at], cost
+    )
     return tests.assign(
         **shelf.rows.filter(list(SERIES)),
         date=shelf.date,
         current_price=today,
         new_price=price,
         why=np.select(list(whys.values()), list(whys), RULE),
-        unit_cost=cost,
+        unit_cost=set_at,
         own_price=shown["own_price"].mask(lacking, np.where(price == today, today, own.price)),
         own_cost=shown["own_cost"].mask(lacking, cost),
         base_price=base,

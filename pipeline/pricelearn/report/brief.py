@@ -13,7 +13,14 @@ from pricelearn.wording import counted, money, percent
 
 _FILE = "`reports/changes.csv`"
 _LIST = "List what you will sell next in `input.next`, and run again for its prices."
-_WORDS = ["for gain", "for gain and under test", "to test", "for a rule", "to end a test"]
+_WORDS = [
+    "for gain",
+    "for gain and under test",
+    "to test",
+    "for a change in cost",
+    "for a rule",
+    "to end a test",
+]
 _PRINTED = 3  # lines of cautions, in the terminal
 
 
@@ -84,7 +91,11 @@ def _decision(decision: Decision, schema: Schema) -> str:
             return f"{careful} For now, tests and rules cost more than the steps gain."
         return f"{careful} Your sales point to a gain, but do not yet prove it."
     counts = loading.counts if loading else {}
-    others = {"rules": counts.get("rule"), "tests": counts.get("test") or counts.get("test over")}
+    others = {
+        "costs": counts.get("cost"),
+        "rules": counts.get("rule"),
+        "tests": counts.get("test") or counts.get("test over"),
+    }
     but = " and ".join(kind for kind, count in others.items() if count)
     keep = f"Keep your prices, except for {but}." if but else "Keep your prices."
     if decision.verdict == "unidentified":

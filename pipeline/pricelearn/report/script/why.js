@@ -23,6 +23,7 @@ export function gist(line) {
   }
   if (line.why === "test") return "A price test, drawn at random. It pays by what it teaches.";
   if (line.why === "test over") return "Its price test is over, so it leaves the test price.";
+  if (line.why === "cost") return "Its cost has changed, and this price keeps its mark-up.";
   if (line.why === "rule") {
     return line.breaks_today
       ? `Today's price breaks ${inWords(line.breaks_today)}.`
