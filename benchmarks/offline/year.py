@@ -16,11 +16,13 @@ from pricelearn.project.compute import task_stream
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
 
 # The grocer's options, and the keys of `policy` that it adds to those of `init`.
+# Its items' elasticities are about 1.2 to 1.5, and it passes on costs each quarter.
+WEAK = {"elasticity": 1.2, "switching": 0.1, "inflation": 0.2, "hold": 13}
 GROCERS = {
     "default": ({"leaving": 1}, {}),
     "frozen": ({"frozen": True, "deals": 0}, FREE),
-    # Its items' elasticities are about 1.2 to 1.5, and it passes on costs each quarter.
-    "inflation": ({"elasticity": 1.2, "switching": 0.1, "inflation": 0.2, "hold": 13}, FREE),
+    "inflation": (WEAK | {"mispricing": 0.3}, FREE),
+    "inflation, well priced": (WEAK, FREE),
 }
 EVERY, LATE, KEYS = 4, 12, ["item", "location"]
 

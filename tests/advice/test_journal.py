@@ -100,6 +100,18 @@ def test_a_cost_that_is_passed_on_moves_the_price_that_a_test_returns_to(shop):
     assert ending(shop) == (19.2, "test over")
 
 
+def test_a_price_that_we_changed_follows_its_cost_and_the_shop_s_own_does_not(shop):
+    other = ("b", "x")
+    shop.load(shop.run(step=1.1, test_budget=0, hold=["b"]))
+    shop.sell()
+    stepped = shop.shelf[ONE]
+    for rise, wanted in [(1.02, (stepped, "")), (1.2, (round(1.2 * stepped, 2), "cost"))]:
+        shop.costs = {ONE: rise * 16.99 / 2, other: rise * 24.99 / 2}
+        shop.sell()
+        lines = shop.run(test_budget=0)[["new_price", "why"]]
+        assert (tuple(lines.loc[ONE]), tuple(lines.loc[other])) == (wanted, (24.99, ""))
+
+
 def test_a_return_that_max_change_cuts_short_is_finished_later(shop):
     shop.load(shop.run())
     for why in ("rule", "test over"):

@@ -1,7 +1,7 @@
 """The price level: the basket's cost, the drift from the shop's own prices, and the frontier."""
 
 import shutil
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from pricelearn import PriceLearner
 from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.steps import BASKET_SLACK, Trust, take_steps
 from pricelearn.config import Policy
+from pricelearn.features.inflation import inflation
 from pricelearn.files import read_json
+from pricelearn.logs.schema import ADVISED
 from pricelearn.policy.basket import Basket
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms
@@ -110,11 +112,11 @@ def recommended(policy, rows):
     return policy.recommend(rows, Options())["recommended_price"].to_numpy()
 
 
-def loaded(policy, rows, doubt=None):
+def loaded(policy, rows, doubt=None, confirmed=False):
     """The shelf after a run with no tests."""
     shelf, tested = Shelf(policy, rows), np.zeros(len(rows), dtype=bool)
     best = recommended(policy, rows)
-    return take_steps(shelf, shelf.today, shelf.today, tested, best, Trust(doubt, False)).price
+    return take_steps(shelf, shelf.today, shelf.today, tested, best, Trust(doubt, confirmed)).price
 
 
 def test_by_default_prices_move_against_each_other_and_gain(learner):
@@ -173,7 +175,7 @@ def test_the_weight_finds_the_prices_that_a_constrained_optimiser_does(target):
     assert found == pytest.approx(best.x * today, abs=0.015)
 
 
-@pytest.mark.parametrize("run", [recommended, loaded])
+@pytest.mark.parametrize("run", [recommended, partial(loaded, confirmed=True)])
 @pytest.mark.parametrize("level", [0, "free"])
 def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, run, level):
     policy = under(learner, basket_change=level, max_change=0.04, max_drift=0.11)
@@ -183,6 +185,15 @@ def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, ru
         assert np.abs(price / own - 1).max() <= 0.11 + 1e-9
         assert level == "free" or basket(policy.shop, price) == pytest.approx(0, abs=BASKET_SLACK)
     assert np.abs(price / own - 1).max() > 0.105
+
+
+def test_prices_move_less_until_tests_have_confirmed_the_price_effect(learner):
+    policy = under(learner)
+    today = facts(policy.shop)["price"].to_numpy()
+    doubted, confirmed = (
+        np.abs(loaded(policy, policy.shop, confirmed=each) / today - 1).mean() for each in (False, True)
+    )
+    assert 0 < doubted < 0.9 * confirmed
 
 
 @pytest.mark.parametrize("rise", [0.6, 1.15])
@@ -232,6 +243,14 @@ def test_advised_prices_do_not_widen_the_support(learner, journal, tmp_path):
     highest = problem.each(lambda choice: choice.support[:, 1])
     assert (week["price"] > 1.05 * week["usual"]).any()
     assert highest == pytest.approx(known["price"].to_numpy(), abs=0.02)
+
+
+def test_advised_prices_are_not_taken_for_inflation():
+    log = shop_log()
+    late = log["date"] > log["date"].median()
+    usual = log.assign(price=log["usual"] * np.where(late, 1.2, 1))
+    assert inflation(usual) == pytest.approx(np.log(1.2) / (7 * WEEKS / 2), rel=0.01)
+    assert inflation(usual.assign(**{ADVISED: late})) == 0
 
 
 def test_a_saved_policy_keeps_its_weight_and_its_prices(learner, tmp_path):

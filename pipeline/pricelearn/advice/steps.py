@@ -97,16 +97,17 @@ def take_steps(
 
 def _levelled(shelf: Shelf, baskets: _Baskets, price: np.ndarray, stays: np.ndarray) -> np.ndarray:
     """Where a basket is off its target, the lines that are to blame go back towards their own prices."""
-    gap = baskets.gap(price)
-    if not (off := np.abs(gap) > BASKET_SLACK).any():
-        return price
-    fair = baskets.insisted.own * (1 + baskets.target)
-    wish = Wish(price, np.where(off & ((fair - price) * gap < 0), fair, price), np.zeros(len(price)))
-    return (
-        shelf.problem.wishing(wish, stays)
-        .balanced(baskets.insisted, np.where(off, baskets.target, np.nan))
-        .prices()
-    )
+    gap, levelled = baskets.gap(price), price
+    off = np.abs(gap) > BASKET_SLACK
+    # Holds and a label budget may leave it to a few lines to reach a target, so these go further.
+    for times in (1, 2, 4) if baskets.target else (1,):
+        if np.abs(baskets.gap(levelled)).max() <= BASKET_SLACK:
+            break
+        fair = baskets.insisted.own * (1 + times * baskets.target)
+        wish = Wish(price, np.where(off & ((fair - price) * gap < 0), fair, price), np.zeros(len(price)))
+        wished = shelf.problem.wishing(wish, stays)
+        levelled = wished.balanced(baskets.insisted, np.where(off, baskets.target, np.nan)).prices()
+    return levelled
 
 
 def _baskets(shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray) -> _Baskets:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pricelearn.features.clock import days
 from pricelearn.features.partition import series_of
+from pricelearn.logs.schema import ADVISED
 
 _CLEAR = 2.0  # standard errors, within which a trend is taken for chance
 _FEWEST = 5  # items: the trend of fewer may as well be a real change
@@ -15,7 +16,9 @@ def inflation(table: pd.DataFrame) -> float:
     """In log price a day: the median over items of the trend in the regular `price`, and in the unit cost.
 
     A rise must show in costs too, where they move at all. Otherwise the shop has raised its real prices.
+    Prices that we advised do not count, or each rise would widen the log's support for the next.
     """
+    table = table[~table[ADVISED]] if ADVISED in table else table
     trends = [_trend(table, name) for name in ("price", "unit_cost") if name in table]
     return min((trend for trend in trends if trend is not None), key=abs, default=0.0)
 
