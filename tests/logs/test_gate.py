@@ -175,6 +175,26 @@ def test_a_new_pack_starts_afresh_and_is_held_for_a_season(factor):
     assert gated(settled).query("item == 'c'")["date"].min() == WEEKS[-20]
 
 
+def test_a_cost_that_returns_with_its_season_is_no_new_pack():
+    days = pd.date_range("2023-01-02", periods=len(WEEKS) * 7)
+    log = LOG.loc[LOG.index.repeat(7)].sort_values(["sku", "store", "week"]).assign(week=np.tile(days, 30))
+    is_dear = (log["sku"] == "c") & (log["week"].dt.month == 2) | (log["sku"] == "d") & (
+        log["week"] > "2024-02"
+    )
+    log[["price", "cost"]] *= np.where(is_dear, 2, 1)[:, None]
+    log = log.query("week > '2023-02-05'").reset_index(drop=True)
+    assert held(log) == everywhere("d", Check.NEW_PACK)
+    assert len(gated(log).query("item == 'c'")) == len(log.query("sku == 'c'"))
+
+
+def test_a_young_series_is_taken_to_swing_as_its_shop_does():
+    swing = np.where(LOG["sku"] == "c", 1, np.exp(np.random.default_rng(0).normal(0, 0.25, len(LOG))))
+    stall = LOG.assign(cost=LOG["cost"] * swing, price=LOG["price"] * swing)
+    stall = scaled("sku == 'c'", 3, stall, price=2, cost=2).query("sku != 'c' or week > '2023-11'")
+    assert not held(stall)
+    assert len(gated(stall)) == len(stall)
+
+
 def test_a_code_that_has_stopped_is_held():
     log = LOG.assign(sku=LOG["sku"].mask((LOG["sku"] == "a") & (LOG["week"] >= WEEKS[-2]), "new"))
     assert held(log) == everywhere("a", Check.NO_LAST_ROW)
@@ -209,6 +229,17 @@ def test_a_change_of_currency_within_a_summed_period_is_undone():
     config = Config(columns=CONFIG.columns, input={"sum_to": "month"})
     rows, expected = (read(log, config).rows for log in (scaled("units > 0", 10, price=0.5, cost=0.5), LOG))
     assert rows["price"].tolist() == pytest.approx((expected["price"] / 2).tolist(), abs=0.01)
+
+
+@pytest.mark.parametrize("share", [1, 0.6])
+def test_two_currencies_side_by_side_are_no_changeover(share):
+    few = LOG.query("sku == 'a'")
+    kronor = scaled("units > 0", len(WEEKS), few, price=11, cost=11)
+    both = pd.concat([few.assign(currency="EUR"), kronor.assign(currency="SEK")], ignore_index=True)
+    both = both.sample(frac=share, random_state=0).sort_index()
+    rows, account = read(both)
+    assert rows["price"].tolist() == both["price"].tolist()
+    assert Check.CURRENCIES in [each.name for each in account.cautions()]
 
 
 def test_a_log_of_one_series_passes_the_gate_too():

@@ -15,6 +15,7 @@ from pricelearn.pools import Pools
 NEAR, BIG, DOUBLE, GROSS = np.log([1.25, 1.4, 1.9, 3.8])
 # After which a change is real: most, and then a gross one. A new item has a past of its own after a season.
 _SOON, SETTLED, _SEASON = (pd.Timedelta(weeks=weeks) for weeks in (1, 4, 13))
+_YEAR = np.timedelta64(52, "W")
 CHECKS = dict.fromkeys(["price", REGULAR_PRICE, "current_price"], Check.PRICE_JUMP)
 CHECKS["unit_cost"] = Check.COST_JUMP
 _WINDOW, _FEWEST = 52, 6  # rows of a series: its recent past, and enough to show a habit
@@ -163,7 +164,28 @@ def _renewals(rows: pd.DataFrame, timeline: Timeline) -> np.ndarray:
             beyond = np.where(_is_steady(before) & _is_steady(level), beyond - np.maximum(NEAR, ranged), 0)
         starts = starts[beyond > 0]
     together = Pools(timeline.dates[starts]).size
-    return starts[together <= timeline.series[-1] / 2]  # any more are a shock to the whole shop
+    starts = starts[together <= timeline.series[-1] / 2]  # any more are a shock to the whole shop
+    return starts[_is_beyond_seasons(levels[1], timeline, starts)] if len(starts) else starts
+
+
+def _is_beyond_seasons(costs: np.ndarray, timeline: Timeline, starts: np.ndarray) -> np.ndarray:
+    """Whether the log cost at each start is further from the year before it than a year's swing, for good.
+
+    A cost may rest for weeks and then move with the season. A series too young to show that is taken to
+    swing as the shop's usual one does.
+    """
+    series, dates, found = timeline.series, timeline.dates, []
+    years = pd.Series(costs).where(costs > np.log(_NOTHING)).groupby([series, dates.astype("datetime64[Y]")])
+    usual = (years.max() - years.min()).median()
+    for start in starts:
+        first, end = np.searchsorted(series, [series[start], series[start] + 1])
+        before = costs[first:start][dates[first:start] >= dates[start - 1] - _YEAR]
+        after = costs[start:end][dates[start:end] <= dates[start] + _YEAR]
+        low, high = np.nanmin(before), np.nanmax(before)
+        beyond = np.maximum(after - high, low - after)
+        comes_back = (beyond < NEAR / 2).sum() >= _FEWEST
+        found.append(beyond[0] > max(high - low, usual) and not comes_back)
+    return np.array(found)
 
 
 def _is_steady(levels: np.ndarray) -> np.ndarray:

@@ -49,13 +49,16 @@ def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list
     # A price that was carried is in the money of the day that it came from.
     day = timeline.carry(rows["date"].dt.floor("D").mask(rows[CARRIED]).to_numpy())
     now, before = timeline.order, np.roll(timeline.order, 1)
-    now, before = (each[timeline.continues & (day[now] != day[before])] for each in (now, before))
+    opens = ~timeline.continues | (day[now] != day[before])
+    now, before = (each[timeline.continues & opens] for each in (now, before))
 
     def steps(names: list[str], chosen: np.ndarray | slice) -> pd.DataFrame:
         later, earlier = (rows[names].iloc[each[chosen]] for each in (now, before))
         return np.log(later.where(later > 0) / earlier.where(earlier > 0).to_numpy())
 
-    jumps = (steps(money[: 1 + schema.has_cost], slice(None)).abs() > BIG).groupby(day[now])
+    judged = money[: 1 + schema.has_cost]
+    spread = _spread_in_a_day(rows[judged], timeline, opens)
+    jumps = (steps(judged, slice(None)).abs() > BIG + spread).groupby(day[now])
     series = min(_FEWEST_SERIES, (~timeline.continues).sum())
     dates = jumps.size()[(jumps.mean().max(axis=1) > _MOST) & (jumps.size() >= series)].index
     for date in dates:
@@ -80,6 +83,21 @@ def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list
         rate = np.exp(moved[(step[moved.index] - moved).abs().median().idxmin()])
         rows = rows.assign(**{each: _converted(rows[each], day < date, rate) for each in moved.index})
     return rows, found
+
+
+def _spread_in_a_day(amounts: pd.DataFrame, timeline: Timeline, opens: np.ndarray) -> np.ndarray | float:
+    """For each step to a series' next day, how far apart its rows of one day lie, as a logarithm.
+
+    Two currencies side by side are that far apart, and a step from one to the other is no change of scale.
+    `opens` marks the first row of each day in the timeline.
+    """
+    if opens.all():
+        return 0.0
+    days = np.log(amounts.where(amounts > 0)).iloc[timeline.order].groupby(np.cumsum(opens))
+    spread = (days.max() - days.min())[days.size() > 1].reindex(days.size().index)
+    usual = spread.groupby(timeline.series[opens]).transform("median")
+    widest = np.fmax(np.fmax(spread, spread.shift()), usual)
+    return widest.fillna(0).to_numpy()[timeline.continues[opens]]
 
 
 def _change_in_sales(rows: pd.DataFrame, date: pd.Timestamp) -> float:
