@@ -187,13 +187,15 @@ def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, ru
     assert np.abs(price / own - 1).max() > 0.105
 
 
-def test_prices_move_less_until_tests_have_confirmed_the_price_effect(learner):
-    policy = under(learner)
-    today = facts(policy.shop)["price"].to_numpy()
-    doubted, confirmed = (
-        np.abs(loaded(policy, policy.shop, confirmed=each) / today - 1).mean() for each in (False, True)
-    )
-    assert 0 < doubted < 0.9 * confirmed
+def test_steps_stop_sooner_until_tests_have_confirmed_the_price_effect(learner):
+    policy = under(learner, max_change=0.04)
+    own, furthest = facts(policy.shop)["price"].to_numpy(), []
+    for confirmed in (False, True):
+        price = own
+        for _ in range(4):
+            price = loaded(policy, policy.shop.assign(current_price=price), confirmed=confirmed)
+        furthest.append(np.abs(price / own - 1).max())
+    assert 0 < furthest[0] < furthest[1] - 0.02
 
 
 @pytest.mark.parametrize("rise", [0.6, 1.15])
