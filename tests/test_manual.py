@@ -1,16 +1,19 @@
 """The manual's links resolve, and it names the keys, commands and options that exist."""
 
 import re
+import tomllib
 
 import pytest
 import typer
 
-from pricelearn import cli
+from pricelearn import cli, storage
 from pricelearn.advice import journal
+from pricelearn.advice.wanted import WHYS
 from pricelearn.config import Config
 from support import ROOT
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
+FRONT_PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md"]
 MANUAL = "\n".join(PAGES.values())
 SECTIONS = {
     name: list(field.annotation.model_fields)
@@ -28,7 +31,7 @@ def anchors(path):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", [*FRONT_PAGES, *PAGES], ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_resolves(page):
     broken = []
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page.read_text("utf-8"))):
@@ -66,3 +69,21 @@ def test_every_command_and_option_is_described():
 def test_every_column_of_the_journal_is_described():
     described = PAGES[ROOT / "docs/weekly.md"].partition(f"### Format, version {journal.VERSION}")[2]
     assert [name for name in journal.COLUMNS if f"`{name}`" not in described] == []
+
+
+def test_every_reason_for_a_change_is_described():
+    assert [why for why in WHYS if f"| `{why}` |" not in PAGES[ROOT / "docs/weekly.md"]] == []
+
+
+def test_the_layout_is_the_one_that_import_linter_enforces():
+    table = PAGES[ROOT / "docs/architecture.md"].partition("## Layout")[2].partition("\n## ")[0]
+    rows = [re.findall(r"\w+", cell) for cell in re.findall(r"^\| (`.*?`) \|", table, re.MULTILINE)]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = project["tool"]["importlinter"]["contracts"][0]["layers"]
+    assert rows == [layer.split(" | ") for layer in layers if layer != "__main__"]
+
+
+def test_the_stored_formats_are_those_that_are_written():
+    page = PAGES[ROOT / "docs/architecture.md"]
+    assert f"`format` in `manifest.json` | {storage.FORMAT} |" in page
+    assert f"Its `version` column | {journal.VERSION} |" in page

@@ -16,8 +16,8 @@ pytestmark = [
 
 
 def follow(page, saves, patch):
-    """What the page's commands print. `saves` names the file that a block of each language is saved as."""
-    printed = ""
+    """What each command prints. `saves` names the file that a block of each language is saved as."""
+    printed = []
     for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL):
         if language in saves:
             Path(saves[language]).write_text(text)
@@ -27,10 +27,10 @@ def follow(page, saves, patch):
             elif program == "python":
                 runpy.run_path(words[0])
             elif program == "head":
-                printed += Path(words[1]).read_text().splitlines()[0]
+                printed.append(Path(words[1]).read_text().splitlines()[0])
             else:
                 assert program == "pricelearn"
-                printed += in_process(*words)
+                printed.append(in_process(*words))
     return printed
 
 
@@ -42,17 +42,34 @@ def followed(tmp_path_factory):
         return Path.cwd(), printed
 
 
+def runs(printed):
+    return [text for text in printed if "Verdict:" in text]
+
+
+def labels(text):
+    """Of the figures that a run prints."""
+    return set(re.findall(r"^  ([A-Z][a-z ]+?)  ", text, re.MULTILINE))
+
+
 def test_the_tutorial_s_shop_loads_its_changes_and_learns_what_they_earned(followed):
     project, printed = followed
-    assert printed.count("Profit gain per week") == len(list(project.glob("journal/*.parquet"))) == 3
-    assert printed.count("Backtest:") == 1
-    assert re.search(r"Of the last run's (\d+) changes, \1 reached the shelf", printed)
-    assert read_metrics(project)["earned"]["estimate"] > 0
+    assert len(list(project.glob("journal/*.parquet"))) == 3
+    assert ["Earlier changes earned" in labels(run) for run in runs(printed)] == [False, True, True]
+    metrics = read_metrics(project)
+    assert metrics["loaded"] == 1
+    assert metrics["earned"]["estimate"] > 0
+    assert abs(metrics["basket"]) < 0.01
+
+
+def test_a_run_prints_a_few_lines_with_the_figures_that_the_tutorial_shows(followed):
+    printed = runs(followed[1])
+    assert max(len(run.splitlines()) for run in printed) <= 14
+    assert labels((ROOT / "docs/tutorial.md").read_text()) <= labels("".join(printed))
 
 
 def test_each_question_takes_one_command_and_its_columns_are_described(followed, monkeypatch):
     monkeypatch.chdir(followed[0])
-    printed = follow("questions.md", {"csv": "plan.csv", "python": "ask.py"}, monkeypatch)
+    printed = "".join(follow("questions.md", {"csv": "plan.csv", "python": "ask.py"}, monkeypatch))
     runpy.run_path("ask.py")
     assert printed.count("Change in profit") == 2
     assert printed.count("Once repriced") == 1
