@@ -46,3 +46,4 @@ class Check(StrEnum):
     NO_LAST_ROW = "No row in the last period"
     NEW_MONEY = "Change of currency"
     OTHER_SCALE = "Change of scale"
+    LONG_OVER = "Log ended long ago"

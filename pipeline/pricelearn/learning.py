@@ -22,6 +22,7 @@ from pricelearn.advice.period import Period, next_period
 from pricelearn.advice.sheet import price_sheet, with_shop
 from pricelearn.advice.standing import with_standing
 from pricelearn.censoring.imputation import Imputed, impute
+from pricelearn.checks import Check
 from pricelearn.config import Config, Policy, validate
 from pricelearn.demand import fitting
 from pricelearn.demand.model import DemandModel
@@ -262,10 +263,11 @@ def advise(
     if given := read_coming(config, policy.schema):
         given = given._replace(rows=located(policy.admit(given.rows), given.origins))
         period = with_standing(next_period(pasts, given, country), policy, journal, seed)
-    if not config.is_simulated:
-        period = period._replace(cautions=(*period.cautions, *long_over(period.end, period.days)))
-    sheet = price_sheet(replace(policy, metrics={"verdict": None}), period.rows)
+    sheet = price_sheet(replace(policy, metrics={"verdict": None}), period.rows, evaluation.knows_shelf)
     advice = changes.advise(policy, period, sheet, evaluation, looked, journal, seed)
+    if not config.is_simulated and (warning := long_over(period.end, period.days)):
+        advice.decision.outdated = Check.LONG_OVER
+        advice.decision.cautions.insert(0, warning)
     if advice.decision.verdict == "inconclusive":
         sheet["reason"] += np.where(sheet["recommended_price"].notna(), INCONCLUSIVE, "")
     return Advised(

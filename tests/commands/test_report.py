@@ -194,6 +194,7 @@ def with_changes(run, **counts):
     loading = run.decision.loading
     loading.counts = dict.fromkeys(loading.counts, 0) | counts
     loading.steps, loading.large = counts.get("gain", 0), 0
+    run.decision.outdated = None
 
 
 def told(run):

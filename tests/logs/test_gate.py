@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pricelearn import InputError, learning
+from pricelearn.advice.sheet import price_sheet
 from pricelearn.checks import Check
 from pricelearn.config import Config
 from pricelearn.logs.gate.recent import admit
@@ -16,6 +17,7 @@ from pricelearn.logs.reading import read_log
 from pricelearn.logs.schema import ADVISED
 from pricelearn.policy.recommend import Options
 from pricelearn.questions.scenario import read_scenario
+from pricelearn.report.brief import brief
 from pricelearn.tables import open_table
 from support import ONE_CURVE
 
@@ -195,6 +197,37 @@ def test_a_young_series_is_taken_to_swing_as_its_shop_does():
     assert len(gated(stall)) == len(stall)
 
 
+def test_what_is_dropped_or_replaced_is_counted_and_an_old_log_s_file_is_not_to_be_loaded(tmp_path):
+    log = scaled("sku == 'c'", 20, price=2, cost=2)
+    log.loc[900, "cost"] *= 10
+    found = read(log)
+    judged, advised = learning.learn(found, CONFIG, tmp_path)
+    assert judged.evaluation.accounted(found.account).summary() == [
+        "Rows: 1,800 read, 1,680 used, 0 rejected, 120 left out as from before a new pack or a reused code",
+        "Replaced for learning, figures that look mistyped: 1",
+    ]
+    assert judged.policy.metrics["mistyped_rows"] == [901]
+
+    decision = advised.advice.decision
+    step = brief(judged.evaluation, decision, found.account.roles).lines()[-1]
+    assert decision.loading.count and decision.outdated == Check.LONG_OVER
+    assert "ended long ago" in decision.cautions[0]
+    assert step.startswith("Next: Add the latest sales") and "load" not in step.lower()
+
+
+def test_a_long_summary_leaves_the_rest_to_the_report():
+    account = read(LOG).account.model_copy(update={"notes": list("abcd")})
+    assert account.summary(5)[1:] == list("abcd")
+    assert account.summary(3)[1:] == ["a", "The report has 3 more notes on what was read."]
+
+
+def test_prices_stay_where_the_shelf_price_is_unknown(clean):
+    sheet = price_sheet(clean.policy, clean.period.rows, knows_shelf=False)
+    assert (clean.sheet["change"] != 0).any()
+    assert sheet["recommended_price"].tolist() == LOG["price"][LAST].tolist()
+    assert sheet["reason"].str.contains("not the price on the shelf").all()
+
+
 def test_a_code_that_has_stopped_is_held():
     log = LOG.assign(sku=LOG["sku"].mask((LOG["sku"] == "a") & (LOG["week"] >= WEEKS[-2]), "new"))
     assert held(log) == everywhere("a", Check.NO_LAST_ROW)
@@ -258,7 +291,7 @@ def test_a_rise_in_every_cost_that_is_passed_on_is_real():
 
 def test_a_log_that_ended_long_ago_is_warned_of():
     today = pd.Timestamp.now()
-    assert "ended long ago" in long_over(today - pd.Timedelta(days=365), 7)[0]
+    assert "ended long ago" in long_over(today - pd.Timedelta(days=365), 7)
     assert not long_over(today - pd.Timedelta(days=10), 7) and not long_over(
         today - pd.Timedelta(days=62), 30
     )

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from pricelearn.advice.hindsight import Review
 from pricelearn.advice.period import Period
 from pricelearn.advice.sheet import in_currency
+from pricelearn.checks import Check
 from pricelearn.evaluation.verdict import Evaluation, Verdict
 from pricelearn.logs.gate.suspects import Suspect, held_in
 from pricelearn.policy.saved import SavedPolicy
@@ -57,6 +58,7 @@ class Decision(BaseModel):
     currency: str | None
     decimals: int
     held: list[Suspect] = []  # one for each series that the gate holds
+    outdated: Check | None = None  # why the changes are not to be loaded
     cautions: list[str]  # for the manager to act on
     notes: list[str]  # what was assumed
 

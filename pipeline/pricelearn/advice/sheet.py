@@ -8,14 +8,15 @@ import pandas as pd
 from pricelearn.advice.period import Period
 from pricelearn.advice.shelf import Shelf
 from pricelearn.features.encode import LIKELY
-from pricelearn.logs.schema import CATEGORY, CURRENCY, IN_CURRENCY, ORDERED, SERIES, TITLE
+from pricelearn.logs.schema import CATEGORY, CURRENCY, HELD, IN_CURRENCY, ORDERED, SERIES, TITLE
 from pricelearn.logs.sheet_schema import sheet_names
-from pricelearn.policy.recommend import Options
+from pricelearn.policy.recommend import Options, recommend
 from pricelearn.policy.saved import SavedPolicy, pack
 from pricelearn.statistics import Interval
 
 LARGE = 0.2  # a move, as a share of the current price
 ROLES = {TITLE: "title", CATEGORY: "category", CURRENCY: "currency"}
+_NO_SHELF = "held, so the price stays; the log shows what shoppers paid, and not the price on the shelf"
 
 
 def with_shop(policy: SavedPolicy, period: Period) -> SavedPolicy:
@@ -34,14 +35,17 @@ def with_shop(policy: SavedPolicy, period: Period) -> SavedPolicy:
     )
 
 
-def price_sheet(policy: SavedPolicy, rows: pd.DataFrame) -> pd.DataFrame:
+def price_sheet(policy: SavedPolicy, rows: pd.DataFrame, knows_shelf: bool = True) -> pd.DataFrame:
     """A line for each of `rows`. `low` to `high` is the log's support."""
     # A held price may be an average, between two cents.
     priced = policy.recommend(rows, Options()).round({"recommended_price": policy.decimals})
     named = rows.filter(["date", *SERIES, *ROLES, "stock", ORDERED, "source_row"]).rename(columns=ROLES)
     lines = named.join(priced).assign(current_price=np.nan, low=np.nan, high=np.nan, held=False)
     if (read := rows["problem"] == "").any():
-        problem = policy.problem(rows[read])
+        problem = policy.problem(rows[read] if knows_shelf else rows[read].assign(**{HELD: _NO_SHELF}))
+        if not knows_shelf:
+            kept = recommend(problem, Options()).round({"recommended_price": policy.decimals})
+            lines.loc[read, list(kept)] = kept.assign(reason=_NO_SHELF).set_axis(rows.index[read])
         lines.loc[read, "current_price"] = problem.each(lambda choice: choice.rules.today)
         lines.loc[read, ["low", "high"]] = problem.each(lambda choice: choice.support)
         lines.loc[read, "held"] = problem.each(lambda choice: choice.hold > 0)

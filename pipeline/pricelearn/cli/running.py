@@ -11,6 +11,8 @@ from pricelearn.cli.arguments import ConfigPath, OutFolder
 from pricelearn.errors import InputError
 from pricelearn.wording import pasteable
 
+_MOST_LINES = 14  # that a run prints
+
 
 def run(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Run every stage, from the log to prices and a report."""
@@ -80,16 +82,20 @@ def _run(names: list[str], config: Path, out: Path) -> None:
     workspace = Workspace(out, load_config(config))
     with console.completing_commands(config, out), console.progress() as progress:
         run_and_publish([name for name in names if name != "track"], workspace.config, out, progress)
-    if "ingest" in names:
-        console.say(*workspace.account().summary())
     if "report" in names:
         from pricelearn.advice.decision import Decision
         from pricelearn.project.paths import DECISION, REPORT
         from pricelearn.report.brief import brief
 
         decision = Decision.model_validate(workspace.read(DECISION))
-        first, *rest = brief(workspace.evaluation(), decision, workspace.account().roles).lines()
-        console.say(f"Verdict: {decision.verdict}. {first}", *rest, f"Review it in {out / REPORT}")
+        evaluation, account = workspace.evaluation(), workspace.account()
+        first, *rest = brief(evaluation, decision, account.roles).lines()
+        answer = [f"Verdict: {decision.verdict}. {first}", *rest, f"Review it in {out / REPORT}"]
+        if "ingest" in names:
+            console.say(*evaluation.accounted(account).summary(_MOST_LINES - len(answer)))
+        console.say(*answer)
+    elif "ingest" in names:
+        console.say(*workspace.account().summary())
     if "track" in names:  # after the answer, which a broken store must not hide
         with console.completing_commands(config, out):
             run_and_publish(["track"], workspace.config, out)

@@ -110,7 +110,7 @@ def leaks(segments: list[Findings]) -> Iterator[Diagnostic]:
 def slips(segments: list[Findings]) -> Iterator[Diagnostic]:
     if found := [slip for segment in segments for slip in segment.slips]:
         advice = (
-            "Correct them in the log. If they are real, add what caused them as a feature, "
+            "Correct them in the log. If such sales are real, add what caused them as a feature, "
             "or set `split.screen` to false."
         )
         yield Diagnostic(

@@ -57,6 +57,11 @@ class Evaluation(BaseModel):
         found = self.candidates.get(POLICY)
         return ends(found.gain if found else None)
 
+    def accounted(self, account: Account) -> Account:
+        """`account`, with the rows that were dropped and the figures that were replaced since."""
+        learned = sum(segment.rows for segment in self.segments)
+        return account.after_screening(learned, sum(len(segment.slips) for segment in self.segments))
+
     def metrics(self, account: Account) -> dict[str, Any]:
         used = sum(segment.rows for segment in self.segments)
         gains = {name: gain._asdict() for name, gain in self.gain_by_currency.items()}

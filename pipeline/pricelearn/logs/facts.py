@@ -18,10 +18,13 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
     account = f"Rows: {facts['read']:,} read, {facts['used']:,} used, {facts['rejected']:,} rejected"
     if settings.sum_to:
         account += f", {facts['summed']:,} summed into another row of their {settings.sum_to}"
+    if facts["before_new_packs"]:
+        account += f", {facts['before_new_packs']:,} left out as from before a new pack or a reused code"
     if facts["added"]:
         account += f", {facts['added']:,} added"
     filling = "added with no sales" if settings.missing_days == "zero" else "left out"
     rules = {
+        "replaced": "Replaced for learning, figures that look mistyped",
         "returns_zeroed": "Net returns, kept as no sales",
         "prices_carried": "Zero or missing price where nothing sold, given the series' last price",
         "returns_netted": "Returns, taken from their period's sales",

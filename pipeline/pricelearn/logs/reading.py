@@ -101,10 +101,19 @@ class Account(BaseModel):
         ]
         return [*describe(Counter(self.facts), self.roles), *tied, *self.notes]
 
-    def summary(self) -> list[str]:
-        """The count of rows, and what was left out on our own judgement."""
+    def summary(self, most: int | None = None) -> list[str]:
+        """The count of rows, and what was left out or replaced on our own judgement, in `most` lines."""
         first, *others = describe(Counter(self.facts), self.roles)
-        return [first, *(line for line in others if re.match("Left out|.*taken as shut", line)), *self.notes]
+        judged = [line for line in others if re.match("Left out|Replaced|.*taken as shut", line)]
+        lines = [first, *judged, *self.notes]
+        if most is None or len(lines) <= most:
+            return lines
+        return [*lines[: most - 1], f"The report has {len(lines) - most + 1} more notes on what was read."]
+
+    def after_screening(self, learned: int, replaced: int) -> Self:
+        """With the work of the gate and the screen, which follow the reading since they need the journal."""
+        counts = {"used": learned, "before_new_packs": self.facts["used"] - learned, "replaced": replaced}
+        return self.model_copy(update={"facts": self.facts | counts})
 
     def cautions(self) -> list[Caution]:
         return cautions(Counter(self.facts), self.roles, self.audit)

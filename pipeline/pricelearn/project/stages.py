@@ -220,7 +220,8 @@ def report(workspace: Workspace) -> None:
     answers = {name: _read_back(workspace.input(path)) for name, path in at.ANSWERS.items()}
     answers["frontier"] = pd.read_csv(workspace.input(at.FRONTIER))
     header = list(pd.read_csv(workspace.input(at.CHANGES), nrows=0))
-    page = render(evaluation, policy, decision, rules, sheet, answers, header, workspace.account().lines())
+    account = evaluation.accounted(workspace.account()).lines()
+    page = render(evaluation, policy, decision, rules, sheet, answers, header, account)
     workspace.output(at.REPORT).write_text(page, encoding="utf-8")
 
 

@@ -6,6 +6,7 @@ from pricelearn.advice.decision import Decision, Loading, Shift
 from pricelearn.advice.hindsight import Review
 from pricelearn.advice.sheet import LARGE
 from pricelearn.advice.wanted import WHYS
+from pricelearn.checks import Check
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.schema import Schema
 from pricelearn.statistics import Interval
@@ -115,6 +116,8 @@ def _step(evaluation: Evaluation, decision: Decision) -> str:
     again = f"run again with the next {decision.period if decision.dates else 'period'}'s sales"
     if not evaluation.knows_shelf:
         return "Give the prices on the shelf, as `columns.price` or `input.shelf_prices`, and run again."
+    if decision.outdated == Check.LONG_OVER:
+        return f"Add the latest sales to the log, and run again. Until then, {_FILE} is out of date."
     if not (decision.loading and decision.loading.count):
         return f"There is nothing to load from {_FILE}, so {again}."
     large = f"Look over the {counted(decision.loading.large, 'move')} of more than {LARGE:.0%}, load"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pricelearn.checks import Check
 from pricelearn.logs.gate.suspects import Suspect, holding
+from pricelearn.logs.outliers.named import AS_TYPED
 from pricelearn.logs.schema import ADVISED, CURRENCY, DEAL, REGULAR_PRICE, SELL_BY, SERIES, Schema
 from pricelearn.logs.timeline import Timeline
 from pricelearn.pools import Pools
@@ -90,6 +91,9 @@ def _mended(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, dict[int,
         slips = (np.abs(level - _median(level)[:, None]) > GROSS) & (np.abs(level - level[:, :1]) > GROSS)
         slips &= (_is_steady(level) & (slips.sum(axis=1) < _FEWEST))[:, None]
         mended.loc[position[slips], "unit_cost"] = _median(costs)[np.nonzero(slips)[0]]
+    for name in verdicts:
+        if (replaced := rows[name].notna() & (mended[name] != rows[name])).any():
+            mended[AS_TYPED + name] = rows[name].where(replaced)
     return mended, suspects
 
 

@@ -133,13 +133,10 @@ def notes_on_scale(suspects: list[Suspect], origins: Origins) -> list[str]:
     return notes
 
 
-def long_over(end: pd.Timestamp | None, step: float) -> list[str]:
+def long_over(end: pd.Timestamp | None, step: float) -> str | None:
     """A warning for a log that no longer shows the shelf. Numbered periods have no true dates."""
     if end is None or end.year < FIRST_PERIOD.year + 10:
-        return []
+        return None
     if pd.Timestamp.now() - end <= SETTLED + pd.Timedelta(days=2 * step):
-        return []
-    return [
-        f"The log ended long ago, on {end:%Y-%m-%d}, and prices and costs may have changed since. "
-        "Add the sales since then, and run again before you load any price."
-    ]
+        return None
+    return f"The log ended long ago, on {end:%Y-%m-%d}, and prices and costs may have changed since."

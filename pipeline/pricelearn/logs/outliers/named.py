@@ -1,4 +1,4 @@
-"""Name the rows that the screen mended."""
+"""Name the figures that the screen or the gate replaced."""
 
 from collections.abc import Sequence
 
@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from pricelearn.wording import counted
 
-# Columns of a screened table: what the log said, on the rows where it was replaced.
-TYPED_SALES, TYPED_PRICE = "typed: sales", "typed: price"
+AS_TYPED = "typed: "  # starts the name of a column of what the log said, on the rows where it was replaced
+TYPED_SALES, TYPED_PRICE = AS_TYPED + "sales", AS_TYPED + "price"
 _SPELT_OUT = 20  # in a message
 
 
@@ -27,8 +27,9 @@ class Outlier(BaseModel):
 
 def outliers_of(table: pd.DataFrame) -> list[Outlier]:
     found = []
-    for role, column in {"sales": TYPED_SALES, "price": TYPED_PRICE}.items():
-        for _, row in table[table[column].notna()].iterrows() if column in table else ():
+    for column in table.filter(regex=f"^{AS_TYPED}"):
+        role = column.removeprefix(AS_TYPED)
+        for _, row in table[table[column].notna()].iterrows():
             names = [row[key] for key in ("item", "location") if key in row and pd.notna(row[key])]
             occasion = ", ".join([*names, f"{row['date']:%Y-%m-%d}"] if "date" in row else names)
             number = row["source_row"] + 1

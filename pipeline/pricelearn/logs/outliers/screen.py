@@ -98,7 +98,8 @@ class Screen(BaseModel):
         slip = self._sales_slips(table, price, expected, high, limit, roles, hindsight)
         sales = np.maximum(np.round(np.exp(expected.log_sales(price)) / self.unit), 1) * self.unit
         mended = {
-            TYPED_PRICE: table["price"].where(price != table["price"]),
+            # The gate may have replaced some already.
+            TYPED_PRICE: table["price"].where(price != table["price"], table.get(TYPED_PRICE, np.nan)),
             TYPED_SALES: table["sales"].where(slip),
             "price": price,
         }
