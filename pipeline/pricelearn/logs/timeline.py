@@ -54,6 +54,12 @@ class Timeline:
     def backwards(self) -> "Timeline":
         return Timeline(self.order[::-1], np.roll(self.continues, -1)[::-1], self.dates[::-1])
 
+    def around(self, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The rows that are `steps` on from these places in the order; -1 beyond their series."""
+        at, series = places[:, None] + steps, self.series
+        inside = at.clip(0, len(series) - 1)
+        return np.where((at == inside) & (series[inside] == series[places, None]), self.order[inside], -1)
+
     def crowded(self, rows: int) -> np.ndarray:
         """For each of the log's `rows`, whether another has its series and date."""
         tied = np.flatnonzero(self.continues[1:] & (self.dates[1:] == self.dates[:-1]))

@@ -46,18 +46,15 @@ def admit(rows: pd.DataFrame, schema: Schema, strays: list[Suspect]) -> pd.DataF
 def _latest_first(rows: pd.DataFrame) -> np.ndarray:
     """Positions of each series' latest rows, as (series, `_WINDOW`); -1 where it has no more."""
     timeline = Timeline.of(rows).backwards()
-    return _following(timeline, np.flatnonzero(~timeline.continues), np.arange(_WINDOW))
-
-
-def _following(timeline: Timeline, starts: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """The rows that are `steps` on from these places in the timeline; -1 beyond their series."""
-    at, series = starts[:, None] + steps, timeline.series
-    inside = at.clip(0, len(series) - 1)
-    return np.where((at == inside) & (series[inside] == series[starts, None]), timeline.order[inside], -1)
+    return timeline.around(np.flatnonzero(~timeline.continues), np.arange(_WINDOW))
 
 
 def _at(rows: pd.DataFrame, name: str, position: np.ndarray) -> np.ndarray:
     return np.append(rows.reindex(columns=[name])[name].to_numpy(float), np.nan)[position]
+
+
+def _levels(rows: pd.DataFrame, name: str, position: np.ndarray) -> np.ndarray:
+    return np.log(_at(rows, name, position).clip(_NOTHING))
 
 
 def _median(values: np.ndarray) -> np.ndarray:
@@ -153,27 +150,22 @@ def _new_items(rows: pd.DataFrame, schema: Schema) -> tuple[np.ndarray, dict[int
 
 def _renewals(rows: pd.DataFrame, timeline: Timeline) -> np.ndarray:
     """The places in the timeline where a price and a steady cost jump at once, and leave their range."""
-    names, order = ("price", "unit_cost"), timeline.order
-    levels = [np.log(_at(rows, name, order).clip(_NOTHING)) for name in names]
-    jumps = (np.abs(np.diff(levels, prepend=np.nan)) > BIG).all(axis=0) & timeline.continues
+    order = timeline.order
+    prices, costs = (_levels(rows, name, order) for name in ("price", "unit_cost"))
+    jumps = (np.abs(np.diff([prices, costs], prepend=np.nan)) > BIG).all(axis=0) & timeline.continues
     starts = np.flatnonzero(jumps & ~(_at(rows, ADVISED, order) > 0) & ~(_at(rows, DEAL, order) > 0))
-    for name in names:
-        around = _following(timeline, starts, np.arange(-_WINDOW, _WINDOW))
-        level = np.log(_at(rows, name, around).clip(_NOTHING))
-        before, after = np.hsplit(level, 2)
-        since = _median(after)
-        beyond = np.maximum(since - np.nanmax(before, axis=1), np.nanmin(before, axis=1) - since)
-        if name == "unit_cost":  # further than it ever ranged
-            ranged = np.nanmax(before, axis=1) - np.nanmin(before, axis=1)
-            beyond = np.where(_is_steady(before) & _is_steady(level), beyond - np.maximum(NEAR, ranged), 0)
-        starts = starts[beyond > 0]
+    around = timeline.around(starts, np.arange(-_WINDOW, _WINDOW))
+    before, after = np.hsplit(_levels(rows, "price", around), 2)
+    is_new = (_median(after) > np.nanmax(before, axis=1)) | (_median(after) < np.nanmin(before, axis=1))
+    nearby = _levels(rows, "unit_cost", around)
+    starts = starts[is_new & _is_steady(nearby[:, :_WINDOW]) & _is_steady(nearby)]
     together = Pools(timeline.dates[starts]).size
     starts = starts[together <= timeline.series[-1] / 2]  # any more are a shock to the whole shop
-    return starts[_is_beyond_seasons(levels[1], timeline, starts)] if len(starts) else starts
+    return starts[_is_beyond_seasons(costs, timeline, starts)] if len(starts) else starts
 
 
 def _is_beyond_seasons(costs: np.ndarray, timeline: Timeline, starts: np.ndarray) -> np.ndarray:
-    """Whether the log cost at each start is further from the year before it than a year's swing, for good.
+    """Whether the log cost from each start on is further from the year before than a year's swing.
 
     A cost may rest for weeks and then move with the season. A series too young to show that is taken to
     swing as the shop's usual one does.
@@ -188,7 +180,7 @@ def _is_beyond_seasons(costs: np.ndarray, timeline: Timeline, starts: np.ndarray
         low, high = np.nanmin(before), np.nanmax(before)
         beyond = np.maximum(after - high, low - after)
         comes_back = (beyond < NEAR / 2).sum() >= _FEWEST
-        found.append(beyond[0] > max(high - low, usual) and not comes_back)
+        found.append(np.nanmedian(beyond[:_WINDOW]) > max(NEAR, high - low, usual) and not comes_back)
     return np.array(found)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs.schema import CATEGORY
+from pricelearn.logs.timeline import Timeline
 from pricelearn.pools import Pools
 
 _AN_EVENT = 0.25  # the share of a pool that stands out together
@@ -26,8 +27,8 @@ def company(
     hindsight: bool,
 ) -> np.ndarray:
     """The `excess` that each `asked` row's peers reach. Without `hindsight`, no later row is a peer."""
-    found = [_in_run(table, series, excess, asked, hindsight)] if "date" in table else []
-    for keys in _pools(table, series, ratio, flags, hindsight):
+    found = [_in_run(Timeline.of(table), excess, asked, hindsight)] if "date" in table else []
+    for keys in _pools(table, ratio, flags, hindsight):
         others, nth = _ranked(Pools(*keys), excess, asked)
         found.append(_vouched(nth(1) * (others <= _FEW_PEERS), nth(np.maximum(2, _AN_EVENT * others))))
     return np.max([*found, habit(series, excess, asked) * hindsight], axis=0)
@@ -40,7 +41,7 @@ def habit(series: np.ndarray, excess: np.ndarray, asked: np.ndarray) -> np.ndarr
 
 
 def _pools(
-    table: pd.DataFrame, series: np.ndarray, ratio: np.ndarray, flags: Sequence[str], hindsight: bool
+    table: pd.DataFrame, ratio: np.ndarray, flags: Sequence[str], hindsight: bool
 ) -> Iterator[list[np.ndarray | pd.Series]]:
     """Rows of one day, one discount or one feature's value: all of them, and those of one item or place."""
     shared = [table["date"].dt.floor("D")] if "date" in table else []
@@ -70,16 +71,10 @@ def _ranked(
     return pools.size[asked] - 1, nth
 
 
-def _in_run(
-    table: pd.DataFrame, series: np.ndarray, excess: np.ndarray, asked: np.ndarray, hindsight: bool
-) -> np.ndarray:
-    order = np.flatnonzero(np.isin(series, series[asked]))
-    order = order[np.lexsort((table["date"].to_numpy()[order], series[order]))]
-    place = np.zeros(len(series), dtype=int)
-    place[order] = np.arange(len(order))
-    steps = [step for step in range(-_RUN, _RUN * hindsight + 1) if step]
-    near = np.pad(order, _RUN, constant_values=-1)[place[asked, None] + _RUN + steps]
-    beside = np.sort(np.where((near >= 0) & (series[near] == series[asked, None]), excess[near], 0))
+def _in_run(timeline: Timeline, excess: np.ndarray, asked: np.ndarray, hindsight: bool) -> np.ndarray:
+    steps = np.array([step for step in range(-_RUN, _RUN * hindsight + 1) if step])
+    near = timeline.around(np.argsort(timeline.order)[asked], steps)
+    beside = np.sort(np.where(near >= 0, excess[near], 0))
     return _vouched(beside[:, -1], beside[:, -2])
 
 
