@@ -231,6 +231,13 @@ def test_a_few_rows_get_the_prices_that_they_have_in_the_whole_table(learner):
         assert abs(basket(few, whole[few.index])) > 0.01  # so they could not have kept a basket of their own
 
 
+def test_a_quiet_spell_does_not_narrow_the_support_of_prices_that_hold(learner):
+    shop = learner.policy_.shop
+    lowest = learner.policy_.problem(shop).each(lambda choice: choice.support[:, 0])
+    tried = shop_log().groupby("item")["price"].min()[shop["item"]].to_numpy()
+    assert (lowest < 1.03 * tried).all()
+
+
 def test_advised_prices_do_not_widen_the_support(learner, journal, tmp_path):
     week = coming()
     advised = week.join(learner.changes_.set_index(KEYS)["new_price"], KEYS)["new_price"]

@@ -35,7 +35,7 @@ class Guardrails(BaseModel):
     ranges: list[tuple[float, float]]  # logged ratios by item code; first, those of the whole log
     anchored: bool = False  # to today's price and cost; policies of formats 1 and 2 are not
     clearance: bool = False  # `markdowns_only` in a log with no sell-by dates, where it binds every line
-    holding: bool = True  # whether the shop's prices stay put for a while, as a hotel's do not
+    holding: bool = False  # whether the shop's prices stay put for a while, as a hotel's do not
 
     @classmethod
     def fit(

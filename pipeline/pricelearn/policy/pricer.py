@@ -225,23 +225,29 @@ class Choice:
         """Prices that the item has had, and that rows like this one could have had, as (rows, 2)."""
         if self.wish:
             return self.wish.span
-        own = self.pricer.terms.by_item[1][self.rows.item]
-        tail, likely = self.pricer.terms.tail or UNSUPPORTED, own.copy()
-        if self.pinned is None or (free := np.isnan(self.pinned)).all():
-            likely = self.pricer.propensity.support(self.rows, tail)
-        elif free.any():  # under a label budget, most rows have no use for it
-            likely[free] = self.pricer.propensity.support(self.rows.take(free), tail)
-        likely = own if self.pricer.terms.tested else likely
-        if groups := self.rows.groups:  # each row estimates the range of their one decision
-            likely = groups.mean(likely * self.rows.reference[:, None]) / self.rows.reference[:, None]
-        low, high = (likely.clip(own[:, :1], own[:, 1:]) * self.rows.reference[:, None]).T
-        if self.pricer.terms.guardrails.anchored:
-            if self.pricer.demand.terms.deals and not self.pricer.terms.tail:
-                # The propensity knows only regular prices.
-                low, high = own.T * self.rows.reference
-            stay = np.where(self.rows.perishable, np.nan, self.rows.current)
+        terms, rows = self.pricer.terms, self.rows
+        guardrails, own = terms.guardrails, terms.by_item[1][rows.item]
+        # The propensity knows only regular prices. And where these hold for weeks, it would take a quiet
+        # spell for a rule that they never move.
+        deals = guardrails.anchored and self.pricer.demand.terms.deals and not terms.tail
+        whole = deals or (guardrails.holding and not rows.season)
+        low, high = (own if whole else self._likely(own)).T * rows.reference
+        if guardrails.anchored:
+            stay = np.where(rows.perishable, np.nan, rows.current)
             low, high = np.fmin(low, stay), np.fmax(high, stay)
         return np.column_stack([low, high])
+
+    def _likely(self, own: np.ndarray) -> np.ndarray:
+        """The part of each item's `own` range of ratios that the propensity leaves to its row."""
+        terms, rows, likely = self.pricer.terms, self.rows, own.copy()
+        # Under a label budget, most rows have no use for it.
+        free = np.ones(len(rows), bool) if self.pinned is None else np.isnan(self.pinned)
+        if free.any() and not terms.tested:
+            unpinned = rows if free.all() else rows.take(free)
+            likely[free] = self.pricer.propensity.support(unpinned, terms.tail or UNSUPPORTED)
+        if groups := rows.groups:  # each row estimates the range of their one decision
+            likely = groups.mean(likely * rows.reference[:, None]) / rows.reference[:, None]
+        return likely.clip(own[:, :1], own[:, 1:])
 
     @cached_property
     def limits(self) -> Limits:
