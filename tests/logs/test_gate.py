@@ -292,9 +292,9 @@ def test_a_rise_in_every_cost_that_is_passed_on_is_real():
 def test_a_log_that_ended_long_ago_is_warned_of():
     today = pd.Timestamp.now()
     assert "ended long ago" in long_over(today - pd.Timedelta(days=365), 7)
-    assert not long_over(today - pd.Timedelta(days=10), 7) and not long_over(
-        today - pd.Timedelta(days=62), 30
-    )
+    assert "ended long ago" in long_over(pd.Timestamp("1992-10-01"), 7)
+    assert not long_over(today - pd.Timedelta(days=10), 7)
+    assert not long_over(today - pd.Timedelta(days=62), 30)
 
 
 @pytest.mark.parametrize(

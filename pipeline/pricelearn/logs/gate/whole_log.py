@@ -135,7 +135,7 @@ def notes_on_scale(suspects: list[Suspect], origins: Origins) -> list[str]:
 
 def long_over(end: pd.Timestamp | None, step: float) -> str | None:
     """A warning for a log that no longer shows the shelf. Numbered periods have no true dates."""
-    if end is None or end.year < FIRST_PERIOD.year + 10:
+    if end is None or 0 <= end.year - FIRST_PERIOD.year < 10:
         return None
     if pd.Timestamp.now() - end <= SETTLED + pd.Timedelta(days=2 * step):
         return None
