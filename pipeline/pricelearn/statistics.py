@@ -18,8 +18,10 @@ class Interval(NamedTuple):
 
 
 def ends(found: Interval | None) -> dict[str, float | None]:
-    """As metrics.json has an interval."""
-    return dict(found._asdict()) if found else dict.fromkeys(Interval._fields)
+    """As metrics.json has an interval, in plain floats."""
+    if found is None:
+        return dict.fromkeys(Interval._fields)
+    return {name: float(end) for name, end in found._asdict().items()}
 
 
 class _Clusters(NamedTuple):

@@ -77,6 +77,7 @@ def test_the_order_of_the_log_s_rows_moves_no_price(shop):
 @pytest.mark.xdist_group("learner")
 def test_fitting_in_memory_gives_what_the_stages_give(learner, shop, journal, tmp_path):
     assert learner.metrics_ == read_metrics(shop / "out")
+    assert {type(end) for end in learner.metrics_["gain_over_current"].values()} == {float}
     assert learner.decision_.model_dump(mode="json") == read_json(shop / "out/reports/decision.json")
     for name in ("changes", "next", "frontier"):
         write_table(tmp_path / "table.csv", [getattr(learner, f"{name}_")])
