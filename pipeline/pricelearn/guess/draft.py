@@ -8,12 +8,13 @@ import numpy as np
 
 from pricelearn.guess.arithmetic import is_price, products, sums
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.row_groups import changes, combined
+from pricelearn.logs.row_groups import combined, steps
 from pricelearn.logs.schema import SERIES
 from pricelearn.logs.unit_prices import unit_prices
 from pricelearn.tables.profile import Profile
 
 Fits = Callable[[Profile], bool]
+WHEN = ("year", "month", "date")  # the roles that give a row its period
 _PRICING = ("price", "sales", "revenue", "discount", "price_units")
 
 
@@ -59,13 +60,13 @@ class Draft:
 
     def periods(self) -> np.ndarray:
         """Each row's period, counted from 0 in order of time. Labels such as `W17` keep the file's order."""
-        date, order = self.roles.get("date"), self.groups("year", "month", "date")
+        date, order = self.roles.get("date"), self.groups(*WHEN)
         if date and date.kind in ("date", "number") and "year" not in self.roles:
             order = date.dates.astype("M8[D]") if date.kind == "date" else date.numbers
         return np.unique(order, return_inverse=True)[1]
 
     def occasions(self) -> np.ndarray:
-        return self.groups(*SERIES, "currency", "year", "month", "date")
+        return self.groups(*SERIES, "currency", *WHEN)
 
     def series(self) -> np.ndarray:
         return self.groups(*SERIES, "currency")
@@ -73,7 +74,7 @@ class Draft:
     def varies(self, column: Profile) -> bool:
         """Whether it ever changes within a series."""
         known = column.codes >= 0
-        return bool(changes(column.codes[known], self.series()[known]).any())
+        return bool(steps(column.codes[known], self.series()[known]).any())
 
     def units(self) -> np.ndarray:
         """The sample's sales, in the units that the price is for."""

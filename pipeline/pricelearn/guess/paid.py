@@ -9,7 +9,7 @@ from pricelearn.guess.amounts import grows, is_share_paid
 from pricelearn.guess.arithmetic import agree, agreement, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.row_groups import changes
+from pricelearn.logs.row_groups import steps
 from pricelearn.logs.unit_prices import discounted, grows_with
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.names import listed
@@ -95,7 +95,7 @@ def _is_returned_to(draft: Draft, column: Profile) -> bool:
     """Whether the price paid is often at this one, next to never above it, and at times comes back to it."""
     paid, listed = draft.paid(every_row=True), column.numbers
     below = paid < 0.98 * listed
-    returns = changes(below, draft.series()).sum() > draft.series().max() + 1
+    returns = steps(below, draft.series()).sum() > draft.series().max() + 1
     return bool(returns and (~below).mean() > _OFTEN and (paid > 1.02 * listed).mean() < 0.05)
 
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from pricelearn.guess.arithmetic import agree, is_price
 from pricelearn.guess.date_column import FILLED, WEEKS, find_date, find_period
-from pricelearn.guess.draft import Draft
+from pricelearn.guess.draft import WHEN, Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.gaps import omits_zeros
-from pricelearn.logs.row_groups import combined, in_order, settled_by
+from pricelearn.logs.row_groups import combined, settled_by, steps
 from pricelearn.logs.schema import SERIES
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.arrays import matching
@@ -115,7 +115,7 @@ def till_settings(draft: Draft) -> None:
         return
     if _repeats(draft.occasions()) > _MANY:
         draft.settings.setdefault("sum_to", period_of(date.name, date.cells) or "day")
-    possible = (series.max() + 1) * (draft.groups("year", "month", "date").max() + 1)
+    possible = (series.max() + 1) * (draft.groups(*WHEN).max() + 1)
     # Leaving out zeros flattens a series' response to price by the share of its rows that sold one unit.
     usual = (sales * np.nan_to_num(draft.paid(every_row=True), nan=1)).groupby(series).transform("mean")
     matters = usual[sales == 1].sum() > _MANY * usual.sum()
@@ -183,7 +183,7 @@ def _complete_key(draft: Draft) -> None:
     """The fewest further columns that leave next to no row sharing its series and date."""
     occasions = draft.occasions()
     open_roles = [role for role in ("item", "location", "segment") if role not in draft.roles]
-    repeats, dates = _repeats(occasions), draft.groups("year", "month", "date").max() + 1
+    repeats, dates = _repeats(occasions), draft.groups(*WHEN).max() + 1
 
     def may_name_series(column: Profile) -> bool:
         is_buyers = says(column, f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}")
@@ -192,7 +192,7 @@ def _complete_key(draft: Draft) -> None:
         if column.kind == "text" or says(column, say.CODE):
             return _recurs(draft, column)
         # Of numbers that no name marks as codes, each must turn up on most dates.
-        pairs = combined(len(occasions), [draft.groups("year", "month", "date"), column.codes]).max() + 1
+        pairs = combined(len(occasions), [draft.groups(*WHEN), column.codes]).max() + 1
         return not says(column, say.AMOUNT) and pairs > 0.9 * dates * column.distinct
 
     if repeats <= _MANY:
@@ -221,8 +221,7 @@ def _is_code(column: Profile) -> bool:
 
 def _apart(price: np.ndarray, *keys: np.ndarray) -> float:
     """How far the log price moves between lines that agree on these keys."""
-    order, follows = in_order(combined(len(price), keys))
-    moves = np.abs(np.diff(price[order]))[follows[1:]]
+    moves = np.abs(steps(price, combined(len(price), keys)))
     return float(np.nanmean(moves)) if np.isfinite(moves).any() else np.inf
 
 

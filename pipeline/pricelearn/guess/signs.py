@@ -6,7 +6,7 @@ import pandas as pd
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.hours import whole_period
-from pricelearn.logs.row_groups import changes, combined, settled_by
+from pricelearn.logs.row_groups import combined, settled_by, steps
 from pricelearn.logs.timeline import Timeline, counted_at, stock_timing_votes
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.profile import Profile
@@ -58,7 +58,7 @@ def find_clearance(draft: Draft) -> None:
     days = roles["date"].dates.astype("datetime64[D]")
     order = np.lexsort((days, series))
 
-    def steps(values: np.ndarray) -> np.ndarray:
+    def moved(values: np.ndarray) -> np.ndarray:
         return np.diff(values[order]) * (np.diff(series[order]) == 0)
 
     def is_deadline(column: Profile) -> bool:
@@ -66,12 +66,12 @@ def find_clearance(draft: Draft) -> None:
         return (
             settled_by(column.codes, series)
             and (days[dated] <= column.dates[dated]).mean() >= _ALWAYS
-            and (~(steps(roles["stock"].numbers) > 0)[dated[order][1:]]).mean() >= _ALWAYS
+            and (~(moved(roles["stock"].numbers) > 0)[dated[order][1:]]).mean() >= _ALWAYS
         )
 
     draft.take("sell_by", lambda c: "stock" in roles and c.could_be_date and is_deadline(c), say.SELL_BY)
     price = draft.paid(every_row=True)
-    moves = steps(np.log(np.where(price > 0, price, np.nan)))
+    moves = moved(np.log(np.where(price > 0, price, np.nan)))
     if "sell_by" in roles:
         draft.take("salvage", lambda c: c.kind == "number", say.SALVAGE, unless="id|code")
         moves = moves[(roles["sell_by"].codes >= 0)[order][1:]]
@@ -89,7 +89,7 @@ def one_price_per(draft: Draft) -> list[str] | None:
         return None
     keys = [key for key in ("item", "date") if key in roles]
     price, stores = draft.paid(every_row=True), roles["location"]
-    if not changes(price, draft.groups("item")).any():
+    if not steps(price, draft.groups("item")).any():
         return None  # prices that never moved agree by themselves
     zones = sorted((c for c in free if _group_sizes(c, stores).size > 1), key=lambda column: column.distinct)
     for zone in ([], *([column] for column in zones)):
@@ -98,7 +98,7 @@ def one_price_per(draft: Draft) -> list[str] | None:
         )
         # A store's own lines of one day say nothing about the other stores.
         rows = ~pd.DataFrame({"group": groups, "store": stores.codes}).duplicated().to_numpy() & (price > 0)
-        differs = changes(price[rows], groups[rows])
+        differs = steps(price[rows], groups[rows]) != 0
         if len(differs) >= _FEWEST_COMPARISONS and (~differs).mean() >= _ALWAYS:
             return [*keys[:-1], *(column.name for column in zone), "date"]
     return None

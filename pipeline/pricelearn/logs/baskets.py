@@ -11,7 +11,7 @@ import pandas as pd
 
 from pricelearn.logs.gaps import omits_zeros
 from pricelearn.logs.periods import CARRIED, SPREAD
-from pricelearn.logs.row_groups import combined
+from pricelearn.logs.row_groups import combined, grouped
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
 from pricelearn.logs.timeline import Timeline, series_keys, series_numbers
 
@@ -98,8 +98,7 @@ def _posted(rows: pd.DataFrame, price: pd.Series, level: np.ndarray, series: np.
     """A posted price recurs, or is the same in other stores, or is the regular one, or is a known deal's."""
     posted = np.bincount(level)[level] >= np.maximum(3, _USUAL * np.bincount(series)[series])
     if "location" in rows:
-        stores = combined(len(rows), (rows[key] for key in ("item", "date") if key in rows))
-        posted |= (price.groupby(stores).transform("std") < _ALIKE).to_numpy()
+        posted |= (price.groupby(grouped(rows, ["item", "date"])).transform("std") < _ALIKE).to_numpy()
     known = rows.reindex(columns=[REGULAR_PRICE, DEAL])
     return posted | ((known[DEAL] == 1) | (np.abs(price - np.log(known[REGULAR_PRICE])) < _ALIKE)).to_numpy()
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pricelearn.logs.gaps import Gaps
 from pricelearn.logs.periods import ADDED_ROW, CARRIED
-from pricelearn.logs.row_groups import changes, combined, settled_by
+from pricelearn.logs.row_groups import grouped, settled_by, steps
 from pricelearn.logs.schema import DEAL, SELL_BY, STOCKOUT_HOURS
 from pricelearn.logs.shelf_prices import on_shelf
 from pricelearn.logs.timeline import Timeline, series_keys, series_numbers
@@ -74,11 +74,11 @@ def _from_neighbours(missing: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 def _feature(name: str, rows: pd.DataFrame, added: pd.DataFrame) -> pd.Series:
     """A feature of the date takes that date's value, or is missing. Any other keeps the neighbour's."""
     codes = pd.factorize(rows[name])[0]
-    if not changes(codes, series_numbers(rows)).any():
+    if not steps(codes, series_numbers(rows)).any():
         return added[name]
     known, wanted = (_keys(table) for table in (rows, added))
     for scope in _SCOPES[known["date"].nunique() < _FEWEST_DATES :]:
-        if set(scope) <= set(known) and settled_by(codes, combined(len(rows), map(known.get, scope))):
+        if set(scope) <= set(known) and settled_by(codes, grouped(known, scope)):
             values = known[scope].assign(value=rows[name]).drop_duplicates(scope)
             return wanted.merge(values, "left", scope)["value"]
     return added[name]

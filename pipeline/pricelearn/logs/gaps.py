@@ -9,6 +9,8 @@ import pandas as pd
 from pricelearn.config.data import Input
 from pricelearn.logs.openings import Calendar, Openings
 from pricelearn.logs.periods import period_start
+from pricelearn.logs.row_groups import grouped
+from pricelearn.logs.schema import SHOP
 from pricelearn.logs.silences import implausible, nearby
 from pricelearn.logs.timeline import Timeline
 
@@ -47,8 +49,7 @@ class Gaps:
         rows, days, period = timeline.order[fresh], days[fresh], period[fresh]
         first = np.flatnonzero(~timeline.continues[fresh])
         last = np.append(first[1:], len(rows)) - 1
-        places = log.iloc[rows[first]].filter(["segment", "location"]).assign(log=0)
-        shop = places.groupby(list(places), sort=False).ngroup().to_numpy()
+        shop = grouped(log.iloc[rows[first]], SHOP)
         openings = Openings.of(shop, period, first, last, calendar.slowest)
         time = openings.time(np.repeat(shop, last - first + 1), period)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pricelearn.logs.row_groups import combined
-from pricelearn.logs.schema import FILE, Schema
+from pricelearn.logs.row_groups import grouped
+from pricelearn.logs.schema import FILE, SHOP, Schema
 from pricelearn.logs.timeline import series_keys
 
 _MEAN, _SPREAD = 0.5, 0.4  # of the squared gap between two independent counts, scaled and capped as below
@@ -17,10 +17,7 @@ def overlap(log: pd.DataFrame, schema: Schema) -> tuple[np.ndarray, int]:
     The later file is the one whose dates reach further, or else the later by name.
     """
     keys = [*series_keys(log), "date", *([] if schema.input.sum_to else schema.categorical)]
-    rows = log.filter(["date", "sales"]).assign(
-        occasion=combined(len(log), (log[key] for key in keys)),
-        place=combined(len(log), (log[key] for key in ("segment", "location") if key in log)),
-    )
+    rows = log.filter(["date", "sales"]).assign(occasion=grouped(log, keys), place=grouped(log, SHOP))
     rows = rows[log[["date", *series_keys(log)]].notna().all(axis=1)]
     last_date = rows["date"].groupby(log[FILE]).transform("max")
     rows["file"] = rows.groupby([last_date, log[FILE]]).ngroup()

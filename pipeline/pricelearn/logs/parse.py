@@ -5,8 +5,6 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from pricelearn.config.data import Input
 from pricelearn.logs.public_holidays import with_holidays
@@ -30,7 +28,6 @@ from pricelearn.logs.sizes import is_unreadable
 from pricelearn.logs.unit_prices import DIGITS, OWN_PRICE, bundle_sizes, per_unit, tax_shares, unit_prices
 from pricelearn.logs.vocabulary import DEAL_PRICE, says
 from pricelearn.tables import Table, size_limits
-from pricelearn.tables.arrays import TEXT, matching, to_arrow
 from pricelearn.tables.names import find_column, look_alikes, matches
 from pricelearn.tables.values import Parser
 
@@ -41,13 +38,13 @@ AFTERWARDS = ("sales", "revenue", "stockout", "stockout_hours", "open_hours", "p
 _CODES = (*SERIES, "category", "currency", "title", "year", "month")
 _DATES = ("date", "sell_by")
 _ROLE_OF = {name: role for role, name in TYPED.items()}
-_INGREDIENTS = [_ROLE_OF[name] for name in INGREDIENTS]
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
 _OPTIONAL = (
     *("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price"),
-    *("stockout_hours", "category", "sell_by", "salvage", "regular_price", "deal", "title", *_INGREDIENTS),
+    *("stockout_hours", "category", "sell_by", "salvage", "regular_price", "deal", "title", *INGREDIENTS),
 )
 _LARGEST = 1e12  # a barcode in the wrong column is larger
+_ROUNDED = r"\d(?:[.,]\d+)?E\+\d\d"  # saved as 4.00638E+12, a barcode is the same as its neighbours
 
 
 def read_rows(
@@ -67,7 +64,7 @@ def read_rows(
     filters = Filters(table, schema.input if is_log else Input())
     uncounted = [TYPED[role] for role in ("title", "year", "month")]
     codes = [name for name in sources if _is_code(name, schema) and name not in uncounted]
-    categories = {name: pa.array([], TEXT) for name in codes if is_log}
+    categories = {name: set[str]() for name in codes if is_log}
     for raw in table.batches([*sources.values(), *filters.columns] if is_log else None):
         reasons = filters.reasons(raw)
         cells = {name: _cells(raw, name, sources, schema, is_log, parser, reasons) for name in sources}
@@ -75,10 +72,10 @@ def read_rows(
         if is_log and len(table.parts) > 1:
             typed[FILE] = table.files_by_name(raw.index)
         for name, seen in categories.items():
-            categories[name] = pc.unique(pa.concat_arrays([seen, to_arrow(typed[name]).cast(TEXT)]))
-            subject, count = f"{table.name}: column `{sources[name]}`", len(categories[name])
+            seen.update(typed[name].dropna().unique())
+            subject = f"{table.name}: column `{sources[name]}`"
             mend = "Use a coarser column, or leave it out."
-            size_limits.check(count, size_limits.CATEGORIES, subject, "categories or more", mend)
+            size_limits.check(len(seen), size_limits.CATEGORIES, subject, "categories or more", mend)
         yield raw, with_holidays(typed, schema.input.country)
     for name, seen in categories.items():
         if alike := look_alikes(seen):
@@ -120,16 +117,10 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
         sources[name] = find_column(column, table.columns, table.name, key)
         # One file of several may lack a feature, but not a column that every row needs.
         role = _ROLE_OF.get(name)
-        needed = role not in _OPTIONAL or (purpose == "log" and role in ("price", "stockout", *_INGREDIENTS))
+        needed = role not in _OPTIONAL or (purpose == "log" and role in ("price", "stockout", *INGREDIENTS))
         if name in roles and needed:
             table.require_everywhere(sources[name], key)
     return sources
-
-
-def _rounded(codes: pd.api.extensions.ExtensionArray) -> np.ndarray:
-    """Saved as 4.00638E+12, a barcode is the same as its neighbours."""
-    encoded = to_arrow(pd.Series(codes)).dictionary_encode("encode")
-    return matching(encoded.dictionary, r"^\d(?:[.,]\d+)?E\+\d\d$")[encoded.indices.to_numpy()]
 
 
 def _cells(
@@ -147,7 +138,8 @@ def _cells(
     if _is_code(name, schema):
         values = parser.codes(raw[column])
         if role in SERIES:
-            reasons.reject(_rounded(values), f"`{column}` is a long code that a spreadsheet rounded")
+            is_rounded = pd.Series(values).str.fullmatch(_ROUNDED)
+            reasons.reject(is_rounded, f"`{column}` is a long code that a spreadsheet rounded")
         if name == SIZE and not is_log:
             reasons.reject(is_unreadable(pd.Series(values)), f"`{column}` is not a size")
     elif role in _DATES:
@@ -202,7 +194,7 @@ def _typed(
         crossed = roles["min_price"] > roles["max_price"]
         reasons.reject(crossed, f"{named['min_price']} is above {named['max_price']}")
     typed = {"source_row": index.to_numpy(np.int64)} | cells | {TYPED[role]: roles[role] for role in roles}
-    spent = set(INGREDIENTS) - schema.price_keys.keys()
+    spent = {TYPED[role] for role in INGREDIENTS} - schema.price_keys.keys()
     if not is_log and ("line_cost" in roles or isinstance(columns.sales, float)):
         spent.add("sales")
     kept = {name: values for name, values in typed.items() if name not in spent}

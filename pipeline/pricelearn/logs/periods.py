@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.logs.schema import DEAL, OPEN_HOURS, REGULAR_PRICE, STOCKOUT_HOURS, Schema
-from pricelearn.logs.timeline import series_keys
+from pricelearn.logs.timeline import series_numbers
+from pricelearn.pools import Pools
 
 _FEWEST_PERIODS = 4  # to tell on which days a shop trades
 ADDED_ROW = -1  # the `source_row` of a row that the input lacks
@@ -43,8 +44,7 @@ def ends_short(rows: pd.DataFrame) -> bool:
 
 def occasion_numbers(lines: pd.DataFrame, period: str, *others: pd.Series) -> np.ndarray:
     """A number that the lines of one series and period share, if they also agree on `others`."""
-    keys = [*(lines[key] for key in series_keys(lines)), period_start(lines["date"].to_numpy(), period)]
-    return lines.groupby([*keys, *others], sort=False, dropna=False).ngroup().to_numpy()
+    return Pools(series_numbers(lines), period_start(lines["date"].to_numpy(), period), *others).number
 
 
 def sum_lines(lines: pd.DataFrame, period: str, stock: str) -> pd.DataFrame:

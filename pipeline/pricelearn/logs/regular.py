@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.logs.schema import ADVISED, ASTRAY, DEAL, REGULAR_PRICE, SELL_BY, SERIES
+from pricelearn.logs.schema import ADVISED, ASTRAY, DEAL, REGULAR_PRICE, SELL_BY
+from pricelearn.logs.timeline import series_numbers
 from pricelearn.pools import Pools, Runs
 from pricelearn.wording import counted
 
@@ -148,7 +149,7 @@ def has_moved(before: np.ndarray, after: np.ndarray) -> np.ndarray:
 
 def in_words(table: pd.DataFrame, period: np.ndarray, step: float, infer: bool = True) -> list[str]:
     """What `check` says of a clean, dated log."""
-    series = Pools(np.zeros(len(table)), *(table[key] for key in SERIES if key in table)).number
+    series = series_numbers(table)
     habit = Deals.fit(table, series, period, step, infer)
     found = habit.read(table, series, period, np.full((series.max() + 1, STATE), np.nan))
     if not found.deal.any():

@@ -40,12 +40,6 @@ def column_named(table: Table, name: str, key: str, before_pricing: Columns | No
 
 def check_roles(table: Table, columns: Columns, roles: dict[str, str], settings: Input) -> None:
     """`roles` has those of `columns` that name a column."""
-    _check_required(table, columns, settings)
-    _check_together(table.name, columns, roles, settings)
-    _check_numbers(columns)
-
-
-def _check_required(table: Table, columns: Columns, settings: Input) -> None:
     choices = f"Set it to one of {listed(table.columns)}"
     if not (columns.price or columns.revenue or settings.shelf_prices):
         raise InputError(
@@ -64,6 +58,8 @@ def _check_required(table: Table, columns: Columns, settings: Input) -> None:
             f"{table.name}: `columns.price` and `columns.revenue` both give the price. Remove one. "
             "A list price can be `columns.regular_price`."
         )
+    _check_together(table.name, columns, roles, settings)
+    _check_numbers(columns)
 
 
 def _check_together(name: str, columns: Columns, roles: dict[str, str], settings: Input) -> None:

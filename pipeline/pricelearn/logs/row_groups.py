@@ -15,20 +15,19 @@ def combined(rows: int, columns: Iterable[np.ndarray | pd.Series]) -> np.ndarray
     return Pools(np.zeros(rows, bool), *columns).number
 
 
-def in_order(groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The rows by group, and whether each in that order is of the same group as the one before."""
+def grouped(rows: pd.DataFrame, keys: Iterable[str]) -> np.ndarray:
+    """The same, for those of these columns that `rows` has."""
+    return combined(len(rows), (rows[key] for key in keys if key in rows))
+
+
+def steps(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """For each row but a group's first, its value less that of the group's row before."""
     order = np.argsort(groups, kind="stable")
-    return order, np.diff(groups[order], prepend=-2) == 0
-
-
-def changes(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """For each row but a group's first, whether its value differs from that of the group's row before."""
-    order, follows = in_order(groups)
-    return (values[order][1:] != values[order][:-1])[follows[1:]]
+    return np.diff(values[order])[np.diff(groups[order]) == 0]
 
 
 def settled_by(codes: np.ndarray, groups: np.ndarray) -> bool:
     """Whether each group has one value, but for slips. A value that is merely rare does not pass."""
-    differs = changes(codes, groups)
+    differs = steps(codes, groups) != 0
     by_chance = 1 - ((np.unique(codes, return_counts=True)[1] / len(codes)) ** 2).sum()
     return bool(len(differs) and differs.mean() <= _SLIPS * by_chance)

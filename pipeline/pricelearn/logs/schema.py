@@ -1,9 +1,9 @@
 """Which of a table's columns plays which role, and the kind of each feature."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from pricelearn.config import Config, Policy, validate
 from pricelearn.config.data import Columns, Input
@@ -21,6 +21,7 @@ from pricelearn.tables.values import Parser, kind_of
 _LISTS = ("features", "categorical", "instruments")
 ROLES = tuple(name for name in Columns.model_fields if name not in _LISTS)
 SERIES = ("segment", "item", "location")
+SHOP = ("segment", "location")
 # In the typed table these roles have a prefix. Features of stored policies may hold their plain names.
 STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
 CATEGORY, SELL_BY, SALVAGE = "role_category", "role_sell_by", "role_salvage"
@@ -39,9 +40,7 @@ ORDERED = "stock_is_ordered"  # in rows to be priced: it will suit the price, an
 FILE = "role_file"  # until a log of several files is cleaned: the place of the row's file, by name
 IN_CURRENCY = " in "  # joins a segment and its currency
 # These only go into the price, the units, the cost and the date, and are then dropped.
-REVENUE, DISCOUNT, PRICE_UNITS = "role_revenue", "role_discount", "role_price_units"
-LINE_COST, SALES_UNITS, YEAR, MONTH = "role_line_cost", "role_sales_units", "role_year", "role_month"
-INGREDIENTS = (REVENUE, DISCOUNT, PRICE_UNITS, LINE_COST, SALES_UNITS, YEAR, MONTH)
+INGREDIENTS = ("revenue", "discount", "price_units", "line_cost", "sales_units", "year", "month")
 # The columns that `policy` names, with the key that names each.
 COMPETITOR, FAMILY, SIZE = "rule_competitor", "rule_family", "rule_size"
 RULE_KEYS = {
@@ -50,7 +49,7 @@ RULE_KEYS = {
     SIZE: "`policy.size_ladder.size`",
 }
 _PREFIXED = {STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, TAX_RATE}
-_PREFIXED |= {CURRENCY, TITLE, *INGREDIENTS}
+_PREFIXED |= {CURRENCY, TITLE, *(f"role_{role}" for role in INGREDIENTS)}
 TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
 _RESERVED = {*TYPED.values(), *RULE_KEYS, ORDERED, "source_row", "part", "fold", "group", "problem"}
 
@@ -60,8 +59,6 @@ class Schema(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    sparse: ClassVar[bool] = False  # whether any cell may be empty
-
     columns: Columns
     input: Input
     numeric: list[str]
@@ -70,6 +67,9 @@ class Schema(BaseModel):
     one_price_per: list[str] | None = None  # as it was given
     rule_columns: dict[str, str] = {}  # by their names in `RULE_KEYS`
     gaps: list[tuple[str, str]] = []  # the items of each of `policy.gaps`
+    # For one of our own sheets or a scenario, which are never saved.
+    renamed: dict[str, str] | None = Field(None, exclude=True)  # each feature's column there
+    sparse: bool = Field(False, exclude=True)  # whether any cell may be empty
 
     @property
     def has_cost(self) -> bool:
@@ -78,7 +78,7 @@ class Schema(BaseModel):
 
     def feature_columns(self) -> dict[str, str]:
         """Each feature's name in the clean table, and the column that it comes from."""
-        return _clean_names(self.columns.features)
+        return _clean_names(self.columns.features) if self.renamed is None else self.renamed
 
     def role_columns(self) -> dict[str, str]:
         """Each role that a column plays, and that column."""

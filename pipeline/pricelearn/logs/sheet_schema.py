@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
@@ -33,17 +33,6 @@ def sheet_names(schema: Schema) -> dict[str, str]:
     return {TYPED[role]: role for role in roles} | others | {name: name for name in schema.rule_columns}
 
 
-class _SheetSchema(Schema):
-    features: dict[str, str]
-
-    def feature_columns(self) -> dict[str, str]:
-        return self.features
-
-
-class _ScenarioSchema(_SheetSchema):
-    sparse: ClassVar[bool] = True
-
-
 def as_scenario(table: Table, schema: Schema) -> Schema:
     """How to read a table of what changes. It may have any of the log's columns, or a role's own name."""
     own, features = schema.role_columns(), schema.feature_columns()
@@ -57,12 +46,13 @@ def as_scenario(table: Table, schema: Schema) -> Schema:
         roles[role] = found(own.get(role), None if role in features.values() else role)
     roles["discount"] = roles["price"] and found(own.get("discount"))
     features = {name: column for name, column in features.items() if found(column)}
-    return _ScenarioSchema(
+    return Schema(
         columns=Columns(**roles),
         input=schema.input.model_copy(update={"country": None}),
         numeric=[name for name in schema.numeric if name in features],
         categorical=[name for name in schema.categorical if name in features],
-        features=features,
+        renamed=features,
+        sparse=True,
     )
 
 
@@ -78,14 +68,14 @@ def as_written(table: Table, schema: Schema) -> Schema:
     names = sheet_names(schema) | {"current_price": "current_price"}
     own = {name: column for name, column in names.items() if column in table.columns}
     roles = {role: own[TYPED[role]] for role in _ROLES if TYPED[role] in own}
-    return _SheetSchema(
+    return Schema(
         columns=schema.columns.model_copy(update=roles | dict.fromkeys(["year", "month", "sales_units"])),
         input=Input(country=schema.input.country, discount_as=schema.input.discount_as),
         numeric=schema.numeric,
         categorical=schema.categorical,
         price_keys={name: own.get(name, column) for name, column in schema.price_keys.items()},
         rule_columns={name: own.get(name, column) for name, column in schema.rule_columns.items()},
-        features={name: own.get(name, column) for name, column in schema.feature_columns().items()},
+        renamed={name: own.get(name, column) for name, column in schema.feature_columns().items()},
     )
 
 

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.row_groups import combined
-from pricelearn.logs.schema import SELL_BY
+from pricelearn.logs.row_groups import grouped
+from pricelearn.logs.schema import SELL_BY, SHOP
 from pricelearn.logs.timeline import Timeline
 
 _NEARBY = 26  # periods with a sale, on each side, that give the rate. More would span other seasons.
@@ -21,9 +21,8 @@ def nearby(continues: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndar
     """The first and last row that give the rate around the silence after each of these rows of a timeline."""
     starts = np.append(np.flatnonzero(~continues), len(continues))
     following = np.searchsorted(starts, rows, side="right")
-    return np.maximum(rows - _NEARBY + 1, starts[following - 1]), np.minimum(
-        rows + _NEARBY, starts[following] - 1
-    )
+    first, last = starts[following - 1], starts[following] - 1
+    return np.maximum(rows - _NEARBY + 1, first), np.minimum(rows + _NEARBY, last)
 
 
 def implausible(
@@ -65,9 +64,7 @@ def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]
     empty = np.asarray((rows.get("stock", 1) <= 0) | rows.get("stockout", False))
     # An empty shelf explains a zero, and so does a price above any at which the series has sold.
     telling = ~sold & (dearest > 0) & ~(price > dearest) & ~empty
-    shop = combined(
-        len(starts), (log[key].iloc[order[starts]] for key in ("segment", "location") if key in log)
-    )
+    shop = grouped(log.iloc[order[starts]], SHOP)
     days = (timeline.dates - timeline.dates.min()) // np.timedelta64(1, "D")
     day = pd.factorize(shop[series] * (days.max() + 1) + days)[0]
     shut = _shut(day, series, sold, telling)

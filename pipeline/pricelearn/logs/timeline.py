@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.row_groups import combined
+from pricelearn.logs.row_groups import grouped
 from pricelearn.logs.schema import SERIES
 
 
@@ -15,7 +15,7 @@ def series_keys(rows: pd.DataFrame) -> list[str]:
 
 
 def series_numbers(rows: pd.DataFrame) -> np.ndarray:
-    return combined(len(rows), (rows[key] for key in series_keys(rows)))
+    return grouped(rows, SERIES)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricelearn.logs.row_groups import in_order
+from pricelearn.logs.row_groups import steps
 
 OWN_PRICE = ("price", "discount", "price_units")  # the roles that give a row's price before it has sold
 HIGHEST_TAX = 0.28  # of the world's sales taxes
@@ -42,10 +42,9 @@ def discounted(price: np.ndarray, discount: np.ndarray, units: np.ndarray, disco
 
 def grows_with(amount: np.ndarray, units: np.ndarray, series: np.ndarray) -> bool:
     """Whether an amount is for all these units: from row to row of a series, it moves in step with them."""
-    order, follows = in_order(series)
     with np.errstate(divide="ignore", invalid="ignore"):
-        moves = np.diff(np.log([amount[order], units[order]]))
-    amounts, counts = moves[:, follows[1:] & np.isfinite(moves).all(axis=0)]
+        moves = np.array([steps(np.log(values), series) for values in (amount, units)])
+    amounts, counts = moves[:, np.isfinite(moves).all(axis=0)]
     if np.count_nonzero(counts) < 10:
         return False
     together = amounts @ counts

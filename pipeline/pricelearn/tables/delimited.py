@@ -30,9 +30,8 @@ _NOT_A_TABLE = re.compile(r'\s*(?:<[?!a-zA-Z]|%PDF|\[\s*\{|\{\s*")|[^\r\n]*[\x01
 
 def delimited_part(file: File, code_page: str | None) -> Part:
     reader = _Reader(file, code_page)
-    implies_point = reader.delimiter == ","
-    part = Part(file.path, reader.schema, reader.read, file.digest, reader.notes, implies_point=implies_point)
-    part.above = reader.header_line
+    part = Part(file.path, reader.schema, reader.read, file.digest, reader.notes, above=reader.header_line)
+    part.implies_point = reader.delimiter == ","
     return part
 
 

@@ -12,6 +12,7 @@ from pricelearn.tables.arrays import TEXT
 from pricelearn.tables.text import readable
 from pricelearn.tables.written_dates import date_readings
 from pricelearn.tables.written_numbers import number_readings
+from pricelearn.wording import counted
 
 EDGE_ROWS = 100  # how many rows at each end of a page are looked at
 Rows = Sequence[Sequence[str]]
@@ -42,7 +43,7 @@ def find_header(rows: Rows, name: str, notes: set[str]) -> int:
 
     header = max(written, key=merit)
     if titles := written.index(header):
-        notes.add(f"left out the titles above the header ({titles} {'row' if titles == 1 else 'rows'})")
+        notes.add(f"left out the titles above the header ({counted(titles, 'row')})")
     return header
 
 
@@ -55,7 +56,7 @@ def count_footer(rows: Rows, notes: set[str]) -> int:
         elif len(filled(rows[position])) > 1 or len(rows[position]) <= 2:
             break
     if totals := len(rows) - end:
-        notes.add(f"left out the totals at the end ({totals} {'row' if totals == 1 else 'rows'})")
+        notes.add(f"left out the totals at the end ({counted(totals, 'row')})")
     return totals
 
 

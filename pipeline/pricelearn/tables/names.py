@@ -5,9 +5,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
 from pricelearn.errors import InputError
 
 
@@ -55,14 +52,14 @@ def find_column(name: str, columns: Sequence[str], origin: str, key: str) -> str
     raise InputError(f"{origin} has no column `{name}`, which {key} names. {hint} Add it or mend the name.")
 
 
-def look_alikes(codes: pa.Array) -> str:
-    """In words, the first few sets of these distinct codes that differ only in case or spacing."""
-    plain = pc.replace_substring_regex(pc.utf8_lower(codes), r"[\s\p{Zs}]+", "")
-    sets = pa.table({"plain": plain, "code": codes}).group_by("plain", use_threads=False)
-    spellings = sets.aggregate([("code", "list")])["code_list"]
-    alike = spellings.filter(pc.greater(pc.list_value_length(spellings), 1))
+def look_alikes(codes: set[str]) -> str:
+    """In words, the first few sets of these codes that differ only in case or spacing."""
+    spellings: dict[str, list[str]] = {}
+    for code in sorted(codes):
+        spellings.setdefault("".join(code.lower().split()), []).append(code)
+    alike = [listed(names, most=4) for names in spellings.values() if len(names) > 1]
     more = [f"{len(alike) - 5:,} more"] if len(alike) > 5 else []
-    return "; ".join([*(listed(names, most=4) for names in alike[:5].to_pylist()), *more])
+    return "; ".join([*alike[:5], *more])
 
 
 def listed(names: Sequence[str], most: int = 30) -> str:

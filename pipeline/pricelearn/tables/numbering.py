@@ -65,12 +65,8 @@ def years_of_53_weeks(text: pa.Array) -> list[int]:
 
 def period_dates(text: pa.Array, period: str, long_years: Sequence[int] = ()) -> np.ndarray:
     """The first day of each cell's period; NaT for a cell that is no period number."""
-    dates, text = np.full(len(text), NO_DATE), _year_first(text)
-    numbered = matching(text, COUNTED) | matching(text, _IN_YEAR)
-    dates[numbered] = np.array(
-        [_start(cell, period, long_years) for cell in text.filter(numbered).to_pylist()], MOMENT
-    )
-    return plausible(dates)
+    starts = [_start(cell, period, long_years) for cell in _year_first(text).to_pylist()]
+    return plausible(np.array(starts, MOMENT))
 
 
 def _year_first(text: pa.Array) -> pa.Array:
