@@ -1,5 +1,5 @@
 # Every key, at its default but for the source and the challenger. docs/configuration.md says what each does.
-format: 1
+format: 2
 
 simulate:
   source: grocer             # `pricelearn simulate --list` names the others

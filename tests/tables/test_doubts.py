@@ -5,8 +5,10 @@ import datetime
 import pandas as pd
 import pytest
 
+from pricelearn.config import load_config
 from pricelearn.errors import InputError
 from pricelearn.logs.parse import read_rows
+from pricelearn.logs.reading import open_log, read_log
 from tables.exports import PLAIN, opened, raw, to_price, typed, written
 
 DATED = PLAIN | {"date": "day"}
@@ -129,6 +131,18 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path, encoding, names):
     assert raw(path, encoding=encoding)["name"] == names
     with pytest.raises(InputError, match=r"log\.csv is not all in utf-8.*`input\.encoding`"):
         raw(path)
+
+
+@pytest.mark.parametrize("version", ["", "format: 1\n"])
+def test_a_stored_configuration_still_reads_the_western_code_page(tmp_path, version):
+    written(tmp_path / "log.csv", "name;price;sales\nCafé;1,50 €;3\nCafè;2,25 €;4\n", "cp1252")
+    settings = "input: {path: log.csv, encoding: }\ncolumns: {item: name, price: price, sales: sales}\n"
+    stored = load_config(written(tmp_path / "params.yaml", version + settings))
+    rows, account = read_log(open_log(stored), stored)
+    assert dict(zip(rows["item"], rows["price"], strict=True)) == {"Café": 1.5, "Cafè": 2.25}
+    assert "log.csv: read as cp1252" in account.notes[0]
+    with pytest.raises(InputError, match=r"`input\.encoding`"):
+        open_log(load_config(written(tmp_path / "params.yaml", "format: 2\n" + settings)))
 
 
 def test_a_code_page_is_asked_for_however_late_it_shows(tmp_path, monkeypatch):

@@ -38,14 +38,17 @@ def delimited_part(file: File, code_page: str | None) -> Part:
 class _Reader:
     def __init__(self, file: File, code_page: str | None) -> None:
         self._name = file.path
+        self.notes: set[str] = set()
         # One setting serves all of a project's files, so it leaves those in Unicode alone.
-        self._text = partial(file.text, code_page if code_page and not file.is_unicode() else None)
+        encoding = code_page if code_page and not file.is_unicode() else None
+        if encoding:
+            self.notes.add(f"read as {encoding}; if names come out misspelt, set `input.encoding`")
+        self._text = partial(file.text, encoding)
         with self._text() as text:
             head = text.read(_BLOCK)
         if _NOT_A_TABLE.match(head):
             raise InputError(f"{self._name} is not a table. Export it as Parquet, CSV or xlsx.")
         lines = list(islice(io.StringIO(head, newline=""), 2 * EDGE_ROWS))
-        self.notes: set[str] = set()
         self.delimiter = _choose_delimiter(lines)
         self._spaced = f'{self.delimiter} "' in head  # Arrow would keep these quotes as text
         rows = list(islice(self._records(lines), EDGE_ROWS))
