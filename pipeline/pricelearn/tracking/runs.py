@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import mlflow
+import pandas as pd
 import sqlalchemy
 from mlflow.entities import Metric
 from mlflow.utils.git_utils import get_git_commit
@@ -74,7 +75,7 @@ def log_run(
     with explained(f"Could not log to MLflow at {store}", mend):
         connect(store, config.track.experiment)
         with mlflow.start_run(tags={**tags, "verdict": metrics["verdict"]}) as run:
-            _log_params(dict(_flat(settings)))
+            _log_params(pd.json_normalize(settings).to_dict("records")[0])
             log_numbers(run.info.run_id, {**_own_metrics(evaluation), **metrics})
             for file in files:
                 mlflow.log_artifact(str(file))
@@ -148,11 +149,3 @@ def _numbers(content: Any, name: str) -> Iterator[tuple[str, float]]:
             yield from _numbers(value, name)
     elif isinstance(content, int | float):
         yield metric_name(name), content
-
-
-def _flat(content: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    for key, value in content.items():
-        if isinstance(value, Mapping):
-            yield from ((f"{key}.{inner}", item) for inner, item in _flat(value))
-        else:
-            yield key, value
