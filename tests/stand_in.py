@@ -22,7 +22,7 @@ from pricelearn.config import Config, Policy
 from pricelearn.features.encode import own_of
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.reading import read_log
-from pricelearn.policy.limits import CONTROL, HOLD
+from pricelearn.policy.limits import Rule
 from pricelearn.tables import open_table
 
 COLUMNS = ["date", "item", "location", "price", "unit_cost", "sales"]
@@ -48,7 +48,7 @@ class Shelf:
 
     def each(self, read):
         guardrails, own = SimpleNamespace(holding=True), own_of(self.rows)
-        firm = np.select([own.kept, self.held], [CONTROL, HOLD])
+        firm = np.select([own.kept, self.held], [Rule.CONTROL, Rule.HOLD])
         rules = SimpleNamespace(today=self.today, firm=firm, own=own, guardrails=guardrails)
         rows = np.rec.fromarrays([np.zeros_like(self.held)], names="perishable")
         return read(SimpleNamespace(rules=rules, rows=rows, curves=SimpleNamespace(elasticity=np.zeros_like)))

@@ -17,7 +17,7 @@ FORMAT = 4
 MANIFEST = "manifest.json"
 
 
-def save(folder: Path, content: Mapping[str, Any], models: Mapping[str, Model | bytes | None]) -> None:
+def save(folder: Path, content: Any, models: Mapping[str, Model | bytes | None]) -> None:
     """Replace what `folder` holds. The weights are named by their hash and the manifest is written last,
     so at every moment the folder holds either the old models or the new ones."""
     tensors = {}
@@ -27,11 +27,10 @@ def save(folder: Path, content: Mapping[str, Any], models: Mapping[str, Model | 
         elif isinstance(model, Model):
             tensors |= {f"{name}/{key}": value.contiguous() for key, value in model.state_dict().items()}
     weights = safetensors.torch.save(tensors)
-    specs = {
-        name: each.spec.model_dump(mode="json") for name, each in models.items() if isinstance(each, Model)
-    }
+    specs = {name: each.spec for name, each in models.items() if isinstance(each, Model)}
     body = {"content": content, "models": specs, "weights": hashlib.sha256(weights).hexdigest()}
-    body = json.loads(json.dumps(body))  # as it will be read, for the checksum
+    # As it will be read, for the checksum.
+    body = json.loads(json.dumps(body, default=lambda part: part.model_dump(mode="json")))
     path = folder / _weights_name(body)
     with atomic(path) as scratch:
         scratch.write_bytes(weights)

@@ -12,7 +12,7 @@ from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.standing import SPELL, TEST
 from pricelearn.advice.steps import Trust, take_steps
 from pricelearn.logs.schema import SERIES
-from pricelearn.policy.limits import CONTROL, HOLD, MAX_CHANGE, NONE, RULES
+from pricelearn.policy.limits import RULES, Rule
 
 GAIN, BOTH, TESTING, COST, RULE, OVER = WHYS = ("gain", "gain and test", "test", "cost", "rule", "test over")
 _PASSED_ON = 0.03  # a smaller change in cost is not worth a label
@@ -39,7 +39,7 @@ def wanted_shelf(
     # The shop no longer looks after a price that we have changed, so we must keep its mark-up.
     cost = shelf.rows.reindex(columns=["unit_cost"])["unit_cost"]
     set_at = shown["unit_cost"].where((untested != own.listed) & (shown["unit_cost"] > 0)).fillna(cost)
-    free = ~running & (shelf.problem.each(lambda choice: choice.rules.firm) == NONE)
+    free = ~running & (shelf.problem.each(lambda choice: choice.rules.firm) == Rule.NONE)
     passing = free & (cost > 0).to_numpy() & (np.abs(cost / set_at - 1) >= _PASSED_ON).to_numpy()
     followed = (untested * cost / set_at).round(shelf.policy.decimals)
     start = np.select([running, own.kept, passing], [live["new_price"], own.listed, followed], untested)
@@ -49,7 +49,7 @@ def wanted_shelf(
 
     # A deal or a rule may keep a test's price on the shelf, or let it go only part of the way back.
     stuck = ~running & ~steps.for_gain & (price == today)
-    halfway = ~running & ~steps.for_gain & (shelf.problem.broken(untested) == RULES[MAX_CHANGE])
+    halfway = ~running & ~steps.for_gain & (shelf.problem.broken(untested) == RULES[Rule.MAX_CHANGE])
     base = np.select([running, stuck | halfway], [live["base_price"], untested], price)
     tests = pd.concat([live[running], shown[stuck]])[TEST].reindex(shown.index)
     if testing.allowed:
@@ -92,7 +92,7 @@ def _running(shelf: Shelf, live: pd.DataFrame) -> np.ndarray:
     if not young.any():
         return young
     moved = (shelf.rows.get("unit_cost", np.nan) / live["unit_cost"] - 1).abs() > _STEADY
-    held = np.isin(shelf.problem.each(lambda choice: choice.rules.firm), [CONTROL, HOLD])
+    held = np.isin(shelf.problem.each(lambda choice: choice.rules.firm), [Rule.CONTROL, Rule.HOLD])
     broken = shelf.problem.broken(np.where(young, live["new_price"], shelf.today)) != ""
     return young & ~shelf.whole_items(young & (moved.to_numpy() | held | broken))
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -37,7 +36,6 @@ _WIN = 2.5  # standard errors: one-sided 2.5%, shared among the four challengers
 
 class Selection(BaseModel):
     chosen: str
-    advantage_z: float  # of the doubly robust policy over Q's best price, on validation rows
     markup: float
     markup_on_cost: bool  # else on the reference price
     floor: Floor | None = None
@@ -77,8 +75,10 @@ def fit_candidates(
     floor = fit_floor(pricer.for_fold(-1), rows.take(rows.logged.part == VALIDATION), seed)
     pricer = pricer.under(floor)
     networks = _train_networks(pricer, training, profit[train], ratio_spread, seed)
-    markups = _Markups.logged_in(training)
-    values = _validate(pricer, networks, markups, checking, profit[validation], ratio_spread)
+    on_cost = bool((training.unit_cost > 0).all())
+    lowest, highest = np.quantile(training.price / _base(training, on_cost), [0.02, 0.98])
+    markups = np.linspace(lowest, highest, _MARKUPS)
+    values = _validate(pricer, networks, markups, on_cost, checking, profit[validation], ratio_spread)
     best = {name: int(scores.mean(axis=0).argmax()) for name, scores in values.items()}
     advantage = values["doubly_robust"][:, best["doubly_robust"]] - values["q_best"][:, 0]
     advantage_z = advantage.mean() / (standard_error(advantage, checking.series, checking.time)[0] + 1e-300)
@@ -91,23 +91,11 @@ def fit_candidates(
         floor=floor,
         basket_weight=weight,
         chosen="doubly_robust" if wins and not binds else "q_best",
-        advantage_z=advantage_z,
-        markup=markups.options[best["flat_markup"]],
-        markup_on_cost=markups.on_cost,
+        markup=markups[best["flat_markup"]],
+        markup_on_cost=on_cost,
     )
     networks = {name: network.variant(best[name]) for name, network in networks.items()}
     return Candidates(selection, networks)
-
-
-class _Markups(NamedTuple):
-    options: np.ndarray
-    on_cost: bool
-
-    @classmethod
-    def logged_in(cls, rows: Occasions) -> "_Markups":
-        on_cost = bool((rows.unit_cost > 0).all())
-        lowest, highest = np.quantile(rows.price / _base(rows, on_cost), [0.02, 0.98])
-        return cls(np.linspace(lowest, highest, _MARKUPS), on_cost)
 
 
 def _base(rows: Occasions, on_cost: bool) -> np.ndarray:
@@ -123,10 +111,8 @@ def _train_networks(
     if settings.bandwidth:
         bandwidths = [settings.bandwidth * max(float(np.ptp(rows.ratio)), 0.01)]
     variants = list(product(bandwidths, _PENALTIES if settings.penalty is None else [settings.penalty]))
-    objective, starts = (
-        ScoreTable.tabulate(pricer, rows, bandwidths),
-        np.quantile(rows.ratio, _STARTS).tolist(),
-    )
+    objective = ScoreTable.tabulate(pricer, rows, bandwidths)
+    starts = np.quantile(rows.ratio, _STARTS).tolist()
 
     def train_class(corrects_q: bool, linear: bool, use_q: bool) -> PolicyNetwork:
         spec = NetworkSpec(
@@ -152,7 +138,8 @@ def _train_networks(
 def _validate(
     pricer: Pricer,
     networks: dict[str, PolicyNetwork],
-    markups: _Markups,
+    markups: np.ndarray,
+    on_cost: bool,
     rows: Occasions,
     profit: np.ndarray,
     ratio_spread: float,
@@ -164,7 +151,7 @@ def _validate(
         choice = fold.at(chunk)
         prices = {name: network.prices(chunk, choice.q_best) for name, network in networks.items()}
         prices["q_best"] = choice.q_best[:, None]
-        prices["flat_markup"] = np.outer(_base(chunk, markups.on_cost), markups.options)
+        prices["flat_markup"] = np.outer(_base(chunk, on_cost), markups)
         allowed = {name: choice.allowed(price) for name, price in prices.items()}
         return {
             name: Scores.at(choice, price, choice.worth(price), bandwidth, MAX_WEIGHT)

@@ -9,20 +9,7 @@ from pydantic import BaseModel
 from pricelearn.config import Policy
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.regular import HOLDING, has_moved
-from pricelearn.policy.limits import (
-    COMPETITOR,
-    COST,
-    DRIFT,
-    MARKDOWN,
-    MAX_CHANGE,
-    MAX_PRICE,
-    MIN_MARGIN,
-    MIN_PRICE,
-    NONE,
-    POINTS,
-    SUPPORT,
-    Limits,
-)
+from pricelearn.policy.limits import Limits, Rule
 from pricelearn.pools import Pools
 
 _FEW_PRICES = 30  # an item that has tried fewer may go a little beyond them
@@ -78,20 +65,20 @@ class Guardrails(BaseModel):
     def bounds(self, rows: Occasions) -> Iterator[tuple[int, np.ndarray | None, np.ndarray | None]]:
         """Each rule that bounds a price, with its lowest and highest, in order of rank."""
         settings, break_even = self.settings, rows.unit_cost * (1 + rows.tax)
-        yield MIN_PRICE, rows.for_rules.min_price, None
-        yield MAX_PRICE, None, rows.for_rules.max_price
+        yield Rule.MIN_PRICE, rows.for_rules.min_price, None
+        yield Rule.MAX_PRICE, None, rows.for_rules.max_price
         if settings.min_margin is not None:
-            yield MIN_MARGIN, break_even / (1 - settings.min_margin), None
+            yield Rule.MIN_MARGIN, break_even / (1 - settings.min_margin), None
         if settings.markdowns_only and rows.season:
             previous = np.nan_to_num(rows.season.previous.astype(float).round(self.decimals), nan=np.inf)
-            yield MARKDOWN, None, np.where(rows.perishable, previous, np.inf)
+            yield Rule.MARKDOWNS_ONLY, None, np.where(rows.perishable, previous, np.inf)
         if self.clearance:
-            yield MARKDOWN, None, self.today(rows)
+            yield Rule.MARKDOWNS_ONLY, None, self.today(rows)
         if settings.max_change is not None:
             today = self.today(rows) if self.anchored else rows.current
-            yield MAX_CHANGE, today - settings.max_change * today, today + settings.max_change * today
+            yield Rule.MAX_CHANGE, today - settings.max_change * today, today + settings.max_change * today
         if self.anchored:  # the cost of stock that is being cleared is sunk
-            yield COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
+            yield Rule.UNIT_COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
         if settings.max_drift != "free" and not self.clearance:  # a markdown goes as far as its stock needs
             own, drift = rows.for_rules.own, np.where(rows.perishable, np.inf, settings.max_drift)
             # It bounds our moves, so the price that the shop set is always within it.
@@ -99,21 +86,22 @@ class Guardrails(BaseModel):
                 np.fmin(own.price * (1 - drift), own.listed),
                 np.fmax(own.price * (1 + drift), own.listed),
             )
-            yield DRIFT, np.nan_to_num(low, neginf=0), np.where(np.isnan(high), np.inf, high)
+            yield Rule.MAX_DRIFT, np.nan_to_num(low, neginf=0), np.where(np.isnan(high), np.inf, high)
         if band := settings.competitor:
             known, price = rows.for_rules.competitor > 0, rows.for_rules.competitor
             low = np.where(known, price * (band.at_least or 0), 0)
-            yield COMPETITOR, low, np.where(known, price * band.at_most, np.inf) if band.at_most else None
+            cap = np.where(known, price * band.at_most, np.inf) if band.at_most else None
+            yield Rule.COMPETITOR, low, cap
 
     def limits(self, rows: Occasions, support: np.ndarray | None, wished: bool = False) -> Limits:
         """`support`, (rows, 2), is the range of supported or `wished` prices; None leaves that rule out."""
         settings, bounds = self.settings, list(self.bounds(rows))
         limits = Limits.open(len(rows), self.decimals, rows.groups)
-        for bound in (bound for bound in bounds if bound[0] < POINTS):
+        for bound in (bound for bound in bounds if bound[0] < Rule.PRICE_POINTS):
             limits.narrow(*bound)
         if settings.price_points or settings.price_endings:
             limits.restrict(rows.reference, settings.price_points, settings.price_endings)
-        for bound in (bound for bound in bounds if bound[0] > POINTS):
+        for bound in (bound for bound in bounds if bound[0] > Rule.PRICE_POINTS):
             limits.narrow(*bound)
         if settings.min_change:
             limits.leave_out(shared(self.today(rows), limits.groups), settings.min_change)
@@ -127,12 +115,12 @@ class Guardrails(BaseModel):
             some = (low < high) & (inside.low > low - limits.coin) & (inside.high < high + limits.coin)
             low, high = np.where(some, [low, high], middle)
         elif not settings.within_support:  # it then only stands in for a missing bound
-            low = np.where(limits.low_rule == NONE, low, 0)
-            high = np.where(limits.high_rule == NONE, high, np.inf)
+            low = np.where(limits.low_rule == Rule.NONE, low, 0)
+            high = np.where(limits.high_rule == Rule.NONE, high, np.inf)
         if self.anchored:  # where the cost has passed every price that was tried, the cost decides
-            high = np.where(limits.low_rule == COST, np.maximum(high, limits.low), high)
+            high = np.where(limits.low_rule == Rule.UNIT_COST, np.maximum(high, limits.low), high)
         # Half a coin of slack, as logged prices were rounded too.
-        limits.narrow(SUPPORT, low - limits.coin / 2, high + limits.coin / 2)
+        limits.narrow(Rule.SUPPORT, low - limits.coin / 2, high + limits.coin / 2)
         return limits
 
 

@@ -15,7 +15,7 @@ from pricelearn.features.moving import by_period
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.parallel import CHUNK
 from pricelearn.policy.knapsack import CORE, knapsack
-from pricelearn.policy.limits import ENDINGS, NONE, POINTS, Limits
+from pricelearn.policy.limits import Limits, Rule
 from pricelearn.policy.links import DOWN, UP, Links
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.search import best_near, best_price
@@ -90,7 +90,8 @@ def _offers(choice: Choice, budget: int) -> _Offers:
         units.sum((limits.snap(today) != today) | (today != today[links.leader]) | links.troubled(today)) > 0
     )
     breaks, date = choice.breaks_today, units.min(day)
-    urgency = due * units.max(np.where(np.isin(breaks, [POINTS, ENDINGS]), *_REPAIRS) * (breaks != NONE))
+    unlisted = np.isin(breaks, [Rule.PRICE_POINTS, Rule.PRICE_ENDINGS])
+    urgency = due * units.max(np.where(unlisted, *_REPAIRS) * (breaks != Rule.NONE))
     if choice.wish:  # as is the end of a test
         urgency = np.maximum(urgency, units.max(choice.wish.start != today))
 

@@ -1,30 +1,42 @@
 """The prices that each row may be given, and the rule behind each limit."""
 
 from dataclasses import dataclass, replace
+from enum import IntEnum, auto
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from pricelearn.pools import Pools
 
-# In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported.
-RULES = (
-    *("", "gate", "control", "hold", "min_periods_between_changes", "max_changes", "one_price_per"),
-    *(
-        "min_price",
-        "max_price",
-        "min_margin",
-        "markdowns_only",
-        "max_change",
-        "price_points",
-        "price_endings",
-    ),
-    *("unit_cost", "max_drift", "competitor", "min_change", "gaps", "size_ladder", "support"),
-)
-NONE, GATE, CONTROL, HOLD, WAIT, LABELS, GROUP = range(7)
-MIN_PRICE, MAX_PRICE, MIN_MARGIN, MARKDOWN, MAX_CHANGE, POINTS, ENDINGS = range(7, 14)
-COST, DRIFT, COMPETITOR, MIN_CHANGE, GAPS, LADDER, SUPPORT = range(14, len(RULES))
 
+class Rule(IntEnum):
+    """In order of rank: where two cannot both hold, the earlier is kept and the conflict is reported."""
+
+    NONE = 0
+    GATE = auto()
+    CONTROL = auto()
+    HOLD = auto()
+    MIN_PERIODS_BETWEEN_CHANGES = auto()
+    MAX_CHANGES = auto()
+    ONE_PRICE_PER = auto()
+    MIN_PRICE = auto()
+    MAX_PRICE = auto()
+    MIN_MARGIN = auto()
+    MARKDOWNS_ONLY = auto()
+    MAX_CHANGE = auto()
+    PRICE_POINTS = auto()
+    PRICE_ENDINGS = auto()
+    UNIT_COST = auto()
+    MAX_DRIFT = auto()
+    COMPETITOR = auto()
+    MIN_CHANGE = auto()
+    GAPS = auto()
+    SIZE_LADDER = auto()
+    SUPPORT = auto()
+
+
+RULES = tuple(rule.name.lower() if rule else "" for rule in Rule)  # as users know them
+KEEPING = (Rule.CONTROL, Rule.HOLD, Rule.MIN_PERIODS_BETWEEN_CHANGES)  # any change breaks these
 _SLACK = 1e-6
 
 
@@ -70,7 +82,7 @@ class Limits:
 
     @property
     def list_rule(self) -> int:
-        return POINTS if self.points is not None else ENDINGS
+        return Rule.PRICE_POINTS if self.points is not None else Rule.PRICE_ENDINGS
 
     @property
     def stepped(self) -> bool:
@@ -83,7 +95,7 @@ class Limits:
             low = None if low is None else self.groups.max(low)
             high = None if high is None else self.groups.min(high)
             if low is not None and high is not None:  # where the rows disagree, stay between them
-                self.conflict(low > high, np.full(len(low), GROUP), rule)
+                self.conflict(low > high, Rule.ONE_PRICE_PER, rule)
                 low, high = np.minimum(low, high), np.maximum(low, high)
         if low is not None:
             low = self.above(low[:, None])[:, 0]
@@ -92,11 +104,8 @@ class Limits:
             self.low = low.clip(self.low, self.high)
         if high is not None:
             high = self.below(high[:, None])[:, 0]
-            self.conflict(
-                high < self.low,
-                np.where(self.low_rule == rule, self.list_rule * self.listed, self.low_rule),
-                rule,
-            )
+            blocking = np.where(self.low_rule == rule, self.list_rule * self.listed, self.low_rule)
+            self.conflict(high < self.low, blocking, rule)
             self.high_rule[high < self.high] = rule
             self.high = high.clip(self.low, self.high)
 
@@ -112,27 +121,21 @@ class Limits:
                 self.points = self._shared(self.points, self.groups)
         low, high = self.above(self.low[:, None])[:, 0], self.below(self.high[:, None])[:, 0]
         self.listed = low <= high
-        blocking = np.where(np.isinf(low) | (self.high_rule == NONE), self.low_rule, self.high_rule)
+        blocking = np.where(np.isinf(low) | (self.high_rule == Rule.NONE), self.low_rule, self.high_rule)
         self.conflict(~self.listed, blocking, self.list_rule)
         if self.points is not None:
-            self.low_rule[self.listed & (low == self.points[:, 0])] = POINTS
-            self.high_rule[self.listed & (high == self.points[:, -1])] = POINTS
+            self.low_rule[self.listed & (low == self.points[:, 0])] = Rule.PRICE_POINTS
+            self.high_rule[self.listed & (high == self.points[:, -1])] = Rule.PRICE_POINTS
         self.low, self.high = np.where(self.listed, low, self.low), np.where(self.listed, high, self.high)
 
     def leave_out(self, today: np.ndarray, share: float) -> None:
         """Allow no move from `today` of less than `share`, in the rows that have another price to take."""
         today, low, high = today[:, None], self.low[:, None], self.high[:, None]
-        below, above, stays = (
-            self.below(today * (1 - share)),
-            self.above(today * (1 + share)),
-            self.snap(today) == today,
-        )
+        below, above = self.below(today * (1 - share)), self.above(today * (1 + share))
+        stays = self.snap(today) == today
         possible = stays | (low <= below) | (high >= above)
-        self.conflict(
-            ~possible[:, 0],
-            np.where(low > today, self.low_rule[:, None], self.high_rule[:, None])[:, 0],
-            MIN_CHANGE,
-        )
+        blocking = np.where(self.low > today[:, 0], self.low_rule, self.high_rule)
+        self.conflict(~possible[:, 0], blocking, Rule.MIN_CHANGE)
         self.hole = Hole(np.where(possible, below, np.nan), np.where(stays, today, np.nan), above)
         self.low, self.high = self.above(low)[:, 0], self.below(high)[:, 0]
 
@@ -173,10 +176,10 @@ class Limits:
 
     def binding(self, price: np.ndarray) -> np.ndarray:
         """The rule that stopped each row's price from going further."""
-        inside = np.where(self.listed, self.list_rule, NONE)
+        inside = np.where(self.listed, self.list_rule, Rule.NONE)
         if self.hole:
             below, today, above = (edge[:, 0] for edge in self.hole)
-            inside[(price == today) | ~self.listed & ((price == below) | (price == above))] = MIN_CHANGE
+            inside[(price == today) | ~self.listed & ((price == below) | (price == above))] = Rule.MIN_CHANGE
         return np.select([price >= self.high, price <= self.low], [self.high_rule, self.low_rule], inside)
 
     def _round(self, price: np.ndarray, sign: int) -> np.ndarray:
@@ -198,9 +201,8 @@ class Limits:
             listed = np.where(points >= mirrored[..., None], points, np.inf).min(axis=2)
         else:
             endings = self.endings or []
-            every = 10 ** len(
-                str(int(max(endings))).lstrip("0")
-            )  # 0.99 comes round with each 1, and 99 with each 100
+            # 0.99 comes round with each 1, and 99 with each 100.
+            every = 10 ** len(str(int(max(endings))).lstrip("0"))
             options = [every * np.ceil((mirrored - sign * end) / every) + sign * end for end in endings]
             listed = np.min(options, axis=0).round(6)
         return np.where(self.listed[:, None], sign * listed, coins)
@@ -211,10 +213,10 @@ class Limits:
         has = (np.abs(first[:, :, None] - points[:, None, :]) < self.coin / 2).any(axis=2)
         shared = groups.min(has.astype(float)) > 0
         none = shared.sum(axis=1) == 0
-        self.conflict(none, np.full(len(none), GROUP), POINTS)
+        self.conflict(none, Rule.ONE_PRICE_PER, Rule.PRICE_POINTS)
         shared[none] = True
         return np.sort(np.where(shared, first, (first * shared).max(axis=1, keepdims=True)))
 
-    def conflict(self, rows: np.ndarray, kept: np.ndarray, broken: int) -> None:
-        first = rows & (self.broken == NONE)
-        self.kept[first], self.broken[first] = kept[first], broken
+    def conflict(self, rows: np.ndarray, kept: np.ndarray | Rule, broken: int) -> None:
+        first = rows & (self.broken == Rule.NONE)
+        self.kept[first], self.broken[first] = np.broadcast_to(kept, len(rows))[first], broken

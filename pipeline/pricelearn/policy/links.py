@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from pricelearn.config import Policy
 from pricelearn.config.relative_prices import Gap
 from pricelearn.features.occasions import Kin, Occasions, take
-from pricelearn.policy.limits import GAPS, LADDER, SUPPORT, Limits
+from pricelearn.policy.limits import Limits, Rule
 from pricelearn.pools import Pools, has_negative_loop, in_chunks
 
 UP, DOWN = 1, -1
@@ -58,7 +58,7 @@ def _rungs(kin: Kin) -> Pairs:
     count = (np.bincount(rung)[rung - 1]) * same[first[rung]]
     large = np.repeat(np.arange(len(order)), count)
     small = first[rung[large] - 1] + np.arange(len(large)) - np.searchsorted(large, large)
-    return Pairs(order[large], order[small], size[large] / size[small], np.full(len(large), LADDER))
+    return Pairs(order[large], order[small], size[large] / size[small], np.full(len(large), Rule.SIZE_LADDER))
 
 
 def _gaps(rows: Occasions, kin: Kin, gaps: list[Gap], codes: Mapping[str, int], coin: float) -> Pairs:
@@ -71,7 +71,7 @@ def _gaps(rows: Occasions, kin: Kin, gaps: list[Gap], codes: Mapping[str, int], 
     capped, by = found["index"].to_numpy(), found["by"].to_numpy()
     # An exact multiple can only hold to the nearest coin.
     rounding = found["exact"].to_numpy() * coin / 2 / np.minimum(rows.current[capped], rows.current[by])
-    return Pairs(capped, by, found["most"].to_numpy() * (1 + rounding), np.full(len(by), GAPS))
+    return Pairs(capped, by, found["most"].to_numpy() * (1 + rounding), np.full(len(by), Rule.GAPS))
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class Links:
         if not self.pairs.broken(low).any():
             return replace(limits, low=low, high=self.push(limits.high, limits, DOWN)), self
         links, rules = self, replace(unsupported(), groups=None)
-        rules.narrow(SUPPORT, limits.low / _REACH, limits.high * _REACH)
+        rules.narrow(Rule.SUPPORT, limits.low / _REACH, limits.high * _REACH)
         for rule in np.unique(self.pairs.rule):
             links, rules = links._giving_way(rule, rules, limits)
         low, high = limits.low.clip(rules.low, rules.high), limits.high.clip(rules.low, rules.high)
@@ -168,7 +168,7 @@ class Links:
         attained = low[pairs.capped] / low[pairs.by]
         short = own & (attained > multiple + SLACK)
         ends = np.array([rules.high_rule[pairs.by], rules.low_rule[pairs.capped]])
-        blocking = np.where(ends > 0, ends, SUPPORT).min(axis=0)
+        blocking = np.where(ends > 0, ends, Rule.SUPPORT).min(axis=0)
         kept = np.zeros(count, dtype=int)
         kept[pairs.capped[short]] = kept[pairs.by[short]] = blocking[short]
         report.conflict(kept[self.leader] > 0, kept[self.leader], rule)

@@ -16,7 +16,7 @@ from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.logs.outliers.screen import Screen
 from pricelearn.policy.guardrails import Guardrails
-from pricelearn.policy.limits import CONTROL, GATE, GROUP, HOLD, LABELS, SUPPORT, WAIT, Limits
+from pricelearn.policy.limits import RULES, Limits, Rule
 from pricelearn.policy.links import Links
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.objective import Charges, Objective
@@ -27,31 +27,9 @@ from pricelearn.pools import Pools
 from pricelearn.propensity.identification import Cause, Identification
 from pricelearn.propensity.models import UNSUPPORTED, PropensityModel
 
-# Why a row keeps its price; 0 for a row that is priced.
-HOLDS = (
-    "",
-    "no_variation",
-    "rising_demand",
-    "new_item",
-    "new_segment",
-    "settled",
-    "on_deal",
-    "hold",
-    "waiting",
-    "max_changes",
-    "control",
-    "gate",
-)
-UNIDENTIFIED = range(1, HOLDS.index("settled"))
-_FIRM = {
-    GATE: "gate",
-    CONTROL: "control",
-    HOLD: "hold",
-    WAIT: "waiting",
-    LABELS: "max_changes",
-    GROUP: "settled",
-    SUPPORT: "on_deal",
-}
+# A row keeps its price by a rule, or for one of these causes, whose numbers follow those of the rules.
+NO_VARIATION, RISING_DEMAND, NEW_ITEM, NEW_SEGMENT = UNIDENTIFIED = range(len(RULES), len(RULES) + 4)
+_CAUSES = {None: Rule.NONE, "no_variation": NO_VARIATION, "rising_demand": RISING_DEMAND}
 
 
 class Floor(BaseModel):
@@ -84,9 +62,9 @@ class Terms(BaseModel):
     @cached_property
     def by_item(self) -> tuple[np.ndarray, np.ndarray]:
         """Each item's hold, and its range of logged ratios."""
-        holds = np.full(len(self.guardrails.ranges), HOLDS.index(self.cause or ""), dtype=np.int8)
+        holds = np.full(len(self.guardrails.ranges), _CAUSES[self.cause], dtype=np.int8)
         if not self.cause:
-            holds[list(self.held)] = [HOLDS.index(cause) for cause in self.held.values()]
+            holds[list(self.held)] = [_CAUSES[cause] for cause in self.held.values()]
         return holds, np.array(self.guardrails.ranges)
 
     def codes(self) -> dict[str, int]:
@@ -169,9 +147,8 @@ class Choice:
 
     @property
     def basket_weight(self) -> np.ndarray:
-        return (
-            np.full(len(self.rows), self.pricer.terms.basket_weight) if self.weight is None else self.weight
-        )
+        saved = self.pricer.terms.basket_weight
+        return np.full(len(self.rows), saved) if self.weight is None else self.weight
 
     @cached_property
     def rules(self) -> Rules:
@@ -188,22 +165,24 @@ class Choice:
 
     @cached_property
     def hold(self) -> np.ndarray:
-        """One unidentified item holds its group. A new item follows the others of its own."""
+        """Why each row keeps its price; 0 for one that is priced.
+
+        One unidentified item holds its group. A new item follows the others of its own.
+        """
         hold, known = self.pricer.terms.by_item[0][self.rows.item], self.rows.has_reference
         if groups := self.rows.groups:
             hold, known = groups.max(hold).astype(int), groups.sum(known) > 0
-        hold = np.where(known | (hold > 0), hold, HOLDS.index("new_item"))
+        hold = np.where(known | (hold > 0), hold, NEW_ITEM)
         if self.wish:  # a test may move what the log cannot price
             asked = ~np.isclose(self.wish.span, self.rules.today[:, None]).all(axis=1)
             hold = hold * ~(groups.sum(asked) > 0 if groups else asked)
         if self.new_segment:
-            hold[:] = HOLDS.index("new_segment")
+            hold[:] = NEW_SEGMENT
         firm = self.rules.firm
         if self.pinned is not None:  # a row that would have stayed anyway has no need of a label
-            firm = np.where((firm == LABELS) & (hold > 0) & (self.breaks_today == 0), 0, firm)
-        for rule, name in _FIRM.items():
-            hold[firm == rule] = HOLDS.index(name)
-        return np.where(self.rows.deal.on > 0, HOLDS.index("on_deal"), hold)
+            firm = np.where((firm == Rule.MAX_CHANGES) & (hold > 0) & (self.breaks_today == 0), 0, firm)
+        hold = np.where(firm == Rule.NONE, hold, firm)
+        return np.where(self.rows.deal.on > 0, Rule.SUPPORT, hold)  # like any row that `stays`
 
     @cached_property
     def fixed(self) -> np.ndarray:
@@ -287,10 +266,6 @@ class Choice:
         if self.rows.informed:
             return replace(self, rows=self.rows.blind()).q_best
         return best_prices(self.objective, self.limits, self.fixed, self.links)
-
-    def profit(self, price: np.ndarray) -> np.ndarray:
-        """Q, for prices of shape (rows, k), with other rows' prices as the context has them."""
-        return self.objective.profit(price)
 
     def worth(self, price: np.ndarray) -> np.ndarray:
         """What the search maximises, for prices of shape (rows, k), with other rows at their best."""

@@ -20,7 +20,7 @@ from pricelearn.policy.absent import numbered
 from pricelearn.policy.basket import Basket, within_reach
 from pricelearn.policy.floor import Takings, least_bonus
 from pricelearn.policy.labels import label_of, pin_labels
-from pricelearn.policy.limits import CONTROL, HOLD, LABELS, RULES, WAIT
+from pricelearn.policy.limits import KEEPING, RULES, Rule
 from pricelearn.policy.pricer import Choice, Floor, Pricer
 from pricelearn.policy.rules import Wish
 from pricelearn.pools import Pools, in_chunks
@@ -160,7 +160,7 @@ class Problem:
         rule, label, date = map(self.joined, (found, labels, dates))
         if (budget := self.choices[0].rules.guardrails.settings.max_changes) is not None:
             too_many = (label > 0) & (Pools(date).sum(label) > budget + 1e-6)
-            rule[too_many & ~np.isin(rule, [CONTROL, HOLD, WAIT])] = LABELS
+            rule[too_many & ~np.isin(rule, KEEPING)] = Rule.MAX_CHANGES
         return np.array(RULES)[rule]
 
     def prices(self) -> np.ndarray:

@@ -3,43 +3,35 @@
 import numpy as np
 import pandas as pd
 
-from pricelearn.policy.limits import (
-    COST,
-    DRIFT,
-    ENDINGS,
-    GAPS,
-    GROUP,
-    MIN_CHANGE,
-    NONE,
-    POINTS,
-    RULES,
-    SUPPORT,
-)
-from pricelearn.policy.pricer import HOLDS, UNIDENTIFIED, Choice
+from pricelearn.policy.limits import RULES, Rule
+from pricelearn.policy.pricer import NEW_ITEM, NEW_SEGMENT, NO_VARIATION, RISING_DEMAND, UNIDENTIFIED, Choice
 from pricelearn.propensity.identification import CAUSES
 
-_HELD: dict[str, str] = {
-    **{str(cause): f"unidentified, so the price stays: {words}" for cause, words in CAUSES.items()},
-    "new_item": "new item with no reference price, so its own price or else the log's median: check it",
-    "new_segment": "new segment with no model, so the price stays",
-    "settled": "one_price_per has already set this price",
-    "on_deal": "a deal is planned, so the regular price stays",
-    "control": "a control store keeps the shop's own price",
-    "gate": "it shares its price with a series that is held, so the price stays",
-    "hold": "on hold, so the price stays",
-    "waiting": "changed too recently for min_periods_between_changes, so the price stays",
-    "max_changes": "max_changes keeps this price: no label is left for it, or no change would pay",
+_HELD = {
+    NO_VARIATION: f"unidentified, so the price stays: {CAUSES['no_variation']}",
+    RISING_DEMAND: f"unidentified, so the price stays: {CAUSES['rising_demand']}",
+    NEW_ITEM: "new item with no reference price, so its own price or else the log's median: check it",
+    NEW_SEGMENT: "new segment with no model, so the price stays",
+    Rule.ONE_PRICE_PER: "one_price_per has already set this price",
+    Rule.SUPPORT: "a deal is planned, so the regular price stays",
+    Rule.CONTROL: "a control store keeps the shop's own price",
+    Rule.GATE: "it shares its price with a series that is held, so the price stays",
+    Rule.HOLD: "on hold, so the price stays",
+    Rule.MIN_PERIODS_BETWEEN_CHANGES: (
+        "changed too recently for min_periods_between_changes, so the price stays"
+    ),
+    Rule.MAX_CHANGES: "max_changes keeps this price: no label is left for it, or no change would pay",
 }
-_BOUND = {
-    NONE: "best expected profit",
-    POINTS: "best of price_points",
-    ENDINGS: "best of price_endings",
-    COST: "bound by unit_cost: a lower price would sell at a loss",
-    DRIFT: "bound by max_drift: no price goes further from the shop's own",
-    MIN_CHANGE: "bound by min_change: a smaller move is not worth a label",
-    SUPPORT: "bound by support: rows like this had no price beyond it",
+_BOUND: dict[int, str] = {
+    Rule.NONE: "best expected profit",
+    Rule.PRICE_POINTS: "best of price_points",
+    Rule.PRICE_ENDINGS: "best of price_endings",
+    Rule.UNIT_COST: "bound by unit_cost: a lower price would sell at a loss",
+    Rule.MAX_DRIFT: "bound by max_drift: no price goes further from the shop's own",
+    Rule.MIN_CHANGE: "bound by min_change: a smaller move is not worth a label",
+    Rule.SUPPORT: "bound by support: rows like this had no price beyond it",
 }
-_CODES = (len(HOLDS), len(RULES), len(RULES), len(RULES), len(RULES), 2)
+_CODES = (UNIDENTIFIED.stop, len(RULES), len(RULES), len(RULES), len(RULES), 2)
 
 
 def reason_codes(choice: Choice, price: np.ndarray) -> np.ndarray:
@@ -48,20 +40,17 @@ def reason_codes(choice: Choice, price: np.ndarray) -> np.ndarray:
     breaks, forced, clearing = rules.broken(price), 0 * held, 0 * held
     if rules.guardrails.anchored:
         # What the limits did not foresee comes of a shared price, or of a gap against a ladder.
-        unnamed = (breaks != NONE) & np.isin(broken, [NONE, SUPPORT])
-        kept, broken = np.where(
-            unnamed, [0 * kept + (GROUP if rows.groups else GAPS), breaks], [kept, broken]
-        )
+        unnamed = (breaks != Rule.NONE) & np.isin(broken, [Rule.NONE, Rule.SUPPORT])
+        kept = np.where(unnamed, Rule.ONE_PRICE_PER if rows.groups else Rule.GAPS, kept)
+        broken = np.where(unnamed, breaks, broken)
         losing = rows.net(price) < rows.unit_cost
         clearing = losing & rows.perishable
         # Only a user's bound can leave a price below cost, and that matters more than any other conflict.
-        kept, broken = np.where(losing & ~clearing, [limits.high_rule, 0 * kept + COST], [kept, broken])
-        moved = (
-            held
-            & (price.round(rules.guardrails.places) != rules.today)
-            & (choice.hold != HOLDS.index("waiting"))
-        )
-        forced = moved * np.where(choice.breaks_today == NONE, bound, choice.breaks_today)
+        kept = np.where(losing & ~clearing, limits.high_rule, kept)
+        broken = np.where(losing & ~clearing, Rule.UNIT_COST, broken)
+        moved = price.round(rules.guardrails.places) != rules.today
+        moved &= held & (choice.hold != Rule.MIN_PERIODS_BETWEEN_CHANGES)
+        forced = moved * np.where(choice.breaks_today == Rule.NONE, bound, choice.breaks_today)
     kept = np.where(forced > 0, np.where(breaks == broken, kept, forced), kept * ~held)
     codes = choice.hold, forced, bound * ~held, kept, np.where(held, breaks, broken), clearing
     return np.ravel_multi_index(codes, _CODES)
@@ -95,16 +84,16 @@ def explain(codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
 
 def _explain(hold: int, forced: int, bound: int, kept: int, broken: int) -> str:
     if hold and not forced:
-        return _HELD[HOLDS[hold]] + (f"; conflict: it breaks {RULES[broken]}" if broken else "")
-    if broken == COST:
+        return _HELD[hold] + (f"; conflict: it breaks {RULES[broken]}" if broken else "")
+    if broken == Rule.UNIT_COST:
         return f"conflict: the price is below unit_cost, as {RULES[kept]} demands"
     if broken:
         return (
             f"conflict: {RULES[broken]} cannot hold together with {RULES[kept] or 'rounding'}, which is kept"
         )
     if forced:
-        why = {"new_item": _HELD["new_item"] + "; "}.get(
-            HOLDS[hold], "unidentified, but " * (hold in UNIDENTIFIED)
-        )
-        return f"{why}moved as little as {RULES[forced]} needs"
+        moved = f"moved as little as {RULES[forced]} needs"
+        if hold == NEW_ITEM:
+            return f"{_HELD[NEW_ITEM]}; {moved}"
+        return f"unidentified, but {moved}" if hold in UNIDENTIFIED else moved
     return _BOUND.get(bound, f"bound by {RULES[bound]}")

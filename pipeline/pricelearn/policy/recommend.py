@@ -1,5 +1,7 @@
 """A price for each row, with what to expect from it and the reason for it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, PositiveFloat
@@ -11,8 +13,11 @@ from pricelearn.policy.explore import chances, explore
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.problem import ROWS_AT_ONCE, Columns, Problem, Task
 from pricelearn.policy.reasons import explain, reason_codes
-from pricelearn.policy.stocking import best_stock, with_stock
+from pricelearn.policy.stocking import best_stock
 from pricelearn.pools import in_chunks
+
+_EXPECTED = ("expected_profit", "expected_sales", "stockout_probability", "elasticity")
+_TEXTS = ("planned_prices", "reason")
 
 
 class Options(BaseModel):
@@ -20,29 +25,24 @@ class Options(BaseModel):
     seed: int = Field(0, ge=0)
     leftover_cost: PositiveFloat | str | None = None  # a number or a column; asks for stock as well as price
 
-    @property
-    def columns(self) -> list[str]:
-        """The numbers that a recommendation has."""
-        names = [
-            "recommended_price",
-            "expected_profit",
-            "expected_sales",
-            "stockout_probability",
-            "elasticity",
-        ]
-        names += ["recommended_stock"] * (self.leftover_cost is not None)
-        return names + ["base_price", "propensity", "exploration_cost"] * (self.explore is not None)
+    def columns(self, pricer: Pricer) -> dict[str, type]:
+        """What a recommendation has."""
+        names = ["recommended_price", *_EXPECTED]
+        if self.leftover_cost is not None:
+            names += ["recommended_stock"]
+        if self.explore:
+            names += ["base_price", "propensity", "exploration_cost"]
+        if pricer.terms.encoder.forecast:
+            names += ["expected_sell_through", "planned_prices"]
+        return {name: str if name in _TEXTS else float for name in [*names, "reason"]}
 
 
 def recommend(problem: Problem, options: Options) -> pd.DataFrame:
     """A line for each row. A row alone has the bonus on revenue that the policy saved."""
-    first = problem.choices[0]
-    wanted, floors = (
-        first.rules.guardrails.settings.min_revenue,
-        [task.pricer.terms.floor for task in problem.tasks],
-    )
-    if first.wish is None:
-        if wanted and first.rules.guardrails.anchored and len(problem.table) > 1:
+    rules, floors = problem.choices[0].rules, [task.pricer.terms.floor for task in problem.tasks]
+    wanted = rules.guardrails.settings.min_revenue
+    if rules.wish is None:
+        if wanted and rules.guardrails.anchored and len(problem.table) > 1:
             problem, floor = problem.meeting_floor(wanted)
             floors = [floor] * len(floors)
         else:
@@ -74,13 +74,7 @@ def _report(task: Task, columns: Columns, options: Options) -> pd.DataFrame:
     columns = columns | gather(map_threads(expect, chunks), chunks)
     on_deal = np.where(planned.deal.on, "; forecast on its planned deal", "")
     columns["reason"] = explain(columns["reason"]) + on_deal
-    return pd.DataFrame({name: columns[name] for name in columns_of(task.pricer, options)}, index=task.lines)
-
-
-def columns_of(pricer: Pricer, options: Options) -> dict[str, type]:
-    """What a recommendation has."""
-    planned = {"expected_sell_through": float, "planned_prices": str} if pricer.terms.encoder.forecast else {}
-    return dict.fromkeys(options.columns, float) | planned | {"reason": str}
+    return pd.DataFrame({name: columns[name] for name in options.columns(task.pricer)}, index=task.lines)
 
 
 def _decide(choice: Choice, options: Options, draw: np.ndarray | None) -> Columns:
@@ -112,7 +106,7 @@ def expect_at(
     found = {}
     if leftover_cost is not None:
         found["recommended_stock"] = best_stock(curves, price[:, None], leftover_cost)[:, 0]
-        curves = with_stock(curves, found["recommended_stock"])
+        curves = replace(curves, rows=replace(curves.rows, stock=found["recommended_stock"]))
     demand, lost = curves.demand_and_lost(price)
     profit, stock = curves.rows.profit(price, demand, lost), curves.rows.stock
     if leftover_cost is not None:

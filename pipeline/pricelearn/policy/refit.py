@@ -77,22 +77,17 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
         item: why for item, why in held.items() if not (item in drawn and (tested or why == "no_variation"))
     }
     screened = "date" in table and TYPED_SALES in table
-    changes = {
-        "encoder": encoder,
-        "guardrails": Guardrails.fit(
-            rows, before.guardrails.settings, "reference_price" in table, ours_in(table, tested)
-        ),
-        "held": flat_items(rows) | held,
-        "tested": tested,
-        "screen": Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
-    }
-    pricer = Pricer(
-        Terms(cause=None if tested else before.cause, basket_weight=before.basket_weight, **changes),
-        demand,
-        propensity,
-        regression,
-        network,
+    listed, ours = "reference_price" in table, ours_in(table, tested)
+    terms = Terms(
+        encoder=encoder,
+        guardrails=Guardrails.fit(rows, before.guardrails.settings, listed, ours),
+        cause=None if tested else before.cause,
+        held=flat_items(rows) | held,
+        basket_weight=before.basket_weight,
+        screen=Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
+        tested=tested,
     )
+    pricer = Pricer(terms, demand, propensity, regression, network)
     if not network:
         pricer = pricer.under(fit_floor(pricer, rows.take(rows.logged.part == HOLDOUT), seed))
     return pricer, rows

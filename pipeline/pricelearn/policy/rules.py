@@ -9,19 +9,7 @@ import numpy as np
 
 from pricelearn.features.occasions import Occasions, Own
 from pricelearn.policy.guardrails import Guardrails, shared
-from pricelearn.policy.limits import (
-    CONTROL,
-    GATE,
-    GROUP,
-    HOLD,
-    LABELS,
-    MIN_CHANGE,
-    NONE,
-    RULES,
-    SUPPORT,
-    WAIT,
-    Limits,
-)
+from pricelearn.policy.limits import KEEPING, RULES, Limits, Rule
 from pricelearn.policy.links import Links, Pairs
 
 _UNTRIED = 1e3  # a link moves an item that the log cannot price only if no other move will do
@@ -67,13 +55,13 @@ class Rules:
         rows, settings = self.rows, self.guardrails.settings
         wait = settings.min_periods_between_changes
         kept = {
-            GATE: self.own.suspect,
-            CONTROL: self.own.kept,
-            HOLD: np.isin(rows.item, [self.codes[name] or -1 for name in settings.hold or ()]),
-            WAIT: rows.for_rules.age < wait if wait else None,
-            GROUP: rows.for_rules.settled,
-            SUPPORT: self.stays,  # no rule of the user's
-            LABELS: None if self.pinned is None else ~np.isnan(self.pinned),
+            Rule.GATE: self.own.suspect,
+            Rule.CONTROL: self.own.kept,
+            Rule.HOLD: np.isin(rows.item, [self.codes[name] or -1 for name in settings.hold or ()]),
+            Rule.MIN_PERIODS_BETWEEN_CHANGES: rows.for_rules.age < wait if wait else None,
+            Rule.ONE_PRICE_PER: rows.for_rules.settled,
+            Rule.SUPPORT: self.stays,  # no rule of the user's
+            Rule.MAX_CHANGES: None if self.pinned is None else ~np.isnan(self.pinned),
         }
         firm, groups = np.zeros(len(rows), dtype=np.int8), rows.groups
         for rule, where in reversed(kept.items()):
@@ -89,7 +77,8 @@ class Rules:
         """
         price = self.today
         if self.wish:
-            price = np.where(np.isin(self.firm, [GATE, WAIT, GROUP]), price, self.wish.start)
+            as_shown = np.isin(self.firm, [Rule.GATE, Rule.MIN_PERIODS_BETWEEN_CHANGES, Rule.ONE_PRICE_PER])
+            price = np.where(as_shown, price, self.wish.start)
         if self.pinned is not None:
             price = np.where(np.isnan(self.pinned), price, self.pinned)
         return np.where((self.firm > 0) | (self.rows.deal.on > 0), price, np.nan)
@@ -105,7 +94,8 @@ class Rules:
         """Of each row alone."""
         limits = self.guardrails.limits(self.rows, support, wished=self.wish is not None)
         if self.guardrails.anchored:
-            limits.pin(self.staying, np.where(np.isin(self.firm, [NONE, SUPPORT]), HOLD, self.firm))
+            unnamed = np.isin(self.firm, [Rule.NONE, Rule.SUPPORT])
+            limits.pin(self.staying, np.where(unnamed, Rule.HOLD, self.firm))
         return limits
 
     def resolve(self, support: np.ndarray, unidentified: np.ndarray) -> tuple[Limits, Links | None]:
@@ -134,24 +124,22 @@ class Rules:
         def note(rule: int | np.ndarray, where: np.ndarray) -> None:
             found[:] = np.where(where, np.minimum(found, rule), found)
 
-        note(self.firm, np.isin(self.firm, [CONTROL, HOLD, WAIT, GROUP]) & (price != self.staying))
+        note(self.firm, np.isin(self.firm, [*KEEPING, Rule.ONE_PRICE_PER]) & (price != self.staying))
         if groups := rows.groups:
-            note(GROUP, price != shared(price, groups))
+            note(Rule.ONE_PRICE_PER, price != shared(price, groups))
         for rule, low, high in guardrails.bounds(rows):
-            note(
-                rule,
-                (price + slack < (0 if low is None else low))
-                | (price - slack > (np.inf if high is None else high)),
-            )
+            if low is not None:
+                note(rule, price + slack < low)
+            if high is not None:
+                note(rule, price - slack > high)
         settings = guardrails.settings
         if settings.price_points or settings.price_endings:
             form = Limits.open(len(rows), guardrails.decimals, None)
             form.restrict(rows.reference, settings.price_points, settings.price_endings)
             note(form.list_rule, np.abs(form.snap(price) - price) > slack)
-        note(
-            MIN_CHANGE,
-            (price != today) & (np.abs(price - today) + slack < (settings.min_change or 0) * today),
-        )
+        if settings.min_change:
+            too_small = np.abs(price - today) + slack < settings.min_change * today
+            note(Rule.MIN_CHANGE, (price != today) & too_small)
         wrong = self.pairs.broken(price)
         for side in (self.pairs.capped, self.pairs.by):
             np.minimum.at(found, side[wrong], self.pairs.rule[wrong].astype(np.int8))

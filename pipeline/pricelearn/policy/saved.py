@@ -36,7 +36,7 @@ from pricelearn.policy.batches import Scorer, in_one_pass, in_two_passes
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.pricer import UNIDENTIFIED, Pricer, Terms
 from pricelearn.policy.problem import Problem, Task
-from pricelearn.policy.recommend import Options, columns_of, recommend
+from pricelearn.policy.recommend import Options, recommend
 from pricelearn.policy.rules import Wish
 from pricelearn.pools import Pools
 from pricelearn.propensity.models import PropensityModel
@@ -92,22 +92,19 @@ class SavedPolicy:
     tables: dict[str, str] = field(default_factory=dict)  # what `questions` keeps of the log, packed
 
     def save(self, folder: Path) -> None:
-        pricers = self.pricers
-        described = {"schema": self.schema, "segments": self.segments}
-        content = {name: part.model_dump(mode="json") for name, part in described.items()} | {
+        content = {
+            "schema": self.schema,
+            "segments": self.segments,
             "metrics": self.metrics,
             "tables": self.tables,
-            "terms": [pricer.terms.model_dump(mode="json") for pricer in pricers],
-            "demand": [
-                each.demand.model_dump(mode="json")
-                for each in pricers
-                if isinstance(each.demand, DemandModel)
-            ],
+            "terms": [each.terms for each in self.pricers],
+            "demand": [each.demand for each in self.pricers if isinstance(each.demand, DemandModel)],
         }
-        models = {f"{k}/{name}": getattr(each, name) for k, each in enumerate(pricers) for name in _NETWORKS}
-        for k, each in enumerate(pricers):
-            if isinstance(each.demand, Challenger):
-                models[f"{k}/challenger"] = formats.dump(each.demand.name, each.demand.regressor)
+        models: dict[str, Any] = {}
+        for number, pricer in enumerate(self.pricers):
+            models |= {f"{number}/{name}": getattr(pricer, name) for name in _NETWORKS}
+            if isinstance(pricer.demand, Challenger):
+                models[f"{number}/challenger"] = formats.dump(pricer.demand.name, pricer.demand.regressor)
         storage.save(folder, content, models)
 
     @classmethod
@@ -115,17 +112,10 @@ class SavedPolicy:
         stored = storage.Stored(folder)
         content = stored.content
         try:
-            schema, segments = (
-                Schema.model_validate(content["schema"]),
-                Segments.model_validate(content["segments"]),
-            )
-            return cls(
-                schema,
-                segments,
-                [_load_pricer(stored, k) for k in range(len(content["terms"]))],
-                content["metrics"],
-                content.get("tables", {}),
-            )
+            schema = Schema.model_validate(content["schema"])
+            segments = Segments.model_validate(content["segments"])
+            pricers = [_load_pricer(stored, number) for number in range(len(content["terms"]))]
+            return cls(schema, segments, pricers, content["metrics"], content.get("tables", {}))
         except (KeyError, TypeError, ValidationError):
             raise stored.damaged("it does not describe a policy") from None
 
@@ -163,7 +153,7 @@ class SavedPolicy:
         return replace(self, pricers=pricers, schema=self.schema.model_copy(update={"price_keys": keys}))
 
     def columns(self, options: Options) -> dict[str, type]:
-        return columns_of(self.pricers[0], options)
+        return options.columns(self.pricers[0])
 
     def priced(self, table: Table, options: Options, score: Scorer | None = None) -> Iterator[pd.DataFrame]:
         """`table` in batches, with its recommendations. `score` may run `recommend` elsewhere, in order."""
@@ -251,11 +241,7 @@ class SavedPolicy:
 
     def _by_zone(self, typed: pd.DataFrame, options: Options) -> pd.DataFrame:
         """A few stores of a zone get the price that the whole zone would."""
-        zones = (
-            whole_zones(typed, self.shop, self.schema, self._spell, self._ties())
-            if self.schema.price_keys
-            else None
-        )
+        zones = whole_zones(typed, self.shop, self.schema, self._spell, self._ties())
         if zones is None:
             return self._together(typed, options)
         own, theirs = numbered(typed, zones, list(self.schema.price_keys))

@@ -20,7 +20,7 @@ class Scores(NamedTuple):
     ) -> "Scores":
         rows, unbooked = choice.rows, choice.objective.unbooked()
         weight = choice.pricer.propensity.weights(rows, price, bandwidth).clip(max=max_weight)
-        return cls(direct - unbooked, weight, choice.profit(rows.price[:, None]) - unbooked)
+        return cls(direct - unbooked, weight, choice.objective.profit(rows.price[:, None]) - unbooked)
 
     def weighted(self, profit: np.ndarray) -> np.ndarray:
         return self.weight * profit[:, None]

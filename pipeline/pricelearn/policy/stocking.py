@@ -1,7 +1,5 @@
 """Choose stock together with price: the newsvendor's quantile at each price."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pricelearn.demand.curves import Curves
@@ -16,8 +14,3 @@ def best_stock(curves: Curves, price: np.ndarray, leftover_cost: np.ndarray) -> 
     critical = (shortage / (shortage + leftover_cost[:, None])).clip(1e-12, 1 - 1e-9)
     mean, shape = (value.double().exp().numpy() for value in curves.law(price))
     return nbinom.ppf(critical, shape, shape / (shape + mean)) * curves.model.spec.unit
-
-
-def with_stock(curves: Curves, stock: np.ndarray) -> Curves:
-    """The same demand, met by another stock."""
-    return replace(curves, rows=replace(curves.rows, stock=stock))

@@ -113,7 +113,7 @@ def propensity(files: "SegmentFiles") -> None:
     from pricelearn import learning, storage
 
     model, found = learning.fit_pricing(files.segment, files.rows, files.config)
-    storage.save(files.output(at.PROPENSITY), found.model_dump(mode="json"), {"propensity": model})
+    storage.save(files.output(at.PROPENSITY), found, {"propensity": model})
 
 
 @stage(
@@ -135,7 +135,7 @@ def policy(files: "SegmentFiles") -> None:
 
     settings = learning.guardrails_of(files.workspace.account(), files.config)
     candidates = learning.fit_policy(files.segment, files.fitted(settings), files.config)
-    content = {"selection": candidates.selection.model_dump(), "guardrails": settings.model_dump(mode="json")}
+    content = {"selection": candidates.selection, "guardrails": settings}
     storage.save(files.output(at.CANDIDATES), content, candidates.networks)
 
 

@@ -10,7 +10,7 @@ from pricelearn.evaluation.findings import deal_lift
 from pricelearn.experiments.groups import numbers
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
-from pricelearn.policy.pricer import HOLDS, Pricer
+from pricelearn.policy.pricer import RISING_DEMAND, Pricer
 from pricelearn.pools import Pools, members
 from pricelearn.valuation import reach, spread
 
@@ -44,7 +44,7 @@ def elasticities(
     if demand.terms.deals:
         error = np.hypot(error, _FORM_ERROR * found)
     own_share = np.array(demand.own_share)[demand.terms.unit(today)[first]]
-    rising = pricer.terms.by_item[0][today.item[first]] == HOLDS.index("rising_demand")
+    rising = pricer.terms.by_item[0][today.item[first]] == RISING_DEMAND
     untold = rising | (bool(pricer.terms.cause) and not demand.terms.deals)
     found[untold] = np.nan
     tests, changes, deals = (evidence[name] > 0 for name in ("tests", "price_changes", "deal_periods"))
