@@ -72,9 +72,7 @@ def check_what_is_said(advice, said):
         assert file["expected_gain"].sum() > 0
     if file.empty:
         assert "load " not in said.step.lower().replace("nothing to load ", "")
-    if not file["why"].str.contains("test").any() and not (
-        decision.loading and decision.loading.tested_items
-    ):
+    if not file["why"].str.contains("test").any():
         assert "test" not in " ".join([said.decision, said.step, str(said.figures)]).lower()
 
 

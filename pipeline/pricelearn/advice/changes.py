@@ -15,7 +15,7 @@ from pricelearn.advice.period import Period
 from pricelearn.advice.sheet import LARGE, ROLES, as_named, gain_over_current, in_currency
 from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.steps import BASKET_SLACK, Trust
-from pricelearn.advice.wanted import BOTH, GAIN, WHYS, Testing, returns, wanted_shelf
+from pricelearn.advice.wanted import BOTH, GAIN, TESTING, WHYS, Testing, returns, wanted_shelf
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.gate.suspects import held_in
 from pricelearn.logs.schema import CURRENCY, SERIES
@@ -109,7 +109,8 @@ def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
     counts, lines = lines["why"].value_counts(), lines.loc[shelf.rows.index]
     new, today = lines["new_price"].to_numpy(), shelf.today
     # A test's cost is that of its two arms alike. Which of them a line drew is luck.
-    base, shift = lines["base_price"].to_numpy(), lines["shift"].fillna(0).to_numpy()
+    testing = shelf.whole_items(lines["why"].isin([TESTING, BOTH]).to_numpy())
+    base, shift = lines["base_price"].to_numpy(), lines["shift"].fillna(0).to_numpy() * testing
     before, after, untested, high, low = map(
         shelf.valuation.at, (today, new, base, base * np.exp(shift), base * np.exp(-shift))
     )
@@ -122,7 +123,7 @@ def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
         counts={why: counts.get(why, 0) for why in WHYS},
         steps=counts.get(GAIN, 0) + counts.get(BOTH, 0),
         large=(np.abs(new / today - 1).round(3) > LARGE).sum(),
-        tested_items=len(np.unique(shelf.item[lines["shift"].notna()])),
+        tested_items=len(np.unique(shelf.item[testing])),
         test_cost=max((untested.profit - (high.profit + low.profit) / 2)[own].sum(), 0),
         basket=basket[0] if np.isfinite(basket).any() else None,
         units=Shift(before=before.units.sum(), after=after.units.sum()),

@@ -33,7 +33,7 @@ class Loading(BaseModel):
     counts: dict[str, int]  # by `why`
     steps: int  # the changes that are for gain, whether or not they are also tests
     large: int
-    tested_items: int  # on the shelf afterwards
+    tested_items: int  # by this file: a test that is already on the shelf is no part of its gain
     test_cost: float
     basket: float | None  # its change from the shop's own prices
     units: Shift
