@@ -11,6 +11,14 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
+@pytest.fixture(autouse=True)
+def no_store_is_left_chosen():
+    """MLflow remembers its store for the whole process."""
+    yield
+    if mlflow := sys.modules.get("mlflow"):
+        mlflow.set_tracking_uri(None)
+
+
 @pytest.fixture(scope="session")
 def shop(tmp_path_factory):
     """A folder with log.parquet, params.yaml and out/, from one `pricelearn run`. No test changes it."""

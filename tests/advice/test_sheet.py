@@ -14,7 +14,7 @@ def chosen_on_noise(slope):
     believed, errors = slope + rng.normal(0, ERROR, ROWS), rng.normal(0, ERROR, (ROWS, 100))
     move, one = believed / CURVATURE, np.ones(ROWS)
     worth, truth = (each * move - CURVATURE * move**2 / 2 for each in (believed, slope))
-    curse = Slopes(CURVATURE * one, one, -one, errors, errors, errors).curse(move)
+    curse = Slopes(CURVATURE * one, one, -one, errors).curse(move)
     return Gain(worth, move[:, None] * errors).total()._replace(curse=curse.sum()), truth.sum()
 
 

@@ -9,7 +9,7 @@ from scipy import special
 from pricelearn.config import Policy
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms
-from support import modelled
+from support import FREE, modelled
 
 
 class WithinLoggedPrices(Choice):
@@ -23,7 +23,7 @@ class WithinLoggedPrices(Choice):
 def learned(curves=None, **columns):
     """The pricing problem of a log's rows, by default with every curve tried."""
     model, encoder, rows = modelled(pd.DataFrame(columns), {name: name for name in columns}, curves)
-    terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, Policy()), cause=None, held={})
+    terms = Terms(encoder=encoder, guardrails=Guardrails.fit(rows, Policy(**FREE)), cause=None, held={})
     return WithinLoggedPrices(Pricer(terms, model, None), rows)
 
 

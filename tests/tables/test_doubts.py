@@ -133,11 +133,10 @@ def test_a_code_page_is_asked_for_and_never_guessed(tmp_path, encoding, names):
         raw(path)
 
 
-@pytest.mark.parametrize("version", ["", "format: 1\n"])
-def test_a_stored_configuration_still_reads_the_western_code_page(tmp_path, version):
+def test_a_stored_configuration_still_reads_the_western_code_page(tmp_path):
     written(tmp_path / "log.csv", "name;price;sales\nCafé;1,50 €;3\nCafè;2,25 €;4\n", "cp1252")
     settings = "input: {path: log.csv, encoding: }\ncolumns: {item: name, price: price, sales: sales}\n"
-    stored = load_config(written(tmp_path / "params.yaml", version + settings))
+    stored = load_config(written(tmp_path / "params.yaml", "format: 1\n" + settings))
     rows, account = read_log(open_log(stored), stored)
     assert dict(zip(rows["item"], rows["price"], strict=True)) == {"Café": 1.5, "Cafè": 2.25}
     assert "log.csv: read as cp1252" in account.notes[0]

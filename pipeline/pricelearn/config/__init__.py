@@ -80,7 +80,7 @@ def load_config(path: Path) -> Config:
     config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
     folder = path.absolute().parent
     beside = config.input.moved(lambda name: str(located(folder, name)))
-    if (content.get("format") or 1) == 1 and not beside.encoding:  # it read Excel's Western CSV unasked
+    if config.format == 1 and not beside.encoding:  # it read Excel's Western CSV unasked
         beside = beside.model_copy(update={"encoding": "cp1252"})
     config = config.model_copy(update={"input": beside})
     if config.input.path is None or "://" in config.input.path:
