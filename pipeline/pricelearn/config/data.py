@@ -51,6 +51,7 @@ class ShelfPrices(SideTable):
 
 class Input(Section):
     path: str | None = None
+    query: str | None = None  # what to read, where `path` is a database
     pattern: str | None = None  # which files of a folder to read; DVC cannot watch a glob in `path`
     next: str | None = None  # next period's rows, where their features and stock are known
     stock_timing: Literal["opening", "closing"] = "opening"
