@@ -125,6 +125,7 @@ policy:
   gaps: null
   one_price_per: null
   min_revenue: null
+  scopes: null
 
 evaluate:
   bandwidth: null

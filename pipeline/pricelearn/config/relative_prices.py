@@ -3,12 +3,12 @@
 import math
 from typing import Self
 
-from pydantic import ConfigDict, PositiveFloat, model_validator
+from pydantic import ConfigDict, Field, PositiveFloat, model_validator
 
 from pricelearn.config.section import Section
 
 # The keys of `policy` that name columns, or that are checked against the log before anything is fitted.
-READ_WITH_THE_LOG = ("competitor", "size_ladder", "gaps", "hold", "price_endings")
+READ_WITH_THE_LOG = ("competitor", "size_ladder", "gaps", "hold", "price_endings", "scopes")
 
 
 class Band(Section):
@@ -21,8 +21,9 @@ class Band(Section):
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:
-        if self.at_least is None and self.at_most is None:
-            raise ValueError("give `at_least`, `at_most` or both")
+        if not any(isinstance(multiple, float) for _, multiple in self):
+            index = ", or `index`" if isinstance(self, Competitor) else ""
+            raise ValueError(f"give `at_least`, `at_most` or both{index}")
         if (self.at_least or 0) > (self.at_most or math.inf):
             raise ValueError("`at_least` is above `at_most`, so swap them")
         return self
@@ -30,6 +31,7 @@ class Band(Section):
 
 class Competitor(Band):
     price: str  # a column
+    index: float | None = Field(None, gt=0, le=5)  # the basket's cost over the competitor's, so not 102
 
 
 class Gap(Band):

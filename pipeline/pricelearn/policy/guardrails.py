@@ -72,14 +72,15 @@ class Guardrails(BaseModel):
         if settings.markdowns_only and rows.season:
             previous = np.nan_to_num(rows.season.previous.astype(float).round(self.decimals), nan=np.inf)
             yield Rule.MARKDOWNS_ONLY, None, np.where(rows.perishable, previous, np.inf)
-        if self.clearance:
+        clearance = self.clearance and settings.markdowns_only
+        if clearance:
             yield Rule.MARKDOWNS_ONLY, None, self.today(rows)
         if settings.max_change is not None:
             today = self.today(rows) if self.anchored else rows.current
             yield Rule.MAX_CHANGE, today - settings.max_change * today, today + settings.max_change * today
         if self.anchored:  # the cost of stock that is being cleared is sunk
             yield Rule.UNIT_COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
-        if settings.max_drift != "free" and not self.clearance:  # a markdown goes as far as its stock needs
+        if settings.max_drift != "free" and not clearance:  # a markdown goes as far as its stock needs
             own, drift = rows.for_rules.own, np.where(rows.perishable, np.inf, settings.max_drift)
             # It bounds our moves, so the price that the shop set is always within it.
             low, high = (
