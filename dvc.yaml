@@ -16,7 +16,8 @@ stages:
     cmd: pricelearn stage ingest params.yaml
     params:
       - data/stamp.json: [log, input, columns, policy.one_price_per, policy.competitor,
-              policy.size_ladder, policy.gaps, policy.hold, policy.price_endings, code]
+              policy.size_ladder, policy.gaps, policy.hold, policy.price_endings, policy.scopes,
+              code]
     deps:
       - data/simulated.parquet
     outs:

@@ -43,6 +43,7 @@ from pricelearn.logs.schema import (
     SELL_BY,
     TAX_RATE,
 )
+from pricelearn.logs.scopes import scopes_of
 from pricelearn.pools import Pools
 from pricelearn.scaling import Scaler, fit_scalers, standardise
 
@@ -302,6 +303,7 @@ def _for_rules(rows: pd.DataFrame) -> RuleInputs:
         age=np.full(len(rows), np.nan),
         settled=np.zeros(len(rows), dtype=bool),
         own=own_of(rows),
+        scopes=scopes_of(rows),
         kin=None,
     )
 

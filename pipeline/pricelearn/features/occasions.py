@@ -145,6 +145,7 @@ class RuleInputs(NamedTuple):
     age: np.ndarray  # periods since the regular price last changed
     settled: np.ndarray  # whether `one_price_per` has already set the row's price
     own: Own
+    scopes: np.ndarray  # (rows, scopes): whether the row is in each of `policy.scopes`
     kin: Kin | None  # with no ladder and no gap, None
 
 

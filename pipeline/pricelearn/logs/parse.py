@@ -22,6 +22,7 @@ from pricelearn.logs.schema import (
     TYPED,
     Schema,
 )
+from pricelearn.logs.scopes import PICKED_BY, with_scopes
 from pricelearn.logs.set_aside import Filters, Reasons
 from pricelearn.logs.sheet_schema import as_written, is_sheet
 from pricelearn.logs.sizes import is_unreadable
@@ -76,7 +77,7 @@ def read_rows(
             subject = f"{table.name}: column `{sources[name]}`"
             mend = "Use a coarser column, or leave it out."
             size_limits.check(len(seen), size_limits.CATEGORIES, subject, "categories or more", mend)
-        yield raw, with_holidays(typed, schema.input.country)
+        yield raw, with_holidays(with_scopes(typed, schema.scopes), schema.input.country)
     for name, seen in categories.items():
         if alike := look_alikes(seen):
             table.note(
@@ -87,7 +88,12 @@ def read_rows(
 def _is_code(name: str, schema: Schema) -> bool:
     if name in _ROLE_OF:
         return _ROLE_OF[name] in _CODES
-    return name in (FAMILY, SIZE, *schema.categorical, *schema.price_keys)
+    return _kind(name) in (FAMILY, SIZE, PICKED_BY) or name in (*schema.categorical, *schema.price_keys)
+
+
+def _kind(name: str) -> str:
+    """A rule's typed name, also for a column that a scope reads in its place."""
+    return name.partition(": ")[0]
 
 
 def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
@@ -105,7 +111,8 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
         roles = {role: column for role, column in roles.items() if role not in unread}
     elif "line_cost" in roles:
         del roles["unit_cost"]
-    keys = dict.fromkeys(schema.price_keys, "`policy.one_price_per`") | RULE_KEYS
+    keys = dict.fromkeys(schema.rule_columns, "`policy.scopes`") | RULE_KEYS
+    keys |= dict.fromkeys(schema.price_keys, "`policy.one_price_per`")
     keys |= {TYPED[role]: f"`columns.{role}`" for role in roles}
     if schema.columns.line_cost:
         keys["unit_cost"] = "a table to be priced needs in place of what `columns.line_cost`"
@@ -151,7 +158,7 @@ def _cells(
         flags = role in ("stockout", "deal") or (not role and name in (*schema.numeric, *schema.instruments))
         values, unreadable = parser.numbers(raw[column], flags)
         # A row can be learned from without the competitor's price, and priced without its own.
-        is_hint = name == COMPETITOR if is_log else role in OWN_PRICE and not schema.sparse
+        is_hint = _kind(name) == COMPETITOR if is_log else role in OWN_PRICE and not schema.sparse
         if not is_hint:
             reasons.reject(unreadable, f"`{column}` is not {'a number, yes or no' if flags else 'a number'}")
         if role:

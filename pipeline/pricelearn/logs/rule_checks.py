@@ -9,8 +9,10 @@ import pandas as pd
 from pricelearn.config import Policy
 from pricelearn.config.relative_prices import contradiction
 from pricelearn.errors import InputError
-from pricelearn.logs.schema import FAMILY, SIZE, Schema, named_by_rules
+from pricelearn.logs.schema import FAMILY, RULE_KEYS, SIZE, Schema, named_by_rules
+from pricelearn.logs.scopes import INSIDE, scopes_of
 from pricelearn.logs.sizes import is_unreadable, measure
+from pricelearn.pools import Pools
 from pricelearn.tables.names import fold, listed
 from pricelearn.wording import counted
 
@@ -25,38 +27,56 @@ _NEEDS = {
 
 def check_rules(batches: Iterable[pd.DataFrame], schema: Schema, policy: Policy) -> None:
     """`batches` have the clean rows, and are only read if a rule needs them."""
+    given = {key: policy.given(key) for key in (*_NEEDS, "price_endings")}
+    given["control"] = [policy.control]
+    given["hold"] = [name for names in given["hold"] if isinstance(names, list) for name in names]
     for key, roles in _NEEDS.items():
-        for role in roles if getattr(policy, key) else ():
+        for role in roles if any(given[key]) else ():
             if getattr(schema.columns, role) is None:
                 raise InputError(f"`policy.{key}` needs `columns.{role}`. Set that too, or remove the rule.")
-    if not (policy.hold or policy.gaps or policy.size_ladder or policy.price_endings or policy.control):
+    if not (any(map(any, given.values())) or policy.scopes):
         return
-    columns = ["item", FAMILY, SIZE, "price", *(["location"] if policy.control else [])]
-    goods = pd.concat(rows.filter(columns).drop_duplicates() for rows in batches)
-    ending = min(filter(None, policy.price_endings or []), default=0)
+    columns = [
+        "item",
+        "location",
+        FAMILY,
+        SIZE,
+        "price",
+        *(key for key in schema.price_keys if key != "date"),
+    ]
+    columns += [name for scope in schema.scopes for name in scope.where]
+    goods = pd.concat(
+        rows.filter(dict.fromkeys(columns)).join(rows.filter(like=INSIDE)).drop_duplicates()
+        for rows in batches
+    )
+    ending = max((min(filter(None, each), default=0) for each in given["price_endings"]), default=0)
     if ending >= 1 and ending > 2 * goods["price"].median():
         raise InputError(
             f"`policy.price_endings` has {ending:g}, but the log's prices are about "
             f"{goods['price'].median():g}. Write endings as the prices are written, such as 0.99."
         )
-    for key, names in (("hold", policy.hold or []), ("gaps", [name for gap in schema.gaps for name in gap])):
+    for key, names in (("hold", given["hold"]), ("gaps", [name for gap in schema.gaps for name in gap])):
         if names:
             _check_names(key, names, "item", list(goods["item"].unique()))
     if policy.control:
         _check_control(policy.control, list(goods["location"].dropna().unique()))
-    if policy.size_ladder:
-        _check_ladders(goods[["item", FAMILY, SIZE]].dropna().drop_duplicates(), schema, policy)
+    if policy.scopes:
+        _check_scopes(goods, schema, policy)
+    if given["size_ladder"]:
+        _check_ladders(goods[["item", FAMILY, SIZE]].dropna().drop_duplicates(), policy)
 
 
 def check_unchanged(schema: Schema, policy: Policy) -> None:
     """A stage that is run alone may be given other rules than the log was read with."""
     read, given = (
-        {k: fold(v) for k, v in each.items()} for each in (schema.rule_columns, named_by_rules(policy))
+        {name: fold(column) for name, column in each.items() if name in RULE_KEYS}
+        for each in (schema.rule_columns, named_by_rules(policy))
     )
     changed = {
         "`policy.one_price_per`": policy.one_price_per != schema.one_price_per,
-        "`policy.gaps`": [(gap.item, gap.to) for gap in policy.gaps or ()] != schema.gaps,
+        "`policy.gaps`": set(policy.every_gap) != set(schema.gaps),
         "`policy.competitor` or `policy.size_ladder`": read != given,
+        "`policy.scopes`": (policy.scopes or []) != [scope.given for scope in schema.scopes[1:]],
     }
     for key in filter(changed.get, changed):
         raise InputError(
@@ -64,11 +84,34 @@ def check_unchanged(schema: Schema, policy: Policy) -> None:
         )
 
 
+def _check_scopes(goods: pd.DataFrame, schema: Schema, policy: Policy) -> None:
+    level = pd.Series(0, goods.index)  # the scope whose basket each row is in
+    for number, (scope, inside) in enumerate(zip(schema.scopes[1:], scopes_of(goods).T, strict=True), 1):
+        assert scope.given
+        for role, (name, values) in zip(scope.given.where, scope.where.items(), strict=True):
+            _check_names("scopes", values, role, list(goods[name].dropna().unique()))
+        if not inside.any():
+            raise InputError(
+                f"`policy.scopes` has {policy.names[number]}, which matches nothing: the log has each of "
+                "those values, but no row with them all. Mend it, or remove it."
+            )
+        if "index" in policy.layers[number]:
+            level[inside] = number
+    if keys := [goods[key] for key in schema.price_keys if key != "date"]:
+        sharing = Pools(*keys)
+        if len(split := level[level > sharing.min(level.to_numpy())]):
+            raise InputError(
+                f"`policy.scopes` gives {policy.names[split.max()]} a price level of its own, but by "
+                "`one_price_per` its rows share prices with others. Take those in too, or let them differ."
+            )
+
+
 def _check_names(key: str, names: list[str], role: str, known: list[str]) -> None:
     for name in sorted(set(names) - set(known)):
         padded = [each for each in known if each.lstrip("0") == name.lstrip("0")]
-        close = padded or difflib.get_close_matches(name, known)
-        hint = f"Did you mean {listed(close)}?" if close else f"Its {role}s are {listed(known, most=8)}."
+        alike = [each for each in known if fold(each) == fold(name)]
+        close = padded or alike or difflib.get_close_matches(name, known)
+        hint = f"Did you mean {listed(close)}?" if close else f"It has {listed(known, most=8)}."
         mend = "Put a code that starts with 0 in quotes." if padded else "Mend the name, or remove it."
         raise InputError(f"`policy.{key}` names `{name}`, which is no {role} of the log. {hint} {mend}")
 
@@ -84,8 +127,9 @@ def _check_control(setting: float | list[str], locations: list[str]) -> None:
         )
 
 
-def _check_ladders(goods: pd.DataFrame, schema: Schema, policy: Policy) -> None:
-    subject = f"`policy.size_ladder` reads sizes from `{schema.rule_columns[SIZE]}`"
+def _check_ladders(goods: pd.DataFrame, policy: Policy) -> None:
+    columns = sorted({ladder.size for ladder in policy.given("size_ladder")})
+    subject = f"`policy.size_ladder` reads sizes from {listed(columns)}"
     if len(wrong := goods[SIZE][is_unreadable(goods[SIZE])].unique()):
         raise InputError(
             f"{subject}, which has {listed(list(wrong), most=4)}. Write a size as `64`, `64 OZ`, `1.5 L` or "
@@ -101,7 +145,7 @@ def _check_ladders(goods: pd.DataFrame, schema: Schema, policy: Policy) -> None:
             "Give them one kind of unit, or put them in different families."
         )
     caps = [cap for gap in policy.gaps or () for cap in gap.caps]
-    named = goods[goods["item"].isin([name for gap in schema.gaps for name in gap])].drop_duplicates(
+    named = goods[goods["item"].isin([name for gap in policy.every_gap for name in gap])].drop_duplicates(
         "item", keep="last"
     )
     for _, family in named.groupby(FAMILY):

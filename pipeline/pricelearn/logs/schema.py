@@ -7,10 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pricelearn.config import Config, Policy, validate
 from pricelearn.config.data import Columns, Input
+from pricelearn.config.rules import Rules
 from pricelearn.errors import InputError
 from pricelearn.logs.hours import with_hours
 from pricelearn.logs.public_holidays import DAYS_TO_HOLIDAY, HOLIDAY
 from pricelearn.logs.roles import check_roles, column_named
+from pricelearn.logs.scopes import PICKED_BY, SHARED_KEY, Scoping
 from pricelearn.tables import Table
 from pricelearn.tables.arrays import to_arrow
 from pricelearn.tables.names import find_column
@@ -67,6 +69,7 @@ class Schema(BaseModel):
     one_price_per: list[str] | None = None  # as it was given
     rule_columns: dict[str, str] = {}  # by their names in `RULE_KEYS`
     gaps: list[tuple[str, str]] = []  # the items of each of `policy.gaps`
+    scopes: list[Scoping] = []  # the shop's and then those of `policy.scopes`, if it has any
     # For one of our own sheets or a scenario, which are never saved.
     renamed: dict[str, str] | None = Field(None, exclude=True)  # each feature's column there
     sparse: bool = Field(False, exclude=True)  # whether any cell may be empty
@@ -112,7 +115,7 @@ def resolve_schema(table: Table, config: Config) -> Schema:
     cost = {"unit_cost": "unit_cost"} if columns.line_cost else {}
     ruled = named_by_rules(config.policy)
     has_holidays = config.input.country is not None
-    return Schema(
+    schema = Schema(
         columns=columns.model_copy(update=respelt | cost),
         input=config.input.alone().model_copy(update=_numbering(table, columns, config.input)),
         numeric=numeric + [DAYS_TO_HOLIDAY] * has_holidays,
@@ -120,11 +123,58 @@ def resolve_schema(table: Table, config: Config) -> Schema:
         price_keys=_price_keys(table, columns, shared or []),
         one_price_per=shared,
         rule_columns={name: column_named(table, ruled[name], RULE_KEYS[name], columns) for name in ruled},
-        gaps=[(gap.item, gap.to) for gap in config.policy.gaps or ()],
+        gaps=config.policy.every_gap,
     )
+    return _scoped(schema, table, config.policy) if config.policy.scopes else schema
 
 
-def named_by_rules(policy: Policy) -> dict[str, str]:
+def _scoped(schema: Schema, table: Table, policy: Policy) -> Schema:
+    """With the columns that scopes pick rows by, and those that their rules read."""
+    roles, read, price_keys = schema.role_columns(), dict(schema.rule_columns), schema.price_keys
+    codes = ["date", "item", "location", "category", "currency" if "currency" in roles else "segment"]
+    known = {roles[role]: TYPED[role] for role in codes if role in roles}
+
+    def typed(name: str, kind: str = PICKED_BY) -> str:
+        column = column_named(table, roles.get(name, name), "`policy.scopes`", schema.columns)
+        if kind == PICKED_BY and column in known:
+            return known[column]
+        own = kind if read.get(kind) == column else f"{kind}: {column}"
+        read[own] = column
+        return own
+
+    scopes = [Scoping()]
+    for scope in policy.scopes or ():
+        where = {typed(name): values for name, values in scope.where.items()}
+        if len(where) < len(scope.where):
+            raise InputError("A `where` of `policy.scopes` names one column twice. List its values once.")
+        if "date" in where:
+            raise InputError(
+                "`policy.scopes` cannot pick rows by date. Remove the scope when its time is over."
+            )
+        columns = {kind: typed(name, kind) for kind, name in named_by_rules(scope).items()}
+        scopes.append(Scoping(given=scope, where=where, columns=columns))
+    layers = [{"one_price_per": schema.one_price_per}, *policy.layers[1:]]
+    if any("one_price_per" in layer for layer in layers[1:]):
+        alone = [role for role in ("date", *SERIES) if role in roles]
+        keys = {
+            number: [typed(name) for name in layer["one_price_per"] or alone]
+            for number, layer in enumerate(layers)
+            if "one_price_per" in layer
+        }
+        common = [name for name in known.values() if all(name in own for own in keys.values())]
+        if "date" not in common:
+            raise InputError(
+                "Where `policy.scopes` set `one_price_per`, the log needs `columns.date`, and every "
+                "`one_price_per` must list `date`. Add it, or keep one rule for the whole shop."
+            )
+        for number, own in keys.items():
+            scopes[number].shared = [name for name in own if name not in common]
+        price_keys = {name: column for column, name in known.items() if name in (*common, CURRENCY)}
+        price_keys[SHARED_KEY] = roles["date"]  # any column will do, as `with_scopes` writes over it
+    return schema.model_copy(update={"scopes": scopes, "rule_columns": read, "price_keys": price_keys})
+
+
+def named_by_rules(policy: Rules) -> dict[str, str]:
     """The columns that the rules read, as they were given."""
     named = {COMPETITOR: policy.competitor.price} if policy.competitor else {}
     return named | ({FAMILY: ladder.family, SIZE: ladder.size} if (ladder := policy.size_ladder) else {})

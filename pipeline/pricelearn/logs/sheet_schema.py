@@ -75,6 +75,7 @@ def as_written(table: Table, schema: Schema) -> Schema:
         categorical=schema.categorical,
         price_keys={name: own.get(name, column) for name, column in schema.price_keys.items()},
         rule_columns={name: own.get(name, column) for name, column in schema.rule_columns.items()},
+        scopes=schema.scopes,
         renamed={name: own.get(name, column) for name, column in schema.feature_columns().items()},
     )
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pricelearn.config import Policy
 from pricelearn.features.encode import own_of
 from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import (
@@ -18,6 +19,7 @@ from pricelearn.logs.schema import (
     Schema,
 )
 from pricelearn.logs.tied_segments import gap_numbers
+from pricelearn.policy.scopes import InForce
 from pricelearn.pools import Pools, linked
 
 _ROUNDING = 0.05  # of a price, by a till
@@ -49,19 +51,20 @@ def with_partners(typed: pd.DataFrame, shop: pd.DataFrame, schema: Schema, spell
     return pd.concat([typed, partners], ignore_index=True)
 
 
-def with_own(typed: pd.DataFrame, shop: pd.DataFrame, drift: float | str) -> pd.DataFrame:
+def with_own(typed: pd.DataFrame, shop: pd.DataFrame, settings: Policy) -> pd.DataFrame:
     """`typed`, with each series' own price and its place in the basket.
 
-    A current price that is further from that than we may `drift` was set by the shop, and is its own.
+    A current price that is further from that than we may drift was set by the shop, and is its own.
     """
     if OWN_PRICE in typed or OWN_PRICE not in shop:
         return typed
     here, there = numbered(typed, shop, list(SERIES))
     known = shop[[OWN_PRICE, OWN_COST, BASKET_UNITS, HALFWAY, CONTROL]].groupby(there).first()
     typed = typed.join(known.reindex(here).set_axis(typed.index))
-    if "current_price" in typed and drift != "free":
+    if "current_price" in typed:
+        drift = InForce.on(typed, settings).number("max_drift")
         apart = (typed["current_price"] / own_of(typed).price - 1).abs()
-        typed[OWN_PRICE] = typed[OWN_PRICE].mask(apart > float(drift) + _ROUNDING)
+        typed[OWN_PRICE] = typed[OWN_PRICE].mask(apart > drift + _ROUNDING)
     return typed
 
 

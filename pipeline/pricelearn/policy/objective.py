@@ -32,7 +32,7 @@ class Objective:
     curves: Curves
     regression: ProfitRegression | None  # Q, in place of the demand model's
     plan: Plan | None
-    revenue_weight: float
+    revenue_weight: float | np.ndarray  # by row, where scopes have their own floors
     leftover_cost: np.ndarray | None = None  # if stock is chosen with the price
     cases: list[Curves] = field(default_factory=list)  # equally likely, where a feature cannot be foretold
     charges: Charges | None = None
@@ -59,7 +59,8 @@ class Objective:
         if self.leftover_cost is not None:
             stock = best_stock(curves, price, self.leftover_cost)
         demand, lost = curves.met(law, stock)
-        worth = rows.profit(price, demand, lost) + self.revenue_weight * rows.net(price) * (demand - lost)
+        bonus = np.reshape(self.revenue_weight, (-1, 1))
+        worth = rows.profit(price, demand, lost) + bonus * rows.net(price) * (demand - lost)
         if self.leftover_cost is not None:
             worth -= self.leftover_cost[:, None] * (stock - demand + lost)
         if self.plan:

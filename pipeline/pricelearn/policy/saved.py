@@ -139,15 +139,13 @@ class SavedPolicy:
 
     def under(self, settings: Policy) -> Self:
         """The same models under other rules, which may drop a column or a shared price but not add one."""
-        keys, pricers = self.schema.price_keys if settings.one_price_per else {}, []
+        keys, pricers = self.schema.price_keys if settings.given("one_price_per") else {}, []
         for pricer in self.pricers:
             encoder, guardrails = pricer.terms.encoder, pricer.terms.guardrails
-            rules = {"settings": settings, "clearance": guardrails.clearance and settings.markdowns_only}
             changes = {
-                "guardrails": guardrails.model_copy(update=rules),
+                "guardrails": guardrails.model_copy(update={"settings": settings}),
                 "encoder": encoder.model_copy(update={"price_keys": list(keys)}),
-                "floor": pricer.terms.floor if settings.min_revenue else None,
-                "basket_weight": 0.0 if settings.basket_change == "free" else pricer.terms.basket_weight,
+                "floor": pricer.terms.floor if settings.given("min_revenue") else None,
             }
             pricers.append(replace(pricer, terms=pricer.terms.model_copy(update=changes)))
         return replace(self, pricers=pricers, schema=self.schema.model_copy(update={"price_keys": keys}))
@@ -207,7 +205,7 @@ class SavedPolicy:
 
     @property
     def keeps_basket(self) -> bool:
-        return self.settings.basket_change != "free" and bool(np.any(self.shop.get(BASKET_UNITS, 0)))
+        return self.settings.keeps_level and bool(np.any(self.shop.get(BASKET_UNITS, 0)))
 
     @property
     def _spell(self) -> list[str]:
@@ -215,13 +213,14 @@ class SavedPolicy:
 
     def _ties(self) -> list[list[str]]:
         """Rows that agree on any of these lists of keys must be priced together."""
-        settings, anchored = self.settings, self.pricers[0].terms.guardrails.anchored
+        given, anchored = self.settings.given, self.pricers[0].terms.guardrails.anchored
+        in_turn = any(given("markdowns_only")) or given("min_periods_between_changes")
         ties: list[tuple[Any, list[str]]] = [
             (self.schema.price_keys, list(self.schema.price_keys)),
             (self.schema.columns.category, [CATEGORY, "location"]),
-            (settings.size_ladder, [FAMILY, "location"]),
-            (settings.markdowns_only or settings.min_periods_between_changes or self.borrows, list(SERIES)),
-            (settings.max_changes is not None or (settings.min_revenue and anchored), []),
+            (given("size_ladder"), [FAMILY, "location"]),
+            (in_turn or self.borrows, list(SERIES)),
+            (given("max_changes") or (given("min_revenue") and anchored), []),
             (self.keeps_basket, []),
         ]
         return [keys for applies, keys in ties if applies]
@@ -269,8 +268,8 @@ class SavedPolicy:
 
     def problem(self, typed: pd.DataFrame) -> Problem:
         """Of rows that could all be read. Any partners that they lack in a ladder or gap stay as they are."""
-        table = whole = with_own(typed.reset_index(drop=True), self.shop, self.settings.max_drift)
-        if self.schema.gaps or self.settings.size_ladder:
+        table = whole = with_own(typed.reset_index(drop=True), self.shop, self.settings)
+        if self.schema.gaps or self.settings.given("size_ladder"):
             whole = with_partners(table, self.shop, self.schema, self._spell)
         tasks = [
             Task(pricer, part, new_segment, np.where(part.index < len(table), part.index, -1))
