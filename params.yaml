@@ -11,6 +11,7 @@ simulate:
 
 input:
   path: data/simulated.parquet   # or your own log: a file or a folder
+  query: null                    # what to read, where `path` is a database URL
   pattern: null
   next: null
   stock_timing: opening

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError, field_validator
 from ruamel.yaml import YAML, YAMLError
 
+from pricelearn.config.addresses import relocated
 from pricelearn.config.compare import Compare
 from pricelearn.config.data import Columns, Input
 from pricelearn.config.learning import (
@@ -79,13 +80,10 @@ def load_config(path: Path) -> Config:
         raise InputError(f"{path} holds no settings. It needs at least `input: {{path: ...}}`.")
     config = validate(Config, {key: value for key, value in content.items() if value is not None}, str(path))
     folder = path.absolute().parent
-    beside = config.input.moved(lambda name: str(located(folder, name)))
-    if config.format == 1 and not beside.encoding:  # it read Excel's Western CSV unasked
-        beside = beside.model_copy(update={"encoding": "cp1252"})
-    config = config.model_copy(update={"input": beside})
-    if config.input.path is None or "://" in config.input.path:
-        return config
-    return config.reading(located(folder, config.input.path))
+    tables = config.input.moved(lambda address: relocated(address, lambda name: str(located(folder, name))))
+    if config.format == 1 and not tables.encoding:  # it read Excel's Western CSV unasked
+        tables = tables.model_copy(update={"encoding": "cp1252"})
+    return config.model_copy(update={"input": tables})
 
 
 def read_yaml(path: Path) -> Any:

@@ -23,6 +23,7 @@ class SideTable(Section):
     """A table beside the log. Its path alone may stand for it."""
 
     path: str
+    query: str | None = None
     sheet: str | None = Field(None, coerce_numbers_to_str=True)
 
     @model_validator(mode="before")
@@ -53,7 +54,7 @@ class Input(Section):
     path: str | None = None
     query: str | None = None  # what to read, where `path` is a database
     pattern: str | None = None  # which files of a folder to read; DVC cannot watch a glob in `path`
-    next: str | None = None  # next period's rows, where their features and stock are known
+    next: SideTable | None = None  # next period's rows, where their features and stock are known
     stock_timing: Literal["opening", "closing"] = "opening"
     # These settle what a file leaves open.
     encoding: str | None = None
@@ -99,20 +100,18 @@ class Input(Section):
         return [*self.lookups, *filter(None, [self.shelf_prices])]
 
     def moved(self, move: Callable[[str], str]) -> Self:
-        """With `move` applied to the path of each local table beside the log."""
+        """With `move` applied to the path or URL of every table."""
 
         def one(table: Any) -> Any:
-            is_local = table and "://" not in table.path
-            return table.model_copy(update={"path": move(table.path)}) if is_local else table
+            return table and table.model_copy(update={"path": move(table.path)})
 
-        paths = {"lookups": list(map(one, self.lookups)), "shelf_prices": one(self.shelf_prices)}
-        if self.next and "://" not in self.next:
-            paths["next"] = move(self.next)
-        return self.model_copy(update=paths)
+        tables = {"path": self.path and move(self.path), "lookups": list(map(one, self.lookups))}
+        tables |= {"next": one(self.next), "shelf_prices": one(self.shelf_prices)}
+        return self.model_copy(update={key: table for key, table in tables.items() if table})
 
     def alone(self, sheet: str | None = None) -> Self:
         """How to read another table that is written as the log is. It holds no path."""
-        unset = dict.fromkeys(["path", "pattern", "next", "shelf_prices"])
+        unset = dict.fromkeys(["path", "query", "pattern", "next", "shelf_prices"])
         return self.model_copy(update={**unset, "sheet": sheet, "lookups": []})
 
 

@@ -12,7 +12,8 @@ from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import open_log
 from pricelearn.logs.schema import Schema
 from pricelearn.logs.set_aside import Filters
-from pricelearn.tables import Table, open_table
+from pricelearn.tables import Table, open_beside
+from pricelearn.tables.joined import JoinedTable
 from pricelearn.tables.names import matches
 from pricelearn.tables.table import Origins
 
@@ -30,11 +31,10 @@ def open_coming(config: Config) -> Table | None:
         return None
     keys = open_log(config).joined_by if settings.lookups else []
     with _naming_the_key():
-        table, lookups = open_table(settings.next, settings.alone()), []
+        table = open_beside(settings.next, settings)
         for lookup, key in zip(settings.lookups, keys, strict=True):
             if all(matches(name, table.columns) for name in key):
-                lookups.append(lookup.model_copy(update={"by": key}))
-                table = open_table(settings.next, settings.alone().model_copy(update={"lookups": lookups}))
+                table = JoinedTable(table, open_beside(lookup, settings), key)
         return table
 
 

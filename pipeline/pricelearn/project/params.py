@@ -6,6 +6,7 @@ from typing import Any
 from ruamel.yaml.comments import CommentedMap
 
 from pricelearn.config import Config, Input
+from pricelearn.config.addresses import relocated
 from pricelearn.config.compare import STARTER
 from pricelearn.guess.settings import Guess
 from pricelearn.project.pipeline import inline, yaml_text
@@ -71,7 +72,9 @@ def for_project(guessed: Config, placed: Input, folder: Path) -> Config:
     paths = {"path": placed.path, "pattern": guessed.input.pattern or placed.pattern}
     policy = {"max_change": _MAX_CHANGE} | guessed.policy.model_dump(exclude_unset=True)
     sections = {
-        "input": guessed.input.moved(from_folder).model_copy(update=paths),
+        "input": guessed.input.moved(lambda address: relocated(address, from_folder)).model_copy(
+            update=paths
+        ),
         "policy": guessed.policy.model_copy(update=policy),
         "compare": guessed.compare if "models" in guessed.compare.model_fields_set else STARTER,
     }

@@ -113,7 +113,7 @@ def _find(system: AbstractFileSystem, path: str, pattern: str | None) -> tuple[s
 
 def _is_beside(file: File, settings: Input) -> bool:
     """Whether a file in the log's folder is a lookup table, the shelf prices, or next period's rows."""
-    others = [*(table.path for table in settings.side_tables), *filter(None, [settings.next])]
+    others = [table.path for table in (*settings.side_tables, settings.next) if table]
     paths = (posixpath.normpath(_locate(other)[1]) for other in others)
     own = PurePosixPath(posixpath.normpath(file.path))
     return any(own.is_relative_to(path) or own.match(path) for path in paths)
