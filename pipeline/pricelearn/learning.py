@@ -39,9 +39,9 @@ from pricelearn.features.segments import Segment, Segments
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.gate.given import usual_of
 from pricelearn.logs.gate.recent import admit
+from pricelearn.logs.gate.screen import screen
 from pricelearn.logs.gate.suspects import located
 from pricelearn.logs.gate.whole_log import long_over
-from pricelearn.logs.outliers.screen import screen
 from pricelearn.logs.reading import Account, Log
 from pricelearn.logs.rule_checks import check_unchanged
 from pricelearn.logs.schema import ADVISED, TESTED

@@ -233,6 +233,19 @@ def test_a_code_that_has_stopped_is_held():
     assert held(log) == everywhere("a", Check.NO_LAST_ROW)
 
 
+def test_a_pause_that_most_series_have_made_is_no_surprise():
+    last_gone = LOG.query("store != 'east' or week < @WEEKS[-1]")
+    assert set(held(last_gone).values()) == {Check.NO_LAST_ROW}
+    assert not held(last_gone.query("store == 'east' or week != @WEEKS[30]"))
+
+
+@pytest.mark.parametrize(("factor", "is_kept"), [(2, True), (10, False)])
+def test_an_ended_series_keeps_its_last_cost_unless_that_is_gross(factor, is_kept):
+    log = LOG.query("sku != 'a' or week <= @WEEKS[30]").copy()
+    log.loc[log.query("sku == 'a'").index[-1], "cost"] *= factor
+    assert (gated(log)["unit_cost"].tolist() == log["cost"].tolist()) == is_kept
+
+
 def test_a_suspect_is_named_by_its_file_and_its_row_in_a_spreadsheet(tmp_path):
     log = scaled("sku == 'a' and store == 'north'", price=10)
     log.drop(LAST).to_csv(tmp_path / "1.csv", index=False)

@@ -11,7 +11,7 @@ from pricelearn.evaluation.response import Response, responses
 from pricelearn.evaluation.unnamed_ties import Competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
-from pricelearn.logs.outliers.named import Outlier, outliers_of
+from pricelearn.logs.gate.replaced import Outlier, outliers_of
 from pricelearn.logs.schema import CATEGORY
 from pricelearn.policy.pricer import Fitted, Floor
 from pricelearn.propensity.identification import Cause, Identification

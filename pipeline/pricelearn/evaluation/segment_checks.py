@@ -9,7 +9,7 @@ from pricelearn.demand.fitting import holds_forecast
 from pricelearn.demand.instruments import WEAK
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.findings import Findings, median_elasticity
-from pricelearn.logs.outliers.named import in_words
+from pricelearn.logs.gate.replaced import in_words
 
 _CLEAR = 3.0  # standard errors
 _MATTERS = 0.15  # of the elasticity

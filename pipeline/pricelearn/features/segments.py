@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from pricelearn.features.encode import Encoder
 from pricelearn.features.partition import HOLDOUT
-from pricelearn.logs.outliers.screen import KNOWN, OUTCOMES
+from pricelearn.logs.gate.screen import KNOWN, OUTCOMES
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pricelearn.demand.model import DemandModel
 from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions, take
-from pricelearn.logs.outliers.screen import Screen
+from pricelearn.logs.gate.screen import Screen
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.limits import RULES, Limits, Rule
 from pricelearn.policy.links import Links

@@ -11,8 +11,8 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT, deal_folds
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment
-from pricelearn.logs.outliers.named import TYPED_SALES
-from pricelearn.logs.outliers.screen import Screen
+from pricelearn.logs.gate.replaced import TYPED_SALES
+from pricelearn.logs.gate.screen import Screen
 from pricelearn.logs.schema import ADVISED, TESTED
 from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.guardrails import Guardrails
@@ -84,7 +84,7 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
         cause=None if tested else before.cause,
         held=flat_items(rows) | held,
         basket_weight=before.basket_weight,
-        screen=Screen.fit(table, encoder.numeric, encoder.categorical) if screened else None,
+        screen=Screen.fit(table, [*encoder.numeric, *encoder.categorical]) if screened else None,
         tested=tested,
     )
     pricer = Pricer(terms, demand, propensity, regression, network)

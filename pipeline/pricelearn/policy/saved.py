@@ -23,9 +23,10 @@ from pricelearn.features.context import CHARGED
 from pricelearn.features.segments import Segments
 from pricelearn.legacy.old_context import OldEncoder
 from pricelearn.legacy.old_demand import OldDemand
+from pricelearn.legacy.old_screen import as_ranges
 from pricelearn.logs.gate.given import admit_given
+from pricelearn.logs.gate.replaced import in_words, outliers_of
 from pricelearn.logs.gate.suspects import held_in
-from pricelearn.logs.outliers.named import in_words, outliers_of
 from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import clean_log
 from pricelearn.logs.schema import BASKET_UNITS, CATEGORY, FAMILY, SERIES, Schema
@@ -59,6 +60,7 @@ def _from_format_3(terms: dict[str, Any]) -> dict[str, Any]:
     return terms | {
         "guardrails": guardrails | {"settings": settings},
         "tail": (terms.get("step") or {}).get("tail"),
+        "screen": terms.get("screen") and as_ranges(terms["screen"]),
     }
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.checks import Check
-from pricelearn.logs.gate.recent import CHECKS, NEAR
+from pricelearn.logs.gate.ranges import NEAR
+from pricelearn.logs.gate.recent import CHECKS
 from pricelearn.logs.gate.suspects import Suspect, held_in, holding
 from pricelearn.logs.schema import HELD, REGULAR_PRICE, SERIES, Schema
 

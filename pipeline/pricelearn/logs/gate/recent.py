@@ -6,20 +6,19 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.checks import Check
+from pricelearn.logs.gate.ranges import BIG, DOUBLE, GROSS, NEAR, Range, middle
+from pricelearn.logs.gate.replaced import replacing
 from pricelearn.logs.gate.suspects import Suspect, holding
-from pricelearn.logs.outliers.named import AS_TYPED
 from pricelearn.logs.schema import ADVISED, CURRENCY, DEAL, REGULAR_PRICE, SELL_BY, SERIES, Schema
 from pricelearn.logs.timeline import Timeline
 from pricelearn.pools import Pools
 
-# Changes, as logarithms. A slip of the decimal point is gross even on top of a real change.
-NEAR, BIG, DOUBLE, GROSS = np.log([1.25, 1.4, 1.9, 3.8])
 # After which a change is real: most, and then a gross one. A new item has a past of its own after a season.
 _SOON, SETTLED, _SEASON = (pd.Timedelta(weeks=weeks) for weeks in (1, 4, 13))
-_YEAR = np.timedelta64(52, "W")
 CHECKS = dict.fromkeys(["price", REGULAR_PRICE, "current_price"], Check.PRICE_JUMP)
 CHECKS["unit_cost"] = Check.COST_JUMP
 _WINDOW, _FEWEST = 52, 6  # rows of a series: its recent past, and enough to show a habit
+_YEAR = 364  # days
 _NOTHING = 1e-9  # stands for zero, which has no logarithm
 
 
@@ -37,19 +36,16 @@ def admit(rows: pd.DataFrame, schema: Schema, strays: list[Suspect]) -> pd.DataF
 
     Among the `strays` are the rows that were set aside for their dates.
     """
-    mended, suspects = _mended(rows := rows.reset_index(drop=True), schema)
-    former, renewed = _new_items(mended, schema)
-    suspects = _absent(rows, schema, strays) | renewed | suspects
-    return holding(mended, suspects)[~former].reset_index(drop=True)
-
-
-def _latest_first(rows: pd.DataFrame) -> np.ndarray:
-    """Positions of each series' latest rows, as (series, `_WINDOW`); -1 where it has no more."""
-    timeline = Timeline.of(rows).backwards()
-    return timeline.around(np.flatnonzero(~timeline.continues), np.arange(_WINDOW))
+    timeline = Timeline.of(rows := rows.reset_index(drop=True))
+    latest = timeline.around(np.flatnonzero(~np.roll(timeline.continues, -1)), -np.arange(_WINDOW))
+    has_ended, absent = _absent(rows, latest, schema, strays)
+    mended, suspects = _mended(rows, latest, has_ended, schema)
+    former, renewed = _new_items(mended, timeline, schema)
+    return holding(mended, absent | renewed | suspects)[~former].reset_index(drop=True)
 
 
 def _at(rows: pd.DataFrame, name: str, position: np.ndarray) -> np.ndarray:
+    """NaN at position -1, and in a column that the rows lack."""
     return np.append(rows.reindex(columns=[name])[name].to_numpy(float), np.nan)[position]
 
 
@@ -57,87 +53,75 @@ def _levels(rows: pd.DataFrame, name: str, position: np.ndarray) -> np.ndarray:
     return np.log(_at(rows, name, position).clip(_NOTHING))
 
 
-def _median(values: np.ndarray) -> np.ndarray:
-    return _ranked(values, (np.isfinite(values).sum(axis=1) - 1) // 2)
-
-
-def _ranked(values: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """Each row's value of that `rank`, from the lowest. NaN comes last."""
-    return np.sort(values)[np.arange(len(values)), rank]
-
-
-def _mended(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, dict[int, Suspect]]:
-    position = _latest_first(rows)
-    last, dates = position[:, 0], rows["date"].to_numpy()[position]
-    verdicts = {name: _judge(rows, name, position) for name in CHECKS if name in rows}
+def _mended(
+    rows: pd.DataFrame, latest: np.ndarray, has_ended: np.ndarray, schema: Schema
+) -> tuple[pd.DataFrame, dict[int, Suspect]]:
+    """`latest` has the positions of each series' rows from today back, as (series, `_WINDOW`)."""
+    last, dates, suspects = latest[:, 0], rows["date"].to_numpy()[latest], {}
+    verdicts = {name: _judge(rows, name, latest) for name in CHECKS if name in rows}
     # A price and a cost that jump together, and stay, are those of another item.
     both = verdicts["price"].apart & verdicts.get("unit_cost", verdicts["price"]).apart & schema.has_cost
-    mended, suspects = rows.copy(), {}
     for name, (apart, gross, run, trusted) in verdicts.items():
         lasted = dates[:, 0] - np.where(run, dates, dates[:, :1]).min(axis=1)
         young = np.where(gross & ~both, lasted < SETTLED, lasted < _SOON)
-        held = apart & (young | (rows[name].to_numpy()[last] == 0))
-        wrong = run & held[:, None]
-        mended.loc[position[wrong], name] = trusted[np.nonzero(wrong)[0]]
+        # The last figures of a series that has ended set no price, and its last stock often goes oddly.
+        held = apart & (gross | both | ~has_ended) & (young | (_at(rows, name, last) == 0))
         for label, expected in zip(last[held], trusted[held], strict=True):
             row = rows.loc[label]
             suspects[label] = Suspect.at(row, name, schema, CHECKS[name], row[name], expected)
-    if "unit_cost" in rows:  # an earlier slip may be the cost that today's price is thought to rest on
-        costs = _at(mended, "unit_cost", position)
-        level = np.log(costs.clip(_NOTHING))
-        slips = (np.abs(level - _median(level)[:, None]) > GROSS) & (np.abs(level - level[:, :1]) > GROSS)
-        slips &= (_is_steady(level) & (slips.sum(axis=1) < _FEWEST))[:, None]
-        mended.loc[position[slips], "unit_cost"] = _median(costs)[np.nonzero(slips)[0]]
-    for name in verdicts:
-        if (replaced := rows[name].notna() & (mended[name] != rows[name])).any():
-            mended[AS_TYPED + name] = rows[name].where(replaced)
-    return mended, suspects
+        values = np.where(run & held[:, None], trusted[:, None], _at(rows, name, latest))
+        if name == "unit_cost":  # an earlier slip may be the cost that today's price is thought to rest on
+            level = np.log(values.clip(_NOTHING))
+            slips = (np.abs(level - middle(level)[:, None]) > GROSS) & (np.abs(level - level[:, :1]) > GROSS)
+            slips &= (_is_steady(level) & (slips.sum(axis=1) < _FEWEST) & ~has_ended)[:, None]
+            values = np.where(slips, middle(values)[:, None], values)
+        column = rows[name].copy()
+        column.iloc[latest[latest >= 0]] = values[latest >= 0]
+        rows = replacing(rows, name, column)
+    return rows, suspects
 
 
-def _judge(rows: pd.DataFrame, name: str, position: np.ndarray) -> _Verdict:
-    values, last = _at(rows, name, position), rows.iloc[position[:, 0]]
-    level = np.log(values.clip(_NOTHING))
+def _judge(rows: pd.DataFrame, name: str, latest: np.ndarray) -> _Verdict:
+    values, level, last = _at(rows, name, latest), _levels(rows, name, latest), rows.iloc[latest[:, 0]]
     today, item = level[:, 0], Pools(*(last.get(key, np.zeros(len(last))) for key in ("item", CURRENCY)))
     run = np.logical_and.accumulate(~(np.abs(level - today[:, None]) > NEAR), axis=1) & ~np.isnan(level)
     past = np.where(~run & (values > 0), level, np.nan)
-    count, middle = np.isfinite(past).sum(axis=1), _median(past)
-    # A single wild value is no precedent.
-    low, high = _ranked(past, 1 * (count >= _FEWEST)), -_ranked(-past, 1 * (count >= _FEWEST))
-    fair = (past > low[:, None] - BIG) & (past < high[:, None] + BIG)
-    trusted = np.where(count > 0, values[np.arange(len(values)), fair.argmax(axis=1)], np.nan)
+    usual, count = Range.of(past), np.isfinite(past).sum(axis=1)
+    trusted = values[np.arange(len(values)), (usual.beyond(past) < BIG).argmax(axis=1)]
     # A series with no other past has only its other stores to go by.
-    stores = pd.Series(values[:, 0]).groupby(item.number).transform("median").where(item.size > 2)
-    trusted = np.where(count > 0, trusted, stores.where(stores > 0))
+    stores = Range.of(values[:, 0], item.number).middle[item.number]
+    trusted = np.select([count > 0, (item.size > 2) & (stores > 0)], [trusted, stores], np.nan)
     move = today - np.log(trusted)
-    gross = (np.abs(move) > GROSS) & ~(np.abs(today - middle) < GROSS)
+    gross = (np.abs(move) > GROSS) & ~(np.abs(today - usual.middle) < GROSS)
     gross &= (values[:, 0] > 0) | (count >= (~run & (values == 0)).sum(axis=1))  # some items are often free
 
     if name == "price":  # any series may have a deal as deep as those that the shop runs
-        depths = np.nan_to_num(np.diff(level)[:, 1:])
-        low = np.minimum(low, middle - np.quantile(depths, 0.995) + NEAR / 2)
-    beyond = np.maximum(today - high, low - today) - 3 * np.nan_to_num(_median(np.abs(np.diff(past))))
+        deepest = np.quantile(np.nan_to_num(np.diff(level)[:, 1:]), 0.995)
+        usual = usual._replace(low=np.minimum(usual.low, usual.middle - deepest + NEAR / 2))
+    beyond = usual.beyond(today) - 3 * np.nan_to_num(middle(np.abs(np.diff(past))))
     company = Pools(item.number, move > 0).sum(beyond > NEAR / 2)
     apart = beyond > np.select([company > 1, item.size == 1], [DOUBLE, BIG], NEAR)
     if name == "price":
-        apart &= ~((move < 0) & _is_deal(rows, position, run, move))
-    ours = (name != "unit_cost") & (_at(rows, ADVISED, position[:, 0]) > 0)
-
+        apart &= ~((move < 0) & _is_deal(rows, latest, run, move))
+    ours = (name != "unit_cost") & (_at(rows, ADVISED, latest[:, 0]) > 0)
     return _Verdict((apart | gross) & ~ours, gross, run, trusted)
 
 
-def _is_deal(rows: pd.DataFrame, position: np.ndarray, run: np.ndarray, move: np.ndarray) -> np.ndarray:
+def _is_deal(rows: pd.DataFrame, latest: np.ndarray, run: np.ndarray, move: np.ndarray) -> np.ndarray:
     """Whether a column tells of a deal or a markdown, or sales answer the cut."""
-    last, sales = position[:, 0], _at(rows, "sales", position)
+    last, sales = latest[:, 0], _at(rows, "sales", latest)
     told = (_at(rows, DEAL, last) > 0) | rows.reindex(columns=[SELL_BY])[SELL_BY].notna().to_numpy()[last]
-    usual = _median(np.where(run, np.nan, sales))
+    usual = middle(np.where(run, np.nan, sales))
     return told | (sales[:, 0] > usual * np.exp(-move) + 2 * np.sqrt(usual + 1))
 
 
-def _new_items(rows: pd.DataFrame, schema: Schema) -> tuple[np.ndarray, dict[int, Suspect]]:
+def _new_items(
+    rows: pd.DataFrame, timeline: Timeline, schema: Schema
+) -> tuple[np.ndarray, dict[int, Suspect]]:
     """The rows from before a code's new pack or new product, and the series to hold for that."""
-    former, suspects, timeline = np.zeros(len(rows), dtype=bool), {}, Timeline.of(rows)
+    former, suspects = np.zeros(len(rows), dtype=bool), {}
     order, series, dates = timeline.order, timeline.series, timeline.dates
-    for start in _renewals(rows, timeline):
+    for start in _renewals(rows, timeline) if "unit_cost" in rows else ():
         first, end = np.searchsorted(series, [series[start], series[start] + 1])
         former[order[first:start]] = True
         old, new, today = (rows.loc[order[each]] for each in (start - 1, start, end - 1))
@@ -149,39 +133,33 @@ def _new_items(rows: pd.DataFrame, schema: Schema) -> tuple[np.ndarray, dict[int
 
 
 def _renewals(rows: pd.DataFrame, timeline: Timeline) -> np.ndarray:
-    """The places in the timeline where a price and a steady cost jump at once, and leave their range."""
-    order = timeline.order
-    prices, costs = (_levels(rows, name, order) for name in ("price", "unit_cost"))
-    jumps = (np.abs(np.diff([prices, costs], prepend=np.nan)) > BIG).all(axis=0) & timeline.continues
-    starts = np.flatnonzero(jumps & ~(_at(rows, ADVISED, order) > 0) & ~(_at(rows, DEAL, order) > 0))
-    around = timeline.around(starts, np.arange(-_WINDOW, _WINDOW))
-    before, after = np.hsplit(_levels(rows, "price", around), 2)
-    is_new = (_median(after) > np.nanmax(before, axis=1)) | (_median(after) < np.nanmin(before, axis=1))
-    nearby = _levels(rows, "unit_cost", around)
-    starts = starts[is_new & _is_steady(nearby[:, :_WINDOW]) & _is_steady(nearby)]
-    together = Pools(timeline.dates[starts]).size
-    starts = starts[together <= timeline.series[-1] / 2]  # any more are a shock to the whole shop
-    return starts[_is_beyond_seasons(costs, timeline, starts)] if len(starts) else starts
+    """The places in the timeline where a price and a cost jump at once, and leave the year's range for good.
 
-
-def _is_beyond_seasons(costs: np.ndarray, timeline: Timeline, starts: np.ndarray) -> np.ndarray:
-    """Whether the log cost from each start on is further from the year before than a year's swing.
-
-    A cost may rest for weeks and then move with the season. A series too young to show that is taken to
-    swing as the shop's usual one does.
+    A cost may rest for weeks and then move with the season, so it must go further than a year's swing. A
+    series too young to show that is taken to swing as the shop's usual one does.
     """
-    series, dates, found = timeline.series, timeline.dates, []
-    years = pd.Series(costs).where(costs > np.log(_NOTHING)).groupby([series, dates.astype("datetime64[Y]")])
-    usual = (years.max() - years.min()).median()
-    for start in starts:
-        first, end = np.searchsorted(series, [series[start], series[start] + 1])
-        before = costs[first:start][dates[first:start] >= dates[start - 1] - _YEAR]
-        after = costs[start:end][dates[start:end] <= dates[start] + _YEAR]
-        low, high = np.nanmin(before), np.nanmax(before)
-        beyond = np.maximum(after - high, low - after)
-        comes_back = (beyond < NEAR / 2).sum() >= _FEWEST
-        found.append(np.nanmedian(beyond[:_WINDOW]) > max(NEAR, high - low, usual) and not comes_back)
-    return np.array(found)
+    order, dates = timeline.order, timeline.dates
+    prices, costs = (_levels(rows, name, order) for name in ("price", "unit_cost"))
+    paid = np.where(costs > np.log(_NOTHING), costs, np.nan)
+    years = Range.of(paid, Pools(timeline.series, dates.astype("M8[Y]")).number, wild=0)
+    swing, jumps = middle((years.high - years.low)[None]), np.abs(np.diff([prices, costs], prepend=np.nan))
+    starts = (jumps > BIG).all(axis=0) & (jumps[1] > swing) & timeline.continues
+    starts = np.flatnonzero(starts & ~(_at(rows, ADVISED, order) > 0) & ~(_at(rows, DEAL, order) > 0))
+
+    def year(places: np.ndarray, way: int) -> np.ndarray:
+        found = timeline.around(places, way * np.arange(_YEAR))
+        apart = abs(rows["date"].to_numpy()[found] - dates[places, None])
+        return np.where(apart <= np.timedelta64(_YEAR, "D"), found, -1)
+
+    before, after = year(starts - 1, -1), year(starts, 1)
+    price, cost = (Range.of(_levels(rows, name, before), wild=0) for name in ("price", "unit_cost"))
+    beyond = cost.beyond(_levels(rows, "unit_cost", after))
+    is_new = price.beyond(middle(_levels(rows, "price", after[:, :_WINDOW]))) > 0
+    is_new &= middle(beyond[:, :_WINDOW]) > np.maximum(cost.high - cost.low, swing).clip(NEAR)
+    nearby = _levels(rows, "unit_cost", timeline.around(starts, np.arange(-_WINDOW, _WINDOW)))
+    is_new &= _is_steady(nearby[:, :_WINDOW]) & _is_steady(nearby)
+    starts = starts[is_new & ((beyond < NEAR / 2).sum(axis=1) < _FEWEST)]
+    return starts[Pools(dates[starts]).size <= timeline.series[-1] / 2]  # any more are a shock to the shop
 
 
 def _is_steady(levels: np.ndarray) -> np.ndarray:
@@ -190,19 +168,28 @@ def _is_steady(levels: np.ndarray) -> np.ndarray:
     return (moves < _FEWEST) & (np.isfinite(levels).sum(axis=1) > np.maximum(_FEWEST, 2 * moves))
 
 
-def _absent(rows: pd.DataFrame, schema: Schema, strays: list[Suspect]) -> dict[int, Suspect]:
-    """The series that lack the last period, though they had not paused before, or whose row was misdated."""
-    position, day = _latest_first(rows), rows["date"].dt.floor("D")
-    days = np.append((day - day.min()).dt.days, np.nan)[position]
-    longest = np.nan_to_num(-np.diff(days)).max(axis=1)
-    lately = days[:, 0] >= days[:, 0].max() - 4 * np.median(longest)
+def _absent(
+    rows: pd.DataFrame, latest: np.ndarray, schema: Schema, strays: list[Suspect]
+) -> tuple[np.ndarray, dict[int, Suspect]]:
+    """Which series have ended; and those that lack the last period, or whose row was misdated.
+
+    A pause is no surprise if the series has made one as long before, or most of the shop's have.
+    """
+    day = rows["date"].dt.floor("D")
+    days = np.append((day - day.min()).dt.days, np.nan)[latest]
+    gaps = np.nan_to_num(-np.diff(days))
+    second, longest = np.sort(gaps)[:, -2:].T
+    usual, step = np.median(longest), np.median(gaps[gaps > 0]) if gaps.any() else np.inf
+    lately = days[:, 0] >= days[:, 0].max() - 4 * usual
     end = np.quantile(days[lately, 0], 0.5, method="higher")  # a few early rows do not make the rest late
-    steady = np.isfinite(days[:, _FEWEST]) & (longest > 0)
-    late = steady & (end - days[:, 0] >= 0.9 * longest) & (end - days[:, 0] <= 4 * longest)
+    idle, steady = end - days[:, 0], np.isfinite(days[:, _FEWEST]) & (longest > 0)
+    # One long break was time off the shelf, and says nothing of how slowly the series sells.
+    has_ended = idle > np.maximum(np.where(second > 0, longest.clip(max=3 * second), longest), 4 * step)
+    late = steady & (idle >= 0.9 * np.maximum(longest, usual)) & ~has_ended
     expected, keys = day.min() + pd.Timedelta(days=end), [key for key in SERIES if key in rows]
     suspects = {
         label: Suspect.at(row, "date", schema, Check.NO_LAST_ROW, row["date"], expected)
-        for label, row in rows.iloc[position[late, 0]].iterrows()
+        for label, row in rows.iloc[latest[late, 0]].iterrows()
     }
     for stray in (each for each in strays if each.check == Check.STRAY_DATE):
         own = rows[(rows[keys] == pd.Series(stray.names, dtype="str")).all(axis=1)]
@@ -210,4 +197,4 @@ def _absent(rows: pd.DataFrame, schema: Schema, strays: list[Suspect]) -> dict[i
         # A log's only series has no others to show what the last period was.
         if lacks_last or (len(own) == len(rows) and stray.row > own["source_row"].max()):
             suspects[own["date"][::-1].idxmax()] = stray
-    return suspects
+    return has_ended, suspects

@@ -5,11 +5,12 @@ import pandas as pd
 
 from pricelearn.checks import Check
 from pricelearn.errors import InputError
-from pricelearn.logs.gate.recent import BIG, NEAR, SETTLED
+from pricelearn.logs.gate.ranges import BIG, NEAR
+from pricelearn.logs.gate.recent import SETTLED
 from pricelearn.logs.gate.suspects import Suspect
 from pricelearn.logs.periods import CARRIED
 from pricelearn.logs.schema import COMPETITOR, REGULAR_PRICE, SALVAGE, Schema
-from pricelearn.logs.timeline import Timeline
+from pricelearn.logs.timeline import Timeline, series_numbers
 from pricelearn.tables.numbering import FIRST_PERIOD
 from pricelearn.tables.table import Origins
 
@@ -45,24 +46,18 @@ def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list
     Nearly every series jumps by one factor on such a date. If that is absurd, or if sales take no notice,
     it is no change on the shelf.
     """
-    timeline, found, money = Timeline.of(rows), [], [name for name in _MONEY if name in rows]
+    money, found = [name for name in _MONEY if name in rows], []
     # A price that was carried is in the money of the day that it came from.
-    day = timeline.carry(rows["date"].dt.floor("D").mask(rows[CARRIED]).to_numpy())
-    now, before = timeline.order, np.roll(timeline.order, 1)
-    opens = ~timeline.continues | (day[now] != day[before])
-    now, before = (each[timeline.continues & opens] for each in (now, before))
-
-    def steps(names: list[str], chosen: np.ndarray | slice) -> pd.DataFrame:
-        later, earlier = (rows[names].iloc[each[chosen]] for each in (now, before))
-        return np.log(later.where(later > 0) / earlier.where(earlier > 0).to_numpy())
-
-    judged = money[: 1 + schema.has_cost]
-    spread = _spread_in_a_day(rows[judged], timeline, opens)
-    jumps = (steps(judged, slice(None)).abs() > BIG + spread).groupby(day[now])
-    series = min(_FEWEST_SERIES, (~timeline.continues).sum())
+    day = Timeline.of(rows).carry(rows["date"].dt.floor("D").mask(rows[CARRIED]).to_numpy())
+    days = np.log(rows[money].where(rows[money] > 0)).groupby([series_numbers(rows), day])
+    steps, judged = days.median().groupby(level=0).diff().dropna(subset="price"), money[: 1 + schema.has_cost]
+    # Two currencies side by side are far apart within a day, and a step from one to the other is no change.
+    spread = (days[judged].max() - days[judged].min())[days.size() > 1].groupby(level=0).median()
+    jumps = (steps[judged].abs() > BIG + spread.reindex(steps.index, level=0).fillna(0)).groupby(level=1)
+    series = min(_FEWEST_SERIES, len(days.size().index.levels[0]))
     dates = jumps.size()[(jumps.mean().max(axis=1) > _MOST) & (jumps.size() >= series)].index
     for date in dates:
-        step = steps(money, day[now] == date)
+        step = steps.xs(date, level=1)
         factor = step.median()
         moved = factor[(factor.abs() > BIG) & (((step - factor).abs() < NEAR).sum() > _MOST * step.count())]
         if not {"price", "unit_cost"} & set(moved.index):
@@ -76,28 +71,13 @@ def on_one_scale(rows: pd.DataFrame, schema: Schema) -> tuple[pd.DataFrame, list
         unreal = abs(size) > _ABSURD or (plain and _change_in_sales(rows, date) / size > -0.5)
         if not unreal or (series < _FEWEST_SERIES and not (once and plain)):
             continue
-        row = rows.loc[(step[name] - size).abs().idxmin()]
+        row = rows[(day == date) & (series_numbers(rows) == (step[name] - size).abs().idxmin())].iloc[-1]
         check = Check.NEW_MONEY if whole and lasted else Check.OTHER_SCALE
         found.append(Suspect.at(row, name, schema, check, row[name], round(row[name] / np.exp(size), 4)))
         # Prices may have been reset on that day too. The amounts that agree most have the true rate.
         rate = np.exp(moved[(step[moved.index] - moved).abs().median().idxmin()])
         rows = rows.assign(**{each: _converted(rows[each], day < date, rate) for each in moved.index})
     return rows, found
-
-
-def _spread_in_a_day(amounts: pd.DataFrame, timeline: Timeline, opens: np.ndarray) -> np.ndarray | float:
-    """For each step to a series' next day, how far apart its rows of one day lie, as a logarithm.
-
-    Two currencies side by side are that far apart, and a step from one to the other is no change of scale.
-    `opens` marks the first row of each day in the timeline.
-    """
-    if opens.all():
-        return 0.0
-    days = np.log(amounts.where(amounts > 0)).iloc[timeline.order].groupby(np.cumsum(opens))
-    spread = (days.max() - days.min())[days.size() > 1].reindex(days.size().index)
-    usual = spread.groupby(timeline.series[opens]).transform("median")
-    widest = np.fmax(np.fmax(spread, spread.shift()), usual)
-    return widest.fillna(0).to_numpy()[timeline.continues[opens]]
 
 
 def _change_in_sales(rows: pd.DataFrame, date: pd.Timestamp) -> float:

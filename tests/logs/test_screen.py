@@ -1,16 +1,21 @@
 """Slips are named and mended, and what a shop really sold is left alone."""
 
+from statistics import median_low
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from pricelearn import PriceLearner, learning
 from pricelearn.config import Config
-from pricelearn.logs.outliers.named import outliers_of
-from pricelearn.logs.outliers.screen import screen
+from pricelearn.logs.gate.ranges import Range
+from pricelearn.logs.gate.replaced import outliers_of
+from pricelearn.logs.gate.screen import screen
 from pricelearn.logs.reading import read_log
 from pricelearn.tables import open_table
-from support import SHOP, generated, mean_demand, shop_log
+from support import ROOT, SHOP, generated, mean_demand, shop_log
 
 UNSTOCKED = {role: name for role, name in SHOP["columns"].items() if role != "stock"}
 PLAIN = {"price": "price", "sales": "units", "unit_cost": 6}
@@ -126,3 +131,27 @@ def test_held_out_rows_do_not_decide_what_is_learned_from(log):
     before, after = screened(log), screened(log.assign(units=log["units"].mask(late, 30 * log["units"])))
     pd.testing.assert_frame_equal(*(rows[rows["source_row"] < 0.8 * len(log)] for rows in (before, after)))
     assert [slip.row for slip in outliers_of(after)][:1] == [601]
+
+
+def test_a_released_policy_still_mends_the_rows_sold_since():
+    folder = ROOT / "tests/fixtures/format-2-pull-forward"
+    learner, history = PriceLearner.load(folder / "policy"), pd.read_parquet(folder / "history.parquet")
+    columns = learner.policy_.schema.columns
+    slipped = history.copy()
+    slipped.loc[history[columns.sales].idxmax(), columns.sales] *= 1000
+    slipped.loc[history.index[-1], columns.price] *= 100
+    right, found = (learner.recommend(folder / "next.parquet", history=rows) for rows in (history, slipped))
+    assert found["recommended_price"].tolist() == pytest.approx(right["recommended_price"].tolist(), rel=0.01)
+    assert found["expected_sales"].tolist() == pytest.approx(right["expected_sales"].tolist(), rel=0.2)
+
+
+@given(st.lists(st.lists(st.floats(-9, 9) | st.just(np.nan), min_size=9, max_size=9), min_size=1, max_size=4))
+@settings(max_examples=30, derandomize=True, deadline=None)
+def test_a_range_leaves_out_the_wildest_value_on_each_side(lines):
+    levels = np.array(lines)
+    mixed = Range.of(levels.T.ravel(), np.tile(np.arange(len(levels)), 9))
+    np.testing.assert_array_equal(Range.of(levels), mixed)
+    for line, found in zip(levels, np.transpose(mixed), strict=True):
+        known = sorted(line[~np.isnan(line)]) or [np.nan]
+        tame = known[1:-1] if len(known) >= 4 else known
+        np.testing.assert_array_equal(found, [tame[0], median_low(known), tame[-1]])

@@ -1,1 +1,0 @@
-"""Rows whose sales or price look mistyped."""
