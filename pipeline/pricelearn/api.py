@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator
 
 from pricelearn import learning
 from pricelearn.advice.sheet import for_people
+from pricelearn.benchmark import true_metrics
 from pricelearn.challengers import regressors
 from pricelearn.config import Config, validate
 from pricelearn.errors import InputError
@@ -105,10 +106,12 @@ class PriceLearner(BaseEstimator):
         """
         config = self._config()
         regressors.check(config.compare)
-        clean = read_log(open_table(log, config.input), config)
+        clean = read_log(table := open_table(log, config.input), config)
         spread = partial(task_map, compute=config.compute)
         judged, advised = learning.learn(clean, config, Path(journal) if journal else None, spread)
         evaluation, advice = judged.evaluation, advised.advice
+        if clean.account.source:
+            advised.policy.metrics.update(true_metrics(table, pd.concat(judged.held_out)))
         if advised.journal and len(advice.entry):
             advised.journal.write(advice.entry)
         self.policy_, self.decision_, self.deals_ = advised.policy, advice.decision, judged.answers["deals"]

@@ -90,6 +90,7 @@ class Judged(NamedTuple):
     evaluation: Evaluation
     review: Review  # of earlier advice
     answers: dict[str, pd.DataFrame]  # the elasticities and the past deals
+    held_out: list[pd.DataFrame]  # each segment's prices, unless they are on disk
 
 
 class Advised(NamedTuple):
@@ -242,7 +243,7 @@ def conclude(segments: Sequence[Finished], account: Account, config: Config) -> 
     tables, kept = gather_answers(answers, account.roles)
     kept["usual"] = pack(pd.concat(usual))
     policy = SavedPolicy(account.roles, plan(account, config), list(pricers), metrics, kept)
-    return Judged(policy, evaluation, looked, tables)
+    return Judged(policy, evaluation, looked, tables, [part.prices for part in scored])
 
 
 @single_threaded()

@@ -132,14 +132,13 @@ class Pair(NamedTuple):
             keys = list(own.columns.drop("proposed"))
             matched = segment.table.loc[chosen, keys].merge(own.drop_duplicates(keys), how="left")
             prices[name] = matched["proposed"].to_numpy(dtype=float)
-        scored = score_prices(segment, fit(), chosen, prices, config)
-        return scored._replace(prices=pd.DataFrame(prices))
+        return score_prices(segment, fit(), chosen, prices, config)
 
     def summarise(self, scored: Sequence[Scored], account: Account) -> dict[str, Any]:
         """One policy is better if its paired lead is above zero, and the log can vouch for both."""
         evaluation, better = judge(scored, account), None
         checks, reason = evaluation.diagnostics, evaluation.reason
-        unpriced = pd.concat([part.prices for part in scored]).isna().sum()
+        unpriced = pd.concat([part.prices[[POLICY, _SECOND]] for part in scored]).isna().sum()
         policies: list[dict[str, Any]] = [
             {"model": name, "unpriced": int(count), "gain": None, "lead": None}
             for name, count in zip(self.names, unpriced, strict=True)

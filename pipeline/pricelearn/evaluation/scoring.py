@@ -41,7 +41,7 @@ class Scored(NamedTuple):
     calibration: Calibration
     findings: Findings
     followed: str  # the candidate that is its policy
-    prices: pd.DataFrame  # the policy's, by `source_row`
+    prices: pd.DataFrame  # by `source_row`: the policy's `recommended_price`, and each candidate's
     challengers: Entries | None = None
     currency: str | None = None
 
@@ -71,7 +71,9 @@ def score_candidates(
         if config.compare.use:  # the built-in Q still judges, so that a challenger cannot vouch for itself
             chosen, pricer = CHALLENGER + config.compare.use, pricer.under(entries.floor)
     scored = score_prices(segment, fitted._replace(pricer=pricer), held_out, prices, config, chosen)
-    return scored._replace(challengers=entries)
+    # The built-in model's prices are already there, as one of the candidates'.
+    once = scored.prices.drop(columns=CHALLENGER + BUILT_IN, errors="ignore")
+    return scored._replace(challengers=entries, prices=once)
 
 
 def _sales_as_demand(
@@ -109,7 +111,7 @@ def score_prices(
         findings=examine(segment, fitted, competing, seed),
         followed=followed,
         currency=segment.table[CURRENCY].iloc[0] if CURRENCY in segment.table else None,
-        prices=pd.DataFrame({"source_row": source_row, "recommended_price": price}),
+        prices=pd.DataFrame({"source_row": source_row, "recommended_price": price, **prices}),
     )
 
 

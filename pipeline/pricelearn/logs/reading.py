@@ -57,6 +57,7 @@ class Account(BaseModel):
     suspects: list[Suspect] = []
     fingerprint: str
     policy: dict[str, Any]  # the guardrails that a generated log states
+    source: str | None = None  # that generated it
 
     @classmethod
     def of(cls, table: Table, schema: Schema, tallies: Iterable[Tally]) -> Self:
@@ -80,6 +81,7 @@ class Account(BaseModel):
             suspects=suspects,
             fingerprint=table.fingerprint(),
             policy=table.header.get("policy") or {},
+            source=table.header.get("source"),
         )
 
     def currencies(self) -> dict[str, dict[str, int]]:

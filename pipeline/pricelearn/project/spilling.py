@@ -95,7 +95,8 @@ def last_day(clean: Path) -> date | None:
 
 def join_in_order(folder: Path, rows: int, path: Path) -> None:
     prices, row = ds.dataset(folder), ds.field("source_row")
-    with pq.ParquetWriter(path, prices.schema) as writer:
+    schema = pa.schema(map(prices.schema.field, ("source_row", "recommended_price")))
+    with pq.ParquetWriter(path, schema) as writer:
         for first in range(ADDED_ROW, rows, _SORTED_AT_ONCE):
-            part = prices.to_table(filter=(row >= first) & (row < first + _SORTED_AT_ONCE))
+            part = prices.to_table(schema.names, filter=(row >= first) & (row < first + _SORTED_AT_ONCE))
             writer.write_table(part.sort_by("source_row"))

@@ -4,6 +4,7 @@ DVC starts a process for each, so a stage imports what is slow to load only when
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pricelearn.config.relative_prices import READ_WITH_THE_LOG
+from pricelearn.errors import InputError
 from pricelearn.files import remove, write_json
 from pricelearn.project import paths as at
 from pricelearn.project import spilling, stamps
@@ -150,7 +152,8 @@ def evaluate(workspace: Workspace) -> None:
     from pricelearn.statistics import added
 
     account, segments = workspace.account(), each_segment(SegmentFiles.finish, workspace)
-    refitted, evaluation, review, answers = learning.conclude(segments, account, workspace.config)
+    refitted, evaluation, review, answers, _ = learning.conclude(segments, account, workspace.config)
+    refitted.metrics.update(_truth(workspace) if account.source else {})
     refitted.save(workspace.output(at.REFITTED))
     record = {"evaluation": evaluation.model_dump(mode="json"), "chosen": evaluation.chosen}
     write_json(workspace.output(at.EVALUATION), record | {"review": review.model_dump(mode="json")})
@@ -161,6 +164,20 @@ def evaluate(workspace: Workspace) -> None:
     pd.DataFrame(gains).to_csv(workspace.output(at.GAIN_PLOT), index=False)
     calibration = added([part.scored.calibration for part in segments])
     calibration.sales_by_decile().to_csv(workspace.output(at.CALIBRATION_PLOT), index=False)
+
+
+def _truth(workspace: Workspace) -> dict[str, Any]:
+    from pricelearn.benchmark import true_metrics
+    from pricelearn.logs.reading import open_log
+
+    config, trusted = workspace.config, None
+    if config.is_simulated:
+        config, trusted = config.reading(workspace.input(at.SIMULATED)), config.simulate.source
+    with suppress(InputError):  # the log may have gone or changed since `ingest` read it
+        if (log := open_log(config)).fingerprint() == workspace.account().fingerprint:
+            prices = pd.concat(map(pd.read_parquet, sorted(workspace.input(at.PRICES).iterdir())))
+            return true_metrics(log, prices, trusted)
+    return {}
 
 
 @stage(

@@ -76,11 +76,11 @@ def log_run(
         connect(store, config.track.experiment)
         with mlflow.start_run(tags={**tags, "verdict": metrics["verdict"]}) as run:
             _log_params(pd.json_normalize(settings).to_dict("records")[0])
-            log_numbers(run.info.run_id, {**_own_metrics(evaluation), **metrics})
+            log_numbers(run.info.run_id, {**_own_metrics(evaluation), **metrics, "candidates": None})
             for file in files:
                 mlflow.log_artifact(str(file))
             logged = {"run_id": run.info.run_id, "model_uri": log_policy(policy)}
-            _log_compared(evaluation, config.compare.models, tags)
+            _log_compared(evaluation, config.compare.models, metrics.get("candidates", {}), tags)
         if name := config.track.register_as:
             logged["registered_uri"] = register(logged["model_uri"], name, metrics)
     return logged
@@ -103,27 +103,25 @@ def _commit(root: Path) -> str:
     return get_git_commit(str(root)) or get_git_commit(str(Path.cwd())) or "none"
 
 
-def _log_compared(evaluation: Evaluation, models: Mapping[str, Any], tags: Mapping[str, str]) -> None:
-    challengers = dict(evaluation.compared)
-    built_in = challengers.pop(BUILT_IN, Standing())
-    for name, found in evaluation.candidates.items():
-        # Q's best price is to the built-in model what a challenger's prices are to it.
-        forecast = built_in.forecast if name == "q_best" else None
-        if name != POLICY:
-            _log_nested(name, Standing(estimates=found, forecast=forecast), {}, tags)
-    for name, standing in challengers.items():
-        _log_nested(CHALLENGER + name, standing, models.get(name, {}), tags)
-
-
-def _log_nested(name: str, standing: Standing, model: Mapping[str, Any], tags: Mapping[str, str]) -> None:
-    named = {"candidate": name}  # also as a parameter, since MLflow's plots label runs by those alone
-    with mlflow.start_run(run_name=name, nested=True, tags={**tags, **named}) as run:
-        _log_params({**named, **model})
-        mlflow.log_metrics(standing.metrics())
-    if standing.failure:
-        client = mlflow.MlflowClient()
-        client.set_tag(run.info.run_id, "failure", standing.failure)
-        client.set_terminated(run.info.run_id, "FAILED")
+def _log_compared(
+    evaluation: Evaluation, models: Mapping[str, Any], truth: Mapping[str, Any], tags: Mapping[str, str]
+) -> None:
+    standings = {name: Standing(estimates=found) for name, found in evaluation.candidates.items()}
+    for name, standing in evaluation.compared.items():
+        if name != BUILT_IN:
+            standings[CHALLENGER + name] = standing
+        elif "q_best" in standings:  # Q's best price is to the built-in model what a challenger's is to it
+            standings["q_best"].forecast = standing.forecast
+    standings.pop(POLICY, None)
+    for name, standing in standings.items():
+        named = {"candidate": name}  # also as a parameter, since MLflow's plots label runs by those alone
+        model = models.get(name.removeprefix(CHALLENGER), {}) if name.startswith(CHALLENGER) else {}
+        with mlflow.start_run(run_name=name, nested=True, tags={**tags, **named}) as run:
+            _log_params({**named, **model})
+            mlflow.log_metrics(standing.metrics() | truth.get(name, {}))
+        if standing.failure:
+            mlflow.MlflowClient().set_tag(run.info.run_id, "failure", standing.failure)
+            mlflow.MlflowClient().set_terminated(run.info.run_id, "FAILED")
 
 
 def log_numbers(run_id: str, content: Mapping[str, Any]) -> None:

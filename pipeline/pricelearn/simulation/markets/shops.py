@@ -58,12 +58,10 @@ def _stockpiling(rng: np.random.Generator, rows: int) -> pd.DataFrame:
 
 def _pantry(table: pd.DataFrame, log_ratio: np.ndarray) -> np.ndarray:
     """What earlier weeks' prices left in shoppers' homes, as a price: low when they are full."""
-    weeks = (
-        table[["date", "item", "location"]].assign(price=log_ratio).set_index(["date", "item", "location"])
-    )
-    wide = weeks["price"].unstack(["item", "location"], fill_value=0).shift(fill_value=0)
-    left = wide.ewm(alpha=1 - _PANTRY_KEPT, adjust=False).mean()
-    return left.stack(["item", "location"]).reindex(weeks.index).to_numpy()
+    week, series = table.groupby("date").ngroup(), table.groupby(["item", "location"]).ngroup()
+    before = np.zeros((week.max() + 2, series.max() + 1))
+    before[week + 1, series] = log_ratio
+    return pd.DataFrame(before).ewm(alpha=1 - _PANTRY_KEPT, adjust=False).mean().to_numpy()[week, series]
 
 
 def _borrowing(table: pd.DataFrame, price: np.ndarray) -> np.ndarray:

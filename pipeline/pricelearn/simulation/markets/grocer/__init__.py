@@ -3,7 +3,8 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import Any, Self
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,10 +27,10 @@ class Grocer(World):
     `display`, where they have those columns. Rows that are left out keep the shop's own offer.
     """
 
-    @classmethod
-    def of(cls, rows: pd.DataFrame) -> Self:
+    @staticmethod
+    def of(rows: pd.DataFrame) -> "Grocer":
         """The grocer that generated `rows`."""
-        return cls(**json.loads(rows["true_grocer"].iloc[0]))
+        return _grocer(rows["true_grocer"].iloc[0])
 
     def log(self) -> pd.DataFrame:
         return self.sell(self._keys(0, self.weeks))
@@ -154,6 +155,11 @@ class Grocer(World):
                 unknown, first, last = rows[name].iloc[found.argmin()], values.min(), values.max()
                 raise InputError(f"The grocer has no {name} {unknown}. Choose from {first} to {last}.")
         return at
+
+
+@lru_cache(maxsize=1)  # a search asks it about hundreds of prices, and it is slow to draw
+def _grocer(options: str) -> Grocer:
+    return Grocer(**json.loads(options))
 
 
 def _occasions(rng: np.random.Generator, rows: int) -> pd.DataFrame:
