@@ -23,6 +23,7 @@ from pricelearn.features.encode import own_of
 from pricelearn.features.partition import HOLDOUT
 from pricelearn.logs.reading import read_log
 from pricelearn.policy.limits import Rule
+from pricelearn.policy.scopes import InForce
 from pricelearn.tables import open_table
 
 COLUMNS = ["date", "item", "location", "price", "unit_cost", "sales"]
@@ -44,6 +45,7 @@ class Shelf:
         self.series = list(zip(rows["item"], rows["location"], strict=True))
         self.today = np.array([policy.today[each] for each in self.series])
         self.held = rows["item"].isin(policy.settings.hold or []).to_numpy()
+        self.own, self.in_force = own_of(rows), InForce.on(rows, policy.settings)
         self.reach = (policy.settings.max_change or np.inf) * self.today
 
     def each(self, read):

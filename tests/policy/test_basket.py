@@ -1,7 +1,7 @@
 """The price level: the basket's cost, the drift from the shop's own prices, and the frontier."""
 
 import shutil
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,27 @@ from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 
+from basket_shop import (
+    COLUMNS,
+    ELASTICITY,
+    KEYS,
+    QUICK,
+    SPELL,
+    WEEKS,
+    WIDE,
+    basket,
+    coming,
+    facts,
+    loaded,
+    recommended,
+    sell,
+    shop_log,
+    true_units,
+)
 from exact import Exact
 from pricelearn import PriceLearner
 from pricelearn.advice.shelf import Shelf
-from pricelearn.advice.steps import BASKET_SLACK, Trust, take_steps
+from pricelearn.advice.steps import BASKET_SLACK
 from pricelearn.config import Policy
 from pricelearn.features.inflation import inflation
 from pricelearn.files import read_json
@@ -21,27 +38,10 @@ from pricelearn.logs.schema import ADVISED
 from pricelearn.policy.basket import Basket
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms
-from pricelearn.policy.recommend import Options
 from pricelearn.policy.rules import Wish
 from pricelearn.pools import Pools
-from support import FREE, ONE_CURVE, encoded, generated
+from support import FREE, encoded, generated
 
-# Most margins are too thin for this elasticity, so that with a free level the basket gets much dearer.
-ELASTICITY = 2.5
-GOODS = pd.DataFrame(
-    {
-        "item": list("ABCDEFGH"),
-        "brand": list("xxxyyyzz"),
-        "size": [1, 2, 3, 1, 2, 3, 1, 2],
-        "usual": [4.0, 7.0, 9.0, 3.0, 5.2, 6.6, 5.0, 8.5],
-        "cost": [3.2, 4.4, 6.8, 1.7, 4.2, 4.5, 3.9, 4.6],
-    }
-)
-STORES = pd.DataFrame({"location": list("abcd"), "zone": list("nnss"), "level": [80, 160, 50, 100]})
-WEEKS, SPELL, KEYS = 96, 8, ["item", "location"]
-COLUMNS = {name: name for name in ["date", *KEYS, "price", "sales"]} | {"unit_cost": "cost"}
-QUICK = {"split": {"folds": 2}, "demand": ONE_CURVE}
-WIDE = {"within_support": False, "max_change": 0.3, "test_budget": 0, "epochs": 1}
 RULES = {
     "price_endings": [k / 10 + 0.09 for k in range(10)],
     "size_ladder": {"family": "brand", "size": "size"},
@@ -49,32 +49,6 @@ RULES = {
     "one_price_per": ["item", "zone", "date"],
     "max_changes": 16,
 }
-
-
-def true_units(rows, price):
-    return rows["level"] * (price / rows["usual"]) ** -ELASTICITY
-
-
-def sell(rows, rng):
-    return rows.assign(sales=rng.poisson(true_units(rows, rows["price"])))
-
-
-@cache
-def shop_log():
-    """Each zone reviews its prices every eight weeks. Its latest are its highest, and break no rule."""
-    rng = np.random.default_rng(0)
-    weeks = pd.DataFrame({"date": pd.date_range("2023-01-02", periods=WEEKS, freq="7D")})
-    log = weeks.merge(STORES, how="cross").merge(GOODS, how="cross")
-    to_go = (log["date"].max() - log["date"]).dt.days // (7 * SPELL)
-    series = log.groupby(["item", "zone"]).ngroup()
-    ratio = np.exp(rng.uniform(-0.24, 0, (series.max() + 1, WEEKS))[series, to_go] * (to_go > 1))
-    return sell(log.assign(price=((log["usual"] * ratio).round(1) - 0.01).round(2)), rng)
-
-
-def coming():
-    log = shop_log()
-    last = log[log["date"] == log["date"].max()].reset_index(drop=True)
-    return last.assign(date=last["date"] + pd.Timedelta(weeks=1)).drop(columns="sales")
 
 
 def learner_of(**policy):
@@ -94,29 +68,6 @@ def learner(journal):
 
 def under(learner, **rules):
     return learner.policy_.under(Policy(**WIDE | rules))
-
-
-def facts(rows):
-    """From the log alone, for each of `rows`: its goods, today's `price` and the `units` of 13 weeks."""
-    log = shop_log()
-    units = log[log["date"] > log["date"].max() - pd.Timedelta(weeks=13)].groupby(KEYS)["sales"].sum()
-    return rows[KEYS].merge(coming()).join(units.rename("units"), KEYS)
-
-
-def basket(rows, price):
-    known = facts(rows)
-    return known["units"] @ np.asarray(price) / (known["units"] @ known["price"]) - 1
-
-
-def recommended(policy, rows):
-    return policy.recommend(rows, Options())["recommended_price"].to_numpy()
-
-
-def loaded(policy, rows, doubt=None, confirmed=False):
-    """The shelf after a run with no tests."""
-    shelf, tested = Shelf(policy, rows), np.zeros(len(rows), dtype=bool)
-    best = recommended(policy, rows)
-    return take_steps(shelf, shelf.today, shelf.today, tested, best, Trust(doubt, confirmed)).price
 
 
 def test_by_default_prices_move_against_each_other_and_gain(learner):
@@ -161,7 +112,9 @@ def test_the_weight_finds_the_prices_that_a_constrained_optimiser_does(target):
     def prices_at(weight):
         return choice.weighing(weight).price()
 
-    found = prices_at(Basket(level, today, Pools(none)).weight_for(target, prices_at, none))
+    found = prices_at(
+        Basket(level, today, choice.rules.level, Pools(none)).weight_for(target, prices_at, none)
+    )
     spent = level * today / (level @ today)
     reached = spent @ (found / today)
     best = optimize.minimize(
@@ -266,7 +219,8 @@ def test_a_saved_policy_keeps_its_weight_and_its_prices(learner, tmp_path):
     learner.save(tmp_path)
     again, table = PriceLearner.load(tmp_path), coming()
     assert read_json(tmp_path / "manifest.json")["format"] == 4
-    assert again.policy_.pricers[0].terms.basket_weight == learner.policy_.pricers[0].terms.basket_weight > 0
+    weights = [each.policy_.pricers[0].terms.basket_weight for each in (again, learner)]
+    assert weights[0] == weights[1] > [0, 0]
     for rows in (table, table[:1], table.assign(cost=1.05 * table["cost"])):
         pd.testing.assert_frame_equal(again.recommend(rows), learner.recommend(rows))
 

@@ -229,7 +229,7 @@ def test_the_report_is_told_what_is_broken_what_moves_together_and_what_it_costs
     assert lines["together"].nunique() == 4  # two brands in two zones
     assert lines["highest"].to_numpy() == pytest.approx(1.2 * sheet["current_price"], abs=0.01)
     litres = rows["item"].map(GOODS.set_index("item")["litres"])
-    assert [pair.at_most or pair.at_least for pair in summary.pairs] == pytest.approx(
+    assert [pair.at_most for pair in summary.pairs] == pytest.approx(
         [litres[pair.a] / litres[pair.b] for pair in summary.pairs]
     )
     assert len(summary.pairs) == 4 * len(ZONES)

@@ -18,7 +18,7 @@ from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.knapsack import knapsack
 from pricelearn.policy.labels import pin_labels
 from pricelearn.policy.pricer import Choice, Pricer, Terms
-from pricelearn.policy.reasons import explain, reason_codes
+from pricelearn.policy.reasons import reasons as reasons_for
 from pricelearn.policy.rules import Wish
 from support import FREE
 
@@ -51,7 +51,7 @@ def decide(table, switching=0.0, keys=(), asked=None, **policy):
     if rules.max_changes is not None:
         choice = replace(choice, pinned=pin_labels([choice], rules.max_changes)[0])
     price = choice.price()
-    return price, list(explain(reason_codes(choice, price)))
+    return price, list(reasons_for(choice, price))
 
 
 def profit(table, prices, switching):
@@ -199,3 +199,13 @@ def test_a_zone_moves_whole_or_not_at_all():
 def test_endings_in_yen(endings, price):
     table = pd.DataFrame({"item": ["tea"], "today": 1200.0, "level": 10, "unit_cost": 750.5})
     assert decide(table, price_endings=endings)[0].tolist() == [price]
+
+
+def test_ladders_and_gaps_hold_only_where_a_scope_has_them():
+    stores = pd.concat([pair([2.01, 4.5], location=name) for name in "ab"], ignore_index=True)
+    stores["in scope: 1"], today = stores["location"] == "b", [2.01, 4.5] * 2
+    gap = {"gaps": [{"item": "large", "to": "small", "at_most": 2}]}
+    for rule in (LADDER, gap):
+        added, lifted = ([{"where": {"location": "b"}} | each] for each in (rule, dict.fromkeys(rule)))
+        assert decide(stores, asked=today, scopes=added)[0].tolist() == [2.01, 4.5, 2.01, 4.02]
+        assert decide(stores, asked=today, scopes=lifted, **rule)[0].tolist() == [2.01, 4.02, 2.01, 4.5]

@@ -140,7 +140,7 @@ def test_the_programme_matches_a_slow_exact_one(level, stock, periods, tolerance
         FeatureForecast(step=np.eye(2), limits=np.array([[-9.0], [9]]), weekday=None),
         10 * POINTS[None],
     )
-    seasons = plan_seasons(model, outlook, rows, prices, 1.0, markdowns_only)
+    seasons = plan_seasons(model, outlook, rows, prices, np.ones(1), markdowns_only)
     plan, curves = seasons.plan, model.at(rows)
     found = Objective(curves, None, plan, 0.0).worth(prices)[0] + plan.at(plan.value[:, -1:], plan.today)[0]
     exact, unsold = exact_season(level, stock, periods, markdowns_only)

@@ -1,11 +1,13 @@
 """From a period's best prices to the file to load, the journal's entry and the decision."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pricelearn.advice.decision import Decision, Loading, Shift
+from pricelearn.advice.decision import Decision, Kept, Loading, Shift
 from pricelearn.advice.frontier import COLUMNS as FRONTIER
 from pricelearn.advice.frontier import frontier
 from pricelearn.advice.hindsight import Review
@@ -19,8 +21,9 @@ from pricelearn.advice.wanted import BOTH, GAIN, TESTING, WHYS, Testing, returns
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.gate.suspects import held_in
 from pricelearn.logs.schema import CURRENCY, SERIES
-from pricelearn.policy.basket import FEWEST_ITEMS
+from pricelearn.policy.basket import FEWEST_ITEMS, TOLERANCE
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.policy.scopes import InForce
 from pricelearn.wording import counted, percent
 
 _SHOWN = ["date", "item", "location", "current_price", "new_price", "why", "expected_gain"]
@@ -58,13 +61,14 @@ def advise(
         shelf = Shelf(policy, _first_dates(priced))
         index, own = shelf.rows.index, in_currency(shelf.rows, evaluation.currency)
         standing = period.standing.of(index)
-        may_test = bool(journal and not obstacle and policy.schema.has_cost and policy.settings.test_budget)
+        may_test = bool(journal and not obstacle and policy.schema.has_cost)
+        may_test &= any(policy.settings.given("test_budget"))
         best = sheet["recommended_price"].mask(sheet["held"])[index].fillna(standing.shown["base_price"])
         testing = Testing(may_test, period.days, seed)
         lines = _valued(shelf, wanted_shelf(shelf, standing, best.to_numpy(), trust, testing))
-        lines = pd.concat([lines, _returns(policy, period, lines)])
+        lines = pd.concat([lines, _returns(shelf, period, lines)])
         decision.loading = _loading(shelf, lines, own)
-        decision.cautions += _on_the_basket(shelf, decision.loading.basket)
+        decision.cautions += _on_the_basket(shelf, decision.loading)
         if not trust.doubt or not policy.schema.has_cost:  # a frontier of revenue needs no cost
             curve = frontier(shelf, own)
     if obstacle:
@@ -96,13 +100,16 @@ def _valued(shelf: Shelf, lines: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _returns(policy: SavedPolicy, period: Period, lines: pd.DataFrame) -> pd.DataFrame:
-    if period.absent.empty:
+def _returns(shelf: Shelf, period: Period, lines: pd.DataFrame) -> pd.DataFrame:
+    """For the series with no row to price, as far as labels are left."""
+    if (absent := period.absent).empty:
         return lines[:0]
-    shown, budget = period.standing.shown.loc[period.absent.index], policy.settings.max_changes
-    found = returns(shown, period.absent["date"], policy.settings.test_budget > 0)
-    labels = None if budget is None else max(budget - (lines["why"] != "").sum(), 0)
-    return found[:labels].assign(expected_gain=0.0)
+    in_force = InForce.on(absent, shelf.policy.settings)
+    found = returns(period.standing.shown.loc[absent.index], absent["date"], in_force.has("test_budget"))
+    layer = pd.Series(in_force.source("max_changes"), absent.index)[found.index]
+    used = np.bincount(shelf.problem.in_force.source("max_changes"), lines["why"] != "", len(in_force.layers))
+    left = np.array(in_force.values("max_changes"), dtype=float) - used
+    return found[~(layer.groupby(layer).cumcount() >= left[layer])].assign(expected_gain=0.0)
 
 
 def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
@@ -116,7 +123,7 @@ def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
     )
     curse = lines["curse"][own].sum()
     currency = shelf.rows.get(CURRENCY, pd.Series("", shelf.rows.index))
-    basket = shelf.problem.basket_at(new)[own]
+    basket = shelf.problem.whole_basket.change(new)[own]
     return Loading(
         gain=after.over(before).total(own)._replace(curse=curse).interval(),
         profit=before.profit[own].sum(),
@@ -126,6 +133,7 @@ def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
         tested_items=len(np.unique(shelf.item[testing])),
         test_cost=max((untested.profit - (high.profit + low.profit) / 2)[own].sum(), 0),
         basket=basket[0] if np.isfinite(basket).any() else None,
+        baskets=list(_kept(shelf, new, own)),
         units=Shift(before=before.units.sum(), after=after.units.sum()),
         revenue={
             name: Shift(before=before.revenue[rows].sum(), after=after.revenue[rows].sum())
@@ -134,21 +142,34 @@ def _loading(shelf: Shelf, lines: pd.DataFrame, own: np.ndarray) -> Loading:
     )
 
 
-def _on_the_basket(shelf: Shelf, change: float | None) -> list[str]:
-    target = shelf.policy.settings.basket_change
-    if target == "free":
+def _kept(shelf: Shelf, price: np.ndarray, own: np.ndarray) -> Iterator[Kept]:
+    basket = replace(shelf.problem.basket, own=shelf.problem.own.price)
+    changes, indices = basket.change(price), shelf.problem.in_force.values("index")
+    kind = np.where(basket.kept & own & basket.is_divided, basket.level.kind, -1)
+    for line in np.unique(kind, return_index=True)[1][int(kind.min() < 0) :]:
+        change, target, (layer, follows) = changes[line], basket.target[line], divmod(kind[line], 2)
+        wanted = indices[layer] if follows else None
+        name = shelf.policy.settings.names[layer] if follows or layer else "the rest of the shop"
+        index = wanted and wanted * (1 + change) / (1 + target)
+        yield Kept(name=name, change=change, target=target, index=index, wanted_index=wanted)
+
+
+def _on_the_basket(shelf: Shelf, loading: Loading) -> list[str]:
+    settings = shelf.policy.settings
+    if not settings.keeps_level:
         return []
-    if change is None:
+    if loading.basket is None:
         cause = f"under {FEWEST_ITEMS} items without a sell-by date are on sale"
         return [
             f"There is no basket to keep, as {cause if 'date' in shelf.rows else 'the log has no dates'}."
         ]
-    if abs(change - target) <= 2 * BASKET_SLACK:
-        return []
-    return [
-        f"The basket is at {percent(change)}, and not {percent(target)}: a change in costs is not yet "
-        "passed on, or your rules allow no more in one run."
-    ]
+    strayed = [each for each in loading.baskets if abs(each.change - each.target) > BASKET_SLACK + TOLERANCE]
+    misses = [each.in_words for each in strayed]
+    target = settings.basket_change
+    if not loading.baskets and target != "free" and abs(loading.basket - target) > 2 * BASKET_SLACK:
+        misses = [f"The basket is at {percent(loading.basket)}, and not {percent(target)}"]
+    causes = "a change in costs is not yet passed on, or your rules allow no more in one run"
+    return [f"{miss}: {causes}." for miss in misses]
 
 
 def _note_empty_journal(decision: Decision, suspects: list[str]) -> None:

@@ -13,7 +13,7 @@ from pricelearn.evaluation.verdict import Evaluation, Verdict
 from pricelearn.logs.gate.suspects import Suspect, held_in
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.statistics import Interval, ends
-from pricelearn.wording import counted
+from pricelearn.wording import counted, percent
 
 _NEGLIGIBLE = 0.01  # of profit
 
@@ -23,6 +23,23 @@ class Shift(BaseModel):
 
     before: float
     after: float
+
+
+class Kept(BaseModel):
+    """The basket of a scope or of the rest of the shop, once the changes are loaded."""
+
+    name: str
+    change: float  # from the shop's own prices
+    target: float
+    index: float | None  # its cost over the competitor's, if that sets the target
+    wanted_index: float | None
+
+    @property
+    def in_words(self) -> str:
+        found = f"{percent(self.change)}, for a target of {percent(self.target)}"
+        if self.index:
+            found = f"{self.index:.3f} times the competitor's, for a target of {self.wanted_index:g}"
+        return f"The basket of {self.name} is at {found}"
 
 
 class Loading(BaseModel):
@@ -36,6 +53,7 @@ class Loading(BaseModel):
     tested_items: int  # by this file: a test that is already on the shelf is no part of its gain
     test_cost: float
     basket: float | None  # its change from the shop's own prices
+    baskets: list[Kept] = []  # where scopes or a competitor's index set other levels than `basket_change`
     units: Shift
     revenue: dict[str, Shift]  # by currency
 

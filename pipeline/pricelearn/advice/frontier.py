@@ -12,17 +12,22 @@ _NEAR = 0.005  # to each level. The rest of the way is interpolated.
 
 
 def frontier(shelf: Shelf, own: np.ndarray) -> pd.DataFrame:
-    """For one period, over the `own` lines. It has only the levels that the rules let the prices reach."""
-    basket, chosen = shelf.problem.basket, shelf.policy.settings.basket_change
-    if not (basket.units * own).any():
+    """For one period, over the `own` lines. It has only the levels that the rules let the prices reach.
+
+    A scope that has a level of its own keeps it.
+    """
+    basket = shelf.problem.basket
+    moving = basket.level.kind < 2
+    if not (spend := basket.units * basket.own * moving * own).any():
         return pd.DataFrame(columns=COLUMNS)
-    levels, found = np.union1d(_LEVELS, [0 if chosen == "free" else chosen]), {}
+    line = np.argmax(basket.baskets.sum(spend))
+    levels, found = np.union1d(_LEVELS, np.nan_to_num(basket.target[line]).round(4)), {}
     for side in (levels[levels >= 0], levels[levels < 0][::-1]):
         problem = shelf.problem
         for level in side:  # each weight is a good first guess at the next
-            problem = problem.balanced(basket, level, tolerance=_NEAR)
+            problem = problem.balanced(basket, np.where(moving, level, basket.target), _NEAR)
             price = problem.prices()
-            value, reached = shelf.valuation.at(price), basket.change(price)[own][0]
+            value, reached = shelf.valuation.at(price), basket.change(price)[line]
             found[reached] = [each[own].sum() for each in (value.profit, value.revenue, value.units)]
             if abs(reached - level) > 2 * _NEAR:
                 break

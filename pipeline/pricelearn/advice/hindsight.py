@@ -157,7 +157,7 @@ def _earned(pricer: Pricer, table: pd.DataFrame, rows: Occasions, follows_cost: 
         ours & ~np.isclose(table[JOURNAL + "base_price"], own.listed), table[JOURNAL + "base_price"], kept
     )
     rows = replace(rows, stock=np.full(len(rows), np.inf))  # a shop orders to suit its prices
-    then, keeps_basket = rows.among(kept), pricer.terms.guardrails.settings.basket_change != "free"
+    then, keeps_basket = rows.among(kept), pricer.terms.guardrails.settings.keeps_level
     totals = []
     for chunk in in_chunks(np.arange(len(rows)), _ROWS_AT_ONCE, rows.context.place.period):
         now = rows.take(chunk)

@@ -92,7 +92,7 @@ def look_back(table: pd.DataFrame, schema: Schema) -> Past | pd.DataFrame:
     spells = {
         key: _spell_ends(table, key, position)
         for key in schema.price_keys
-        if key != "date" and key not in SERIES
+        if key not in SERIES and "date" not in schema.price_keys
     }
 
     # A slow seller whose days without a sale are not logged has not ended at its usual pause.

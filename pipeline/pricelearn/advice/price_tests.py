@@ -12,14 +12,16 @@ import pandas as pd
 
 from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.standing import SPELL, TEST, TEST_SIZE
+from pricelearn.advice.steps import BASKET_SLACK
 from pricelearn.draw import draw
 from pricelearn.experiments.arms import deal
 from pricelearn.experiments.groups import places, sharing
 from pricelearn.logs.schema import CATEGORY, CURRENCY
+from pricelearn.policy.basket import TOLERANCE
 from pricelearn.policy.pricer import UNIDENTIFIED, Choice
 from pricelearn.policy.together import Shelves
 from pricelearn.pools import Pools, members
-from pricelearn.valuation import Slopes, lasting_value, spread
+from pricelearn.valuation import lasting_value, spread
 
 _NARROWEST = 0.03  # between the arms, in log price
 _HORIZON = pd.Timedelta(days=365)  # for which what a test teaches is taken to hold
@@ -42,34 +44,34 @@ def draw_tests(
 
     `shift` is that of the tests that go on, which `price` includes, and NaN elsewhere.
     """
-    problem, settings, running = shelf.problem, shelf.policy.settings, ~np.isnan(shift)
+    problem, running = shelf.problem, ~np.isnan(shift)
     # They keep every rule, and are meant to go beyond the log's support.
     wide = np.outer(price, np.exp([-TEST_SIZE, TEST_SIZE]))
-    pairs = list(zip(problem.tasks, problem.choices, strict=True))
-    arms = problem.joined([choice.rules.limits().snap(wide[task.lines]) for task, choice in pairs])
-    movable = problem.joined([_may_move(choice) & (task.planned.deal.on == 0) for task, choice in pairs])
+    arms = problem.each(lambda choice, wide: choice.rules.limits().snap(wide), wide)
+    movable = problem.each(_may_move) & problem.joined([task.planned.deal.on == 0 for task in problem.tasks])
     half = np.where(running, np.abs(shift), np.log(arms[:, 1] / arms[:, 0]) / 2)
     free = movable & ~shelf.whole_items(running) & (2 * half >= _NARROWEST)
     free = Pools(sharing(shelf.rows, shelf.policy.schema)).sum(~free) == 0
 
     offers, place = shelf.valuation.each(_offers, price), places(shelf.rows, shelf.policy.schema)
-    labels = np.inf if settings.max_changes is None else settings.max_changes - np.sum(price != shelf.today)
     subjects, periods = _subjects(shelf, place, running), max(1, SPELL.days / days)
-    subject = _worth_testing(
-        shelf, offers, shelf.slopes(price), half, subjects, free, running, periods, labels
-    )
+    costs = offers.curvature * half[:, None] ** 2 / 2
+    ranked = _worth_testing(shelf, offers, price, subjects, costs * free[:, None], half * free, periods)
+    spare = problem.in_force.number("test_budget") * offers.profit - running * costs.min(axis=1)
+    subject = _within_budgets(shelf, ranked, costs, spare, price != shelf.today)
     tests = pd.DataFrame(index=shelf.rows.index, columns=TEST)
     if not (chosen := subject >= 0).any():
         return tests, price
     high, chance = _draw(shelf, subject, place, np.abs(offers.profit), seed)
     drawn, other = (np.where(side, arms[:, 1], arms[:, 0]) for side in (high, ~high))
-    chosen = _allowed(shelf, chosen, price, drawn, other)
+    chosen = _keeping_baskets(shelf, _allowed(shelf, chosen, price, drawn, other), price, drawn, other)
     tests = tests.assign(shift=np.log(drawn / other) / 2, draw=chance, drawn_on=shelf.date)
     return tests[chosen].reindex(tests.index), np.where(chosen, drawn, price)
 
 
 def _may_move(choice: Choice) -> np.ndarray:
-    return np.isin(choice.hold, [0, *UNIDENTIFIED]) & ~choice.rows.perishable
+    allowed = choice.rules.in_force.has("test_budget") & ~choice.rows.perishable
+    return allowed & np.isin(choice.hold, [0, *UNIDENTIFIED])
 
 
 def _offers(choice: Choice, price: np.ndarray) -> Offers:
@@ -83,9 +85,7 @@ def _offers(choice: Choice, price: np.ndarray) -> Offers:
     return Offers(
         profit=together[:, 1],
         noise=1 / mean + 1 / shape,
-        curvature=np.maximum(
-            bends, lasting_value(choice, price).revenue[:, None]
-        ),  # a profit that looks flat is no free test
+        curvature=np.maximum(bends, lasting_value(choice, price).revenue[:, None]),  # flat is not free
         unknown=np.isin(choice.hold, UNIDENTIFIED),
     )
 
@@ -108,46 +108,57 @@ def _subjects(shelf: Shelf, place: pd.Series, running: np.ndarray) -> np.ndarray
 def _worth_testing(
     shelf: Shelf,
     offers: Offers,
-    slopes: Slopes,
-    half: np.ndarray,
+    price: np.ndarray,
     subjects: np.ndarray,
-    free: np.ndarray,
-    running: np.ndarray,
+    costs: np.ndarray,
+    half: np.ndarray,
     periods: float,
-    labels: float,
-) -> np.ndarray:
-    """Each line's subject, or -1: those that return most on their cost, within the budget and `labels`."""
-    costs, currency = offers.curvature * half[:, None] ** 2 / 2, shelf.currency.number
-    budget = np.bincount(
-        currency, shelf.policy.settings.test_budget * offers.profit - running * costs.min(axis=1)
-    )
+) -> list[tuple[int, np.ndarray]]:
+    """The subjects that return their cost, the best first, with the lines that may be `half` a test apart."""
     line, kind = np.nonzero(subjects >= 0)
-    subject = subjects[line, kind]
+    subject, slopes = subjects[line, kind], shelf.valuation.slopes(price)
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(subject, values) + 1e-12
 
-    cost, information = (
-        total(costs[line, kind] * free[line]),
-        total((_USEFUL * half**2 / offers.noise * free)[line]),
-    )
+    cost, information = total(costs[line, kind]), total((_USEFUL * half**2 / offers.noise)[line])
     # A category's response also tells what the price level is worth, which the basket's weight leaves aside.
-    errors = np.where(kind[:, None] == 0, slopes.within(shelf.baskets).errors[line], slopes.errors[line])
+    errors = np.where(kind[:, None] == 0, shelf.within_baskets(slopes).errors[line], slopes.errors[line])
     stake = np.abs(slopes.stake)
     doubt = np.maximum(spread(members(subject) @ errors), total((stake * offers.unknown)[line]))
     learned = (doubt / total(stake[line])) ** 2 * information * periods
     value = (
         doubt**2 / (2 * total(offers.curvature[line, kind])) * learned / (1 + learned) * (_HORIZON / SPELL)
     )
-    chosen, lines_of = np.full(len(free), -1), pd.Series(line).groupby(subject).indices
-    for k in np.argsort(-value / cost, kind="stable"):
-        own = line[lines_of.get(k, [])]
-        own = own[free[own]]
-        if not len(own) or value[k] <= cost[k] or (chosen[own] >= 0).any():
-            continue
-        if cost[k] <= budget[currency[own[0]]] and len(own) <= labels:
-            chosen[own], labels = k, labels - len(own)
-            budget[currency[own[0]]] -= cost[k]
+    lines = pd.Series(line).groupby(np.where(half[line] > 0, subject, -1)).indices
+    return [
+        (k, line[lines[k]])
+        for k in np.argsort(-value / cost, kind="stable")
+        if k in lines and value[k] > cost[k]
+    ]
+
+
+def _within_budgets(
+    shelf: Shelf,
+    ranked: list[tuple[int, np.ndarray]],
+    costs: np.ndarray,
+    spare: np.ndarray,
+    moved: np.ndarray,
+) -> np.ndarray:
+    """Each line's subject, or -1. A scope that sets a budget of profit or of labels has its own."""
+    in_force, chosen = shelf.problem.in_force, np.full(len(spare), -1)
+    purse, layer = (
+        Pools(shelf.currency.number, in_force.source("test_budget")).number,
+        in_force.source("max_changes"),
+    )
+    purses, layers, items = purse.max() + 1, len(in_force.layers), shelf.item.max()
+    labels = np.array(in_force.values("max_changes"), dtype=float) - np.bincount(layer, moved, layers)
+    left = np.append(np.bincount(purse, spare), labels)
+    for k, own in ranked:
+        cost = np.bincount(purse[own], costs[own, int(k > items)], purses)
+        needed = np.append(cost, np.bincount(layer[own], minlength=layers))
+        if (chosen[own] < 0).all() and not (needed > left.clip(0)).any():
+            chosen[own], left = k, left - needed
     return chosen
 
 
@@ -184,4 +195,19 @@ def _allowed(shelf: Shelf, chosen: np.ndarray, price: np.ndarray, *draws: np.nda
             break
         # If only other lines are upset, there is no telling which test is to blame.
         chosen = chosen & ~refused if (chosen & refused).any() else np.zeros_like(chosen)
+    return chosen
+
+
+def _keeping_baskets(shelf: Shelf, chosen: np.ndarray, price: np.ndarray, *draws: np.ndarray) -> np.ndarray:
+    """A scope may be too small for its tests to cancel. Those that tilt it most, either way, wait."""
+    basket = shelf.problem.basket
+    allowed = (np.abs(basket.gap(price)) + TOLERANCE).clip(BASKET_SLACK)
+    tilt = np.abs(Pools(shelf.item, basket.baskets.number).sum(basket.units * np.subtract(*draws)))
+    while basket.is_divided:
+        strayed = np.any(
+            [np.abs(basket.gap(np.where(chosen, each, price))) > allowed for each in draws], axis=0
+        )
+        if not (blamed := strayed & chosen).any():
+            break
+        chosen = chosen & ~shelf.whole_items(blamed & (tilt == basket.baskets.max(tilt * blamed)))
     return chosen

@@ -23,16 +23,14 @@ def with_shop(policy: SavedPolicy, period: Period) -> SavedPolicy:
     """`policy`, with the shop as it stands in `period`, and the weight that keeps its basket."""
     rows = period.rows.loc[:, ~period.rows.columns.str.startswith(LIKELY)]
     policy = replace(policy, tables=policy.tables | {"today": pack(rows[:0] if period.examples else rows)})
-    weights = {}
+    weighed = {}
     if policy.keeps_basket:
         problem = policy.problem(period.rows).keeping_basket()
-        weights = {
-            id(task.pricer): choice.basket_weight[0]
-            for task, choice in zip(problem.tasks, problem.choices, strict=True)
+        pairs = zip(problem.tasks, problem.choices, strict=True)
+        weighed = {
+            id(task.pricer): replace(choice, pricer=task.pricer).keeping_weight() for task, choice in pairs
         }
-    return replace(
-        policy, pricers=[pricer.weighing(weights.get(id(pricer), 0.0)) for pricer in policy.pricers]
-    )
+    return replace(policy, pricers=[weighed.get(id(each), each.weighing(0.0)) for each in policy.pricers])
 
 
 def price_sheet(policy: SavedPolicy, rows: pd.DataFrame, knows_shelf: bool = True) -> pd.DataFrame:
@@ -46,7 +44,7 @@ def price_sheet(policy: SavedPolicy, rows: pd.DataFrame, knows_shelf: bool = Tru
         if not knows_shelf:
             kept = recommend(problem, Options()).round({"recommended_price": policy.decimals})
             lines.loc[read, list(kept)] = kept.assign(reason=_NO_SHELF).set_axis(rows.index[read])
-        lines.loc[read, "current_price"] = problem.each(lambda choice: choice.rules.today)
+        lines.loc[read, "current_price"] = problem.today
         lines.loc[read, ["low", "high"]] = problem.each(lambda choice: choice.support)
         lines.loc[read, "held"] = problem.each(lambda choice: choice.hold > 0)
     best = lines["recommended_price"]
@@ -59,7 +57,8 @@ def price_sheet(policy: SavedPolicy, rows: pd.DataFrame, knows_shelf: bool = Tru
 def gain_over_current(shelf: Shelf, best: np.ndarray, own: np.ndarray) -> Interval:
     """Of the `best` prices, for each of the `own` lines."""
     gain = shelf.valuation.at(best).over(shelf.valuation.at(shelf.today))
-    total = gain.total(own)._replace(curse=shelf.curse(best, shelf.today)[own].sum())
+    curse = shelf.within_baskets(shelf.valuation.slopes(shelf.today)).curse(np.log(best / shelf.today))
+    total = gain.total(own)._replace(curse=curse[own].sum())
     return Interval(*(end / max(own.sum(), 1) for end in total.interval()))
 
 

@@ -30,9 +30,9 @@ class Shelf:
     def valuation(self) -> Valuation:
         return Valuation.of(self.policy, self.rows)
 
-    @cached_property
+    @property
     def today(self) -> np.ndarray:
-        return self.problem.each(lambda choice: choice.rules.today)
+        return self.problem.today
 
     @cached_property
     def date(self) -> pd.Series:
@@ -50,15 +50,6 @@ class Shelf:
     def whole_items(self, lines: np.ndarray) -> np.ndarray:
         return Pools(self.item).sum(lines) > 0
 
-    def slopes(self, price: np.ndarray) -> Slopes:
-        return self.valuation.slopes(price)
-
-    @cached_property
-    def baskets(self) -> np.ndarray:
-        """For `Slopes.within`: the basket whose cost each line helps to keep, or -1."""
+    def within_baskets(self, slopes: Slopes) -> Slopes:
         basket = self.problem.basket
-        return np.where((basket.units > 0) & self.policy.keeps_basket, basket.baskets.number, -1)
-
-    def curse(self, price: np.ndarray, before: np.ndarray) -> np.ndarray:
-        """Each line's part of the winner's curse, where the model chose `price` in place of `before`."""
-        return self.slopes(before).within(self.baskets).curse(np.log(price / before))
+        return slopes.within(np.where(basket.kept, basket.baskets.number, -1))

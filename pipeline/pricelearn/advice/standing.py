@@ -24,7 +24,7 @@ def with_standing(period: Period, policy: SavedPolicy, journal: Journal | None, 
         return period
     problem = policy.problem(rows[read])
     today, holding, in_basket = (pd.Series(empty, rows.index) for empty in (np.nan, False, False))
-    today[read] = problem.each(lambda choice: choice.rules.today)
+    today[read] = problem.today
     holding[read] = problem.each(lambda choice: np.full(len(choice.rows), choice.rules.guardrails.holding))
     in_basket[read] = ~problem.each(lambda choice: choice.rows.perishable)
 

@@ -9,6 +9,7 @@ from pricelearn.advice.shelf import Shelf
 from pricelearn.demand.pooling import DRAWS
 from pricelearn.policy.basket import Basket
 from pricelearn.policy.pricer import Choice
+from pricelearn.policy.problem import Problem
 from pricelearn.policy.rules import Wish
 from pricelearn.valuation import spread
 
@@ -33,20 +34,6 @@ class Steps(NamedTuple):
     curse: np.ndarray
 
 
-class _Baskets(NamedTuple):
-    """In both, a test counts at its base price."""
-
-    aim: Basket  # passes on every change in cost
-    insisted: Basket  # but none has to be where the shop has left its own price alone
-    target: float  # NaN if the level is free
-
-    def miss(self, price: np.ndarray) -> np.ndarray:
-        return np.abs(self.aim.change(price) - self.target)
-
-    def gap(self, price: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(self.insisted.change(price) - self.target)
-
-
 def take_steps(
     shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray, best: np.ndarray, trust: Trust
 ) -> Steps:
@@ -54,32 +41,35 @@ def take_steps(
 
     A line that `stays` is under a test, around its `base` price.
     """
-    problem, baskets, none = shelf.problem, _baskets(shelf, start, base, stays), np.zeros(len(start))
+    problem, none = shelf.problem, np.zeros(len(start))
+    aim, insisted = _baskets(problem, start, base, stays)
     ruled = problem.wishing(Wish.exactly(start), stays).prices()
-    level = _levelled(shelf, baskets, ruled, stays)
+    level = _levelled(problem, insisted, ruled, stays)
     steps = Steps(level, none > 0, none)
     if trust.doubt:
         return steps
 
-    slopes = shelf.slopes(ruled)
+    slopes = shelf.valuation.slopes(ruled)
     hidden = none if trust.tested else _UNTESTED * slopes.stake * slopes.elasticity
     doubted = slopes._replace(errors=slopes.errors + np.outer(hidden, _EITHER_WAY))
-    error = spread(doubted.within(shelf.baskets).errors) + 1e-9  # so that a tie leaves a price alone
-    reach = np.inf if trust.tested else problem.each(_reach) + np.abs(baskets.gap(ruled))
-    goal = best.clip(ruled * (1 - reach), ruled * (1 + reach))
-    at_ruled, at_level, undecided = (
-        shelf.valuation.at(ruled),
-        shelf.valuation.at(level),
-        np.ones(len(start), bool),
+    error = spread(shelf.within_baskets(doubted).errors) + 1e-9  # so that a tie leaves a price alone
+    reach = np.inf if trust.tested else problem.each(_reach) + np.abs(insisted.gap(ruled))
+    goal, allowed = (
+        best.clip(ruled * (1 - reach), ruled * (1 + reach)),
+        np.abs(aim.gap(level)).clip(BASKET_SLACK),
     )
+    at_ruled, at_level = shelf.valuation.at(ruled), shelf.valuation.at(level)
+    undecided = np.ones(len(start), bool)
     for caution in _CAUTIONS:
-        wished = problem.wishing(Wish(ruled, goal, caution * error, _SMALLEST), stays)
-        price = (
-            wished.balanced(baskets.aim, baskets.target) if shelf.policy.keeps_basket else wished
-        ).prices()
+        wish = Wish(ruled, goal, caution * error, _SMALLEST)
+        price = _granted(problem, wish, stays, aim)
+        strayed = np.abs(aim.gap(price)) > allowed
+        if strayed.any() and aim.is_divided:  # one scope's miss must not cost the others their steps
+            wish = wish._replace(start=np.where(strayed, level, ruled), goal=np.where(strayed, level, goal))
+            price = _granted(problem, wish, stays, aim)
+            strayed = np.abs(aim.gap(price)) > allowed
         value, move = shelf.valuation.at(price), np.log(price / ruled)
-        curse = slopes.within(shelf.baskets).curse(move)
-        strayed = baskets.miss(price) > np.maximum(baskets.miss(level), BASKET_SLACK)
+        curse = shelf.within_baskets(slopes).curse(move)
         for currency in np.unique(shelf.currency.number[undecided]):
             own = shelf.currency.number == currency
             total = value.over(at_level).total(own)
@@ -87,7 +77,7 @@ def take_steps(
             total = total._replace(errors=np.hypot(total.errors, max(hidden[own] @ move[own], 0)))
             if total.interval().low > 0 and total.gain > curse[own].sum() and not strayed[own].any():
                 # Steps that only soften the cost of the basket's target are no gain.
-                gaining = (price != ruled) & (value.over(at_ruled).total(own).gain > 0)
+                gaining = (price != wish.start) & (value.over(at_ruled).total(own).gain > 0)
                 steps = Steps(*np.where(own, [price, gaining, curse], steps))
                 undecided &= ~own
         if not (undecided & (price != ruled)).any():
@@ -95,30 +85,36 @@ def take_steps(
     return steps._replace(for_gain=steps.for_gain > 0)
 
 
-def _levelled(shelf: Shelf, baskets: _Baskets, price: np.ndarray, stays: np.ndarray) -> np.ndarray:
+def _granted(problem: Problem, wish: Wish, stays: np.ndarray, basket: Basket) -> np.ndarray:
+    wished = problem.wishing(wish, stays)
+    return (wished.balanced(basket, basket.target) if basket.kept.any() else wished).prices()
+
+
+def _levelled(problem: Problem, basket: Basket, price: np.ndarray, stays: np.ndarray) -> np.ndarray:
     """Where a basket is off its target, the lines that are to blame go back towards their own prices."""
-    gap, levelled = baskets.gap(price), price
+    gap, levelled = basket.gap(price), price
     off = np.abs(gap) > BASKET_SLACK
     # Holds and a label budget may leave it to a few lines to reach a target, so these go further.
-    for times in (1, 2, 4) if baskets.target else (1,):
-        if np.abs(baskets.gap(levelled)).max() <= BASKET_SLACK:
+    for times in (1, 2, 4) if basket.target[off].any() else (1,):
+        if np.abs(basket.gap(levelled)).max() <= BASKET_SLACK:
             break
-        fair = baskets.insisted.own * (1 + times * baskets.target)
+        fair = basket.own * (1 + times * basket.target).clip(0.1)
         wish = Wish(price, np.where(off & ((fair - price) * gap < 0), fair, price), np.zeros(len(price)))
-        wished = shelf.problem.wishing(wish, stays)
-        levelled = wished.balanced(baskets.insisted, np.where(off, baskets.target, np.nan)).prices()
+        levelled = (
+            problem.wishing(wish, stays).balanced(basket, np.where(off, basket.target, np.nan)).prices()
+        )
     return levelled
 
 
-def _baskets(shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray) -> _Baskets:
-    basket, target = shelf.problem.basket, shelf.policy.settings.basket_change
-    listed = shelf.problem.each(lambda choice: choice.rules.own.listed)
-    own, untouched = basket.own * start / base, np.isclose(base, listed)
-    return _Baskets(
-        replace(basket, own=np.where(untouched & stays, start, own)),
-        replace(basket, own=np.where(untouched, start, own)),
-        np.nan if target == "free" else target,
-    )
+def _baskets(problem: Problem, start: np.ndarray, base: np.ndarray, stays: np.ndarray) -> list[Basket]:
+    """The one to aim at, which passes on every change in cost, and the one to insist on.
+
+    That passes on none where the shop has left its own price alone. In both, a test counts at its base price.
+    """
+    basket, untouched = problem.basket, np.isclose(base, problem.own.listed)
+    level = basket.level._replace(rival=basket.level.rival * start / base)
+    owns = (np.where(as_is, start, basket.own * start / base) for as_is in (untouched & stays, untouched))
+    return [replace(basket, own=own, level=level) for own in owns]
 
 
 def _reach(choice: Choice) -> np.ndarray:

@@ -35,7 +35,7 @@ def wanted_shelf(
     """
     shown, today, untested = standing.shown, shelf.today, standing.shown["base_price"].to_numpy()
     live = shown.mask(standing.waiting["shift"].notna() & testing.allowed, standing.waiting)
-    own, running = shelf.problem.each(lambda choice: choice.rules.own), _running(shelf, live)
+    own, running = shelf.problem.own, _running(shelf, live)
     # The shop no longer looks after a price that we have changed, so we must keep its mark-up.
     cost = shelf.rows.reindex(columns=["unit_cost"])["unit_cost"]
     set_at = shown["unit_cost"].where((untested != own.listed) & (shown["unit_cost"] > 0)).fillna(cost)
@@ -88,7 +88,7 @@ def wanted_shelf(
 
 def _running(shelf: Shelf, live: pd.DataFrame) -> np.ndarray:
     """A test runs out its spell, unless its cost has moved or a rule no longer allows its price."""
-    young = (shelf.date - live["drawn_on"] < SPELL).to_numpy() & (shelf.policy.settings.test_budget > 0)
+    young = (shelf.date - live["drawn_on"] < SPELL).to_numpy() & shelf.problem.in_force.has("test_budget")
     if not young.any():
         return young
     moved = (shelf.rows.get("unit_cost", np.nan) / live["unit_cost"] - 1).abs() > _STEADY
@@ -97,7 +97,7 @@ def _running(shelf: Shelf, live: pd.DataFrame) -> np.ndarray:
     return young & ~shelf.whole_items(young & (moved.to_numpy() | held | broken))
 
 
-def returns(shown: pd.DataFrame, date: pd.Series, testing: bool) -> pd.DataFrame:
+def returns(shown: pd.DataFrame, date: pd.Series, testing: np.ndarray) -> pd.DataFrame:
     """Lines of the journal that end the tests of series with no row to price, from their next `date`."""
     young = (date - shown["drawn_on"] < SPELL) & testing
     due = shown[~young & (shown["base_price"] != shown["new_price"])]

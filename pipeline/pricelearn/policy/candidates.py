@@ -39,7 +39,7 @@ class Selection(BaseModel):
     markup: float
     markup_on_cost: bool  # else on the reference price
     floor: Floor | None = None
-    basket_weight: float = 0.0
+    basket_weight: list[float] | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def fit_candidates(
     settings = pricer.terms.guardrails.settings
     wins = advantage_z > _WIN or settings.start == "scratch" or settings.kind == "linear"
     # A network would move away from the floor that was met. One from scratch would not follow the basket.
-    binds = (floor and floor.weight) or (weight and settings.start == "scratch")
+    binds = (floor and np.any(floor.weight)) or (np.any(weight) and settings.start == "scratch")
     selection = Selection(
         floor=floor,
         basket_weight=weight,

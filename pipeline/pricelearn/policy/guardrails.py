@@ -1,6 +1,5 @@
 """The user's rules and the log's support, as limits on each row's price."""
 
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from pricelearn.config import Policy
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.regular import HOLDING, has_moved
 from pricelearn.policy.limits import Limits, Rule
+from pricelearn.policy.scopes import InForce
 from pricelearn.pools import Pools
 
 _FEW_PRICES = 30  # an item that has tried fewer may go a little beyond them
@@ -21,7 +21,7 @@ class Guardrails(BaseModel):
     decimals: int
     ranges: list[tuple[float, float]]  # logged ratios by item code; first, those of the whole log
     anchored: bool = False  # to today's price and cost; policies of formats 1 and 2 are not
-    clearance: bool = False  # `markdowns_only` in a log with no sell-by dates, where it binds every line
+    clearance: bool = False  # whether `markdowns_only` binds every line, as the log has no sell-by dates
     holding: bool = False  # whether the shop's prices stay put for a while, as a hotel's do not
 
     @classmethod
@@ -49,7 +49,7 @@ class Guardrails(BaseModel):
             decimals=_decimals(rows.price),
             ranges=list(zip(low, high, strict=True)),
             anchored=True,
-            clearance=settings.markdowns_only and not rows.season,
+            clearance=not rows.season,
             holding=bool(np.isfinite(rows.time).all() and stayed.mean() >= HOLDING),
         )
 
@@ -60,52 +60,55 @@ class Guardrails(BaseModel):
     @property
     def places(self) -> int:
         """The decimals of the log's own prices, or of the endings that the new ones must have."""
-        return max(self.decimals, 2 * any(ending % 1 for ending in self.settings.price_endings or ()))
+        endings = (ending for each in self.settings.given("price_endings") for ending in each)
+        return max(self.decimals, 2 * any(ending % 1 for ending in endings))
 
-    def bounds(self, rows: Occasions) -> Iterator[tuple[int, np.ndarray | None, np.ndarray | None]]:
+    def in_force(self, rows: Occasions) -> InForce:
+        return InForce(self.settings, rows.for_rules.scopes)
+
+    def bounds(self, rows: Occasions) -> dict[Rule, tuple[np.ndarray, np.ndarray]]:
         """Each rule that bounds a price, with its lowest and highest, in order of rank."""
-        settings, break_even = self.settings, rows.unit_cost * (1 + rows.tax)
-        yield Rule.MIN_PRICE, rows.for_rules.min_price, None
-        yield Rule.MAX_PRICE, None, rows.for_rules.max_price
-        if settings.min_margin is not None:
-            yield Rule.MIN_MARGIN, break_even / (1 - settings.min_margin), None
-        if settings.markdowns_only and rows.season:
-            previous = np.nan_to_num(rows.season.previous.astype(float).round(self.decimals), nan=np.inf)
-            yield Rule.MARKDOWNS_ONLY, None, np.where(rows.perishable, previous, np.inf)
-        clearance = self.clearance and settings.markdowns_only
-        if clearance:
-            yield Rule.MARKDOWNS_ONLY, None, self.today(rows)
-        if settings.max_change is not None:
-            today = self.today(rows) if self.anchored else rows.current
-            yield Rule.MAX_CHANGE, today - settings.max_change * today, today + settings.max_change * today
-        if self.anchored:  # the cost of stock that is being cleared is sunk
-            yield Rule.UNIT_COST, np.where(rows.perishable, 0, break_even + 10.0**-self.decimals / 2), None
-        if settings.max_drift != "free" and not clearance:  # a markdown goes as far as its stock needs
-            own, drift = rows.for_rules.own, np.where(rows.perishable, np.inf, settings.max_drift)
+        in_force, given, own = self.in_force(rows), rows.for_rules, rows.for_rules.own
+        break_even, none = rows.unit_cost * (1 + rows.tax), np.full(len(rows), np.nan)
+        today, step = self.today(rows) if self.anchored else rows.current, in_force.number("max_change")
+        falling, previous = in_force.has("markdowns_only"), today if self.clearance else none
+        if rows.season:
+            previous = np.where(
+                rows.perishable, rows.season.previous.astype(float).round(self.decimals), none
+            )
+        # The cost of stock that is being cleared is sunk, and a markdown goes as far as its stock needs.
+        cost = np.where(rows.perishable | (not self.anchored), 0, break_even + 10.0**-self.decimals / 2)
+        drift = np.fmin(in_force.number("max_drift"), np.inf)
+        drift[rows.perishable | (falling & self.clearance)] = np.inf
+        bands = [
+            (band.at_least, band.at_most) if band else (None, None) for band in in_force.values("competitor")
+        ]
+        band = np.array(bands, dtype=float)[in_force.source("competitor")].T
+        found = {
+            Rule.MIN_PRICE: (given.min_price, none),
+            Rule.MAX_PRICE: (none, given.max_price),
+            Rule.MIN_MARGIN: (break_even / (1 - in_force.number("min_margin")), none),
+            Rule.MARKDOWNS_ONLY: (none, np.where(falling, previous, none)),
+            Rule.MAX_CHANGE: (today - step * today, today + step * today),
+            Rule.UNIT_COST: (cost, none),
             # It bounds our moves, so the price that the shop set is always within it.
-            low, high = (
+            Rule.MAX_DRIFT: (
                 np.fmin(own.price * (1 - drift), own.listed),
                 np.fmax(own.price * (1 + drift), own.listed),
-            )
-            yield Rule.MAX_DRIFT, np.nan_to_num(low, neginf=0), np.where(np.isnan(high), np.inf, high)
-        if band := settings.competitor:
-            known, price = rows.for_rules.competitor > 0, rows.for_rules.competitor
-            low = np.where(known, price * (band.at_least or 0), 0)
-            cap = np.where(known, price * band.at_most, np.inf) if band.at_most else None
-            yield Rule.COMPETITOR, low, cap
+            ),
+            Rule.COMPETITOR: band * np.where(given.competitor > 0, given.competitor, none),
+        }
+        return {rule: (np.fmax(low, 0), np.fmin(high, np.inf)) for rule, (low, high) in found.items()}
 
     def limits(self, rows: Occasions, support: np.ndarray | None, wished: bool = False) -> Limits:
         """`support`, (rows, 2), is the range of supported or `wished` prices; None leaves that rule out."""
-        settings, bounds = self.settings, list(self.bounds(rows))
-        limits = Limits.open(len(rows), self.decimals, rows.groups)
-        for bound in (bound for bound in bounds if bound[0] < Rule.PRICE_POINTS):
-            limits.narrow(*bound)
-        if settings.price_points or settings.price_endings:
-            limits.restrict(rows.reference, settings.price_points, settings.price_endings)
-        for bound in (bound for bound in bounds if bound[0] > Rule.PRICE_POINTS):
-            limits.narrow(*bound)
-        if settings.min_change:
-            limits.leave_out(shared(self.today(rows), limits.groups), settings.min_change)
+        in_force, limits = self.in_force(rows), Limits.open(len(rows), self.decimals, rows.groups)
+        for rule, (low, high) in self.bounds(rows).items():
+            limits.narrow(rule, low, high)
+            if rule == Rule.MAX_CHANGE:  # points and endings are next in rank
+                limits.restrict(rows.reference, *in_force.forms(limits.groups))
+        if ((least := in_force.number("min_change", limits.groups)) > 0).any():
+            limits.leave_out(shared(self.today(rows), limits.groups), least)
         if support is None:
             return limits
         low, high = support.T
@@ -115,9 +118,10 @@ class Guardrails(BaseModel):
             inside = limits.within(low - limits.coin / 2, high + limits.coin / 2)
             some = (low < high) & (inside.low > low - limits.coin) & (inside.high < high + limits.coin)
             low, high = np.where(some, [low, high], middle)
-        elif not settings.within_support:  # it then only stands in for a missing bound
-            low = np.where(limits.low_rule == Rule.NONE, low, 0)
-            high = np.where(limits.high_rule == Rule.NONE, high, np.inf)
+        else:  # without `within_support`, it only stands in for a missing bound
+            within = in_force.has("within_support")
+            low = np.where(within | (limits.low_rule == Rule.NONE), low, 0)
+            high = np.where(within | (limits.high_rule == Rule.NONE), high, np.inf)
         if self.anchored:  # where the cost has passed every price that was tried, the cost decides
             high = np.where(limits.low_rule == Rule.UNIT_COST, np.maximum(high, limits.low), high)
         # Half a coin of slack, as logged prices were rounded too.

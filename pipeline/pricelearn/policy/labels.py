@@ -4,10 +4,9 @@ Each unit of rows that share a price or are linked makes a few offers: its best 
 decisions free. One knapsack for each date then takes an offer, or none, from every unit.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,28 +36,37 @@ class _Offers(NamedTuple):
     pinned: np.ndarray  # (rows, offers): the prices that are not left to the search
     date: np.ndarray
     urgency: np.ndarray
-    labels: np.ndarray
+    labels: np.ndarray  # with a last axis for the budgets
     gain: np.ndarray
 
 
 def pin_labels(
-    parts: Sequence[Choice], budget: int, scales: Sequence[float] | None = None
+    parts: Sequence[Choice], budget: Any, scales: Sequence[float] | None = None
 ) -> list[np.ndarray]:
-    """For each of the rows, the price that it must keep, or NaN. `scales` make the parts' money alike."""
+    """For each of the rows, the price that it must keep, or NaN.
+
+    `budget` is the shop's, or that and each scope's. `scales` make the parts' money alike.
+    """
+    budgets = np.fmin(np.array(budget, dtype=float, ndmin=1), np.inf)
     found, stays = [], [part.rules.today.copy() for part in parts]
     for number, part in enumerate(parts):
         rows = part.rows.blind() if part.rows.informed else part.rows
         blind = replace(part, rows=rows)
         chunks = in_chunks(np.arange(len(rows)), CHUNK if rows.season else _CHUNK, rows.block)
         for chunk in chunks:
-            offers = _offers(blind.take(chunk), budget)
+            offers = _offers(blind.take(chunk), budgets)
             gain = offers.gain / (scales[number] if scales else 1)
             found.append((number, offers._replace(rows=chunk[offers.rows], gain=gain)))
     date, urgency, labels, gain = (np.concatenate([each[k] for _, each in found]) for k in range(3, 7))
     gain[:, 1:] += urgency[:, None] * (1 + np.abs(np.nan_to_num(gain, neginf=0)).max(axis=1).sum())
     taken = np.zeros(len(date), dtype=int)
-    for units in by_period(date):
-        taken[units] = knapsack(labels[units], gain[units], budget)
+    gain[(labels > budgets).any(axis=2)] = -np.inf
+    for layer in np.flatnonzero(np.isfinite(budgets))[::-1]:
+        own = np.flatnonzero(labels[..., layer].any(axis=1))
+        for units in (own[day] for day in by_period(date[own])):
+            taken[units] = knapsack(labels[units, :, layer], gain[units], int(budgets[layer]))
+        # A unit that also needs another budget's labels may yet stay, but can do nothing else.
+        gain[own, 1:] = np.where(np.arange(1, _OFFERS) == taken[own, None], gain[own, 1:], -np.inf)
     for number, offers in found:
         own, taken = np.split(taken, [len(offers.date)])
         stays[number][offers.rows] = offers.pinned[np.arange(len(offers.rows)), own[offers.unit]]
@@ -67,9 +75,10 @@ def pin_labels(
 
 def pinned_in_log(pricer: Pricer, rows: Occasions, share: float) -> np.ndarray:
     """The same for logged rows of one segment, which has this `share` of the log and so of the budget."""
-    if (budget := pricer.terms.guardrails.settings.max_changes) is None:
+    budgets = np.array(pricer.terms.guardrails.in_force(rows).values("max_changes"), dtype=float)
+    if np.isnan(budgets).all():
         return np.full(len(rows), np.nan)
-    return pin_labels([pricer.at(rows)], math.ceil(budget * share))[0]
+    return pin_labels([pricer.at(rows)], np.ceil(budgets * share))[0]
 
 
 def label_of(rows: Occasions) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +89,7 @@ def label_of(rows: Occasions) -> tuple[np.ndarray, np.ndarray]:
     return 1 / Pools(rows.group, rows.context.place.series).size, Pools(rows.group).min(day)
 
 
-def _offers(choice: Choice, budget: int) -> _Offers:
+def _offers(choice: Choice, budgets: np.ndarray) -> _Offers:
     rows, limits, today = choice.rows, choice.limits, choice.rules.today
     links, (label, day) = choice.links or choice.rules.links(), label_of(rows)
     worth = Shelves(choice.objective, today).decisions if rows.cross else Worth(choice.objective)
@@ -99,8 +108,10 @@ def _offers(choice: Choice, budget: int) -> _Offers:
     before, most, least = worth.each(np.column_stack([today, best, alone])).T
     lines = decisions.sum(label)
     most, least = (decisions.sum(each - before) / lines for each in (most, least))
-    bar = _bar(np.where(lines <= budget, least, 0), lines, units, date, budget)
-    kept = np.flatnonzero(due | (units.max(most) > bar))
+    layer = choice.rules.in_force.source("max_changes")
+    budget, unruled = budgets[layer], units.min(budgets[layer]) == np.inf
+    bar = _bar(np.where(lines <= budget, least, 0), lines, units, Pools(date, layer).number, budget)
+    kept = np.flatnonzero(due | unruled | (units.max(most) > bar))
 
     limits, links, unit = take(limits, kept), links.take(kept), Pools(links.unit[kept]).number
     prices, values = _subsets(take(worth, kept), limits, links, today[kept], best[kept], most[kept])
@@ -108,13 +119,14 @@ def _offers(choice: Choice, budget: int) -> _Offers:
     # Labels that are left over go to lines which may gain once their neighbours have moved.
     changed[:, -1] |= limits.low < limits.high
     total, first = members(unit), kept[np.unique(unit, return_index=True)[1]]
-    labels, gain = (total @ (changed * label[kept, None])).round(), total @ (values - before[kept, None])
+    used = (total @ (changed * (label * (layer == k))[kept, None]) for k in range(len(budgets)))
+    labels, gain = np.stack(list(used), axis=2).round(), total @ (values - before[kept, None])
     gain = np.where(due[first, None] & (gain > -np.inf), gain.clip(_TINY), gain)  # wanted even at a loss
     gain[:, -1] = gain.max(axis=1) * (1 + _TINY)
-    gain[labels == 0], gain[:, 0] = -np.inf, 0
+    gain[~labels.any(axis=2)], gain[:, 0] = -np.inf, 0
     if rows.group is not None:  # a price that some of a group already have is settled for the rest
         changed = (members(links.leader) @ ~changed)[links.leader] == 0
-    pinned = np.where(changed, np.nan, prices)
+    pinned = np.where(changed | unruled[kept, None], np.nan, prices)
     return _Offers(kept, unit, pinned, date[first], urgency[first], labels.astype(int), gain)
 
 
@@ -134,13 +146,15 @@ def _subsets(
     return prices, values
 
 
-def _bar(gain: np.ndarray, labels: np.ndarray, units: Pools, date: np.ndarray, budget: int) -> np.ndarray:
+def _bar(
+    gain: np.ndarray, labels: np.ndarray, units: Pools, date: np.ndarray, budget: np.ndarray
+) -> np.ndarray:
     """A gain for each label, at which decisions that move alone would fill the date's budget with room."""
     bar, best = np.zeros(len(gain)), np.flatnonzero((gain == units.max(gain)) & (gain > 0))
     best = best[np.unique(units.number[best], return_index=True)[1]]
     for day in by_period(date[best]):
         order = best[day][np.argsort(-gain[best[day]])]
-        if (last := np.searchsorted(np.cumsum(labels[order]), budget) + CORE) < len(order):
+        if (last := np.searchsorted(np.cumsum(labels[order]), budget[order[0]]) + CORE) < len(order):
             bar[date == date[order[0]]] = gain[order[last]]
     return bar
 

@@ -59,10 +59,10 @@ class Limits:
     high_rule: np.ndarray
     kept: np.ndarray  # of two rules in conflict
     broken: np.ndarray
-    listed: np.ndarray  # whether points or endings apply to the row
+    form: np.ndarray  # the rule of the points or the endings that apply to the row, if any
     groups: Pools | None  # every row of a group has the limits of them all
-    points: np.ndarray | None = None
-    endings: list[float] | None = None
+    points: np.ndarray | None = None  # these two are (rows, k), and NaN in a row that has none
+    endings: np.ndarray | None = None
     hole: Hole | None = None
     round_prices: float | None = None  # demand drops at each multiple of this
     cliffs: list[float] | None = None  # and at each of these
@@ -70,72 +70,61 @@ class Limits:
 
     @classmethod
     def open(cls, rows: int, decimals: int, groups: Pools | None) -> Self:
-        rules = np.zeros((4, rows), dtype=np.int8)
         low, high = np.full(rows, 10.0**-decimals), np.full(rows, np.inf)
-        return cls(
-            decimals, low, high, rules[0], rules[1], rules[2], rules[3], np.zeros(rows, dtype=bool), groups
-        )
+        low_rule, high_rule, kept, broken, form = np.zeros((5, rows), dtype=np.int8)
+        return cls(decimals, low, high, low_rule, high_rule, kept, broken, form, groups)
 
     @property
     def coin(self) -> float:
         return 10.0**-self.decimals
 
     @property
-    def list_rule(self) -> int:
-        return Rule.PRICE_POINTS if self.points is not None else Rule.PRICE_ENDINGS
-
-    @property
     def stepped(self) -> bool:
         """Whether some coins are left out."""
-        return bool(self.hole or self.listed.any())
+        return bool(self.hole or self.form.any())
 
-    def narrow(self, rule: int, low: np.ndarray | None = None, high: np.ndarray | None = None) -> None:
+    def narrow(self, rule: int, low: np.ndarray, high: np.ndarray) -> None:
         """Apply a rule of lower rank than those before. If it cannot hold, get as near as they allow."""
-        if self.groups:
-            low = None if low is None else self.groups.max(low)
-            high = None if high is None else self.groups.min(high)
-            if low is not None and high is not None:  # where the rows disagree, stay between them
-                self.conflict(low > high, Rule.ONE_PRICE_PER, rule)
-                low, high = np.minimum(low, high), np.maximum(low, high)
-        if low is not None:
-            low = self.above(low[:, None])[:, 0]
-            self.conflict(low > self.high, self.high_rule, rule)
-            self.low_rule[low > self.low] = rule
-            self.low = low.clip(self.low, self.high)
-        if high is not None:
-            high = self.below(high[:, None])[:, 0]
-            blocking = np.where(self.low_rule == rule, self.list_rule * self.listed, self.low_rule)
-            self.conflict(high < self.low, blocking, rule)
-            self.high_rule[high < self.high] = rule
-            self.high = high.clip(self.low, self.high)
+        if not (low.any() or np.isfinite(high).any()):
+            return
+        if self.groups:  # where its rows disagree, stay between them
+            low, high = self.groups.max(low), self.groups.min(high)
+            self.conflict(low > high, Rule.ONE_PRICE_PER, rule)
+            low, high = np.minimum(low, high), np.maximum(low, high)
+        low = self.above(low[:, None])[:, 0]
+        self.conflict(low > self.high, self.high_rule, rule)
+        self.low_rule[low > self.low] = rule
+        self.low = low.clip(self.low, self.high)
+        high = self.below(high[:, None])[:, 0]
+        self.conflict(high < self.low, np.where(self.low_rule == rule, self.form, self.low_rule), rule)
+        self.high_rule[high < self.high] = rule
+        self.high = high.clip(self.low, self.high)
 
-    def restrict(
-        self, reference: np.ndarray, points: list[float] | None, endings: list[float] | None
-    ) -> None:
+    def restrict(self, reference: np.ndarray, points: np.ndarray, endings: np.ndarray) -> None:
         """Allow only listed prices, in the rows that have one within their limits."""
-        self.listed[:], self.endings = True, endings
-        if points:
-            exact = np.outer(reference, sorted(points))
-            self.points = self.nearest(exact) if endings else exact.round(self.decimals).clip(self.coin)
-            if self.groups:
-                self.points = self._shared(self.points, self.groups)
+        pointed, ended = points[:, 0] > 0, endings[:, 0] >= 0
+        if ended.any():
+            self.form[ended], self.endings = Rule.PRICE_ENDINGS, endings
+        if pointed.any():
+            points = self.nearest(reference[:, None] * points).clip(self.coin)
+            self.form[pointed] = Rule.PRICE_POINTS
+            self.points = points = self._shared(points, self.groups) if self.groups else points
         low, high = self.above(self.low[:, None])[:, 0], self.below(self.high[:, None])[:, 0]
-        self.listed = low <= high
         blocking = np.where(np.isinf(low) | (self.high_rule == Rule.NONE), self.low_rule, self.high_rule)
-        self.conflict(~self.listed, blocking, self.list_rule)
-        if self.points is not None:
-            self.low_rule[self.listed & (low == self.points[:, 0])] = Rule.PRICE_POINTS
-            self.high_rule[self.listed & (high == self.points[:, -1])] = Rule.PRICE_POINTS
-        self.low, self.high = np.where(self.listed, low, self.low), np.where(self.listed, high, self.high)
+        self.conflict(low > high, blocking, self.form)
+        self.form[low > high], listed = Rule.NONE, low <= high
+        self.low_rule[listed & (low == points[:, 0])] = Rule.PRICE_POINTS
+        self.high_rule[listed & (high == points[:, -1])] = Rule.PRICE_POINTS
+        self.low, self.high = np.where(listed, low, self.low), np.where(listed, high, self.high)
 
-    def leave_out(self, today: np.ndarray, share: float) -> None:
+    def leave_out(self, today: np.ndarray, share: np.ndarray) -> None:
         """Allow no move from `today` of less than `share`, in the rows that have another price to take."""
-        today, low, high = today[:, None], self.low[:, None], self.high[:, None]
-        below, above = self.below(today * (1 - share)), self.above(today * (1 + share))
+        today, low, high = np.where(share > 0, today, np.nan)[:, None], self.low[:, None], self.high[:, None]
+        below, above = self.below(today * (1 - share[:, None])), self.above(today * (1 + share[:, None]))
         stays = self.snap(today) == today
-        possible = stays | (low <= below) | (high >= above)
+        possible = (stays | (low <= below) | (high >= above)) & (today > 0)
         blocking = np.where(self.low > today[:, 0], self.low_rule, self.high_rule)
-        self.conflict(~possible[:, 0], blocking, Rule.MIN_CHANGE)
+        self.conflict(~possible[:, 0] & (share > 0), blocking, Rule.MIN_CHANGE)
         self.hole = Hole(np.where(possible, below, np.nan), np.where(stays, today, np.nan), above)
         self.low, self.high = self.above(low)[:, 0], self.below(high)[:, 0]
 
@@ -144,7 +133,7 @@ class Limits:
         pinned = ~np.isnan(price)
         self.low, self.high = np.where(pinned, price, self.low), np.where(pinned, price, self.high)
         self.low_rule[pinned] = self.high_rule[pinned] = rule[pinned]
-        self.listed &= ~pinned
+        self.form[pinned] = Rule.NONE
         if self.hole:
             self.hole.below[pinned] = np.nan
 
@@ -176,10 +165,12 @@ class Limits:
 
     def binding(self, price: np.ndarray) -> np.ndarray:
         """The rule that stopped each row's price from going further."""
-        inside = np.where(self.listed, self.list_rule, Rule.NONE)
+        inside = self.form.copy()
         if self.hole:
             below, today, above = (edge[:, 0] for edge in self.hole)
-            inside[(price == today) | ~self.listed & ((price == below) | (price == above))] = Rule.MIN_CHANGE
+            inside[(price == today) | (self.form == 0) & ((price == below) | (price == above))] = (
+                Rule.MIN_CHANGE
+            )
         return np.select([price >= self.high, price <= self.low], [self.high_rule, self.low_rule], inside)
 
     def _round(self, price: np.ndarray, sign: int) -> np.ndarray:
@@ -193,19 +184,18 @@ class Limits:
     def _in_form(self, price: np.ndarray, sign: int) -> np.ndarray:
         # Rounding down is rounding up in the mirror.
         mirrored = sign * price - _SLACK * self.coin
-        coins = (sign * np.ceil(mirrored / self.coin) * self.coin).round(self.decimals)
-        if not self.listed.any():
-            return coins
+        found = (sign * np.ceil(mirrored / self.coin) * self.coin).round(self.decimals)
+        if self.endings is not None:
+            # 0.99 comes round with each 1, and 99 with each 100.
+            every = 10 ** np.ceil(np.log10(np.floor(self.endings[:, -1:]) + 1))
+            ends = sign * self.endings.T[..., None]
+            ended = (every * np.ceil((mirrored - ends) / every) + ends).min(axis=0).round(6)
+            found = np.where(self.form[:, None] == Rule.PRICE_ENDINGS, sign * ended, found)
         if self.points is not None:
             points = sign * self.points[:, None, :]
-            listed = np.where(points >= mirrored[..., None], points, np.inf).min(axis=2)
-        else:
-            endings = self.endings or []
-            # 0.99 comes round with each 1, and 99 with each 100.
-            every = 10 ** len(str(int(max(endings))).lstrip("0"))
-            options = [every * np.ceil((mirrored - sign * end) / every) + sign * end for end in endings]
-            listed = np.min(options, axis=0).round(6)
-        return np.where(self.listed[:, None], sign * listed, coins)
+            pointed = np.where(points >= mirrored[..., None], points, np.inf).min(axis=2)
+            found = np.where(self.form[:, None] == Rule.PRICE_POINTS, sign * pointed, found)
+        return found
 
     def _shared(self, points: np.ndarray, groups: Pools) -> np.ndarray:
         """The points that all of a group's rows have; if there are none, its first row's."""
@@ -213,10 +203,10 @@ class Limits:
         has = (np.abs(first[:, :, None] - points[:, None, :]) < self.coin / 2).any(axis=2)
         shared = groups.min(has.astype(float)) > 0
         none = shared.sum(axis=1) == 0
-        self.conflict(none, Rule.ONE_PRICE_PER, Rule.PRICE_POINTS)
+        self.conflict(none & (points[:, 0] > 0), Rule.ONE_PRICE_PER, Rule.PRICE_POINTS)
         shared[none] = True
         return np.sort(np.where(shared, first, (first * shared).max(axis=1, keepdims=True)))
 
-    def conflict(self, rows: np.ndarray, kept: np.ndarray | Rule, broken: int) -> None:
+    def conflict(self, rows: np.ndarray, kept: np.ndarray | int, broken: np.ndarray | int) -> None:
         first = rows & (self.broken == Rule.NONE)
-        self.kept[first], self.broken[first] = np.broadcast_to(kept, len(rows))[first], broken
+        self.kept[:], self.broken[:] = np.where(first, kept, self.kept), np.where(first, broken, self.broken)

@@ -13,10 +13,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pricelearn.config import Policy
-from pricelearn.config.relative_prices import Gap
-from pricelearn.features.occasions import Kin, Occasions, take
+from pricelearn.features.occasions import Occasions, take
 from pricelearn.policy.limits import Limits, Rule
+from pricelearn.policy.scopes import InForce
 from pricelearn.pools import Pools, has_negative_loop, in_chunks
 
 UP, DOWN = 1, -1
@@ -34,24 +33,24 @@ class Pairs(NamedTuple):
     rule: np.ndarray
 
     @classmethod
-    def of(cls, rows: Occasions, settings: Policy, codes: Mapping[str, int], coin: float) -> "Pairs":
+    def of(cls, rows: Occasions, in_force: InForce, codes: Mapping[str, int], coin: float) -> "Pairs":
         """`codes` are those of the items that the gaps name."""
         none = np.zeros(0, dtype=int)
         found = [cls(none, none, np.zeros(0), none)]
-        if rows.for_rules.kin and settings.size_ladder:
-            found.append(_rungs(rows.for_rules.kin))
-        if rows.for_rules.kin and settings.gaps:
-            found.append(_gaps(rows, rows.for_rules.kin, settings.gaps, codes, coin))
+        if kin := rows.for_rules.kin:
+            found.append(_rungs(np.where(in_force.has("size_ladder"), kin.ladder, np.nan), kin.size))
+            if any(in_force.values("gaps")):
+                found.append(_gaps(rows, kin.store, in_force, codes, coin))
         return cls(*map(np.concatenate, zip(*found, strict=True)))
 
     def broken(self, price: np.ndarray) -> np.ndarray:
         return price[self.capped] > (self.multiple + SLACK) * price[self.by]
 
 
-def _rungs(kin: Kin) -> Pairs:
+def _rungs(ladder: np.ndarray, size: np.ndarray) -> Pairs:
     """Every pack against those of the next size down."""
-    order = np.lexsort((kin.size, kin.ladder))
-    ladder, size = kin.ladder[order], kin.size[order]
+    order = np.lexsort((size, ladder))
+    ladder, size = ladder[order], size[order]
     same = np.append(False, ladder[1:] == ladder[:-1])
     starts = ~(same & np.isclose(size, np.roll(size, 1), rtol=1e-4))
     rung, first = np.cumsum(starts) - 1, np.flatnonzero(starts)
@@ -61,13 +60,22 @@ def _rungs(kin: Kin) -> Pairs:
     return Pairs(order[large], order[small], size[large] / size[small], np.full(len(large), Rule.SIZE_LADDER))
 
 
-def _gaps(rows: Occasions, kin: Kin, gaps: list[Gap], codes: Mapping[str, int], coin: float) -> Pairs:
+def _gaps(
+    rows: Occasions, store: np.ndarray, in_force: InForce, codes: Mapping[str, int], coin: float
+) -> Pairs:
+    """A gap holds where the row of its `item` has the rules that name it."""
     named = [
-        (codes[a], codes[b], most, gap.at_least == gap.at_most) for gap in gaps for a, b, most in gap.caps
+        (layer, codes[a], codes[b], most, gap.at_least == gap.at_most, a == gap.item)
+        for layer, gaps in enumerate(in_force.values("gaps"))
+        for gap in gaps or ()
+        for a, b, most in gap.caps
     ]
-    lines = pd.DataFrame({"store": kin.store, "item": rows.item}).reset_index()[rows.item > 0]
-    found = pd.DataFrame(named, columns=["item", "to", "most", "exact"]).merge(lines)
+    lines = pd.DataFrame({"store": store, "item": rows.item}).reset_index()[rows.item > 0]
+    found = pd.DataFrame(named, columns=["layer", "item", "to", "most", "exact", "first"]).merge(lines)
     found = found.merge(lines.set_axis(["by", "store", "to"], axis=1))
+    found = found[
+        found["layer"] == in_force.source("gaps")[found["index"].where(found["first"], found["by"])]
+    ]
     capped, by = found["index"].to_numpy(), found["by"].to_numpy()
     # An exact multiple can only hold to the nearest coin.
     rounding = found["exact"].to_numpy() * coin / 2 / np.minimum(rows.current[capped], rows.current[by])

@@ -33,9 +33,9 @@ _CAUSES = {None: Rule.NONE, "no_variation": NO_VARIATION, "rising_demand": RISIN
 
 
 class Floor(BaseModel):
-    """How `policy.min_revenue` is met: by a bonus on revenue, the same for every row."""
+    """The bonus on revenue that meets `policy.min_revenue`. Figures are of the floor with least to spare."""
 
-    weight: float
+    weight: list[float] | float  # the shop's, then each scope's
     wanted: float = 0.0
     revenue: float = 0.0  # these are multiples of what the prices before would bring
     profit: float = 0.0
@@ -54,7 +54,7 @@ class Terms(BaseModel):
     cause: Cause | None  # why every row is held
     held: dict[int, Cause]  # by item code
     floor: Floor | None = None
-    basket_weight: float = 0.0  # see `basket`
+    basket_weight: list[float] | float = 0.0  # by `Level.kind`; see `basket`
     tail: float | None = None  # a policy of format 2 or 3 may leave out prices with less chance than this
     screen: Screen | None = None  # for the rows sold since the fit
     tested: bool = False  # whether price tests bear the model out, across each item's range
@@ -70,10 +70,8 @@ class Terms(BaseModel):
     def codes(self) -> dict[str, int]:
         """Of the items that the rules name."""
         settings = self.guardrails.settings
-        names = [
-            *(settings.hold or ()),
-            *(name for gap in settings.gaps or () for name in (gap.item, gap.to)),
-        ]
+        lists = [*settings.given("hold"), *settings.every_gap]
+        names = [name for each in lists if not isinstance(each, bool) for name in each]
         codes = pd.Index(self.encoder.vocabularies["item"]).get_indexer(names) + 1 if names else []
         return dict(zip(names, codes, strict=True))
 
@@ -96,7 +94,7 @@ class Pricer:
     def under(self, floor: Floor | None) -> Self:
         return replace(self, terms=self.terms.model_copy(update={"floor": floor}))
 
-    def weighing(self, weight: float) -> Self:
+    def weighing(self, weight: list[float] | float) -> Self:
         return replace(self, terms=self.terms.model_copy(update={"basket_weight": weight}))
 
     def encode(self, table: pd.DataFrame) -> Occasions:
@@ -147,8 +145,17 @@ class Choice:
 
     @property
     def basket_weight(self) -> np.ndarray:
-        saved = self.pricer.terms.basket_weight
-        return np.full(len(self.rows), saved) if self.weight is None else self.weight
+        if self.weight is not None:
+            return self.weight
+        level, kinds = self.rules.level, 2 * len(self.rules.in_force.layers)
+        return np.resize(self.pricer.terms.basket_weight, kinds)[level.kind] * np.isfinite(level.change)
+
+    def keeping_weight(self) -> Pricer:
+        """Its pricer, with the weight of each kind of basket."""
+        kinds, first = np.unique(self.rules.level.kind, return_index=True)
+        saved = np.zeros(2 * len(self.rules.in_force.layers))
+        saved[kinds] = self.basket_weight[first]
+        return self.pricer.weighing(saved.tolist())
 
     @cached_property
     def rules(self) -> Rules:
@@ -310,7 +317,7 @@ class Choice:
         if not (lacking := np.isnan(own.price)).any():
             return rows
         today = usual = guardrails.today(rows)
-        if not guardrails.holding and (settings.basket_change, settings.max_drift) != ("free", "free"):
+        if not guardrails.holding and (settings.keeps_level or settings.given("max_drift")):
             usual = self.pricer.propensity.mean_ratio(rows) * rows.reference
         own = own._replace(
             listed=np.where(lacking, today, own.listed), price=np.where(lacking, usual, own.price)
@@ -341,6 +348,6 @@ class Choice:
         return Shelves(self.objective, self.q_best)
 
     @property
-    def _bonus(self) -> float:
-        floor = self.pricer.terms.floor
-        return floor.weight if floor else 0.0
+    def _bonus(self) -> np.ndarray:
+        floor, in_force = self.pricer.terms.floor, self.rules.in_force
+        return np.resize(floor.weight if floor else 0.0, len(in_force.layers))[in_force.source("min_revenue")]

@@ -8,21 +8,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from pricelearn.config import Policy
 from pricelearn.errors import InputError
-from pricelearn.features.encode import own_of
 from pricelearn.features.moving import by_period
-from pricelearn.features.occasions import Occasions, take
+from pricelearn.features.occasions import Occasions, Own, take
 from pricelearn.features.partition import series_of
 from pricelearn.logs.regular import has_moved
-from pricelearn.logs.schema import CURRENCY, SERIES, SHELF_PRICE
+from pricelearn.logs.schema import CURRENCY
 from pricelearn.parallel import CHUNK, gather, map_threads
-from pricelearn.policy.absent import numbered
-from pricelearn.policy.basket import Basket, within_reach
+from pricelearn.policy.basket import TOLERANCE, Basket, within_reach
 from pricelearn.policy.floor import Takings, least_bonus
 from pricelearn.policy.labels import label_of, pin_labels
 from pricelearn.policy.limits import KEEPING, RULES, Rule
 from pricelearn.policy.pricer import Choice, Floor, Pricer
 from pricelearn.policy.rules import Wish
+from pricelearn.policy.scopes import InForce
 from pricelearn.pools import Pools, in_chunks
 
 Columns = dict[str, Any]
@@ -61,13 +61,31 @@ class Problem:
     tasks: list[Task]
     choices: list[Choice]  # beside them
 
-    def each(self, read: Callable[[Choice], Any]) -> Any:
-        return self.joined([read(choice) for choice in self.choices])
+    def each(self, read: Callable[..., Any], *arrays: np.ndarray) -> Any:
+        """`read(choice, *arrays)` for each task. A partner that the table lacks gets the last row's entry."""
+        pairs = zip(self.tasks, self.choices, strict=True)
+        return self.joined([read(choice, *(each[task.lines] for each in arrays)) for task, choice in pairs])
 
     def joined(self, parts: list[Any]) -> Any:
         """From an array for each task, or a named tuple of them."""
         own = [take(part, task.lines >= 0) for task, part in zip(self.tasks, parts, strict=True)]
         return gather(own, [task.lines[task.lines >= 0] for task in self.tasks])
+
+    @property
+    def settings(self) -> Policy:
+        return self.tasks[0].pricer.terms.guardrails.settings
+
+    @cached_property
+    def in_force(self) -> InForce:
+        return InForce.on(self.table, self.settings)
+
+    @cached_property
+    def today(self) -> np.ndarray:
+        return self.each(lambda choice: choice.rules.today)
+
+    @cached_property
+    def own(self) -> Own:
+        return self.each(lambda choice: choice.rules.own)
 
     def wishing(self, wish: Wish, stays: np.ndarray | None = None) -> Self:
         """With `wish` in place of the log's support. A row that `stays` gets its start, whatever it breaks.
@@ -89,63 +107,40 @@ class Problem:
 
     @cached_property
     def basket(self) -> Basket:
-        """A series' first date is in one basket, its second in the next, and so on."""
-        table, time = self.table, self.each(lambda choice: np.floor(choice.rows.time))
-        series = Pools(np.zeros(len(table)), *(table[key] for key in SERIES if key in table)).number
-        turn = pd.Series(time).groupby(series).rank(method="dense")
-        baskets = Pools(turn, table.get(CURRENCY, np.zeros(len(table))))
-        units = own_of(table).units / Pools(series, time).size
-        if SHELF_PRICE not in self.shop or not units.any():
-            return Basket(0 * units, self.each(lambda choice: choice.rules.today), baskets)
-        # What all the shop's series cost, less those that are here.
-        known, shop = own_of(self.shop), self.shop
-        today = shop[SHELF_PRICE].to_numpy()
-        costs = known.units[:, None] * np.column_stack([today, np.where(known.price > 0, known.price, today)])
-        here, there = numbered(table, shop, list(SERIES))
-        present = pd.DataFrame(costs).groupby(there).sum().reindex(here, fill_value=0).to_numpy()
-        here, there = numbered(table, shop, [CURRENCY])
-        whole = pd.DataFrame(costs).groupby(there).sum().reindex(here, fill_value=0).to_numpy()
-        absent = (whole - baskets.sum(present / Pools(series, time).size[:, None])).clip(0)
-        return Basket(units, self.each(within_reach), baskets, (absent[:, 0], absent[:, 1]))
+        return Basket.of(self.table, self.shop, self.each(within_reach), self.settings)
 
-    def basket_at(self, price: np.ndarray) -> np.ndarray:
-        """The change in each row's basket from the shop's own prices, with all the change in cost."""
-        return replace(self.basket, own=self.each(lambda choice: choice.rules.own.price)).change(price)
+    @cached_property
+    def whole_basket(self) -> Basket:
+        """Of the whole shop, whatever its scopes, and with all the change in cost."""
+        return Basket.of(self.table, self.shop, self.own.price, Policy())
 
-    def balanced(self, basket: Basket, target: np.ndarray | float, **tolerance: float) -> Self:
-        """With the weight at which the basket meets `target`."""
+    def balanced(self, basket: Basket, target: np.ndarray, tolerance: float = TOLERANCE) -> Self:
+        """With the weights at which the baskets meet `target`."""
         first = self.each(lambda choice: choice.basket_weight)
         return self.weighing(
-            basket.weight_for(target, lambda at: self.weighing(at).prices(), first, **tolerance)
+            basket.weight_for(target, lambda at: self.weighing(at).prices(), first, tolerance)
         )
 
     def keeping_basket(self) -> Self:
-        target = self.choices[0].rules.guardrails.settings.basket_change
-        if target == "free" or not (whole := self.basket.coverage >= _MOST_OF_IT).any():
+        if not self.settings.keeps_level:
             return self
-        return self.balanced(self.basket, np.where(whole, target, np.nan))
+        basket = self.basket
+        whole = basket.absent[1] <= (1 - _MOST_OF_IT) * basket.cost
+        return self.balanced(basket, np.where(whole, basket.target, np.nan)) if whole.any() else self
 
-    def meeting_floor(self, wanted: float) -> tuple["Problem", Floor]:
-        """One bonus for the whole table, at which each currency's revenue is enough."""
+    def meeting_floor(self) -> tuple["Problem", Floor]:
+        """One bonus for the whole table, or for each scope's rows, at which their revenue is enough."""
         takings = [
             Takings(task.pricer, choice.rows, choice.rules.today, task.lines >= 0)
             for task, choice in zip(self.tasks, self.choices, strict=True)
         ]
-        names = [task.table[CURRENCY].iloc[0] if CURRENCY in task.table else "" for task in self.tasks]
-        currency = Pools(pd.Series(names))
-        totals = currency.sum(np.array([each.totals[0] for each in takings])).clip(1e-12)
+        currency = [task.table[CURRENCY].iloc[0] if CURRENCY in task.table else "" for task in self.tasks]
 
-        def under(bonus: float) -> "Problem":
-            return replace(self, choices=[_under(choice, bonus) for choice in self.choices]).keeping_basket()
+        def under(floor: Floor) -> "Problem":
+            return replace(self, choices=[_under(choice, floor) for choice in self.choices]).keeping_basket()
 
-        def at(bonus: float) -> Floor:
-            decided = zip(takings, under(bonus).decide(_price), strict=True)
-            added = np.array([each.added(found["recommended_price"])[0] for each, found in decided])
-            revenue = 1 + (currency.sum(added) / totals).min()
-            return Floor(weight=bonus, wanted=wanted, revenue=round(revenue, 6))
-
-        floor = least_bonus(at)
-        return under(floor.weight), floor
+        floor = least_bonus(takings, np.array(currency), lambda floor: under(floor)._task_prices())
+        return under(floor), floor
 
     def broken(self, price: np.ndarray) -> np.ndarray:
         """The name of the first rule that each row's regular `price` breaks, or ""."""
@@ -158,71 +153,65 @@ class Problem:
             labels.append(label * (own != rules.today))
             dates.append(date)
         rule, label, date = map(self.joined, (found, labels, dates))
-        if (budget := self.choices[0].rules.guardrails.settings.max_changes) is not None:
-            too_many = (label > 0) & (Pools(date).sum(label) > budget + 1e-6)
-            rule[too_many & ~np.isin(rule, KEEPING)] = Rule.MAX_CHANGES
-        return np.array(RULES)[rule]
+        used = Pools(date, self.in_force.source("max_changes")).sum(label)
+        too_many = (label > 0) & (used > self.in_force.number("max_changes") + 1e-6)
+        return np.array(RULES)[np.where(too_many & ~np.isin(rule, KEEPING), Rule.MAX_CHANGES, rule)]
 
     def prices(self) -> np.ndarray:
-        return self.joined([found["recommended_price"] for found in self.decide(_price)])
+        return self.joined(self._task_prices())
+
+    def _task_prices(self) -> list[np.ndarray]:
+        decided = self.decide(lambda choice, _: {"recommended_price": choice.price()})
+        return [found["recommended_price"] for found in decided]
 
     def decide(self, decide: Decide) -> list[Columns]:
         """For each task, within the label budget. `decide` must give the `recommended_price`."""
         choices = self.choices
-        if (budget := choices[0].rules.guardrails.settings.max_changes) is not None:
+        if self.settings.given("max_changes"):
             several = CURRENCY in self.table
             scales = [task.pricer.terms.encoder.median_price if several else 1 for task in self.tasks]
-            pins = pin_labels(choices, budget, scales)
+            pins = pin_labels(choices, self.in_force.values("max_changes"), scales)
             choices = [replace(choice, pinned=pinned) for choice, pinned in zip(choices, pins, strict=True)]
         return [_in_turn(choice, task, decide) for task, choice in zip(self.tasks, choices, strict=True)]
 
 
-def _price(choice: Choice, _: np.ndarray) -> Columns:
-    return {"recommended_price": choice.price()}
-
-
-def _under(choice: Choice, bonus: float) -> Choice:
-    pricer = choice.pricer.under(Floor(weight=bonus))
-    return replace(choice, pricer=replace(pricer, network=None) if bonus else pricer)
+def _under(choice: Choice, floor: Floor) -> Choice:
+    pricer = choice.pricer.under(floor)
+    return replace(choice, pricer=replace(pricer, network=None) if np.any(floor.weight) else pricer)
 
 
 def _in_turn(whole: Choice, task: Task, decide: Decide) -> Columns:
     """Decide chunk by chunk. Go date by date where a markdown caps later rows, or a change holds them."""
-    rows, settings = whole.rows, whole.rules.guardrails.settings
-    size, wait = CHUNK if rows.season else ROWS_AT_ONCE, settings.min_periods_between_changes
-    marks_down = settings.markdowns_only and rows.season
+    rows, in_force = whole.rows, whole.rules.in_force
+    size, wait = CHUNK if rows.season else ROWS_AT_ONCE, in_force.number("min_periods_between_changes")
+    falling, everyone = in_force.has("markdowns_only") & rows.perishable, np.arange(len(rows))
 
     def of_chunk(chunk: np.ndarray) -> Columns:
         return decide(whole.take(chunk), task.lines[chunk])
 
-    if not (marks_down or wait):
-        chunks = in_chunks(np.arange(len(rows)), size, rows.block)
+    if not (falling | (wait > 0)).any():
+        chunks = in_chunks(everyone, size, rows.block)
         return gather(map_threads(of_chunk, chunks), chunks)
-    everyone, today = np.arange(len(rows)), whole.rules.today
+    today, period = whole.rules.today, rows.context.place.period
     rows = replace(rows, season=take(rows.season, everyone), for_rules=take(rows.for_rules, everyone))
     series, chunks, decided = series_of(task.table), [], list[Columns]()
     pinned = np.full(len(rows), np.nan) if whole.pinned is None else whole.pinned.copy()
     whole = replace(whole, rows=rows, pinned=pinned)  # each date's prices are written into these
     last, changed = np.full((2, series.max() + 1), np.nan)
     for turn in by_period(rows.time if rows.block is None else Pools(rows.block).min(rows.time)):
-        own = series[turn]
-        if marks_down and rows.season:
-            rows.season.previous[turn] = np.fmin(rows.season.previous[turn], last[own])
-            pinned[turn] = np.where(
-                rows.perishable[turn] & (last[own] < pinned[turn]), last[own], pinned[turn]
-            )
-        if wait:
-            since = rows.context.place.period[turn] - changed[own]
-            rows.for_rules.age[turn] = np.fmin(rows.for_rules.age[turn], since)
-            pinned[turn] = np.where(since < wait, last[own], pinned[turn])
+        before, since = last[series[turn]], period[turn] - changed[series[turn]]
+        if rows.season:
+            rows.season.previous[turn] = np.fmin(rows.season.previous[turn], before)
+        rows.for_rules.age[turn] = np.fmin(rows.for_rules.age[turn], since)
+        stays = (since < wait[turn]) | (falling[turn] & (before < pinned[turn]))
+        pinned[turn] = np.where(stays, before, pinned[turn])
         fresh = in_chunks(turn, size, rows.block)
         made = map_threads(of_chunk, fresh)
         for chunk, found in zip(fresh, made, strict=True):
             own, price = series[chunk], found["recommended_price"]
-            if wait:
-                moved = has_moved(np.where(np.isnan(last[own]), today[chunk], last[own]), price)
-                np.fmax.at(changed, own[moved], rows.context.place.period[chunk][moved])
-            last[own] = np.where(rows.perishable[chunk] & bool(marks_down), last[own], np.nan)
+            moved = has_moved(np.where(np.isnan(last[own]), today[chunk], last[own]), price)
+            np.fmax.at(changed, own[moved], period[chunk][moved])
+            last[own] = np.where(falling[chunk], last[own], np.nan)
             np.fmin.at(last, own, price)
         chunks, decided = chunks + fresh, [*decided, *made]
     return gather(decided, chunks)

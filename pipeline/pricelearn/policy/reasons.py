@@ -1,10 +1,10 @@
 """Why each row has its price."""
 
 import numpy as np
-import pandas as pd
 
 from pricelearn.policy.limits import RULES, Rule
 from pricelearn.policy.pricer import NEW_ITEM, NEW_SEGMENT, NO_VARIATION, RISING_DEMAND, UNIDENTIFIED, Choice
+from pricelearn.pools import Pools
 from pricelearn.propensity.identification import CAUSES
 
 _HELD = {
@@ -31,10 +31,9 @@ _BOUND: dict[int, str] = {
     Rule.MIN_CHANGE: "bound by min_change: a smaller move is not worth a label",
     Rule.SUPPORT: "bound by support: rows like this had no price beyond it",
 }
-_CODES = (UNIDENTIFIED.stop, len(RULES), len(RULES), len(RULES), len(RULES), 2)
 
 
-def reason_codes(choice: Choice, price: np.ndarray) -> np.ndarray:
+def reasons(choice: Choice, price: np.ndarray) -> np.ndarray:
     rows, rules, limits, held = choice.rows, choice.rules, choice.limits, choice.hold > 0
     bound, kept, broken = _binding(choice, price), limits.kept, limits.broken
     breaks, forced, clearing = rules.broken(price), 0 * held, 0 * held
@@ -52,8 +51,27 @@ def reason_codes(choice: Choice, price: np.ndarray) -> np.ndarray:
         moved &= held & (choice.hold != Rule.MIN_PERIODS_BETWEEN_CHANGES)
         forced = moved * np.where(choice.breaks_today == Rule.NONE, bound, choice.breaks_today)
     kept = np.where(forced > 0, np.where(breaks == broken, kept, forced), kept * ~held)
-    codes = choice.hold, forced, bound * ~held, kept, np.where(held, breaks, broken), clearing
-    return np.ravel_multi_index(codes, _CODES)
+    broken = np.where(held, breaks, broken)
+    named = np.select([held & (forced == 0), broken > 0, held], [choice.hold, kept, forced], bound)
+    basket = rules.level.kind // 2 * (~held & (choice.basket_weight != 0))
+    codes = (
+        choice.hold,
+        forced,
+        bound,
+        kept,
+        broken,
+        clearing,
+        rules.scope_of(named),
+        rules.scope_of(broken),
+        basket,
+    )
+    _, first, position = np.unique(Pools(*codes).number, return_index=True, return_inverse=True)
+    names, texts = rules.guardrails.settings.names, []
+    for *why, clears, scope, other, level in np.column_stack(codes)[first].tolist():
+        text = _explain(*why) + "; below unit_cost, to clear the stock" * clears
+        text += "".join(f"; by {names[each]}" for each in sorted({scope, other} - {0}))
+        texts.append(f"{text}; in the basket of {names[level]}" if level else text)
+    return np.array(texts, dtype=object)[position]
 
 
 def _binding(choice: Choice, price: np.ndarray) -> np.ndarray:
@@ -73,13 +91,6 @@ def _binding(choice: Choice, price: np.ndarray) -> np.ndarray:
     below = down[by] & (price[capped] > multiple * steps[by, 0])
     bound[capped[above]], bound[by[below]] = rule[above], rule[below]
     return bound[links.leader]
-
-
-def explain(codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
-    position, distinct = pd.factorize(codes)
-    parts = (map(int, np.unravel_index(code, _CODES)) for code in distinct)
-    texts = [_explain(*why) + "; below unit_cost, to clear the stock" * clearing for *why, clearing in parts]
-    return pd.array(texts, dtype="str").take(position)
 
 
 def _explain(hold: int, forced: int, bound: int, kept: int, broken: int) -> str:

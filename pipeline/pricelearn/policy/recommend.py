@@ -12,7 +12,7 @@ from pricelearn.parallel import gather, map_threads
 from pricelearn.policy.explore import chances, explore
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.problem import ROWS_AT_ONCE, Columns, Problem, Task
-from pricelearn.policy.reasons import explain, reason_codes
+from pricelearn.policy.reasons import reasons
 from pricelearn.policy.stocking import best_stock
 from pricelearn.pools import in_chunks
 
@@ -40,10 +40,9 @@ class Options(BaseModel):
 def recommend(problem: Problem, options: Options) -> pd.DataFrame:
     """A line for each row. A row alone has the bonus on revenue that the policy saved."""
     rules, floors = problem.choices[0].rules, [task.pricer.terms.floor for task in problem.tasks]
-    wanted = rules.guardrails.settings.min_revenue
     if rules.wish is None:
-        if wanted and rules.guardrails.anchored and len(problem.table) > 1:
-            problem, floor = problem.meeting_floor(wanted)
+        if problem.settings.given("min_revenue") and rules.guardrails.anchored and len(problem.table) > 1:
+            problem, floor = problem.meeting_floor()
             floors = [floor] * len(floors)
         else:
             problem = problem.keeping_basket()
@@ -73,13 +72,13 @@ def _report(task: Task, columns: Columns, options: Options) -> pd.DataFrame:
     chunks = in_chunks(np.arange(len(planned)), ROWS_AT_ONCE, planned.block)
     columns = columns | gather(map_threads(expect, chunks), chunks)
     on_deal = np.where(planned.deal.on, "; forecast on its planned deal", "")
-    columns["reason"] = explain(columns["reason"]) + on_deal
+    columns["reason"] = pd.array(columns["reason"], dtype="str") + on_deal
     return pd.DataFrame({name: columns[name] for name in options.columns(task.pricer)}, index=task.lines)
 
 
 def _decide(choice: Choice, options: Options, draw: np.ndarray | None) -> Columns:
     price = choice.price()
-    found = {"reason": reason_codes(choice, price), "held": choice.hold > 0}
+    found = {"reason": reasons(choice, price), "held": choice.hold > 0}
     if options.explore and draw is not None:
         found |= {"base_price": price, **explore(choice, price, options.explore, draw)}
         price = found.pop("price")

@@ -11,6 +11,7 @@ from pricelearn.features.occasions import Occasions, Own
 from pricelearn.policy.guardrails import Guardrails, shared
 from pricelearn.policy.limits import KEEPING, RULES, Limits, Rule
 from pricelearn.policy.links import Links, Pairs
+from pricelearn.policy.scopes import InForce, Level
 
 _UNTRIED = 1e3  # a link moves an item that the log cannot price only if no other move will do
 
@@ -50,15 +51,34 @@ class Rules:
         return self.rows.for_rules.own
 
     @cached_property
+    def in_force(self) -> InForce:
+        return self.guardrails.in_force(self.rows)
+
+    @cached_property
+    def level(self) -> Level:
+        return self.in_force.level(self.rows.for_rules.competitor)
+
+    @cached_property
+    def _holder(self) -> np.ndarray:
+        """The layer that holds each row, or -1. A scope's list leaves the other items as they were."""
+        found = np.full(len(self.rows), -1)
+        for number, (layer, inside) in enumerate(
+            zip(self.in_force.layers, self.in_force.inside.T, strict=False)
+        ):
+            if (hold := layer.get("hold")) and isinstance(hold, list):
+                inside = inside & np.isin(self.rows.item, [self.codes[name] or -1 for name in hold])
+            found[inside & ("hold" in layer)] = number if hold else -1
+        return found
+
+    @cached_property
     def firm(self) -> np.ndarray:
         """The rule by which each price stays, whatever it breaks. One row keeps its whole group."""
-        rows, settings = self.rows, self.guardrails.settings
-        wait = settings.min_periods_between_changes
+        rows, wait = self.rows, self.in_force.number("min_periods_between_changes")
         kept = {
             Rule.GATE: self.own.suspect,
             Rule.CONTROL: self.own.kept,
-            Rule.HOLD: np.isin(rows.item, [self.codes[name] or -1 for name in settings.hold or ()]),
-            Rule.MIN_PERIODS_BETWEEN_CHANGES: rows.for_rules.age < wait if wait else None,
+            Rule.HOLD: self._holder >= 0,
+            Rule.MIN_PERIODS_BETWEEN_CHANGES: rows.for_rules.age < wait,
             Rule.ONE_PRICE_PER: rows.for_rules.settled,
             Rule.SUPPORT: self.stays,  # no rule of the user's
             Rule.MAX_CHANGES: None if self.pinned is None else ~np.isnan(self.pinned),
@@ -85,7 +105,7 @@ class Rules:
 
     @cached_property
     def pairs(self) -> Pairs:
-        return Pairs.of(self.rows, self.guardrails.settings, self.codes, 10.0**-self.guardrails.decimals)
+        return Pairs.of(self.rows, self.in_force, self.codes, 10.0**-self.guardrails.decimals)
 
     def links(self) -> Links:
         return Links.of(self.pairs, self.rows.group, ~np.isnan(self.staying))
@@ -127,20 +147,26 @@ class Rules:
         note(self.firm, np.isin(self.firm, [*KEEPING, Rule.ONE_PRICE_PER]) & (price != self.staying))
         if groups := rows.groups:
             note(Rule.ONE_PRICE_PER, price != shared(price, groups))
-        for rule, low, high in guardrails.bounds(rows):
-            if low is not None:
-                note(rule, price + slack < low)
-            if high is not None:
-                note(rule, price - slack > high)
-        settings = guardrails.settings
-        if settings.price_points or settings.price_endings:
-            form = Limits.open(len(rows), guardrails.decimals, None)
-            form.restrict(rows.reference, settings.price_points, settings.price_endings)
-            note(form.list_rule, np.abs(form.snap(price) - price) > slack)
-        if settings.min_change:
-            too_small = np.abs(price - today) + slack < settings.min_change * today
-            note(Rule.MIN_CHANGE, (price != today) & too_small)
+        for rule, (low, high) in guardrails.bounds(rows).items():
+            note(rule, (price + slack < low) | (price - slack > high))
+        form = Limits.open(len(rows), guardrails.decimals, None)
+        form.restrict(rows.reference, *self.in_force.forms(groups))
+        note(form.form, (form.form > 0) & (np.abs(form.snap(price) - price) > slack))
+        too_small = np.abs(price - today) + slack < self.in_force.number("min_change", groups) * today
+        note(Rule.MIN_CHANGE, (price != today) & too_small)
         wrong = self.pairs.broken(price)
         for side in (self.pairs.capped, self.pairs.by):
             np.minimum.at(found, side[wrong], self.pairs.rule[wrong].astype(np.int8))
         return found % len(RULES)
+
+    def scope_of(self, rule: np.ndarray) -> np.ndarray:
+        """The scope that set each row's `rule`, or 0. In a group, it is that of the row that binds."""
+        if len(self.in_force.layers) == 1:
+            return np.zeros(len(rule), dtype=int)
+        found = {code: self.in_force.source(key) for code, key in enumerate(RULES)}
+        found[Rule.HOLD] = self._holder.clip(0)
+        if groups := self.rows.groups:
+            for code, (low, high) in self.guardrails.bounds(self.rows).items():
+                found[code] *= (low == groups.max(low)) & (high == groups.min(high))
+            found = {code: groups.max(scope).astype(int) for code, scope in found.items()}
+        return np.select([rule == code for code in found], list(found.values()))

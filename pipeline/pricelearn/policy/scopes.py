@@ -1,5 +1,6 @@
 """Each row's rules: those of the last scope that it is in and that sets them, or else the shop's."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -47,10 +48,11 @@ class InForce:
     def has(self, key: str) -> np.ndarray:
         return np.array(list(map(bool, self.values(key))))[self.source(key)]
 
-    def listed(self, key: str, groups: Pools | None) -> np.ndarray:
-        """Each row's list, rising, as (rows, k). A short one repeats itself, and none is NaN."""
-        lists = [value or [np.nan] for value in self.values(key)]
-        return np.sort([np.resize(each, max(map(len, lists))) for each in lists])[self.source(key, groups)]
+    def forms(self, groups: Pools | None) -> Iterator[np.ndarray]:
+        """Each row's price points, then its endings, as (rows, k). A short list repeats, and none is NaN."""
+        for key in ("price_points", "price_endings"):
+            lists = [value or [np.nan] for value in self.values(key)]
+            yield np.sort([np.resize(each, max(map(len, lists))) for each in lists])[self.source(key, groups)]
 
     def level(self, competitor: np.ndarray) -> Level:
         """A row that lacks the competitor's price goes by `basket_change`."""

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pricelearn.policy.limits import Limits
+from pricelearn.policy.limits import Limits, Rule
 
 Profit = Callable[[np.ndarray], np.ndarray]
 
@@ -17,7 +17,7 @@ _FINE = np.array([-2, -1, 1, 2]) / 3
 
 def best_price(profit: Profit, limits: Limits) -> np.ndarray:
     """`profit` maps prices of shape (rows, k) to their values."""
-    if limits.points is not None and limits.listed.all():
+    if limits.points is not None and (limits.form == Rule.PRICE_POINTS).all():
         return _best_of(profit, limits.snap(limits.points))
     return best_near(
         profit, limits, (_highest_peak if limits.rugged else _peak)(profit, limits.low, limits.high)
@@ -38,7 +38,9 @@ def options_near(limits: Limits, peak: np.ndarray) -> np.ndarray:
         options += [limits.below(every * (peak // every + _AROUND) - limits.coin), limits.grid(2)]
     if limits.cliffs:
         options.append(limits.below(np.tile(limits.cliffs, (len(peak), 1)) - limits.coin))
-    return limits.snap(np.hstack(options if limits.points is None else [*options, limits.points]))
+    if limits.points is not None:
+        options.append(np.nan_to_num(limits.points))
+    return limits.snap(np.hstack(options))
 
 
 def _best_of(profit: Profit, prices: np.ndarray) -> np.ndarray:

@@ -97,7 +97,7 @@ def plan_seasons(
     forecast: FeatureForecast,
     rows: Occasions,
     ladder: np.ndarray,
-    weight: float,
+    weight: np.ndarray,
     markdowns_only: bool,
 ) -> Seasons:
     """Backwards from the sell-by date. A unit sold brings its price times `weight`; its cost is sunk."""
@@ -116,7 +116,7 @@ def plan_seasons(
         law = demand.at(then).lifted(np.zeros((len(active), 1))).law(prices)
         left = _left(*(part.exp() * tensor(length)[:, None] for part in law), step[active])  # type: ignore[call-arg]
         sold = (torch.arange(GRID + 1) - left) * step[active, None, None]
-        options = tensor(weight * unit * then.net(prices))[..., None] * sold + _after_demand(
+        options = tensor(weight[active, None] * unit * then.net(prices))[..., None] * sold + _after_demand(
             value[active], left
         )
         value[active], best = options.cummax(1) if markdowns_only else options.max(1, keepdim=True)
