@@ -105,6 +105,8 @@ def test_a_cluster_that_dies_during_a_task_is_a_clear_error(tmp_path, victim, me
             task_map(kill, [signal.SIGKILL], compute)
 
 
-def test_an_unreachable_scheduler_is_a_clear_error():
-    with refusing_port() as port, pytest.raises(InputError, match=r"No Dask scheduler.*`local`"):
-        task_map(abs, [1], Compute(scheduler=f"tcp://127.0.0.1:{port}", timeout=0.2))
+def test_an_unreachable_scheduler_is_a_clear_error_that_keeps_a_variables_value(monkeypatch):
+    with refusing_port() as port, pytest.raises(InputError, match=r"No Dask.*env:DASK.*`local`") as refused:
+        monkeypatch.setenv("DASK", f"tcp://127.0.0.1:{port}")
+        task_map(abs, [1], Compute(scheduler="env:DASK", timeout=0.2))
+    assert str(port) not in str(refused.value)

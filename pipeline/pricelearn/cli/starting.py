@@ -1,5 +1,6 @@
 """The commands that a new log starts with."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,13 +14,16 @@ if TYPE_CHECKING:
     from pricelearn.config import Config
 
 Role = Annotated[str | None, typer.Option(metavar="COLUMN", rich_help_panel="Roles, in place of a guess")]
-_READING = ("encoding", "decimal", "date_order", "sheet")
+_READING = ("encoding", "decimal", "date_order", "sheet", "query")
 
 
 def init(
     context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to make the project.")],
-    data: Annotated[str, typer.Option(help="Your sales log: a file, a folder or a glob.")],
+    path: Annotated[
+        str, typer.Option("--data", help="Your sales log: a file, folder, glob, URL or env:NAME.")
+    ],
+    query: Annotated[str | None, typer.Option(help="What to read, if that is a database.")] = None,
     price: Role = None,
     revenue: Role = None,
     discount: Role = None,
@@ -45,15 +49,18 @@ def init(
     """Make a DVC project for your own log."""
     from pricelearn.guess.settings import guess_reading
     from pricelearn.project.init import create_project
-    from pricelearn.project.placing import plain_path
     from pricelearn.tables.names import listed
+    from pricelearn.tables.opening import fetching_once
 
-    folder, data = folder.expanduser(), plain_path(data)
-    with console.settings_as_options(_READING):
-        guess = guess_reading(data, _given(context.params, others or []))
-    settings = create_project(folder, data, guess)
-    console.say(f"Made a project in {folder}. It reads {settings.input.path}, with these guessed roles:")
-    example = _show_reading(folder, settings, complete=not guess.blanks)
+    folder, before = folder.expanduser(), set(os.environ)
+    given = _given(context.params, others or [])
+    made = sorted(name for name in os.environ.keys() - before if name.startswith("PRICELEARN_"))
+    with fetching_once():
+        with console.settings_as_options(_READING):
+            guess = guess_reading(str(given.input.path), given)
+        settings = create_project(folder, guess)
+        console.say(f"Made a project in {folder}. It reads {settings.input.path}, with these guessed roles:")
+        example = _show_reading(folder, settings, complete=not guess.blanks)
     console.say(*guess.remarks)
     for role, names in guess.blanks.items():
         console.say(
@@ -75,6 +82,11 @@ def init(
     if settings.columns.unit_cost is None and settings.columns.line_cost is None:
         console.say("No cost was found, so prices will maximise revenue. Set `columns.unit_cost` for profit.")
     console.say(*example)
+    for name in made:
+        url = os.environ[name]  # which is shown without its secrets
+        console.say(
+            f"Before a run, set the variable {name} to the whole URL of {url}, which may hold a secret."
+        )
 
 
 def check(config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -128,6 +140,7 @@ def _given(options: dict[str, Any], others: list[str]) -> "Config":
     from ruamel.yaml import YAML, YAMLError
 
     from pricelearn.config import Columns, Config, Input, validate
+    from pricelearn.project.placing import portable
 
     sections: dict[str, dict[str, Any]] = {
         name: {key: value for key, value in options.items() if key in model.model_fields and value}
@@ -143,7 +156,9 @@ def _given(options: dict[str, Any], others: list[str]) -> "Config":
             sections.setdefault(section, {})[key] = YAML(typ="safe").load(value)
         except (ValueError, YAMLError):
             raise InputError(f"`--set {setting}` cannot be read. Write it as section.key=value.") from None
-    return validate(Config, sections, "init")
+    given = validate(Config, sections, "init")
+    compute = given.compute.model_copy(update={"scheduler": portable(given.compute.scheduler)})
+    return given.model_copy(update={"input": given.input.moved(portable), "compute": compute})
 
 
 def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]:
@@ -162,7 +177,7 @@ def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]
             lines = [scope, *account.summary(), preview.totals([rows]), *map(str, account.cautions())]
     except InputError as error:
         lines = [f"Still to settle: {error}"]
-    rules = settings.input.model_dump(exclude_defaults=True, exclude={"path", "pattern"})
+    rules = settings.input.model_dump(exclude_defaults=True, exclude={"path", "pattern", "query"})
     guessed = {"one_price_per", "markdowns_only", "price_endings"}
     rules |= settings.policy.model_dump(include=guessed, exclude_defaults=True)
     console.show_roles(settings.columns.model_dump() | rules, samples)

@@ -12,7 +12,7 @@ from pricelearn.errors import InputError
 from pricelearn.redaction import secret_words
 
 VARIABLE = "env:"
-_SQLITE = re.compile(r"(?P<scheme>sqlite[+\w]*:///)(?P<file>[^?]+)(?P<options>.*)")
+_SQLITE = re.compile(r"(?P<scheme>sqlite[+\w]*:///)(?P<file>[^?]+).*")
 
 
 def resolved(address: str) -> str:
@@ -25,11 +25,19 @@ def resolved(address: str) -> str:
     return value + slash + below
 
 
-def relocated(address: str, move: Callable[[str], str]) -> str:
-    """With `move` applied to the local path, if it is one or names a SQLite file."""
+def local_path(address: str) -> str | None:
+    """The address if it is a path, or the file that a SQLite URL names."""
     if url := _SQLITE.fullmatch(address):
-        return url["scheme"] + quote(move(unquote(url["file"])), safe="/\\: ") + url["options"]
-    return address if "://" in address or address.startswith(VARIABLE) else move(address)
+        return unquote(url["file"])
+    return None if "://" in address or address.startswith(VARIABLE) else address
+
+
+def relocated(address: str, move: Callable[[str], str]) -> str:
+    """With `move` applied to its local path, if it has one."""
+    if not (path := local_path(address)):
+        return address
+    url = _SQLITE.fullmatch(address)
+    return url["scheme"] + quote(move(path), safe="/\\: ") if url else move(path)
 
 
 def cause(error: BaseException, address: str) -> str:

@@ -26,7 +26,7 @@ from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import listed
 from pricelearn.tables.table import Origins
 
-_BUCKETS = 128  # a log too large for memory has a file open for each
+_BUCKETS = 128  # a log too large for memory is cleaned one at a time
 
 
 class Tally(NamedTuple):

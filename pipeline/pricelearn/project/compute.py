@@ -1,10 +1,10 @@
 """Run tasks in this process, or on a Dask cluster. Either way it is the same function."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pricelearn.config import Compute
+from pricelearn.config.addresses import resolved
 from pricelearn.errors import InputError
 
 Item = TypeVar("Item")
@@ -18,22 +18,13 @@ def task_map(function: Callable[[Item], Result], items: Iterable[Item], compute:
 def task_stream(
     function: Callable[[Item], Result], items: Iterable[Item], compute: Compute
 ) -> Iterator[Result]:
-    """Results in the items' order, with only a few items in flight so that neither side piles up."""
-    if compute.scheduler == "local":
-        yield from map(function, items)
-        return
+    """Results in the items' order."""
+    if resolved(compute.scheduler) == "local":
+        return map(function, items)
     try:
-        from pricelearn.project.cluster import connected
+        from pricelearn.project.cluster import on_cluster
     except ImportError:
         raise InputError(
             "`compute.scheduler` needs Dask. Install the `cluster` extra, or set it to `local`."
         ) from None
-    with connected(compute) as cluster:
-        window = 4 * cluster.threads()
-        pending: deque[Any] = deque()
-        for item in items:
-            pending.append(cluster.submit(function, item))
-            if len(pending) >= window:
-                yield cluster.result(pending.popleft())
-        while pending:
-            yield cluster.result(pending.popleft())
+    return on_cluster(function, items, compute)

@@ -5,25 +5,32 @@ import subprocess
 from pathlib import Path
 
 from pricelearn.config import Config
+from pricelearn.config.compare import STARTER
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
 from pricelearn.guess.settings import Guess
-from pricelearn.project.params import for_project, params_text
+from pricelearn.project.params import params_text
 from pricelearn.project.pipeline import project_pipeline
 from pricelearn.project.placing import place_log
 
+_MAX_CHANGE = 0.2  # for a new project; a configuration without the key has no such limit
 
-def create_project(folder: Path, data: str, guess: Guess) -> Config:
+
+def create_project(folder: Path, guess: Guess) -> Config:
+    """With the log in its place, a cautious `max_change`, and a rival to the built-in model."""
     for name in ("params.yaml", "dvc.yaml"):
         if (folder / name).exists():
             raise InputError(f"{folder / name} already exists, and is left as it is. Choose another folder.")
-    config = for_project(guess.config, place_log(folder, data), folder)
-    _start_dvc(folder)
-    files = {
-        "dvc.yaml": project_pipeline(),
-        "params.yaml": params_text(config, guess),
+    guessed = guess.config
+    policy = {"max_change": _MAX_CHANGE} | guessed.policy.model_dump(exclude_unset=True)
+    sections = {
+        "input": place_log(folder, guessed.input),
+        "policy": guessed.policy.model_copy(update=policy),
+        "compare": guessed.compare if "models" in guessed.compare.model_fields_set else STARTER,
     }
-    for name, text in files.items():
+    config = guessed.model_copy(update=sections)
+    _start_dvc(folder)
+    for name, text in (("dvc.yaml", project_pipeline()), ("params.yaml", params_text(config, guess))):
         with atomic(folder / name) as path:
             path.write_text(text, encoding="utf-8")
     return config

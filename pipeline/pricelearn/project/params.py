@@ -1,18 +1,12 @@
 """A new project's params.yaml: what must be confirmed comes first, with a short comment on each."""
 
-from pathlib import Path
 from typing import Any
 
 from ruamel.yaml.comments import CommentedMap
 
-from pricelearn.config import Config, Input
-from pricelearn.config.addresses import relocated
-from pricelearn.config.compare import STARTER
+from pricelearn.config import Config
 from pricelearn.guess.settings import Guess
 from pricelearn.project.pipeline import inline, yaml_text
-from pricelearn.project.placing import path_from
-
-_MAX_CHANGE = 0.2  # for a new project; a configuration without the key has no such limit
 
 _ALWAYS = {
     "columns": {
@@ -27,7 +21,7 @@ _ALWAYS = {
         "features": "only what is known before the price is set",
     },
     "input": {
-        "path": "add each new export to this folder",
+        "path": "a folder to add each new export to, a URL, or env:NAME for a variable's value",
         "sum_to": "day, week or month, for a line per sale",
         "missing_days": "zero, if a day with no row sold nothing",
         "shelf_prices": "a table of posted prices, for the days with no sale",
@@ -59,26 +53,9 @@ _IF_SET = {
     "one_price_per": "rows that agree on these share a price",
     "price_endings": "as nearly all your prices end; empty for any ending",
     "control": "0.25 keeps a quarter of the stores at your own prices, to measure the gain",
+    "query": "what to read from the database",
     "wide": "sales have a column for each day",
 }
-
-
-def for_project(guessed: Config, placed: Input, folder: Path) -> Config:
-    """With the log where it was placed, paths from `folder`, a cautious `max_change` and a rival."""
-
-    def from_folder(path: str) -> str:
-        return path_from(folder.resolve(), Path(path).expanduser().resolve())
-
-    paths = {"path": placed.path, "pattern": guessed.input.pattern or placed.pattern}
-    policy = {"max_change": _MAX_CHANGE} | guessed.policy.model_dump(exclude_unset=True)
-    sections = {
-        "input": guessed.input.moved(lambda address: relocated(address, from_folder)).model_copy(
-            update=paths
-        ),
-        "policy": guessed.policy.model_copy(update=policy),
-        "compare": guessed.compare if "models" in guessed.compare.model_fields_set else STARTER,
-    }
-    return guessed.model_copy(update=sections)
 
 
 def params_text(config: Config, guess: Guess) -> str:

@@ -4,13 +4,16 @@ import glob
 import os
 import re
 import shutil
+from itertools import chain, count
 from pathlib import Path
 from urllib.parse import unquote
 
 from pricelearn.config import Input
+from pricelearn.config.addresses import VARIABLE, local_path, relocated
 from pricelearn.errors import InputError
 from pricelearn.files import atomic
-from pricelearn.tables.opening import TABLE_SUFFIXES
+from pricelearn.redaction import without_secrets
+from pricelearn.tables.folders import TABLE_SUFFIXES
 
 _RAW = "data/raw"
 _IGNORED = (
@@ -19,29 +22,52 @@ _IGNORED = (
 )
 
 
-def plain_path(data: str) -> str:
-    """A `file://` URL as the path that it names."""
-    path = re.sub(r"^file://(localhost(?=/))?", "", data)
-    return path if path == data or Path(path).exists() else unquote(path)
+def portable(address: str) -> str:
+    """A `file://` URL as its path, and a URL that holds a secret as a variable, set in this process."""
+    if address != (path := re.sub(r"^file://(localhost(?=/))?", "", address)):
+        return path if Path(path).exists() else unquote(path)
+    if address == without_secrets(address):
+        return address
+    known = (name for name, value in os.environ.items() if value == address and name != "_")
+    free = (name for number in count(1) if (name := f"PRICELEARN_URL_{number}") not in os.environ)
+    name = next(chain(known, free))
+    os.environ[name] = address
+    return VARIABLE + name
 
 
-def place_log(folder: Path, data: str) -> Input:
-    """A single file is copied to a folder of the project, for later ones to join it. The rest stay put."""
-    if "://" in data:
-        _ignore(folder)
-        return Input(path=data)
-    source, project, pattern = Path(data).expanduser().resolve(), folder.resolve(), None
-    if source.is_file():
-        return _copy_in(project, source)
-    if not source.exists():
-        root = next(parent for parent in source.parents if parent.is_dir())
-        source, pattern = root, source.relative_to(root).as_posix()
-    if source in (project, *project.parents, project / "data"):
+def place_log(folder: Path, given: Input) -> Input:
+    """With paths from `folder`. A single file is copied in, for later ones to join it. The rest stay put."""
+    project, log = folder.resolve(), None
+
+    def from_project(path: str) -> str:
+        return path_from(project, Path(path).expanduser().resolve())
+
+    if local := local_path(str(given.path)):
+        log = Path(local).expanduser().resolve()
+    if log and not given.query:
+        log, path, pattern = _settle(project, log)
+        given = given.model_copy(update={"path": str(path), "pattern": given.pattern or pattern})
+    _ignore(project, log)
+    return given.moved(lambda address: relocated(address, from_project))
+
+
+def _settle(project: Path, log: Path) -> tuple[Path, Path, str | None]:
+    """What to keep out of git, the folder to read, and which of its files."""
+    if log.is_file():
+        copy = project / _RAW / log.name
+        if not copy.exists():
+            with atomic(copy) as path:
+                shutil.copyfile(log, path)
+        elif not copy.samefile(log):
+            raise InputError(f"{copy} already exists, and is left as it is. Move it, or give it as `--data`.")
+        is_known = log.name.lower().endswith(TABLE_SUFFIXES)
+        return log, copy.parent, None if is_known else f"*{glob.escape(log.suffix)}"
+    root = next(place for place in (log, *log.parents) if place.is_dir())
+    if root in (project, *project.parents, project / "data"):
         raise InputError(
-            f"{source} would hold the project's outputs too. Move the log's files to {folder / _RAW}."
+            f"{root} would hold the project's outputs too. Move the log's files to {project / _RAW}."
         )
-    _ignore(project, source)
-    return Input(path=path_from(project, source), pattern=pattern)
+    return root, root, None if root == log else log.relative_to(root).as_posix()
 
 
 def path_from(folder: Path, path: Path) -> str:
@@ -52,19 +78,7 @@ def path_from(folder: Path, path: Path) -> str:
         return path.as_posix()
 
 
-def _copy_in(project: Path, source: Path) -> Input:
-    copy = project / _RAW / source.name
-    if copy.exists() and not copy.samefile(source):
-        raise InputError(f"{copy} already exists, and is left as it is. Move it, or give it as `--data`.")
-    _ignore(project, source)
-    if not copy.exists():
-        with atomic(copy) as path:
-            shutil.copyfile(source, path)
-    known = source.name.lower().endswith(TABLE_SUFFIXES)
-    return Input(path=_RAW, pattern=None if known else f"*{glob.escape(source.suffix)}")
-
-
-def _ignore(project: Path, log: Path | None = None) -> None:
+def _ignore(project: Path, log: Path | None) -> None:
     """After any lines of the user's, since git follows the last that matches."""
     lines, file = list(_IGNORED), project / ".gitignore"
     if log and log.is_relative_to(project) and not log.is_relative_to(project / "data"):

@@ -1,12 +1,10 @@
 """Tables too large for memory, worked on in files: the log as it is cleaned, and the held-out prices."""
 
-from contextlib import ExitStack
 from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import fsspec
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
@@ -23,7 +21,6 @@ from pricelearn.logs.shelf_prices import read_shelf
 from pricelearn.project import paths as at
 from pricelearn.project.compute import task_map
 from pricelearn.project.workspace import Workspace
-from pricelearn.tables import Table
 
 _ROW_GROUP = 250_000
 _SORTED_AT_ONCE = 1_000_000  # rows of the log
@@ -35,36 +32,26 @@ def clean_on_disk(workspace: Workspace) -> Account:
     if config.is_simulated:
         config = config.reading(workspace.input(at.SIMULATED))
     table = open_log(config)
-    schema, folder = resolve_schema(table, config), workspace.output("buckets/typed").parent
+    schema = resolve_schema(table, config)
     shelf = read_shelf(table, config.input, schema)
     read_coming(config, schema)  # a fault in it should stop the run before the fit
-    buckets = _spill(table, schema, folder)
+    for number, (bucket, rows) in enumerate(in_buckets(table, schema)):
+        rows.to_parquet(workspace.output(f"buckets/{bucket:03d}/{number:09d}"), index=False)
+    buckets = sorted(workspace.input("buckets").iterdir())
     tallies = task_map(partial(_clean_bucket, schema, shelf), buckets, config.compute)
     account = Account.of(table, schema, tallies)
     for kind, name in ((".clean", at.CLEAN), (".rejected", at.REJECTED)):
         _join([bucket.with_suffix(kind) for bucket in buckets], workspace.output(name))
-    remove(folder)
+    remove(workspace.input("buckets"))
     with pq.ParquetFile(workspace.output(at.CLEAN)) as cleaned:
         check_rules((batch.to_pandas() for batch in cleaned.iter_batches(_ROW_GROUP)), schema, config.policy)
     return account
 
 
-def _spill(table: Table, schema: Schema, folder: Path) -> list[Path]:
-    """Write each bucket's typed rows to a file."""
-    writers: dict[Path, pq.ParquetWriter] = {}
-    with ExitStack() as stack:
-        for bucket, rows in in_buckets(table, schema):
-            path, arrow = folder / f"{bucket:03d}.typed", pa.Table.from_pandas(rows, preserve_index=False)
-            if path not in writers:
-                writers[path] = stack.enter_context(pq.ParquetWriter(path, arrow.schema))
-            writers[path].write_table(arrow.cast(writers[path].schema))
-    return sorted(writers)
-
-
-def _clean_bucket(schema: Schema, shelf: pd.DataFrame | None, path: Path) -> Tally:
-    cleaned = clean(read_parquet(path), schema, shelf)
-    cleaned.rows.to_parquet(path.with_suffix(".clean"), index=False, row_group_size=_ROW_GROUP)
-    cleaned.rejected.to_parquet(path.with_suffix(".rejected"), index=False)
+def _clean_bucket(schema: Schema, shelf: pd.DataFrame | None, folder: Path) -> Tally:
+    cleaned = clean(read_parquet(folder), schema, shelf)
+    cleaned.rows.to_parquet(folder.with_suffix(".clean"), index=False, row_group_size=_ROW_GROUP)
+    cleaned.rejected.to_parquet(folder.with_suffix(".rejected"), index=False)
     return Tally.of(cleaned, schema)
 
 
@@ -80,10 +67,9 @@ def _join(parts: list[Path], path: Path) -> None:
 
 
 def read_parquet(path: Path, filters: list[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
-    """How a task reads its own rows."""
-    system, name = fsspec.url_to_fs(path.as_posix())
-    with system.open(name) as file:
-        return pq.read_table(file, filters=filters).to_pandas(self_destruct=True, split_blocks=True)
+    """How a task reads its own rows, from a file or from a folder's files in order of name."""
+    rows = pq.read_table(path, filters=filters, partitioning=None)
+    return rows.to_pandas(self_destruct=True, split_blocks=True)
 
 
 def last_day(clean: Path) -> date | None:

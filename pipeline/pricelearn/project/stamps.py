@@ -15,13 +15,14 @@ from pricelearn.logs.coming import open_coming
 from pricelearn.logs.reading import open_log
 from pricelearn.project.paths import STAMP
 from pricelearn.project.workspace import Workspace
-from pricelearn.tables import open_beside
+from pricelearn.tables.opening import fetching_once, open_beside
 
 # A table counts by its content, wherever it is.
 _PATHS = {"path": True, "next": True, "lookups": {"__all__": {"path"}}, "shelf_prices": {"path"}}
 _UNWATCHED: Any = {"input": _PATHS, "compute": True}
 
 
+@fetching_once()
 def write_stamp(workspace: Workspace) -> None:
     config = workspace.config
     log = None if config.is_simulated else open_log(config)  # a generated one is a stage's output

@@ -38,12 +38,16 @@ def to_arrow(values: pd.Series | Sequence[Any]) -> pa.Array:
 def to_text(array: pa.Array) -> pa.Array:
     if pa.types.is_floating(array.type):
         array = pc.if_else(pc.is_nan(array), None, array)
-    try:
-        text = array.cast(TEXT)
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
-        return pa.array(map(_cell_text, array.to_pylist()), TEXT)
-    # Arrow writes a zero of ten decimal places as 0E-10.
-    return pc.replace_substring_regex(text, r"^0E-\d+$", "0") if pa.types.is_decimal(array.type) else text
+    with suppress(pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        if array.type != pa.uuid():  # whose bytes Arrow would take for text
+            text = array.cast(TEXT)
+            # Arrow writes a zero of ten decimal places as 0E-10.
+            return (
+                pc.replace_substring_regex(text, r"^0E-\d+$", "0")
+                if pa.types.is_decimal(array.type)
+                else text
+            )
+    return pa.array(map(_cell_text, array.to_pylist()), TEXT)
 
 
 def to_floats(array: pa.Array) -> pa.Array:

@@ -30,14 +30,14 @@ _NOT_A_TABLE = re.compile(r'\s*(?:<[?!a-zA-Z]|%PDF|\[\s*\{|\{\s*")|[^\r\n]*[\x01
 
 def delimited_part(file: File, code_page: str | None) -> Part:
     reader = _Reader(file, code_page)
-    part = Part(file.path, reader.schema, reader.read, file.digest, reader.notes, above=reader.header_line)
+    part = Part(file.name, reader.schema, reader.read, file.digest, reader.notes, above=reader.header_line)
     part.implies_point = reader.delimiter == ","
     return part
 
 
 class _Reader:
     def __init__(self, file: File, code_page: str | None) -> None:
-        self._name = file.path
+        self._name = file.name
         self.notes: set[str] = set()
         # One setting serves all of a project's files, so it leaves those in Unicode alone.
         encoding = code_page if code_page and not file.is_unicode() else None

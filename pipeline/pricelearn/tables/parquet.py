@@ -17,7 +17,7 @@ def parquet_part(file: File) -> Part:
     with _open(file) as parquet:
         stored = parquet.schema_arrow
     if len(set(stored.names)) < len(stored):
-        raise InputError(f"{file.path} has two columns of one name. Export it again with one renamed.")
+        raise InputError(f"{file.name} has two columns of one name. Export it again with one renamed.")
     fields = {
         name: field
         for name, field in zip(distinct(stored.names), stored, strict=True)
@@ -32,7 +32,7 @@ def parquet_part(file: File) -> Part:
                 yield batch.select(own).rename_columns(columns)
 
     schema = pa.schema((name, field.type) for name, field in fields.items())
-    return Part(file.path, schema, read, file.digest, header=read_header(stored.metadata, file.path))
+    return Part(file.name, schema, read, file.digest, header=read_header(stored.metadata, file.name))
 
 
 @contextmanager
@@ -43,4 +43,4 @@ def _open(file: File) -> Iterator[pq.ParquetFile]:
             yield pq.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
         except (pa.ArrowException, UnicodeDecodeError) as error:
             cause = str(error).strip()
-            raise InputError(f"{file.path} is not a sound Parquet file ({cause}). Export it again.") from None
+            raise InputError(f"{file.name} is not a sound Parquet file ({cause}). Export it again.") from None

@@ -13,15 +13,14 @@ import pyarrow as pa
 from pricelearn.config.data import Input
 from pricelearn.errors import InputError
 from pricelearn.tables.arrays import TEXT, common_type, convert
-from pricelearn.tables.names import fold, listed, words
+from pricelearn.tables.names import fold, words
 
 BATCH_ROWS = 250_000
-Skipped = dict[str, list[str]]  # a folder's files that are not read, under the reason
 
 
 @dataclass(eq=False)
 class Part:
-    """One file, or one DataFrame."""
+    """One file, DataFrame or query."""
 
     name: str
     schema: pa.Schema
@@ -56,17 +55,17 @@ class Origins(NamedTuple):
 class Table:
     """The rows of `parts` in order, under the union of their columns."""
 
-    def __init__(self, name: str, parts: Sequence[Part], settings: Input, skipped: Skipped | None = None):
+    def __init__(self, name: str, parts: Sequence[Part], settings: Input, skipped: Sequence[str] = ()):
         self.name = name
         self.settings = settings
-        self.skipped = skipped or {}
+        self.skipped = skipped  # notes on a folder's files that are not read
         self.header = parts[0].header
         self.parts, self.types = _align(parts)
         self.columns = list(self.types)
         self.starts: dict[Part, int] = {}  # the first row of each part that has been reached
         self.consulted: list[Table] = []  # tables beside this one, whose notes and content count as its own
         self.joined_by: list[dict[str, str]] = []  # each lookup's key: this table's names, and the lookup's
-        self._notes = {f"left out files that {why}: {listed(of, most=5)}" for why, of in self.skipped.items()}
+        self._notes = set(skipped)
 
     @property
     def notes(self) -> list[str]:
@@ -85,9 +84,8 @@ class Table:
     @property
     def origins(self) -> Origins:
         """Of the rows read so far. Files are named from the folder that they share."""
-        folder = posixpath.commonpath([posixpath.dirname(part.name) for part in self.parts])
-        names = {part: part.name.removeprefix(folder).lstrip("/") for part in self.starts}
-        return Origins([(start, names[part], part.above) for part, start in self.starts.items()])
+        folder = posixpath.commonprefix([part.name for part in self.parts]).rfind("/") + 1
+        return Origins([(start, part.name[folder:], part.above) for part, start in self.starts.items()])
 
     def note(self, text: str) -> None:
         self._notes.add(text)

@@ -6,20 +6,19 @@ import re
 import zipfile
 from typing import IO, Any
 
-import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pricelearn.errors import InputError
 from pricelearn.tables import size_limits
-from pricelearn.tables.arrays import to_arrow
+from pricelearn.tables.in_memory import held_part
 from pricelearn.tables.layout import EDGE_ROWS, count_footer, filled, find_header, has_value
 from pricelearn.tables.names import distinct, fold, listed
 from pricelearn.tables.stored_file import File
-from pricelearn.tables.table import BATCH_ROWS, Part
+from pricelearn.tables.table import Part
 
 
 def workbook_part(file: File, sheet: str | None) -> Part:
-    name, notes = file.path, set[str]()
+    name, notes = file.name, set[str]()
     with file.open() as stream:
         try:
             _check_size(stream, name)
@@ -38,8 +37,7 @@ def workbook_part(file: File, sheet: str | None) -> Part:
         cells = [None if row[number] == "" else row[number] for row in data]
         if head[position][number] or any(cell is not None for cell in cells):
             columns[label] = cells
-    table = pa.table({label: to_arrow(cells) for label, cells in columns.items()})
-    part = Part(name, table.schema, lambda names: table.select(names).to_batches(BATCH_ROWS), file.digest)
+    part = held_part(name, columns, [columns.values()])
     part.notes, part.above = notes, position + 1
     part.implies_point = False  # a number left as text is in a notation that the spreadsheet did not know
     part.mixed = {label for label, cells in columns.items() if {str, float} <= set(map(type, cells))}
