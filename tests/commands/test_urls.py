@@ -13,11 +13,11 @@ import fsspec
 import pandas as pd
 import pytest
 
+from commands.leaks import holding
 from pricelearn import InputError, PriceLearner
 from pricelearn.config import Input, load_config
 from pricelearn.redaction import without_secrets
 from pricelearn.tables import open_table
-from commands.leaks import holding
 from support import ONE_CURVE, SHOP, in_process, refusing_port, reproduced, shop_log, write_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")

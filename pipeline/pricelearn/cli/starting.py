@@ -94,45 +94,37 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     import pyarrow.parquet as pq
 
     from pricelearn.config import load_config
-    from pricelearn.files import read_json
+    from pricelearn.features.clock import Clock
     from pricelearn.guess import preview
-    from pricelearn.logs.reading import Account
-    from pricelearn.logs.schema import CURRENCY
-    from pricelearn.project import paths as at
+    from pricelearn.logs.regular import in_words
+    from pricelearn.logs.schema import CURRENCY, DEAL, REGULAR_PRICE, SELL_BY, SERIES
+    from pricelearn.project.paths import CLEAN, REJECTED
     from pricelearn.project.pipeline import check_readable
     from pricelearn.project.runner import run_and_publish
+    from pricelearn.project.workspace import Workspace
 
     settings = load_config(config)
     check_readable(config)
-    names = ["simulate", "ingest"] if settings.is_simulated else ["ingest"]
     with console.progress() as progress:
-        run_and_publish(names, settings, out, progress)
-    found = Account.model_validate(read_json(out / at.INGESTED))
-    with pq.ParquetFile(out / at.CLEAN) as rows:
-        samples = preview.samples(next(rows.iter_batches()).to_pandas(), found.roles)
-        amounts = [name for name in rows.schema_arrow.names if name in ("price", "sales", CURRENCY)]
-        totals = preview.totals(batch.to_pandas() for batch in rows.iter_batches(columns=amounts))
+        run_and_publish(
+            ["simulate", "ingest"] if settings.is_simulated else ["ingest"], settings, out, progress
+        )
+    found = Workspace(out, settings).account()
+    with pq.ParquetFile(out / CLEAN) as clean:
+        samples = preview.samples(next(clean.iter_batches()).to_pandas(), found.roles)
+        wanted = {*SERIES, "date", "price", "sales", "propensity", CURRENCY, REGULAR_PRICE, DEAL, SELL_BY}
+        rows = clean.read([name for name in clean.schema_arrow.names if name in wanted]).to_pandas()
     unread = {"unit_cost"} if found.roles.columns.line_cost else None
     console.show_roles(found.roles.columns.model_dump(exclude=unread), samples)
-    console.say(*found.lines(), totals)
+    console.say(*found.lines(), preview.totals([rows]))
     if found.roles.columns.date:
-        among_points = settings.policy.price_points or found.policy.get("price_points")
-        console.say(*_deals(out / at.CLEAN, infer=not among_points))
+        clock, among_points = (
+            Clock.fit(rows),
+            settings.policy.price_points or found.policy.get("price_points"),
+        )
+        console.say(*in_words(rows, clock.periods(rows), clock.step, infer=not among_points))
     console.say(*map(str, found.cautions()))
-    console.say(f"Wrote {out / at.CLEAN} and {out / at.REJECTED}")
-
-
-def _deals(clean: Path, infer: bool) -> list[str]:
-    import pyarrow.parquet as pq
-
-    from pricelearn.features.clock import Clock
-    from pricelearn.logs.regular import in_words
-    from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SELL_BY, SERIES
-
-    wanted = {*SERIES, "date", "price", "propensity", REGULAR_PRICE, DEAL, SELL_BY}
-    rows = pq.read_table(clean, columns=list(wanted & set(pq.read_schema(clean).names))).to_pandas()
-    clock = Clock.fit(rows)
-    return in_words(rows, clock.periods(rows), clock.step, infer)
+    console.say(f"Wrote {out / CLEAN} and {out / REJECTED}")
 
 
 def _given(options: dict[str, Any], others: list[str]) -> "Config":

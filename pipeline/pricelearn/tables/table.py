@@ -70,16 +70,12 @@ class Table:
     @property
     def notes(self) -> list[str]:
         """What was assumed or left out in the rows read so far, to be shown to the user."""
-        files: dict[str, list[str]] = {}
-        for part in self.parts:
-            for note in sorted(part.notes):
-                files.setdefault(note, []).append(part.name)
-        files |= {note: [self.name] for note in sorted(self._notes)}
-        own = [
-            f"{first}{f' and {len(rest):,} more' if rest else ''}: {note}"
-            for note, (first, *rest) in files.items()
-        ]
-        return own + [note for table in self.consulted for note in table.notes]
+        notes = []
+        for note in dict.fromkeys(note for part in self.parts for note in sorted(part.notes)):
+            first, *rest = (part.name for part in self.parts if note in part.notes)
+            notes.append(f"{first} and {len(rest):,} more: {note}" if rest else f"{first}: {note}")
+        notes += [f"{self.name}: {note}" for note in sorted(self._notes)]
+        return notes + [note for table in self.consulted for note in table.notes]
 
     @property
     def origins(self) -> Origins:

@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -25,10 +26,11 @@ class Cells:
     @classmethod
     def of(cls, array: pa.Array) -> "Cells":
         encoded = (array if is_number(array.type) else to_text(array)).dictionary_encode("encode")
-        values = encoded.dictionary
-        text = to_text(values).fill_null("")
-        if pa.types.is_floating(values.type):
-            text = _without_exponents(text)
+        text = to_text(encoded.dictionary).fill_null("")
+        # Arrow writes a barcode that was stored as a float as 4.006381333931e+12.
+        if pa.types.is_floating(array.type) and matching(text, r"e\+").any():
+            cells = text.to_pylist()
+            text = pa.array((f"{Decimal(cell):f}" if "e+" in cell else cell for cell in cells), TEXT)
         if not matching(text, r"^(?:[!-<>-~](?:[ -~]*[!-~])?)?$").all():
             text = pc.replace_substring_regex(text, f"^{_INVISIBLE}+|{_INVISIBLE}+$", "")
             # Exports write ="007" to keep a spreadsheet from dropping the zeros.
@@ -65,13 +67,3 @@ class Cells:
 def readable(readings: dict[str, np.ndarray]) -> np.ndarray:
     """For each cell, whether some notation reads it."""
     return np.any([pd.notna(values) for values in readings.values()], axis=0)
-
-
-def _without_exponents(text: pa.Array) -> pa.Array:
-    """Arrow writes a barcode that was stored as a float as 4.006381333931e+12."""
-    if not matching(text, r"e\+").any():
-        return text
-    cells = text.to_pylist()
-    return pa.array(
-        (np.format_float_positional(float(cell), trim="-") if "e+" in cell else cell for cell in cells), TEXT
-    )
