@@ -40,7 +40,7 @@ def admit(rows: pd.DataFrame, schema: Schema, strays: list[Suspect]) -> pd.DataF
     latest = timeline.around(np.flatnonzero(~np.roll(timeline.continues, -1)), -np.arange(_WINDOW))
     has_ended, absent = _absent(rows, latest, schema, strays)
     mended, suspects = _mended(rows, latest, has_ended, schema)
-    former, renewed = _new_items(mended, timeline, schema)
+    former, renewed = _new_items(mended, timeline, has_ended, schema)
     return holding(mended, absent | renewed | suspects)[~former].reset_index(drop=True)
 
 
@@ -65,7 +65,7 @@ def _mended(
         lasted = dates[:, 0] - np.where(run, dates, dates[:, :1]).min(axis=1)
         young = np.where(gross & ~both, lasted < SETTLED, lasted < _SOON)
         # The last figures of a series that has ended set no price, and its last stock often goes oddly.
-        held = apart & (gross | both | ~has_ended) & (young | (_at(rows, name, last) == 0))
+        held = apart & (gross | ~has_ended) & (young | (_at(rows, name, last) == 0))
         for label, expected in zip(last[held], trusted[held], strict=True):
             row = rows.loc[label]
             suspects[label] = Suspect.at(row, name, schema, CHECKS[name], row[name], expected)
@@ -116,13 +116,15 @@ def _is_deal(rows: pd.DataFrame, latest: np.ndarray, run: np.ndarray, move: np.n
 
 
 def _new_items(
-    rows: pd.DataFrame, timeline: Timeline, schema: Schema
+    rows: pd.DataFrame, timeline: Timeline, has_ended: np.ndarray, schema: Schema
 ) -> tuple[np.ndarray, dict[int, Suspect]]:
     """The rows from before a code's new pack or new product, and the series to hold for that."""
     former, suspects = np.zeros(len(rows), dtype=bool), {}
     order, series, dates = timeline.order, timeline.series, timeline.dates
     for start in _renewals(rows, timeline) if "unit_cost" in rows else ():
         first, end = np.searchsorted(series, [series[start], series[start] + 1])
+        if has_ended[series[start]] and end - start < _FEWEST:  # it only sold off its last stock
+            continue
         former[order[first:start]] = True
         old, new, today = (rows.loc[order[each]] for each in (start - 1, start, end - 1))
         # A further rise in cost must be passed on.
