@@ -152,9 +152,11 @@ def test_missing_days_are_counted_and_can_be_filled():
     [
         ([0, 7, 14, 28], [21]),
         ([0, 31, 60, 121], [91]),
+        ([30, 59, 120, 151, 181, 212], [90]),
+        ([0, 28, 56, 112], [84]),
         ([day for day in range(35) if day % 7 != 6 and day != 9], [9]),
     ],
-    ids=["weekly", "monthly", "closed on Sundays"],
+    ids=["weekly", "monthly", "month ends", "four weeks", "closed on Sundays"],
 )
 def test_gaps_follow_the_log_s_own_rhythm(dates, missing):
     assert Log({"missing_days": "zero"}, date=dates, sales=1)["date"][len(dates) :] == missing

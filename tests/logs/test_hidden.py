@@ -88,6 +88,13 @@ def test_zeros_that_a_series_rate_rules_out_are_named_and_not_learned_from(query
     ) == len(log)
 
 
+def test_zeros_that_are_written_twice_or_summed_to_weeks_still_end_an_item():
+    ended = CHAIN.eval("sku == 'A1' and date >= '2024-02-12'")
+    log = CHAIN.assign(units=CHAIN["units"].mask(ended, 0))
+    for found in (read(pd.concat([log, log[ended]]), STORES), read(log, STORES, sum_to="week")):
+        assert found.rows.query("item == 'A1'")["date"].max() < pd.Timestamp("2024-02-12")
+
+
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.floats(0.02, 3), st.integers(0, 1000))
 def test_a_slow_seller_s_zeros_stay(level, seed):

@@ -10,9 +10,9 @@ from pricelearn.guess.arithmetic import agree, is_price
 from pricelearn.guess.date_column import FILLED, WEEKS, find_date, find_period
 from pricelearn.guess.draft import WHEN, Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.gaps import omits_zeros
 from pricelearn.logs.row_groups import combined, settled_by, steps
 from pricelearn.logs.schema import SERIES
+from pricelearn.logs.silences import omits_zeros
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.arrays import matching
 from pricelearn.tables.numbering import period_of

@@ -9,10 +9,10 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.gaps import omits_zeros
 from pricelearn.logs.periods import CARRIED, SPREAD
 from pricelearn.logs.row_groups import combined, grouped
 from pricelearn.logs.schema import DEAL, REGULAR_PRICE
+from pricelearn.logs.silences import omits_zeros
 from pricelearn.logs.timeline import Timeline, series_keys, series_numbers
 
 _ENOUGH = 250_000  # rows; a larger log is judged on a share of its items

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs import returns, silences
+from pricelearn.logs import returns
 from pricelearn.logs.baskets import basket_facts, quantity_breaks
-from pricelearn.logs.facts import ENDED, REJECTED, SHUT
+from pricelearn.logs.facts import REJECTED
 from pricelearn.logs.filling import fill_gaps, price_doubt
-from pricelearn.logs.gaps import Gaps, omits_zeros
 from pricelearn.logs.gate.suspects import Suspect
 from pricelearn.logs.gate.whole_log import misdated, on_one_scale
 from pricelearn.logs.overlap import overlap
@@ -23,11 +22,11 @@ from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import FILE, Schema
 from pricelearn.logs.set_aside import LEFT_OUT, Reasons
 from pricelearn.logs.shelf_prices import on_shelf, shelf_facts
+from pricelearn.logs.silences import omits_zeros, silences
 from pricelearn.logs.timeline import Timeline, series_keys, series_numbers, stock_timing_votes
 from pricelearn.logs.unit_prices import grows_with
 
 _ENOUGH = 250_000  # rows, to tell a price from a total
-_NAMED = 50  # items, for each reason
 _RARELY = 0.1  # the share of rows that may share an occasion in a log that has one row for each
 
 
@@ -53,15 +52,12 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     if settings.sum_to:
         cut_short = unfinished(log["date"].where(reasons.usable).to_numpy(), settings.sum_to)
         reasons.reject(cut_short, f"{LEFT_OUT}in a {settings.sum_to} that the log covers only in part")
-    was_usable = reasons.usable.copy()
-    work.drop_off_sale()
-    off_sale = was_usable & ~reasons.usable
+        alone = returns.unmatched(log, reasons.usable, settings.sum_to)
+        reasons.reject(alone, f"{LEFT_OUT}a return with no sale in its {settings.sum_to}")
+    missing = work.drop_off_sale()
     priced = work.priced()
     if schema.columns.line_cost:
         priced["unit_cost"] = work.costs()
-    if settings.sum_to:
-        alone = returns.unmatched(log, reasons.usable, settings.sum_to)
-        reasons.reject(alone, f"{LEFT_OUT}a return with no sale in its {settings.sum_to}")
 
     kept = reasons.usable
     rejected = log[~kept].assign(reason=reasons.text[~kept]).reset_index(drop=True)
@@ -85,10 +81,12 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
         if shelf is None:
             facts.update(basket_facts(rows, from_takings=bool(schema.columns.revenue) or is_per_line))
         facts["short_last_period"] = len(rows) if ends_short(rows) else 0
-        # A line that is left out never happened, where a faulty one hides its day's sales.
-        if settings.sum_to:
-            timeline = timeline.without(reasons.text.str.startswith(LEFT_OUT).to_numpy() & ~off_sale)
-        rows = work.with_gaps(rows, timeline)
+        if omits_zeros(log["sales"]):  # an hourly log has hours with no sale, and a till's has none
+            facts.update(timed_lines=timeline.later_in_day(), lone_sales=int((rows["sales"] == 1).sum()))
+        if missing is not None and len(missing):
+            filled = fill_gaps(rows, missing, [*schema.numeric, *schema.categorical], shelf)
+            facts["added"] = facts["missing_periods"] = len(filled) - len(rows)
+            rows = filled
         facts.update(price_doubt(rows))
     if "unit_cost" in rows:
         markup = rows["price"] / rows["unit_cost"]
@@ -145,18 +143,18 @@ class _Cleaning:
         else:
             self.facts["repeats_kept"] = int(repeats.sum())
 
-    def drop_off_sale(self) -> None:
-        """The zeros of shut shops and delisted items, which are named."""
-        log, timeline, reasons, facts = self.log, self.timeline, self.reasons, self.facts
-        if not timeline or self.schema.input.on_offer == "throughout":
-            return
-        for why, rows in silences.not_on_offer(log, timeline.without(~reasons.usable)).items():
-            found = log[rows & reasons.usable]
+    def drop_off_sale(self) -> pd.DataFrame | None:
+        """The zeros of shut shops and delisted items. Returns the periods to fill."""
+        settings, reasons = self.schema.input, self.reasons
+        # A line that is left out never happened, where a faulty one hides its period's sales.
+        never = reasons.text.str.startswith(LEFT_OUT).to_numpy() & bool(settings.sum_to)
+        if not self.timeline or not (timeline := self.timeline.without(never)).order.size:
+            return None
+        off_sale, missing, facts = silences(self.log, timeline, reasons.usable, settings)
+        for why, rows in off_sale.items():
             reasons.reject(rows, LEFT_OUT + why)
-            if why == silences.SHUT:
-                facts.update({SHUT + spell: days for spell, days in silences.spells(found, timeline).items()})
-            else:
-                facts.update({f"{ENDED}{why}: {name}": 1 for name in silences.named(found, log)[:_NAMED]})
+        self.facts.update(facts)
+        return missing
 
     def priced(self) -> pd.DataFrame:
         """The log with the shelf's prices, or else its own, or where nothing sold, the series' last."""
@@ -192,19 +190,3 @@ class _Cleaning:
             cost = known.fillna(known.groupby(series_numbers(self.log)).transform("median")).to_numpy()
         self.reasons.reject(np.isnan(cost), f"{LEFT_OUT}no sale and so no cost in its series")
         return cost
-
-    def with_gaps(self, rows: pd.DataFrame, timeline: Timeline) -> pd.DataFrame:
-        log, schema, facts = self.log, self.schema, self.facts
-        if omits_zeros(log["sales"]):  # an hourly log has hours with no sale, and a till's has none
-            facts["timed_lines"] = timeline.later_in_day()
-            facts["lone_sales"] = int((rows["sales"] == 1).sum())
-        gaps = Gaps.of(log, timeline, schema.input)
-        if gaps is None:
-            return rows
-        facts.update({SHUT + spell: periods for spell, periods in gaps.shut().items()})
-        facts.update(gaps.facts())
-        if schema.input.missing_days == "skip" or not gaps.count:
-            return rows
-        filled = fill_gaps(rows, log, gaps, [*schema.numeric, *schema.categorical], self.shelf)
-        facts["added"] = facts["missing_periods"] = len(filled) - len(rows)
-        return filled

@@ -9,7 +9,7 @@ from pricelearn.tables.names import listed
 
 REJECTED = "rejected: "  # starts the name of each rejection reason's count
 SHUT = "shut: "  # and of each spell in which a shop was shut
-ENDED = "off sale: "  # and of each item that was off sale, after the reason
+NAMES = "off sale: "  # and of each item that was off sale, after the reason
 
 
 def describe(facts: Counter[str], schema: Schema) -> list[str]:
@@ -39,7 +39,10 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
         "unlisted_periods": "Days or periods in a silence too long for chance, taken as not on offer",
         "sold_out": "Sold out",
     }
-    lines = [account, *(_line(reason, count, facts) for reason, count in _reasons(facts))]
+    lines = [
+        account,
+        *(_line(reason, count, facts) for reason, count in _starting(facts, REJECTED).most_common()),
+    ]
     lines += [f"{rule}: {facts[name]:,}" for name, rule in rules.items() if facts[name]]
     if shut := _starting(facts, SHUT):
         spells = ", ".join(sorted(spell for spell, _ in shut.most_common(5)))
@@ -53,12 +56,13 @@ def enforce(facts: Counter[str], schema: Schema, name: str) -> None:
     """Stop if the log called `name` has no usable row, or too many that are not."""
     if not facts["read"]:
         raise InputError(f"{name} has a header but no rows. Export the log again.")
+    reasons = _starting(facts, REJECTED).most_common()
     if not facts["used"]:
         raise InputError(
-            f"{name}: all {facts['read']:,} rows were rejected: {_commonest(_reasons(facts))}. Mend those "
-            "cells, or the roles under `columns`."
+            f"{name}: all {facts['read']:,} rows were rejected: {_commonest(reasons)}. Mend those cells, or "
+            "the roles under `columns`."
         )
-    faults = [(reason, count) for reason, count in _reasons(facts) if not reason.startswith(LEFT_OUT)]
+    faults = [(reason, count) for reason, count in reasons if not reason.startswith(LEFT_OUT)]
     faulty = sum(count for _, count in faults)
     wanted, limit = facts["read"] - facts["rejected"] + faulty, schema.input.max_rejected
     if faulty / wanted > limit:
@@ -72,17 +76,13 @@ def enforce(facts: Counter[str], schema: Schema, name: str) -> None:
 def _line(reason: str, count: int, facts: Counter[str]) -> str:
     if not reason.startswith(LEFT_OUT):
         return f"Rejected, {reason}: {count:,}"
-    items = sorted(_starting(facts, f"{ENDED}{reason.removeprefix(LEFT_OUT)}: "))
+    items = sorted(_starting(facts, f"{NAMES}{reason.removeprefix(LEFT_OUT)}: "))
     named = f" ({listed(items, most=10)})" if items else ""
     return f"L{reason[1:]}{named}: {count:,}"
 
 
 def _commonest(reasons: list[tuple[str, int]]) -> str:
     return "; ".join(f"{reason} ({count:,})" for reason, count in reasons[:3])
-
-
-def _reasons(facts: Counter[str]) -> list[tuple[str, int]]:
-    return _starting(facts, REJECTED).most_common()
 
 
 def _starting(facts: Counter[str], prefix: str) -> Counter[str]:

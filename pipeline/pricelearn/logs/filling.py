@@ -5,13 +5,12 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.gaps import Gaps
+from pricelearn.logs.openings import HALFWAY
 from pricelearn.logs.periods import ADDED_ROW, CARRIED
 from pricelearn.logs.row_groups import grouped, settled_by, steps
 from pricelearn.logs.schema import DEAL, SELL_BY, STOCKOUT_HOURS
 from pricelearn.logs.shelf_prices import on_shelf
 from pricelearn.logs.timeline import Timeline, series_keys, series_numbers
-from pricelearn.tables import size_limits
 
 # What a feature's value may follow from, so that another series' row can supply it.
 _SCOPES = (["weekday"], ["date"], ["date", "location"], ["date", "item"])
@@ -19,13 +18,9 @@ _FEWEST_DATES = 15  # to see a weekly pattern repeat
 
 
 def fill_gaps(
-    rows: pd.DataFrame, log: pd.DataFrame, gaps: Gaps, features: list[str], shelf: pd.DataFrame | None
+    rows: pd.DataFrame, missing: pd.DataFrame, features: list[str], shelf: pd.DataFrame | None
 ) -> pd.DataFrame:
-    """`rows`, and then a row with no sales for each period that is missing from `log`."""
-    mend = "Sum to a longer period with `input.sum_to`, or set `input.missing_days` to `skip`."
-    size_limits.check(gaps.count, size_limits.ADDED_ROWS, "The log", "missing periods to fill", mend)
-    beside, dates = gaps.missing()
-    missing = log[series_keys(log)].iloc[beside].assign(date=dates.astype(rows["date"].dtype))
+    """`rows`, and then a row with no sales for each period that is `missing`."""
     added = _from_neighbours(missing.sort_values("date", kind="stable"), rows)
     sold_out = added["stock"] <= 0 if "stock" in added else False
     added = added.assign(source_row=ADDED_ROW, sales=0.0, stockout=sold_out, propensity=np.nan)
@@ -33,7 +28,7 @@ def fill_gaps(
     for name in features:
         added[name] = _feature(name, rows, added)
     if shelf is not None:
-        posted = on_shelf(shelf, added, np.timedelta64(gaps.calendar.step // 2, "D"))
+        posted = on_shelf(shelf, added.assign(date=added[HALFWAY]))
         added[CARRIED] = np.isnan(posted)
         if DEAL in added:  # the neighbour's deal went with the neighbour's price
             added[DEAL] = added[DEAL].where(added[CARRIED] | (posted == added["price"]))

@@ -1,94 +1,122 @@
 """A log's periods, and those in which each of its shops was open."""
 
-from dataclasses import dataclass
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-_MONTH = 30  # stands for a step of one calendar month
-_STEPS = {"day": 1, "week": 7, "month": _MONTH}
-_UNLIKELY_SILENCE = 0.01  # below this chance, a shop that sold nothing at all was shut
+from pricelearn.logs.facts import SHUT
+from pricelearn.logs.periods import period_start
+from pricelearn.logs.row_groups import grouped
+from pricelearn.logs.schema import SHOP
+from pricelearn.logs.timeline import Timeline, series_keys
+from pricelearn.pools import Pools
+from pricelearn.tables import size_limits
+
+HALFWAY = "halfway"  # through a missing period
+_STEPS = {"day": 1, "week": 7, "month": 30}  # days
+# Below these chances, a shop that sold nothing at all was shut. One that writes zeros is likelier open.
+_ALL_ZEROS, _NO_ROWS = 1e-8, 0.01
 
 
-@dataclass(frozen=True)
-class Calendar:
-    origin: np.datetime64  # the log's first day
-    step: int  # days in a period
-    weekdays: np.ndarray  # those on which the log has any row, from Monday
-    slowest: float  # the rows of the quietest of those, as a share of their mean
+def _calendar(days: np.ndarray, continues: np.ndarray, period: str | None) -> tuple[np.ndarray, int, float]:
+    """The date of each of a log's periods, the days in one, and the quietest weekday's rows over the mean.
 
-    @classmethod
-    def of(cls, days: np.ndarray, continues: np.ndarray, period: str | None) -> "Calendar":
-        """`days` and `continues` are in a timeline's order."""
-        apart = np.diff(days).astype(int)[continues[1:]]
-        step = _STEPS[period] if period else int(np.bincount(apart, minlength=2)[1:].argmax()) + 1
-        rows = np.ones(7)
-        if step == 1 and len(days) and np.ptp(days) >= np.timedelta64(28, "D"):
-            # A shop that never opens on Sundays is not missing them. Day zero was a Thursday.
-            rows = np.bincount((days.astype(int) + 3) % 7, minlength=7).astype(float)
-        origin = days.min() if len(days) else np.datetime64(0, "D")
-        return cls(
-            origin,
-            _MONTH if 28 <= step <= 31 else step,
-            rows > 0,
-            rows[rows > 0].min() / rows[rows > 0].mean(),
-        )
-
-    def number(self, days: np.ndarray) -> np.ndarray:
-        """Each day's period, counted from zero."""
-        offsets = (days - self.origin).astype(int)
-        every = np.arange(offsets.max(initial=0) + 1)
-        if self.step == 1:
-            return np.busday_count(self.origin, self.origin + every.astype("m8[D]"), self.weekdays)[offsets]
-        return np.floor(every / (30.44 if self.step == _MONTH else self.step) + 0.5).astype(int)[offsets]
-
-    def shifted(self, days: np.ndarray, periods: np.ndarray) -> np.ndarray:
-        if self.step == 1:
-            return np.busday_offset(days, periods, weekmask=self.weekdays.tolist())
-        if self.step != _MONTH:
-            return days + periods * np.timedelta64(self.step, "D")
-        month = days.astype("datetime64[M]")
-        target = month + periods.astype("timedelta64[M]")
-        last_day = target + np.timedelta64(1, "M") - np.timedelta64(1, "D")
-        return np.minimum(target + (days - month), last_day)
+    `days` and `continues` are in a timeline's order.
+    """
+    apart, first, last = np.diff(days).astype(int)[continues[1:]], days.min(), days.max()
+    step = _STEPS[period] if period else int(np.bincount(apart, minlength=2)[1:].argmax()) + 1
+    dates, rows = np.arange(first, last + np.timedelta64(step, "D"), step), np.ones(7, int)
+    if 29 <= step <= 31:
+        start = pd.Timestamp(first)
+        months = pd.offsets.MonthEnd() if start.is_month_end else pd.DateOffset(months=1)
+        dates = np.array([start + months * number for number in range(2 * len(dates))], "M8[D]")
+    elif step == 1 and len(dates) > 28:  # a shop that never opens on Sundays is not missing them
+        rows = np.bincount(days.astype(int) % 7, minlength=7)
+        dates = dates[rows[dates.astype(int) % 7] > 0]
+    return dates, step, rows[rows > 0].min() / rows[rows > 0].mean()
 
 
-@dataclass(frozen=True)
 class Openings:
-    """A clock that runs through the shops in turn, and stands still while one is shut."""
+    """The arrays have a line for each period in which a series has a row, in the timeline's order."""
 
-    width: int  # the log's periods, and one on either side
-    marks: np.ndarray  # shop * width + period + 1, for those two and each in which a shop traded
-    times: np.ndarray  # the clock at each mark
-    shut: np.ndarray  # the first and last period of each spell, other than at a shop's start or end
+    def __init__(self, log: pd.DataFrame, timeline: Timeline, marks: np.ndarray, step: str | None) -> None:
+        """`marks` has, for the timeline's rows, which sold, and which have a zero that nothing explains."""
+        days = period_start(timeline.dates, step or "day").astype("M8[D]")
+        self.log, self.order = log, timeline.order
+        self.dates, self.step, slowest = _calendar(days, timeline.continues, step)
+        period = pd.Index(self.dates).get_indexer(days, "nearest")
+        fresh = ~timeline.continues | (np.diff(period, prepend=0) > 0)
+        self.line, self.rows = np.cumsum(fresh) - 1, self.order[fresh]
+        self.day, self.period = days[fresh], period[fresh]
+        self.series, self.continues = timeline.series[fresh], timeline.continues[fresh]
+        self.shop = grouped(log.iloc[self.rows[~self.continues]], SHOP)[self.series]
+        self.sold, has_zero = (np.bincount(self.line, marked) > 0 for marked in marks)
+        self.telling = has_zero & ~self.sold
+        self.shut = self._shut(slowest)
+        # A clock that runs through the shops in turn, and stands still while one is shut.
+        self.clock = np.cumsum(~self.shut).reshape(self.shut.shape)
+        self.end = self.clock[self.shop, self.period]
+        self.start = self.end - ~self.shut[self.shop, self.period]
 
-    @classmethod
-    def of(
-        cls, shop: np.ndarray, period: np.ndarray, first: np.ndarray, last: np.ndarray, slowest: float
-    ) -> "Openings":
-        """`period` has each series' periods in turn, from position `first` to `last`; `shop`, its shop."""
-        width, shops, sales = int(period.max()) + 3, np.arange(shop.max() + 1), last - first + 1
-        traded = pd.unique(np.repeat(shop, sales) * width + period + 1)
-        marks = np.sort(np.concatenate([traded, shops * width, shops * width + width - 1]))
-        silence, whose = np.diff(marks) - 1, marks[:-1] // width
-
-        span = period[last] - period[first] + 1
-        life = pd.Series(period[last]).groupby(shop).max() - pd.Series(period[first]).groupby(shop).min() + 1
-        log_chance = np.bincount(shop, span * np.log1p(-sales / (span + 1))) / life.to_numpy()  # of no sale
+    def _shut(self, slowest: float) -> np.ndarray:
+        """As (shops, periods): where a shop sold nothing, though one item or another nearly always sells."""
+        shop, series, width, rows = self.shop, self.series, self.period.max() + 1, np.bincount(self.series)
+        zero = np.log((np.bincount(series, ~self.sold) + 1) / (rows + 2))
+        written, sold, zeros = (
+            np.bincount(shop * width + self.period, values, (shop.max() + 1) * width).reshape(-1, width)
+            for values in (None, self.sold, zero[series] * self.telling)
+        )
+        lives = pd.Series(self.period).groupby
+        span, life = (lives(each).max() - lives(each).min() + 1 for each in (series, shop))
+        no_row = np.bincount(shop[~self.continues], span * np.log1p(-rows / (span + 1))) / life.to_numpy()
+        spell = np.cumsum((written > 0) | (np.arange(width) == 0))
+        silence = np.bincount(spell, written.ravel() == 0)[spell].reshape(-1, width)
         # Slow days come in spells, so a long silence says less than its length suggests.
-        is_shut = slowest * log_chance[whose] * np.sqrt(silence) < np.log(_UNLIKELY_SILENCE)
-        times = marks - np.concatenate([[0], np.cumsum(silence * is_shut)])
-        spells = np.column_stack([marks[:-1] % width, marks[1:] % width - 2])[is_shut]
-        return cls(width, marks, times, spells[(spells[:, 0] > 0) & (spells[:, 1] < width - 3)])
+        is_absent = slowest * no_row[:, None] * np.sqrt(silence) < np.log(_NO_ROWS)
+        return np.where(written > 0, (sold == 0) & (zeros < np.log(_ALL_ZEROS)), is_absent)
 
-    def time(self, shop: np.ndarray, period: np.ndarray | int) -> np.ndarray:
-        """Of periods in which the shop traded."""
-        return self.times[np.searchsorted(self.marks, shop * self.width + period + 1)]
+    def rows_of(self, lines: np.ndarray) -> np.ndarray:
+        return np.bincount(self.order[lines[self.line]], minlength=len(self.log)) > 0
 
-    def ends(self, shop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first and last time at which each shop was open."""
-        return self.time(shop, -1) + 1, self.time(shop, self.width - 2) - 1
+    def gaps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The open periods with no row: before each series, and after each line."""
+        closing = self.clock[:, -1]
+        following = np.where(np.roll(self.continues, -1), np.roll(self.start, -1), closing[self.shop])
+        return (self.start - np.append(0, closing)[self.shop])[~self.continues], following - self.end
 
-    def period(self, time: np.ndarray) -> np.ndarray:
-        mark = np.searchsorted(self.times, time, side="right") - 1
-        return (self.marks[mark] + time - self.times[mark]) % self.width - 1
+    def missing(self, before: np.ndarray, after: np.ndarray) -> pd.DataFrame:
+        """The series, `date` and `HALFWAY` date of each period in these gaps."""
+        first, lengths = np.flatnonzero(~self.continues), np.append(before, after)
+        mend = "Sum to a longer period with `input.sum_to`, or set `input.missing_days` to `skip`."
+        size_limits.check(lengths.sum(), size_limits.ADDED_ROWS, "The log", "missing periods to fill", mend)
+        gap = np.repeat(np.arange(len(lengths)), lengths)
+        line, ahead = (
+            np.append(first, np.arange(len(after)))[gap],
+            np.arange(len(gap)) - np.searchsorted(gap, gap),
+        )
+        time = np.append(self.start[first] - before, self.end)[gap] + ahead
+        # A series may date its periods by another of their days than the log's first row does.
+        dates = self.dates[np.nonzero(~self.shut)[1][time]] + (self.day - self.dates[self.period])[line]
+        dates = dates.astype(self.log["date"].dtype)
+        halfway = dates + np.timedelta64(self.step // 2, "D")
+        return self.log[series_keys(self.log)].iloc[self.rows[line]].assign(date=dates, **{HALFWAY: halfway})
+
+    def spells(self, closed: np.ndarray) -> Counter[str]:
+        """Each closure within a shop's life, with its periods. `closed` marks the lines of further ones."""
+        shut, life, found = self.shut.copy(), pd.Series(self.period).groupby(self.shop), Counter[str]()
+        shut[self.shop[closed], self.period[closed]] = True
+        every, first, last = np.arange(shut.shape[1]), life.min().to_numpy(), life.max().to_numpy()
+        shut &= (every >= first[:, None]) & (every <= last[:, None])
+        shop, edges = np.nonzero(np.diff(shut, prepend=False, append=False))
+        ends, rows = (
+            edges.reshape(-1, 2) - np.array([0, 1]),
+            self.rows[np.unique(self.shop, return_index=True)[1]],
+        )
+        # One that several shops share goes by its dates alone.
+        names = np.where(Pools(*ends.T).size > 1, "", self.log.iloc[rows[shop[::2]]].get("location", ""))
+        for name, (start, end), (low, high) in zip(names, self.dates[ends], ends, strict=True):
+            found[SHUT + f"{name} {start}{f' to {end}' if end > start else ''}".strip()] += int(
+                high - low + 1
+            )
+        return found

@@ -39,12 +39,10 @@ def read_shelf(log: Table, settings: Input, schema: Schema) -> pd.DataFrame | No
     return shelf.sort_values("date", kind="stable")
 
 
-def on_shelf(shelf: pd.DataFrame, rows: pd.DataFrame, later: np.timedelta64 | None = None) -> np.ndarray:
-    """The price that was last posted for each row, by its date or this much `later`; else NaN."""
+def on_shelf(shelf: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
+    """The price that was last posted for each row, by its date; else NaN."""
     keys, price = series_keys(shelf), np.full(len(rows), np.nan)
     wanted = rows[[*keys, "date"]].reset_index(drop=True).dropna().sort_values("date", kind="stable")
-    if later is not None:
-        wanted["date"] += later
     price[wanted.index] = pd.merge_asof(wanted, shelf, on="date", by=keys or None)["price"]
     return price
 

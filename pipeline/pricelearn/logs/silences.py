@@ -1,23 +1,101 @@
-"""Runs of periods with no sale that a series' own rate makes implausible: it was not on offer then."""
+"""Periods in which a series sold nothing, whether the log has a zero for them or no row.
+
+Most are demand. A run of them that the series' own rate makes implausible was time off sale.
+"""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.row_groups import grouped
-from pricelearn.logs.schema import SELL_BY, SHOP
+from pricelearn.config.data import Input
+from pricelearn.logs.facts import NAMES
+from pricelearn.logs.openings import Openings
+from pricelearn.logs.schema import SELL_BY
 from pricelearn.logs.timeline import Timeline
+from pricelearn.pools import Pools
 
 _NEARBY = 26  # periods with a sale, on each side, that give the rate. More would span other seasons.
-# A series has two ends, many places in between, and a shop has many days. The more tries, the stricter.
-_AT_AN_END, _IN_BETWEEN, _ALL_AT_ONCE = 1e-4, 1e-6, 1e-8
-_RESTOCKED_WITHIN = 28  # days
-SHUT, ENDED = "no sales while the shop was shut", "no sales after the item ended"
-EARLY, PAUSED = "no sales before the item began", "no sales while the item was off sale"
+_AT_AN_END, _IN_BETWEEN = 1e-4, 1e-6  # a series has two ends, and many places in between to try
+_RESTOCKED_WITHIN = np.timedelta64(28, "D")
+_NAMED = 50  # items, for each reason
+_SHUT, _ENDED = "no sales while the shop was shut", "no sales after the item ended"
+_EARLY, _PAUSED = "no sales before the item began", "no sales while the item was off sale"
 
 
-def nearby(continues: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class Silences(NamedTuple):
+    off_sale: dict[str, np.ndarray]  # each reason why a zero is no measure of demand, and the rows with it
+    missing: pd.DataFrame | None  # the periods to fill, as `Openings.missing` gives them
+    facts: Counter[str]
+
+
+def omits_zeros(sales: pd.Series) -> bool:
+    """Whether it has no rows for periods with no sale, but for a stray few, as where a sale was returned."""
+    return bool((sales == 0).sum() <= 0.01 * (sales == 1).sum())
+
+
+def silences(log: pd.DataFrame, timeline: Timeline, usable: np.ndarray, settings: Input) -> Silences:
+    """A row that is on the `timeline` and not `usable` hides what its period sold."""
+    is_judged, has_zeros = settings.on_offer != "throughout", not omits_zeros(log["sales"])
+    marks = _marks(log.assign(sales=log["sales"].where(usable & is_judged)), timeline)
+    shops = Openings(log, timeline, marks, settings.sum_to)
+    before, after = shops.gaps()
+    absent = before.sum() + after.sum()
+    # A log that writes down its zeros would have written those at a series' ends too.
+    is_till = settings.sum_to is not None or not has_zeros
+    has_ends = not is_judged or (settings.on_offer == "auto" and is_till)
+    # Before its first count of stock, nothing shows that an item was there to be bought.
+    before *= has_ends and not (is_judged and "stock" in log)
+    after *= has_ends | np.roll(shops.continues, -1)
+    if is_judged:
+        late, too_long = implausible(before, after, shops.continues)
+        before, after = before * ~late, after * ~too_long
+    facts = _gap_facts(log[["sales", "price"]].iloc[shops.rows], shops.continues, before, after)
+    facts["unlisted_periods"] = int(absent - facts["missing_periods"]) * is_till
+    missing = shops.missing(before, after) if settings.missing_days == "zero" else None
+
+    if has_zeros and settings.sum_to in ("week", "month"):  # a few days of them tell sooner
+        shops = Openings(log, timeline, marks, None)
+    shut, day = shops.shut[shops.shop, shops.period], Pools(shops.shop, shops.period)
+    early, paused, ended = _off_sale(shops.series, shops.sold, shops.telling & ~shut)
+    # A small shop's closure shows as most of its items being off sale at once. Its slow sellers were too.
+    shut |= (day.sum(paused | ended) > np.maximum(2, day.size / 2)) & (day.sum(shops.sold) == 0)
+    off_sale = {_SHUT: shops.rows_of(shut)}
+    for why, lines in ((_ENDED, ended), (_PAUSED, paused), (_EARLY, early)):
+        off_sale[why] = shops.rows_of(lines & ~shut)
+        facts.update(f"{NAMES}{why}: {name}" for name in _named(log[off_sale[why]], log)[:_NAMED])
+    return Silences(off_sale, missing, facts + shops.spells(shut))
+
+
+def _marks(log: pd.DataFrame, timeline: Timeline) -> np.ndarray:
+    """Sales, and zeros that nothing explains, as an empty shelf or a price above any that sold does."""
+    rows = log.filter(["sales", "price", "stock", "stockout", SELL_BY]).iloc[timeline.order]
+    series = timeline.series
+    sold, dates = rows["sales"].to_numpy() > 0, pd.Series(timeline.dates)  # a return may come long after
+    dearest = rows["price"].where(sold).groupby(series).transform("max")
+    last_sale = dates.where(sold).groupby(series).transform("max")
+    is_over = (dates > last_sale) & (dates.groupby(series).transform("max") - last_sale >= _RESTOCKED_WITHIN)
+    empty = np.asarray((rows.get("stock", 1) <= 0) | rows.get("stockout", False))
+    telling = np.where(empty, is_over, (dearest > 0) & ~(rows["price"] > dearest))
+    # A season's stock may well stop selling.
+    return np.array([sold, telling & (rows["sales"] <= 0) & pd.isna(rows.get(SELL_BY))])
+
+
+def _off_sale(series: np.ndarray, sold: np.ndarray, telling: np.ndarray) -> np.ndarray:
+    """The zeros from before a series began, those of a pause, and those after it ended."""
+    if not (sold.any() and telling.any()):
+        return np.zeros((3, len(sold)), bool)
+    owner, latest = series[sold], np.cumsum(sold) - 1  # each line's latest sale, perhaps of another series
+    is_early, continues = (latest < 0) | (owner[latest] != series), np.diff(owner, prepend=-1) == 0
+    before = np.bincount(series, telling & is_early)[owner[~continues]]
+    late, too_long = implausible(before, np.bincount(latest[~is_early], telling[~is_early]), continues)
+    silent, is_inside = too_long[latest] & ~sold & ~is_early, np.roll(continues, -1)[latest]
+    early = is_early & np.isin(series, owner[~continues][late])
+    return np.array([early, silent & is_inside, silent & ~is_inside])
+
+
+def _nearby(continues: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first and last row that give the rate around the silence after each of these rows of a timeline."""
     starts = np.append(np.flatnonzero(~continues), len(continues))
     following = np.searchsorted(starts, rows, side="right")
@@ -39,7 +117,7 @@ def implausible(
     clock, some = np.cumsum(after + 1) - after, np.flatnonzero(after)
 
     def chance(silence: np.ndarray, rows: np.ndarray, is_inside: np.ndarray | bool) -> np.ndarray:
-        low, high = nearby(continues, rows)
+        low, high = _nearby(continues, rows)
         sales, span = high - low + 1, clock[high] - clock[low] + 1 - silence * is_inside
         within, whole = (
             gammaln(periods) - gammaln(periods - sales + 1) for periods in (span, span + silence)
@@ -51,40 +129,28 @@ def implausible(
     return chance(before, np.flatnonzero(~continues), False) < _AT_AN_END, too_long
 
 
-def not_on_offer(log: pd.DataFrame, timeline: Timeline) -> dict[str, np.ndarray]:
-    """Each reason for which a row's zero is no measure of demand, and the rows of `log` that have it."""
-    order, continues = timeline.order, timeline.continues
-    sales, series = log["sales"].to_numpy()[order], timeline.series
-    sold = sales > 0  # a return may come long after the last sale
-    if sales.all() or not sold.any() or timeline.crowded(len(log)).sum() > len(order) / 2:
-        return {}
-    rows = log.filter(["price", "stock", "stockout", SELL_BY]).iloc[order]
-    price, starts = rows["price"].to_numpy(), np.flatnonzero(~continues)
-    dearest = np.fmax.reduceat(np.where(sold, price, np.nan), starts)[series]
-    empty = np.asarray((rows.get("stock", 1) <= 0) | rows.get("stockout", False))
-    # An empty shelf explains a zero, and so does a price above any at which the series has sold.
-    telling = ~sold & (dearest > 0) & ~(price > dearest) & ~empty
-    shop = grouped(log.iloc[order[starts]], SHOP)
-    days = (timeline.dates - timeline.dates.min()) // np.timedelta64(1, "D")
-    day = pd.factorize(shop[series] * (days.max() + 1) + days)[0]
-    shut = _shut(day, series, sold, telling)
-    last_sale, last_day = (np.maximum.reduceat(values, starts) for values in (days * sold, days))
-    telling |= empty & (last_day - last_sale >= _RESTOCKED_WITHIN)[series] & (days > last_sale[series])
-    if SELL_BY in rows:  # a season's stock may well stop selling
-        telling &= rows[SELL_BY].isna().to_numpy()
-    runs = _runs(series, sold, telling & ~shut)
-    # A small shop's closure shows as most of its items being off sale at once. Its slow sellers were too.
-    off = np.bincount(day, runs[PAUSED] | runs[ENDED])
-    shut |= ((off > np.maximum(2, np.bincount(day) / 2)) & (np.bincount(day, sold) == 0))[day]
-    found = {SHUT: shut} | {why: marked & ~shut for why, marked in runs.items()}
-    return {
-        why: np.bincount(order[marked], minlength=len(log)) > 0
-        for why, marked in found.items()
-        if marked.any()
-    }
+def _gap_facts(
+    rows: pd.DataFrame, continues: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> Counter[str]:
+    """A series that never sells little lacks a row for some other cause than selling nothing."""
+    missing = after.copy()
+    missing[~continues] += before
+    sales, at = rows["sales"].fillna(0), np.flatnonzero(missing)
+    low, high = _nearby(continues, at)
+
+    def near(values: pd.Series) -> np.ndarray:
+        total = np.append(0, values.fillna(0).cumsum())
+        return (total[high + 1] - total[low]) / (high - low + 1)
+
+    usual = sales.groupby(np.cumsum(~continues)).transform("mean")
+    zeros = missing[at] * (near(sales <= np.maximum(2, usual / 10)) > 0)
+    revenue = round(zeros @ near(sales * rows["price"]))
+    return Counter(
+        missing_periods=int(missing.sum()), possible_zeros=int(zeros.sum()), revenue_in_gaps=revenue
+    )
 
 
-def named(found: pd.DataFrame, log: pd.DataFrame) -> list[str]:
+def _named(found: pd.DataFrame, log: pd.DataFrame) -> list[str]:
     """The items of some of a log's rows, each with its location unless all its locations are among them."""
     keys = [key for key in ("item", "location") if key in log]
     if len(keys) < 2 or found.empty:
@@ -92,32 +158,3 @@ def named(found: pd.DataFrame, log: pd.DataFrame) -> list[str]:
     some, every = (rows[keys].drop_duplicates() for rows in (found, log))
     whole = some["item"].map(some["item"].value_counts()) == some["item"].map(every["item"].value_counts())
     return some["item"].where(whole, some["item"] + " at " + some["location"]).unique().tolist()
-
-
-def spells(shut: pd.DataFrame, timeline: Timeline) -> Counter[str]:
-    """Each shop's runs of shut periods, in words, and their lengths."""
-    days, found = np.unique(timeline.dates.astype("M8[D]")), Counter[str]()
-    for shop, dates in shut["date"].groupby(shut.get("location", np.full(len(shut), ""))):
-        at = np.unique(np.searchsorted(days, dates.to_numpy().astype("M8[D]")))
-        for run in np.split(days[at], np.flatnonzero(np.diff(at) > 1) + 1):
-            found[f"{shop} {run[0]}{f' to {run[-1]}' * (len(run) > 1)}".strip()] += len(run)
-    return found
-
-
-def _shut(day: np.ndarray, series: np.ndarray, sold: np.ndarray, telling: np.ndarray) -> np.ndarray:
-    """Days on which a shop sold nothing at all, though several of its items nearly always sell."""
-    chance = (np.bincount(series, ~sold) + 1) / (np.bincount(series) + 2)
-    unlikely = np.bincount(day, np.log(chance)[series] * telling) < np.log(_ALL_AT_ONCE)
-    return (unlikely & (np.bincount(day, sold) == 0))[day]
-
-
-def _runs(series: np.ndarray, sold: np.ndarray, telling: np.ndarray) -> dict[str, np.ndarray]:
-    owner, latest = series[sold], np.cumsum(sold) - 1  # each row's latest sale, perhaps of another series
-    is_early = (latest < 0) | (owner[latest] != series)
-    continues = np.diff(owner, prepend=-1) == 0
-    before = np.bincount(series, telling & is_early)[owner[~continues]]
-    after = np.bincount(latest[telling & ~is_early], minlength=len(owner))
-    late, too_long = implausible(before, after, continues)
-    silent, is_last = too_long[latest] & ~sold & ~is_early, ~np.roll(continues, -1)[latest]
-    early = is_early & np.isin(series, owner[~continues][late])
-    return {ENDED: silent & is_last, PAUSED: silent & ~is_last, EARLY: early}

@@ -29,14 +29,9 @@ class Timeline:
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "Timeline":
         """Rows with no date, item or location are on no timeline."""
-        series = np.zeros(len(rows), np.int64)
-        known = rows["date"].notna().to_numpy()
-        for key in series_keys(rows):
-            codes, names = pd.factorize(rows[key])
-            series, known = series * len(names) + codes, known & (codes >= 0)
-        dates = rows["date"].to_numpy()
+        series, dates = series_numbers(rows), rows["date"].to_numpy()
         order = np.lexsort((dates, series))
-        order = order[known[order]]
+        order = order[rows[["date", *series_keys(rows)]].notna().all(axis=1).to_numpy()[order]]
         return cls(order, np.diff(series[order], prepend=-1) == 0, dates[order])
 
     @property
