@@ -8,18 +8,25 @@ import pandas as pd
 from pricelearn.guess.arithmetic import Product, agree, is_amount, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
-from pricelearn.logs.unit_prices import grows_with
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.names import listed
 from pricelearn.tables.profile import Profile
 
 
 def find_stock(draft: Draft) -> None:
-    draft.take("stockout", _is_mostly_zero, say.HOURS_OUT, unless=f"in|{say.NOT_OURS}")
-    draft.take("stockout", _is_flag, say.STOCKOUT)
+    # Hours out of stock are most often none; hours in stock are not.
+    hours = draft.named(is_amount, say.HOURS_OUT, unless=f"in|{say.NOT_OURS}")
+    draft.give("stockout", [column for column in hours if pd.Series(column.known).mode()[0] == 0])
+    draft.take(
+        "stockout", lambda c: c.kind in ("flag", "number"), say.STOCKOUT, unless=f"{say.COST}|{say.NOT_OURS}"
+    )
     totals = {product.total for product in draft.products}
     not_stock = f"{say.NOT_UNITS}|safety|hour|minute"
-    stocks = draft.named(lambda c: _is_count(c) and c not in totals, say.STOCK, say.SUPPLY, unless=not_stock)
+    stocks = [
+        c
+        for c in draft.named(is_price, say.STOCK, say.SUPPLY, unless=not_stock)
+        if not c.money and c not in totals
+    ]
     draft.give("stock", sorted(stocks, key=lambda c: c not in draft.sums))  # what was sold and what was left
 
 
@@ -27,40 +34,41 @@ def find_price_and_units(draft: Draft) -> None:
     """Names only propose columns. The file's own arithmetic chooses, wherever it has any."""
     totals = {product.total for product in draft.products}
     prices, counts = ([c for c in named if c not in totals] for named in (_prices(draft), _counts(draft)))
-    if proven := [product for product in draft.products if _is_takings(draft, product, prices, counts)]:
-        _by_arithmetic(draft, proven, prices, counts)
-    else:
-        _by_names(draft, prices, counts)
+    # Two columns whose product is the takings are the price and the units, whatever they are called.
+    proven = [product for product in draft.products if _is_takings(draft, product, prices, counts)]
+    if "revenue" not in draft.roles:
+        factors = [product.first for product in proven]
+        draft.give("price", [*(c for c in factors if not says(c, say.LIST)), *prices, *factors])
+        draft.take("price", is_share_paid, say.DISCOUNT)
+    counts = [c for c in dict.fromkeys([*(product.second for product in proven), *counts]) if c in draft.free]
+    if not proven:
+        counts = _without_takings(draft, _without_bundle_size(draft, counts))
+        others = [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(counts[0], ())]
+        if others and "price" in draft.roles:
+            draft.remarks.append(f"{listed(others)} could also be the units sold.")
+    draft.give("sales", counts)
+    if "sales" in draft.roles:
+        _find_unit(draft, proven)
     draft.take("min_price", is_amount, f"(?:min|minimum|floor) ?(?:{say.PRICE})|price floor")
     draft.take("max_price", is_price, f"(?:max|maximum|ceiling) ?(?:{say.PRICE})|price ceiling")
 
 
-def _by_arithmetic(draft: Draft, proven: list[Product], prices: list[Profile], counts: list[Profile]) -> None:
-    """Two columns whose product is the takings are the price and the units, whatever they are called."""
-    if "revenue" not in draft.roles:
-        factors = [product.first for product in proven]
-        draft.give("price", [*(c for c in factors if not says(c, say.LIST)), *prices, *factors])
-    draft.give("sales", [c for c in [*(product.second for product in proven), *counts] if c in draft.free])
-    # The units may be in grams, and the price for a kilogram.
-    price, units, total, scale, _ = proven[0]
-    in_cents = (scale == 100 and price.whole) or scale == 0.01
-    if scale != 1 and not in_cents and not says(total, "k|thousand|000") and units is draft.roles["sales"]:
-        draft.numbers.setdefault("sales_units", scale)
-        draft.remarks.append(f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`.")
-
-
-def _by_names(draft: Draft, prices: list[Profile], counts: list[Profile]) -> None:
-    if "revenue" not in draft.roles:
-        draft.give("price", prices)
-        draft.take("price", is_share_paid, say.DISCOUNT)
-    counts = _without_bundle_size(draft, [c for c in dict.fromkeys(counts) if c in draft.free])
-    counts = _without_takings(draft, counts)
-    draft.give("sales", counts)
-    others = [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(counts[0], ())]
-    if others and "price" in draft.roles:
-        draft.remarks.append(f"{listed(others)} could also be the units sold.")
+def _find_unit(draft: Draft, proven: list[Product]) -> None:
+    """The units may be in grams, and the price for a kilogram."""
+    for price, units, total, scale, _ in proven[:1]:
+        in_cents = (scale == 100 and price.whole) or scale == 0.01
+        if (
+            scale != 1
+            and not in_cents
+            and not says(total, "k|thousand|000")
+            and units is draft.roles["sales"]
+        ):
+            draft.numbers.setdefault("sales_units", scale)
+            draft.remarks.append(
+                f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`."
+            )
     in_kilos = "price" not in draft.roles or says(draft.roles["price"], say.KILOS)
-    if in_kilos and "sales" in draft.roles and says(draft.roles["sales"], say.GRAMS):
+    if in_kilos and not proven and says(draft.roles["sales"], say.GRAMS):
         draft.numbers.setdefault("sales_units", 1000.0)
 
 
@@ -117,7 +125,7 @@ def _without_bundle_size(draft: Draft, counts: list[Profile]) -> list[Profile]:
     """Of two counts, one with a few values that the price follows is the number of units it is for."""
     for size in counts if "price" in draft.roles else ():
         others = [c for c in counts if c is not size and c.distinct > 2 * size.distinct]
-        if (others or "sales" in draft.roles) and size.whole and grows(draft, draft.roles["price"], size):
+        if (others or "sales" in draft.roles) and size.whole and draft.grows(draft.roles["price"], size):
             draft.give("price_units", [size])
             return others
     return counts
@@ -152,26 +160,9 @@ def _is_for_line(draft: Draft, cost: Profile) -> bool:
     sold = (units > 0) & (cost.values > 0) & (price > 0)
     ratio, several = np.log(cost.values[sold] / price[sold]), np.log(units[sold])
     is_above = (several > 0).any() and np.median(ratio[several > 0]) > 0
-    return grows(draft, cost, draft.roles["sales"]) or (is_above and np.std(ratio - several) < np.std(ratio))
-
-
-def grows(draft: Draft, amount: Profile, units: Profile) -> bool:
-    return grows_with(amount.numbers, units.numbers, draft.series())
+    return draft.grows(cost) or (is_above and np.std(ratio - several) < np.std(ratio))
 
 
 def is_share_paid(column: Profile) -> bool:
     """A discount written as 0.9 for a tenth off is the price, in units of the list price."""
     return is_price(column) and 0.5 < np.median(column.known) <= 1 and column.known.max() < 2
-
-
-def _is_count(column: Profile) -> bool:
-    return is_price(column) and not column.money
-
-
-def _is_flag(column: Profile) -> bool:
-    return column.kind in ("flag", "number") and column.known.size > 0 and not says(column, say.COST)
-
-
-def _is_mostly_zero(column: Profile) -> bool:
-    """Hours out of stock are most often none; hours in stock are not."""
-    return is_amount(column) and pd.Series(column.known).mode()[0] == 0

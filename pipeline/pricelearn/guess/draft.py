@@ -10,7 +10,7 @@ from pricelearn.guess.arithmetic import is_price, products, sums
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.row_groups import combined, steps
 from pricelearn.logs.schema import SERIES
-from pricelearn.logs.unit_prices import unit_prices
+from pricelearn.logs.unit_prices import grows_with, unit_prices
 from pricelearn.tables.profile import Profile
 
 Fits = Callable[[Profile], bool]
@@ -75,6 +75,10 @@ class Draft:
         """Whether it ever changes within a series."""
         known = column.codes >= 0
         return bool(steps(column.codes[known], self.series()[known]).any())
+
+    def grows(self, amount: Profile, units: Profile | None = None) -> bool:
+        """Whether it is for all the units of a row."""
+        return grows_with(amount.numbers, (units or self.roles["sales"]).numbers, self.series())
 
     def units(self) -> np.ndarray:
         """The sample's sales, in the units that the price is for."""

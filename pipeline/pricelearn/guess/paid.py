@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from pricelearn.guess.amounts import grows, is_share_paid
+from pricelearn.guess.amounts import is_share_paid
 from pricelearn.guess.arithmetic import agree, agreement, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
@@ -30,29 +30,26 @@ def settle_price(draft: Draft) -> None:
     takings.sort(key=lambda column: says(column, "gross"))
     if "price" not in roles:
         mostly_single = (roles["sales"].values == 1).mean() > 0.9
-        draft.give("revenue", [c for c in takings if mostly_single or grows(draft, c, roles["sales"])])
+        draft.give("revenue", [c for c in takings if mostly_single or draft.grows(c)])
         if "revenue" not in roles and not draft.settings.get("shelf_prices"):
             # Some shops call their own price an RRP. The maker's would hardly move.
             draft.take("price", lambda c: is_price(c) and draft.varies(c), say.ADVISED)
-    elif refunding := [total for total in takings if _signs_refunds(draft, total)]:
-        draft.give("revenue", refunding)
-        del roles["price"]
-        draft.remarks.append(f"Only `{refunding[0].name}` is negative on a refund, so it gives the price.")
-    elif not _confirms(draft, takings) and grows(draft, roles["price"], roles["sales"]):
-        total = roles["revenue"] = roles.pop("price")
-        draft.remarks.append(f"`{total.name}` grows with the units sold, so it is read as a total.")
-    elif not _by_total(draft, takings):
-        _by_discount_alone(draft, takings)
+        return
+    price, full = roles["price"], roles["price"].values * draft.units()
+    confirming = [total for total in takings if agree(total.values, full)]
+    back = [(total, (total.values < 0) & (full > 0) & (price.values > 0)) for total in takings]
+    if refunding := [total for total, rows in back if agreement(-total.values[rows], full[rows]) > _OFTEN]:
+        _as_revenue(draft, refunding[0], "alone is negative on a refund")
+    elif not confirming and draft.grows(price):
+        _as_revenue(draft, price, "grows with the units sold, as a total does")
+    elif not _by_total(draft, takings) and all(says(total, "gross") for total in confirming):
+        _by_discount_alone(draft)
 
 
-def _signs_refunds(draft: Draft, total: Profile) -> bool:
-    price, units = draft.roles["price"].values, draft.units()
-    back = (total.values < 0) & (price > 0) & (units > 0)
-    return agreement(-total.values[back], (price * units)[back]) > _OFTEN
-
-
-def _confirms(draft: Draft, totals: list[Profile]) -> bool:
-    return any(agree(total.values, draft.roles["price"].values * draft.units()) for total in totals)
+def _as_revenue(draft: Draft, total: Profile, why: str) -> None:
+    del draft.roles["price"]
+    draft.give("revenue", [total])
+    draft.remarks.append(f"`{total.name}` {why}, so it gives the price.")
 
 
 def find_regular_price(draft: Draft) -> None:
@@ -149,22 +146,17 @@ def _by_total(draft: Draft, takings: list[Profile]) -> bool:
         top, full = price.values == price.known.max(), price.values * units
         is_capped = top.mean() > 0.05 and agreement(total.values[top], full[top]) < 0.5
         if is_below or (is_capped and agree(total.values[~top], full[~top])):
-            draft.give("revenue", [total])
-            del draft.roles["price"]
-            if is_below:
-                draft.listed.append(price)
-            draft.remarks.append(
-                f"`{total.name}` is often {'below' if is_below else 'above'} `{price.name}` times the units, "
-                "so it gives the price."
+            _as_revenue(
+                draft, total, f"is often {'below' if is_below else 'above'} `{price.name}` times the units"
             )
+            draft.listed = [price] if is_below else []
             return True
     return False
 
 
-def _by_discount_alone(draft: Draft, takings: list[Profile]) -> None:
+def _by_discount_alone(draft: Draft) -> None:
     price = draft.roles["price"]
-    is_confirmed = _confirms(draft, [c for c in takings if not says(c, "gross")])
-    for discount in _discounts(draft)[:1] if not is_confirmed and not says(price, say.DISCOUNT) else ():
+    for discount in _discounts(draft)[:1] if not says(price, say.DISCOUNT) else ():
         off = np.abs(np.nan_to_num(discount.numbers))
         form = "share" if off.max() <= 1 else "percent"
         is_plain = off.max() <= 1 or (off.max() <= 100 and (says(discount, say.SHARE) or not (off % 5).any()))

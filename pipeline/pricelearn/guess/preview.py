@@ -24,10 +24,8 @@ def first_rows(table: Table, config: Config) -> Log:
 
 def samples(rows: pd.DataFrame, schema: Schema) -> dict[str, str]:
     """By role. A total or a list price is shown as the price paid that it gave."""
-    names = {role: TYPED[role] for role in schema.role_columns()} | {
-        "revenue": "price",
-        "line_cost": "unit_cost",
-    }
+    names = {role: TYPED[role] for role in schema.role_columns()}
+    names |= {"revenue": "price", "line_cost": "unit_cost"}
     shown = {role: _first_values(rows[name]) for role, name in names.items() if name in rows}
     columns = schema.columns
     if columns.revenue or columns.discount or columns.price_units:
@@ -42,8 +40,8 @@ def totals(batches: Iterable[pd.DataFrame]) -> str:
     units, revenue = 0.0, defaultdict[str, float](float)
     for rows in batches:
         units += rows["sales"].sum()
-        for currency, takings in (rows["sales"] * rows["price"]).groupby(_currency(rows)):
-            revenue[str(currency)] += takings.sum()
+        for currency, part in rows.groupby(CURRENCY) if CURRENCY in rows else [("", rows)]:
+            revenue[str(currency)] += (part["sales"] * part["price"]).sum()
     amounts = " and ".join(
         f"{amount:,.2f} {currency}".strip() for currency, amount in sorted(revenue.items())
     )
@@ -73,10 +71,6 @@ def example(rows: pd.DataFrame) -> str:
 
 def _money(amount: float) -> str:
     return f"{amount:,.2f}" if abs(amount) >= 0.1 else f"{amount:.2g}"
-
-
-def _currency(rows: pd.DataFrame) -> pd.Series:
-    return rows[CURRENCY] if CURRENCY in rows else pd.Series("", rows.index)
 
 
 def _first_values(column: pd.Series) -> str:
