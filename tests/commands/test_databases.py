@@ -114,7 +114,9 @@ def test_a_sqlite_file_is_found_from_the_project_and_kept_out_of_git(tmp_path, m
     project.mkdir()
     monkeypatch.chdir(project)
     insert("sqlite:///shop.db", tidy())
-    in_process("init", ".", "--data", "sqlite:///shop.db", "--query", "select * from sales")
+    query = "select *  -- it's #1: all\nfrom sales\nwhere " + " and ".join(["store != '${a}'"] * 9) + "\n"
+    in_process("init", ".", "--data", "sqlite:///shop.db", "--query", query)
+    assert load_config(project / "params.yaml").input.query == query
     monkeypatch.chdir(tmp_path)
     assert "sqlite:///shop.db" in (project / "params.yaml").read_text()
     assert "/shop.db" in (project / ".gitignore").read_text().split()

@@ -95,12 +95,12 @@ def test_init_writes_a_variable_for_each_url_that_holds_a_secret(served, tmp_pat
     monkeypatch.setenv("COSTS", url("costs.parquet"))
     printed = in_process("init", project, "--data", url("sales.csv"), "--lookup", url("costs.parquet"))
     tables = load_config(project / "params.yaml").input
-    assert (tables.path, tables.lookups[0].path) == ("env:PRICELEARN_URL_1", "env:COSTS")
+    assert (tables.path, tables.lookups[0].path) == ("env:PROJECT_URL_1", "env:COSTS")
     assert "450 read" in printed
-    assert "set the variable PRICELEARN_URL_1" in printed
+    assert "set the variable PROJECT_URL_1" in printed
     assert SECRET not in printed
     assert holding(SECRET, project) == []
-    with pytest.raises(InputError, match="needs the environment variable PRICELEARN_URL_1"):
+    with pytest.raises(InputError, match="needs the environment variable PROJECT_URL_1"):
         in_process("check", project / "params.yaml", "--out", project)
 
 

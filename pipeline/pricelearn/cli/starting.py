@@ -53,8 +53,8 @@ def init(
     from pricelearn.tables.opening import fetching_once
 
     folder, before = folder.expanduser(), set(os.environ)
-    given = _given(context.params, others or [])
-    made = sorted(name for name in os.environ.keys() - before if name.startswith("PRICELEARN_"))
+    given = _given(context.params, others or [], folder)
+    made = sorted(name for name in os.environ.keys() - before if "_URL_" in name)
     with fetching_once():
         with console.settings_as_options(_READING):
             guess = guess_reading(str(given.input.path), given)
@@ -82,11 +82,8 @@ def init(
     if settings.columns.unit_cost is None and settings.columns.line_cost is None:
         console.say("No cost was found, so prices will maximise revenue. Set `columns.unit_cost` for profit.")
     console.say(*example)
-    for name in made:
-        url = os.environ[name]  # which is shown without its secrets
-        console.say(
-            f"Before a run, set the variable {name} to the whole URL of {url}, which may hold a secret."
-        )
+    for name in made:  # `say` leaves the secret out
+        console.say(f"Before a run, set the variable {name} to {os.environ[name]}, with its login and query.")
 
 
 def check(config: ConfigPath, out: OutFolder = Path()) -> None:
@@ -127,7 +124,7 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     console.say(f"Wrote {out / CLEAN} and {out / REJECTED}")
 
 
-def _given(options: dict[str, Any], others: list[str]) -> "Config":
+def _given(options: dict[str, Any], others: list[str], folder: Path) -> "Config":
     """The configuration that the options amount to."""
     from ruamel.yaml import YAML, YAMLError
 
@@ -149,8 +146,9 @@ def _given(options: dict[str, Any], others: list[str]) -> "Config":
         except (ValueError, YAMLError):
             raise InputError(f"`--set {setting}` cannot be read. Write it as section.key=value.") from None
     given = validate(Config, sections, "init")
-    compute = given.compute.model_copy(update={"scheduler": portable(given.compute.scheduler)})
-    return given.model_copy(update={"input": given.input.moved(portable), "compute": compute})
+    compute = given.compute.model_copy(update={"scheduler": portable(given.compute.scheduler, folder)})
+    tables = given.input.moved(lambda address: portable(address, folder))
+    return given.model_copy(update={"input": tables, "compute": compute})
 
 
 def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]:

@@ -21,7 +21,7 @@ _ALWAYS = {
         "features": "only what is known before the price is set",
     },
     "input": {
-        "path": "a folder to add each new export to, a URL, or env:NAME for a variable's value",
+        "path": "if a folder, add each new export to it",
         "sum_to": "day, week or month, for a line per sale",
         "missing_days": "zero, if a day with no row sold nothing",
         "shelf_prices": "a table of posted prices, for the days with no sale",

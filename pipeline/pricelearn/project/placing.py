@@ -22,14 +22,16 @@ _IGNORED = (
 )
 
 
-def portable(address: str) -> str:
+def portable(address: str, folder: Path) -> str:
     """A `file://` URL as its path, and a URL that holds a secret as a variable, set in this process."""
     if address != (path := re.sub(r"^file://(localhost(?=/))?", "", address)):
         return path if Path(path).exists() else unquote(path)
     if address == without_secrets(address):
         return address
     known = (name for name, value in os.environ.items() if value == address and name != "_")
-    free = (name for number in count(1) if (name := f"PRICELEARN_URL_{number}") not in os.environ)
+    # Named after the project, or one shop's variable would send another to the wrong log.
+    stem = re.sub(r"[^A-Z0-9]|^(?=\d)", "_", folder.resolve().name.upper())
+    free = (name for number in count(1) if (name := f"{stem}_URL_{number}") not in os.environ)
     name = next(chain(known, free))
     os.environ[name] = address
     return VARIABLE + name
