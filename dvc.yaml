@@ -32,23 +32,16 @@ stages:
       - data/clean.parquet
     outs:
       - data/journal.json
-  split:
-    cmd: pricelearn stage split params.yaml
+  demand:
+    cmd: pricelearn stage split demand params.yaml
     params:
-      - data/stamp.json: [split, policy.price_points, code]
+      - data/stamp.json: [split, among_points, demand, split.seed, code]
     deps:
       - data/clean.parquet
       - data/ingest.json
       - data/journal.json
     outs:
       - data/segments
-  demand:
-    cmd: pricelearn stage demand params.yaml
-    params:
-      - data/stamp.json: [demand, split.seed, code]
-    deps:
-      - data/segments
-    outs:
       - models/demand
   impute:
     cmd: pricelearn stage impute params.yaml
@@ -132,6 +125,7 @@ stages:
           persist: true
       - data/sheet.parquet
       - data/rules.json
+      - models/signature.json
       - reports/metrics.json
       - reports/decision.json
       - reports/next.csv
@@ -145,6 +139,7 @@ stages:
     deps:
       - reports/evaluation.json
       - models/policy
+      - models/signature.json
       - reports/report.html
       - reports/metrics.json
       - reports/decision.json

@@ -5,7 +5,6 @@ The Python API calls these functions directly. Each DVC stage loads values, call
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -103,14 +102,14 @@ class Advised(NamedTuple):
 
 def learn(log: Log, config: Config, journal: Path | None = None, spread: Map = map) -> tuple[Judged, Advised]:
     """Fit and judge a policy for every segment, price the period after the log, and advise what to change."""
-    segments = _each_segment(_learn_segment, log, config, spread, journal)
+
+    def steps(segment: Segment, account: Account) -> Finished:
+        fitted = fit_models(segment, account, config)
+        return finish(segment, fitted, fit_policy(segment, fitted, config), account, config)
+
+    segments = _each_segment(steps, log, config, spread, journal)
     judged = conclude(segments, log.account, config)
     return judged, advise(*judged[:3], [each.past for each in segments], config, journal)
-
-
-def _learn_segment(segment: Segment, account: Account, config: Config) -> Finished:
-    fitted = fit_models(segment, account, config)
-    return finish(segment, fitted, fit_policy(segment, fitted, config), account, config)
 
 
 def fit_models(segment: Segment, account: Account, config: Config) -> Fitted:
@@ -278,57 +277,50 @@ def advise(
 
 def lost_demand(log: Log, config: Config) -> pd.Series:
     """The method as far as the imputation: units lost, by `source_row`."""
-    return pd.concat(_each_segment(_lost_in, log, config, map))
 
+    def steps(segment: Segment, _: Account) -> pd.Series:
+        demand = fit_demand(segment, config)
+        return pd.Series(
+            impute_lost(demand.rows(segment), demand.model, config).lost, segment.table["source_row"]
+        )
 
-def _lost_in(segment: Segment, account: Account, config: Config) -> pd.Series:
-    demand = fit_demand(segment, config)
-    imputed = impute_lost(demand.rows(segment), demand.model, config)
-    return pd.Series(imputed.lost, segment.table["source_row"])
+    return pd.concat(_each_segment(steps, log, config, map))
 
 
 def evaluate(
     log: Log, prices: pd.Series, all_rows: bool, config: Config, spread: Map = map
 ) -> dict[str, Any]:
     """The method with a user's `prices` in place of a policy."""
-    proposed.check(prices, log.account)
-    scored = _each_segment(partial(_score_proposed, prices, all_rows), log, config, spread)
+    given = proposed.by_row(prices, log.account)
+    scored = _score(log, given, lambda segment: ~segment.learning | all_rows, config, spread)
     return proposed.summarise(scored, log.account)
 
 
 def compare(log: Log, pair: proposed.Pair, config: Config, spread: Map = map) -> dict[str, Any]:
     """The method with two saved policies' prices, on the rows that neither has seen."""
-
-    def steps(segment: Segment, account: Account, config: Config) -> Scored | None:
-        return pair.score(segment, partial(fit_models, segment, account, config), config)
-
-    return pair.summarise([part for part in _each_segment(steps, log, config, spread) if part], log.account)
+    scored = _score(log, pair.prices, lambda segment: segment.table["date"] > pair.after, config, spread)
+    return pair.summarise(scored, log.account)
 
 
-def _score_proposed(
-    prices: pd.Series, all_rows: bool, segment: Segment, account: Account, config: Config
-) -> Scored:
-    return proposed.score(segment, fit_models(segment, account, config), prices, all_rows, config)
+def _score(
+    log: Log, prices: dict[str, pd.DataFrame], among: Callable, config: Config, spread: Map
+) -> list[Scored]:
+    def steps(segment: Segment, account: Account) -> Scored | None:
+        if not (chosen := np.asarray(among(segment))).any():
+            return None
+        return proposed.score(segment, fit_models(segment, account, config), chosen, prices, config)
+
+    return [part for part in _each_segment(steps, log, config, spread) if part]
 
 
 def _each_segment(
-    steps: Callable[[Segment, Account, Config], Result],
-    log: Log,
-    config: Config,
-    spread: Map,
-    journal: Path | None = None,
+    steps: Callable[..., Result], log: Log, config: Config, spread: Map, journal: Path | None = None
 ) -> list[Result]:
-    numbered = log.rows.groupby(plan(log.account, config).locate(log.rows))
-    return list(spread(partial(_split_and_run, steps, log.account, config, journal), numbered))
+    account = log.account  # so that a worker is not sent the whole log
 
+    def run(numbered: tuple[int, pd.DataFrame]) -> Result:
+        number, rows = numbered
+        with single_threaded():
+            return steps(split(rows.reset_index(drop=True), number, account, config, journal), account)
 
-def _split_and_run(
-    steps: Callable[..., Result],
-    account: Account,
-    config: Config,
-    journal: Path | None,
-    numbered: tuple[int, pd.DataFrame],
-) -> Result:
-    number, rows = numbered
-    with single_threaded():
-        return steps(split(rows.reset_index(drop=True), number, account, config, journal), account, config)
+    return list(spread(run, log.rows.groupby(plan(account, config).locate(log.rows))))

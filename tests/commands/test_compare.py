@@ -1,4 +1,3 @@
-import re
 import shutil
 from contextlib import chdir
 from dataclasses import replace
@@ -19,10 +18,11 @@ from sklearn.preprocessing import FunctionTransformer, SplineTransformer, Standa
 from pricelearn import InputError, PriceLearner
 from pricelearn.challengers import formats, regressors
 from pricelearn.challengers.inputs import Inputs
-from pricelearn.challengers.misses import Misses
+from pricelearn.challengers.stand_in import ChallengerError
 from pricelearn.config import Config, Policy, load_config
 from pricelearn.config.compare import STARTER
-from pricelearn.evaluation.comparison import BUILT_IN, Entries, enter, rank
+from pricelearn.evaluation.comparison import BUILT_IN, rank
+from pricelearn.evaluation.scoring import challenge
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.files import read_json
 from pricelearn.project.segment_files import SegmentFiles
@@ -98,11 +98,11 @@ def files(shop):
     return SegmentFiles(Workspace(shop / "out", Config()), 0, "all rows", [])
 
 
-def entered(files, model, rows=None, use=None, **guardrails):
-    config = Config(compare={"models": {"mine": model}, "use": use})
+def entered(files, model, rows=None, **guardrails):
+    config = Config(compare={"models": {"mine": model}})
     fitted = files.fitted(Policy(**FREE | guardrails))._replace(rows=rows or files.rows)
-    prices, entries = enter(files.segment, fitted, config)
-    return prices.get("rival_mine"), entries
+    _, price, misses = challenge("mine", files.segment, fitted, config)
+    return price, rank([{"mine": misses}], {})["mine"].forecast
 
 
 def held_out(files):
@@ -122,11 +122,11 @@ def test_a_right_model_matches_the_built_in_one_and_a_wrong_one_loses(standings)
 
 
 def test_a_right_model_earns_nearly_the_best_profit_and_errs_only_by_noise(files):
-    (price, entries), rows = entered(files, RIGHT), held_out(files)
+    (price, forecast), rows = entered(files, RIGHT), held_out(files)
     best = np.where(rows["sku"] == "fixed", rows["Unit Price"], 1.5 * rows["cost"])
     assert true_profit(rows, price).mean() > 0.97 * true_profit(rows, best).mean()
     noise = np.sqrt(np.mean((true_sales(rows, rows["Unit Price"]) - rows["units"]) ** 2))
-    assert entries.misses["mine"].forecast().rmse == pytest.approx(noise, rel=0.05)
+    assert forecast.rmse == pytest.approx(noise, rel=0.05)
 
 
 def test_challengers_change_nothing_that_is_acted_on(shop, compared):
@@ -161,10 +161,10 @@ def test_a_challenger_meets_the_floor_on_revenue(files):
 
 def test_held_out_outcomes_do_not_reach_a_seeded_challenger(files):
     segment, forest = files.segment, RandomForestRegressor(3, max_depth=5)
-    price, entries = entered(files, forest)
+    price, forecast = entered(files, forest)
     again, changed = entered(files, forest, replace(files.rows, sales=files.rows.sales * segment.learning))
     assert np.array_equal(price, again)
-    assert changed.misses["mine"].forecast().bias > entries.misses["mine"].forecast().bias + 5
+    assert changed.bias > forecast.bias + 5
 
 
 def test_a_large_category_is_encoded_without_a_rows_own_fold(files):
@@ -195,10 +195,14 @@ def test_a_challenger_that_crashes_is_named_in_the_report(compared):
         ("many", "could not convert"),
     ],
 )
-def test_an_absurd_prediction_is_a_named_failure_and_stops_a_run_that_uses_it(files, value, cause):
-    assert re.search(cause, entered(files, Predicts(value))[1].failures["mine"])
-    with pytest.raises(InputError, match=f"`mine` sets the prices.*{cause}.*remove `compare.use`"):
-        entered(files, Predicts(value), use="mine")
+def test_an_absurd_prediction_is_a_named_failure(files, value, cause):
+    with pytest.raises(ChallengerError, match=cause):
+        entered(files, Predicts(value))
+
+
+def test_a_failure_stops_a_run_that_uses_the_challenger(shop, tmp_path):
+    with pytest.raises(InputError, match=r"`mine` sets the prices.*constant.*remove `compare.use`"):
+        using(shop, tmp_path, MODELS["broken"], "evaluate")
 
 
 def test_a_straight_line_that_falls_below_zero_at_some_prices_is_no_failure(files):
@@ -289,12 +293,9 @@ def test_use_must_name_a_model():
 
 
 def test_a_failure_in_one_segment_takes_the_challenger_out_of_the_ranking():
-    poor, good = Misses(1, 4.0, 2.0, 2.0), Misses(1, 1.0, 1.0, 1.0)
-    entries = [
-        Entries({BUILT_IN: poor, "a": good, "b": good}, {}),
-        Entries({BUILT_IN: poor, "b": good}, {"a": "too few rows"}),
-    ]
-    standings = rank(entries, {})
+    poor, good = np.array([1, 4, 2, 2]), np.ones(4)
+    segments = [{BUILT_IN: poor, "a": good, "b": good}, {BUILT_IN: poor, "a": "too few rows", "b": good}]
+    standings = rank(segments, {})
     assert list(standings) == ["b", BUILT_IN, "a"]
     assert standings["a"].metrics() == {}
 

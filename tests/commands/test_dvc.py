@@ -20,7 +20,7 @@ from support import ROOT, SHOP, command, commit_all, in_process, reproduced, sho
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")
 
-STAGES = {"stamp", "ingest", "journal", "split", "advise", "track"}
+STAGES = {"stamp", "ingest", "journal", "advise", "track"}
 STAGES |= {"demand", "impute", "propensity", "q_model", "policy", "evaluate"}
 
 

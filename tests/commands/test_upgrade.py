@@ -1,6 +1,7 @@
 """Projects of earlier releases, after `pricelearn pipeline`; and which stages a change then reruns."""
 
 import shutil
+import sys
 from contextlib import chdir
 
 import pytest
@@ -9,7 +10,7 @@ from ruamel.yaml import YAML
 
 from pricelearn import InputError
 from pricelearn.config import Config, load_config
-from support import ROOT, advised, in_process, read_metrics, reproduced, stamped, write_config
+from support import ROOT, advised, command, in_process, read_metrics, reproduced, stamped, write_config
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)"),
@@ -98,7 +99,7 @@ def test_a_runs_own_entry_reruns_nothing_and_an_earlier_one_is_noticed(project):
     assert reproduced(project) == {"stamp", "journal"}
     before = (project / "data/segments/000.parquet").read_bytes()
     (project / "journal/2025-05-26.parquet").unlink()
-    assert reproduced(project, "split") == {"stamp", "journal", "split"}
+    assert reproduced(project, "demand") == {"stamp", "journal", "demand"}
     assert (project / "data/segments/000.parquet").read_bytes() != before
 
 
@@ -118,3 +119,20 @@ def test_a_change_refits_only_the_models_that_depend_on_it(project, section, key
     assert reproduced(project, "propensity", "q_model") - {"stamp", "journal"} == rerun
     with chdir(project), Repo(".") as repo:
         assert "policy" in repo.status()
+
+
+def test_other_price_points_refit_no_demand(shop, tmp_path):
+    (watched,) = YAML().load(in_process("pipeline"))["stages"]["demand"]["params"][0].values()
+
+    def seen(points):
+        config = write_config(
+            tmp_path, input={"path": f"{shop}/log.parquet"}, policy={"price_points": points}
+        )
+        return [stamped(config)[key.partition(".")[0]] for key in watched]
+
+    assert seen([1, 0.9]) == seen([1, 0.8]) != seen(None)
+
+
+def test_tracking_starts_without_torch():
+    modules = "pricelearn.cli, pricelearn.project.runner, pricelearn.tracking.runs"
+    command(sys.executable, "-c", f"import sys, {modules}; sys.exit('torch' in sys.modules)")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pricelearn.evaluation.evidence import Evidence, Logged
-from pricelearn.evaluation.leaks import find_leaks
+from pricelearn.evaluation.segment_checks import leaks
 from pricelearn.statistics import Sums, added, interval, standard_error
 
 
@@ -93,5 +93,5 @@ def test_leaks_are_found_within_series_and_size_alone_is_none():
         {"item": item, "sales": size * rng.gamma(5, size=2000), "price": rng.uniform(1, 2, 2000)}
     )
     table = table.assign(size=size, revenue=table["sales"] * table["price"], off=2 - table["price"])
-    found = {leak.feature: leak.outcome for leak in find_leaks(table, ["size", "revenue", "off"])}
-    assert found == {"revenue": "sales times price", "off": "price"}
+    found = {name: check.finding.split(":")[0] for name, check in leaks(table, ["size", "revenue", "off"])}
+    assert found == {"revenue": "`revenue` may leak sales times price", "off": "`off` may leak price"}

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 
 from pricelearn.advice.shelf import Shelf
 
@@ -16,6 +15,8 @@ def frontier(shelf: Shelf, own: np.ndarray) -> pd.DataFrame:
 
     A scope that has a level of its own keeps it.
     """
+    from scipy.interpolate import make_interp_spline  # late, so that the other stages start sooner
+
     basket = shelf.problem.basket
     moving = basket.level.kind < 2
     if not (spend := basket.units * basket.own * moving * own).any():

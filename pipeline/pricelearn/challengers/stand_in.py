@@ -7,6 +7,7 @@ stay those of the built-in model.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from threading import Lock
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,7 @@ _MOST = 1e4  # times the largest demand that it learned from
 _MOST_BIAS = 10  # the factor by which it may miss the total of those rows
 _CHECKED_ROWS = 5000
 _SPAN = 1.1  # of prices either side, for an elasticity: trees are flat between their steps
+_ONE_AT_A_TIME = Lock()  # a user's `predict` may not be safe in threads
 
 
 class ChallengerError(InputError):
@@ -88,7 +90,7 @@ class Challenger(DemandModel):
         if not price.size:
             return price
         table = self.inputs.table(rows, price)
-        with _blamed_on(self.name):
+        with _blamed_on(self.name), _ONE_AT_A_TIME:
             predicted = np.asarray(self.regressor.predict(table), dtype=float).reshape(price.shape)
         if not np.isfinite(predicted).all():
             raise ChallengerError(self.name, "it predicts values that are not finite")

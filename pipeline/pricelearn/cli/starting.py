@@ -90,6 +90,7 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
     """Read and clean the log, and say what was found."""
     import pyarrow.parquet as pq
 
+    from pricelearn.challengers import regressors
     from pricelearn.config import load_config
     from pricelearn.features.clock import Clock
     from pricelearn.guess import preview
@@ -102,6 +103,7 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
 
     settings = load_config(config)
     check_readable(config)
+    regressors.check(settings.compare)
     with console.progress() as progress:
         run_and_publish(
             ["simulate", "ingest"] if settings.is_simulated else ["ingest"], settings, out, progress

@@ -1,12 +1,18 @@
 """A policy's value by four estimators, and its gain over the logged prices, from sums over its rows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
 
-from pricelearn.evaluation.modelled import Part
 from pricelearn.statistics import Interval, Sums, interval
+
+
+class Part(NamedTuple):
+    """What rests on the model alone: of each row's gain, or of their sum or mean."""
+
+    amount: Any
+    error: Any  # what one standard error in the fitted effect adds to it
 
 
 class Overlap(NamedTuple):
@@ -34,13 +40,6 @@ class Estimates(BaseModel):
     lead: Interval  # over the policy, paired row by row, and so far surer than either gain
     effective_rows: float
     modelled: dict[str, Part]  # by source
-
-    def metrics(self) -> dict[str, float]:
-        """Flat, under the names that MLflow shows."""
-        found = {f"value_{name}": value.estimate for name, value in self.values.items()}
-        for name, ends in {"gain": self.gain, "lead": self.lead}.items():
-            found |= {f"{name}_{end}": at for end, at in ends._asdict().items()}
-        return found | {"effective_rows": self.effective_rows}
 
 
 class Tally(NamedTuple):

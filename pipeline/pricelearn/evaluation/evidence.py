@@ -6,8 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pricelearn.evaluation.estimators import Overlap, Tally
-from pricelearn.evaluation.modelled import Part
+from pricelearn.evaluation.estimators import Overlap, Part, Tally
 from pricelearn.pools import Pools
 from pricelearn.statistics import Sums
 

@@ -6,8 +6,9 @@ from pydantic import BaseModel
 
 from pricelearn.demand.instruments import by_unit_cost
 from pricelearn.demand.model import DemandModel, Instrumented
-from pricelearn.evaluation.leaks import Leak, find_leaks
+from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.response import Response, responses
+from pricelearn.evaluation.segment_checks import leaks, revenue_floor, stock_forecast, unit_cost
 from pricelearn.evaluation.unnamed_ties import Competition, runs_down
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment
@@ -28,10 +29,8 @@ class Findings(BaseModel):
     assumed: float  # the part of `lost` that rests on the assumed tail
     identification: Identification
     held_items: dict[str, Cause]
-    stock_forecast: tuple[float, float]
     instrumented: Instrumented | None = None
-    cost_check: Instrumented | None = None  # where no instrument is named
-    leaks: list[Leak]
+    checks: dict[str, Diagnostic] = {}  # by their subject
     slips: list[Outlier] = []
     elasticities: list[float]  # evenly spaced quantiles over the rows that are priced
     borrowing: float  # what they gain once demand has settled at the price
@@ -59,9 +58,10 @@ def examine(segment: Segment, fitted: Fitted, competition: Competition | None, s
     units = pd.DataFrame({"sold": rows.sales, "lost": imputed.lost}, index=table.index)
     by_item = units.groupby(table["item"]).sum() if "item" in table else units[:0]
     by_date = units.groupby(table["date"].dt.floor("D")).sum() if "date" in table else units[:0]
-    cost_check = None
-    if not rows.control:
-        cost_check = by_unit_cost(pricer.demand, rows.take(learning), imputed.lost[learning], encoder.sizes)
+    checks = [*stock_forecast(pricer.demand), *revenue_floor(pricer.terms.floor if len(priced) else None)]
+    if not rows.control:  # no instrument is named
+        by_cost = by_unit_cost(pricer.demand, rows.take(learning), imputed.lost[learning], encoder.sizes)
+        checks += unit_cost(by_cost, np.median(elasticities or 0))
     return Findings(
         name=segment.name,
         rows=len(rows),
@@ -70,10 +70,8 @@ def examine(segment: Segment, fitted: Fitted, competition: Competition | None, s
         assumed=imputed.assumed.sum(),
         identification=identification,
         held_items={encoder.item_name(code): cause for code, cause in identification.held.items()},
-        stock_forecast=pricer.demand.stock_forecast,
         instrumented=pricer.demand.instrumented,
-        cost_check=cost_check,
-        leaks=find_leaks(table, encoder.numeric),
+        checks={check.name: check for check in checks} | dict(leaks(table, encoder.numeric)),
         slips=outliers_of(table),
         elasticities=elasticities,
         borrowing=rows.pull.borrowing if rows.pull else 0,

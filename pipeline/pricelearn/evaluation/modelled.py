@@ -1,9 +1,10 @@
 """The parts of a gain that rest on the model alone, since no row's own outcome can correct them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pricelearn.evaluation.estimators import Part
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.spillover import log_ratio
 from pricelearn.policy.pricer import Choice
@@ -18,13 +19,6 @@ SOURCES = {
 }
 _STOCK_ERROR = 0.05  # relative: that of a season's forecast, over the elasticity
 _BEYOND_ERROR = 0.5  # no row shows those periods, so the interval spans counting them and not
-
-
-class Part(NamedTuple):
-    """Of each row's gain, or of their sum or mean."""
-
-    amount: Any
-    error: Any  # what one standard error in the fitted effect adds to it
 
 
 class Moves(NamedTuple):

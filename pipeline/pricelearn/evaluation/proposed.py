@@ -1,6 +1,7 @@
 """Score a user's own prices, or two saved policies', on a log, as the pipeline scores its policy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,8 +10,9 @@ import pandas as pd
 from pricelearn.checks import Check
 from pricelearn.config import Config
 from pricelearn.errors import InputError
+from pricelearn.evaluation.comparison import POLICY
 from pricelearn.evaluation.diagnostics import failure, overlap
-from pricelearn.evaluation.scoring import POLICY, Scored, score_prices
+from pricelearn.evaluation.scoring import Scored, score_prices
 from pricelearn.evaluation.verdict import judge
 from pricelearn.features.segments import Segment
 from pricelearn.logs.parse import AFTERWARDS
@@ -43,7 +45,8 @@ def read_proposed(table: Table, column: str) -> pd.Series:
     return pd.concat(parts).rename_axis("source_row" if numbering else None)
 
 
-def check(prices: pd.Series, account: Account) -> None:
+def by_row(prices: pd.Series, account: Account) -> dict[str, pd.DataFrame]:
+    """A user's prices, checked, as `score` takes them."""
     read = account.facts["read"]
     if prices.index.name != "source_row" and len(prices) != read:
         raise InputError(
@@ -57,13 +60,19 @@ def check(prices: pd.Series, account: Account) -> None:
         raise InputError(
             f"{wrong:,} proposed prices are not numbers above zero. Mend them, or leave them empty."
         )
+    return {POLICY: prices.loc[rows].rename_axis("source_row").reset_index(name="proposed")}
 
 
-def score(segment: Segment, fitted: Fitted, prices: pd.Series, all_rows: bool, config: Config) -> Scored:
-    """A row with no price keeps its logged one."""
-    chosen = ~segment.learning | all_rows
-    own = prices[prices.index != ADDED_ROW].reindex(segment.table["source_row"][chosen])
-    return score_prices(segment, fitted, chosen, {POLICY: own.to_numpy(dtype=float)}, config)
+def score(
+    segment: Segment, fitted: Fitted, chosen: np.ndarray, prices: dict[str, pd.DataFrame], config: Config
+) -> Scored:
+    """Each table of `prices` has `proposed` and the keys of its rows. Other rows keep their logged price."""
+    matched = {}
+    for name, own in prices.items():
+        keys = list(own.columns.drop("proposed"))
+        found = segment.table.loc[chosen, keys].merge(own.drop_duplicates(keys), how="left")
+        matched[name] = found["proposed"].to_numpy(dtype=float)
+    return score_prices(segment, fitted, chosen, matched, config)
 
 
 def summarise(scored: Sequence[Scored], account: Account) -> dict[str, Any]:
@@ -76,7 +85,7 @@ def summarise(scored: Sequence[Scored], account: Account) -> dict[str, Any]:
     values = evaluation.candidates[POLICY].values if POLICY in evaluation.candidates else {}
     return evaluation.metrics(account) | {
         "values": {name: value._asdict() for name, value in values.items()},
-        "diagnostics": [check.model_dump() for check in evaluation.diagnostics],
+        "diagnostics": [asdict(check) for check in evaluation.diagnostics],
     }
 
 
@@ -99,7 +108,7 @@ class Pair(NamedTuple):
 
     names: list[str]
     after: pd.Timestamp
-    prices: list[pd.DataFrame]  # each with the keys of its rows
+    prices: dict[str, pd.DataFrame]  # as `score` takes them
 
     @classmethod
     def of(cls, policies: list[tuple[str, SavedPolicy]], table: Table, log: Log, config: Config) -> Self:
@@ -120,19 +129,7 @@ class Pair(NamedTuple):
             )
             keys = [key for key in ("source_row", "date", *SERIES) if key in rows and key in log.rows]
             prices.append(rows[keys].assign(proposed=policy.recommend(rows, Options())["recommended_price"]))
-        return cls([name for name, _ in policies], after, prices)
-
-    def score(self, segment: Segment, fit: Callable[[], Fitted], config: Config) -> Scored | None:
-        """None for a segment with no unseen rows."""
-        chosen = (segment.table["date"] > self.after).to_numpy()
-        if not chosen.any():
-            return None
-        prices = {}
-        for name, own in zip((POLICY, _SECOND), self.prices, strict=True):
-            keys = list(own.columns.drop("proposed"))
-            matched = segment.table.loc[chosen, keys].merge(own.drop_duplicates(keys), how="left")
-            prices[name] = matched["proposed"].to_numpy(dtype=float)
-        return score_prices(segment, fit(), chosen, prices, config)
+        return cls([name for name, _ in policies], after, dict(zip((POLICY, _SECOND), prices, strict=True)))
 
     def summarise(self, scored: Sequence[Scored], account: Account) -> dict[str, Any]:
         """One policy is better if its paired lead is above zero, and the log can vouch for both."""
@@ -145,7 +142,7 @@ class Pair(NamedTuple):
         ]
         if second := evaluation.candidates.get(_SECOND):
             theirs = overlap(added([part.tallies[_SECOND].overlap for part in scored]))
-            checks = [*checks, theirs.model_copy(update={"name": Check.SECOND_OVERLAP})]
+            checks = [*checks, replace(theirs, name=Check.SECOND_OVERLAP)]
             lead = second.lead
             behind = {"estimate": -lead.estimate, "low": -lead.high, "high": -lead.low}
             policies[0] |= {"gain": evaluation.gain(), "lead": behind}
@@ -162,7 +159,7 @@ class Pair(NamedTuple):
             "after": f"{self.after:%Y-%m-%d}",
             "rows": evaluation.rows,
             "policies": policies,
-            "diagnostics": [check.model_dump() for check in checks],
+            "diagnostics": [asdict(check) for check in checks],
         }
 
 

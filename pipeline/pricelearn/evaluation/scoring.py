@@ -1,27 +1,30 @@
 """One line of evidence for each row and policy. Every estimate and interval follows from these."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from pricelearn.challengers.stand_in import Challenger, ChallengerError
 from pricelearn.config import Config, Evaluate
 from pricelearn.demand.fitting import fit_linear, with_baseline
-from pricelearn.evaluation.calibration import Calibration
-from pricelearn.evaluation.comparison import BUILT_IN, CHALLENGER, Entries, enter
-from pricelearn.evaluation.estimators import Tally
+from pricelearn.evaluation.calibration import Calibration, misses
+from pricelearn.evaluation.comparison import BUILT_IN, CHALLENGER, LOGGED, POLICY, Misses
+from pricelearn.evaluation.estimators import Part, Tally
 from pricelearn.evaluation.evidence import Evidence, Logged
 from pricelearn.evaluation.findings import Findings, examine
-from pricelearn.evaluation.modelled import Moves, Part, direct_value
+from pricelearn.evaluation.modelled import Moves, direct_value
 from pricelearn.evaluation.unnamed_ties import competition
 from pricelearn.features.occasions import Occasions
-from pricelearn.features.partition import HOLDOUT
+from pricelearn.features.partition import VALIDATION
 from pricelearn.features.segments import Segment
 from pricelearn.logs.schema import CURRENCY, STOCKOUT_HOURS
 from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.basket import balanced_on
 from pricelearn.policy.candidates import Candidates
+from pricelearn.policy.floor import fit_floor
 from pricelearn.policy.labels import pinned_in_log
 from pricelearn.policy.objective import Objective
 from pricelearn.policy.pricer import Choice, Fitted, Pricer
@@ -29,9 +32,6 @@ from pricelearn.policy.scores import Scores, rule_of_thumb
 from pricelearn.policy.search import best_price
 from pricelearn.propensity.drift import with_drift
 from pricelearn.propensity.models import kept_by_design
-
-POLICY = "policy"  # the prices that are judged, among the candidates
-LOGGED = "logged"
 
 
 class Scored(NamedTuple):
@@ -42,38 +42,58 @@ class Scored(NamedTuple):
     findings: Findings
     followed: str  # the candidate that is its policy
     prices: pd.DataFrame  # by `source_row`: the policy's `recommended_price`, and each candidate's
-    challengers: Entries | None = None
-    currency: str | None = None
+    currency: str | None
+    misses: Misses
 
 
 def score_candidates(
     segment: Segment, fitted: Fitted, candidates: Candidates, config: Config, share: float = 1.0
 ) -> Scored:
     """`share` is the segment's, of the log's rows."""
-    rows, chosen = fitted.rows, candidates.selection.chosen
-    held_out = rows.logged.part == HOLDOUT
-    pricer = candidates.followed_by(fitted.pricer)
-    balanced = balanced_on(pricer.for_fold(-1), rows.take(held_out), config.split.seed)
-    pricer = pricer.weighing(balanced.terms.basket_weight)
-    pinned = pinned_in_log(balanced, rows.take(held_out), share)
-
-    def price(fold: Pricer, chunk: Occasions, pins: np.ndarray) -> dict[str, np.ndarray]:
-        return candidates.prices(Choice(fold, chunk, pinned=pins))
-
-    prices = out_of_fold(pricer, rows.take(held_out), price, pinned)
+    rows, chosen, seed = fitted.rows, candidates.selection.chosen, config.split.seed
+    held_out, lost = rows.take(~segment.learning), fitted.imputed.lost[~segment.learning]
+    pricer = _balanced(candidates.followed_by(fitted.pricer), held_out, seed)
+    pinned = pinned_in_log(pricer.for_fold(-1), held_out, share)
+    prices = _choose(candidates.prices, pricer, held_out, pinned)
     prices["sales_as_demand"] = prices["q_best"]
     if rows.logged.stockout.any():
         prices["sales_as_demand"] = _sales_as_demand(segment, pricer.for_fold(-1), rows, pinned, config)
-    entries = None
-    if config.compare.models:
-        theirs, entries = enter(segment, fitted._replace(pricer=pricer), config, share)
-        prices |= theirs | {CHALLENGER + BUILT_IN: prices[chosen]}
-        if config.compare.use:  # the built-in Q still judges, so that a challenger cannot vouch for itself
-            chosen, pricer = CHALLENGER + config.compare.use, pricer.under(entries.floor)
-    scored = score_prices(segment, fitted._replace(pricer=pricer), held_out, prices, config, chosen)
-    # The built-in model's prices are already there, as one of the candidates'.
-    once = scored.prices.drop(columns=CHALLENGER + BUILT_IN, errors="ignore")
-    return scored._replace(challengers=entries, prices=once)
+    errors: Misses = {BUILT_IN: misses(pricer, held_out, lost)} if config.compare.models else {}
+    fitted = fitted._replace(pricer=pricer)
+    for name in config.compare.models:
+        try:
+            theirs, prices[CHALLENGER + name], errors[name] = challenge(name, segment, fitted, config, share)
+        except ChallengerError as error:  # one that is only compared must not cost the run its prices
+            if name == config.compare.use:
+                raise
+            errors[name] = error.cause
+        if name == config.compare.use:  # the built-in Q still judges, so that it cannot vouch for itself
+            chosen, pricer = CHALLENGER + name, pricer.under(theirs.terms.floor)
+    scored = score_prices(segment, fitted._replace(pricer=pricer), ~segment.learning, prices, config, chosen)
+    scored.tallies[CHALLENGER + BUILT_IN] = scored.tallies[candidates.selection.chosen]
+    return scored._replace(misses=errors)
+
+
+def challenge(
+    name: str, segment: Segment, fitted: Fitted, config: Config, share: float = 1.0
+) -> tuple[Pricer, np.ndarray, np.ndarray]:
+    """A challenger in the built-in model's place, its prices for the held-out rows, and its misses there."""
+    learning, lost, seed = segment.learning, fitted.imputed.lost, config.split.seed
+    seen, held_out = fitted.rows.take(learning), fitted.rows.take(~learning)
+    demand = Challenger.fit(name, config, fitted.pricer.demand, seen, lost[learning], segment.encoder.sizes)
+    pricer = replace(fitted.pricer.for_fold(-1), demand=demand, regression=None, network=None)
+    pricer = _balanced(pricer, held_out, seed)
+    pricer = pricer.under(fit_floor(pricer, seen.take(seen.logged.part == VALIDATION), seed))
+    price = _choose(Choice.price, pricer, held_out, pinned_in_log(pricer, held_out, share))
+    return pricer, price, misses(pricer, held_out, lost[~learning])
+
+
+def _balanced(pricer: Pricer, rows: Occasions, seed: int) -> Pricer:
+    return pricer.weighing(balanced_on(pricer.for_fold(-1), rows, seed).terms.basket_weight)
+
+
+def _choose(prices: Callable[[Choice], Any], pricer: Pricer, rows: Occasions, pinned: np.ndarray) -> Any:
+    return out_of_fold(pricer, rows, lambda fold, some, pins: prices(Choice(fold, some, pinned=pins)), pinned)
 
 
 def _sales_as_demand(
@@ -110,6 +130,7 @@ def score_prices(
         calibration=Calibration.of(pricer, scored, lost, seed),
         findings=examine(segment, fitted, competing, seed),
         followed=followed,
+        misses={},
         currency=segment.table[CURRENCY].iloc[0] if CURRENCY in segment.table else None,
         prices=pd.DataFrame({"source_row": source_row, "recommended_price": price, **prices}),
     )

@@ -1,25 +1,22 @@
 """From every segment's evidence to one verdict, one gain and one table of candidates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
-from pydantic import BaseModel
-
 from pricelearn.checks import Check
-from pricelearn.evaluation import comparison, diagnostics
-from pricelearn.evaluation.comparison import CHALLENGER
+from pricelearn.evaluation import comparison, diagnostics, log_checks
+from pricelearn.evaluation.comparison import CHALLENGER, LOGGED, POLICY
 from pricelearn.evaluation.diagnostics import Diagnostic, failure
-from pricelearn.evaluation.estimators import Estimates, Tally
+from pricelearn.evaluation.estimators import Tally
 from pricelearn.evaluation.findings import Findings, mean_of, median_elasticity
-from pricelearn.evaluation.scoring import LOGGED, POLICY, Scored
-from pricelearn.evaluation.segment_checks import censoring, instrumented, instruments, leaks, slips, ties
+from pricelearn.evaluation.scoring import Scored
 from pricelearn.logs.reading import Account
 from pricelearn.statistics import Interval, added, ends
 
 Verdict = Literal["adopt", "inconclusive", "unidentified"]
 
 
-class Evaluation(BaseModel):
+class Evaluation(comparison.Standings):
     """What the held-out rows say of the method. `Decision` has the last word."""
 
     verdict: Verdict
@@ -28,11 +25,9 @@ class Evaluation(BaseModel):
     logged_profit: float
     currency: str | None = None  # of the amounts, where the log has several
     gain_by_currency: dict[str, Interval] = {}
-    candidates: dict[str, Estimates]  # when unidentified, only the logged prices
     diagnostics: list[Diagnostic]
     segments: list[Findings]
     chosen: list[str]  # the candidates that some segment follows
-    compared: dict[str, comparison.Standing] = {}  # the built-in model and its challengers, best first
 
     @property
     def knows_shelf(self) -> bool:
@@ -79,7 +74,7 @@ class Evaluation(BaseModel):
             "lasting_elasticity": median_elasticity(self.segments, lasting=True),
             "deal_elasticity": mean_of("deal_elasticity", self.segments),
             "cross_elasticity": mean_of("cross_elasticity", self.segments),
-            "instruments": instrumented(self.segments),
+            "instruments": log_checks.instrumented(self.segments),
             "data_hash": account.fingerprint,
         }
 
@@ -96,16 +91,27 @@ def judge(scored: Sequence[Scored], account: Account, tested: Interval | None = 
     candidates = {name: each.estimates() for name, each in added([part.tallies for part in headline]).items()}
     if not (priced or tested):
         candidates = {LOGGED: candidates[LOGGED]}
-    compared = comparison.rank([part.challengers for part in headline if part.challengers], candidates)
+    compared = comparison.rank([part.misses for part in headline], candidates)
 
-    checks = [diagnostics.tested(tested) if tested else diagnostics.price_effect(segments)]
+    checks = [diagnostics.tested(tested) if tested else log_checks.price_effect(segments)]
     if priced:
-        checks += _checks_of_gain(scored, headline, gains)
-    checks += [*_checks_of_log(scored, account), *comparison.failures(compared)]
+        tally = _policy(headline)
+        checks += [diagnostics.overlap(_policy(scored).overlap), *log_checks.holds(segments)]
+        if gains:
+            checks.append(diagnostics.currencies(gains))
+        checks += log_checks.ties([part.findings for part in headline], tally.gains.mean * tally.rows)
+        if tally.gains.mean > 0:
+            checks.append(diagnostics.confounding(tally))
+    checks += added([part.calibration for part in scored]).checks()
+    for check in (log_checks.instruments, log_checks.tail, log_checks.gravest, log_checks.slips):
+        checks += check(segments)
+    for name, finding, mend, blocks in account.cautions():
+        checks.append(Diagnostic(name, "fail" if blocks else "warn", finding, mend))
+    checks += comparison.failures(compared)
 
     verdict: Verdict = "inconclusive"
     if not (priced or tested):
-        verdict, reason, gains = "unidentified", diagnostics.main_cause(segments), {}
+        verdict, reason, gains = "unidentified", log_checks.main_cause(segments), {}
     elif failed := failure(checks):
         reason = failed
     elif not priced:
@@ -123,7 +129,7 @@ def judge(scored: Sequence[Scored], account: Account, tested: Interval | None = 
         logged_profit=candidates[LOGGED].values["doubly_robust"].estimate,
         candidates={name: found for name, found in candidates.items() if not name.startswith(CHALLENGER)},
         compared=compared,
-        diagnostics=sorted(checks, key=lambda check: ("fail", "warn", "pass").index(check.status)),
+        diagnostics=sorted(checks, key=lambda check: check.mildness),
         segments=segments,
         chosen=sorted({part.followed for part in scored}),
     )
@@ -131,24 +137,3 @@ def judge(scored: Sequence[Scored], account: Account, tested: Interval | None = 
 
 def _policy(scored: Sequence[Scored]) -> Tally:
     return added([part.tallies[POLICY] for part in scored])
-
-
-def _checks_of_gain(
-    scored: Sequence[Scored], headline: Sequence[Scored], gains: dict[str, Interval]
-) -> Iterator[Diagnostic]:
-    yield diagnostics.overlap(_policy(scored).overlap)
-    yield from diagnostics.holds([part.findings for part in scored])
-    if gains:
-        yield diagnostics.currencies(gains)
-    tally = _policy(headline)
-    yield from ties([part.findings for part in headline], tally.gains.mean * tally.rows)
-    if tally.gains.mean > 0:
-        yield diagnostics.confounding(tally)
-
-
-def _checks_of_log(scored: Sequence[Scored], account: Account) -> Iterator[Diagnostic]:
-    yield from diagnostics.calibration(added([part.calibration for part in scored]))
-    for check in (instruments, censoring, leaks, slips):
-        yield from check([part.findings for part in scored])
-    for name, finding, mend, blocks in account.cautions():
-        yield Diagnostic(name=name, status="fail" if blocks else "warn", finding=finding, advice=mend)

@@ -13,6 +13,7 @@ GAIN_PLOT, CALIBRATION_PLOT = "reports/plots/gain.csv", "reports/plots/calibrati
 FRONTIER, REPORT, TRACKED = "reports/frontier.csv", "reports/report.html", "reports/track.json"
 CHANGES, DECISION = "reports/changes.csv", "reports/decision.json"
 NEXT, SHEET, RULES = "reports/next.csv", "data/sheet.parquet", "data/rules.json"
+SIGNATURE = "models/signature.json"
 PRICES = "held-out prices"  # of each segment, until they are joined
 ANSWERS = {
     name: f"reports/{name}.csv" for name in ("elasticities", "deals", "deals_by_item", "deals_by_depth")

@@ -17,6 +17,8 @@ from pricelearn.project.stages import STAGES, between
 from pricelearn.wording import pasteable
 
 _HEADER = "# Written by `pricelearn pipeline`. The stage `stamp` takes the parameters from params.yaml.\n"
+# A process takes seconds to start, and the changes must appear only with the report that explains them.
+_WITHIN = {"split": "demand", "report": "advise"}
 _PLOTS = {
     at.GAIN_PLOT: {"template": "bar_horizontal", "x": "estimate", "y": "candidate", "title": "Gain per row"},
     at.CALIBRATION_PLOT: {"template": "linear", "x": "expected", "y": "sold", "title": "Held-out sales"},
@@ -25,9 +27,9 @@ _PLOTS = {
 
 def project_pipeline(simulated: bool = False) -> str:
     stages = {"stamp": {"cmd": "pricelearn stamp params.yaml", "outs": [at.STAMP], "always_changed": True}}
-    stages |= {name: _stage(name) for name in between("simulate" if simulated else "ingest", "evaluate")}
-    # The changes appear only with the report that explains them.
-    stages |= {"advise": _stage("advise", "report"), "track": _stage("track")}
+    for name in between("simulate" if simulated else "ingest", "track"):
+        if name not in _WITHIN:
+            stages[name] = _stage(*(step for step in STAGES if _WITHIN.get(step, step) == name))
     if simulated:
         stages["ingest"]["deps"] = [at.SIMULATED]
     plots = [{path: plot} for path, plot in _PLOTS.items()]

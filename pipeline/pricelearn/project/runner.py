@@ -14,7 +14,7 @@ Progress = Callable[[list[str]], Iterable[str]]
 
 def run_and_publish(names: list[str], config: Config, out: Path, progress: Progress = iter) -> None:
     """Their outputs appear together, once all have succeeded."""
-    if {"ingest", "evaluate"} & set(names):  # a wrong challenger should stop the run before any fit
+    if {"split", "evaluate"} & set(names):  # a wrong challenger should stop the run before any fit
         regressors.check(config.compare)
     with open_workspace(out, config) as workspace, fetching_once():
         for name in progress(names):

@@ -74,7 +74,7 @@ def journal(workspace: Workspace) -> None:
     write_json(workspace.output(at.ENTRIES), {"sha256": stamps.digest(others)})
 
 
-@stage(["split", "policy.price_points"], reads=[at.CLEAN, at.INGESTED, at.ENTRIES], writes=[at.SEGMENTS])
+@stage(["split", "among_points"], reads=[at.CLEAN, at.INGESTED, at.ENTRIES], writes=[at.SEGMENTS])
 def split(workspace: Workspace) -> None:
     from pricelearn import learning
     from pricelearn.project.segment_files import each_segment
@@ -183,7 +183,7 @@ def _truth(workspace: Workspace) -> dict[str, Any]:
 @stage(
     ["input", "next", "experiment", _SEED],
     reads=[at.INGESTED, at.ENTRIES, at.SEGMENTS, at.EVALUATION, at.REFITTED],
-    writes=[at.POLICY, at.SHEET, at.RULES, *_ADVICE],
+    writes=[at.POLICY, at.SHEET, at.RULES, at.SIGNATURE, *_ADVICE],
 )
 def advise(workspace: Workspace) -> None:
     from pricelearn import learning
@@ -193,6 +193,7 @@ def advise(workspace: Workspace) -> None:
     from pricelearn.policy.saved import SavedPolicy
     from pricelearn.project.segment_files import SegmentFiles, each_segment
     from pricelearn.report.details import details
+    from pricelearn.tracking.serving import signature
 
     policy, period, sheet, advice, journal = learning.advise(
         SavedPolicy.load(workspace.input(at.REFITTED)),
@@ -203,6 +204,7 @@ def advise(workspace: Workspace) -> None:
         workspace.journal,
     )
     policy.save(workspace.output(at.POLICY))
+    write_json(workspace.output(at.SIGNATURE), signature(policy))
     write_json(workspace.output(at.METRICS), policy.metrics)
     write_json(workspace.output(at.DECISION), advice.decision.model_dump(mode="json"))
     prices = for_people(sheet, period.rows, policy)
@@ -251,12 +253,18 @@ def _read_back(path: Path) -> pd.DataFrame:
     return table
 
 
-@stage(["track", "report_code"], reads=[at.EVALUATION, at.POLICY, at.REPORT, *_ADVICE], writes=[at.TRACKED])
+@stage(
+    ["track", "report_code"],
+    reads=[at.EVALUATION, at.POLICY, at.SIGNATURE, at.REPORT, *_ADVICE],
+    writes=[at.TRACKED],
+)
 def track(workspace: Workspace) -> None:
+    from pricelearn.evaluation.comparison import Standings
     from pricelearn.tracking.runs import log_run
 
     remove(workspace.root / at.TRACKED)  # it names the model of an earlier run
-    metrics, policy = workspace.read(at.METRICS), workspace.input(at.POLICY)
+    standings = Standings.model_validate(workspace.read(at.EVALUATION)["evaluation"]).every()
+    metrics, policy = workspace.read(at.METRICS), (workspace.input(at.POLICY), workspace.read(at.SIGNATURE))
     files = [workspace.input(name) for name in (at.REPORT, *_ADVICE)]
-    logged = log_run(workspace.root, workspace.config, workspace.evaluation(), metrics, policy, files)
+    logged = log_run(workspace.root, workspace.config, standings, metrics, policy, files)
     write_json(workspace.output(at.TRACKED), logged)

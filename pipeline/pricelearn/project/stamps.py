@@ -35,6 +35,7 @@ def write_stamp(workspace: Workspace) -> None:
     hashes = {
         "log": {"sha256": log and log.fingerprint(), "beside": beside, "skipped": log and log.skipped},
         "next": coming and coming.fingerprint(),
+        "among_points": bool(config.policy.price_points),  # which they are does not change the rows
         "journal": digest(workspace.journal.glob("*.parquet")),
         # An experiment makes no entry in the journal, so the run after it must not be skipped.
         "experiment": "DVC_EXP_NAME" in os.environ,

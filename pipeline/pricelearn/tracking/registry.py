@@ -1,10 +1,13 @@
 """MLflow's model registry, both ways: a policy goes in as a version, and comes back out by its URI."""
 
+import json
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,31 @@ from pricelearn.errors import InputError
 from pricelearn.tracking.store import Store, chosen_store, explained
 
 _FORMS = "models:/NAME@ALIAS, models:/NAME/VERSION or runs:/RUN_ID/policy"
+_PIPELINE_ONLY = ("aiohttp", "dvc", "jinja2", "rich", "scikit-survival", "typer")
+
+
+def log_policy(folder: Path, signature: Mapping[str, Any]) -> str:
+    """Log the policy to the active run, and return its URI. Our own code travels with it."""
+    import mlflow
+
+    needs = (
+        re.split(r"[^\w.-]", line)[0] for line in metadata.requires("pricelearn") or [] if "extra" not in line
+    )
+    versions = {
+        name: metadata.version(name).partition("+")[0] for name in needs if name not in _PIPELINE_ONLY
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*input example")  # it would put the user's rows in the model
+        return mlflow.pyfunc.log_model(
+            name="policy",
+            loader_module="pricelearn.tracking.serving",
+            data_path=str(folder),
+            code_paths=[str(Path(__file__).parents[1])],
+            signature=mlflow.models.ModelSignature.from_dict(
+                {k: json.dumps(v) for k, v in signature.items()}
+            ),
+            pip_requirements=[f"{name}=={version}" for name, version in versions.items()],
+        ).model_uri
 
 
 def register(model_uri: str, name: str, metrics: Mapping[str, Any]) -> str:
@@ -52,15 +80,12 @@ def policy_folder(model: str | Path, project: Path = Path(), within: Path | None
     mend = f"Write it as {_FORMS}. `pricelearn mlflow` shows the models, their aliases and the runs."
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=within) as scratch:
         with explained(f"Cannot fetch {uri} from MLflow at {store}", mend):
-            _download(uri, store.uri if isinstance(store, Store) else store, scratch)
+            from mlflow.artifacts import download_artifacts
+
+            tracking = store.uri if isinstance(store, Store) else store
+            registry = os.environ.get("MLFLOW_REGISTRY_URI") or tracking
+            download_artifacts(uri, dst_path=scratch, tracking_uri=tracking, registry_uri=registry)
         found = next(Path(scratch).glob("**/data/*/manifest.json"), None)
         if not found:
             raise InputError(f"{uri} is not a policy that pricelearn logged. {mend}")
         yield found.parent
-
-
-def _download(uri: str, store: str, folder: str) -> None:
-    from mlflow.artifacts import download_artifacts
-
-    registry = os.environ.get("MLFLOW_REGISTRY_URI") or store
-    download_artifacts(uri, dst_path=folder, tracking_uri=store, registry_uri=registry)

@@ -6,6 +6,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,53 +18,44 @@ from mlflow.utils.git_utils import get_git_commit
 
 from pricelearn.config import Config
 from pricelearn.errors import InputError
-from pricelearn.evaluation.comparison import BUILT_IN, CHALLENGER, Standing
-from pricelearn.evaluation.scoring import POLICY
-from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.evaluation.comparison import CHALLENGER, POLICY, Standing
 from pricelearn.files import in_project
 from pricelearn.redaction import without_secrets
-from pricelearn.tracking.registry import register
-from pricelearn.tracking.serving import log_policy
+from pricelearn.tracking.registry import log_policy, register
 from pricelearn.tracking.store import Store, chosen_store, explained
 
 
 def connect(store: Store | str, experiment: str) -> None:
     logging.getLogger("mlflow").setLevel(logging.ERROR)
     logging.getLogger("alembic").setLevel(logging.ERROR)
-    if isinstance(store, str):
-        if store.startswith(("postgresql", "mysql", "mssql")):
-            sqlalchemy.create_engine(store).connect().close()  # MLflow would keep trying for minutes
-        _enter(store, experiment, None)
-        return
-    with store.ready():
-        _enter(store.uri, experiment, store.artifacts.as_uri())
-
-
-def _enter(uri: str, experiment: str, artifacts: str | None) -> None:
-    mlflow.set_tracking_uri(uri)
-    found = mlflow.get_experiment_by_name(experiment)
-    if found is None and artifacts:
-        mlflow.create_experiment(experiment, artifact_location=artifacts)
-    if found and found.lifecycle_stage == "deleted":
-        raise InputError(
-            f"The MLflow experiment `{experiment}` was deleted. Every output is saved. Choose another "
-            f"`track.experiment`, or run `mlflow experiments restore -x {found.experiment_id}` in the "
-            "folder of its store."
-        )
-    mlflow.set_experiment(experiment)
+    if str(store).startswith(("postgresql", "mysql", "mssql")):
+        sqlalchemy.create_engine(str(store)).connect().close()  # MLflow would keep trying for minutes
+    with store.ready() if isinstance(store, Store) else nullcontext():
+        mlflow.set_tracking_uri(store.uri if isinstance(store, Store) else store)
+        found = mlflow.get_experiment_by_name(experiment)
+        if found is None and isinstance(store, Store):
+            mlflow.create_experiment(experiment, artifact_location=store.artifacts.as_uri())
+        if found and found.lifecycle_stage == "deleted":
+            raise InputError(
+                f"The MLflow experiment `{experiment}` was deleted. Every output is saved. Choose another "
+                f"`track.experiment`, or run `mlflow experiments restore -x {found.experiment_id}` in the "
+                "folder of its store."
+            )
+        mlflow.set_experiment(experiment)
 
 
 def log_run(
     root: Path,
     config: Config,
-    evaluation: Evaluation,
-    metrics: Mapping[str, Any],
-    policy: Path,
+    standings: dict[str, Standing],
+    metrics: dict[str, Any],
+    policy: tuple[Path, Mapping[str, Any]],
     files: list[Path],
 ) -> dict[str, str]:
-    """To the store of the project in `root`. Return the names of the run and its model."""
+    """To the store of the project in `root`, with the policy's folder and signature. Return what it named."""
     store = chosen_store(in_project(root), relative_to=in_project(Path.cwd()))
-    tags = {"data_hash": metrics["data_hash"], "mlflow.source.git.commit": _commit(root)}
+    commit = get_git_commit(str(root)) or get_git_commit(str(Path.cwd())) or "none"
+    tags = {"data_hash": metrics["data_hash"], "mlflow.source.git.commit": commit}
     if experiment := os.environ.get("DVC_EXP_NAME"):
         tags["dvc_experiment"] = experiment
     settings = config.model_dump(exclude={"simulate": {"instance"} if config.is_simulated else True})
@@ -72,26 +64,23 @@ def log_run(
         f"Every output is saved. Check {'that file' if isinstance(store, Store) else 'the server'} or "
         "MLFLOW_TRACKING_URI, then log this run with `pricelearn stage track`."
     )
+    models = {CHALLENGER + name: model for name, model in config.compare.models.items()}
+    truth, own = metrics.pop("candidates", {}), standings.pop(POLICY).metrics()
+    # The decision has the gain. A lead is over this run's own policy, so only nested runs have one.
+    own = {name: value for name, value in own.items() if not name.startswith(("lead_", "gain_"))}
     with explained(f"Could not log to MLflow at {store}", mend):
         connect(store, config.track.experiment)
         with mlflow.start_run(tags={**tags, "verdict": metrics["verdict"]}) as run:
             _log_params(pd.json_normalize(settings).to_dict("records")[0])
-            log_numbers(run.info.run_id, {**_own_metrics(evaluation), **metrics, "candidates": None})
+            log_numbers(run.info.run_id, own | metrics)
             for file in files:
                 mlflow.log_artifact(str(file))
-            logged = {"run_id": run.info.run_id, "model_uri": log_policy(policy)}
-            _log_compared(evaluation, config.compare.models, metrics.get("candidates", {}), tags)
+            logged = {"run_id": run.info.run_id, "model_uri": log_policy(*policy)}
+            for key, standing in standings.items():
+                _log_nested(key, standing, truth.get(key, {}), models.get(key, {}), tags)
         if name := config.track.register_as:
             logged["registered_uri"] = register(logged["model_uri"], name, metrics)
     return logged
-
-
-def _own_metrics(evaluation: Evaluation) -> dict[str, float]:
-    own: dict[str, float] = {}
-    for found in (evaluation.candidates.get(POLICY), evaluation.compared.get(BUILT_IN)):
-        own |= found.metrics() if found else {}
-    # The decision has the gain. A lead is over this run's own policy, so only nested runs have one.
-    return {name: value for name, value in own.items() if not name.startswith(("lead_", "gain_"))}
 
 
 def _log_params(params: Mapping[str, Any]) -> None:
@@ -99,29 +88,14 @@ def _log_params(params: Mapping[str, Any]) -> None:
     mlflow.log_params({key: without_secrets(str(value))[:500] for key, value in params.items()})
 
 
-def _commit(root: Path) -> str:
-    return get_git_commit(str(root)) or get_git_commit(str(Path.cwd())) or "none"
-
-
-def _log_compared(
-    evaluation: Evaluation, models: Mapping[str, Any], truth: Mapping[str, Any], tags: Mapping[str, str]
-) -> None:
-    standings = {name: Standing(estimates=found) for name, found in evaluation.candidates.items()}
-    for name, standing in evaluation.compared.items():
-        if name != BUILT_IN:
-            standings[CHALLENGER + name] = standing
-        elif "q_best" in standings:  # Q's best price is to the built-in model what a challenger's is to it
-            standings["q_best"].forecast = standing.forecast
-    standings.pop(POLICY, None)
-    for name, standing in standings.items():
-        named = {"candidate": name}  # also as a parameter, since MLflow's plots label runs by those alone
-        model = models.get(name.removeprefix(CHALLENGER), {}) if name.startswith(CHALLENGER) else {}
-        with mlflow.start_run(run_name=name, nested=True, tags={**tags, **named}) as run:
-            _log_params({**named, **model})
-            mlflow.log_metrics(standing.metrics() | truth.get(name, {}))
-        if standing.failure:
-            mlflow.MlflowClient().set_tag(run.info.run_id, "failure", standing.failure)
-            mlflow.MlflowClient().set_terminated(run.info.run_id, "FAILED")
+def _log_nested(name: str, standing: Standing, truth: dict, model: dict, tags: dict[str, str]) -> None:
+    named = {"candidate": name}  # also as a parameter, since MLflow's plots label runs by those alone
+    failed = {"failure": standing.failure} if standing.failure else {}
+    with mlflow.start_run(run_name=name, nested=True, tags=tags | named | failed) as run:
+        _log_params({**named, **model})
+        mlflow.log_metrics(standing.metrics() | truth)
+    if failed:
+        mlflow.MlflowClient().set_terminated(run.info.run_id, "FAILED")
 
 
 def log_numbers(run_id: str, content: Mapping[str, Any]) -> None:

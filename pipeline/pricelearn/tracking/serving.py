@@ -1,9 +1,6 @@
 """The saved policy as an MLflow pyfunc model. MLflow imports this module to load it; nothing is pickled."""
 
-import re
-import warnings
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +12,6 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.tables import open_table
 from pricelearn.tracking.wire import adapt_server
-
-_PIPELINE_ONLY = ("aiohttp", "dvc", "jinja2", "rich", "scikit-survival", "typer")
 
 
 @dataclass(frozen=True)
@@ -33,46 +28,17 @@ def _load_pyfunc(path: str) -> PricingModel:
     return PricingModel(SavedPolicy.load(Path(path)))
 
 
-def log_policy(folder: Path) -> str:
-    """Log the policy to the active run, and return its URI."""
-    import mlflow
-    from mlflow.models import ModelSignature
-    from mlflow.types import ColSpec, Schema
-    from mlflow.types.schema import AnyType
-
-    policy = SavedPolicy.load(folder)
+def signature(policy: SavedPolicy) -> dict[str, list[dict[str, Any]]]:
+    """Its inputs and outputs, in MLflow's JSON."""
     schema = policy.schema
     roles = {role: name for role, name in schema.role_columns().items() if role not in AFTERWARDS}
     optional = [roles.pop(role) for role in OWN_PRICE if role in roles]
-    needed = dict.fromkeys(
-        [*roles.values(), *schema.columns.features, *(schema.price_keys | schema.rule_columns).values()]
-    )
-    # Any type: MLflow would refuse whole numbers for a float, where our reader takes both.
-    inputs = [
-        ColSpec(AnyType(), name, required=name in needed) for name in dict.fromkeys([*needed, *optional])
-    ]
-    outputs = [
-        ColSpec("double" if kind is float else "string", name)
-        for name, kind in policy.columns(Options()).items()
-    ]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*input example")  # it would put the user's rows in the model
-        info = mlflow.pyfunc.log_model(
-            name="policy",
-            loader_module=__name__,
-            data_path=str(folder),
-            code_paths=[str(Path(__file__).parents[1])],
-            signature=ModelSignature(Schema(inputs), Schema(outputs)),
-            pip_requirements=_requirements(),
-        )
-    return info.model_uri
-
-
-def _requirements() -> list[str]:
-    """What pricing imports, at the versions in use. Our own code travels with the model."""
-    names = [
-        re.split(r"[^\w.-]", line)[0] for line in metadata.requires("pricelearn") or [] if "extra" not in line
-    ]
-    return [
-        f"{name}=={metadata.version(name).partition('+')[0]}" for name in names if name not in _PIPELINE_ONLY
-    ]
+    needed = [*roles.values(), *schema.columns.features, *(schema.price_keys | schema.rule_columns).values()]
+    names, outputs = dict.fromkeys([*needed, *optional]), policy.columns(Options()).items()
+    return {
+        # Any type: MLflow would refuse whole numbers for a float, where our reader takes both.
+        "inputs": [{"type": "any", "name": name, "required": name in needed} for name in names],
+        "outputs": [
+            {"type": "double" if kind is float else "string", "name": name} for name, kind in outputs
+        ],
+    }
