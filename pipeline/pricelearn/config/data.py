@@ -134,6 +134,7 @@ class Columns(Section):
     sell_by: str | None = None
     regular_price: str | None = None
     deal: str | None = None
+    funding: str | None = None  # what a supplier pays for each unit sold on deal
     line_cost: str | None = None
     currency: str | None = None
     title: str | None = None

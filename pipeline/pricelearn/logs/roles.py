@@ -8,12 +8,13 @@ from pricelearn.tables.names import find_column, listed
 
 OUTCOMES = ("price", "sales", "revenue", "discount", "line_cost", "stockout", "stockout_hours")
 POSITIVE = ("propensity", "reference_price", "current_price", "max_price", "open_hours", "price_units")
-NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", "stockout_hours", "tax_rate")
+NOT_NEGATIVE = ("unit_cost", "stockout_cost", "min_price", "stockout_hours", "tax_rate", "funding")
 _NEEDS = {
     "stockout_hours": ["open_hours"],
     "category": ["date", "item"],
     "sell_by": ["date", "stock"],
     "salvage": ["sell_by"],
+    "funding": ["date"],
     "discount": ["price"],
     "price_units": ["price"],
     "year": ["date"],

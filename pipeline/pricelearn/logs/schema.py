@@ -28,7 +28,7 @@ SHOP = ("segment", "location")
 STOCKOUT_HOURS, OPEN_HOURS = "role_stockout_hours", "role_open_hours"
 CATEGORY, SELL_BY, SALVAGE = "role_category", "role_sell_by", "role_salvage"
 REGULAR_PRICE, DEAL, TAX_RATE = "role_regular_price", "role_deal", "role_tax_rate"
-CURRENCY, TITLE = "role_currency", "role_title"
+CURRENCY, TITLE, FUNDING = "role_currency", "role_title", "role_funding"
 JOURNAL = "journal: "  # starts the names of the columns that tell of earlier advice
 ADVISED = JOURNAL + "advised"  # whether the row's price is the regular one that was advised
 ASTRAY = JOURNAL + "astray"  # whether it has left a price that was changed on advice
@@ -51,7 +51,7 @@ RULE_KEYS = {
     SIZE: "`policy.size_ladder.size`",
 }
 _PREFIXED = {STOCKOUT_HOURS, OPEN_HOURS, CATEGORY, SELL_BY, SALVAGE, REGULAR_PRICE, DEAL, TAX_RATE}
-_PREFIXED |= {CURRENCY, TITLE, *(f"role_{role}" for role in INGREDIENTS)}
+_PREFIXED |= {CURRENCY, TITLE, FUNDING, *(f"role_{role}" for role in INGREDIENTS)}
 TYPED = {role: f"role_{role}" if f"role_{role}" in _PREFIXED else role for role in ROLES}
 _RESERVED = {*TYPED.values(), *RULE_KEYS, ORDERED, "source_row", "part", "fold", "group", "problem"}
 
