@@ -64,6 +64,7 @@ columns:                     # a generated log states its own
   instruments: []
   unit_cost: null
   stockout_cost: null
+  funding: null
   reference_price: null
   current_price: null
   min_price: null

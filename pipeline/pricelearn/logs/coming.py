@@ -12,6 +12,7 @@ from pricelearn.logs.parse import read_rows
 from pricelearn.logs.reading import open_log
 from pricelearn.logs.schema import Schema
 from pricelearn.logs.set_aside import Filters
+from pricelearn.logs.sheet_schema import is_plan
 from pricelearn.tables import Table, open_beside
 from pricelearn.tables.joined import JoinedTable
 from pricelearn.tables.names import matches
@@ -32,14 +33,22 @@ def open_coming(config: Config) -> Table | None:
     keys = open_log(config).joined_by if settings.lookups else []
     with _naming_the_key():
         table = open_beside(settings.next, settings)
+        if is_plan(table.columns):  # it has our notation, whatever the log's is
+            return open_beside(settings.next, settings.model_copy(update={"decimal": None, "encoding": None}))
         for lookup, key in zip(settings.lookups, keys, strict=True):
             if all(matches(name, table.columns) for name in key):
                 table = JoinedTable(table, open_beside(lookup, settings), key)
         return table
 
 
+def open_plan(config: Config) -> Table | None:
+    """`input.next`, if it is a plan of deals and not the rows themselves."""
+    table = open_coming(config)
+    return table if table and is_plan(table.columns) else None
+
+
 def read_coming(config: Config, schema: Schema) -> Coming | None:
-    if (table := open_coming(config)) is None:
+    if (table := open_coming(config)) is None or is_plan(table.columns):
         return None
     with _naming_the_key():
         filters, parts = _filters(table, config.input), []

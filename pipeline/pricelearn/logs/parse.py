@@ -42,7 +42,8 @@ _ROLE_OF = {name: role for role, name in TYPED.items()}
 # These may be NaN in a row with no problem. In a log, `clean` has a rule for a missing price.
 _OPTIONAL = (
     *("price", "stockout", "propensity", "reference_price", "current_price", "min_price", "max_price"),
-    *("stockout_hours", "category", "sell_by", "salvage", "regular_price", "deal", "title", *INGREDIENTS),
+    *("stockout_hours", "category", "sell_by", "salvage", "regular_price", "deal", "funding", "title"),
+    *INGREDIENTS,
 )
 _LARGEST = 1e12  # a barcode in the wrong column is larger
 _ROUNDED = r"\d(?:[.,]\d+)?E\+\d\d"  # saved as 4.00638E+12, a barcode is the same as its neighbours
@@ -101,7 +102,7 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     roles = schema.role_columns()
     if purpose == "pricing" and not schema.sparse:
         absent = {role for role, column in roles.items() if len(matches(column, table.columns)) != 1}
-        unread = {*AFTERWARDS, *absent & {"regular_price", "deal", "title"}}
+        unread = {*AFTERWARDS, "funding", *absent & {"regular_price", "deal", "title"}}
         if absent & set(OWN_PRICE):
             unread |= {"price", "discount"}
         if "price_units" in absent:
@@ -233,6 +234,8 @@ def _money(
         if "price_units" in roles:
             regular = (regular / bundle_sizes(roles["price_units"])).round(DIGITS)
         roles["regular_price"] = np.where(regular > 0, regular, np.nan)
+    if "funding" in roles and is_log:  # an empty cell is no money
+        roles["funding"] = np.nan_to_num(roles["funding"])
     if "tax_rate" in roles:
         roles["tax_rate"] = tax_shares(roles["tax_rate"])
         reasons.reject(roles["tax_rate"] > 1, f"{named['tax_rate']} is above 100%")

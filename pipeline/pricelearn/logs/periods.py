@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.schema import DEAL, OPEN_HOURS, REGULAR_PRICE, STOCKOUT_HOURS, Schema
+from pricelearn.logs.schema import DEAL, FUNDING, OPEN_HOURS, REGULAR_PRICE, STOCKOUT_HOURS, Schema
 from pricelearn.logs.timeline import series_numbers
 from pricelearn.pools import Pools
 
@@ -58,7 +58,7 @@ def sum_lines(lines: pd.DataFrame, period: str, stock: str) -> pd.DataFrame:
     rules |= dict.fromkeys((STOCKOUT_HOURS, OPEN_HOURS), "max" if period == "day" else "sum")
     amounts = [name for name in lines.select_dtypes(float) if name not in rules]
     rows = groups.agg({name: rules.get(name, "mean" if name in amounts else "first") for name in lines})
-    for name in {"price", "unit_cost", REGULAR_PRICE} & set(amounts):  # weighted, so that totals are kept
+    for name in {"price", "unit_cost", REGULAR_PRICE, FUNDING} & set(amounts):  # weighted, to keep totals
         total = (lines[name] * lines["sales"]).groupby(group, sort=False).sum()
         units = lines["sales"].where(lines[name].notna()).groupby(group, sort=False).sum()
         rows[name] = (total / units).fillna(rows[name])

@@ -41,7 +41,7 @@ def as_scenario(table: Table, schema: Schema) -> Schema:
         return next((name for name in names if name and matches(name, table.columns)), None)
 
     roles: dict[str, Any] = {role: found(own.get(role)) for role in ("year", "month", "price_units")}
-    settable = ["price", "regular_price", "deal", "stock", *["unit_cost"] * schema.has_cost]
+    settable = ["price", "regular_price", "deal", "stock", "funding", *["unit_cost"] * schema.has_cost]
     for role in [*(key for key in ("date", *SERIES) if key in own), *settable]:
         roles[role] = found(own.get(role), None if role in features.values() else role)
     roles["discount"] = roles["price"] and found(own.get("discount"))
@@ -59,6 +59,12 @@ def as_scenario(table: Table, schema: Schema) -> Schema:
 def is_sheet(columns: list[str]) -> bool:
     """Also true of what `recommend` made of one."""
     return any(name.endswith("large_move") for name in columns)
+
+
+def is_plan(columns: list[str]) -> bool:
+    """What `pricelearn plan` wrote, whole or cut down to the columns that say what runs."""
+    needed = {"date", "item", "depth"}
+    return needed <= set(columns) and ("extra_profit" in columns or set(columns) <= {*needed, "funding"})
 
 
 def as_written(table: Table, schema: Schema) -> Schema:
@@ -81,8 +87,9 @@ def as_written(table: Table, schema: Schema) -> Schema:
 
 
 def open_rows(source: str | Path | pd.DataFrame, log: Input, **given: Any) -> Table:
-    """A table for a saved policy. Unless it is a sheet, it is written as the `log` was, but for `given`."""
+    """A table for a saved policy. Unless we wrote it, it is written as the `log` was, but for `given`."""
     with suppress(InputError):
-        if is_sheet((table := open_table(source, validate(Input, given, "recommend"))).columns):
+        table = open_table(source, validate(Input, given, "recommend"))
+        if is_sheet(table.columns) or is_plan(table.columns):
             return table
     return open_table(source, validate(Input, log.model_dump() | given, "recommend"))

@@ -9,13 +9,13 @@ from pricelearn.logs.gate.ranges import BIG, NEAR
 from pricelearn.logs.gate.recent import SETTLED
 from pricelearn.logs.gate.suspects import Suspect
 from pricelearn.logs.periods import CARRIED
-from pricelearn.logs.schema import COMPETITOR, REGULAR_PRICE, SALVAGE, Schema
+from pricelearn.logs.schema import COMPETITOR, FUNDING, REGULAR_PRICE, SALVAGE, Schema
 from pricelearn.logs.timeline import Timeline, series_numbers
 from pricelearn.tables.numbering import FIRST_PERIOD
 from pricelearn.tables.table import Origins
 
 _MONEY = ["price", "unit_cost", "current_price", "reference_price", "min_price", "max_price", "stockout_cost"]
-_MONEY += [REGULAR_PRICE, SALVAGE, COMPETITOR]
+_MONEY += [REGULAR_PRICE, FUNDING, SALVAGE, COMPETITOR]
 _FEWEST_DATES, _FEWEST_SERIES = 10, 3
 _BUSY = 8  # rows on a usual date, from which no date is empty by chance
 _ABSURD = np.log(8)  # no sale or festival moves a whole shop's prices by this much
