@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from pricelearn.logs.openings import HALFWAY
+from pricelearn.logs.openings import MIDWAY
 from pricelearn.logs.periods import ADDED_ROW, CARRIED
 from pricelearn.logs.row_groups import grouped, settled_by, steps
 from pricelearn.logs.schema import DEAL, SELL_BY, STOCKOUT_HOURS
@@ -28,7 +28,7 @@ def fill_gaps(
     for name in features:
         added[name] = _feature(name, rows, added)
     if shelf is not None:
-        posted = on_shelf(shelf, added.assign(date=added[HALFWAY]))
+        posted = on_shelf(shelf, added.assign(date=added[MIDWAY]))
         added[CARRIED] = np.isnan(posted)
         if DEAL in added:  # the neighbour's deal went with the neighbour's price
             added[DEAL] = added[DEAL].where(added[CARRIED] | (posted == added["price"]))

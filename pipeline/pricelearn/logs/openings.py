@@ -13,7 +13,7 @@ from pricelearn.logs.timeline import Timeline, series_keys
 from pricelearn.pools import Pools
 from pricelearn.tables import size_limits
 
-HALFWAY = "halfway"  # through a missing period
+MIDWAY = "role_midway"  # the date halfway through a missing period
 _STEPS = {"day": 1, "week": 7, "month": 30}  # days
 # Below these chances, a shop that sold nothing at all was shut. One that writes zeros is likelier open.
 _ALL_ZEROS, _NO_ROWS = 1e-8, 0.01
@@ -86,21 +86,19 @@ class Openings:
         return (self.start - np.append(0, closing)[self.shop])[~self.continues], following - self.end
 
     def missing(self, before: np.ndarray, after: np.ndarray) -> pd.DataFrame:
-        """The series, `date` and `HALFWAY` date of each period in these gaps."""
+        """The series, `date` and `MIDWAY` date of each period in these gaps."""
         first, lengths = np.flatnonzero(~self.continues), np.append(before, after)
         mend = "Sum to a longer period with `input.sum_to`, or set `input.missing_days` to `skip`."
         size_limits.check(lengths.sum(), size_limits.ADDED_ROWS, "The log", "missing periods to fill", mend)
         gap = np.repeat(np.arange(len(lengths)), lengths)
-        line, ahead = (
-            np.append(first, np.arange(len(after)))[gap],
-            np.arange(len(gap)) - np.searchsorted(gap, gap),
-        )
+        line = np.append(first, np.arange(len(after)))[gap]
+        ahead = np.arange(len(gap)) - np.searchsorted(gap, gap)
         time = np.append(self.start[first] - before, self.end)[gap] + ahead
         # A series may date its periods by another of their days than the log's first row does.
         dates = self.dates[np.nonzero(~self.shut)[1][time]] + (self.day - self.dates[self.period])[line]
         dates = dates.astype(self.log["date"].dtype)
         halfway = dates + np.timedelta64(self.step // 2, "D")
-        return self.log[series_keys(self.log)].iloc[self.rows[line]].assign(date=dates, **{HALFWAY: halfway})
+        return self.log[series_keys(self.log)].iloc[self.rows[line]].assign(date=dates, **{MIDWAY: halfway})
 
     def spells(self, closed: np.ndarray) -> Counter[str]:
         """Each closure within a shop's life, with its periods. `closed` marks the lines of further ones."""
@@ -109,14 +107,11 @@ class Openings:
         every, first, last = np.arange(shut.shape[1]), life.min().to_numpy(), life.max().to_numpy()
         shut &= (every >= first[:, None]) & (every <= last[:, None])
         shop, edges = np.nonzero(np.diff(shut, prepend=False, append=False))
-        ends, rows = (
-            edges.reshape(-1, 2) - np.array([0, 1]),
-            self.rows[np.unique(self.shop, return_index=True)[1]],
-        )
+        starts, stops = edges[::2], edges[1::2]
+        rows = self.rows[np.unique(self.shop, return_index=True)[1]][shop[::2]]
         # One that several shops share goes by its dates alone.
-        names = np.where(Pools(*ends.T).size > 1, "", self.log.iloc[rows[shop[::2]]].get("location", ""))
-        for name, (start, end), (low, high) in zip(names, self.dates[ends], ends, strict=True):
-            found[SHUT + f"{name} {start}{f' to {end}' if end > start else ''}".strip()] += int(
-                high - low + 1
-            )
+        names = np.where(Pools(starts, stops).size > 1, "", self.log.iloc[rows].get("location", ""))
+        for name, start, stop in zip(names, starts, stops, strict=True):
+            until = f" to {self.dates[stop - 1]}" if stop > start + 1 else ""
+            found[SHUT + f"{name} {self.dates[start]}{until}".strip()] += int(stop - start)
         return found

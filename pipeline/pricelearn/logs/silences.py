@@ -51,7 +51,7 @@ def silences(log: pd.DataFrame, timeline: Timeline, usable: np.ndarray, settings
     if is_judged:
         late, too_long = implausible(before, after, shops.continues)
         before, after = before * ~late, after * ~too_long
-    facts = _gap_facts(log[["sales", "price"]].iloc[shops.rows], shops.continues, before, after)
+    facts = _gap_facts(shops, before, after)
     facts["unlisted_periods"] = int(absent - facts["missing_periods"]) * is_till
     missing = shops.missing(before, after) if settings.missing_days == "zero" else None
 
@@ -129,11 +129,9 @@ def implausible(
     return chance(before, np.flatnonzero(~continues), False) < _AT_AN_END, too_long
 
 
-def _gap_facts(
-    rows: pd.DataFrame, continues: np.ndarray, before: np.ndarray, after: np.ndarray
-) -> Counter[str]:
+def _gap_facts(shops: Openings, before: np.ndarray, after: np.ndarray) -> Counter[str]:
     """A series that never sells little lacks a row for some other cause than selling nothing."""
-    missing = after.copy()
+    rows, continues, missing = shops.log[["sales", "price"]].iloc[shops.rows], shops.continues, after.copy()
     missing[~continues] += before
     sales, at = rows["sales"].fillna(0), np.flatnonzero(missing)
     low, high = _nearby(continues, at)
@@ -142,12 +140,10 @@ def _gap_facts(
         total = np.append(0, values.fillna(0).cumsum())
         return (total[high + 1] - total[low]) / (high - low + 1)
 
-    usual = sales.groupby(np.cumsum(~continues)).transform("mean")
+    usual = sales.groupby(shops.series).transform("mean")
     zeros = missing[at] * (near(sales <= np.maximum(2, usual / 10)) > 0)
-    revenue = round(zeros @ near(sales * rows["price"]))
-    return Counter(
-        missing_periods=int(missing.sum()), possible_zeros=int(zeros.sum()), revenue_in_gaps=revenue
-    )
+    counts = Counter(missing_periods=int(missing.sum()), possible_zeros=int(zeros.sum()))
+    return counts + Counter(revenue_in_gaps=round(zeros @ near(sales * rows["price"])))
 
 
 def _named(found: pd.DataFrame, log: pd.DataFrame) -> list[str]:
