@@ -109,8 +109,8 @@ class Openings:
         shop, edges = np.nonzero(np.diff(shut, prepend=False, append=False))
         starts, stops = edges[::2], edges[1::2]
         rows = self.rows[np.unique(self.shop, return_index=True)[1]][shop[::2]]
-        # One that several shops share goes by its dates alone.
-        names = np.where(Pools(starts, stops).size > 1, "", self.log.iloc[rows].get("location", ""))
+        is_own = (Pools(starts, stops).size == 1) & (len(shut) > 1)  # else its dates alone name it
+        names = np.where(is_own, self.log.iloc[rows].get("location", ""), "")
         for name, start, stop in zip(names, starts, stops, strict=True):
             until = f" to {self.dates[stop - 1]}" if stop > start + 1 else ""
             found[SHUT + f"{name} {self.dates[start]}{until}".strip()] += int(stop - start)
