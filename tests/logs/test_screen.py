@@ -77,6 +77,13 @@ def test_sales_become_typical_and_a_decimal_point_is_put_back(log):
     }
 
 
+def test_a_price_is_screened_whether_or_not_its_series_has_a_reference(log):
+    log["list"] = log.groupby("sku")["Unit Price"].transform("max").mask(log["sku"] == log["sku"][500])
+    other = log["list"][1000:].first_valid_index()
+    log.loc[[500, other], "Unit Price"] *= 100
+    assert set(named(log, UNSTOCKED | {"reference_price": "list"})) == {(500, "price"), (other, "price")}
+
+
 def test_a_slip_above_the_stock_is_no_stock_out(log):
     log = log.assign(on_hand=200)
     log.loc[100, "units"] *= 100

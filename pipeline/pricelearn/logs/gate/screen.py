@@ -39,9 +39,8 @@ class Screen(BaseModel):
     @classmethod
     def fit(cls, table: pd.DataFrame, features: list[str]) -> Self:
         register = Register(keys=list(SERIES)).number(table[Pools(series_numbers(table)).size >= FEW])[1]
-        series, unit, usual = _numbers(register, table), sales_unit(table["sales"].to_numpy()), {}
-        # The rest are all manner of items, whose prices compare only through a reference.
-        price = np.where((series < len(register.names)) | ("reference_price" in table), _price(table), np.nan)
+        (series, scale), unit, usual = _locate(register, table), sales_unit(table["sales"].to_numpy()), {}
+        price = np.log(table["price"].to_numpy() / scale)
         usual["price"], usual["cheap"], usual["dear"] = _fences(price, series)
         usual["cheap"][usual["cheap"] > _TO_NOTHING] = np.nan
         ratio, sales = np.nan_to_num(price - usual["price"][series]), _sold(table, unit)
@@ -60,10 +59,14 @@ class Screen(BaseModel):
 
         If some rows are the `past`, no other's sales are judged by those of a later day.
         """
-        series = _numbers(self.series, table)
+        series, scale = _locate(self.series, table)
         usual = {name: np.array(values, float)[series] for name, values in self.usual.items()}
+        usual["price"] += np.log(scale)
         table = replacing(table, "price", self._prices(table, usual, roles))
-        ratio, sold = np.nan_to_num(_price(table) - usual["price"]), _sold(table, self.unit)
+        ratio, sold = (
+            np.nan_to_num(np.log(table["price"].to_numpy()) - usual["price"]),
+            _sold(table, self.unit),
+        )
         peers = Peers(table, [*roles.numeric, *roles.categorical], ratio, past)
         typical = usual["sales"] + self.slope * ratio.clip(-1, 1)
         typical += peers.effect(sold - typical)
@@ -84,7 +87,10 @@ class Screen(BaseModel):
 
     def _prices(self, table: pd.DataFrame, usual: dict[str, np.ndarray], roles: Schema) -> pd.Series:
         """With the decimal point put back if that gives a likely price, and else the usual price."""
-        ratio, spike = _price(table) - usual["price"], _sold(table, self.unit) - usual["sales"]
+        ratio, spike = (
+            np.log(table["price"].to_numpy()) - usual["price"],
+            _sold(table, self.unit) - usual["sales"],
+        )
         # A real cut sells more. But where the price is a total over the units, so do mistyped units.
         answered = (spike > usual["large"] / 2) & ~(
             bool(roles.columns.revenue) & (abs(spike + ratio) < _LEAST)
@@ -96,12 +102,15 @@ class Screen(BaseModel):
         return table["price"].mask(slip, mended.round(10))
 
 
-def _numbers(register: Register, table: pd.DataFrame) -> np.ndarray:
-    return register.number(table)[0].clip(max=len(register.names))
+def _locate(register: Register, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's series, and what its price counts against: its reference, or 1 in a series that has none.
 
-
-def _price(table: pd.DataFrame) -> np.ndarray:
-    return np.log(table["price"] / table.get("reference_price", 1)).to_numpy()
+    The rest are all manner of items, whose prices compare only through a reference.
+    """
+    series, rest = register.number(table)[0], len(register.names)
+    reference = table.reindex(columns=["reference_price"])["reference_price"]
+    has_none = (series < rest) & (Pools(series).sum(reference.notna()) == 0)
+    return series.clip(max=rest), reference.mask(has_none, 1).to_numpy()
 
 
 def _sold(table: pd.DataFrame, unit: float) -> np.ndarray:
