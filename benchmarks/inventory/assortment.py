@@ -1,4 +1,4 @@
-"""LCB-SAA beside SAA: Tables 1 and 2 of El Housni et al., the pooling example and the misspecified model.
+"""LCB-SAA beside SAA: Tables 1 and 2 of El Housni et al., and the misspecified model.
 
 In regret.csv, `periods` is the number of customers and `regret` the shortfall from the fluid bound.
 """
@@ -8,11 +8,11 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.online.output import by_task, curve, main
+from benchmarks.online.output import curve, main
 from benchmarks.tables import estimate
 from pricelearn.project.compute import task_map
-from pricelearn.simulation.assortment import fluid, lcb_saa, practical_lcb_saa, saa, season_profits
-from pricelearn.simulation.assortment.instances import cannibalising, heavy_tailed, online_store, pooling
+from pricelearn.simulation.assortment import practical_lcb_saa, saa, season_profits
+from pricelearn.simulation.assortment.instances import cannibalising, heavy_tailed, online_store
 
 CUSTOMERS = (100, 200, 500)
 PLANNERS = {"LCB-SAA": practical_lcb_saa, "SAA": saa}
@@ -69,18 +69,6 @@ def compare(family, products, compute, full):
     return curves, rows
 
 
-def four_plans(problem, scenarios, rng):
-    planners = PLANNERS | {"LCB-SAA, Algorithm 1": lcb_saa}
-    plans = {label: planner(problem, scenarios, rng) for label, planner in planners.items()}
-    return {label: plan.stock for label, plan in (plans | {"Fluid": fluid(problem)}).items()}
-
-
-def pooling_profits(customers):
-    rng, problem = np.random.default_rng(0), pooling(customers)
-    plans = four_plans(problem, 200, rng)
-    return dict(zip(plans, season_profits(problem, list(plans.values()), 400, rng).T, strict=True))
-
-
 def misspecified_profits(number, scenarios):
     """One random query-to-purchase shop's profits, in percent of its approximating chain's fluid bound."""
     rng = np.random.default_rng(number)
@@ -114,14 +102,6 @@ def benchmark(compute, full):
         regrets, rows = compare(family, products, compute, full)
         curves += regrets
         tables.setdefault(title.format(family, *sizes(family, full)), []).extend(rows)
-
-    tables["Assortment, pooling example: profit in 400 seasons"] = [
-        {"N = T": customers}
-        | {label: estimate(sample, 2) for label, sample in profits.items()}
-        | {"Paper, LCB-SAA": f"{customers / 8 - customers**0.5:.2f}"}
-        | {"Paper, SAA and fluid": f"{customers / 8 - customers / 2 * (1 - 1 / customers) ** customers:.2f}"}
-        for customers, profits in by_task(pooling_profits, (100, 200), compute).items()
-    ]
 
     scenarios = 2000 if full else 300
     shops = task_map(partial(misspecified_profits, scenarios=scenarios), range(5), compute)

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.online.output import by_horizon, by_task, curve, main, slope
 from benchmarks.tables import estimate
 from pricelearn.simulation.allocation import PRESETS, Market, grid_ucb, lcb
-from pricelearn.simulation.allocation.learners import RADIUS
+from pricelearn.simulation.allocation_learners import RADIUS
 from pricelearn.simulation.loop import run
 
 HORIZONS = [2000, 32000]

@@ -1,5 +1,6 @@
-"""Every built-in learner on seeded random instances, over wide ranges of scale and noise.
+"""The built-in learners on seeded random instances, over wide ranges of scale and noise.
 
+Allocation needs more instances, and has allocation_lead.py.
 In regret.csv, `regret` is in percent of the optimum, averaged over the instances.
 """
 
@@ -12,7 +13,6 @@ from pricelearn.simulation.contest import Contest
 
 # Each problem's longer horizon, and its runs on each instance. The shorter horizon is a quarter as long.
 PROBLEMS = {
-    "allocation": (4000, 2),
     "resolve": (1600, 10),
     "two-sided-open": (9000, 2),
     "upgrading": (2000, 10),
@@ -27,8 +27,8 @@ def horizons(problem):
 def percents(task, full):
     """Each learner's mean regret on one instance, in percent of the optimum."""
     problem, periods, name = task
-    contest = Contest.between([problem], periods, PROBLEMS[problem][1] * (5 if full else 1), seed=0)
-    results = contest.play(name, contest.arena.instance(name))
+    contest = Contest([problem], periods, PROBLEMS[problem][1] * (5 if full else 1), seed=0)
+    results = contest.play(name, contest.instance(name))
     return results[results["periods"] == periods].groupby("learner", sort=False)["percent"].mean()
 
 

@@ -1,5 +1,7 @@
 """No learner can gain by an infeasible action, or by changing what it was shown."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 from pricelearn.errors import InputError
 from pricelearn.simulation.assortment.instances import PRESETS
 from pricelearn.simulation.assortment.stores import Stores
-from pricelearn.simulation.catalogue import find_arena
+from pricelearn.simulation.catalogue import PROBLEMS
 from pricelearn.simulation.loop import Constant, Scripted, run
 from pricelearn.simulation.online import Dithered
 
@@ -26,8 +28,7 @@ def environment(problem):
     rng = np.random.default_rng(0)
     if problem == "assortment":
         return Stores(PRESETS["heavy-tailed"].problem(0.05), rng)
-    arena = find_arena(problem)
-    return arena.environment(arena.instance(None), 3, 2, rng)
+    return PROBLEMS[problem].environment(PROBLEMS[problem].instance(None), 3, 2, rng, 0)
 
 
 def script(*actions):
@@ -41,27 +42,31 @@ def script(*actions):
         (
             "allocation",
             {"inventory": [-500, 15]},
-            "`inventory` is -500 in replication 1. Keep it at or above 0",
+            "`inventory[1, 0]` is -500. Give a finite number in [0, inf]",
         ),
-        ("allocation", {"inventory": [70, 15]}, "The total of `inventory` is 85 .* at or below 80"),
-        ("allocation", {"price": 11}, "`price` is 11 .* at or below 10"),
-        ("resolve", {"price": [6, 0.5]}, "`price` is 0.5 .* at or above 1"),
-        ("resolve", {"offered": [2, 1]}, "`offered` is 2"),
-        ("two-sided", {"price": 200, "wage": 300}, "`price` is 200 .* at or below 100"),
-        ("two-sided", {"wage": 81}, "`wage`, which the price must cover, is 81 .* at or below 80"),
-        ("two-sided", {"wage": -1}, "`wage` is -1"),
-        ("two-sided", {"price": np.nan}, "`price` is nan .* finite"),
-        ("upgrading", {"levels": [29, -1, 6]}, "`levels` is -1"),
-        ("dual-sourcing", {"gap": -1}, "`gap` is -1"),
-        ("dual-sourcing", {"expedited_level": np.inf}, "`expedited_level` is inf"),
-        ("assortment", {"stock": [-1] * 10}, "`stock` is -1"),
-        ("assortment", {"stock": [0.5] * 10}, "`stock` is 0.5 .* whole units"),
+        (
+            "allocation",
+            {"inventory": [70, 15]},
+            "`total inventory[1]` is 85. Give a finite number in [0, 80]",
+        ),
+        ("allocation", {"price": 11}, "`price[1]` is 11. Give a finite number in [1, 10]"),
+        ("resolve", {"price": [6, 0.5]}, "`price[1, 1]` is 0.5. Give a finite number in [1, 8.5]"),
+        ("resolve", {"offered": [2, 1]}, "`offered[1, 0]` is 2"),
+        ("two-sided", {"price": 200, "wage": 300}, "`price[1]` is 200. Give a finite number in [0, 100]"),
+        ("two-sided", {"wage": 81}, "`wage[1]` is 81. Give a finite number in [0, 80]"),
+        ("two-sided", {"wage": -1}, "`wage[1]` is -1"),
+        ("two-sided", {"price": np.nan}, "`price[1]` is nan. Give a finite"),
+        ("upgrading", {"levels": [29, -1, 6]}, "`levels[1, 1]` is -1"),
+        ("dual-sourcing", {"gap": -1}, "`gap[1]` is -1"),
+        ("dual-sourcing", {"expedited_level": np.inf}, "`expedited_level[1]` is inf"),
+        ("assortment", {"stock": [-1] * 10}, "`stock[1, 0]` is -1"),
+        ("assortment", {"stock": [0.5] * 10}, "`stock[1, 0]` is 0.5. Give a whole number"),
     ],
 )
 def test_an_infeasible_action_is_refused_with_the_period_and_the_cause(problem, fault, message):
     good = FEASIBLE[problem]
     learner = Scripted([script(good, good, good), script(good, good, good | fault)])
-    with pytest.raises(InputError, match=f"Period 2: {message}"):
+    with pytest.raises(InputError, match=re.escape(f"Period 2: {message}")):
         run(environment(problem), learner, 3)
 
 
@@ -71,7 +76,7 @@ def test_an_infeasible_action_is_refused_with_the_period_and_the_cause(problem, 
         (None, "`act` returned a NoneType"),
         ({"price": [80, 80]}, "no `wage`"),
         ({"price": [80] * 3, "wage": [20] * 3}, r"shape \(3,\). Give it shape \(2,\)"),
-        ({"price": ["high"] * 2, "wage": [20] * 2}, "does not hold numbers"),
+        ({"price": ["80"] * 2, "wage": [20] * 2}, "does not hold numbers"),
     ],
 )
 def test_a_malformed_action_is_explained(action, message):

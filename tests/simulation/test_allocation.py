@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
 from pricelearn.simulation.allocation import PRESETS, Instance, Market, allocate, grid_ucb, lcb, optimum
-from pricelearn.simulation.allocation.transport import Network
 from pricelearn.simulation.catalogue import SOURCES
 from pricelearn.simulation.loop import Constant, run
+from pricelearn.simulation.transport import Network
 
 PERIODS = 2000
 # One lane that costs 2 in all, and demand of 20 - 2 p.
@@ -162,8 +162,8 @@ def test_the_proofs_constants_narrow_nothing():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"inventory_cost": [1, 1]}, "a row for each"),
-        ({"slope": [1, 1]}, "a number for each"),
+        ({"inventory_cost": [1, 1]}, r"`shipping_cost` has shape \(1, 1\). Give it shape \(2, 1\)"),
+        ({"slope": [1, 1]}, "`slope` has shape"),
         ({"min_price": 9}, "Widen the range"),
         ({"noise": [3]}, "consumer 1 can fall to -1"),
         ({"shipping_cost": [[9]]}, "no price covers"),

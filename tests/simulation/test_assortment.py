@@ -19,9 +19,9 @@ from pricelearn.simulation.assortment import (
     saa,
     season_profits,
 )
-from pricelearn.simulation.assortment.instances import PRESETS, cannibalising, heavy_tailed, pooling
+from pricelearn.simulation.assortment.instances import PRESETS, cannibalising, heavy_tailed
 from pricelearn.simulation.assortment.planner import scenario_stock
-from pricelearn.simulation.assortment.problem import sell
+from pricelearn.simulation.assortment.season import sell
 from pricelearn.simulation.assortment.stores import Stores
 from pricelearn.simulation.catalogue import SOURCES
 
@@ -153,6 +153,15 @@ def test_heavy_tailed_instances_earn_what_table_2_reports():
     assert np.median(percents) == pytest.approx(87.1, abs=3)
 
 
+def pooling(customers: int) -> Problem:
+    """Figure 2 with N = T: many niche products, and one that their customers all accept in their place."""
+    transitions = np.zeros((customers + 2, customers + 2))
+    transitions[0, 1:-1], transitions[1:-1, -1] = 1 / customers, 1
+    prices = [1 / 2] * (customers + 1) + [1 / 2 - customers**-0.5]
+    costs = [1 / 2] + [3 / 8] * (customers + 1)
+    return Problem(prices, costs, MarkovChain([1] + [0] * (customers + 1), transitions), customers)
+
+
 def test_the_pooling_example():
     problem = pooling(81)
     ours, theirs = practical_lcb_saa(problem, 200).stock, saa(problem).stock
@@ -197,17 +206,17 @@ def test_stores_without_an_experiment_play_the_papers_season():
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [
-        (lambda: MarkovChain([0.7, 0.7], np.zeros((2, 2))), "sums to 1.4"),
-        (lambda: MarkovChain([0.5, 0.5], [[0, 0], [0.9, 0.2]]), "Row 1 of `transitions`"),
+        (lambda: MarkovChain([0.7, 0.7], np.zeros((2, 2))), "sum.first_choice.` is 1.4"),
+        (lambda: MarkovChain([0.5, 0.5], [[0, 0], [0.9, 0.2]]), r"sum.transitions.\[1\]` is 1.1"),
         (lambda: MarkovChain([0.5, 0.5], [[0, 1], [1, 0]]), "for ever"),
         (lambda: MarkovChain([0.5, 0.5], [[0, 1], [1]]), "rows of one length"),
         (lambda: Problem([1], [1, 1], PAIR, 5), "`prices` has shape"),
-        (lambda: Problem([1, np.nan], [1, 1], PAIR, 5), "missing or infinite"),
-        (lambda: Problem([1, 1], [1, -1], PAIR, 5), "`costs` has a negative"),
+        (lambda: Problem([1, np.nan], [1, 1], PAIR, 5), "prices.* is nan"),
+        (lambda: Problem([1, 1], [1, -1], PAIR, 5), "costs.* is -1"),
         (lambda: Problem([1, 1], [1, 1], PAIR, 2.5), "whole number"),
         (lambda: practical_lcb_saa(random_problem(0), scenarios=0), "`scenarios`"),
         (lambda: practical_lcb_saa(random_problem(0), threshold=-1), "`threshold`"),
-        (lambda: season_profits(random_problem(0), [[0.5, 1, 1, 1]]), "whole units"),
+        (lambda: season_profits(random_problem(0), [[0.5, 1, 1, 1]]), "whole number"),
         (lambda: season_profits(random_problem(0), [[1, 1, 1, 1]], model=PAIR), "same products"),
     ],
 )

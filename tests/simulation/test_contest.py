@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
 from pricelearn.report.standings import Standings
-from pricelearn.simulation.catalogue import PROBLEMS, find_arena, find_source
+from pricelearn.simulation.catalogue import PROBLEMS, find_source
 from pricelearn.simulation.contest import Contest
 from pricelearn.simulation.loop import Constant
 from support import in_process
@@ -52,9 +52,8 @@ def folder(tmp_path, monkeypatch):
 
 
 def play(*names, instance=None, periods=4):
-    contest = Contest.between(names, periods, runs=3, seed=0)
-    ((name, chosen),) = contest.instances([instance] if instance else []).items()
-    return contest.play(name, chosen)
+    contest = Contest(names, periods, runs=3, seed=0)
+    return contest.play(instance, contest.instance(instance))
 
 
 def test_the_example_gets_a_table_a_chart_and_an_mlflow_run():
@@ -97,10 +96,9 @@ def test_the_tables_pair_the_runs_and_name_the_worst_instance():
 
 @pytest.mark.parametrize("problem", ["resolve", "upgrading", "dual-sourcing", "two-sided-open"])
 def test_a_copy_of_a_built_in_learner_meets_the_same_draws(problem):
-    arena = find_arena(problem)
-    make = list(arena.players.values())[-1]
-    contest = Contest(problem, arena, {"first": make, "second": make}, 10, 3, 0)
-    regret = contest.play("any", arena.instance(None)).query("periods == 10")["regret"].tolist()
+    contest = Contest([problem], 10, 3, 0)
+    contest.players = dict.fromkeys(["first", "second"], list(contest.players)[-1])
+    regret = contest.play("any", contest.problem.instance(None)).query("periods == 10")["regret"].tolist()
     assert regret[:3] == regret[3:]
     assert len(set(regret)) == 3
 
@@ -116,14 +114,16 @@ def test_a_copy_of_a_built_in_learner_meets_the_same_draws(problem):
     ],
 )
 def test_what_a_learner_is_told_does_not_depend_on_the_truth(problem, instance, change):
-    arena, told = find_arena(problem), []
+    problem, told = PROBLEMS[problem], []
 
     def listen(known, *_):
         told.append(repr(known))
         return Constant(1)
 
     for fields in ({}, change):
-        arena.blind(listen)(arena.instance(arena.instance(instance).model_dump() | fields), 10, 1, None)
+        problem.learner(
+            listen, problem.instance(problem.instance(instance).model_dump() | fields), 10, 1, None
+        )
     assert told[0] == told[1]
 
 
@@ -131,7 +131,7 @@ def test_what_a_learner_is_told_does_not_depend_on_the_truth(problem, instance, 
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 10**6))
 def test_a_random_instance_is_valid_and_fixed_by_its_number(problem, number):
-    first, again, other = (find_arena(problem).instance(f"random-{number + step}") for step in (0, 0, 1))
+    first, again, other = (PROBLEMS[problem].instance(f"random-{number + step}") for step in (0, 0, 1))
     assert first == again != other
 
 
@@ -158,11 +158,11 @@ def test_a_source_of_ones_own_is_used_as_it_is():
         (["own:steady"], None, "is a function. Name an instance of `pricelearn.simulation.Entrant`"),
         (["own:misspelt"], None, "no problem `two-sides`. Did you mean `two-sided`"),
         (["own:resolve", "two-sided"], None, "different problems"),
-        (["own:hollow"], None, "lacks `act` or `observe`"),
-        (["own:greedy"], "lopsided", "`own:greedy` on `lopsided`. Period 0: `price` is 200"),
+        (["own:hollow"], "quiet", "lacks `act` or `observe`"),
+        (["own:greedy"], "lopsided", r"`own:greedy` on `lopsided`. Period 0: `price\[0\]` is 200"),
         (["two-sided"], "nonesuch", "--instance: there is no preset `nonesuch`"),
         (["two-sided"], "empty.yaml", "holds no instance"),
-        (["two-sided"], "partial.yaml", "partial.yaml: `supply` is missing"),
+        (["two-sided"], "partial.yaml", "partial.yaml: `max_price` is missing"),
     ],
 )
 def test_bad_input_is_explained(names, instance, message):

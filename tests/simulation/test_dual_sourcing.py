@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
 from pricelearn.simulation.catalogue import SOURCES
+from pricelearn.simulation.dual_index import level_and_costs, replay
 from pricelearn.simulation.dual_sourcing import (
     PRESETS,
     DualIndexLearner,
@@ -13,10 +14,10 @@ from pricelearn.simulation.dual_sourcing import (
     Instance,
     ProvableLearner,
     RestartingLearner,
+    Warehouse,
     optimal_policy,
     relative_regret,
 )
-from pricelearn.simulation.dual_sourcing.environment import Warehouse, avoidable_cost, replay
 from pricelearn.simulation.loop import Constant, run
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
@@ -66,15 +67,17 @@ def test_replay_and_warehouse_meet_once_their_starts_are_forgotten(expedited, la
     for sold in demand:
         warehouse.step(gap, level, sold)
         inventory.append(warehouse.inventory[0])
-    exposure = replay(instance, np.array([gap]), demand).exposure[:, 0, 0]
+    exposure = replay(instance, np.array([gap]), demand)[0, :, 0, 0]
     assert level - exposure[-30:] == pytest.approx(inventory[-30:], abs=1e-8)
 
 
 def test_replayed_cost_is_the_warehouses_less_the_regular_cost_of_demand():
     demand = STEADY.demand[0].quantile(np.random.default_rng(0).random((1000, 20)))
     warehouse = Warehouse(STEADY, 20)
-    paid = np.array([warehouse.step(80, 170, sold)[1] for sold in demand]) - STEADY.regular_cost * demand
-    replayed = avoidable_cost(STEADY, replay(STEADY, np.array([80.0]), demand), np.array(170))
+    level, replayed = level_and_costs(STEADY, replay(STEADY, np.array([80.0]), demand))
+    paid = (
+        np.array([warehouse.step(80, level[:, 0], sold)[1] for sold in demand]) - STEADY.regular_cost * demand
+    )
     assert replayed[50:].mean() == pytest.approx(paid[50:].mean(), rel=0.01)
 
 

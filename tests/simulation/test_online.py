@@ -8,11 +8,9 @@ import pytest
 
 from pricelearn.config import Columns, Simulate
 from pricelearn.errors import InputError
-from pricelearn.simulation.allocation import arena as allocation
+from pricelearn.simulation import allocation, resolve, two_sided
 from pricelearn.simulation.loop import Outcome, Scripted, run
 from pricelearn.simulation.online import dither_prices, plan_runs
-from pricelearn.simulation.resolve import arena as resolve
-from pricelearn.simulation.two_sided import arena as two_sided
 
 SOURCES = allocation.SOURCES | resolve.SOURCES | two_sided.SOURCES
 each_source = pytest.mark.parametrize("name", SOURCES)
@@ -69,6 +67,11 @@ def test_dithered_prices_that_a_bound_merges_pool_their_probability():
     assert prices == pytest.approx([8, 9, 10])
     assert propensity[first] == pytest.approx([0.2, 0.2, 0.6])
     assert counts / 20_000 == pytest.approx([0.2, 0.2, 0.6], abs=0.01)
+
+
+def test_a_price_that_a_solver_left_a_hair_inside_its_bound_pools_with_it():
+    price, propensity = dither_prices(np.full(50, 10 - 1e-10), 0.2, 1, 10, np.random.default_rng(0))
+    assert propensity == pytest.approx(np.where(price > 9.5, 0.6, 0.2))
 
 
 def test_restarts_share_the_rows():

@@ -8,11 +8,10 @@ import pytest
 from scipy import stats
 
 from pricelearn.config import Columns, Simulate
+from pricelearn.simulation import dual_sourcing, upgrading
 from pricelearn.simulation.assortment import stores as assortment
-from pricelearn.simulation.bounded_demand import BoundedDemand, expected_profit, truth_columns
-from pricelearn.simulation.dual_sourcing import arena as dual_sourcing
-from pricelearn.simulation.price_experiment import PriceExperiment
-from pricelearn.simulation.upgrading import arena as upgrading
+from pricelearn.simulation.demand_laws import BoundedDemand, expected_profit, truth_columns
+from pricelearn.simulation.price_experiment import draw_offer, response
 
 SOURCES = upgrading.SOURCES | dual_sourcing.SOURCES | assortment.SOURCES
 each_source = pytest.mark.parametrize("name", SOURCES)
@@ -30,11 +29,11 @@ def generate(name, instance):
 
 
 def test_prices_come_up_as_often_as_their_propensity_says():
-    offer = PriceExperiment([10.0], 0.3).draw(20_000, np.random.default_rng(0))
+    offer = draw_offer([10.0], (20_000, 1), 0.3, np.random.default_rng(0))
     prices, first, counts = np.unique(offer["price"], return_index=True, return_counts=True)
     assert prices == pytest.approx([7, 8.5, 10, 11.5, 13])
     assert counts / 20_000 == pytest.approx(offer["propensity"][first, 0], abs=0.01)
-    assert offer["response"] == pytest.approx(
+    assert response(offer, offer["price"]) == pytest.approx(
         np.exp((1 + 3 * offer["bargain_hunters"]) * (1 - offer["price"] / 10))
     )
 

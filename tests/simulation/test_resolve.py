@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, minimize
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
 from pricelearn.simulation.catalogue import SOURCES
+from pricelearn.simulation.fluid import Demand, Seller
 from pricelearn.simulation.loop import Constant, run
 from pricelearn.simulation.resolve import (
     PRESETS,
@@ -22,7 +23,6 @@ from pricelearn.simulation.resolve import (
     perturbed_prior,
     prior_from_model,
 )
-from pricelearn.simulation.resolve.fluid import Demand, FluidSolver, Seller
 
 RUNS = 30
 LEARNERS = ("known", "informed", "learning")
@@ -60,11 +60,11 @@ def test_the_fluid_optimum_matches_brute_force(name):
 
 
 @pytest.mark.parametrize(("products", "resources"), [(1, 1), (2, 4), (6, 3)])
-def test_the_warm_started_solver_matches_scipy(products, resources):
+def test_the_fluid_prices_match_scipy(products, resources):
     rng = np.random.default_rng(products)
     slopes = -np.eye(products) + rng.uniform(-0.1, 0.1, (products, products))
     demand, consumption = Demand(rng.uniform(8, 20, products), slopes), rng.random((resources, products))
-    solver = FluidSolver(Seller(consumption, np.ones((1, resources)), 5, 9, 1, 1))
+    seller = Seller(consumption, np.ones((1, resources)), 5, 9, 1, 1)
     for _ in range(8):
         start = rng.uniform(5, 9, products)
         rate = consumption @ demand.at(start) + rng.uniform(0.01, 0.3, resources)
@@ -75,12 +75,12 @@ def test_the_warm_started_solver_matches_scipy(products, resources):
             constraints=LinearConstraint(consumption @ slopes, ub=rate - consumption @ demand.intercept),
             tol=1e-12,
         )
-        assert solver.solve(demand, rate[None])[0] == pytest.approx(exact.x, abs=1e-3)
+        assert seller.best_prices(demand, rate[None])[0] == pytest.approx(exact.x, abs=1e-3)
 
 
 def test_a_rate_that_no_price_meets_gives_the_highest_price():
     instance = PRESETS["single"]
-    assert FluidSolver(instance.seller(1, 1)).solve(instance.demand(), np.zeros((1, 1))) == pytest.approx(9)
+    assert instance.seller(1, 1).best_prices(instance.demand(), np.zeros((1, 1))) == pytest.approx(9)
 
 
 def test_a_small_product_finds_its_price_beside_a_large_one():
@@ -183,9 +183,9 @@ def test_a_model_of_a_log_supplies_the_prior():
 @pytest.mark.parametrize(
     ("prior", "message"),
     [
-        (Prior(np.ones(2), np.ones(2), 0), "one row for each informed pair"),
-        (Prior(np.ones((1, 2)), np.full((1, 2), np.nan), 0), "missing number"),
-        (Prior(np.ones((1, 2)), np.ones((1, 2)), -1), "negative error bound"),
+        (Prior(np.ones(2), np.ones(2), 0), "`prior.prices` has shape"),
+        (Prior(np.ones((1, 2)), np.full((1, 2), np.nan), 0), "prior.demands.* is nan"),
+        (Prior(np.ones((1, 2)), np.ones((1, 2)), -1), "`prior.error` is -1"),
     ],
 )
 def test_a_bad_prior_is_explained(prior, message):
@@ -196,11 +196,11 @@ def test_a_bad_prior_is_explained(prior, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"slopes": [[-1, 0]]}, "Give `slopes` 2 rows"),
-        ({"capacity": [7, 7]}, "one entry a resource"),
+        ({"slopes": [[-1, 0]]}, "`slopes` has shape"),
+        ({"capacity": [7, 7]}, "`consumption` has shape"),
         ({"min_price": 9}, "Widen the range"),
         ({"consumption": [[1, 0]]}, "uses no resource"),
-        ({"slopes": [[-0.1, 0.5], [0.5, -0.1]]}, "not negative definite"),
+        ({"slopes": [[-0.1, 0.5], [0.5, -0.1]]}, "not concave"),
         ({"max_price": 20}, "product 2 falls to -8"),
         ({"capacity": [1]}, "exceeds `capacity` at every price"),
     ],

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pricelearn.simulation.resolve.learners import Regression
+from pricelearn.simulation.fluid import Regression
 
 
 def fitted(prices, demands):

@@ -21,7 +21,7 @@ from pricelearn.simulation.two_sided import (
     double_bisection,
     explore_then_commit,
 )
-from pricelearn.simulation.two_sided.learners import WageSearch
+from pricelearn.simulation.two_sided_learners import WageSearch
 
 THESIS = list(PRESETS)[:6]
 
@@ -165,7 +165,7 @@ def test_eco_beats_a_fixed_decision_and_needs_open_books():
     assert regret[-1] < relative_regret(THESIS[0], Constant(1, price=50.0, wage=25.0), 1)[0] / 2
     with pytest.raises(InputError, match="open_books=True"):
         relative_regret(THESIS[0], explore_then_commit(platform, 1, 25, rng), 10)
-    with pytest.raises(InputError, match="at least 1"):
+    with pytest.raises(InputError, match="`samples` is 0"):
         explore_then_commit(platform, 1, 0, rng)
 
 

@@ -21,8 +21,8 @@ from pricelearn.simulation.upgrading import (
     chain_gradient,
     optimal_levels,
     period_profit,
+    supply,
 )
-from pricelearn.simulation.upgrading.environment import supply
 
 quick = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 6)
@@ -169,7 +169,7 @@ def test_kaplan_meier_scenarios_follow_scipys_curve():
     feedback = run(Shop(instance, 1, rng, censoring=True), learner, 80).feedback
     seen = stats.CensoredData.right_censored(feedback["demand"][:, 0, 0], feedback["censored"][:, 0, 0])
     grid = np.linspace(0, 49, 30)
-    drawn = (learner.scenarios()[:, 0, 0, None] <= grid).mean(axis=0)
+    drawn = (learner.scenarios(feedback["demand"], feedback["censored"])[:, 0, 0, None] <= grid).mean(axis=0)
     assert drawn == pytest.approx(stats.ecdf(seen).cdf.evaluate(grid), abs=0.002)
 
 

@@ -34,17 +34,17 @@ def benchmark(
     from pricelearn.tracking.store import explained
     from pricelearn.tracking.studies import CONTESTS, log_contest
 
-    contest = Contest.between(learners, periods, runs, seed)
-    named = contest.instances(instance or [])
-    drawn = contest.instances([f"random-{number}" for number in range(random)]) if random else {}
+    contest = Contest(learners, periods, runs, seed)
+    named = list(dict.fromkeys(instance or [next(iter(contest.problem.presets))]))
+    drawn = [f"random-{number}" for number in range(random)]
+    instances = {name: contest.instance(name) for name in named + drawn}
     out.mkdir(parents=True, exist_ok=True)  # so that a bad path fails before the long part
-    instances = named | drawn
     with console.progress() as progress:
         results = pd.concat([contest.play(name, instances[name]) for name in progress(list(instances))])
-    standings = Standings(results, list(named), list(drawn))
+    standings = Standings(results, named, drawn)
     files = standings.write(out)
     console.say(*standings.markdown().splitlines(), "", f"Wrote {', '.join(map(str, files))}")
-    settings = {"problem": contest.problem, "periods": contest.periods, "runs": runs, "seed": seed}
+    settings = {"problem": contest.name, "periods": contest.periods, "runs": runs, "seed": seed}
     with explained("Could not log to MLflow", "The files are saved. Check MLFLOW_TRACKING_URI."):
         run_id = log_contest(out, settings | {"random": random}, standings.curves(), files)
     console.say(f"MLflow run {run_id}, in the experiment {CONTESTS}")

@@ -10,23 +10,19 @@ from typing import Any
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
 from pricelearn.logformat import write_log
-from pricelearn.simulation.allocation import arena as allocation
+from pricelearn.simulation import allocation, dual_sourcing, resolve, two_sided, upgrading
 from pricelearn.simulation.assortment import stores
-from pricelearn.simulation.dual_sourcing import arena as dual_sourcing
 from pricelearn.simulation.markets.by_name import MARKETS
-from pricelearn.simulation.online import Arena, Entrant
-from pricelearn.simulation.resolve import arena as resolve
+from pricelearn.simulation.online import Entrant
 from pricelearn.simulation.source import Source
-from pricelearn.simulation.two_sided import arena as two_sided
-from pricelearn.simulation.upgrading import arena as upgrading
 
 PROBLEMS = {
-    "allocation": allocation.ARENA,
-    "resolve": resolve.ARENA,
-    "two-sided": two_sided.ARENA,
+    "allocation": allocation.PROBLEM,
+    "resolve": resolve.PROBLEM,
+    "two-sided": two_sided.PROBLEM,
     "two-sided-open": two_sided.OPEN_BOOKS,
-    "upgrading": upgrading.ARENA,
-    "dual-sourcing": dual_sourcing.ARENA,
+    "upgrading": upgrading.PROBLEM,
+    "dual-sourcing": dual_sourcing.PROBLEM,
 }
 SOURCES = {name: Source(each.summary, each.generate, each.expected_profit) for name, each in MARKETS.items()}
 for family in (allocation, resolve, two_sided, upgrading, dual_sourcing, stores):
@@ -34,24 +30,13 @@ for family in (allocation, resolve, two_sided, upgrading, dual_sourcing, stores)
 
 
 def find_source(name: str) -> Source:
-    if ":" not in name:
-        return _look_up("source", name, SOURCES)
-    found = _load(name, Source, Entrant)
-    if isinstance(found, Source):
-        return found
-    arena = find_arena(found.problem)
-    return arena.source(name, arena.blind(found.make))
+    found = load(name, Source, Entrant) if ":" in name else look_up("source", name, SOURCES)
+    if isinstance(found, Entrant):
+        return look_up("problem", found.problem, PROBLEMS).source(found.make, name)
+    return found
 
 
-def find_arena(problem: str) -> Arena:
-    return _look_up("problem", problem, PROBLEMS)
-
-
-def find_entrant(name: str) -> Entrant:
-    return _load(name, Entrant)
-
-
-def _look_up(kind: str, name: str, names: Mapping[str, Any]) -> Any:
+def look_up(kind: str, name: str, names: Mapping[str, Any]) -> Any:
     if name not in names:
         close = difflib.get_close_matches(str(name), names, n=1)
         hint = f"Did you mean `{close[0]}`? " if close else ""
@@ -59,7 +44,7 @@ def _look_up(kind: str, name: str, names: Mapping[str, Any]) -> Any:
     return names[name]
 
 
-def _load(name: str, *kinds: type) -> Any:
+def load(name: str, *kinds: type) -> Any:
     module, _, attribute = name.partition(":")
     if module.endswith(".py") or not all(map(str.isidentifier, f"{module}.{attribute}".split("."))):
         raise InputError(

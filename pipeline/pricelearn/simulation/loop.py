@@ -4,7 +4,7 @@ Both sides carry independent replications along the first axis of their arrays, 
 loop plays all of them.
 """
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from pricelearn.errors import InputError
 
 Arrays = Mapping[str, np.ndarray]
-# One replication of a learner, as an endless generator: `feedback = yield action`.
-Script = Generator[Mapping[str, Any], Mapping[str, Any], None]
+# A learner as an endless generator: `feedback = yield action`.
+Script = Generator[Mapping[str, Any], Any, Any]
 
 
 class Outcome(NamedTuple):
@@ -37,32 +37,45 @@ class Learner(Protocol):
         """Learn from what followed the last action."""
 
 
-class Scripted:
+class Stepwise:
+    """The base of a dataclass that learns by one `script`, for all replications at once."""
+
+    script: Callable[..., Script]
+
+    def __post_init__(self) -> None:
+        self.running = self.script()
+        self.action = next(self.running)
+
+    def act(self) -> Arrays:
+        return self.action
+
+    def observe(self, feedback: Arrays) -> None:
+        self.action = self.running.send(feedback)
+
+
+class Scripted(Stepwise):
     """A learner made of one script for each replication, for algorithms that read best as nested loops."""
 
     def __init__(self, scripts: Iterable[Script]) -> None:
         self.scripts = list(scripts)
-        self.actions = [next(script) for script in self.scripts]
+        self.__post_init__()
 
-    def act(self) -> Arrays:
-        return {name: np.array([action[name] for action in self.actions]) for name in self.actions[0]}
+    def script(self) -> Script:
+        actions = [next(script) for script in self.scripts]
+        while True:
+            feedback = yield {name: np.array([action[name] for action in actions]) for name in actions[0]}
+            rows = zip(*(values.tolist() for values in feedback.values()), strict=True)
+            actions = [
+                script.send(dict(zip(feedback, row, strict=True)))
+                for script, row in zip(self.scripts, rows, strict=True)
+            ]
 
-    def observe(self, feedback: Arrays) -> None:
-        rows = zip(*(values.tolist() for values in feedback.values()), strict=True)
-        self.actions = [
-            script.send(dict(zip(feedback, row, strict=True)))
-            for script, row in zip(self.scripts, rows, strict=True)
-        ]
 
-
-class Constant:
+class Constant(Stepwise):
     """The baseline that never learns: the same action in every period and replication."""
 
     def __init__(self, replications: int, **action: Any) -> None:
         self.action = {name: np.array([value] * replications) for name, value in action.items()}
-
-    def act(self) -> Arrays:
-        return self.action
 
     def observe(self, feedback: Arrays) -> None:
         pass
@@ -81,7 +94,10 @@ def run(environment: Environment, learner: Learner, periods: int) -> Trace:
     steps = []
     for period in range(periods):
         try:
-            action = _read(learner.act())
+            action = learner.act()
+            if not isinstance(action, Mapping):
+                raise InputError(f"`act` returned a {type(action).__name__}. Return a mapping of arrays.")
+            action = _copy(action)
             feedback, truth = environment.step(action)
         except InputError as error:
             raise InputError(f"Period {period}: {error}") from None
@@ -93,12 +109,6 @@ def run(environment: Environment, learner: Learner, periods: int) -> Trace:
     )
     regret = np.cumsum(environment.optimal_profit(periods) - truths["profit"], axis=0)
     return Trace(actions, feedbacks, truths, regret)
-
-
-def _read(action: Any) -> Arrays:
-    if not isinstance(action, Mapping):
-        raise InputError(f"`act` returned a {type(action).__name__}. Return a mapping of names to arrays.")
-    return _copy(action)
 
 
 def _copy(arrays: Arrays) -> Arrays:

@@ -5,9 +5,9 @@ share of bargain hunters, which the log records, so the best price depends on a 
 """
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from pricelearn.simulation.loop import Arrays, Trace
@@ -15,54 +15,33 @@ from pricelearn.simulation.online import dither_prices, standard_log
 from pricelearn.simulation.source import Log
 
 DITHER = 0.3
-_SENSITIVITY = (1.0, 4.0)  # with no bargain hunters, and with nobody else
-_LOGGED = (
-    "price",
-    "propensity",
-    "bargain_hunters",
-    "true_sensitivity",
-    "list_price",
-    "min_price",
-    "max_price",
-)
+SENSITIVITY = (1.0, 4.0)  # with no bargain hunters, and with nobody else
 
 
-class PriceExperiment:
-    """Prices from 1 - size to 1 + size times the list price. Size 0 changes nothing."""
+def draw_offer(list_price: ArrayLike, shape: tuple[int, ...], size: float, rng: Any) -> Arrays:
+    """One period's prices, from 1 - size to 1 + size times the list price. Size 0 changes nothing."""
+    listed = np.full(shape, list_price, dtype=float)
+    price, propensity = dither_prices(listed, size, 0, np.inf, rng)
+    bargain_hunters = rng.random(shape).round(2)
+    return {
+        "price": price,
+        "propensity": propensity,
+        "bargain_hunters": bargain_hunters,
+        "true_sensitivity": np.interp(bargain_hunters, (0, 1), SENSITIVITY),
+        "list_price": listed,
+        "min_price": (1 - size) * listed,
+        "max_price": (1 + size) * listed,
+    }
 
-    def __init__(self, list_price: ArrayLike, size: float = 0) -> None:
-        self.list_price, self.size = np.asarray(list_price, dtype=float), size
-        self.peak_response = float(np.exp(max(_SENSITIVITY) * size))
 
-    def draw(self, replications: int, rng: np.random.Generator) -> Arrays:
-        """One period's prices and their effect. Each array has shape (replications, *list_price.shape)."""
-        listed = np.broadcast_to(self.list_price, (replications, *self.list_price.shape))
-        price, propensity = dither_prices(listed, self.size, 0, np.inf, rng)
-        bargain_hunters = rng.random(listed.shape).round(2)
-        sensitivity = np.interp(bargain_hunters, (0, 1), _SENSITIVITY)
-        return {
-            "price": price,
-            "propensity": propensity,
-            "bargain_hunters": bargain_hunters,
-            "true_sensitivity": sensitivity,
-            "list_price": listed,
-            "min_price": (1 - self.size) * listed,
-            "max_price": (1 + self.size) * listed,
-            "response": _response(sensitivity, price / listed),
-        }
+def response(offer: Any, price: np.ndarray) -> np.ndarray:
+    """Demand at `price` over demand at the list price, for an offer or for the rows of a log."""
+    return np.asarray(np.exp(-offer["true_sensitivity"] * (price / offer["list_price"] - 1)))
 
 
 def experiment_log(trace: Trace, values: Mapping[str, ArrayLike], items: Sequence[str] = ()) -> Log:
-    """The standard log of a run whose truth holds an experiment's draws, with `values` added."""
-    drawn = {name: trace.truth[name] for name in _LOGGED}
-    log = standard_log(trace, {**drawn, **values}, items, features=["bargain_hunters"])
+    """The standard log of a run whose truth holds its offers, with `values` added."""
+    drawn = ("price", "propensity", "bargain_hunters", "true_sensitivity")
+    offers = {name: trace.truth[name] for name in (*drawn, "list_price", "min_price", "max_price")}
+    log = standard_log(trace, {**offers, **values}, items, features=["bargain_hunters"])
     return Log(log.table, log.columns | {"reference_price": "list_price"})
-
-
-def response(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
-    """Demand at `price` over demand at the list price, for each row of a log."""
-    return _response(rows["true_sensitivity"].to_numpy(), price / rows["list_price"].to_numpy())
-
-
-def _response(sensitivity: np.ndarray, multiple: np.ndarray) -> np.ndarray:
-    return np.exp(-sensitivity * (multiple - 1))

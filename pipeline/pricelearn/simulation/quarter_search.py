@@ -14,12 +14,7 @@ class Confidence:
     def __init__(self, periods: int, scale: float, bound: float | None = None) -> None:
         self.scale, self.bound = scale, bound
         self.log_periods = math.log(max(periods, 2))
-        self.squares, self.degrees = 0.0, 0
-
-    def record(self, squares: float, degrees: int) -> None:
-        """Pool a sum of squared deviations, with its degrees of freedom."""
-        self.squares += squares
-        self.degrees += degrees
+        self.squares, self.degrees = 0.0, 0  # of the deviations, pooled by each `Mean`
 
     def radius(self, count: int) -> float:
         if count == 0 or (self.bound is None and self.degrees < 3):
@@ -41,15 +36,15 @@ class Mean:
     """A running mean, whose deviations feed the pooled noise."""
 
     def __init__(self, confidence: Confidence) -> None:
-        self.confidence = confidence
-        self.count, self.value = 0, 0.0
+        self.confidence, self.count, self.value = confidence, 0, 0.0
 
     def add(self, sample: float) -> None:
         step = sample - self.value
         self.count += 1
         self.value += step / self.count
         if self.count > 1:
-            self.confidence.record(step * (sample - self.value), 1)
+            self.confidence.squares += step * (sample - self.value)
+            self.confidence.degrees += 1
 
     def estimate(self) -> Estimate:
         return Estimate(self.value, self.confidence.radius(self.count))

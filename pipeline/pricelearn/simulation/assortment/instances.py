@@ -6,9 +6,8 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from pricelearn.config.section import Section
-from pricelearn.simulation.assortment.choice import MarkovChain
-from pricelearn.simulation.assortment.problem import Problem
 from pricelearn.simulation.assortment.query import QueryModel, Tastes
+from pricelearn.simulation.assortment.season import MarkovChain, Problem
 
 _MARGIN = 0.33
 
@@ -22,13 +21,13 @@ def cannibalising(products: int, customers: int, rng: np.random.Generator) -> Pr
     return Problem([1, *prices], [0, *(1 - _MARGIN) * prices], chain, customers)
 
 
-def heavy_tailed(products: int, customers: int, rng: np.random.Generator) -> Problem:
+def heavy_tailed(products: int, customers: int, rng: np.random.Generator, spread: float = 1) -> Problem:
     """Section 6.2: log-normal popularity, cheaper best-sellers, and substitution among similar products.
 
-    The section's formula also sends a customer from a product to itself. The flow balance (3.1) has no such
-    term, so she leaves.
+    The paper does not give the log-normal's `spread`. Its formula also sends a customer from a product to
+    itself. The flow balance (3.1) has no such term, so she leaves.
     """
-    popularity = rng.lognormal(size=products)
+    popularity = rng.lognormal(0, spread, products)
     first_choice = popularity / popularity.sum()
     prices = rng.triangular(10, np.where(rng.random(products) < first_choice, 20, 40), 50)
     style = rng.uniform(0, 2 * np.pi, products)
@@ -36,15 +35,6 @@ def heavy_tailed(products: int, customers: int, rng: np.random.Generator) -> Pro
     transitions = affinity / (1 + affinity.sum(axis=1, keepdims=True))
     np.fill_diagonal(transitions, 0)
     return Problem(prices, (1 - _MARGIN) * prices, MarkovChain(first_choice, transitions), customers)
-
-
-def pooling(customers: int) -> Problem:
-    """Figure 2 with N = T: many niche products, and one that their customers all accept in their place."""
-    transitions = np.zeros((customers + 2, customers + 2))
-    transitions[0, 1:-1], transitions[1:-1, -1] = 1 / customers, 1
-    prices = [1 / 2] * (customers + 1) + [1 / 2 - customers**-0.5]
-    costs = [1 / 2] + [3 / 8] * (customers + 1)
-    return Problem(prices, costs, MarkovChain([1] + [0] * (customers + 1), transitions), customers)
 
 
 def online_store(products: int, customers: int, rng: np.random.Generator) -> tuple[Problem, QueryModel]:
@@ -95,13 +85,8 @@ class Instance(Section):
 
 
 def _preset(problem: Problem) -> Instance:
-    return Instance(
-        prices=problem.prices.tolist(),
-        costs=problem.costs.tolist(),
-        first_choice=problem.chain.first_choice.tolist(),
-        transitions=problem.chain.transitions.tolist(),
-        customers=problem.customers,
-    )
+    fields = vars(problem) | vars(problem.chain)
+    return Instance(**{name: fields[name] for name in Instance.model_fields if name in fields})
 
 
 PRESETS = {

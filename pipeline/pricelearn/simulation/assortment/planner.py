@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from pricelearn.errors import InputError
-from pricelearn.simulation.assortment.choice import read_count
-from pricelearn.simulation.assortment.problem import Problem, Seed
+from pricelearn.simulation.array_checks import read_count
+from pricelearn.simulation.assortment.season import Problem, Seed
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The query-to-purchase choice model (section 5): search, scan the results, click, then buy or leave."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,12 +9,10 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit, logsumexp
 
 from pricelearn.errors import InputError
-from pricelearn.simulation.assortment.choice import MarkovChain, read_array, read_count
-from pricelearn.simulation.assortment.problem import Seed
+from pricelearn.simulation.array_checks import read_array, read_count
+from pricelearn.simulation.assortment.season import MarkovChain, Seed
 
 _BATCH = 250  # customers at a time, because each meets one shelf for every product
-# From the products' scores: the negative log-likelihood, and its gradient in those scores.
-Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class Tastes(NamedTuple):
@@ -32,6 +30,7 @@ class Visits(NamedTuple):
     purchase: np.ndarray  # (visits,): the product, or the number of products for none
 
 
+@dataclass(eq=False)
 class QueryModel:
     """A query, drawn by `query_shares`, may show the products marked in its row of `candidates` (Psi).
 
@@ -40,31 +39,23 @@ class QueryModel:
     choice among the clicked products on `detail_features` (y).
     """
 
-    def __init__(
-        self,
-        query_shares: ArrayLike,
-        candidates: ArrayLike,
-        listing_features: ArrayLike,
-        detail_features: ArrayLike,
-        ranking_weights: ArrayLike,
-        tastes: Tastes,
-        page_size: int,
-    ) -> None:
-        self.query_shares = read_array("query_shares", query_shares, (None,))
-        if abs(self.query_shares.sum() - 1) > 1e-9:
-            raise InputError(f"`query_shares` sums to {self.query_shares.sum():.6g}. Scale it to sum to 1.")
-        self.candidates = read_array("candidates", candidates, (len(self.query_shares), None)) > 0
-        self.products, self.page_size = self.candidates.shape[1], read_count("page_size", page_size)
-        self.listing_features = read_array(
-            "listing_features", listing_features, (self.products, None), signed=True
-        )
-        self.detail_features = read_array(
-            "detail_features", detail_features, (self.products, None), signed=True
-        )
-        self.tastes = tastes
-        self._prominence = _score(self.detail_features, "ranking_weights", ranking_weights)
-        self._appeal = expit(_score(self.listing_features, "click_weights", tastes.click_weights))
-        self._utility = _score(self.detail_features, "purchase_weights", tastes.purchase_weights)
+    query_shares: Any
+    candidates: Any
+    listing_features: ArrayLike
+    detail_features: ArrayLike
+    ranking_weights: ArrayLike
+    tastes: Tastes
+    page_size: int
+
+    def __post_init__(self) -> None:
+        self.query_shares = read_array("query_shares", self.query_shares, (None,))
+        read_array("sum(query_shares)", self.query_shares.sum(), (), low=1, high=1)
+        self.candidates = read_array("candidates", self.candidates, (len(self.query_shares), None)) > 0
+        self.products, self.page_size = self.candidates.shape[1], read_count("page_size", self.page_size)
+        listing, detail = _read_features(self.products, self.listing_features, self.detail_features)
+        self._prominence = _score(detail, "ranking_weights", self.ranking_weights)
+        self._appeal = expit(_score(listing, "click_weights", self.tastes.click_weights))
+        self._utility = _score(detail, "purchase_weights", self.tastes.purchase_weights)
 
     def choose(self, shelves: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self._browse(shelves, rng)[1].purchase
@@ -104,8 +95,13 @@ class QueryModel:
         return order, Visits(rank, clicked, ~tiring.any(axis=2), np.where(buys, favourite, self.products))
 
 
+def _read_features(products: int, listing: ArrayLike, detail: ArrayLike) -> list[np.ndarray]:
+    named = {"listing_features": listing, "detail_features": detail}
+    return [read_array(name, values, (products, None), low=-np.inf) for name, values in named.items()]
+
+
 def _score(features: np.ndarray, name: str, weights: ArrayLike) -> np.ndarray:
-    return features @ read_array(name, weights, features.shape[1:], signed=True)
+    return features @ read_array(name, weights, features.shape[1:], low=-np.inf)
 
 
 def estimate_tastes(visits: Visits, listing_features: ArrayLike, detail_features: ArrayLike) -> Tastes:
@@ -115,32 +111,28 @@ def estimate_tastes(visits: Visits, listing_features: ArrayLike, detail_features
     parameter, so each is fitted alone.
     """
     rank, clicked, reached_end, purchase = _checked(visits)
-    products = rank.shape[1]
+    listing, detail = _read_features(rank.shape[1], listing_features, detail_features)
     last_click = (rank * clicked).max(axis=1, keepdims=True)
     readings = ((rank > 0) & (reached_end[:, None] | (rank <= last_click))).sum(axis=0)
-    clicks, purchases = clicked.sum(axis=0), np.bincount(purchase, minlength=products + 1)[:-1]
+    clicks, purchases = clicked.sum(axis=0), np.bincount(purchase, minlength=len(detail) + 1)[:-1]
 
-    def click_loss(score: np.ndarray) -> tuple[float, np.ndarray]:
-        return readings @ np.logaddexp(0, score) - clicks @ score, readings * expit(score) - clicks
+    def click_loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        score = listing @ weights
+        return readings @ np.logaddexp(0, score) - clicks @ score, (
+            readings * expit(score) - clicks
+        ) @ listing
 
-    def purchase_loss(score: np.ndarray) -> tuple[float, np.ndarray]:
-        considered = np.where(clicked, score, -np.inf)
+    def purchase_loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        considered = np.where(clicked, detail @ weights, -np.inf)
         total = np.logaddexp(0, logsumexp(considered, axis=1, keepdims=True))
-        return total.sum() - purchases @ score, np.exp(considered - total).sum(axis=0) - purchases
+        expected = np.exp(considered - total).sum(axis=0)
+        return total.sum() - purchases @ detail @ weights, (expected - purchases) @ detail
 
     return Tastes(
-        _fit(click_loss, read_array("listing_features", listing_features, (products, None), signed=True)),
-        _fit(purchase_loss, read_array("detail_features", detail_features, (products, None), signed=True)),
+        minimize(click_loss, np.zeros(listing.shape[1]), jac=True).x,
+        minimize(purchase_loss, np.zeros(detail.shape[1]), jac=True).x,
         float(logit(1 - (~reached_end).sum() / clicks.sum())),
     )
-
-
-def _fit(loss: Loss, features: np.ndarray) -> np.ndarray:
-    def objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = loss(features @ weights)
-        return value, slope @ features
-
-    return minimize(objective, np.zeros(features.shape[1]), jac=True, method="BFGS").x
 
 
 def _checked(visits: Visits) -> Visits:
@@ -148,14 +140,14 @@ def _checked(visits: Visits) -> Visits:
     count, products = rank.shape
     clicked = read_array("clicked", visits.clicked, rank.shape) > 0
     reached_end = read_array("reached_end", visits.reached_end, (count,)) > 0
-    purchase = read_array("purchase", visits.purchase, (count,)).astype(int)
+    purchase = read_array("purchase", visits.purchase, (count,), high=products, whole=True).astype(int)
     if not clicked.any():
         raise InputError("No visit has a click, so there is nothing to estimate from. Give more visits.")
     unclicked = ~clicked[np.arange(count), np.minimum(purchase, products - 1)]
     impossible = {
         "clicks a product that was not shown": (clicked & (rank == 0)).any(axis=1),
         "stops early without a click": ~reached_end & ~clicked.any(axis=1),
-        "buys a product that it did not click": (purchase > products) | ((purchase < products) & unclicked),
+        "buys a product that it did not click": (purchase < products) & unclicked,
     }
     for fault, faulty in impossible.items():
         if faulty.any():

@@ -4,6 +4,7 @@ On the online interface each period is a season, and each replication a store.
 """
 
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,13 @@ from scipy.stats import binom
 
 from pricelearn.config import Simulate
 from pricelearn.errors import InputError
-from pricelearn.simulation.actions import read_action, refuse
+from pricelearn.simulation.array_checks import read_action
 from pricelearn.simulation.assortment.instances import PRESETS
 from pricelearn.simulation.assortment.planner import practical_lcb_saa
-from pricelearn.simulation.assortment.problem import Problem, sell
-from pricelearn.simulation.loop import Arrays, Outcome, Script, Scripted, run
+from pricelearn.simulation.assortment.season import Problem, sell
+from pricelearn.simulation.loop import Arrays, Outcome, Scripted, run
 from pricelearn.simulation.online import choose_instance, plan_runs
-from pricelearn.simulation.price_experiment import DITHER, PriceExperiment, experiment_log, response
+from pricelearn.simulation.price_experiment import DITHER, SENSITIVITY, draw_offer, experiment_log, response
 from pricelearn.simulation.source import Log, Source
 
 
@@ -29,21 +30,18 @@ class Stores:
     """
 
     def __init__(self, problem: Problem, rng: np.random.Generator, dither: float = 0) -> None:
-        self.problem, self.rng = problem, rng
-        self.experiment = PriceExperiment(problem.prices, dither)
-        self.visitors = int(np.ceil(problem.customers * self.experiment.peak_response))
+        self.problem, self.rng, self.dither = problem, rng, dither
+        self.visitors = int(np.ceil(problem.customers * np.exp(max(SENSITIVITY) * dither)))
         self.list_price_acceptance = problem.customers / self.visitors
 
     def step(self, action: Arrays) -> Outcome:
-        units = read_action(action, "stock", (None, self.problem.chain.products), low=0)
-        refuse(units % 1 > 0, "`stock`", units, "Round it to whole units.")
-        stock = units.astype(int)
-        offer = self.experiment.draw(len(stock), self.rng)
+        stock = read_action(action, "stock", (None, len(self.problem.prices)), whole=True).astype(int)
+        offer = draw_offer(self.problem.prices, stock.shape, self.dither, self.rng)
         # A product's demand is its sales in a copy of the season where it alone never runs out.
         products = stock.shape[1]
         endless = np.eye(products + 1, products, dtype=bool)  # the last copy is the real season
         copies = np.where(endless, self.visitors, stock[:, None])
-        acceptance = self.list_price_acceptance * offer["response"]
+        acceptance = self.list_price_acceptance * response(offer, offer["price"])
         picked, sold = sell(self.problem.chain, copies, self.visitors, self.rng, acceptance)
         profit = (sold[:, -1] * offer["price"]).sum(axis=1) - stock @ self.problem.costs
         truth = {"picks": picked[:, endless], "demand": sold[:, endless], "profit": profit}
@@ -54,12 +52,6 @@ class Stores:
         return np.array(self.problem.fluid_bound)
 
 
-def _buyer(plans: np.ndarray, rng: np.random.Generator) -> Script:
-    """Stocks a store with a random one of `plans`, shape (plans, products). It learns nothing."""
-    while True:
-        yield {"stock": rng.choice(plans)}
-
-
 def _generate(settings: Simulate) -> Log:
     instance = choose_instance(PRESETS, settings.instance)
     stores_rng, buyer_rng = np.random.default_rng(settings.seed).spawn(2)
@@ -68,12 +60,12 @@ def _generate(settings: Simulate) -> Log:
     )
     carried = plans.any(axis=0)
     if not carried.any():
-        raise InputError(
-            "simulate.instance: no product is worth stocking for so few customers. Raise `customers`."
-        )
+        raise InputError("simulate.instance: no product is worth stocking for so few `customers`. Add more.")
     seasons, restarts = plan_runs(settings, usual_periods=10, rows_per_period=int(carried.sum()))
     stores = Stores(instance.problem(), stores_rng, DITHER if settings.dither is None else settings.dither)
-    trace = run(stores, Scripted(_buyer(plans, buyer_rng) for _ in range(restarts)), seasons)
+    # Each store takes a random one of the plans, and learns nothing.
+    buyers = Scripted(({"stock": buyer_rng.choice(plans)} for _ in count()) for _ in range(restarts))
+    trace = run(stores, buyers, seasons)
     values = {
         "sales": trace.feedback["sales"],
         "stock": trace.action["stock"],

@@ -1,6 +1,6 @@
-"""Demand that is a truncated normal or a uniform, and what it is expected to sell."""
+"""Demand that is a truncated normal or a uniform, what it is expected to sell, and random scales for it."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from scipy.special import ndtr, ndtri
 
 from pricelearn.config.section import Section
-from pricelearn.simulation.online import log_uniform
 from pricelearn.simulation.price_experiment import response
-
-Amount = np.ndarray | float
 
 
 class BoundedDemand(Section):
@@ -41,19 +38,24 @@ class BoundedDemand(Section):
         )
 
 
+def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def random_units(rng: np.random.Generator) -> tuple[float, float]:
+    """A scale of money and one of volume, each over three or four powers of ten."""
+    return log_uniform(rng, 0.1, 1000), log_uniform(rng, 1, 1000)
+
+
 def random_law(mean: float, rng: np.random.Generator) -> BoundedDemand:
     """A deviation from 2% to 100% of the mean, and a bound from 1.5 to 4 times it."""
-    return BoundedDemand(
-        high=mean * rng.uniform(1.5, 4), mean=mean, deviation=mean * log_uniform(rng, 0.02, 1)
-    )
+    high = mean * rng.uniform(1.5, 4)
+    return BoundedDemand(high=high, mean=mean, deviation=mean * log_uniform(rng, 0.02, 1))
 
 
 def truth_columns(laws: tuple[BoundedDemand, ...]) -> dict[str, np.ndarray]:
     """The `true_*` columns that `expected_profit` reads, with one entry for each law; NaN stands for None."""
-    return {
-        f"true_{name}": np.array([getattr(law, name) for law in laws], dtype=float)
-        for name in BoundedDemand.model_fields
-    }
+    return {f"true_{key}": np.array([dict(law)[key] for law in laws], float) for key in dict(laws[0])}
 
 
 def expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
@@ -66,17 +68,18 @@ def expected_profit(rows: pd.DataFrame, price: np.ndarray) -> np.ndarray:
 
 
 def expected_sales(
-    stock: Amount, low: Amount, high: Amount, mean: Amount = np.nan, deviation: Amount = np.nan
+    stock: Any, low: Any, high: Any, mean: Any = np.nan, deviation: Any = np.nan
 ) -> np.ndarray:
     """E min(demand, stock) for a normal law cut to [low, high]; where `mean` is NaN, for a uniform one."""
     cut = np.clip(stock, low, high)
     # Sales are the stock less what is left over, which is the integral of the distribution function.
     bottom, middle, top = ((bound - mean) / deviation for bound in (low, cut, high))
-    area = middle * (ndtr(middle) - ndtr(bottom)) + _density(middle) - _density(bottom)
+    area = normal_excess(middle) - normal_excess(bottom) - (middle - bottom) * ndtr(bottom)
     normal = deviation * area / (ndtr(top) - ndtr(bottom))
     uniform = (cut - low) ** 2 / (2 * np.where(high > low, high - low, 1))
     return np.minimum(stock, high) - np.where(np.isnan(mean), uniform, normal)
 
 
-def _density(score: Amount) -> np.ndarray:
-    return np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+def normal_excess(score: np.ndarray) -> np.ndarray:
+    """E max(score + Z, 0) for a standard normal Z."""
+    return score * ndtr(score) + np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)

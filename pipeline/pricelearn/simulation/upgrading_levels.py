@@ -1,21 +1,20 @@
-"""The upgrading problem: its instances (Table 2.1), who gets which product, the shop and its clairvoyant.
+"""Upgrading's order-up-to levels: what they earn, and their learners, who know only demand's range.
 
 Products lie along the last axis of every array, and the other axes broadcast.
 """
 
-from functools import cache
-from itertools import pairwise
+from dataclasses import dataclass
+from itertools import count, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
-from scipy.stats import qmc
 
 from pricelearn.config.section import Section
-from pricelearn.simulation.actions import read_action
-from pricelearn.simulation.bounded_demand import BoundedDemand
-from pricelearn.simulation.loop import Arrays, Outcome
-from pricelearn.simulation.price_experiment import PriceExperiment
+from pricelearn.simulation.demand_laws import BoundedDemand
+from pricelearn.simulation.loop import Script, Stepwise
+
+_SCENARIOS = 400  # drawn from the Kaplan-Meier curves
 
 
 class Instance(Section):
@@ -53,27 +52,6 @@ class Instance(Section):
     def demand_quantile(self, shares: np.ndarray) -> np.ndarray:
         """Demands from uniform draws, with products along the last axis."""
         return np.stack([law.quantile(shares[..., i]) for i, law in enumerate(self.demand)], axis=-1)
-
-
-def _normal(*laws: tuple[float, float]) -> tuple[BoundedDemand, ...]:
-    return tuple(BoundedDemand(high=2 * mean, mean=mean, deviation=deviation) for mean, deviation in laws)
-
-
-def _first_three(demand: tuple[BoundedDemand, ...]) -> Instance:
-    return Instance(prices=(10, 8, 6), costs=(5, 2, 1), holding_costs=(0.5, 0.2, 0.1), demand=demand)
-
-
-PRESETS = {
-    "instance-1": _first_three(_normal((25, 3), (20, 5), (5, 1))),
-    "instance-2": _first_three(tuple(BoundedDemand(high=high) for high in (50, 40, 10))),
-    "instance-3": _first_three(_normal((25, 10), (20, 8), (5, 2))),
-    "instance-4": Instance(
-        prices=(30, 20, 10),
-        costs=(10, 5, 2),
-        holding_costs=(2, 1, 0.4),
-        demand=_normal((5, 1), (10, 2), (20, 4)),
-    ),
-}
 
 
 class Allocation(NamedTuple):
@@ -118,13 +96,6 @@ def chain_gradient(instance: Instance, stock: np.ndarray, demand: np.ndarray) ->
     return worth - instance.costs
 
 
-def supply(instance: Instance, stock: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """The most that each product's demand could be served, upgrades included, given the others' demand."""
-    own = np.eye(len(instance.prices), dtype=bool)
-    flooded = np.where(own, stock.sum(axis=-1)[..., None, None], demand[..., None, :])
-    return allocate(instance, stock[..., None, :], flooded).served[..., own]
-
-
 def best_levels(instance: Instance, scenarios: np.ndarray) -> np.ndarray:
     """The stock that earns most on average over the first axis of `scenarios`.
 
@@ -140,51 +111,75 @@ def best_levels(instance: Instance, scenarios: np.ndarray) -> np.ndarray:
     return levels
 
 
-@cache
-def optimal_levels(instance: Instance) -> np.ndarray:
-    """The clairvoyant's order-up-to levels, y* of (2.1)."""
-    shares = qmc.Sobol(len(instance.prices), seed=0).random_base2(14)
-    levels = best_levels(instance, instance.demand_quantile(shares))
-    levels.setflags(write=False)
-    return levels
+@dataclass
+class GradientLearner(Stepwise):
+    """SGD-PG (Algorithm 1). Its step in period t is `step / sqrt(t)`.
 
-
-class Shop:
-    """Orders up to the action's `levels`, shape (replications, products), and carries leftovers over.
-
-    The feedback is the `stock` after ordering, the `demand` seen, and where it was `censored`. With
-    `censoring`, demand shows only up to the stock when the product and all better ones are sold out.
+    `step` defaults to the algorithm's own, with gamma = 1. `ceiling` must bound the optimal levels. By
+    default it is all the demand that a product could ever serve: its own, and that of every worse one.
     """
 
-    def __init__(
-        self,
-        instance: Instance,
-        replications: int,
-        rng: np.random.Generator,
-        censoring: bool = False,
-        dither: float = 0,
-    ) -> None:
-        self.instance, self.rng, self.censoring = instance, rng, censoring
-        self.experiment = PriceExperiment(instance.prices, dither)
-        self.left = np.zeros((replications, len(instance.prices)))
-        self.list_price_demand: list[np.ndarray] = []
+    instance: Instance
+    replications: int
+    rng: np.random.Generator
+    step: float | None = None
+    ceiling: np.ndarray | None = None
 
-    def step(self, action: Arrays) -> Outcome:
+    def script(self) -> Script:
         instance = self.instance
-        stock = np.maximum(read_action(action, "levels", self.left.shape, low=0), self.left)
-        offer = self.experiment.draw(len(stock), self.rng)
-        self.list_price_demand.append(instance.demand_quantile(self.rng.random(stock.shape)))
-        demand = self.list_price_demand[-1] * offer["response"]
-        served, self.left, _ = allocate(instance, stock, demand)
-        revenue = (served * offer["price"]).sum(axis=-1)
-        profit = revenue + self.left @ instance.carried_values - stock @ instance.costs
-        censored = np.logical_and.accumulate(demand >= stock, axis=-1) & self.censoring
-        return Outcome(
-            {"stock": stock, "demand": np.where(censored, stock, demand), "censored": censored},
-            {**offer, "demand": demand, "served": served, "profit": profit},
+        # The default ceiling is seldom approached, so it would make the start and the steps too large.
+        reach = instance.highest_demand if self.ceiling is None else self.ceiling
+        ceiling = reach[::-1].cumsum()[::-1] if self.ceiling is None else self.ceiling
+        steepest = max(
+            instance.prices[0] - min(instance.costs), max(instance.costs) - instance.carried_values[-1]
         )
+        step = np.sqrt(np.mean(reach**2)) / steepest if self.step is None else self.step
+        levels = reach * self.rng.random((self.replications, len(reach)))
+        for period in count(1):
+            feedback = yield {"levels": levels}
+            slope = chain_gradient(instance, levels, feedback["demand"])
+            # Leftovers above a target mean that the targets were not tried this period.
+            on_target = (feedback["stock"] <= levels).all(axis=-1, keepdims=True)
+            levels = np.clip(levels + on_target * slope * step / np.sqrt(period), 0, ceiling)
 
-    def optimal_profit(self, periods: int) -> np.ndarray:
-        """The clairvoyant sells to the same customers, at list prices, so most noise cancels in regret."""
-        demand = np.stack(self.list_price_demand[-periods:])
-        return period_profit(self.instance, optimal_levels(self.instance), demand)
+
+@dataclass
+class SampleAverage(Stepwise):
+    """SAA-k (Algorithm 3): random levels for `exploration` periods, then the best for the demand seen."""
+
+    instance: Instance
+    replications: int
+    rng: np.random.Generator
+    exploration: int
+
+    def script(self) -> Script:
+        lowest, highest = [law.low for law in self.instance.demand], self.instance.highest_demand
+        seen = []
+        for _ in range(max(self.exploration, 1)):
+            seen.append(
+                (yield {"levels": self.rng.uniform(lowest, highest, (self.replications, len(lowest)))})
+            )
+        demand, censored = (
+            np.stack([feedback[name] for feedback in seen]) for name in ("demand", "censored")
+        )
+        levels = best_levels(self.instance, self.scenarios(demand, censored))
+        while True:
+            yield {"levels": levels}
+
+    def scenarios(self, demand: np.ndarray, censored: np.ndarray) -> np.ndarray:
+        """The demand to plan for, shape (scenarios, replications, products)."""
+        return demand
+
+
+class KaplanMeier(SampleAverage):
+    """KM-k (Algorithm 4): SAA-k on draws from each product's Kaplan-Meier curve."""
+
+    def scenarios(self, demand: np.ndarray, censored: np.ndarray) -> np.ndarray:
+        order = np.lexsort((censored, demand), axis=0)
+        seen, censored = (np.take_along_axis(values, order, axis=0) for values in (demand, censored))
+        survival = np.cumprod(1 - ~censored / np.arange(len(seen), 0, -1)[:, None, None], axis=0)
+        # Mass that the curve leaves beyond the last observation goes to the highest demand.
+        support = np.insert(seen, len(seen), self.instance.highest_demand, axis=0)
+        shares = (np.arange(_SCENARIOS) + 0.5) / _SCENARIOS
+        ranks = np.stack([(survival > share).sum(axis=0) for share in shares])
+        return self.rng.permuted(np.take_along_axis(support, ranks, axis=0), axis=0)

@@ -6,18 +6,28 @@ Bandit and double bisection search see only revenue. Their baseline, ECO-n, need
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pricelearn.errors import InputError
+from pricelearn.simulation.array_checks import read_count
 from pricelearn.simulation.loop import Learner, Script, Scripted
 from pricelearn.simulation.quarter_search import Confidence, Estimate, Interval, Mean, uphill
-from pricelearn.simulation.two_sided.environment import Platform
 
 _BBS_RADIUS = 0.4
 _DBS_RADIUS = 0.3
 _GAP_WIDENING = 1.5  # the mean revenue at a gap includes what its wage search lost
 _GRID = 100  # the thesis's N
+
+
+class Platform(NamedTuple):
+    """What every learner knows at the start."""
+
+    min_price: float
+    max_price: float
+    max_quantity: float  # S-bar
+    periods: int
 
 
 class WageSearch:
@@ -60,64 +70,60 @@ class WageSearch:
 
 def bandit_bisection(platform: Platform, replications: int, proof_constants: bool = False) -> Learner:
     """BBS: an upper-confidence bandit over a grid of prices, each with its own search for a wage."""
-    return Scripted(_bandit_bisection(platform, proof_constants) for _ in range(replications))
-
-
-def double_bisection(platform: Platform, replications: int, proof_constants: bool = False) -> Learner:
-    """DBS, for linear demand and supply: a search over price minus wage, around searches for a wage."""
-    return Scripted(_double_bisection(platform, proof_constants) for _ in range(replications))
-
-
-def _bandit_bisection(platform: Platform, proof_constants: bool) -> Script:
     passes = max(platform.periods // 3, 2)  # the thesis's T
-    most = platform.max_price * platform.max_quantity
-    confidence = Confidence(passes, _BBS_RADIUS, 2 * most if proof_constants else None)
+    most, count = platform.max_price * platform.max_quantity, max(round(passes ** (1 / 3)), 2)
+    prices = np.linspace(platform.max_price, platform.min_price, count, endpoint=False)[::-1].tolist()
 
     def proof_ceiling(search: WageSearch) -> float:
         share = math.log(passes) / (search.periods / 3)
         epochs = max(math.log(platform.max_price**2 / (9 * share), 4 / 3), 1)
+        # The thesis prints the larger of the two, which could never shrink.
         return search.revenue / search.periods + most * min(2, 49 / 2 * math.sqrt(share) * epochs)
 
-    def arm(price: float) -> WageSearch:
+    def arm(price: float, confidence: Confidence) -> WageSearch:
         return WageSearch(Interval(0, price), Interval(0, price), lambda wage: price, confidence)
 
-    count = max(round(passes ** (1 / 3)), 2)
-    spacing = (platform.max_price - platform.min_price) / count
-    arms = [arm(platform.max_price - index * spacing) for index in reversed(range(count))]
-    for search in arms:
-        yield from search.play()
-    # The noise is unknown until a point has been repeated.
-    yield from max(arms, key=lambda search: search.revenue).play()
-    while True:
-        yield from max(arms, key=proof_ceiling if proof_constants else WageSearch.ceiling).play()
+    def script() -> Script:
+        confidence = Confidence(passes, _BBS_RADIUS, 2 * most if proof_constants else None)
+        arms = [arm(price, confidence) for price in prices]
+        for search in arms:
+            yield from search.play()
+        # The noise is unknown until a point has been repeated.
+        yield from max(arms, key=lambda search: search.revenue).play()
+        while True:
+            yield from max(arms, key=proof_ceiling if proof_constants else WageSearch.ceiling).play()
+
+    return Scripted(script() for _ in range(replications))
 
 
-def _double_bisection(platform: Platform, proof_constants: bool) -> Script:
-    most = platform.max_price * platform.max_quantity
-    confidence = Confidence(platform.periods, _DBS_RADIUS, 2 * most if proof_constants else None)
+def double_bisection(platform: Platform, replications: int, proof_constants: bool = False) -> Learner:
+    """DBS, for linear demand and supply: a search over price minus wage, around searches for a wage."""
+    bound = 2 * platform.max_price * platform.max_quantity if proof_constants else None
     widening = _proof_widening(platform) if proof_constants else _GAP_WIDENING
 
     def estimate(search: WageSearch) -> Estimate:
-        return Estimate(search.revenue / search.periods, widening * confidence.radius(search.periods))
+        return Estimate(search.revenue / search.periods, widening * search.confidence.radius(search.periods))
 
     def price_at(gap: float, wage: float) -> float:
         return min(gap + wage, platform.max_price)
 
-    gaps = Interval(0, platform.max_price)
-    wages = [_feasible_wages(platform, gap) for gap in gaps.quarters()]
-    while True:
-        searches = [
-            WageSearch(interval, _feasible_wages(platform, gap), partial(price_at, gap), confidence)
-            for gap, interval in zip(gaps.quarters(), wages, strict=True)
-        ]
-        narrowed = gaps
-        while narrowed == gaps:
-            for search in searches:
-                yield from search.play()
-            narrowed = gaps.narrowed([estimate(search) for search in searches])
-        found = [search.wages for search in searches]
-        wages = [_carry_over(platform, gaps, found, gap) for gap in narrowed.quarters()]
-        gaps = narrowed
+    def script(confidence: Confidence) -> Script:
+        gaps = narrowed = Interval(0, platform.max_price)
+        wages = [_feasible_wages(platform, gap) for gap in gaps.quarters()]
+        while True:
+            searches = [
+                WageSearch(interval, _feasible_wages(platform, gap), partial(price_at, gap), confidence)
+                for gap, interval in zip(gaps.quarters(), wages, strict=True)
+            ]
+            # The gaps take turns, a pass at a time, so that their estimates are always comparable.
+            while narrowed == gaps:
+                for search in searches:
+                    yield from search.play()
+                narrowed = gaps.narrowed([estimate(search) for search in searches])
+            found = [search.wages for search in searches]
+            gaps, wages = narrowed, [_carry_over(platform, gaps, found, gap) for gap in narrowed.quarters()]
+
+    return Scripted(script(Confidence(platform.periods, _DBS_RADIUS, bound)) for _ in range(replications))
 
 
 def _proof_widening(platform: Platform) -> float:
@@ -148,30 +154,26 @@ def explore_then_commit(
     platform: Platform, replications: int, samples: int, rng: np.random.Generator
 ) -> Learner:
     """ECO-n: try two random pairs of price and wage `samples` times each, fit two lines, keep their best."""
-    if samples < 1:
-        raise InputError(f"ECO cannot explore with {samples} samples. Give at least 1.")
-    return Scripted(_explore_then_commit(platform, samples, rng) for _ in range(replications))
-
-
-def _explore_then_commit(platform: Platform, samples: int, rng: np.random.Generator) -> Script:
-    trials = rng.uniform(platform.min_price, platform.max_price, 2)
-    prices, wages = np.repeat([trials, rng.uniform(0, trials)], samples, axis=1)
-    seen = []
-    for price, wage in zip(prices, wages, strict=True):
-        feedback = yield {"price": price, "wage": wage}
-        if "demand" not in feedback:
-            raise InputError("ECO must see demand and supply. Build the market with `open_books=True`.")
-        seen.append((feedback["demand"], feedback["supply"]))
-    demand, supply = np.transpose(seen)
-    price_grid = np.linspace(platform.min_price, platform.max_price, _GRID + 1)
-    wage_grid = np.linspace(0, platform.max_price, _GRID + 1)
-    sales = np.minimum(_replay(prices, demand, price_grid)[:, None], _replay(wages, supply, wage_grid))
+    samples = read_count("samples", samples)
+    price_grid, wage_grid = np.linspace((platform.min_price, 0), platform.max_price, _GRID + 1).T
     gap = price_grid[:, None] - wage_grid
-    revenue = np.where(gap >= 0, gap * sales.mean(axis=2), -np.inf)
-    row, column = np.unravel_index(revenue.argmax(), revenue.shape)
-    best = {"price": price_grid[row], "wage": wage_grid[column]}
-    while True:
-        yield best
+
+    def script() -> Script:
+        trials = rng.uniform(platform.min_price, platform.max_price, 2)
+        prices, wages = np.repeat([trials, rng.uniform(0, trials)], samples, axis=1)
+        seen = []
+        for price, wage in zip(prices, wages, strict=True):
+            feedback = yield {"price": price, "wage": wage}
+            if "demand" not in feedback:
+                raise InputError("ECO must see demand and supply. Build the market with `open_books=True`.")
+            seen.append((feedback["demand"], feedback["supply"]))
+        demand, supply = np.transpose(seen)
+        sales = np.minimum(_replay(prices, demand, price_grid)[:, None], _replay(wages, supply, wage_grid))
+        row, column = divmod(np.where(gap >= 0, gap * sales.mean(axis=2), -np.inf).argmax(), len(wage_grid))
+        while True:
+            yield {"price": price_grid[row], "wage": wage_grid[column]}
+
+    return Scripted(script() for _ in range(replications))
 
 
 def _replay(tried: np.ndarray, seen: np.ndarray, grid: np.ndarray) -> np.ndarray:

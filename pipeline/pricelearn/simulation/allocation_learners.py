@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pricelearn.simulation.allocation.transport import Network
 from pricelearn.simulation.loop import Learner, Script, Scripted
 from pricelearn.simulation.quarter_search import Confidence, Estimate, Interval, Mean, uphill
+from pricelearn.simulation.transport import Network
 
 RADIUS = 0.4  # the scale of a confidence radius
 _FAILURE_PROBABILITY = 0.05  # the paper's epsilon
@@ -20,22 +20,28 @@ _TOLERANCE = 1e-4  # of a sample's best profit; far below the sampling error
 class Evidence:
     """One run's trials, and each consumer's noise, pooled over them."""
 
-    optimism = 1.5  # how many radii an agent's bound is above its estimate
-
-    def __init__(self, network: Network, periods: int, scale: float = RADIUS) -> None:
+    def __init__(self, network: Network, periods: int, scale: float, proof_constants: bool = False) -> None:
         self.network, self.costs = network, network.landed_cost.min(axis=0).tolist()
         self.noises = [Confidence(periods, scale) for _ in self.costs]
         self.played: list[Trial] = []
+        # Theorem D.1's constants. A radius is twice its Delta.
+        events = 48 * (2 * network.shipping_cost.size + 1) * periods / _FAILURE_PROBABILITY
+        largest = max(network.max_price, network.inventory_cost.max()) * network.max_inventory
+        self.delta = largest * math.sqrt(2 * math.log(events)) if proof_constants else None
+        self.optimism = (
+            17 if proof_constants else 1.5
+        )  # how many radii an agent's bound is above its estimate
 
     def radius(self, price: float, count: int) -> float:
         """Of a mean profit: each consumer's noise, at the margin on that consumer."""
+        if self.delta is not None:
+            return self.delta / math.sqrt(count)
         pairs = zip(self.costs, self.noises, strict=True)
         return math.hypot(*((price - cost) * noise.radius(count) for cost, noise in pairs if price > cost))
 
     def ceiling(self, low: float, high: float) -> float:
         """The most that a price from `low` to `high` could earn, since demand does not rise with price."""
-        cheaper = [trial for trial in self.played if trial.price <= low]
-        nearest = max(cheaper, key=lambda trial: trial.price)
+        nearest = max((trial for trial in self.played if trial.price <= low), key=lambda trial: trial.price)
         margins = np.maximum(np.subtract(high, self.costs), 0)
         return margins @ nearest.mean_demand + self.optimism * self.radius(high, nearest.count)
 
@@ -44,26 +50,8 @@ class Evidence:
         if not self.played:
             return np.zeros(len(self.network.inventory_cost))
         trials = sorted(self.played, key=lambda trial: trial.price)
-        prices, seen = (
-            [trial.price for trial in trials],
-            np.transpose([trial.mean_demand for trial in trials]),
-        )
+        prices, *seen = np.transpose([[trial.price, *trial.mean_demand] for trial in trials])
         return self.network.best_inventory(np.array([[np.interp(price, prices, row) for row in seen]]), price)
-
-
-class ProofEvidence(Evidence):
-    """With the constants of Theorem D.1. A radius is twice the paper's Delta."""
-
-    optimism = 17
-
-    def __init__(self, network: Network, periods: int) -> None:
-        super().__init__(network, periods)
-        events = 48 * (2 * network.shipping_cost.size + 1) * periods / _FAILURE_PROBABILITY
-        largest = max(network.max_price, network.inventory_cost.max()) * network.max_inventory
-        self.delta = largest * math.sqrt(2 * math.log(events))
-
-    def radius(self, price: float, count: int) -> float:
-        return self.delta / math.sqrt(count)
 
 
 class Trial:
@@ -73,15 +61,7 @@ class Trial:
         self.evidence, self.price = evidence, price
         self.means = [Mean(noise) for noise in evidence.noises]
         self.demands: list[list[float]] = []
-        self.profit = 0.0
-
-    @property
-    def count(self) -> int:
-        return len(self.demands)
-
-    @property
-    def mean_demand(self) -> list[float]:
-        return [mean.value for mean in self.means]
+        self.count, self.profit = 0, 0.0
 
     def play_until(self, count: int) -> Script:
         """Post the price until it has `count` samples, then refit the inventories to all of them."""
@@ -90,12 +70,11 @@ class Trial:
         if not self.count:
             self.inventory = self.evidence.first_inventory(self.price)
             self.evidence.played.append(self)
-        action = {"price": self.price, "inventory": self.inventory}
-        while self.count < count:
-            demand = (yield action)["demand"]
-            self.demands.append(demand)
-            for mean, units in zip(self.means, demand, strict=True):
+        for _ in range(count - self.count):
+            self.demands.append((yield {"price": self.price, "inventory": self.inventory})["demand"])
+            for mean, units in zip(self.means, self.demands[-1], strict=True):
                 mean.add(units)
+        self.count, self.mean_demand = count, [mean.value for mean in self.means]
         network, demands = self.evidence.network, np.array(self.demands)
         self.inventory = network.best_inventory(demands, self.price, _TOLERANCE)
         self.profit = float(network.profits(self.inventory, demands, self.price).mean())
@@ -165,32 +144,30 @@ class _Agent:
 
 def lcb(network: Network, periods: int, replications: int, proof_constants: bool = False) -> Learner:
     """Algorithm 1: one agent between each pair of breakpoints; the most promising one plays next."""
-    evidence = ProofEvidence if proof_constants else Evidence
-    return Scripted(_lcb(evidence(network, periods), periods) for _ in range(replications))
 
+    def script(evidence: Evidence) -> Script:
+        breakpoints = network.breakpoints().tolist()
+        agents = [_Agent(evidence, Interval(*ends), periods) for ends in pairwise(breakpoints)]
+        # Demand at the lowest price bounds every agent, so one that cannot win need never start.
+        yield from Trial(evidence, breakpoints[0]).play_until(1)
+        yield from agents[-1].play()
+        while True:
+            yield from max(agents, key=_Agent.bound).play()
 
-def _lcb(evidence: Evidence, periods: int) -> Script:
-    breakpoints = evidence.network.breakpoints().tolist()
-    agents = [_Agent(evidence, Interval(*ends), periods) for ends in pairwise(breakpoints)]
-    # Demand at the lowest price bounds every agent, so one that cannot win need never start.
-    yield from Trial(evidence, breakpoints[0]).play_until(1)
-    yield from agents[-1].play()
-    while True:
-        yield from max(agents, key=_Agent.bound).play()
+    return Scripted(script(Evidence(network, periods, RADIUS, proof_constants)) for _ in range(replications))
 
 
 def grid_ucb(network: Network, periods: int, replications: int, scale: float = math.sqrt(2)) -> Learner:
     """UCB over periods^(1/3) evenly spaced prices, with the inventories and noise estimate that LCB uses."""
-    return Scripted(_grid_ucb(Evidence(network, periods, scale), periods) for _ in range(replications))
+    prices = np.linspace(network.breakpoints()[0], network.max_price, 2 * math.ceil(periods ** (1 / 3)) + 1)
 
+    def script(evidence: Evidence) -> Script:
+        arms = [Trial(evidence, price) for price in prices[1::2].tolist()]
+        for arm in arms * 2:
+            yield from arm.play_until(arm.count + 1)
+        while True:
+            arm = max(arms, key=lambda arm: arm.estimate().ceiling)
+            # Batches that grow by half need few inventory LPs.
+            yield from arm.play_until(arm.count * 3 // 2)
 
-def _grid_ucb(evidence: Evidence, periods: int) -> Script:
-    network, count = evidence.network, math.ceil(periods ** (1 / 3))
-    prices = np.linspace(network.breakpoints()[0], network.max_price, 2 * count + 1)[1::2]
-    arms = [Trial(evidence, price) for price in prices.tolist()]
-    for arm in arms * 2:
-        yield from arm.play_until(arm.count + 1)
-    while True:
-        arm = max(arms, key=lambda arm: arm.estimate().ceiling)
-        # Batches that grow by half need few inventory LPs.
-        yield from arm.play_until(arm.count * 3 // 2)
+    return Scripted(script(Evidence(network, periods, scale)) for _ in range(replications))

@@ -1,4 +1,4 @@
-"""The paper's two stages: the best inventories for a sample of demands, and the shipments for each."""
+"""Allocation's two stages: the best inventories for a sample of demands, and the shipments for each."""
 
 from typing import NamedTuple
 
@@ -95,67 +95,41 @@ def allocate(
 
     `demand` is (cases, consumers); `inventory` broadcasts to (cases, suppliers) and `price` to (cases,).
     Ships along the cheapest augmenting path while it costs less than the price. Such a path can take
-    back an earlier shipment, which filling the cheapest lanes first cannot.
+    back an earlier shipment, which filling the cheapest lanes first cannot. HiGHS is far slower.
     """
-    # Cases run along the last axis from here on, where NumPy is fastest.
-    cases = np.arange(len(demand))
-    flow = np.zeros((*shipping_cost.shape, len(cases)))
-    spare = np.array(np.broadcast_to(inventory, (len(cases), len(shipping_cost))).T, dtype=float, order="C")
-    unmet = np.array(demand.T, dtype=float, order="C")
+    (suppliers, consumers), cases = shipping_cost.shape, np.arange(len(demand))
+    # A case's state is its flows, spare stocks and unmet demands. `lanes` has what a unit on each does to it.
+    sent, received = np.eye(suppliers).repeat(consumers, axis=0), np.tile(np.eye(consumers), (suppliers, 1))
+    lanes = np.hstack([np.eye(len(sent)), -sent, -received]).astype(np.int8).reshape(suppliers, consumers, -1)
+    state = np.zeros((len(cases), lanes.shape[2]), order="F")
+    flow, spare, unmet = np.split(state, [len(sent), -consumers], axis=1)
+    spare[:], unmet[:] = inventory, demand
     while True:
-        cost, via_supplier, via_consumer = _cheapest_paths(shipping_cost, spare > 0, flow > 0)
+        cost, paths = _cheapest_paths(
+            shipping_cost, lanes, spare > 0, (flow > 0).reshape(-1, *lanes.shape[:2])
+        )
         cost[unmet <= 0] = np.inf
-        worthwhile = cost.min(axis=0) < price
-        if not worthwhile.any():
-            return flow.transpose(2, 0, 1)
-        end = cost.argmin(axis=0)
-        change, start = _trace(cases[worthwhile], end[worthwhile], via_supplier, via_consumer)
-        reversible = np.where(change < 0, flow, np.inf).min(axis=(0, 1))
-        amount = np.minimum(reversible, np.minimum(spare[start, cases], unmet[end, cases]))
-        amount[~worthwhile] = 0
-        flow += change * amount
-        spare[start, cases] -= amount
-        unmet[end, cases] -= amount
+        end = cost.argmin(axis=1)
+        step = np.asfortranarray(paths[cases, end] * (cost[cases, end] < price)[:, None])
+        if not step.any():
+            return flow.reshape(-1, suppliers, consumers)
+        state += step * np.where(step < 0, state, state.max()).min(axis=1, keepdims=True)
 
 
-def _cheapest_paths(
-    shipping_cost: np.ndarray, stocked: np.ndarray, used: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Bellman-Ford from the suppliers with stock: the cost to each consumer, and each node's predecessor."""
-    tie = 1e-12 * shipping_cost.max()
-    lanes = shipping_cost[:, :, None]
-    to_supplier, to_consumer = np.where(stocked, 0, np.inf), np.full(used.shape[1:], np.inf)
-    via_consumer, via_supplier = np.full(to_supplier.shape, -1), np.full(to_consumer.shape, -1)
-    while _relax(to_consumer, via_supplier, to_supplier[:, None] + lanes, tie):
-        backward = np.where(used, to_consumer - lanes, np.inf)
-        if not _relax(to_supplier, via_consumer, backward.swapaxes(0, 1), tie):
-            break
-    return to_consumer, via_supplier, via_consumer
-
-
-def _relax(cost: np.ndarray, via: np.ndarray, offers: np.ndarray, tie: float) -> bool:
-    """Take each node's offer where it is cheaper. Only a strict gain counts, or paths could loop."""
-    improved = False
-    for node, offer in enumerate(offers):
-        better = offer + tie < cost
-        if np.count_nonzero(better):
-            np.putmask(cost, better, offer)
-            np.putmask(via, better, node)
-            improved = True
-    return improved
-
-
-def _trace(
-    cases: np.ndarray, consumer: np.ndarray, via_supplier: np.ndarray, via_consumer: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Walk back from `consumer`: +1 on the lanes that gain, -1 on those that lose, and the first supplier."""
-    change = np.zeros((len(via_consumer), *via_supplier.shape))
-    start = np.zeros(change.shape[2], dtype=int)
-    while len(cases):
-        start[cases] = supplier = via_supplier[consumer, cases]
-        change[supplier, consumer, cases] = 1
-        consumer = via_consumer[supplier, cases]
-        onward = consumer >= 0
-        cases, consumer = cases[onward], consumer[onward]
-        change[supplier[onward], consumer, cases] = -1
-    return change, start
+def _cheapest_paths(costs: np.ndarray, lanes: np.ndarray, stocked: np.ndarray, used: np.ndarray) -> tuple:
+    """For each case and consumer, the cost of one more unit from stock, and what that does to the state."""
+    cases, consumers = np.indices((len(used), used.shape[2]), sparse=True)
+    start_cost, start_path = np.where(stocked, 0, np.inf), np.zeros((*stocked.shape, lanes.shape[2]), np.int8)
+    while True:
+        via = (start_cost[:, None] + costs.T).argmin(axis=2)
+        cost, path = (
+            start_cost[cases, via] + costs[via, consumers],
+            start_path[cases, via] + lanes[via, consumers],
+        )
+        # A supplier can also get a unit by taking a shipment back. Only a strict gain counts, or paths loop.
+        back = cost[:, None] - costs
+        case, supplier, consumer = np.nonzero(used & (back + 1e-12 * costs.max() < start_cost[:, :, None]))
+        if not len(case):
+            return cost, path
+        start_cost[case, supplier] = back[case, supplier, consumer]
+        start_path[case, supplier] = path[case, consumer] - lanes[supplier, consumer]
