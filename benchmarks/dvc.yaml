@@ -1,5 +1,5 @@
 # The online learners: their regret, and what the offline learner makes of their logs.
-# See docs/online-learners.md.
+# See docs/online-results.md.
 stages:
   simulate:
     foreach: ${sources}
@@ -58,12 +58,14 @@ stages:
   regret:
     foreach:
       allocation: online
+      allocation_lead: online
       resolve: online
       two_sided: online
       random_instances: online
       upgrading: inventory
       dual_sourcing: inventory
       assortment: inventory
+      assortment_lead: inventory
     do:
       wdir: ..
       cmd: python -m benchmarks.${item}.${key} --out benchmarks/out/studies/${key}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from benchmarks.tables import estimate, header, line, standard_error
 from pricelearn.config import Compute
@@ -84,6 +85,12 @@ def curve(instance: str, learner: str, periods: Iterable[int], regrets: Iterable
 
 def by_horizon(horizons: Iterable[int], samples: Iterable[np.ndarray], decimals: int) -> Row:
     return {f"T = {end:,}": estimate(sample, decimals) for end, sample in zip(horizons, samples, strict=True)}
+
+
+def interval(differences: np.ndarray) -> str:
+    """The mean of paired differences, with its 95% interval."""
+    low, high = stats.ttest_1samp(differences, 0).confidence_interval()
+    return f"{differences.mean():.2f} ({low:.2f} to {high:.2f})"
 
 
 def slope(horizons: Sequence[int], regrets: np.ndarray) -> str:
