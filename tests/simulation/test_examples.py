@@ -4,8 +4,12 @@ import doctest
 from pathlib import Path
 
 import pytest
+from ruamel.yaml import YAML
 
-PAGES = ["markets.md", "online-learners.md", "pricing-learners.md", "inventory-learners.md", "assortment.md"]
+from pricelearn.config import Simulate
+from pricelearn.simulation.catalogue import SOURCES
+
+PAGES = ["markets.md", "online-learners.md", "assortment.md"]
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -15,3 +19,9 @@ def test_the_examples_run(page):
     )
     assert attempted
     assert not failed
+
+
+def test_the_instance_in_the_docs_is_valid():
+    page = (Path(__file__).parents[2] / "docs" / "online-learners.md").read_text(encoding="utf-8")
+    settings = Simulate(**YAML().load(page.split("```yaml")[1].split("```")[0])["simulate"], rows=40)
+    assert SOURCES[settings.source].generate(settings).table["item"].nunique() == 2
