@@ -1,6 +1,7 @@
 """The price level: the basket's cost, the drift from the shop's own prices, and the frontier."""
 
 import shutil
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +39,7 @@ from pricelearn.logs.schema import ADVISED
 from pricelearn.policy.basket import Basket
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms
+from pricelearn.policy.recommend import Options
 from pricelearn.policy.rules import Wish
 from pricelearn.pools import Pools
 from support import FREE, encoded, generated
@@ -266,12 +268,36 @@ def test_four_items_are_no_basket():
     assert basket(learner.next_, learner.next_["recommended_price"]) > 0.05
 
 
-def test_stock_with_a_sell_by_date_has_no_basket_and_its_markdown_is_not_bound_by_the_drift():
+@pytest.fixture(scope="module")
+def clearance():
     _, log = generated("clearance", 2000)
     learner = PriceLearner(columns=log.columns, policy={"max_drift": 0.02, "epochs": 1}, **QUICK)
-    table = log.table[log.table["date"] < log.table["date"].max()]
-    assert_no_basket(learner.fit(table), "sell-by date")
-    policy = learner.policy_
+    return learner.fit(log.table[log.table["date"] < log.table["date"].max()])
+
+
+@pytest.mark.parametrize("rules", [{}, {"max_change": 0.1}, {"max_change": 0.1, "markdowns_only": False}])
+def test_later_runs_follow_a_markdowns_plan_if_sales_go_as_forecast(clearance, rules):
+    """The plan must go below cost, and further than one move can."""
+    policy = clearance.policy_.under(Policy(**{"markdowns_only": True} | rules))
+    rows = policy.shop.assign(unit_cost=0.7 * policy.shop["reference_price"])
+    found = policy.recommend(rows, Options())
+    plan = found["planned_prices"].str.split(" > ", expand=True).astype(float)
+    assert (plan[4] < np.minimum(rows["unit_cost"], 0.8 * rows["shelf: price"])).sum() > 3
+    for week in range(1, 5):
+        left, price = rows["stock"] - found["expected_sales"], found["recommended_price"]
+        sold = rows.assign(price=price, sales=found["expected_sales"], stockout=False)
+        policy = replace(policy, pricers=[policy.pricers[0].having_seen(sold)])
+        rows = rows.assign(date=rows["date"] + pd.Timedelta(weeks=1), stock=left, current_price=price)
+        found = policy.recommend(rows, Options())
+        # Each week's sales still revise a style's level a little.
+        miss = (found["recommended_price"] / plan[week] - 1)[left >= 1].abs()
+        assert miss.mean() < 0.012
+        assert miss.quantile(0.9) < 0.03
+
+
+def test_stock_with_a_sell_by_date_has_no_basket_and_its_markdown_is_not_bound_by_the_drift(clearance):
+    assert_no_basket(clearance, "sell-by date")
+    policy = clearance.policy_
     price = recommended(policy, policy.shop)
     assert price.tolist() == recommended(policy.under(Policy(**FREE)), policy.shop).tolist()
     assert (price < 0.9 * Shelf(policy, policy.shop).today).any()

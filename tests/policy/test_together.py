@@ -103,7 +103,7 @@ def test_a_group_keeps_every_rows_guardrails_or_names_the_conflict(columns, poli
     assert (RULES[found.kept[0]], RULES[found.broken[0]]) == conflict
 
 
-def exact_season(level, stock, periods, markdowns_only):
+def exact_season(level, stock, periods, markdowns_only, step):
     """What each of today's prices earns in all, and the units that it leaves, by summing over every sale."""
     left = np.arange(stock + 1)
     value, unsold = np.tile(1.5 * left, (4, 1)), np.tile(left, (4, 1))
@@ -116,12 +116,16 @@ def exact_season(level, stock, periods, markdowns_only):
                 chance, sold = np.append(mass[:held], tail[held]), left[: held + 1]
                 options[rung, held] = chance @ (10 * ratio * sold + value[rung, held - sold])
                 ends[rung, held] = chance @ unsold[rung, held - sold]
-        best = np.array([options[: cap + 1 if markdowns_only else 4].argmax(axis=0) for cap in range(4)])
+        moves = POINTS / POINTS[:, None] - 1
+        allowed = (np.abs(moves) <= step) & ((moves <= 0) | (not markdowns_only))
+        best = np.where(allowed[..., None], options, -np.inf).argmax(axis=1)
         value, unsold = options[best, left], ends[best, left]
     return options[:, stock], ends[:, stock]
 
 
-@pytest.mark.parametrize("markdowns_only", [False, True])
+@pytest.mark.parametrize(
+    ("markdowns_only", "step"), [(False, np.inf), (True, np.inf), (True, 0.3), (False, 0.3)]
+)
 @pytest.mark.parametrize(
     ("level", "stock", "periods", "tolerance"),
     [
@@ -133,22 +137,20 @@ def exact_season(level, stock, periods, markdowns_only):
         (2, 90, 30, 0.02),
     ],
 )
-def test_the_programme_matches_a_slow_exact_one(level, stock, periods, tolerance, markdowns_only):
+def test_the_programme_matches_a_slow_exact_one(level, stock, periods, tolerance, markdowns_only, step):
     rows, model = shop(np.array([float(level)]), 2.5, unit_cost=4.0, stock=stock)
     rows = replace(rows, season=Season(np.array([float(periods)]), np.array([1.5]), np.array([np.nan])))
     outlook, prices = (
         FeatureForecast(step=np.eye(2), limits=np.array([[-9.0], [9]]), weekday=None),
         10 * POINTS[None],
     )
-    seasons = plan_seasons(model, outlook, rows, prices, np.ones(1), markdowns_only)
-    plan, curves = seasons.plan, model.at(rows)
+    allowed, moves = limits(rows, price_points=POINTS.tolist()), np.array([[markdowns_only], [step]])
+    plan = plan_seasons(model, outlook, rows, allowed, np.ones(1), moves[0] > 0, moves[1])
+    curves = model.at(rows)
     found = Objective(curves, None, plan, 0.0).worth(prices)[0] + plan.at(plan.value[:, -1:], plan.today)[0]
-    exact, unsold = exact_season(level, stock, periods, markdowns_only)
+    exact, unsold = exact_season(level, stock, periods, markdowns_only, step)
     assert found == pytest.approx(exact, rel=tolerance)
     assert exact[found.argmax()] == pytest.approx(exact.max(), rel=0.001)
     assert plan.expected(plan.unsold, curves.law(prices), prices)[0] == pytest.approx(
         unsold, abs=2 * tolerance * stock + 0.1
     )
-    path = seasons.path(prices[:, 2], curves.law(prices[:, 2]))[0]
-    assert len(path) == min(periods - 1, 12)
-    assert not markdowns_only or (np.diff(path, prepend=10) <= 0).all()

@@ -1,5 +1,6 @@
 """The user's rules and the log's support, as limits on each row's price."""
 
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,7 @@ class Guardrails(BaseModel):
     ranges: list[tuple[float, float]]  # logged ratios by item code; first, those of the whole log
     anchored: bool = False  # to today's price and cost; policies of formats 1 and 2 are not
     clearance: bool = False  # whether `markdowns_only` binds every line, as the log has no sell-by dates
+    replans: bool = False  # whether a markdown's plan is what later runs will do; formats 2 and 3 do not
     holding: bool = False  # whether the shop's prices stay put for a while, as a hotel's do not
 
     @classmethod
@@ -49,6 +51,7 @@ class Guardrails(BaseModel):
             decimals=_decimals(rows.price),
             ranges=list(zip(low, high, strict=True)),
             anchored=True,
+            replans=True,
             clearance=not rows.season,
             holding=bool(np.isfinite(rows.time).all() and stayed.mean() >= HOLDING),
         )
@@ -73,16 +76,12 @@ class Guardrails(BaseModel):
         today, step = self.today(rows) if self.anchored else rows.current, in_force.number("max_change")
         falling, previous = in_force.has("markdowns_only"), today if self.clearance else none
         if rows.season:
-            previous = np.where(
-                rows.perishable, rows.season.previous.astype(float).round(self.decimals), none
-            )
+            previous = np.where(rows.perishable, rows.season.previous, none).round(self.decimals)
         # The cost of stock that is being cleared is sunk, and a markdown goes as far as its stock needs.
         cost = np.where(rows.perishable | (not self.anchored), 0, break_even + 10.0**-self.decimals / 2)
         drift = np.fmin(in_force.number("max_drift"), np.inf)
         drift[rows.perishable | (falling & self.clearance)] = np.inf
-        bands = [
-            (band.at_least, band.at_most) if band else (None, None) for band in in_force.values("competitor")
-        ]
+        bands = [(each and each.at_least, each and each.at_most) for each in in_force.values("competitor")]
         band = np.array(bands, dtype=float)[in_force.source("competitor")].T
         found = {
             Rule.MIN_PRICE: (given.min_price, none),
@@ -99,6 +98,13 @@ class Guardrails(BaseModel):
             Rule.COMPETITOR: band * np.where(given.competitor > 0, given.competitor, none),
         }
         return {rule: (np.fmax(low, 0), np.fmin(high, np.inf)) for rule, (low, high) in found.items()}
+
+    def later(self, rows: Occasions, support: np.ndarray) -> Limits:
+        """The limits of a season's later periods, without those that count from the price before."""
+        if not self.replans:
+            return self.limits(replace(rows, season=None), support)
+        season = rows.season and rows.season._replace(previous=np.full(len(rows), np.nan))
+        return self.limits(replace(rows, season=season, current=np.full(len(rows), np.nan)), support)
 
     def limits(self, rows: Occasions, support: np.ndarray | None, wished: bool = False) -> Limits:
         """`support`, (rows, 2), is the range of supported or `wished` prices; None leaves that rule out."""

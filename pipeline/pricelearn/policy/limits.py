@@ -124,7 +124,7 @@ class Limits:
         stays = self.snap(today) == today
         possible = (stays | (low <= below) | (high >= above)) & (today > 0)
         blocking = np.where(self.low > today[:, 0], self.low_rule, self.high_rule)
-        self.conflict(~possible[:, 0] & (share > 0), blocking, Rule.MIN_CHANGE)
+        self.conflict((~possible & (today > 0))[:, 0], blocking, Rule.MIN_CHANGE)
         self.hole = Hole(np.where(possible, below, np.nan), np.where(stays, today, np.nan), above)
         self.low, self.high = self.above(low)[:, 0], self.below(high)[:, 0]
 
@@ -163,14 +163,21 @@ class Limits:
     def grid(self, count: int) -> np.ndarray:
         return self.low[:, None] + np.outer(self.high - self.low, np.linspace(0, 1, count))
 
+    def ladder(self, count: int) -> np.ndarray:
+        """Each row's points, or else about `count` of its allowed prices, rising."""
+        if self.points is None:
+            return self.snap(self.grid(count))
+        width = self.points.shape[1] if (self.points > 0).all() else max(count, self.points.shape[1])
+        points = self.points[:, np.arange(width).clip(max=self.points.shape[1] - 1)]
+        return self.snap(np.where(points > 0, points, self.grid(width)))
+
     def binding(self, price: np.ndarray) -> np.ndarray:
         """The rule that stopped each row's price from going further."""
         inside = self.form.copy()
         if self.hole:
             below, today, above = (edge[:, 0] for edge in self.hole)
-            inside[(price == today) | (self.form == 0) & ((price == below) | (price == above))] = (
-                Rule.MIN_CHANGE
-            )
+            at_edge = (self.form == Rule.NONE) & ((price == below) | (price == above))
+            inside[at_edge | (price == today)] = Rule.MIN_CHANGE
         return np.select([price >= self.high, price <= self.low], [self.high_rule, self.low_rule], inside)
 
     def _round(self, price: np.ndarray, sign: int) -> np.ndarray:

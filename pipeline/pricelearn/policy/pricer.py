@@ -21,7 +21,7 @@ from pricelearn.policy.links import Links
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.objective import Charges, Objective
 from pricelearn.policy.rules import Rules, Wish
-from pricelearn.policy.season import LADDER, Seasons, plan_seasons
+from pricelearn.policy.season import Plan, plan_seasons
 from pricelearn.policy.together import Shelves, best_prices, in_step
 from pricelearn.pools import Pools
 from pricelearn.propensity.identification import Cause, Identification
@@ -246,27 +246,22 @@ class Choice:
         return self._resolved[1]
 
     @cached_property
-    def seasons(self) -> Seasons | None:
-        """Later periods may take any price that the item has had, within today's guardrails."""
-        terms, rows = self.pricer.terms, self.rows.blind()
+    def plan(self) -> Plan | None:
+        """Later periods may take any price that the item has had."""
+        terms, rows, in_force = self.pricer.terms, self.rows.blind(), self.rules.in_force
         if not (terms.encoder.forecast and rows.perishable.any()):
             return None
-        # The programme itself keeps a markdown from being reversed. It may drift as far as it needs.
-        rules = terms.guardrails.settings.model_copy(update={"max_drift": "free"})
-        limits = terms.guardrails.model_copy(update={"settings": rules}).limits(
-            replace(rows, season=None), terms.by_item[1][rows.item] * rows.reference[:, None]
-        )
-        ladder = limits.snap(limits.grid(LADDER) if limits.points is None else limits.points)
-        rule = terms.guardrails.settings.markdowns_only
-        return plan_seasons(self.pricer.demand, terms.encoder.forecast, rows, ladder, 1 + self._bonus, rule)
+        limits = terms.guardrails.later(rows, terms.by_item[1][rows.item] * rows.reference[:, None])
+        step = np.fmin(np.where(terms.guardrails.replans, in_force.number("max_change"), np.nan), np.inf)
+        moves = in_force.has("markdowns_only"), step
+        return plan_seasons(self.pricer.demand, terms.encoder.forecast, rows, limits, 1 + self._bonus, *moves)
 
     @cached_property
     def objective(self) -> Objective:
-        plan = self.seasons.plan if self.seasons else None
         likely = self.rows.inputs.likely.transpose(1, 0, 2)
         cases = [self.pricer.demand.at(self.rows.with_inputs(numeric=numeric)) for numeric in likely]
         regression, charges = self.pricer.regression, self._charges()
-        return Objective(self.curves, regression, plan, self._bonus, self.leftover_cost, cases, charges)
+        return Objective(self.curves, regression, self.plan, self._bonus, self.leftover_cost, cases, charges)
 
     @cached_property
     def q_best(self) -> np.ndarray:

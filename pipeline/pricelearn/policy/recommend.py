@@ -10,6 +10,7 @@ from pricelearn.demand.curves import Curves
 from pricelearn.features.occasions import take
 from pricelearn.parallel import gather, map_threads
 from pricelearn.policy.explore import chances, explore
+from pricelearn.policy.markdowns import outlook
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.problem import ROWS_AT_ONCE, Columns, Problem, Task
 from pricelearn.policy.reasons import reasons
@@ -83,20 +84,8 @@ def _decide(choice: Choice, options: Options, draw: np.ndarray | None) -> Column
         found |= {"base_price": price, **explore(choice, price, options.explore, draw)}
         price = found.pop("price")
     if choice.rows.season:
-        found |= _planned(choice, price)
+        found |= outlook(choice, price)
     return found | {"recommended_price": price}
-
-
-def _planned(choice: Choice, price: np.ndarray) -> Columns:
-    rows, through, paths = choice.rows, np.full(len(price), np.nan), np.full(len(price), "", dtype=object)
-    if seasons := choice.seasons:
-        law, plan = choice.curves.lifted(np.zeros((len(rows), 1))).law(price), seasons.plan
-        unsold = plan.expected(plan.unsold, law, price[:, None])[:, 0] * choice.curves.model.spec.unit
-        shown = rows.perishable & (choice.hold == 0) & (rows.stock > 0)
-        through[shown] = 1 - unsold[shown] / rows.stock[shown]
-        form, path = f"%.{choice.limits.decimals}f", np.column_stack([price, seasons.path(price, law)])
-        paths[shown] = [" > ".join(form % each for each in line if each > 0) for line in path[shown].tolist()]
-    return {"expected_sell_through": through.clip(0, 1), "planned_prices": paths}
 
 
 def expect_at(

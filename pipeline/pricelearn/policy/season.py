@@ -4,6 +4,7 @@ Stock is counted on a short grid, and value is taken as straight between its poi
 grow with the stock, and is exact for stocks that fit on the grid.
 """
 
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from pricelearn.demand.model import DemandModel
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.features.outlook import FeatureForecast
 from pricelearn.networks.stack import tensor
+from pricelearn.policy.limits import Limits
 
 GRID = 16  # steps of stock
 STAGES = 12  # with more periods left, several share a price
@@ -27,7 +29,7 @@ LADDER = 9  # prices, where no price points are given
 class Plan:
     """What follows today. Tables are (rows, ladder, grid): by today's price, and by the stock that it leaves.
 
-    Where a price may go back up, today's does not matter and that axis has one entry.
+    Where no rule counts from today's price, it does not matter and that axis has one entry.
     """
 
     step: Tensor  # of the grid, in counts
@@ -35,23 +37,21 @@ class Plan:
     ladder: Tensor  # the prices of later periods, rising
     value: Tensor
     unsold: Tensor  # the count that will be left at the end
+    stages: deque["Stage"]  # for `legacy`; no list, which `take` would cut by rows
 
     def expected(self, table: Tensor, law: Law, price: np.ndarray) -> np.ndarray:
         """The mean of `table` over today's demand, for prices of shape (rows, k)."""
-        left = _left(law.log_mean.exp(), law.log_shape.exp(), self.step)
-        return self.at(_after_demand(self._capped(table, price), left), self.today)
+        return self.at(_after_demand(self._capped(table, price), self.left(law)), self.today)
 
     def after(self, price: np.ndarray, count: np.ndarray) -> np.ndarray:
         """The value once `count` has been sold, at one price a row."""
         return self.at(self._capped(self.value, price[:, None]), self.today - tensor(count) / self.step)[:, 0]
 
+    def left(self, law: Law) -> Tensor:
+        return _left(law.log_mean.exp(), law.log_shape.exp(), self.step)
+
     def _capped(self, table: Tensor, price: np.ndarray) -> Tensor:
-        if table.shape[1] == 1:
-            return table
-        upper = torch.searchsorted(self.ladder, tensor(price).contiguous()).clamp(1, table.shape[1] - 1)
-        low, high = (self.ladder.gather(1, rung) for rung in (upper - 1, upper))
-        along = ((tensor(price) - low) / (high - low).clamp(min=1e-9)).clamp(0, 1)[..., None]
-        return torch.lerp(*(table.take_along_dim(rung[..., None], 1) for rung in (upper - 1, upper)), along)  # type: ignore[call-overload]
+        return table if table.shape[1] == 1 else _between(table, _rung(self.ladder, price))
 
     @staticmethod
     def at(table: Tensor, point: Tensor) -> np.ndarray:
@@ -69,26 +69,11 @@ class Stage(NamedTuple):
     left: Tensor  # in steps of the grid
 
 
-class Seasons(NamedTuple):
-    plan: Plan
-    stages: list[Stage]
-
-    def path(self, price: np.ndarray, law: Law) -> np.ndarray:
-        """The price of each later stage if sales come as expected, as (rows, stages); NaN after the last."""
-        plan = self.plan
-        stock = plan.at(_left(law.log_mean.exp(), law.log_shape.exp(), plan.step), plan.today)[:, 0]
-        path, price = np.full((len(price), len(self.stages)), np.nan), price.copy()
-        for number, (rows, value, left) in enumerate(self.stages):
-            ladder, point = plan.ladder[rows].double().numpy(), tensor(stock[rows])
-            each, worth = np.arange(len(rows)), plan.at(value, point.clamp(min=1e-3))
-            rung = worth.argmax(axis=1)
-            wanted = ladder[each, rung]
-            if plan.value.shape[1] > 1:
-                wanted = np.minimum(wanted, price[rows])
-                rung = np.abs(ladder - wanted[:, None]).argmin(axis=1)
-            price[rows] = path[rows, number] = wanted
-            stock[rows] = plan.at(left, point)[each, rung]
-        return path
+def stages_of(rows: Occasions) -> tuple[np.ndarray, np.ndarray]:
+    """How many later stages each row has, and the periods in one."""
+    assert rows.season
+    later = np.nan_to_num(rows.season.periods_left - 1).clip(0)
+    return np.minimum(later, STAGES), (later / STAGES).clip(1)
 
 
 @torch.no_grad()
@@ -96,33 +81,62 @@ def plan_seasons(
     demand: DemandModel,
     forecast: FeatureForecast,
     rows: Occasions,
-    ladder: np.ndarray,
+    limits: Limits,
     weight: np.ndarray,
-    markdowns_only: bool,
-) -> Seasons:
-    """Backwards from the sell-by date. A unit sold brings its price times `weight`; its cost is sunk."""
+    falling: np.ndarray,
+    max_change: np.ndarray,
+) -> Plan:
+    """Backwards from the sell-by date. A unit sold brings its price times `weight`; its cost is sunk.
+
+    Each price is within `limits`, and within `max_change` of the last. One that is `falling` never rises.
+    """
     assert rows.season
-    unit, later = demand.spec.unit, np.nan_to_num(rows.season.periods_left - 1).clip(0)
+    unit, (count, length), ladder = demand.spec.unit, stages_of(rows), limits.ladder(LADDER)
     stock = np.where(rows.perishable, rows.stock / unit, 0)
-    step, count = tensor(np.maximum(stock / GRID, 1)), np.minimum(later, STAGES)
-    unsold = (step[:, None] * torch.arange(GRID + 1))[:, None].repeat(
-        1, ladder.shape[1] if markdowns_only else 1, 1
-    )
-    value, stages = unsold * tensor(unit * rows.season.salvage)[:, None, None], list[Stage]()
+    step = tensor(np.maximum(stock / GRID, 1))
+    rungs = ladder.shape[1] if (falling | np.isfinite(max_change)).any() else 1
+    unsold = (step[:, None] * torch.arange(GRID + 1))[:, None].repeat(1, rungs, 1)
+    value, stages = unsold * tensor(unit * rows.season.salvage)[:, None, None], deque[Stage]()
+    lowest, highest = (_rung(tensor(ladder), end) for end in _reach(limits, ladder, max_change, length))
     for number in reversed(range(int(count.max()))):
         active = np.flatnonzero(count > number)
-        length, prices = later[active] / count[active], ladder[active]
-        then = forecast.later(take(rows, active), 1 + np.floor((number + 0.5) * length), length == 1)
+        periods, prices = length[active], ladder[active]
+        then = forecast.later(take(rows, active), 1 + np.floor((number + 0.5) * periods), periods == 1)
         law = demand.at(then).lifted(np.zeros((len(active), 1))).law(prices)
-        left = _left(*(part.exp() * tensor(length)[:, None] for part in law), step[active])  # type: ignore[call-arg]
+        left = _left(*(part.exp() * tensor(periods)[:, None] for part in law), step[active])  # type: ignore[call-arg]
         sold = (torch.arange(GRID + 1) - left) * step[active, None, None]
-        options = tensor(weight[active, None] * unit * then.net(prices))[..., None] * sold + _after_demand(
-            value[active], left
-        )
-        value[active], best = options.cummax(1) if markdowns_only else options.max(1, keepdim=True)
-        unsold[active] = _after_demand(unsold[active], left).gather(1, best)
-        stages.insert(0, Stage(active, options, left))
-    return Seasons(Plan(step, tensor(stock) / step, tensor(ladder), value, unsold), stages)
+        takings = tensor(weight[active, None] * unit * then.net(prices))[..., None] * sold
+        options = takings + _after_demand(value[active], left)
+        best = options.argmax(1, keepdim=True).float()
+        if rungs > 1:
+            best = torch.where(torch.tensor(falling[active, None, None]), options.cummax(1).indices, best)
+            best = best.clamp(lowest[active], highest[active])
+        value[active] = _between(options, best)
+        unsold[active] = _between(_after_demand(unsold[active], left), best)
+        stages.appendleft(Stage(active, options, left))
+    return Plan(step, tensor(stock) / step, tensor(ladder), value, unsold, stages)
+
+
+def _reach(limits: Limits, price: np.ndarray, max_change: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """The lowest and the highest that each `price`, (rows, k), may become within a stage."""
+    low = high = price
+    for done in range(int(periods.max())):
+        step = np.where(done + 1 <= periods, max_change, 0)[:, None]
+        low, high = limits.above(low * (1 - step).clip(0)), limits.below(high * (1 + step))
+    return np.array([low, high])
+
+
+def _rung(ladder: Tensor, price: np.ndarray) -> Tensor:
+    """Where each price lies on its row's ladder, between 0 and the last rung, as (rows, k, 1)."""
+    upper = torch.searchsorted(ladder, tensor(price).contiguous()).clamp(1, ladder.shape[1] - 1)
+    low, high = ladder.gather(1, (upper - 1).clamp(min=0)), ladder.gather(1, upper)
+    along = ((tensor(price) - low) / (high - low).clamp(min=1e-9)).clamp(0, 1)
+    return (upper - 1 + along).clamp(min=0)[..., None]
+
+
+def _between(table: Tensor, rung: Tensor) -> Tensor:
+    below, above = (table.take_along_dim(each.long(), 1) for each in (rung.floor(), rung.ceil()))
+    return torch.lerp(below, above, rung - rung.floor())
 
 
 def _left(mean: Tensor, shape: Tensor, step: Tensor) -> Tensor:
