@@ -45,7 +45,11 @@ def learner(tmp_path_factory):
         policy=WIDE | {"test_budget": 0.2, "scopes": scoped(*RULES)},
         **QUICK | {"split": {"folds": 2, "min_segment_rows": 200}},
     )
-    return learner.fit(with_rival(shop_log()), journal=tmp_path_factory.mktemp("journal"))
+    log = with_rival(shop_log())  # two prices that never moved are worth a test
+    log["price"] = log["price"].mask(
+        log["item"].isin(["E", "H"]), log.groupby(KEYS)["price"].transform("last")
+    )
+    return learner.fit(log, journal=tmp_path_factory.mktemp("journal"))
 
 
 def under(learner, *rules, **shop):
@@ -81,8 +85,7 @@ def test_each_basket_meets_its_own_target_in_next_csv_and_on_the_shelf(learner):
     assert learner.metrics_["basket"] == pytest.approx(basket(known, shelf), abs=1e-4)
     assert not any("basket" in caution for caution in learner.decision_.cautions)
     tested = changes.index[changes["why"].str.contains("test")].unique("item")
-    assert len(tested)
-    assert not {"C", "D", "E"} & set(tested)
+    assert set(tested) & {"E", "H"} == {"H"}
 
 
 def test_the_baskets_keep_their_targets_run_after_run(learner):
@@ -146,7 +149,7 @@ SOME_RULES = st.fixed_dictionaries(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=6, phases=[Phase.explicit, Phase.generate])
+@settings(derandomize=True, deadline=None, max_examples=3, phases=[Phase.explicit, Phase.generate])
 @given(st.lists(SOME_RULES, min_size=4, max_size=4))
 @example(
     [

@@ -107,8 +107,7 @@ def _returns(shelf: Shelf, period: Period, lines: pd.DataFrame) -> pd.DataFrame:
     in_force = InForce.on(absent, shelf.policy.settings)
     found = returns(period.standing.shown.loc[absent.index], absent["date"], in_force.has("test_budget"))
     layer = pd.Series(in_force.source("max_changes"), absent.index)[found.index]
-    used = np.bincount(shelf.problem.in_force.source("max_changes"), lines["why"] != "", len(in_force.layers))
-    left = np.array(in_force.values("max_changes"), dtype=float) - used
+    left = shelf.problem.labels_left((lines["why"] != "").to_numpy())
     return found[~(layer.groupby(layer).cumcount() >= left[layer])].assign(expected_gain=0.0)
 
 

@@ -14,6 +14,7 @@ from pricelearn.features.clock import days
 from pricelearn.logs.coming import Coming
 from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import CURRENCY, ORDERED, SELL_BY, SERIES
+from pricelearn.policy.absent import numbered
 from pricelearn.pools import Pools
 from pricelearn.wording import counted
 
@@ -65,9 +66,8 @@ def next_period(pasts: Sequence[Any], given: Coming | None, country: str | None 
     others = rows.assign(**series[["price", "revenue", *SET]])
     if given is not None:
         period = _given(given, last, series.assign(live=live), name, occasions)
-        keys = [key for key in SERIES if key in last]
-        lacking = ~_names(last, keys).isin(_names(period.rows, keys))
-        absent = _numbered_after(period.rows, others[lately & lacking])
+        known, asked = numbered(last, period.rows, list(SERIES))
+        absent = _numbered_after(period.rows, others[lately & ~np.isin(known, asked)])
         return period._replace(end=end, days=step, absent=absent)
     notes = _assumed(pasts, rows)
     if occasions > 2 * len(rows):
@@ -103,8 +103,9 @@ def _undated(held_out: Sequence[pd.DataFrame], given: Coming | None) -> Period:
 
 
 def _given(coming: Coming, last: pd.DataFrame, series: pd.DataFrame, name: str, count: float) -> Period:
-    given, keys = coming.rows.reset_index(drop=True), [key for key in SERIES if key in last]
-    number = _names(last, keys).get_indexer(_names(given, keys))
+    given = coming.rows.reset_index(drop=True)
+    known, asked = numbered(last, given, list(SERIES))
+    number = pd.Index(known).get_indexer(asked)
     notes, cautions = [_GIVEN, *coming.notes], []
     if absent := int(series["live"].drop(number, errors="ignore").sum()):
         notes.append(
@@ -115,10 +116,6 @@ def _given(coming: Coming, last: pd.DataFrame, series: pd.DataFrame, name: str, 
             f"`input.next` has {counted(stale, 'line')} dated no later than the log's end. Update it."
         )
     return Period(given, series.reindex(number).reset_index(drop=True), name, count, notes, tuple(cautions))
-
-
-def _names(rows: pd.DataFrame, keys: list[str]) -> pd.MultiIndex:
-    return pd.MultiIndex.from_arrays([np.zeros(len(rows)), *(rows[key] for key in keys)])
 
 
 def _next_dates(past: Past, end: pd.Timestamp) -> pd.Series:

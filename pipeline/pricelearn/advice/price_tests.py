@@ -5,6 +5,7 @@ the price that is charged loses v / 2c in every period. A test at d either side 
 and removes part of v for good.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from pricelearn.policy.together import Shelves
 from pricelearn.pools import Pools, members
 from pricelearn.valuation import lasting_value, spread
 
+Ranked = Iterator[tuple[int, np.ndarray]]  # subjects, with their lines
+
 _NARROWEST = 0.03  # between the arms, in log price
 _HORIZON = pd.Timedelta(days=365)  # for which what a test teaches is taken to hold
 _USEFUL = 0.5  # of a test's information: the rest goes to telling it from drift
@@ -32,8 +35,9 @@ class Offers(NamedTuple):
     """What a test of each line would cost and teach in a period. Tables are (lines, alone or together)."""
 
     profit: np.ndarray
-    noise: np.ndarray  # the variance of log sales
     curvature: np.ndarray
+    cost: np.ndarray
+    information: np.ndarray  # on the elasticity
     unknown: np.ndarray  # whether the log says nothing of its elasticity
 
 
@@ -53,18 +57,17 @@ def draw_tests(
     free = movable & ~shelf.whole_items(running) & (2 * half >= _NARROWEST)
     free = Pools(sharing(shelf.rows, shelf.policy.schema)).sum(~free) == 0
 
-    offers, place = shelf.valuation.each(_offers, price), places(shelf.rows, shelf.policy.schema)
-    subjects, periods = _subjects(shelf, place, running), max(1, SPELL.days / days)
-    costs = offers.curvature * half[:, None] ** 2 / 2
-    ranked = _worth_testing(shelf, offers, price, subjects, costs * free[:, None], half * free, periods)
-    spare = problem.in_force.number("test_budget") * offers.profit - running * costs.min(axis=1)
-    subject = _within_budgets(shelf, ranked, costs, spare, price != shelf.today)
+    offers, place = shelf.valuation.each(_offers, price, half), places(shelf.rows, shelf.policy.schema)
+    spare = problem.in_force.number("test_budget") * offers.profit - running * offers.cost.min(axis=1)
+    offers = offers._replace(cost=offers.cost * free[:, None], information=offers.information * free)
+    ranked = _worth_testing(shelf, offers, price, _subjects(shelf, place, running), max(1, SPELL.days / days))
+    subject = _within_budgets(shelf, ranked, offers.cost, spare, price)
     tests = pd.DataFrame(index=shelf.rows.index, columns=TEST)
     if not (chosen := subject >= 0).any():
         return tests, price
     high, chance = _draw(shelf, subject, place, np.abs(offers.profit), seed)
     drawn, other = (np.where(side, arms[:, 1], arms[:, 0]) for side in (high, ~high))
-    chosen = _keeping_baskets(shelf, _allowed(shelf, chosen, price, drawn, other), price, drawn, other)
+    chosen = _allowed(shelf, chosen, price, drawn, other)
     tests = tests.assign(shift=np.log(drawn / other) / 2, draw=chance, drawn_on=shelf.date)
     return tests[chosen].reindex(tests.index), np.where(chosen, drawn, price)
 
@@ -74,7 +77,7 @@ def _may_move(choice: Choice) -> np.ndarray:
     return allowed & np.isin(choice.hold, [0, *UNIDENTIFIED])
 
 
-def _offers(choice: Choice, price: np.ndarray) -> Offers:
+def _offers(choice: Choice, price: np.ndarray, half: np.ndarray) -> Offers:
     objective = choice.objective.plain()
     wide = np.outer(price, np.exp([-TEST_SIZE, 0, TEST_SIZE]))
     alone = together = objective.worth(wide, choice.rows.among(price).lasting_lift(price))
@@ -82,12 +85,11 @@ def _offers(choice: Choice, price: np.ndarray) -> Offers:
         alone = Shelves(objective, price).worth(wide)
     bends = np.column_stack([each @ [-1, 2, -1] for each in (alone, together)]) / TEST_SIZE**2
     mean, shape = choice.curves.parameters(price)
-    return Offers(
-        profit=together[:, 1],
-        noise=1 / mean + 1 / shape,
-        curvature=np.maximum(bends, lasting_value(choice, price).revenue[:, None]),  # flat is not free
-        unknown=np.isin(choice.hold, UNIDENTIFIED),
-    )
+    curvature = np.maximum(
+        bends, lasting_value(choice, price).revenue[:, None]
+    )  # flat profit is no free test
+    cost, information = curvature * half[:, None] ** 2 / 2, _USEFUL * half**2 / (1 / mean + 1 / shape)
+    return Offers(together[:, 1], curvature, cost, information, np.isin(choice.hold, UNIDENTIFIED))
 
 
 def _subjects(shelf: Shelf, place: pd.Series, running: np.ndarray) -> np.ndarray:
@@ -106,59 +108,41 @@ def _subjects(shelf: Shelf, place: pd.Series, running: np.ndarray) -> np.ndarray
 
 
 def _worth_testing(
-    shelf: Shelf,
-    offers: Offers,
-    price: np.ndarray,
-    subjects: np.ndarray,
-    costs: np.ndarray,
-    half: np.ndarray,
-    periods: float,
-) -> list[tuple[int, np.ndarray]]:
-    """The subjects that return their cost, the best first, with the lines that may be `half` a test apart."""
+    shelf: Shelf, offers: Offers, price: np.ndarray, subjects: np.ndarray, periods: float
+) -> Ranked:
+    """Those that return more than their cost, the best first."""
     line, kind = np.nonzero(subjects >= 0)
     subject, slopes = subjects[line, kind], shelf.valuation.slopes(price)
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(subject, values) + 1e-12
 
-    cost, information = total(costs[line, kind]), total((_USEFUL * half**2 / offers.noise)[line])
+    cost, information = total(offers.cost[line, kind]), total(offers.information[line])
     # A category's response also tells what the price level is worth, which the basket's weight leaves aside.
     errors = np.where(kind[:, None] == 0, shelf.within_baskets(slopes).errors[line], slopes.errors[line])
     stake = np.abs(slopes.stake)
     doubt = np.maximum(spread(members(subject) @ errors), total((stake * offers.unknown)[line]))
     learned = (doubt / total(stake[line])) ** 2 * information * periods
-    value = (
-        doubt**2 / (2 * total(offers.curvature[line, kind])) * learned / (1 + learned) * (_HORIZON / SPELL)
-    )
-    lines = pd.Series(line).groupby(np.where(half[line] > 0, subject, -1)).indices
-    return [
-        (k, line[lines[k]])
-        for k in np.argsort(-value / cost, kind="stable")
-        if k in lines and value[k] > cost[k]
-    ]
+    loss = doubt**2 / (2 * total(offers.curvature[line, kind]))
+    value = loss * learned / (1 + learned) * (_HORIZON / SPELL)
+    lines = pd.Series(line).groupby(np.where(offers.information[line] > 0, subject, -1)).indices
+    order = np.argsort(-value / cost, kind="stable")
+    return ((k, line[lines[k]]) for k in order if k in lines and value[k] > cost[k])
 
 
 def _within_budgets(
-    shelf: Shelf,
-    ranked: list[tuple[int, np.ndarray]],
-    costs: np.ndarray,
-    spare: np.ndarray,
-    moved: np.ndarray,
+    shelf: Shelf, ranked: Ranked, cost: np.ndarray, spare: np.ndarray, price: np.ndarray
 ) -> np.ndarray:
     """Each line's subject, or -1. A scope that sets a budget of profit or of labels has its own."""
-    in_force, chosen = shelf.problem.in_force, np.full(len(spare), -1)
-    purse, layer = (
-        Pools(shelf.currency.number, in_force.source("test_budget")).number,
-        in_force.source("max_changes"),
-    )
-    purses, layers, items = purse.max() + 1, len(in_force.layers), shelf.item.max()
-    labels = np.array(in_force.values("max_changes"), dtype=float) - np.bincount(layer, moved, layers)
-    left = np.append(np.bincount(purse, spare), labels)
+    in_force, chosen, items = shelf.problem.in_force, np.full(len(spare), -1), shelf.item.max()
+    purse = Pools(shelf.currency.number, in_force.source("test_budget")).number
+    money, labels = np.bincount(purse, spare), shelf.problem.labels_left(price != shelf.today)
+    layer = in_force.source("max_changes")
     for k, own in ranked:
-        cost = np.bincount(purse[own], costs[own, int(k > items)], purses)
-        needed = np.append(cost, np.bincount(layer[own], minlength=layers))
-        if (chosen[own] < 0).all() and not (needed > left.clip(0)).any():
-            chosen[own], left = k, left - needed
+        spent = np.bincount(purse[own], cost[own, int(k > items)], len(money))
+        used = np.bincount(layer[own], minlength=len(labels))
+        if (chosen[own] < 0).all() and not ((spent > money.clip(0)).any() or (used > labels.clip(0)).any()):
+            chosen[own], money, labels = k, money - spent, labels - used
     return chosen
 
 
@@ -187,27 +171,18 @@ def _draw(
 
 def _allowed(shelf: Shelf, chosen: np.ndarray, price: np.ndarray, *draws: np.ndarray) -> np.ndarray:
     """A test goes ahead only if the rules allow the opposite draw too, so that each chance stays a half."""
-    before = shelf.problem.broken(price)
+    before, basket = shelf.problem.broken(price), shelf.problem.basket
+    # A scope may be too small for its tests to cancel. Those that tilt its basket most must then wait.
+    slack = (np.abs(basket.gap(price)) + TOLERANCE).clip(BASKET_SLACK) if basket.is_divided else np.inf
+    tilt = np.abs(Pools(shelf.item, basket.baskets.number).sum(basket.units * np.subtract(*draws)))
     while chosen.any():
-        broken = np.array([shelf.problem.broken(np.where(chosen, each, price)) for each in draws])
-        refused = shelf.whole_items(((broken != "") & (chosen | (broken != before))).any(axis=0))
+        shelves = [np.where(chosen, each, price) for each in draws]
+        broken = np.array([shelf.problem.broken(each) for each in shelves])
+        strayed = chosen & np.any([np.abs(basket.gap(each)) > slack for each in shelves], axis=0)
+        blamed = strayed & (tilt == basket.baskets.max(tilt * strayed))
+        refused = shelf.whole_items(blamed | ((broken != "") & (chosen | (broken != before))).any(axis=0))
         if not refused.any():
             break
         # If only other lines are upset, there is no telling which test is to blame.
         chosen = chosen & ~refused if (chosen & refused).any() else np.zeros_like(chosen)
-    return chosen
-
-
-def _keeping_baskets(shelf: Shelf, chosen: np.ndarray, price: np.ndarray, *draws: np.ndarray) -> np.ndarray:
-    """A scope may be too small for its tests to cancel. Those that tilt it most, either way, wait."""
-    basket = shelf.problem.basket
-    allowed = (np.abs(basket.gap(price)) + TOLERANCE).clip(BASKET_SLACK)
-    tilt = np.abs(Pools(shelf.item, basket.baskets.number).sum(basket.units * np.subtract(*draws)))
-    while basket.is_divided:
-        strayed = np.any(
-            [np.abs(basket.gap(np.where(chosen, each, price))) > allowed for each in draws], axis=0
-        )
-        if not (blamed := strayed & chosen).any():
-            break
-        chosen = chosen & ~shelf.whole_items(blamed & (tilt == basket.baskets.max(tilt * blamed)))
     return chosen

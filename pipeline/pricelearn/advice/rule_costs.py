@@ -67,9 +67,8 @@ def audit_rules(policy: SavedPolicy, rows: pd.DataFrame, sheet: pd.DataFrame) ->
         ]
     units, basket_cost = _basket(problem, own)
     lines = pd.concat(parts).loc[rows.index].assign(breaks_today=breaks, basket_units=units)
-    lines["scopes"] = (
-        [np.flatnonzero(each)[1:].tolist() for each in problem.in_force.inside] if scopes else None
-    )
+    inside = problem.in_force.inside
+    lines["scopes"] = [np.flatnonzero(each)[1:].tolist() for each in inside] if scopes else None
     costs = list(_costs(policy, rows, sheet, own))
     summary = RuleSummary(
         broken_today={rule: count for rule in RULES[1:] if (count := (breaks == rule).sum())},

@@ -54,10 +54,8 @@ def take_steps(
     doubted = slopes._replace(errors=slopes.errors + np.outer(hidden, _EITHER_WAY))
     error = spread(shelf.within_baskets(doubted).errors) + 1e-9  # so that a tie leaves a price alone
     reach = np.inf if trust.tested else problem.each(_reach) + np.abs(insisted.gap(ruled))
-    goal, allowed = (
-        best.clip(ruled * (1 - reach), ruled * (1 + reach)),
-        np.abs(aim.gap(level)).clip(BASKET_SLACK),
-    )
+    goal = best.clip(ruled * (1 - reach), ruled * (1 + reach))
+    allowed = np.abs(aim.gap(level)).clip(BASKET_SLACK)
     at_ruled, at_level = shelf.valuation.at(ruled), shelf.valuation.at(level)
     undecided = np.ones(len(start), bool)
     for caution in _CAUTIONS:
@@ -94,15 +92,14 @@ def _levelled(problem: Problem, basket: Basket, price: np.ndarray, stays: np.nda
     """Where a basket is off its target, the lines that are to blame go back towards their own prices."""
     gap, levelled = basket.gap(price), price
     off = np.abs(gap) > BASKET_SLACK
+    target = np.where(off, basket.target, np.nan)
     # Holds and a label budget may leave it to a few lines to reach a target, so these go further.
-    for times in (1, 2, 4) if basket.target[off].any() else (1,):
+    for times in (1, 2, 4) if target[off].any() else (1,):
         if np.abs(basket.gap(levelled)).max() <= BASKET_SLACK:
             break
-        fair = basket.own * (1 + times * basket.target).clip(0.1)
-        wish = Wish(price, np.where(off & ((fair - price) * gap < 0), fair, price), np.zeros(len(price)))
-        levelled = (
-            problem.wishing(wish, stays).balanced(basket, np.where(off, basket.target, np.nan)).prices()
-        )
+        fair = basket.own * (1 + times * target).clip(0.1)
+        wish = Wish(price, np.where((fair - price) * gap < 0, fair, price), np.zeros(len(price)))
+        levelled = problem.wishing(wish, stays).balanced(basket, target).prices()
     return levelled
 
 

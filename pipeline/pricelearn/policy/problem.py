@@ -157,6 +157,11 @@ class Problem:
         too_many = (label > 0) & (used > self.in_force.number("max_changes") + 1e-6)
         return np.array(RULES)[np.where(too_many & ~np.isin(rule, KEEPING), Rule.MAX_CHANGES, rule)]
 
+    def labels_left(self, moved: np.ndarray) -> np.ndarray:
+        """Of the shop's `max_changes` and each scope's, once these rows have moved; NaN for none."""
+        budgets = np.array(self.in_force.values("max_changes"), dtype=float)
+        return budgets - np.bincount(self.in_force.source("max_changes"), moved, len(budgets))
+
     def prices(self) -> np.ndarray:
         return self.joined(self._task_prices())
 

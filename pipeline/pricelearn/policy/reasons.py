@@ -54,17 +54,8 @@ def reasons(choice: Choice, price: np.ndarray) -> np.ndarray:
     broken = np.where(held, breaks, broken)
     named = np.select([held & (forced == 0), broken > 0, held], [choice.hold, kept, forced], bound)
     basket = rules.level.kind // 2 * (~held & (choice.basket_weight != 0))
-    codes = (
-        choice.hold,
-        forced,
-        bound,
-        kept,
-        broken,
-        clearing,
-        rules.scope_of(named),
-        rules.scope_of(broken),
-        basket,
-    )
+    scopes = rules.scope_of(named), rules.scope_of(broken), basket
+    codes = choice.hold, forced, bound, kept, broken, clearing, *scopes
     _, first, position = np.unique(Pools(*codes).number, return_index=True, return_inverse=True)
     names, texts = rules.guardrails.settings.names, []
     for *why, clears, scope, other, level in np.column_stack(codes)[first].tolist():
