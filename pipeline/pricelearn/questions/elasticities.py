@@ -9,14 +9,15 @@ from pricelearn.advice.past import Past, without_outcomes
 from pricelearn.evaluation.findings import deal_lift
 from pricelearn.experiments.groups import numbers
 from pricelearn.features.occasions import Occasions
-from pricelearn.logs.schema import DEAL, REGULAR_PRICE
+from pricelearn.logs.schema import CATEGORY, DEAL, REGULAR_PRICE
 from pricelearn.policy.pricer import RISING_DEMAND, Pricer
 from pricelearn.pools import Pools, members
 from pricelearn.valuation import reach, spread
 
 _NUDGE = 0.002  # in log price
 _MOVED = 0.02  # less is the wobble of an average price
-_LITTLE = 0.1  # of the doubt about an item: rows that removed less leave it to its category
+_MEMORY = 0.2  # a period's weight in a series' recent level, which soon takes up a new price's effect
+_DEAL_DOUBT = 0.5  # how far an item's answer to a deal's depth may lie from its elasticity
 # Where deals run, an elasticity depends on how they are modelled. On a real grocer's log, leaving deal weeks
 # out and giving them terms of their own differ by about this share.
 _FORM_ERROR = 0.1
@@ -47,13 +48,11 @@ def elasticities(
     rising = pricer.terms.by_item[0][today.item[first]] == RISING_DEMAND
     untold = rising | (bool(pricer.terms.cause) and not demand.terms.deals)
     found[untold] = np.nan
-    tests, changes, deals = (evidence[name] > 0 for name in ("tests", "price_changes", "deal_periods"))
     rests_on = np.select(
-        [untold, own_share < _LITTLE, tests, changes, deals],
-        ["the log cannot tell", "its category", "its tests", "its price changes", "its deals"],
-        "its category",
+        [untold, own_share < 0.5], ["the log cannot tell", "its category"], _weightiest(pricer, rows, logged)
     )
-    lines = latest[keys].iloc[first].reset_index(drop=True)
+    lines = latest.filter([*keys, CATEGORY]).iloc[first].reset_index(drop=True)
+    lines = lines.rename(columns={CATEGORY: "category"})
     lines = lines.assign(current_price=mean @ price, elasticity=found)
     lines = lines.assign(low=found - reach(error), high=found + reach(error))
     lines = lines.assign(deal_elasticity=evidence.pop("deal_elasticity").mask(untold), rests_on=rests_on)
@@ -78,3 +77,19 @@ def _evidence(pricer: Pricer, rows: Occasions, item: np.ndarray) -> pd.DataFrame
     deals = cuts[cuts["depth"] > 0].groupby("item").sum()
     counts = kinds.groupby([item, period]).any().groupby(level=0).sum()
     return counts.assign(deal_elasticity=-deals["lift"] / deals["depth"])
+
+
+def _weightiest(pricer: Pricer, rows: Occasions, item: np.ndarray) -> np.ndarray:
+    """By item: the source of its own that tells most of its slope, by its squared moves over the noise."""
+    context, (on, depth) = rows.context, rows.deal
+    regular = pd.Series(context.untested + depth).iloc[np.argsort(context.place.period, kind="stable")]
+    recent = regular.groupby(pd.Series(context.place.series)).ewm(alpha=_MEMORY).mean().droplevel(0)
+    moves = {
+        "its price changes": (regular - recent).sort_index(),
+        "its tests": context.assumed - context.untested,
+        "its deals": depth - Pools(item, on).mean(depth),  # their mean is the effect of the sign
+    }
+    mean, shape = pricer.demand.at(rows).parameters(rows.price)
+    weights = (pd.DataFrame(moves) ** 2).div(1 / mean + 1 / shape, axis=0).groupby(item).sum()
+    weights["its deals"] /= 1 + weights["its deals"] * _DEAL_DOUBT**2
+    return weights.idxmax(axis=1).to_numpy(str)

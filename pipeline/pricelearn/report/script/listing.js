@@ -101,7 +101,7 @@ export function searchable(listing, rows) {
   const oninput = () => listing.show(matching(rows, box.value));
   const box = element("input", { type: "search", autocomplete: "off", oninput });
   const controls = element("div", { class: "controls" }, element("label", {}, "Search ", box));
-  controls.hidden = rows.length <= PAGE;
+  controls.hidden = rows.length <= PAGE && !rows.some((row) => row.category);
   return element("div", {}, controls, listing.show(rows).node);
 }
 
