@@ -139,9 +139,9 @@ def _of_the_file(decision: Decision, loading: Loading, schema: Schema, places: i
         kinds = [f"{count:,} {words}" for count, words in counts if count]
         figures.append(Figure("Changes to load", f"{loading.count:,}", kinds))
     if loading.basket is not None:
-        figures.append(
-            Figure("Cost of the basket", percent(loading.basket), ["against your own prices", "so far"])
-        )
+        parts = [each.in_words.removeprefix("The basket of ") for each in loading.baskets]
+        remarks = ["against your own prices", "so far", *parts]
+        figures.append(Figure("Cost of the basket", percent(loading.basket), remarks))
     return figures
 
 

@@ -17,7 +17,7 @@ LISTED = 50_000  # rows of a table, beside the changes, which are always there
 _NAMES = ["source_row", "date", "segment", "item", "location", "title", "category", "currency"]
 _PRICES = ["current_price", "recommended_price", "new_price", "low", "high"]
 _REASONS = ["why", "expected_gain", "reason", "held"]
-_RULES = ["breaks_today", "zone", "together", "lowest", "highest", "basket_units"]
+_RULES = ["breaks_today", "zone", "together", "lowest", "highest", "basket_units", "scopes"]
 _SEASON = ["stock", ORDERED, "planned_prices", "expected_sell_through"]
 _FINDINGS = {"name", "floor", "responses", "lost_by_item", "lost_by_date"}
 

@@ -7,7 +7,7 @@ import { byId, element } from "./dom.js";
 import { asPrice, counted, gained, moved, quantity } from "./format.js";
 import { Listing, numberColumn } from "./listing.js";
 import { opener, openLine } from "./panel.js";
-import { broken, rulesTable } from "./rules.js";
+import { broken, rulesTable, tooMany } from "./rules.js";
 import { matching } from "./search.js";
 import { download, fillPaper } from "./signoff.js";
 import { setUpTotals } from "./totals.js";
@@ -102,9 +102,7 @@ export function setUpReview() {
     listing.refresh();
     showTotals();
     const count = lines.filter(FILTERS["Broken rules"]).length;
-    const over = lines.filter(isChosen).length - (run.settings.max_changes ?? Infinity);
-    byId("too-many").textContent =
-      over > 0 ? `That is ${counted(over, "change")} over your limit of ${run.settings.max_changes}.` : "";
+    byId("too-many").textContent = tooMany(lines.filter(isChosen)).join(" ");
     byId("breaches").hidden = !count;
     byId("breaches").textContent = `${counted(count, "line breaks", "lines break")} a rule`;
   };

@@ -2,7 +2,7 @@
 
 import { zoneOf } from "./choices.js";
 import { grouped, lines, run } from "./data.js";
-import { asPrice, COIN, capital, figure, money, percent } from "./format.js";
+import { asPrice, COIN, capital, counted, figure, money, percent } from "./format.js";
 import { nameColumn, numberColumn, wholeTable } from "./listing.js";
 
 const RULES = {
@@ -35,6 +35,23 @@ export const inWords = (text) =>
     (key) => RULES[key] ?? key,
   );
 
+const scopes = run.rules.scopes.map((keys, k) => ({ keys, ...run.rules.scope_costs[k] }));
+const SHOP = { keys: run.settings };
+/** The last of a line's scopes that sets this key, or else the shop. */
+export const setter = (line, key) =>
+  (line.scopes ?? []).map((n) => scopes[n - 1]).findLast(({ keys }) => key in keys) ?? SHOP;
+const inScope = (scope) => (scope === SHOP ? "" : ` in ${scope.rule}`);
+export const ruleOf = (line, key) => `${RULES[key] ?? "your rules"}${inScope(setter(line, key))}`;
+
+/** In words, each limit on the number of changes that these lines pass. */
+export const tooMany = (chosen) =>
+  [...grouped(chosen, (line) => setter(line, "max_changes"))].flatMap(([scope, { length }]) => {
+    const most = scope.keys.max_changes ?? Infinity;
+    return length > most
+      ? `That is ${counted(length - most, "change")} over your limit of ${most}${inScope(scope)}.`
+      : [];
+  });
+
 const near = (a, b) => Math.abs(a - b) < COIN / 2;
 
 function endsWell(price, endings) {
@@ -43,33 +60,32 @@ function endsWell(price, endings) {
 }
 
 function ownRules(line, price) {
-  const { price_endings, min_change } = run.settings;
-  if (line.floor === line.ceiling && price !== line.floor) return [RULES[line.floor_rule] ?? "your rules"];
+  const [price_endings, min_change] = ["price_endings", "min_change"].map(
+    (key) => setter(line, key).keys[key],
+  );
+  if (line.floor === line.ceiling && price !== line.floor) return [ruleOf(line, line.floor_rule)];
   const found = [];
-  if (price < line.floor) found.push(`${RULES[line.floor_rule]}: at least ${asPrice(line.floor)}`);
+  if (price < line.floor) found.push(`${ruleOf(line, line.floor_rule)}: at least ${asPrice(line.floor)}`);
   if (price > (line.ceiling ?? Infinity))
-    found.push(`${RULES[line.ceiling_rule]}: at most ${asPrice(line.ceiling)}`);
+    found.push(`${ruleOf(line, line.ceiling_rule)}: at most ${asPrice(line.ceiling)}`);
   if (!found.length && (price < line.lowest || price > (line.highest ?? Infinity))) {
     found.push("a ladder or gap with an item that is not listed");
   }
-  if (line.points) {
-    if (!line.points.some((point) => near(point, price))) found.push(RULES.price_points);
-  } else if (price_endings && !endsWell(price, price_endings)) found.push(RULES.price_endings);
+  if (line.points?.[0]) {
+    if (!line.points.some((point) => near(point, price))) found.push(ruleOf(line, "price_points"));
+  } else if (price_endings && !endsWell(price, price_endings)) found.push(ruleOf(line, "price_endings"));
   if (price !== line.current_price && Math.abs(price / line.current_price - 1) + 1e-8 < min_change) {
-    found.push(`${RULES.min_change}, of ${percent(min_change, 1)}`);
+    found.push(`${ruleOf(line, "min_change")}, of ${percent(min_change, 1)}`);
   }
   return found;
 }
 
 // Each ladder and gap from both of its ends, as bounds on a line's price over that of the `other`.
 const byRow = new Map(lines.map((line) => [line.row, line]));
-const ends = run.rules.pairs.flatMap(({ a, b, at_least, at_most, rule }) => {
-  const [least, most] = [at_least ?? 0, at_most ?? Infinity];
-  return [
-    { row: a, other: byRow.get(b), least, most, rule },
-    { row: b, other: byRow.get(a), least: 1 / most, most: 1 / least, rule },
-  ];
-});
+const ends = run.rules.pairs.flatMap(({ a, b, at_most, rule }) => [
+  { row: a, other: byRow.get(b), least: 0, most: at_most, rule },
+  { row: b, other: byRow.get(a), least: 1 / at_most, most: Infinity, rule },
+]);
 const partners = grouped(
   ends.filter(({ other }) => other?.stops),
   ({ row }) => row,
@@ -103,7 +119,7 @@ export function broken(line, price = line.price) {
   ]).get(price);
   const unchecked = rule === undefined || isReopened(rule, line, price);
   const found = [
-    ...(unchecked ? ownRules(line, price) : rule ? [RULES[rule]] : []),
+    ...(unchecked ? ownRules(line, price) : rule ? [ruleOf(line, rule)] : []),
     ...sharedRules(line, price),
   ];
   return found.map((rule) => `Breaks ${rule}.`);
@@ -117,6 +133,7 @@ export function rulesTable() {
     today: broken_today[rule] ?? 0,
     ...costs.find((cost) => cost.rule === rule),
   }));
+  rows.push(...scopes.map((scope) => ({ ...scope, name: capital(scope.rule) })));
   const count = (value) => figure(value, 0);
   const columns = [
     nameColumn("Rule"),

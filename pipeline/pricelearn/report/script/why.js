@@ -5,7 +5,7 @@ import { isLeftOut, isRetyped, tiedTo, zoneOf } from "./choices.js";
 import { grouped, run, tables } from "./data.js";
 import { margin, shelfOf, tried } from "./forecast.js";
 import { asPrice, capital, counted, figure, gained, percent } from "./format.js";
-import { inWords } from "./rules.js";
+import { inWords, ruleOf, setter } from "./rules.js";
 
 const itemOf = (row) => JSON.stringify([row.segment, row.item]);
 const sensitivities = grouped(tables.elasticities, itemOf);
@@ -26,7 +26,7 @@ export function gist(line) {
   if (line.why === "cost") return "Its cost has changed, and this price keeps its mark-up.";
   if (line.why === "rule") {
     return line.breaks_today
-      ? `Today's price breaks ${inWords(line.breaks_today)}.`
+      ? `Today's price breaks ${ruleOf(line, line.breaks_today)}.`
       : "It moves so that your rules, or the cost of the basket, hold.";
   }
   if (!line.why) return line.held ? bound(line) : "No change is advised now.";
@@ -50,18 +50,22 @@ function loss(line, gain, spill) {
   const shows = (amount) => Number(amount.toFixed(2)) < 0;
   if (!shows(gain)) return shows(gain - spill) ? "It earns less itself, but its neighbours earn more." : "";
   if (tiedTo(line).length > 1) return "It loses profit, but must move with other lines.";
-  if (line.basket_units && line.advised < line.current_price && run.settings.basket_change !== "free")
+  if (
+    line.basket_units &&
+    line.advised < line.current_price &&
+    setter(line, "basket_change").keys.basket_change !== "free"
+  )
     return "It loses profit, but keeps the basket's cost down while other prices rise.";
   return "It loses profit alone, as part of a move that pays as a whole.";
 }
 
-function bound({ reason }) {
-  const [first] = reason.split(";");
+function bound(line) {
+  const [first] = line.reason.split(";");
   if (first.startsWith("best expected") || first.startsWith("conflict")) return "";
   if (first.startsWith("bound by support"))
     return "It goes no further, as your sales say little of prices beyond.";
-  if (first.startsWith("bound by")) return `It is stopped by ${inWords(first.slice(9).split(":")[0])}.`;
-  if (first.startsWith("best of")) return `It is the best of ${inWords(first.slice(8))}.`;
+  if (first.startsWith("bound by")) return `It is stopped by ${ruleOf(line, first.slice(9).split(":")[0])}.`;
+  if (first.startsWith("best of")) return `It is the best of ${ruleOf(line, first.slice(8))}.`;
   return `${capital(inWords(first.replace("unidentified, so the", "the")))}.`;
 }
 
@@ -71,7 +75,8 @@ function sensitivity(line) {
   const [mean, least, most] = [found.elasticity, found.high, found.low].map((each) => figure(-each, 1));
   return (
     `Near today's price, each 1% on it loses about ${mean}% of sales, likely ${least}% to ${most}%. ` +
-    `That is its elasticity, and it rests on ${found.rests_on}.`
+    `That is its elasticity, and it rests most on ${found.rests_on}. ` +
+    `Its own sales make ${percent(found.own_share)} of the figure, and similar items' the rest.`
   );
 }
 
