@@ -27,6 +27,7 @@ from pricelearn.logs.sheet_schema import open_rows
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.compute import task_map
+from pricelearn.questions.plan import calendar
 from pricelearn.questions.what_if import forecast
 from pricelearn.redaction import without_secrets
 from pricelearn.tables import Table, open_table
@@ -158,10 +159,16 @@ class PriceLearner(BaseEstimator):
         `attrs` has the `total`, with its interval, and any `warnings`. Several currencies each have a total.
         """
         found = forecast(self._fitted(), None if table is None else self._open(table), cost_rise)
-        found.table.attrs = {"total": found.totals.get("", found.totals), "warnings": found.warnings}
-        for warning in found.warnings:
-            warnings.warn(warning, RuntimeWarning, stacklevel=2)
-        return found.table
+        return _told(found.table, found.warnings, total=found.totals.get("", found.totals))
+
+    def plan(self, offers: Source | None = None, **settings: Any) -> pd.DataFrame:
+        """What `pricelearn plan` writes. `settings` are its options: `periods`, `deals`, `savings` and so on.
+
+        `attrs` has the `total`, beside the habit's, the answer to each of the `offers`, and any `warnings`.
+        """
+        policy, asked = self._fitted(), validate(calendar.Settings, settings, "plan")
+        found = calendar.plan(policy, asked, None if offers is None else self._open(offers))
+        return _told(found.table, found.warnings, total=found.total, offers=found.offers.to_dict("records"))
 
     def verify(self, table: Source) -> dict[str, Any]:
         """What `pricelearn verify` writes, for a table from `recommend(control=...)` with its sales added."""
@@ -230,6 +237,13 @@ def lost_demand(log: Source, columns: Mapping[str, Any] | None = None, method: s
     clean = read_log(open_table(log, config.input), config)
     lost = learning.lost_demand(clean, config).reindex(range(clean.account.facts["read"]))
     return _like(log, lost.rename("lost_demand"))
+
+
+def _told(table: pd.DataFrame, cautions: list[str], **facts: Any) -> pd.DataFrame:
+    table.attrs = facts | {"warnings": cautions}
+    for caution in cautions:
+        warnings.warn(caution, RuntimeWarning, stacklevel=3)
+    return table
 
 
 def _like(source: Source, result: Any) -> Any:

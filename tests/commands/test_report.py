@@ -19,14 +19,18 @@ from pricelearn.advice.frontier import COLUMNS as FRONTIER
 from pricelearn.advice.hindsight import Finding, Review
 from pricelearn.advice.rule_costs import Cost, Pair, RuleSummary
 from pricelearn.advice.shelf import Shelf
+from pricelearn.checks import Check
+from pricelearn.config import Input
 from pricelearn.evaluation.diagnostics import Diagnostic
 from pricelearn.evaluation.verdict import Evaluation
+from pricelearn.logs.gate.suspects import Suspect
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.project.paths import DECISION, RULES
 from pricelearn.report.brief import brief
 from pricelearn.report.page import render
 from pricelearn.statistics import Interval
-from pricelearn.wording import amount, money
+from pricelearn.tables import open_table
+from pricelearn.wording import amount, counted, money
 from support import ITEMS, ROOT, read_metrics, read_next
 
 pytestmark = pytest.mark.xdist_group("report")  # so that each browser starts once
@@ -385,7 +389,7 @@ def test_the_summary_and_the_basket_follow_the_review(shop, page, chromium):
     chosen = chosen.assign(item=chosen["item"].str.removeprefix("'")).set_index(["item", "location"])
     shelf = Shelf(policy, policy.shop)
     prices = shelf.rows.join(chosen["new_price"], on=["item", "location"])["new_price"]
-    basket = 100 * shelf.problem.basket_at(np.where(prices.isna(), shelf.today, prices))[0]
+    basket = 100 * shelf.problem.whole_basket.change(np.where(prices.isna(), shelf.today, prices))[0]
     totals = chromium.figures("#totals")
     assert abs(basket - 100 * read_metrics(shop / "out")["basket"]) > 0.5
     assert number(totals["Cost of the basket"]) == pytest.approx(basket, abs=0.051)
@@ -569,7 +573,7 @@ def test_rules_between_lines_follow_the_choices_and_have_their_cost(run, show):
     run.audit = RuleSummary(
         broken_today={"gaps": 2},
         costs=[Cost(rule="gaps", profit=12.5, lines=1)],
-        pairs=[Pair(a=0, b=1, at_least=0.7, at_most=0.8, rule="gaps")],
+        pairs=[Pair(a=0, b=1, at_most=0.8, rule="gaps"), Pair(a=1, b=0, at_most=1 / 0.7, rule="gaps")],
     )
     browser = show()
     assert browser.rows("#lines")[0]["Why"] == "Today's price breaks your price gap."
@@ -581,6 +585,45 @@ def test_rules_between_lines_follow_the_choices_and_have_their_cost(run, show):
         "Breaks your price gap: at most 8.00, beside brand.",
     ]
     assert [list(row.values()) for row in browser.rows("#rules")] == [["Price gap", "2", "1", "12.50"]]
+
+
+def test_a_scope_is_named_where_its_rule_binds(run, show):
+    name, inside = "scope 1 (item: 007)", run.sheet["item"] == "007"
+    run.sheet["scopes"] = [[1] if each else [] for each in inside]
+    run.sheet = run.sheet.assign(ceiling=50.0, ceiling_rule="max_change", reason="bound by max_change")
+    run.audit.scopes = [{"where": {"item": ["007"]}, "max_change": 0.02, "max_changes": 0}]
+    run.audit.scope_costs = [Cost(rule=name, profit=3.5, lines=2)]
+    browser = show()
+    over = counted((inside & (run.sheet["why"] != "")).sum(), "change")
+    assert browser.texts("#too-many") == [f"That is {over} over your limit of 0 in {name}."]
+    assert list(browser.rows("#rules")[-1].values()) == [name.capitalize(), "", "2", "3.50"]
+    for search, where in (("007", f" in {name}"), ("alert", "")):
+        browser.fill("#search", f"{search} north")
+        browser.fill(f"{FIRST} .price", "60")
+        browser.press("Enter")
+        assert browser.texts("#lines .broken") == [f"Breaks your limit on one move{where}: at most 50.00."]
+
+
+def test_elasticities_show_their_own_share_and_are_searched_by_category(run, show):
+    items = run.answers["elasticities"].dropna(subset="elasticity")[:4]
+    run.answers["elasticities"] = items.assign(
+        category=["tea", "jam", "jam", "tea"], own_share=[0.41, 0.9, 0.9, 0.6]
+    )
+    browser = show("elasticities")
+    browser.fill("#elasticities [type=search]", "tea")
+    assert sorted(row["Own share"] for row in browser.rows("#elasticities")) == ["41%", "60%"]
+
+
+def test_a_plan_that_cannot_be_drawn_says_why(run, show):
+    run.deals = open_table(pd.DataFrame({"date": ["2025-05-21"], "item": "007", "depth": 0.2}), Input())
+    assert "has no deals" in show("calendar").texts("#calendar")[0]
+
+
+def test_held_series_are_on_the_summary(run, show):
+    cell = {"file": "log.csv", "row": 7, "column": "price", "value": "249", "expected": "2.49"}
+    run.decision.held = [Suspect(check=Check.STRAY_DATE, names={"item": "<b>tea"}, **cell)]
+    (row,) = show("brief").rows("#held")
+    assert list(row.values()) == ["<b>tea", Check.STRAY_DATE, *map(str, cell.values())]
 
 
 def test_a_change_that_loses_profit_says_why(run, show):

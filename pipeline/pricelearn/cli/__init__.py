@@ -19,6 +19,7 @@ for command in (
     running.run,
     pricing.recommend,
     pricing.forecast,
+    pricing.plan,
     pricing.verify,
     pricing.evaluate,
     pricing.compare,

@@ -100,6 +100,43 @@ def forecast(
     console.say(*(rows.notes if rows else []), *found.lines(), f"Wrote {len(found.table):,} rows to {out}")
 
 
+def plan(
+    context: typer.Context,
+    model_dir: ModelDir,
+    out: Annotated[Path, typer.Option(help="A .parquet or .csv file. A page that draws it goes beside it.")],
+    offers: Annotated[str | None, typer.Argument(help="Deals that suppliers propose.")] = None,
+    periods: Annotated[int, typer.Option(help="How many to plan, from the log's end.")] = 13,
+    deals: Annotated[str | None, typer.Option(help="Items on deal in a period, or `free`.")] = None,
+    savings: Annotated[str, typer.Option(help="To shoppers, as a multiple of the habit's, or `free`.")] = "1",
+    depths: Annotated[str | None, typer.Option(help="Shares off to choose among: 0.1,0.25.")] = None,
+    rest: Annotated[int, typer.Option(help="Periods from an item's last deal to its next.")] = 4,
+    length: Annotated[int | None, typer.Option(help="Periods that a deal lasts.")] = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Choose a calendar of deals. By default it keeps the habit that the log shows."""
+    from pricelearn.config import validate
+    from pricelearn.policy.saved import load_shared
+    from pricelearn.questions.plan import calendar
+    from pricelearn.report.page import render_plan
+    from pricelearn.tables import write_table
+
+    given = {key: context.params[key] for key in calendar.Settings.model_fields}
+    settings = validate(calendar.Settings, given | {"depths": depths and depths.split(",")}, "plan")
+    with _opened(context) as (folder, read), console.counter("Planning"):
+        rows = read(offers) if offers else None
+        found = calendar.plan(load_shared(folder), settings, rows)
+    page, answers = out.with_suffix(".html"), out.with_stem(f"{out.stem}-answers")
+    write_table(out, [found.table])
+    page.write_text(render_plan(found), encoding="utf-8")
+    console.say(*(rows.notes if rows else []), *found.lines(), f"Wrote {out}, and drew it in {page}")
+    if rows:
+        write_table(answers, [found.offers])
+        console.say(f"Wrote the answer to each offer to {answers}")
+
+
 def verify(
     context: typer.Context,
     model_dir: ModelDir,

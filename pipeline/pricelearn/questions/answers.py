@@ -13,6 +13,7 @@ from pricelearn.policy.pricer import Pricer
 from pricelearn.policy.saved import pack
 from pricelearn.questions.deals import Deals, deal_tables, past_deals
 from pricelearn.questions.elasticities import elasticities
+from pricelearn.questions.plan.habit import deal_record
 
 
 class Answers(NamedTuple):
@@ -21,13 +22,14 @@ class Answers(NamedTuple):
     elasticities: pd.DataFrame
     deals: Deals
     seen: pd.DataFrame
+    record: pd.DataFrame  # of its deals, from which a plan reads the habit
 
 
 def answer(
     pricer: Pricer, table: pd.DataFrame, rows: Occasions, past: Past | pd.DataFrame, schema: Schema
 ) -> Answers:
-    deals = past_deals(pricer, table, rows, schema)
-    return Answers(elasticities(pricer, table, rows, past), deals, _seen(table, rows, schema))
+    items, deals = elasticities(pricer, table, rows, past), past_deals(pricer, table, rows, schema)
+    return Answers(items, deals, _seen(table, rows, schema), deal_record(table, rows))
 
 
 def _seen(table: pd.DataFrame, rows: Occasions, schema: Schema) -> pd.DataFrame:
@@ -45,5 +47,5 @@ def gather_answers(
     items = pd.concat([each.elasticities for each in segments], ignore_index=True)
     deals, by_item, by_depth = deal_tables([each.deals for each in segments], schema)
     tables = {"elasticities": items, "deals": deals, "deals_by_item": by_item, "deals_by_depth": by_depth}
-    seen = pd.concat([each.seen for each in segments])
-    return tables, {"elasticities": pack(items), "seen": pack(seen)}
+    seen, record = pd.concat([each.seen for each in segments]), pd.concat([each.record for each in segments])
+    return tables, {"elasticities": pack(items), "seen": pack(seen), "deals": pack(record)}

@@ -16,7 +16,7 @@ from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.context import DECAYS
 from pricelearn.features.occasions import Occasions, Place, take
 from pricelearn.features.spillover import log_ratio
-from pricelearn.logs.schema import CURRENCY, Schema
+from pricelearn.logs.schema import CURRENCY, FUNDING, Schema
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import Pools, in_chunks, linked, members
 from pricelearn.statistics import added
@@ -24,7 +24,7 @@ from pricelearn.valuation import Value, reach, spread, value
 
 _UNITS = ["units", "extra_units", "units_from_other_items", "units_from_later_periods"]
 _MONEY = ["extra_revenue", "margin_on_extra_units", "discount_given", "profit_from_other_items"]
-_MONEY += ["profit_from_later_periods", "extra_profit"]
+_MONEY += ["profit_from_later_periods", "funding", "extra_profit"]
 _SUMS = [*_UNITS, *_MONEY, "luck"]  # the last is a variance
 _BAND = 10  # percent off
 _ROWS_AT_ONCE = 20_000  # each has a hundred draws
@@ -78,6 +78,9 @@ def past_deals(pricer: Pricer, table: pd.DataFrame, rows: Occasions, schema: Sch
     chunks = in_chunks(np.arange(len(rows)), _ROWS_AT_ONCE, block)
     sums, draws = added([_effects(pricer, take(cases, at), during[:, at], after[:, at]) for at in chunks])
 
+    sums["funding"] = during @ (rows.sales * np.asarray(table.get(FUNDING, 0.0)))
+    sums["extra_profit"] += sums["funding"]
+
     cut = table[on].assign(cut=-np.expm1(-rows.deal.depth[on]), series=place.series[on])
     groups = cut.groupby(number[on])
     lines = groups[keys].first().assign(start=groups["date"].min(), end=groups["date"].max())
@@ -86,7 +89,7 @@ def past_deals(pricer: Pricer, table: pd.DataFrame, rows: Occasions, schema: Sch
     for name, usual in rest.items():
         used = (cut[name].fillna(usual) != usual).groupby(number[on]).any()
         promoted += np.where(used, f", {schema.feature_columns()[name]}", "")
-    return Deals(lines.assign(promoted_by=promoted.str[2:]).join(sums), draws)
+    return Deals(lines.assign(promoted_by=promoted.str[2:]).join(sums[_SUMS]), draws)
 
 
 def deal_tables(segments: Sequence[Deals], schema: Schema) -> list[pd.DataFrame]:
@@ -101,7 +104,8 @@ def deal_tables(segments: Sequence[Deals], schema: Schema) -> list[pd.DataFrame]
         low, high = sums["extra_profit"] - margin, sums["extra_profit"] + margin
         paid = np.select([low > 0, high < 0], ["yes", "no"], "unclear")
         sums = sums.drop(columns="luck").assign(low=low, high=high, paid=paid, measure=counted)
-        return sums.round(dict.fromkeys(_UNITS, 1) | dict.fromkeys([*_MONEY, "low", "high"], 2))
+        sums = sums.round(dict.fromkeys(_UNITS, 1) | dict.fromkeys([*_MONEY, "low", "high"], 2))
+        return sums if schema.columns.funding else sums.drop(columns="funding")
 
     def by(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         groups = table.assign(deals=1, all=0).groupby([*keys, "all"], dropna=False)

@@ -11,25 +11,26 @@ from pricelearn.experiments.groups import numbers
 from pricelearn.features.clock import Clock
 from pricelearn.logs.gate.given import TO_PLAN, vetted
 from pricelearn.logs.parse import read_rows
-from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.schema import (
     CATEGORY,
     CURRENCY,
     DEAL,
+    FUNDING,
     IN_CURRENCY,
     REGULAR_PRICE,
     SELL_BY,
     SERIES,
     Schema,
 )
-from pricelearn.logs.sheet_schema import as_scenario
+from pricelearn.logs.sheet_schema import as_scenario, is_plan
 from pricelearn.policy.saved import SavedPolicy
+from pricelearn.questions.ahead import AFTER, LONGEST, clock_of, in_periods
+from pricelearn.questions.deal_table import as_share, read_deals, refuse
 from pricelearn.tables import Table
 from pricelearn.tables.names import fold, listed, matches
 
 PRICE_CHANGES = ["price", REGULAR_PRICE, DEAL, "off"]
-_AFTER = 8  # periods, by which a deal's dip has mostly faded
-_LONGEST = 400  # periods
+_APART = [*PRICE_CHANGES, "depth", "stock", FUNDING]  # changes that are not simply laid over today's rows
 _OWN = {"off": "discount", "periods": "periods"}  # columns that only a scenario has
 
 
@@ -40,7 +41,7 @@ class Scenario(NamedTuple):
 
     def planned(self, cost_rise: float | None) -> pd.DataFrame:
         """`today` with the new costs and features."""
-        others = self.changes.drop(columns=[*PRICE_CHANGES, "stock"])
+        others = self.changes.drop(columns=_APART)
         table = self.today.assign(
             **{name: new.where(new.notna(), self.today[name]) for name, new in others.items()}
         )
@@ -48,19 +49,21 @@ class Scenario(NamedTuple):
 
 
 def read_scenario(policy: SavedPolicy, table: Table | None, cost_rise: float | None) -> Scenario:
-    today, context, schema = policy.kept("today"), policy.pricers[0].terms.encoder.context, policy.schema
-    if today.empty or not context:
-        raise InputError(
-            "A forecast starts from the series on sale today, and this log has none, or no dates."
-        )
+    clock, schema = clock_of(policy), policy.schema
     if table is None and cost_rise is None:
         raise InputError("There is nothing to forecast. Give a table of what changes, or a rise in costs.")
     if cost_rise is not None and not (-1 < cost_rise < 1 and schema.has_cost):
         raise InputError("A rise in costs is a share, such as 0.05, and needs `columns.unit_cost`.")
-    given = _read_changes(table, policy) if table else pd.DataFrame({"periods": []}, dtype=int)
+    if table is None:
+        given = pd.DataFrame({"periods": []}, dtype=int)
+    elif is_plan(table.columns):
+        deals = read_deals(table, schema, clock)
+        given = deals[["item", "depth"]].assign(date=deals["start"], periods=1, **{FUNDING: deals["funding"]})
+    else:
+        given = _read_changes(table, policy)
     if given.empty and cost_rise is None:
         raise InputError("The table has no rows. Give a row for each thing that changes.")
-    return _lay_over(today, given, context.clock, schema, cost_rise is not None, table.name if table else "")
+    return _lay_over(policy.shop, given, clock, schema, cost_rise is not None, table.name if table else "")
 
 
 def _read_changes(table: Table, policy: SavedPolicy) -> pd.DataFrame:
@@ -73,19 +76,18 @@ def _read_changes(table: Table, policy: SavedPolicy) -> pd.DataFrame:
         table.note(f"Left out, as the model does not use them: {listed(unknown)}.")
     rows = pd.concat(typed for _, typed in read_rows(table, partial, "pricing", extra))
     off, periods = rows.reindex(columns=list(_OWN)).to_numpy(float).T
-    off = np.where(off >= 1, off / 100, off)
+    off = as_share(off)
     faults = {
         "its price is not above zero": (rows.reindex(columns=["price", REGULAR_PRICE]) <= 0).any(axis=1),
         "`discount` is not a share of the price, such as 0.25 or 25%": (off < 0) | (off >= 1),
-        f"`periods` is not a whole number from 1 to {_LONGEST}": ~np.isin(periods, range(1, _LONGEST + 1))
+        f"`periods` is not a whole number from 1 to {LONGEST}": ~np.isin(periods, range(1, LONGEST + 1))
         & ~np.isnan(periods),
     }
     problem = rows["problem"].mask(rows["problem"] == "", np.select(list(faults.values()), list(faults), ""))
     if policy.usual is not None:
         for label, suspect in vetted(rows, policy.usual, partial, TO_PLAN)[1].items():
             problem[label] = problem[label] or str(suspect)
-    if len(problem := problem[problem != ""]):
-        raise InputError(f"{table.name}, row {problem.index[0] + 1:,}: {problem.iloc[0]}. Correct it.")
+    refuse(table.name, problem)
     return rows.assign(off=off, periods=np.nan_to_num(periods, nan=1).astype(int))
 
 
@@ -110,10 +112,10 @@ def _lay_over(
     ahead = np.zeros(len(pairs))
     if "date" in given:
         ahead = np.nan_to_num(clock.periods(given)[pairs["row"]] - clock.periods(today)[pairs["series"]])
-    if (ahead < 0).any() or (ahead > _LONGEST).any():
+    if (ahead < 0).any() or (ahead > LONGEST).any():
         raise InputError(
             f"{name} has a date that is {'past' if (ahead < 0).any() else 'too far ahead'}. Give dates from "
-            f"{today['date'].min():%Y-%m-%d}, the first after the log, and within {_LONGEST} periods of it."
+            f"{today['date'].min():%Y-%m-%d}, the first after the log, and within {LONGEST} periods of it."
         )
     pairs = pairs.assign(period=ahead.astype(int))
     pairs = pairs.loc[pairs.index.repeat(given["periods"].to_numpy()[pairs["row"]])]
@@ -123,14 +125,13 @@ def _lay_over(
 
     shelf = numbers(today.filter(["segment", CATEGORY, "location"]))
     series = np.flatnonzero(np.isin(shelf, shelf[pairs["series"]]) | everything)
-    periods = pairs["period"].max() + 1 + _AFTER if len(pairs) else 1
+    periods = pairs["period"].max() + 1 + AFTER if len(pairs) else 1
     lines = pd.MultiIndex.from_product([series, range(periods)])
-    rows = pd.concat([_later(today.iloc[series], clock, k).assign(period=k) for k in range(periods)])
-    rows = with_holidays(rows.sort_index(kind="stable").reset_index(drop=True), schema.input.country)
+    rows = in_periods(today.iloc[series], clock, range(periods), schema.input.country)
     if SELL_BY in rows:
         live = ~(rows["date"].dt.floor("D") > rows[SELL_BY]).to_numpy()
         rows, lines = rows[live].reset_index(drop=True), lines[live]
-    changes = values.reindex(lines, columns=values.columns.union([*PRICE_CHANGES, "stock"]))
+    changes = values.reindex(lines, columns=values.columns.union(_APART))
     return Scenario(rows, changes.set_axis(rows.index), lines.isin(values.index))
 
 
@@ -152,9 +153,3 @@ def _pairs(today: pd.DataFrame, given: pd.DataFrame, name: str) -> pd.DataFrame:
             )
         pairs.append(found[["row", "series"]].astype(int))
     return pd.concat(pairs).sort_values("row", kind="stable", ignore_index=True)
-
-
-def _later(rows: pd.DataFrame, clock: Clock, periods: int) -> pd.DataFrame:
-    months = pd.DateOffset(months=round(periods * clock.step / 30.44))
-    later = months if clock.step % 1 else pd.Timedelta(days=periods * clock.step)
-    return rows.assign(date=rows["date"] + later)

@@ -10,12 +10,13 @@ import pandas as pd
 from pricelearn.advice.journal import keys_of
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import series_of
-from pricelearn.logs.schema import CURRENCY, DEAL, SERIES, TITLE
+from pricelearn.logs.schema import CURRENCY, DEAL, FUNDING, SERIES, TITLE
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.pricer import UNIDENTIFIED, Pricer
 from pricelearn.policy.recommend import Options
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
+from pricelearn.questions.ahead import deal_luck, deal_price, gain_over
 from pricelearn.questions.scenario import PRICE_CHANGES, Scenario, read_scenario
 from pricelearn.tables import Table
 from pricelearn.tables.names import listed
@@ -61,11 +62,15 @@ def forecast(policy: SavedPolicy, table: Table | None, cost_rise: float | None =
     today, changes, named = scenario
     before = Valuation.of(policy, today)
     current = before.by_pricer(lambda _, rows: rows.current)
+    if (planned_deal := changes["depth"].notna()).any():
+        price = before.each(deal_price, changes[["depth"]].fillna(0).to_numpy())[:, 0]
+        changes = changes.assign(off=(1 - pd.Series(price) / current).where(planned_deal))
     prices = before.by_pricer(_prices, changes[PRICE_CHANGES].to_numpy(float))
     planned = scenario.planned(cost_rise)
     # The context knows today's regular price, and a new one is laid over it.
     on_deal = {"price": current * prices.charged / prices.regular, DEAL: prices.deal.astype(float)}
-    after = Valuation.of(policy, planned.assign(**on_deal))
+    net_cost = planned.get("unit_cost", 0.0) - changes[FUNDING].fillna(0) * prices.deal
+    after = Valuation.of(policy, planned.assign(**on_deal, unit_cost=net_cost))
     stock = changes["stock"].fillna(np.inf).to_numpy(float)
 
     series, moved = series_of(today), ~np.isclose(prices.charged, current)
@@ -75,18 +80,18 @@ def forecast(policy: SavedPolicy, table: Table | None, cost_rise: float | None =
     lines = lines.assign(current_price=current, price=prices.charged, deal=np.where(prices.deal, "yes", ""))
     usual = _sold(before, current, np.full(len(today), np.inf), series)
     values = {"current": usual, "expected": _sold(after, prices.regular, stock, series)}
-    gains = {"extra_profit": _gain(values["expected"], usual, moved)}
+    gains = {"extra_profit": gain_over(usual, values["expected"], moved)}
     if cost_rise is not None:
         best = policy.recommend(planned, Options())["recommended_price"].to_numpy()
         lines["repriced_price"] = np.where(moved, prices.charged, best)
         values["repriced"] = _sold(after, np.where(moved, prices.regular, best), stock, series)
-        gains["repriced"] = _gain(values["repriced"], usual, moved | ~np.isclose(best, current))
+        gains["repriced"] = gain_over(usual, values["repriced"], moved | ~np.isclose(best, current))
     for when, each in values.items():
         lines[f"{when}_sales"], lines[f"{when}_revenue"], lines[f"{when}_profit"] = each[:3]
     lines["extra_profit"] = gains["extra_profit"].each
 
     touched = changed | (values["expected"].units != usual.units)
-    luck = lines["expected_profit"] * after.by_pricer(_luck, values["expected"].units, prices.deal)
+    luck = lines["expected_profit"] * after.by_pricer(deal_luck, values["expected"].units, prices.deal)
     currency = np.asarray(lines.get("currency", ""), object)
     totals = {name: _total(lines, gains, luck, touched & (currency == name)) for name in np.unique(currency)}
     shown = lines[touched].round(dict.fromkeys(lines.select_dtypes(float), max(2, policy.decimals)))
@@ -113,19 +118,6 @@ def _sold(valuation: Valuation, regular: np.ndarray, stock: np.ndarray, series: 
     bought = valuation.by_pricer(lambda _, rows: np.where(rows.perishable, rows.stock, np.inf))
     sold_before = pd.Series(found.units).groupby(series).cumsum().to_numpy() - found.units
     return found.selling(found.units.clip(0, (bought - sold_before).clip(0)))
-
-
-def _gain(after: Value, before: Value, moved: np.ndarray) -> Gain:
-    gain = after.over(before)
-    return gain._replace(errors=gain.errors + np.where(moved[:, None], 0, after.form_errors(before)))
-
-
-def _luck(pricer: Pricer, rows: Occasions, units: np.ndarray, deal: np.ndarray) -> np.ndarray:
-    """The further scatter of sales on a deal, as a share of them."""
-    noise, none = pricer.demand.noise, np.zeros(len(rows))
-    level = np.log(units.clip(1e-9) / noise.unit)
-    on, off = 1 / noise.shapes(level, deal.astype(float), none), 1 / noise.shapes(level, none, none)
-    return np.sqrt((on - off).clip(0))
 
 
 def _total(lines: pd.DataFrame, gains: dict[str, Gain], luck: pd.Series, own: np.ndarray) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import hashlib
 import re
 from collections.abc import Mapping
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 import pandas as pd
@@ -14,6 +15,7 @@ from pricelearn.advice.decision import Decision
 from pricelearn.advice.past import DETAILED
 from pricelearn.advice.rule_costs import RuleSummary
 from pricelearn.advice.sheet import LARGE
+from pricelearn.errors import InputError
 from pricelearn.evaluation.comparison import BUILT_IN, CHALLENGER
 from pricelearn.evaluation.modelled import SOURCES
 from pricelearn.evaluation.scoring import POLICY
@@ -21,8 +23,11 @@ from pricelearn.evaluation.verdict import LOGGED, Evaluation
 from pricelearn.policy.candidates import CANDIDATES
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.policy.training import TRAINING_ROWS
+from pricelearn.questions.plan import calendar
+from pricelearn.questions.plan.outcome import Plan
 from pricelearn.report.brief import brief
 from pricelearn.report.data import LISTED, packed
+from pricelearn.tables import Table
 from pricelearn.wording import amount
 
 _LABELS = {POLICY: "Recommended prices", **CANDIDATES, LOGGED: "Logged prices"}
@@ -38,18 +43,17 @@ def render(
     answers: Mapping[str, pd.DataFrame],
     header: list[str],
     account: list[str],
+    deals: Table | None = None,
 ) -> str:
     """`sheet` has next period's prices, and `answers` the elasticities, deals and frontier.
 
     `header` is that of reports/changes.csv, and `account` says what was read.
+    `deals` is the plan in `input.next`.
     """
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pricelearn.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters.update(amount=amount, code=_code)
+    try:
+        plan: Plan | str = calendar.plan(policy, calendar.Settings(), deals, given=True) if deals else ""
+    except InputError as error:  # the week's prices do not wait for the calendar
+        plan = str(error)
     parts = evaluation.candidates.get(POLICY, evaluation.candidates[LOGGED]).modelled
     script, rules = _bundled("main.js", set()), policy.pricers[0].terms.guardrails.settings
     views = {
@@ -58,6 +62,7 @@ def render(
         "level": len(answers["frontier"]),
         "markdowns": "planned_prices" in sheet and (sheet["planned_prices"].str.len() > 0).any(),
         "tests": decision.review.tests or sheet["why"].str.endswith("test").any(),
+        "calendar": plan or len(answers["deals"]),
         "deals": len(answers["deals"]),
         "elasticities": True,
         "analyst": True,
@@ -79,7 +84,9 @@ def render(
         **decision.review.model_dump(mode="json", include={"tests", "all_tests"}),
         gains=[[label, *found.gain] for label, found in candidates.items()],
     )
-    return environment.get_template("page.html").render(
+    return _fill(
+        "page.html",
+        plan,
         brief=brief(evaluation, decision, policy.schema),
         decision=decision,
         audit=audit,
@@ -105,6 +112,27 @@ def render(
         modelled={SOURCES[source]: part for source, part in parts.items() if part.amount},
         sampled=max(segment.rows for segment in evaluation.segments) > TRAINING_ROWS,
     )
+
+
+def render_plan(plan: Plan) -> str:
+    return _fill("plan.html", plan)
+
+
+def _fill(template: str, plan: Plan | str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("pricelearn.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters.update(amount=amount, code=_code)
+    grid: dict[str, dict] = {}  # by category, item and date
+    if isinstance(plan, Plan):
+        table = plan.table.reindex(columns=plan.table.columns.union(["category", "title"]))
+        for deal in table.fillna({"category": "Other"}).sort_values(["category", "item"]).itertuples():
+            name = deal.item if pd.isna(deal.title) else f"{deal.item} · {deal.title}"
+            grid.setdefault(deal.category, {}).setdefault(name, {})[deal.date] = deal
+    return environment.get_template(template).render(plan=plan, calendar=grid, **values)
 
 
 def _bundled(module: str, seen: set[str]) -> str:

@@ -7,6 +7,7 @@ import { Listing, nameColumn, numberColumn, searchable } from "./listing.js";
 import { compared, pictureColumn } from "./plots.js";
 
 const SOURCES = [
+  ["From suppliers", "funding", 1],
   ["Margin on the extra units", "margin_on_extra_units", 1],
   ["Discount on what would have sold anyway", "discount_given", -1],
   ["Taken from other items", "profit_from_other_items", -1],
@@ -35,7 +36,8 @@ export function drawDeals() {
   const charts = [...grouped(tables.deals_by_depth, (row) => row.currency)].flatMap(([currency, bands]) => {
     const unit = currency ? `, in ${currency}` : "";
     const count = sum(bands, (band) => band.deals);
-    const parts = SOURCES.map(([name, key, sign]) => [name, sign * sum(bands, (band) => band[key])]);
+    const known = SOURCES.filter(([, key]) => key in bands[0]);
+    const parts = known.map(([name, key, sign]) => [name, sign * sum(bands, (band) => band[key])]);
     const depths = bands.map((band) => [
       `${percent(band.depth_from)} to ${percent(band.depth_below)} off (${figure(band.deals, 0)})`,
       ...earned(band),

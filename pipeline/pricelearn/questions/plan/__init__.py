@@ -1,0 +1,1 @@
+"""A calendar of deals: `calendar.py` has the steps in order."""
