@@ -35,7 +35,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT, assign_parts
 from pricelearn.features.prepare import prepare
 from pricelearn.features.segments import Segment, Segments
-from pricelearn.logs.coming import read_coming
+from pricelearn.logs.coming import open_plan, read_coming
 from pricelearn.logs.gate.given import usual_of
 from pricelearn.logs.gate.recent import admit
 from pricelearn.logs.gate.screen import screen
@@ -53,6 +53,7 @@ from pricelearn.policy.saved import INCONCLUSIVE, SavedPolicy, pack
 from pricelearn.propensity import models
 from pricelearn.propensity.identification import Identification, identify
 from pricelearn.questions.answers import Answers, answer, gather_answers
+from pricelearn.questions.deal_table import with_planned
 
 Result = TypeVar("Result")
 Map = Callable[..., Iterable[Any]]  # `map`, or its like on a cluster
@@ -263,6 +264,8 @@ def advise(
     if given := read_coming(config, policy.schema):
         given = given._replace(rows=located(policy.admit(given.rows), given.origins))
         period = with_standing(next_period(pasts, given, country), policy, journal, seed)
+    elif deals := open_plan(config):
+        period = with_planned(period, policy, deals)
     sheet = price_sheet(replace(policy, metrics={"verdict": None}), period.rows, evaluation.knows_shelf)
     advice = changes.advise(policy, period, sheet, evaluation, looked, journal, seed)
     if not config.is_simulated and (warning := long_over(period.end, period.days)):

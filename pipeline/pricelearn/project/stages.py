@@ -229,6 +229,7 @@ def advise(workspace: Workspace) -> None:
 def report(workspace: Workspace) -> None:
     from pricelearn.advice.decision import Decision
     from pricelearn.advice.rule_costs import RuleSummary
+    from pricelearn.logs.coming import open_plan
     from pricelearn.policy.saved import load_shared
     from pricelearn.report.page import render
 
@@ -240,13 +241,15 @@ def report(workspace: Workspace) -> None:
     answers["frontier"] = pd.read_csv(workspace.input(at.FRONTIER))
     header = list(pd.read_csv(workspace.input(at.CHANGES), nrows=0))
     account = evaluation.accounted(workspace.account()).lines()
-    page = render(evaluation, policy, decision, rules, sheet, answers, header, account)
+    page = render(
+        evaluation, policy, decision, rules, sheet, answers, header, account, open_plan(workspace.config)
+    )
     workspace.output(at.REPORT).write_text(page, encoding="utf-8")
 
 
 def _read_back(path: Path) -> pd.DataFrame:
     """A table of reports/, with its names as the log has them."""
-    names = ["segment", "item", "currency"]
+    names = ["segment", "item", "category", "currency"]
     table = pd.read_csv(path, dtype=dict.fromkeys(names, "str"), keep_default_na=False, na_values=[""])
     for name in table.filter(names):
         table[name] = unprotect(pa.array(table[name].tolist(), pa.string(), from_pandas=True)).to_pandas()
