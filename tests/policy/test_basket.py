@@ -31,12 +31,11 @@ from basket_shop import (
 from exact import Exact
 from pricelearn import PriceLearner
 from pricelearn.advice.shelf import Shelf
-from pricelearn.advice.steps import BASKET_SLACK
 from pricelearn.config import Policy
 from pricelearn.features.inflation import inflation
 from pricelearn.files import read_json
 from pricelearn.logs.schema import ADVISED
-from pricelearn.policy.basket import Basket
+from pricelearn.policy.basket import BASKET_SLACK, Basket
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Choice, Pricer, Terms
 from pricelearn.policy.recommend import Options

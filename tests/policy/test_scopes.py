@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from basket_shop import COLUMNS, KEYS, QUICK, WIDE, basket, coming, facts, loaded, recommended, shop_log
 from pricelearn import InputError, PriceLearner
+from pricelearn.advice.price_tests import _allowed
 from pricelearn.advice.rule_costs import audit_rules
 from pricelearn.advice.sheet import price_sheet
 from pricelearn.advice.shelf import Shelf
@@ -203,6 +204,26 @@ def test_points_in_one_scope_leave_the_other_prices_alone(learner):
     )
     assert set((price / reference)[first].round(2)) <= {1, 1.1}
     assert price[~first].tolist() == recommended(plain, rows)[~first].tolist()
+
+
+def test_one_scope_may_wait_and_another_only_fall(learner):
+    policy = under(learner, {"min_periods_between_changes": 50}, {}, {"markdowns_only": True}, **FREE)
+    known = facts(policy.shop)
+    waits, _, falls = inside(known)
+    move = recommended(policy, policy.shop) - known["price"]
+    assert (move[waits] == 0).all()
+    assert move[falls].max() <= 0 < move[~waits & ~falls].max()
+
+
+def test_a_test_that_would_tilt_a_scopes_basket_waits(learner):
+    """Stores a and d sell about as much as the other two, so opposite arms cancel."""
+    policy = under(learner, {"basket_change": 0}, {}, {})
+    shelf, known = Shelf(policy, policy.shop), facts(policy.shop)
+    chosen = (known["item"] == "A").to_numpy()
+    for higher, allowed in (("abcd", False), ("ad", True)):
+        shift = np.where(known["location"].isin(list(higher)), 0.08, -0.08)
+        draws = ((shelf.today * np.exp(side * shift)).round(2) for side in (1, -1))
+        assert _allowed(shelf, chosen, shelf.today, *draws).any() == allowed
 
 
 def test_a_scope_has_a_floor_on_its_own_revenue(learner):

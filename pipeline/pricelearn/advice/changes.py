@@ -16,12 +16,12 @@ from pricelearn.advice.lost_journal import maybe_tests
 from pricelearn.advice.period import Period
 from pricelearn.advice.sheet import LARGE, ROLES, as_named, gain_over_current, in_currency
 from pricelearn.advice.shelf import Shelf
-from pricelearn.advice.steps import BASKET_SLACK, Trust
+from pricelearn.advice.steps import Trust
 from pricelearn.advice.wanted import BOTH, GAIN, TESTING, WHYS, Testing, returns, wanted_shelf
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.gate.suspects import held_in
 from pricelearn.logs.schema import CURRENCY, SERIES
-from pricelearn.policy.basket import FEWEST_ITEMS, TOLERANCE
+from pricelearn.policy.basket import BASKET_SLACK, FEWEST_ITEMS
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.policy.scopes import InForce
 from pricelearn.wording import counted, percent
@@ -162,7 +162,7 @@ def _on_the_basket(shelf: Shelf, loading: Loading) -> list[str]:
         return [
             f"There is no basket to keep, as {cause if 'date' in shelf.rows else 'the log has no dates'}."
         ]
-    strayed = [each for each in loading.baskets if abs(each.change - each.target) > BASKET_SLACK + TOLERANCE]
+    strayed = [each for each in loading.baskets if abs(each.change - each.target) > BASKET_SLACK]
     misses = [each.in_words for each in strayed]
     target = settings.basket_change
     if not loading.baskets and target != "free" and abs(loading.basket - target) > 2 * BASKET_SLACK:

@@ -13,7 +13,6 @@ import pandas as pd
 
 from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.standing import SPELL, TEST, TEST_SIZE
-from pricelearn.advice.steps import BASKET_SLACK
 from pricelearn.draw import draw
 from pricelearn.experiments.arms import deal
 from pricelearn.experiments.groups import places, sharing
@@ -173,7 +172,7 @@ def _allowed(shelf: Shelf, chosen: np.ndarray, price: np.ndarray, *draws: np.nda
     """A test goes ahead only if the rules allow the opposite draw too, so that each chance stays a half."""
     before, basket = shelf.problem.broken(price), shelf.problem.basket
     # A scope may be too small for its tests to cancel. Those that tilt its basket most must then wait.
-    slack = (np.abs(basket.gap(price)) + TOLERANCE).clip(BASKET_SLACK) if basket.is_divided else np.inf
+    slack = (np.abs(basket.gap(price)) + TOLERANCE).clip(basket.slack) if basket.is_divided else np.inf
     tilt = np.abs(Pools(shelf.item, basket.baskets.number).sum(basket.units * np.subtract(*draws)))
     while chosen.any():
         shelves = [np.where(chosen, each, price) for each in draws]

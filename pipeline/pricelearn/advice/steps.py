@@ -18,7 +18,6 @@ _SMALLEST = 0.02  # a smaller step is not worth a label
 _LONGEST = 0.1  # of an untested step where deals run: such a log shows little of a price that lasts
 _UNTESTED = 0.15  # of a price effect: an allowance for what a log with no tests may hide
 _EITHER_WAY = np.resize([1, -1], DRAWS)
-BASKET_SLACK = 0.01  # a basket this near its target is not worth a label either
 
 
 class Trust(NamedTuple):
@@ -55,7 +54,7 @@ def take_steps(
     error = spread(shelf.within_baskets(doubted).errors) + 1e-9  # so that a tie leaves a price alone
     reach = np.inf if trust.tested else problem.each(_reach) + np.abs(insisted.gap(ruled))
     goal = best.clip(ruled * (1 - reach), ruled * (1 + reach))
-    allowed = np.abs(aim.gap(level)).clip(BASKET_SLACK)
+    allowed = np.abs(aim.gap(level)).clip(aim.slack)
     at_ruled, at_level = shelf.valuation.at(ruled), shelf.valuation.at(level)
     undecided = np.ones(len(start), bool)
     for caution in _CAUTIONS:
@@ -91,11 +90,11 @@ def _granted(problem: Problem, wish: Wish, stays: np.ndarray, basket: Basket) ->
 def _levelled(problem: Problem, basket: Basket, price: np.ndarray, stays: np.ndarray) -> np.ndarray:
     """Where a basket is off its target, the lines that are to blame go back towards their own prices."""
     gap, levelled = basket.gap(price), price
-    off = np.abs(gap) > BASKET_SLACK
+    off = np.abs(gap) > basket.slack
     target = np.where(off, basket.target, np.nan)
     # Holds and a label budget may leave it to a few lines to reach a target, so these go further.
     for times in (1, 2, 4) if target[off].any() else (1,):
-        if np.abs(basket.gap(levelled)).max() <= BASKET_SLACK:
+        if (np.abs(basket.gap(levelled)) <= basket.slack).all():
             break
         fair = basket.own * (1 + times * target).clip(0.1)
         wish = Wish(price, np.where((fair - price) * gap < 0, fair, price), np.zeros(len(price)))

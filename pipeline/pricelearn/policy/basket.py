@@ -24,6 +24,8 @@ from pricelearn.pools import Pools
 
 FEWEST_ITEMS = 5  # that make a basket
 TOLERANCE = 0.002
+BASKET_SLACK = 0.01  # a basket this near its target is not worth a label
+_SCOPE_SLACK = 0.006  # a small basket drifts further between two runs
 _ROUNDS, _PASSES = 12, 4
 _FIRST_STRIDE, _HEAVIEST = 0.1, 6.0  # a weight of 1 cancels all that a rise adds to the takings
 _LOGGED_ROWS = 6000
@@ -80,6 +82,10 @@ class Basket:
     def is_divided(self) -> bool:
         """Whether scopes or a competitor give any rows a level other than the shop's `basket_change`."""
         return bool(self.level.kind.any())
+
+    @property
+    def slack(self) -> np.ndarray:
+        return np.where(self.level.kind > 0, _SCOPE_SLACK, BASKET_SLACK)
 
     def change(self, price: np.ndarray) -> np.ndarray:
         return (self.baskets.sum(self.units * price) + self.absent[0]) / self.cost - 1
