@@ -62,18 +62,22 @@ def train_network(
     q_best: np.ndarray,
     ends: np.ndarray,
     scores: np.ndarray,
+    smoother: np.ndarray,
     seed: int,
     batch_size: int | None,
     epochs: int | None,
 ) -> PolicyNetwork:
-    """Maximise (5.17). `scores`, (rows, variants, prices), lie on an even grid between `ends`, (rows, 2)."""
+    """Maximise (5.17). `scores`, (rows, variants, prices), lie on an even grid between `ends`, (rows, 2).
+
+    Training starts on the `smoother` scores, and moves evenly to the others.
+    """
     network = PolicyNetwork(spec)
     network.stack.randomise(seed)
     last = scores.shape[2] - 1
     step = np.maximum(ends[:, 1] - ends[:, 0], 1e-9) / last
     start = tensor((network.starts(rows, q_best) - ends[:, :1]) / step[:, None]).clamp(0, last)[:, None]
     stride = tensor((spec.spread * rows.reference / step).clip(max=100 * last))[:, None, None]
-    inputs, codes, table = map(torch.from_numpy, (rows.inputs.matrix, rows.inputs.codes, scores))
+    inputs, codes = map(torch.from_numpy, (rows.inputs.matrix, rows.inputs.codes))
     batch = min(batch_size or _BATCH, len(rows))
     steps = epochs * (len(rows) // batch) if epochs else _STEPS
     parameters = list(network.parameters())
@@ -84,7 +88,8 @@ def train_network(
     for done in range(steps):
         chosen = next(coming)
         moves, odds = network.offers(network.stack(inputs[chosen], codes[chosen]))
-        values = _interpolate(table[chosen], (start[chosen] + stride[chosen] * moves).clamp(0, last))
+        table = torch.from_numpy(smoother[chosen]).lerp(torch.from_numpy(scores[chosen]), done / steps)
+        values = _interpolate(table, (start[chosen] + stride[chosen] * moves).clamp(0, last))
         value = (values * odds.softmax(2).lerp(torch.ones(()), _STILL_LEARNING)).sum(2)
         slopes = torch.autograd.grad(-value.mean(0).sum(), parameters, materialize_grads=True)
         gradients: dict[Tensor, Tensor] = dict(zip(parameters, slopes, strict=True))

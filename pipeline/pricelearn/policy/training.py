@@ -8,7 +8,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.networks.members import out_of_fold
 from pricelearn.policy.network import NetworkSpec, PolicyNetwork, train_network
 from pricelearn.policy.pricer import Pricer
-from pricelearn.policy.scores import Scores
+from pricelearn.policy.scores import Scores, rule_of_thumb
 
 TRAINING_ROWS = 30_000
 MAX_WEIGHT = 20.0  # lower than in evaluation, since a policy would chase a few heavy rows
@@ -25,6 +25,8 @@ class ScoreTable(NamedTuple):
     def tabulate(cls, pricer: Pricer, rows: Occasions, bandwidths: list[float]) -> "ScoreTable":
         """From the models that never saw each row."""
         points = int(np.clip(np.ptp(np.quantile(rows.ratio, [0.01, 0.99])) / min(bandwidths), *_GRID_POINTS))
+        if pricer.terms.guardrails.settings.bandwidth:  # a narrow one leaves bumps, on which descent sticks
+            bandwidths = [*bandwidths, rule_of_thumb(float(rows.ratio.std()), len(rows))]
 
         def table(fold: Pricer, chunk: Occasions) -> ScoreTable:
             choice = fold.at(chunk)
@@ -43,8 +45,9 @@ class ScoreTable(NamedTuple):
         tables = {h: score(scores, profit) / self.scale[:, None] for h, scores in self.scores.items()}
         table = np.stack([tables[h] for h, _ in spec.settings], axis=1, dtype=np.float32)
         settings = pricer.terms.guardrails.settings
+        smoother = tables[max(tables)][:, None].astype(np.float32) if settings.bandwidth else table
         return train_network(
-            spec, rows, self.q_best, self.ends, table, seed, settings.batch_size, settings.epochs
+            spec, rows, self.q_best, self.ends, table, smoother, seed, settings.batch_size, settings.epochs
         )
 
 
