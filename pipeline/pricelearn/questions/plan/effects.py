@@ -78,10 +78,8 @@ class Effects:
     def errors(self, lines: pd.DataFrame) -> np.ndarray:
         """Draws of the error in each line's gain."""
         at, funded = (lines["item"], lines["column"]), (lines["funding"] * lines["units"]).to_numpy()
-        return (
-            lines[["season"]].to_numpy() * self.alone.errors[at]
-            + funded[:, None] * self.alone.lift_errors[at]
-        )
+        errors = lines[["season"]].to_numpy() * self.alone.errors[at]
+        return errors + funded[:, None] * self.alone.lift_errors[at]
 
     def together(self, lines: pd.DataFrame) -> pd.DataFrame:
         """`lines`, valued as one calendar. A category's deals share what it earns beyond their sum."""

@@ -37,21 +37,20 @@ class Programme:
         self.excess: list[tuple[sparse.sparray, np.ndarray, np.ndarray]] = []
         self._rest(lines, targets.rest)
         self._clash(lines, clash)
-        self.real = len(self.gain) + sum(len(charges) for _, charges, _ in self.excess)  # the rest are misses
+        # The variables so far are money. Later ones only charge for a limit that is missed.
+        self.real = len(self.gain) + sum(len(charges) for _, charges, _ in self.excess)
         saving = self._sums(lines["saving"])
         if targets.saving is not None:
             self._between(sparse.csr_array([saving]), targets.saving, targets.saving * (1 + _LEEWAY), _SHORT)
         if (count := targets.deals) is not None:
             dear = 2 * (np.abs(self.gain[~self.must]).max(initial=1) + _SHORT * saving.max())
-            each = sparse.csr_array(
-                (np.ones(len(lines)), (lines["period"], self.deal)), (len(count), len(saving))
-            )
+            at, shape = (lines["period"], self.deal), (len(count), len(saving))
+            each = sparse.csr_array((np.ones(len(lines)), at), shape)
             self._between(each, np.floor(count), np.ceil(count), dear)
             self._between(sparse.csr_array([each.sum(axis=0)]), round(count.sum()), round(count.sum()), dear)
 
-        (rows, limits), (excess, charges, ceilings) = (
-            zip(*part, strict=True) for part in (self.rows, self.excess)
-        )
+        rows, limits = zip(*self.rows, strict=True)
+        excess, charges, ceilings = zip(*self.excess, strict=True)
         self.matrix = sparse.hstack([sparse.vstack(rows), -sparse.block_diag(excess)], format="csc")
         self.limit, self.cost = np.concatenate(limits), np.concatenate([-self.gain, *charges])
         self.high = np.concatenate([np.ones(len(saving)), *ceilings])
@@ -95,9 +94,8 @@ class Programme:
         self, rows: sparse.sparray, low: np.ndarray | float, high: np.ndarray | float, charge: float
     ) -> None:
         limit = np.append(np.negative(low), high)
-        self._add(
-            sparse.vstack([-rows, rows]), limit, np.full((len(limit), 1), charge), np.full(len(limit), np.inf)
-        )
+        charges = np.full((len(limit), 1), charge)
+        self._add(sparse.vstack([-rows, rows]), limit, charges, np.full(len(limit), np.inf))
 
     def _rest(self, lines: pd.DataFrame, rest: int) -> None:
         """A deal keeps its group busy until it has rested. Only deals that must run may crowd each other."""
@@ -115,8 +113,7 @@ class Programme:
         at, shape = (cells.ngroup(), lines["deal"]), (cells.ngroups, len(self.gain))
         deals = sparse.csr_array((np.ones(len(lines)), at), shape).sign()
         # The number of pairs, in straight pieces between these numbers of deals.
-        knots = np.unique(
-            np.geomspace(1, max(cells["group"].nunique().max(), 2) if len(lines) else 2, _STEPS).round()
-        )
+        most = cells["group"].nunique().to_numpy().max(initial=2)
+        knots = np.unique(np.geomspace(1, most, _STEPS).round())
         charges = np.outer(cells["rate"].first(), np.diff(knots * (knots - 1) / 2) / np.diff(knots))
         self._add(deals, np.ones(cells.ngroups), charges, np.tile(np.diff(knots), cells.ngroups))

@@ -2,7 +2,7 @@
 
 import { grouped, namer, sum, tables } from "./data.js";
 import { byId, element } from "./dom.js";
-import { counted, figure, gained, percent, quantity } from "./format.js";
+import { counted, figure, gained, integer, percent, quantity } from "./format.js";
 import { Listing, nameColumn, numberColumn, searchable } from "./listing.js";
 import { compared, pictureColumn } from "./plots.js";
 
@@ -49,13 +49,7 @@ export function drawDeals() {
   });
   byId("deals").append(
     element("div", { class: "panels" }, ...charts),
-    ...dealListing("By item", tables.deals_by_item, [
-      numberColumn(
-        "Deals",
-        (row) => row.deals,
-        (count) => figure(count, 0),
-      ),
-    ]),
+    ...dealListing("By item", tables.deals_by_item, [numberColumn("Deals", (row) => row.deals, integer)]),
     ...dealListing("Each deal", tables.deals, [
       { label: "Start", kind: "date", value: (row) => row.start },
       { label: "End", kind: "date", value: (row) => row.end },

@@ -13,6 +13,7 @@ export function figure(value, places, signed = false) {
   return Number.isFinite(value) ? formats[[places, signed]].format(value) : "";
 }
 
+export const integer = (value) => figure(value, 0);
 export const asPrice = (value) => figure(value, run.decimals);
 // Never three decimals, which would read as thousands.
 export const money = (value, signed) =>

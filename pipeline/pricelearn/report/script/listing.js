@@ -4,7 +4,7 @@
 // which is changed in place so that it keeps the focus.
 
 import { element } from "./dom.js";
-import { figure } from "./format.js";
+import { integer } from "./format.js";
 import { matching } from "./search.js";
 
 const PAGE = 20;
@@ -75,9 +75,7 @@ export class Listing {
     this.start += by;
     const page = this.rows.slice(this.start, this.start + PAGE);
     this.body.replaceChildren(...page.map((row) => rowOf(this.columns, row)));
-    const [first, last, all] = [this.start + 1, this.start + page.length, this.rows.length].map((n) =>
-      figure(n, 0),
-    );
+    const [first, last, all] = [this.start + 1, this.start + page.length, this.rows.length].map(integer);
     this.count.textContent = page.length ? `${first} to ${last} of ${all}` : "Nothing matches.";
     // A button that is really disabled would drop the focus.
     this.earlier.setAttribute("aria-disabled", !this.start);

@@ -2,7 +2,7 @@
 
 import { lines } from "./data.js";
 import { byId, element } from "./dom.js";
-import { asPrice, dateOf, dayOf, figure, percent } from "./format.js";
+import { asPrice, dateOf, dayOf, integer, percent } from "./format.js";
 import { Listing, numberColumn, searchable } from "./listing.js";
 import { opener } from "./panel.js";
 
@@ -30,11 +30,7 @@ function planOf(line) {
 export function drawMarkdowns() {
   const columns = [
     opener,
-    numberColumn(
-      "Stock",
-      (line) => line.stock,
-      (stock) => figure(stock, 0),
-    ),
+    numberColumn("Stock", (line) => line.stock, integer),
     { label: "Sell by", kind: "date", value: (line) => line.sell_by },
     numberColumn("Today", (line) => line.current_price, asPrice),
     { label: "Planned price, from each date", kind: "words", cell: planOf },

@@ -2,7 +2,7 @@
 
 import { zoneOf } from "./choices.js";
 import { grouped, lines, run } from "./data.js";
-import { asPrice, COIN, capital, counted, figure, money, percent } from "./format.js";
+import { asPrice, COIN, capital, counted, integer, money, percent } from "./format.js";
 import { nameColumn, numberColumn, wholeTable } from "./listing.js";
 
 const RULES = {
@@ -134,11 +134,10 @@ export function rulesTable() {
     ...costs.find((cost) => cost.rule === rule),
   }));
   rows.push(...scopes.map((scope) => ({ ...scope, name: capital(scope.rule) })));
-  const count = (value) => figure(value, 0);
   const columns = [
     nameColumn("Rule"),
-    numberColumn("Prices that break it today", (row) => row.today, count),
-    numberColumn("Best prices that it moves", (row) => row.lines, count),
+    numberColumn("Prices that break it today", (row) => row.today, integer),
+    numberColumn("Best prices that it moves", (row) => row.lines, integer),
     numberColumn(
       "Profit given up",
       (row) => row.profit,

@@ -2,11 +2,10 @@
 
 import { grouped, lines, namer, run, sum } from "./data.js";
 import { byId, element } from "./dom.js";
-import { figure, percent } from "./format.js";
+import { figure, integer, percent } from "./format.js";
 import { Listing, nameColumn, numberColumn, searchable } from "./listing.js";
 import { pictureColumn } from "./plots.js";
 
-const count = (value) => figure(value, 0);
 const tenths = (value) => figure(value, 1);
 
 function findings() {
@@ -18,7 +17,7 @@ function findings() {
     high < 0 ? "Sales fall with price" : low > 0 ? "Sales rose with price" : "Too early to tell";
   const columns = [
     nameColumn("Item"),
-    numberColumn("Draws", (row) => row.draws, count),
+    numberColumn("Draws", (row) => row.draws, integer),
     numberColumn("Elasticity", (row) => row.ends[0], tenths),
     pictureColumn("Likely range", rows, (row) => row.ends, tenths),
     { label: "Finding", value: verdict },
@@ -38,7 +37,7 @@ function starting(drawn) {
   const spread = ({ moves }) => [sum(moves, (move) => move) / moves.length, moves[0], moves.at(-1)];
   const columns = [
     nameColumn("Item"),
-    numberColumn("Lines", (row) => row.moves.length, count),
+    numberColumn("Lines", (row) => row.moves.length, integer),
     pictureColumn("Change from today's price", rows, spread, (share) => percent(share, 1, true)),
   ];
   return searchable(new Listing("New tests", columns, "Item"), rows);

@@ -4,7 +4,7 @@ import { isChange, isChosen, isReviewed } from "./choices.js";
 import { grouped, lines, run, sum, varies } from "./data.js";
 import { byId, element, showFigures } from "./dom.js";
 import { priced } from "./forecast.js";
-import { capital, counted, figure, gained, money, moved, percent, quantity } from "./format.js";
+import { capital, counted, figure, gained, integer, money, moved, percent, quantity } from "./format.js";
 import { Listing, nameColumn, numberColumn } from "./listing.js";
 
 const NOTICED = 0.005; // a basket dearer than advised by more than this may cost shoppers
@@ -84,14 +84,13 @@ export function setUpTotals() {
     ...numberColumn(label, (total) => total[key][1] / total[key][0]),
     cell: (total) => moved(...total[key]),
   });
-  const whole = (count) => figure(count, 0);
   const breakdowns = ["category", "location", "segment"]
     .filter((key) => varies(priced, key))
     .map((key) => {
       const columns = [
         nameColumn(capital(key)),
-        numberColumn("Up", (total) => total.up, whole),
-        numberColumn("Down", (total) => total.down, whole),
+        numberColumn("Up", (total) => total.up, integer),
+        numberColumn("Down", (total) => total.down, integer),
         shift("Units", "units"),
         shift("Revenue", "revenue"),
         numberColumn("Profit change", (total) => total.gain, gained),
