@@ -9,7 +9,6 @@ from benchmarks.offline.truth import Study, arguments
 from benchmarks.tables import header, print_row
 from pricelearn import learning
 from pricelearn.config import Demand
-from pricelearn.evaluation.scoring import score_candidates
 from pricelearn.parallel import single_threaded
 from pricelearn.project.compute import task_map
 from pricelearn.propensity.models import fit_propensity
@@ -28,18 +27,11 @@ def blind_propensity(study, fitted):
 
 
 def outcome(study, fitted):
-    segment, table = study.segment, study.held_out
-    grid = np.linspace(table["min_price"], table["max_price"], 201)
-    best, logged = (
-        np.max([study.profits(price) for price in grid], axis=0).mean(),
-        study.profit(table["price"]),
-    )
-    candidates = learning.fit_policy(segment, fitted, study.config)
-    prices = candidates.prices(fitted.pricer.for_fold(-1).at(fitted.rows.take(~segment.learning)))
-    scored = score_candidates(segment, fitted, candidates, study.config)
-    truth, values = study.profit(prices[scored.followed]), scored.tallies[scored.followed].estimates().values
+    scored = study.score(fitted)
+    truth = study.truth.score(scored.prices["recommended_price"])["profit"]
+    values = scored.tallies[scored.followed].estimates().values
     return [
-        *((study.profit(prices[name]) - logged) / (best - logged) for name in POLICIES),
+        *(study.truth.score(scored.prices[name])["lift"] for name in POLICIES),
         scored.followed == "doubly_robust",
         *(values[name].estimate / truth - 1 for name in ESTIMATORS),
     ]

@@ -44,9 +44,11 @@ class BoostedTrees:
         self.trees = lightgbm.train(settings, lightgbm.Dataset(features, log["sales"]), rounds)
         return self
 
-    def recommend(self, table, options=None):
-        """`options`, (prices, rows), are by default an even grid between the bounds."""
-        if options is None:
+    def recommend(self, table, points=None):
+        """The best of these multiples of the reference price, or else of an even grid between the bounds."""
+        if points:
+            options = np.outer(points, table["reference_price"])
+        else:
             options = np.linspace(table["min_price"], table["max_price"], _PRICES)
         history = table[self.keys].join(self.latest, self.keys).drop(columns=self.keys) if self.keys else {}
         features, cost = self._features(table, history), np.asarray(table.get("unit_cost", 0))

@@ -18,8 +18,7 @@ def replicate(task):
     with single_threaded():
         scored = study.score(learning.fit_models(study.segment, study.account, study.config))
     evaluation = judge([scored], study.account)
-    new, logged = scored.prices["recommended_price"], study.held_out["price"]
-    truth = study.profit(new) - study.profit(logged)
+    truth = study.truth.profits(scored.prices["recommended_price"]).mean() - study.truth.logged
     return evaluation.gain() | {"truth": truth, "adopt": evaluation.verdict == "adopt"}
 
 

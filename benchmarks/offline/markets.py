@@ -3,9 +3,12 @@
 import pandas as pd
 
 from benchmarks.offline.baseline import BoostedTrees
-from benchmarks.offline.truth import Trial, arguments
+from benchmarks.offline.truth import arguments
 from benchmarks.tables import estimate, header, print_row
+from pricelearn import Benchmark, PriceLearner
+from pricelearn.config import Simulate
 from pricelearn.project.compute import task_map
+from pricelearn.simulation.catalogue import SOURCES
 
 ROWS = {
     "thesis": 2000,
@@ -26,13 +29,15 @@ ROWS = {
 
 def replicate(task):
     source, seed = task
-    trial = Trial.draw(source, ROWS[source], seed)
-    learner = trial.fit()
-    trees = BoostedTrees(trial.columns).fit(trial.history)
-    lost = (trial.history["true_demand"] - trial.history["sales"]).mean()
+    bench = Benchmark(source, ROWS[source], seed)
+    learner = PriceLearner(columns=bench.columns, policy=bench.policy).fit(bench.log)
+    trees, future = BoostedTrees(bench.columns).fit(bench.log), bench.future
+    points = bench.policy.get("price_points")
+    whole = SOURCES[source].generate(Simulate(rows=ROWS[source] * 5 // 4, seed=seed)).table  # with its truth
+    lost = (whole["true_demand"] - bench.log["sales"]).mean()
     return {
-        "lift": trial.score(learner.recommend(trial.future)["recommended_price"])["lift"],
-        "trees": trial.score(trees.recommend(trial.future, trial.allowed_prices(25)))["lift"],
+        "lift": bench.score(learner.recommend(future)["recommended_price"])["lift"],
+        "trees": bench.score(trees.recommend(future, points))["lift"],
         "lost": learner.metrics_["lost_demand"] / lost - 1,
         "adopt": learner.metrics_["verdict"] == "adopt",
     }
