@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pricelearn.demand.instruments import by_unit_cost
 from pricelearn.demand.model import DemandModel, Instrumented
 from pricelearn.evaluation.diagnostics import Diagnostic
-from pricelearn.evaluation.response import Response, responses
+from pricelearn.evaluation.response import responses
 from pricelearn.evaluation.segment_checks import leaks, revenue_floor, stock_forecast, unit_cost
 from pricelearn.evaluation.unnamed_ties import Competition, runs_down
 from pricelearn.features.occasions import Occasions
@@ -40,7 +40,7 @@ class Findings(BaseModel):
     competition: Competition | None = None
     runs_down: float = 0.0
     priced_rows: int
-    responses: list[Response]
+    responses: list[dict]
     lost_by_item: dict[str, tuple[float, float]]  # units sold, and units lost
     lost_by_date: dict[str, tuple[float, float]]
 

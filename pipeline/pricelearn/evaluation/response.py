@@ -1,7 +1,8 @@
 """Price-response curves of the largest items, with what the log shows beside them."""
 
+from typing import Any
+
 import numpy as np
-from pydantic import BaseModel
 
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT
@@ -12,22 +13,7 @@ _ROWS = 2000
 _BINS = 8
 
 
-class Response(BaseModel):
-    """Means over one item's rows."""
-
-    item: str
-    revenue: float
-    held: bool
-    price: list[float]
-    demand: list[float]
-    profit: list[float]
-    supported: tuple[float, float]
-    logged_price: list[float]  # by bin of price
-    logged_demand: list[float]  # sales plus lost demand, adjusted for the bin's features
-    logged_rows: list[int]
-
-
-def responses(pricer: Pricer, rows: Occasions, lost: np.ndarray, seed: int) -> list[Response]:
+def responses(pricer: Pricer, rows: Occasions, lost: np.ndarray, seed: int) -> list[dict[str, Any]]:
     """`pricer` is one fold's."""
     revenue = np.bincount(rows.item, rows.price * rows.sales * (rows.logged.part != HOLDOUT))
     found = []
@@ -38,7 +24,8 @@ def responses(pricer: Pricer, rows: Occasions, lost: np.ndarray, seed: int) -> l
     return found
 
 
-def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float) -> Response:
+def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float) -> dict[str, Any]:
+    """Means over one item's rows, as the report draws them."""
     choice, reference = pricer.at(rows), float(rows.reference.mean())
     low, high = np.quantile(rows.ratio, [0.005, 0.995])
     margin = max(0.15 * (high - low), 0.05)
@@ -52,15 +39,16 @@ def _response(pricer: Pricer, rows: Occasions, lost: np.ndarray, revenue: float)
     centres = np.bincount(bins, rows.ratio) / count
     surprise = np.bincount(bins, rows.sales + lost) / np.bincount(bins, choice.curves.demand(rows.price))
     least, most = (choice.support / rows.reference[:, None] * reference).T
-    return Response(
-        item=pricer.terms.encoder.item_name(int(rows.item[0])),
-        revenue=revenue,
-        held=bool((choice.hold > 0).all()),
-        price=(ratios * reference).tolist(),
-        demand=demand.tolist(),
-        profit=choice.objective.profit(prices, kept.lift).mean(axis=0).tolist(),
-        supported=(np.quantile(least, 0.05), np.quantile(most, 0.95)),
-        logged_price=(centres * reference).tolist(),
-        logged_demand=(surprise * np.interp(centres, ratios, demand)).tolist(),
-        logged_rows=count.tolist(),
-    )
+    return {
+        "item": pricer.terms.encoder.item_name(int(rows.item[0])),
+        "revenue": revenue,
+        "held": bool((choice.hold > 0).all()),
+        "price": (ratios * reference).tolist(),
+        "demand": demand.tolist(),
+        "profit": choice.objective.profit(prices, kept.lift).mean(axis=0).tolist(),
+        "supported": [float(np.quantile(least, 0.05)), float(np.quantile(most, 0.95))],
+        "logged_price": (centres * reference).tolist(),  # by bin of price
+        # Sales plus lost demand, adjusted for the bin's features.
+        "logged_demand": (surprise * np.interp(centres, ratios, demand)).tolist(),
+        "logged_rows": count.tolist(),
+    }

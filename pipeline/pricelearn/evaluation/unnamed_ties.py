@@ -1,7 +1,5 @@
 """Signs that rows depend on each other in a way that the configuration does not name."""
 
-from typing import NamedTuple
-
 import numpy as np
 from pydantic import BaseModel
 
@@ -26,12 +24,6 @@ class Competition(BaseModel):
     elasticity: float
     z_score: float
     uncounted: float  # the profit that this would add to the scored rows, in all
-
-
-class _Surprise(NamedTuple):
-    price: np.ndarray
-    demand: np.ndarray
-    weight: np.ndarray
 
 
 def competition(
@@ -70,11 +62,12 @@ def runs_down(rows: Occasions) -> float:
     return float(np.mean(never_restocked & sold & ~rows.perishable[order]))
 
 
-def _surprise(pricer: Pricer, rows: Occasions, lost: np.ndarray) -> _Surprise:
+def _surprise(pricer: Pricer, rows: Occasions, lost: np.ndarray) -> np.ndarray:
+    """How far each row's price and demand are from those expected, and its weight."""
     mean, shape = pricer.demand.at(rows).parameters(rows.price)
     demand = ((rows.sales + lost) / pricer.demand.spec.unit / mean).clip(max=5) - 1
     price = log_ratio(rows.ratio, pricer.propensity.mean_ratio(rows).clip(1e-9))
-    return _Surprise(price, demand, 1 / (1 / mean + 1 / shape))
+    return np.column_stack([price, demand, 1 / (1 / mean + 1 / shape)])
 
 
 def _others(rows: Occasions, values: np.ndarray, shelf: np.ndarray) -> np.ndarray:
@@ -84,8 +77,8 @@ def _others(rows: Occasions, values: np.ndarray, shelf: np.ndarray) -> np.ndarra
     return np.divide(total, weight, out=np.zeros(len(rows)), where=weight > 1e-9 * rows.scale)
 
 
-def _slope(rows: Occasions, surprise: _Surprise, shelf: np.ndarray) -> tuple[float, float]:
-    own, demand, weight = surprise
+def _slope(rows: Occasions, surprise: np.ndarray, shelf: np.ndarray) -> tuple[float, float]:
+    own, demand, weight = surprise.T
     others = _others(rows, own, shelf)
     others = others - np.average(others, weights=weight)
     others = others - own * (weight * own @ others) / (weight * own @ own + 1e-12)

@@ -5,8 +5,8 @@ import os
 import re
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +60,7 @@ def log_run(
         tags["dvc_experiment"] = experiment
     settings = config.model_dump(exclude={"simulate": {"instance"} if config.is_simulated else True})
     settings["compare"] = {"models": list(config.compare.models)}
+    (params,) = pd.json_normalize(settings).to_dict("records")
     mend = (
         f"Every output is saved. Check {'that file' if isinstance(store, Store) else 'the server'} or "
         "MLFLOW_TRACKING_URI, then log this run with `pricelearn stage track`."
@@ -70,32 +71,33 @@ def log_run(
     own = {name: value for name, value in own.items() if not name.startswith(("lead_", "gain_"))}
     with explained(f"Could not log to MLflow at {store}", mend):
         connect(store, config.track.experiment)
-        with mlflow.start_run(tags={**tags, "verdict": metrics["verdict"]}) as run:
-            _log_params(pd.json_normalize(settings).to_dict("records")[0])
-            log_numbers(run.info.run_id, own | metrics)
-            for file in files:
-                mlflow.log_artifact(str(file))
-            logged = {"run_id": run.info.run_id, "model_uri": log_policy(*policy)}
+        with new_run(None, tags | {"verdict": metrics["verdict"]}, params, own | metrics, files) as run_id:
+            logged = {"run_id": run_id, "model_uri": log_policy(*policy)}
             for key, standing in standings.items():
-                _log_nested(key, standing, truth.get(key, {}), models.get(key, {}), tags)
+                named = {"candidate": key}  # also a parameter, since MLflow's plots label runs by those alone
+                numbers = standing.metrics() | truth.get(key, {})
+                with new_run(key, tags | named, named | models.get(key, {}), numbers) as nested:
+                    if standing.failure:
+                        mlflow.set_tag("failure", standing.failure)
+                if standing.failure:
+                    mlflow.MlflowClient().set_terminated(nested, "FAILED")
         if name := config.track.register_as:
             logged["registered_uri"] = register(logged["model_uri"], name, metrics)
     return logged
 
 
-def _log_params(params: Mapping[str, Any]) -> None:
-    """Every key is ours. Names from the user's data appear only in values."""
-    mlflow.log_params({key: without_secrets(str(value))[:500] for key, value in params.items()})
-
-
-def _log_nested(name: str, standing: Standing, truth: dict, model: dict, tags: dict[str, str]) -> None:
-    named = {"candidate": name}  # also as a parameter, since MLflow's plots label runs by those alone
-    failed = {"failure": standing.failure} if standing.failure else {}
-    with mlflow.start_run(run_name=name, nested=True, tags=tags | named | failed) as run:
-        _log_params({**named, **model})
-        mlflow.log_metrics(standing.metrics() | truth)
-    if failed:
-        mlflow.MlflowClient().set_terminated(run.info.run_id, "FAILED")
+@contextmanager
+def new_run(
+    name: str | None, tags: dict, params: Mapping, numbers: Mapping, files: Iterable[Path] = ()
+) -> Iterator[str]:
+    """Its id, once these are logged. A run that starts within the block is nested in it."""
+    with mlflow.start_run(run_name=name, nested=True, tags=tags) as run:
+        # Every key is ours. Names from the user's data appear only in values.
+        mlflow.log_params({key: without_secrets(str(value))[:500] for key, value in params.items()})
+        log_numbers(run.info.run_id, numbers)
+        for file in files:
+            mlflow.log_artifact(str(file))
+        yield run.info.run_id
 
 
 def log_numbers(run_id: str, content: Mapping[str, Any]) -> None:

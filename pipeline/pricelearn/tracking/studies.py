@@ -7,7 +7,7 @@ from typing import Any
 import mlflow
 import pandas as pd
 
-from pricelearn.tracking.runs import connect, log_numbers, metric_name
+from pricelearn.tracking.runs import connect, metric_name, new_run
 from pricelearn.tracking.store import Store, chosen_store, explained
 
 TRIALS, CONTESTS = "pricelearn-trial", "pricelearn-benchmark"
@@ -18,23 +18,20 @@ def log_trial(project: Path, result: Mapping[str, Any], file: Path) -> str:
     store = chosen_store(project if Store.of(project).database.is_file() else file.parent)
     with explained("Could not log to MLflow", "The result is saved. Check MLFLOW_TRACKING_URI."):
         connect(store, TRIALS)
-        with mlflow.start_run(tags={key: result[key] for key in ("verdict", "data_hash")}) as run:
-            log_numbers(run.info.run_id, result)
-            mlflow.log_artifact(str(file))
-    return run.info.run_id
+        with new_run(
+            None, {key: result[key] for key in ("verdict", "data_hash")}, {}, result, [file]
+        ) as run_id:
+            return run_id
 
 
 def log_contest(root: Path, settings: Mapping[str, Any], curves: pd.DataFrame, files: list[Path]) -> str:
     """The id of a run with the files, and a nested run for each learner under the same metric names."""
     connect(chosen_store(root), CONTESTS)
-    with mlflow.start_run(run_name=settings["problem"]) as run:
-        mlflow.log_params(dict(settings))
-        for file in files:
-            mlflow.log_artifact(str(file))
+    with new_run(settings["problem"], {}, settings, {}, files) as run_id:
         for learner, own in curves.groupby("learner", sort=False):
             with mlflow.start_run(run_name=learner, nested=True):
                 log_curves(own, "regret/" + own["instance"].str.replace(r"[./]", "_", regex=True))
-    return run.info.run_id
+    return run_id
 
 
 def log_curves(curves: pd.DataFrame, names: pd.Series) -> None:
