@@ -10,6 +10,8 @@ from ruamel.yaml import YAML
 
 from pricelearn import InputError
 from pricelearn.config import Config, load_config
+from pricelearn.project.segment_files import SegmentFiles
+from pricelearn.project.workspace import Workspace
 from support import ROOT, advised, command, in_process, read_metrics, reproduced, stamped, write_config
 
 pytestmark = [
@@ -136,3 +138,11 @@ def test_other_price_points_refit_no_demand(shop, tmp_path):
 def test_tracking_starts_without_torch():
     modules = "pricelearn.cli, pricelearn.project.runner, pricelearn.tracking.runs"
     command(sys.executable, "-c", f"import sys, {modules}; sys.exit('torch' in sys.modules)")
+
+
+def test_a_regression_for_q_reaches_the_next_stage_and_leaves_with_its_setting(project):
+    files = SegmentFiles(Workspace(project, Config()), 0, "all rows", [])
+    for kind in ("regression", "demand"):
+        config = write_config(project, input={"path": "data/raw"}, q_model={"kind": kind, "hidden": [2]})
+        in_process("stage", "q_model", config, "--out", project)
+        assert bool(files.fitted(Config().policy).pricer.regression) == (kind == "regression")

@@ -76,7 +76,8 @@ class SegmentFiles:
         stored = storage.Stored(self.input(at.PROPENSITY))
         found = Identification.model_validate(stored.content)
         pricing = learning.Pricing(stored.model("propensity", PropensityModel), found)
-        regression = storage.Stored(self.input(at.Q_MODEL)).model("regression", ProfitRegression)
+        folder = self.input(at.Q_MODEL)
+        regression = storage.Stored(folder).model("regression", ProfitRegression) if folder.exists() else None
         return learning.assemble(
             self.segment, self.rows, self.demand.model, self.imputed(), pricing, regression, settings
         )

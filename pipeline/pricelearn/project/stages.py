@@ -118,13 +118,16 @@ def propensity(files: "SegmentFiles") -> None:
     storage.save(files.output(at.PROPENSITY), found, {"propensity": model})
 
 
-@stage(
-    ["q_model", _SEED, _FOLDS],
-    reads=[at.SEGMENTS, at.DEMAND, at.IMPUTED],
-    writes=[at.Q_MODEL],
-    by_segment=True,
-)
-def q_model(files: "SegmentFiles") -> None:
+@stage(["q_model", _SEED, _FOLDS], reads=[at.SEGMENTS, at.DEMAND, at.IMPUTED], writes=[at.Q_MODEL])
+def q_model(workspace: Workspace) -> None:
+    write_json(workspace.output(f"{at.Q_MODEL}/kind.json"), kind := workspace.config.q_model.kind)
+    if kind == "regression":  # the demand model's own Q is no reason to load torch
+        from pricelearn.project.segment_files import each_segment
+
+        each_segment(_q_model, workspace)
+
+
+def _q_model(files: "SegmentFiles") -> None:
     from pricelearn import learning, storage
 
     regression = learning.fit_q(files.segment, files.rows, files.imputed(), files.config)
