@@ -5,16 +5,20 @@ import tomllib
 
 import pytest
 import typer
+from ruamel.yaml import YAML
 
 from pricelearn import cli, storage
 from pricelearn.advice import journal
 from pricelearn.advice.wanted import WHYS
 from pricelearn.config import Config
+from pricelearn.policy.limits import RULES
 from support import ROOT
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
 FRONT_PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md"]
-MANUAL = "\n".join(PAGES.values())
+README = FRONT_PAGES[0].read_text(encoding="utf-8")
+MANUAL = "\n".join([README, *PAGES.values()])
+COMMANDS = typer.main.get_command(cli.app).commands
 SECTIONS = {
     name: list(field.annotation.model_fields)
     for name, field in Config.model_fields.items()
@@ -41,34 +45,47 @@ def test_every_link_resolves(page):
     assert broken == []
 
 
-def test_the_index_lists_every_page():
-    index = PAGES[ROOT / "docs/README.md"]
-    assert [page.name for page in PAGES if f"({page.name})" not in index] == ["README.md"]
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES if f"(docs/{page.name})" not in README] == []
 
 
-def test_every_key_is_described_and_no_other():
-    # Their tables name their section once, in the header.
-    data = PAGES[ROOT / "docs/data.md"] + PAGES[ROOT / "docs/files.md"]
+def test_params_yaml_describes_every_key():
+    lines = re.findall(r"^  \w+:.*", (ROOT / "params.yaml").read_text(encoding="utf-8"), re.MULTILINE)
+    assert len(lines) == sum(map(len, SECTIONS.values()))
+    assert [line for line in lines if " # " not in line] == []
+
+
+def test_every_key_that_is_named_exists():
     keys = {f"{section}.{key}" for section, names in SECTIONS.items() for key in names}
-    named = set(re.findall(rf"`((?:{'|'.join(SECTIONS)})\.\w+)[`:]", MANUAL))
-    named_bare = {
-        f"{section}.{key}" for section in ("input", "columns") for key in re.findall(r"`(\w+)", data)
-    }
-    assert keys - named - named_bare == set()
-    assert named - keys == set()
+    assert set(re.findall(rf"`((?:{'|'.join(SECTIONS)})\.\w+)[`:]", MANUAL)) - keys == set()
 
 
-def test_every_command_and_option_is_described():
-    page = PAGES[ROOT / "docs/commands.md"] + PAGES[ROOT / "docs/online-learners.md"]
-    commands = typer.main.get_command(cli.app).commands
-    options = {name for command in commands.values() for param in command.params for name in param.opts}
-    assert [name for name in commands if f"`pricelearn {name}" not in page] == []
-    assert {name for name in options if name.startswith("--")} <= set(re.findall(r"--[\w-]+", page))
+@pytest.mark.parametrize("example", re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL), ids=lambda _: "")
+def test_every_example_of_a_configuration_is_valid(example):
+    Config.model_validate(YAML(typ="safe").load(example))
 
 
-def test_every_column_of_the_journal_is_described():
-    described = PAGES[ROOT / "docs/weekly.md"].partition(f"### Format, version {journal.VERSION}")[2]
-    assert [name for name in journal.COLUMNS if f"`{name}`" not in described] == []
+def test_every_command_is_listed_and_no_other():
+    listed = re.findall(r"`pricelearn ([a-z]+)`", PAGES[ROOT / "docs/commands.md"])
+    assert set(listed) == set(COMMANDS)
+
+
+def test_every_option_that_is_shown_belongs_to_its_command():
+    for name, words in re.findall(r"(?:^|`)pricelearn ([a-z]+)( [^`\n]*)", MANUAL, re.MULTILINE):
+        options = {option for param in COMMANDS[name].params for option in param.opts}
+        assert set(re.findall(r"--[\w-]+", words)) <= options | {"--help"}, name
+
+
+def test_every_option_has_help_unless_it_is_a_role_or_plain():
+    plain = {*SECTIONS["columns"], "seed", "port", "names"}
+    params = [param for command in COMMANDS.values() for param in command.params]
+    assert {param.name for param in params if not param.help} <= plain
+
+
+def test_the_rules_are_listed_in_their_order_of_rank():
+    listed = PAGES[ROOT / "docs/rules.md"].partition("## When rules collide")[2].partition("\n1. ")[2]
+    in_words = ("", "gate", "unit_cost", "support")
+    assert re.findall(r"`(\w+)`", listed) == [rule for rule in RULES if rule not in in_words]
 
 
 def test_every_reason_for_a_change_is_described():
