@@ -45,6 +45,10 @@ def test_every_link_resolves(page):
     assert broken == []
 
 
+def test_the_manual_stays_short():
+    assert len(MANUAL.split()) <= 24_000
+
+
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES if f"(docs/{page.name})" not in README] == []
 
@@ -71,7 +75,7 @@ def test_every_command_is_listed_and_no_other():
 
 
 def test_every_option_that_is_shown_belongs_to_its_command():
-    for name, words in re.findall(r"(?:^|`)pricelearn ([a-z]+)( [^`\n]*)", MANUAL, re.MULTILINE):
+    for name, words in re.findall(r"(?:^|`)pricelearn ([a-z]+)( [^`\n]*--[^`\n]*)", MANUAL, re.MULTILINE):
         options = {option for param in COMMANDS[name].params for option in param.opts}
         assert set(re.findall(r"--[\w-]+", words)) <= options | {"--help"}, name
 
