@@ -78,7 +78,6 @@ stages:
     deps:
       - data/ingest.json
       - data/segments
-      - models/demand
       - data/imputed
       - models/propensity
       - models/q_model
@@ -91,7 +90,6 @@ stages:
     deps:
       - data/ingest.json
       - data/segments
-      - models/demand
       - data/imputed
       - models/propensity
       - models/q_model

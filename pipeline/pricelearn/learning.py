@@ -26,6 +26,7 @@ from pricelearn.config import Config, Policy, validate
 from pricelearn.demand import fitting
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.profit_regression import ProfitRegression, fit_regression
+from pricelearn.demand.scatter import TAIL
 from pricelearn.errors import InputError
 from pricelearn.evaluation import proposed
 from pricelearn.evaluation.scoring import Scored, score_candidates
@@ -74,6 +75,11 @@ class Pricing(NamedTuple):
     identification: Identification
 
 
+class QModel(NamedTuple):
+    demand: Demand  # as the imputation corrected it
+    regression: ProfitRegression | None
+
+
 class Finished(NamedTuple):
     """One segment's share of the result."""
 
@@ -118,8 +124,8 @@ def fit_models(segment: Segment, account: Account, config: Config) -> Fitted:
     rows = demand.rows(segment)
     imputed = impute_lost(rows, demand.model, config)
     pricing = fit_pricing(segment, rows, config)
-    regression = fit_q(segment, rows, imputed, config)
-    return assemble(segment, rows, demand.model, imputed, pricing, regression, guardrails_of(account, config))
+    q_model = fit_q(segment, demand, imputed, config)
+    return assemble(segment, imputed, pricing, q_model, guardrails_of(account, config))
 
 
 def plan(account: Account, config: Config) -> Segments:
@@ -152,7 +158,7 @@ def split(
 
 
 def fit_demand(segment: Segment, config: Config) -> Demand:
-    """The distribution of demand, which guides the imputation and gives the default Q."""
+    """The distribution of demand, which guides the imputation."""
     model = fitting.fit_demand(
         segment.table[segment.learning], segment.encoder, config.split.seed, config.demand.curves
     )
@@ -174,15 +180,25 @@ def fit_pricing(segment: Segment, rows: Occasions, config: Config) -> Pricing:
     return Pricing(propensity, identify(rows, propensity, seed))
 
 
-def fit_q(segment: Segment, rows: Occasions, imputed: Imputed, config: Config) -> ProfitRegression | None:
-    """The thesis's regression on imputed profit, if it is asked for in place of the demand model's Q."""
+def fit_q(segment: Segment, demand: Demand, imputed: Imputed, config: Config) -> QModel:
+    """The demand model, fitted again to the imputed demand. The thesis's regression may take its place."""
+    seed, learning = config.split.seed, segment.learning
+    if (imputed.tail != 1).any():
+        segment = replace(segment, table=segment.table.assign(**{TAIL: imputed.tail}))
+        table, encoder = segment.table[learning], segment.encoder
+        model = fitting.corrected(demand.model, table, encoder, seed, config.demand.curves)
+        model, table = fitting.with_baseline(model, encoder, segment.as_known())
+        # The propensity was fitted on the recent sales that the first model saw.
+        demand = Demand(model, table.filter(like=BASELINE).assign(**demand.baseline.filter(like="recent")))
     if config.q_model.kind != "regression":
-        return None
+        return QModel(demand, None)
     if segment.encoder.instruments:
         raise InputError("`columns.instruments` correct only the demand model. Set `q_model.kind` to demand.")
-    rows, sizes = rows.take(segment.learning), segment.encoder.sizes
-    profit = rows.logged_profit(imputed.lost[segment.learning])
-    return fit_regression(rows, profit, sizes, config.q_model.hidden, config.split.members, config.split.seed)
+    rows, sizes = demand.rows(segment).take(learning), segment.encoder.sizes
+    profit = rows.logged_profit(imputed.lost[learning])
+    return QModel(
+        demand, fit_regression(rows, profit, sizes, config.q_model.hidden, config.split.members, seed)
+    )
 
 
 def guardrails_of(account: Account, config: Config) -> Policy:
@@ -194,20 +210,15 @@ def guardrails_of(account: Account, config: Config) -> Policy:
 
 
 def assemble(
-    segment: Segment,
-    rows: Occasions,
-    demand: DemandModel,
-    imputed: Imputed,
-    pricing: Pricing,
-    regression: ProfitRegression | None,
-    settings: Policy,
+    segment: Segment, imputed: Imputed, pricing: Pricing, q_model: QModel, settings: Policy
 ) -> Fitted:
+    (demand, regression), rows = q_model, q_model.demand.rows(segment)
     found, listed = pricing.identification, "reference_price" in segment.table
     guardrails = Guardrails.fit(
         rows.take(segment.learning), settings, listed, ours_in(segment.table[segment.learning], tested=False)
     )
     terms = Terms(encoder=segment.encoder, guardrails=guardrails, cause=found.cause, held=found.held)
-    return Fitted(Pricer(terms, demand, pricing.propensity, regression), imputed, found, rows)
+    return Fitted(Pricer(terms, demand.model, pricing.propensity, regression), imputed, found, rows)
 
 
 def fit_policy(segment: Segment, fitted: Fitted, config: Config) -> Candidates:

@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+# No draw can show that a model has the wrong form. So what rests on that form is given a share of itself as a
+# further standard error: the first for a row's own demand, and the second for what it does to other rows.
+ALLOWANCE, INDIRECT_ALLOWANCE = 0.1, 0.3
 _MIN_CLUSTERS = 5
 _TIME_BLOCKS = 15
 

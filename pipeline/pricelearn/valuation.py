@@ -19,12 +19,8 @@ from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.policy.together import Shelves
 from pricelearn.pools import Pools, in_chunks
-from pricelearn.statistics import Interval, interval
+from pricelearn.statistics import ALLOWANCE, INDIRECT_ALLOWANCE, Interval, interval
 
-_LEVEL_ERROR = 0.1  # of a period's demand over the whole shop, which scales any gain
-# Laws of switching and of buying ahead differ between shops, and the model has one of each. As draws, this
-# is the share by which a toll on other items and later periods may be off for that reason.
-_FORM_ERROR = 0.3 * np.resize([1, 1, -1, -1], DRAWS)
 _NUDGE = 0.05  # in log price, either side: wide enough to average over a drop at a round price
 
 
@@ -45,7 +41,8 @@ class Value(NamedTuple):
     def form_errors(self, before: "Value") -> np.ndarray:
         """Further draws, for rows whose sales differ from `before` through other rows' prices."""
         margin = (self.stake + before.stake) / (self.units + before.units).clip(1e-9)
-        return np.outer((self.units - before.units) * margin, _FORM_ERROR)
+        ways = np.resize([1, 1, -1, -1], DRAWS)
+        return np.outer((self.units - before.units) * margin, INDIRECT_ALLOWANCE * ways)
 
     def selling(self, units: np.ndarray) -> "Value":
         """At the same prices, had these `units` been sold."""
@@ -70,7 +67,7 @@ class Total(NamedTuple):
 
     def interval(self) -> Interval:
         """The estimate and the low end are net of the winner's curse."""
-        error = np.hypot(spread(self.errors), _LEVEL_ERROR * self.gain)
+        error = np.hypot(spread(self.errors), ALLOWANCE * self.gain)  # the period's level scales any gain
         estimate, low, high = interval(self.gain, error, DRAWS)
         return Interval(estimate - self.curse, low - self.curse, high)
 

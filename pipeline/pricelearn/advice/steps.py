@@ -6,18 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pricelearn.advice.shelf import Shelf
-from pricelearn.demand.pooling import DRAWS
 from pricelearn.policy.basket import Basket
 from pricelearn.policy.pricer import Choice
 from pricelearn.policy.problem import Problem
 from pricelearn.policy.rules import Wish
+from pricelearn.statistics import ALLOWANCE
 from pricelearn.valuation import spread
 
 _CAUTIONS = (0.25, 0.5, 1, 2)  # standard errors that are taken off each step's gain
 _SMALLEST = 0.02  # a smaller step is not worth a label
 _LONGEST = 0.1  # of an untested step where deals run: such a log shows little of a price that lasts
-_UNTESTED = 0.15  # of a price effect: an allowance for what a log with no tests may hide
-_EITHER_WAY = np.resize([1, -1], DRAWS)
 
 
 class Trust(NamedTuple):
@@ -49,9 +47,8 @@ def take_steps(
         return steps
 
     slopes = shelf.valuation.slopes(ruled)
-    hidden = none if trust.tested else _UNTESTED * slopes.stake * slopes.elasticity
-    doubted = slopes._replace(errors=slopes.errors + np.outer(hidden, _EITHER_WAY))
-    error = spread(shelf.within_baskets(doubted).errors) + 1e-9  # so that a tie leaves a price alone
+    hidden = none if trust.tested else ALLOWANCE * slopes.stake * slopes.elasticity
+    error = spread(shelf.within_baskets(slopes).errors) + 1e-9  # so that a tie leaves a price alone
     reach = np.inf if trust.tested else problem.each(_reach) + np.abs(insisted.gap(ruled))
     goal = best.clip(ruled * (1 - reach), ruled * (1 + reach))
     allowed = np.abs(aim.gap(level)).clip(aim.slack)

@@ -18,12 +18,14 @@ from pricelearn.parallel import CHUNK, map_threads
 _TRAINING_ROWS = 48_000
 _STRIDES = 16
 _MOST_ADDED = 0.1  # of a row's mean demand, which the demand model knows better than the tail does
+_MOST_TAIL = 3.0
 _FEW = 3  # counts below it tell of shut days and least orders, and not of the tail
 
 
 class Imputed(NamedTuple):
     lost: np.ndarray  # expected units lost; zero where the row did not sell out
     assumed: np.ndarray  # the part of them that rests on the assumed tail
+    tail: np.ndarray  # them over what the guide would say, which corrects it
 
 
 class Guide(NamedTuple):
@@ -50,31 +52,35 @@ class Guide(NamedTuple):
         reach = (mean - count).clip(0) + 5 * np.sqrt(mean + mean**2 / shape) + 5 * mean / shape
         return np.ceil(reach / _STRIDES)
 
-    def most_lost(self, rows: np.ndarray, count: np.ndarray) -> np.ndarray:
-        """The guide's own loss beyond `count`, and as much more as would raise the row's mean by a little.
+    def lost(self, rows: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The guide's own loss beyond `count`, and the most that it may be corrected to.
 
-        A promotion that sold out early is all tail. The scatter of ordinary rows would multiply its demand.
+        That would raise the row's mean by a little. A promotion that sold out early is all tail, and the
+        scatter of ordinary rows would multiply its demand.
         """
         mean, shape = self.mean[rows], self.shape[rows]
         reached = np.exp(-self.surprise(rows, count[:, None])[:, 0])
         own = expected_lost(*map(tensor, (mean, shape, count))).double().numpy()
-        return self.unit * (own + _MOST_ADDED * mean) / reached
+        return self.unit * np.array([own, own + _MOST_ADDED * mean]) / reached
 
 
 def impute(rows: Occasions, demand: DemandModel, settings: Impute, seed: int) -> Imputed:
     """`demand` serves as the guide."""
     if settings.method == "none" or not rows.logged.stockout.any():
-        return Imputed(np.zeros(len(rows)), np.zeros(len(rows)))
+        return Imputed(np.zeros(len(rows)), np.zeros(len(rows)), 1.0 - rows.logged.stockout)
     mean, shape = demand.at(rows).parameters(rows.price)
     unit, timed = demand.spec.unit, ~np.isnan(rows.logged.hours.exposure)
     guide = Guide(mean, shape, unit)
-    lost, assumed = lost_beyond(rows, guide, settings, seed)
-    sold_out = np.flatnonzero(lost)
-    excess = (lost[sold_out] - guide.most_lost(sold_out, np.round(rows.sales[sold_out] / unit))).clip(0)
+    lost, assumed, tail = lost_beyond(rows, guide, settings, seed)
+    sold_out = np.flatnonzero(rows.logged.stockout & ~timed)
+    own, most = guide.lost(sold_out, np.round(rows.sales[sold_out] / unit))
+    excess = (lost[sold_out] - most).clip(0)
     lost[sold_out] -= excess
     assumed[sold_out] = (assumed[sold_out] - excess).clip(0)
     lost[timed] = unit * rows.logged.hours.lost(rows.sales / unit, mean, shape)[timed]
-    return Imputed(lost, assumed)
+    # Far out in the guide's tail, its own loss is too small to compute.
+    tail[sold_out] = np.where(own > 0, lost[sold_out] / own.clip(1e-9), 1).clip(max=_MOST_TAIL)
+    return Imputed(lost, assumed, tail)
 
 
 def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> Imputed:
@@ -122,7 +128,7 @@ def lost_beyond(rows: Occasions, guide: Guide, settings: Impute, seed: int) -> I
             lost[chunk] = np.maximum(units.sum(axis=1) - beyond, 0) + assumed[chunk]
 
     map_threads(impute_fold, np.unique(rows.logged.fold[untimed]))
-    return Imputed(lost, assumed)
+    return Imputed(lost, assumed, np.ones(len(rows)))
 
 
 def _units_lost(cumulative: np.ndarray, stride: np.ndarray) -> np.ndarray:

@@ -9,14 +9,18 @@ import pandas as pd
 from pricelearn.config.learning import Curve
 from pricelearn.demand.drops import MOST_DROPS, Drop, find_drops
 from pricelearn.demand.instruments import correction
+from pricelearn.demand.keenness import keenness
+from pricelearn.demand.memory import Memory
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.newton import Newton
 from pricelearn.demand.round_prices import find_cliffs, find_thresholds
 from pricelearn.demand.scatter import Noise
+from pricelearn.demand.switching import find_kinds
 from pricelearn.demand.terms import BELIEFS, Belief, Terms
 from pricelearn.demand.trees import Trees
 from pricelearn.features.context import BASELINE, with_context
 from pricelearn.features.encode import Encoder
+from pricelearn.features.misread import misread
 from pricelearn.features.occasions import Occasions
 from pricelearn.pools import Pools
 
@@ -32,11 +36,20 @@ def fit_demand(
 ) -> DemandModel:
     """`table` has its context. Given `curves`, only `kinked` among them lets steps be looked for."""
     fit = fit_linear(table, encoder, curves)
+    if not curves or "straight" in curves:
+        fit = _straightened(fit)
     model, rows = fit.model, fit.rows
     model.stock_forecast = _stock_forecast(fit)
     if holds_forecast(model.stock_forecast):
-        model.terms.uses_stock = True
+        model.terms.uses_stock, model.terms.ordered = True, _ordered(fit)
         _settle(fit)
+    if model.terms.location is not None:
+        _weigh_locations(fit, encoder.sizes[model.terms.location])
+    if rows.cross:
+        category = np.array(model.terms.parents)[fit.unit]
+        model.terms.kinds = find_kinds(model.tie(rows), category, fit.errors.score)
+        if model.terms.kinds:
+            _settle(fit, 3)
     if not curves or "kinked" in curves:
         _find_steps(fit, encoder, seed)
     if not model.yes_or_no:
@@ -63,16 +76,30 @@ def fit_linear(
         noise=Noise.blank(table),
         history=encoder.context.history,
         yes_or_no=bool(np.isin(rows.sales, (0, 1)).all()) and not needs_counts,
-        location=keys.index("location") if "location" in keys else None,
         categories=[k for k, key in enumerate(keys) if key != "series"],
     )
-    bends = {_BENDS.get(curve, BELIEFS["bend"]) for curve in curves or ()}
-    fit = Newton(model, rows, model.noise.sold(table), bends.pop() if len(bends) == 1 else BELIEFS["bend"])
+    fit = _newton(model, rows, table, encoder, curves)
+    fit.start()
     for _ in range(2):  # doubtful effects wait until the others are near
         fit.forecast()
         fit.step(weigh_doubts=False)
     _settle(fit, rounds)
     return fit
+
+
+def corrected(
+    model: DemandModel, table: pd.DataFrame, encoder: Encoder, seed: int, curves: Collection[Curve] | None
+) -> DemandModel:
+    """A copy of a fitted model, settled again on its `table`, which now has the imputation's `TAIL`."""
+    model = model.model_copy(deep=True)
+    model.memory = Memory(between=model.memory.between)
+    fit = _newton(model, encoder.encode(table), table, encoder, curves)
+    fit.forecast()
+    if model.trees.models:
+        fit.trees = model.trees.predict(model.tree_inputs(fit.rows, fit.found), fit.rows.logged.fold)
+    _settle(fit)
+    fit.finish(seed)
+    return model
 
 
 def with_baseline(
@@ -88,6 +115,19 @@ def holds_forecast(forecast: tuple[float, float]) -> bool:
     return elasticity > _FORECAST_ELASTICITY and z_score > _FORECAST_Z
 
 
+def _newton(
+    model: DemandModel,
+    rows: Occasions,
+    table: pd.DataFrame,
+    encoder: Encoder,
+    curves: Collection[Curve] | None,
+) -> Newton:
+    assert encoder.context
+    bends = {_BENDS.get(curve, BELIEFS["bend"]) for curve in curves or ()}
+    bend = bends.pop() if len(bends) == 1 else BELIEFS["bend"]
+    return Newton(model, rows, model.noise.sold(table), bend, ~misread(rows, encoder.context.deals))
+
+
 def _settle(fit: Newton, rounds: int = _ROUNDS) -> None:
     fit.lay_out()
     for done in range(rounds):
@@ -95,6 +135,27 @@ def _settle(fit: Newton, rounds: int = _ROUNDS) -> None:
         if fit.step() < _SETTLED and done:
             break
     fit.forecast(refit_noise=True)
+
+
+def _straightened(fit: Newton) -> Newton:
+    """A straight line bends far more than most curves do. It takes over if it fits the rows better."""
+    bend = fit.model.of("bend")[0]
+    if bend < 1 or fit.model.yes_or_no:
+        return fit
+    line = fit.fork()
+    line.model.terms.straight, line.model.terms.knee = True, None
+    for each in (line.model.common, line.model.coefficients):
+        each[..., line.model.block("bend")] = max(bend, 1.1)
+    _settle(line, 5)
+    return line if line.likelihood(fit.model.noise) > fit.likelihood(fit.model.noise) else fit
+
+
+def _weigh_locations(fit: Newton, locations: int) -> None:
+    for _ in range(2):
+        fit.model.terms.keenness = keenness(fit, locations)
+        if not fit.model.terms.keenness:
+            break
+        _settle(fit, 1)
 
 
 def _find_steps(fit: Newton, encoder: Encoder, seed: int) -> None:
@@ -139,6 +200,15 @@ def _drops(fit: Newton, some: np.ndarray) -> list[Drop]:
     return find_drops(
         rows.ratio, rows.inputs.numeric[:, steps.features], error, scale, np.hstack(smooth), steps.drops
     )
+
+
+def _ordered(fit: Newton) -> float:
+    """Stock that was laid in for a cut must not take the credit for what the cut sold."""
+    series = Pools(fit.place.series)
+    stock, price = (
+        each - series.mean(each) for each in (fit.rows.inputs.supply[:, 0], fit.rows.context.untested)
+    )
+    return min(float(stock @ price / (price @ price + 1e-9)), 0)
 
 
 def _stock_forecast(fit: Newton) -> tuple[float, float]:

@@ -17,13 +17,15 @@ from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.memory import RECENT, Memory, Recalled, Timelines, remembered
 from pricelearn.demand.round_prices import Thresholds
 from pricelearn.demand.scatter import Noise, Sold
+from pricelearn.demand.switching import drawn_by_deals, shelf_at
 from pricelearn.demand.terms import SHAPES, Blocks, Terms
 from pricelearn.demand.trees import Trees
-from pricelearn.features.context import BASELINE, DECAYS, Columns, context_of, numbered, stacked
+from pricelearn.features.context import BASELINE, Columns, context_of, numbered, stacked
 from pricelearn.features.moving import Array
 from pricelearn.features.occasions import Hours, Occasions, Usual
-from pricelearn.features.spillover import CrossPrice, PullForward
+from pricelearn.features.spillover import Fall, PullForward, log_ratio
 from pricelearn.networks.stack import tensor
+from pricelearn.statistics import ALLOWANCE
 
 _LOG_MEANS = (-15, 25)
 _LEAST_SLOPE = 0.05
@@ -53,7 +55,6 @@ class DemandModel(BaseModel):
     noise: Noise
     history: bool
     yes_or_no: bool = False  # a row is one offer, and the terms give the log odds of a sale
-    location: int | None = None  # its column of `codes`
     categories: list[int] = []  # the columns of `codes` that the trees see
     level: float = 0.0  # log demand in a typical series
     memory: Memory = Memory()
@@ -86,30 +87,54 @@ class DemandModel(BaseModel):
     def slope(self, rows: Occasions) -> np.ndarray:
         """Minus the elasticity at the reference price, of a change that lasts and that the shelf follows."""
         own = self.coefficients[self.terms.unit(rows), self.block("slope").start]
-        return own + self.terms.modifying(rows) @ self.of("modifiers")
+        return self.terms.keen(rows) * (own + self.terms.modifying(rows) @ self.of("modifiers"))
 
-    def cross(self, rows: Occasions) -> CrossPrice | None:
+    @property
+    def fall(self) -> Fall:
+        fall, knee = Fall(self.of("bend")[0], straight=self.terms.straight), self.terms.knee
+        return fall._replace(knee=knee, levelling=self.of("levelling")[0]) if knee else fall
+
+    def tie(self, rows: Occasions) -> Occasions:
+        """Encoded `rows`, with how their shoppers switch. Rows of one shelf must come together."""
         if not rows.cross:
-            return None
-        switching = self.coefficients[self.terms.unit(rows), self.block("cross").start].clip(0)
-        return rows.cross.weighted(self.of("by_units")[0])._replace(switching=switching)
+            return rows
+        unit, by_units, terms = self.terms.unit(rows), self.of("by_units")[0], self.terms
+        switched = self.coefficients[unit, self.block("cross").start].clip(0)
+        if not self.terms.nested:
+            cross = rows.cross.weighted(by_units)._replace(switching=switched)
+            return replace(rows, cross=cross if self.of("cross").any() else None)
+        slope = self.slope(rows).clip(_LEAST_SLOPE)
+        sign = self.effect(rows, terms.of_deal(rows, self.fall)) - self.level
+        cross = shelf_at(rows, slope, self.fall, sign).weighted(by_units)
+        cross = cross._replace(drawn=drawn_by_deals(cross, rows))
+        if terms.kinds:
+            alike = terms.kinds.nest(cross, rows)
+            within = self.coefficients[unit, self.block("alike").start]
+            cross = cross._replace(alike=alike._replace(switching=within * slope))
+        return replace(rows, cross=cross._replace(switching=switched * slope))
 
     def blocks(self, rows: Occasions, price: np.ndarray) -> Blocks:
         """The slope of log demand in each coefficient, but for those of recent sales and the trees."""
-        rows = replace(rows, cross=self.cross(rows))
-        return self.terms.fixed(rows) | self.terms.priced(rows, price, self.slope(rows), self.of("bend")[0])
+        blocks = self.terms.fixed(rows, self.fall) | self.terms.priced(
+            rows, price, self.slope(rows), self.fall
+        )
+        if rows.cross and not self.terms.nested:
+            blocks["cross"] = (
+                blocks["cross"] / rows.cross.curvature - log_ratio(price, rows.reference)[:, None]
+            )
+        return blocks
 
     def effect(self, rows: Occasions, blocks: Blocks) -> np.ndarray:
         """What these terms add to log demand."""
         unit, total = self.terms.unit(rows), np.full(len(rows), self.level)
-        for name in [each for each in blocks if each not in SHAPES]:
+        for name in [each for each in blocks if each not in SHAPES and blocks[each].size]:
             coefficients = self.coefficients[:, self.block(name)].astype(np.float32)
             total += np.einsum("rk,rk->r", blocks[name], coefficients[unit])
         return total
 
     def size(self, rows: Occasions) -> np.ndarray:
         """Demand at the reference price, in a series whose level is 1."""
-        return self.mean(self.effect(rows, self.terms.fixed(rows)))
+        return self.mean(self.effect(rows, self.terms.fixed(rows, self.fall)))
 
     def deviations(self, rows: Occasions, price: np.ndarray, lasting: bool = False) -> np.ndarray:
         """Errors in log demand that the evidence allows, as (rows, draws). Only their differences mean much.
@@ -122,6 +147,13 @@ class DemandModel(BaseModel):
                 terms[:, self.block(name)] = block
         own = np.einsum("rv,rvd->rd", terms[:, self.varied], self.own_draws[self.terms.unit(rows)])
         return terms @ self.draws[: terms.shape[1]] + own
+
+    def untested(self) -> Self:
+        """With `ALLOWANCE` in its draws, by which all the effects of regular prices may be off together."""
+        draws, way = self.draws.copy(), np.resize([1, -1], self.draws.shape[1])
+        for name in ("slope", "cross", "alike"):
+            draws[self.block(name)] += ALLOWANCE * np.outer(self.of(name), way)
+        return self.model_copy(update={"draws": draws})
 
     def mean(self, log: np.ndarray) -> np.ndarray:
         return special.expit(log.clip(-12, 12)) if self.yes_or_no else np.exp(log.clip(*_LOG_MEANS))
@@ -146,12 +178,11 @@ class DemandModel(BaseModel):
         return np.column_stack([found.fresh, found.recent[:, :RECENT]])
 
     def timelines(self, rows: Occasions) -> Timelines:
-        location = np.zeros_like(rows.item) if self.location is None else rows.inputs.codes[:, self.location]
-        return Timelines.of(rows.context.place, location)
+        return Timelines.of(rows.context.place, self.terms.located(rows))
 
     def observe(self, rows: Occasions, sold: Sold, crossed: bool = False) -> tuple[Columns, Self]:
         """The baseline of logged rows, and this model once it has seen them. If `crossed`, trees saw some."""
-        effect, size = self.effect(rows, self.blocks(rows, rows.price)), self.size(rows)
+        effect, size = self.effect(rows, self.blocks(self.tie(rows), rows.price)), self.size(rows)
         lines, demand, weight = self.timelines(rows), sold.counts, 1.0 * sold.tells
         for _ in range(_PASSES if (sold.stockout | (sold.open_share < 1)).any() else 2):
             shown = demand / self.mean(effect)
@@ -176,16 +207,17 @@ class DemandModel(BaseModel):
             none = np.zeros(len(rows))
             found, _ = self.memory.recall(self.timelines(rows), none, none, self.size(rows), self.noise.shape)
             columns = self._columns(rows, found, None)
-        pull, cross, supply = None, None, rows.inputs.supply
+        pull, cross, supply = None, self.tie(rows).cross, rows.inputs.supply
         if len(weights := self.of("pull").clip(0)):
-            shares = weights / weights.sum() if weights.any() else np.eye(len(DECAYS))[1]
+            shares = weights / weights.sum() if weights.any() else np.eye(len(weights))[len(weights) // 2]
             error, place = self.errors[self.block("pull")] @ shares, rows.context.place
             earlier = rows.context.lagged.remembered @ shares - rows.deal.depth
             pull = PullForward(
-                weights.sum(), error, DECAYS, shares.tolist(), place.series, place.period, earlier
+                weights.sum(), error, self.terms.decays, shares.tolist(), place.series, place.period, earlier
             )
-        if self.of("cross").any() and (cross := self.cross(rows)):
-            cross = cross._replace(error=cross.error + self.errors[self.block("cross")])
+        if cross:
+            error = np.std(self.draws[self.block("cross")]) if self.draws.size else 0.0
+            cross = cross._replace(error=cross.error + error * (cross.curvature if self.terms.nested else 1))
             supply = np.column_stack([supply, 10 * cross.level(cross.share)]).astype(np.float32)
         rows = rows.with_context(usual=Usual(columns["level"], columns["doubt"]))
         rows = rows.with_inputs(recent=stacked("recent", columns, len(rows)), supply=supply)
@@ -194,7 +226,7 @@ class DemandModel(BaseModel):
         return replace(rows, pull=pull, cross=cross).tied()
 
     def at(self, rows: Occasions) -> Curves:
-        level = rows.context.usual.log_level + self.effect(rows, self.terms.fixed(rows))
+        level = rows.context.usual.log_level + self.effect(rows, self.terms.fixed(rows, self.fall))
         return _Curves(self, rows, level=level, slope=self.slope(rows).clip(_LEAST_SLOPE))
 
     def _columns(self, rows: Occasions, found: Recalled, fold: np.ndarray | None) -> Columns:
@@ -211,8 +243,10 @@ class _Curves(Curves):
 
     def law(self, price: np.ndarray, smooth: bool = False) -> Law:
         model, rows, price = self.model, self.rows, price.reshape(len(self.rows), -1)
-        log = self.level[:, None] - self.slope[:, None] * model.terms.fall(rows, price, model.of("bend")[0])
+        log = self.level[:, None] - self.slope[:, None] * model.fall(model.terms.log(rows, price))
         log = log + self.added(price)
+        if rows.cross and model.terms.nested:  # what is left of its appeal if the whole shelf follows
+            log += rows.cross.switching[:, None] * rows.cross.felt(log_ratio(price, rows.reference))
         if len(heights := model.of("steps").clip(0)):
             log += model.terms.steps.lifts(rows, price, smooth) @ heights
         if model.yes_or_no:

@@ -1,24 +1,28 @@
 """One Gauss-Newton step of the demand model's censored likelihood, on its one-step forecast errors."""
 
+from copy import copy
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
+from pricelearn.demand.counts import log_likelihood
 from pricelearn.demand.memory import RECENT, Recalled, remembered, surprises
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.pooling import Posterior, Prior
-from pricelearn.demand.scatter import Errors, Sold
+from pricelearn.demand.scatter import Errors, Noise, Sold
+from pricelearn.demand.switching import LEAST_SWITCHED, MOST_SWITCHED
 from pricelearn.demand.terms import BELIEFS, COMPETING, SHAPES, Belief
 from pricelearn.features.occasions import Occasions, take
+from pricelearn.features.spillover import Fall
 from pricelearn.pools import Pools, in_chunks, members
 
 _CHUNK = 30_000
-_LARGEST_ERROR = 6.0  # times the forecast
+_LARGEST_ERROR = 6.0  # times the forecast, and twice this on a deal
 _WILD = 3.5  # standard deviations: beyond this, an item's period counts for less, as it may be a hidden deal
-# The first guess at how far items depart: a share of the log's own effect, and at least this much.
-_DEPARTURE, _LEAST_DEPARTURE = 1 / 3, 0.03
+_LEAST_DEPARTURE = 0.03
 _ZONES = 4  # where an item's stores share a shock, some of them share another: they count as this many
 _PRIOR_ROWS = 30  # before a series' scatter counts as its own
 _UNCERTAIN = ("slope", "deal", "depth", "cross")
@@ -27,37 +31,54 @@ _UNCERTAIN = ("slope", "deal", "depth", "cross")
 class Newton:
     """The state of a fit. It changes `model` in place."""
 
-    def __init__(self, model: DemandModel, rows: Occasions, sold: Sold, bend: Belief) -> None:
+    def __init__(
+        self, model: DemandModel, rows: Occasions, sold: Sold, bend: Belief, trusted: np.ndarray
+    ) -> None:
         self.model, self.rows, self.sold, self.place = model, rows, sold, rows.context.place
         self.beliefs = BELIEFS | {"bend": bend} | (COMPETING if rows.cross else {})
         self.lines = model.timelines(rows)
-        self.demand, self.weight = sold.counts, 1.0 * sold.tells
+        self.trusted, self.demand, self.weight = trusted, sold.counts, 1.0 * (sold.tells & trusted)
         self.trees, self.spreads = np.zeros(len(rows)), dict[str, np.ndarray]()
-        self.unit = model.terms.unit(rows)
+        self.unit, self.steps = model.terms.unit(rows), model.terms.steps
+        # A shop may move all its prices to meet a shock. This term keeps that out of the slope, and is then
+        # dropped, so that no forecast takes it for an effect of prices.
+        level = Pools(self.place.period).mean(rows.context.untested + rows.deal.depth).astype(np.float32)
+        self.shock = {
+            "shock": level[:, None]
+            if model.history and rows.item.max() > 1
+            else np.zeros((len(rows), 0), np.float32)
+        }
         self.lay_out()
-        typical = max(np.exp(np.log(sold.counts + 0.5).mean()) - 0.5, sold.counts.mean() / 3, 1e-3)
-        model.level = float(special.logit(sold.counts.mean()) if model.yes_or_no else np.log(typical))
+
+    def start(self) -> None:
+        """Set a new model's level, and its weights on recent sales."""
+        model, counts = self.model, self.sold.counts
+        typical = max(np.exp(np.log(counts + 0.5).mean()) - 0.5, counts.mean() / 3, 1e-3)
+        model.level = float(special.logit(counts.mean()) if model.yes_or_no else np.log(typical))
         model.common[model.block("recent")][:3] = 0.2
 
     def lay_out(self) -> None:
         """Make room for the model's terms. A block that is new, or has grown, starts at its prior."""
         model, few = self.model, self.rows.take(slice(1))
-        blocks = model.terms.fixed(few) | model.terms.priced(few, few.price, np.zeros(1), 0)
-        widths = {name: block.shape[1] for name, block in blocks.items()}
+        if few.cross and model.terms.kinds:
+            few = replace(few, cross=few.cross._replace(alike=few.cross))
+        blocks = model.terms.fixed(few, Fall()) | model.terms.priced(few, few.price, np.zeros(1), Fall())
+        widths = {name: block.shape[1] for name, block in (blocks | self.shock).items()}
         widths |= {"bias": 1, "recent": RECENT if model.history else 0}
         known, parts = np.vstack([model.common, *model.coefficients]), []
         for name, width in widths.items():
             fresh = np.full((1 + len(model.terms.parents), width), self.beliefs[name].mean)
-            kept = model.widths.get(name) == width and name != "steps"
+            kept = model.widths.get(name) == width and (name != "steps" or self.steps == model.terms.steps)
             parts.append(known[:, model.block(name)] if kept else fresh)
         model.widths, model.common, model.coefficients = widths, np.hstack(parts)[0], np.hstack(parts)[1:]
+        self.steps = model.terms.steps.model_copy(deep=True)
 
     def forecast(self, refit_noise: bool = False) -> None:
         """Each row's one-step forecast and its error, at the present coefficients."""
         model, rows, sold = self.model, self.rows, self.sold
-        self.blocks = model.blocks(rows, rows.price)
+        self.blocks = model.blocks(model.tie(rows), rows.price) | self.shock
         effect = model.effect(rows, self.blocks)
-        scale, told, typical = model.mean(effect), sold.tells, model.noise.shape
+        scale, told, typical = model.mean(effect), sold.tells & self.trusted, model.noise.shape
         shift, model.memory = model.memory.measured(self.place, self.weight, self.demand, scale, typical)
         model.level, effect = model.level + shift, effect + shift
         shown = self.demand / model.mean(effect)
@@ -70,10 +91,11 @@ class Newton:
         if refit_noise:
             model.noise = model.noise.fit(sold, mean, rows.deal.on, self.found.doubt)
         shape = model.noise.shapes(log_mean, rows.deal.on, self.found.doubt)
-        step, information = errors = model.noise.errors(sold, mean, shape)
-        demand, self.weight = model.noise.shown(sold, mean, shape, errors)
+        errors = model.noise.errors(sold, mean, shape)
+        demand, weight = model.noise.shown(sold, mean, shape, errors)
+        step, information, self.weight = errors.step, errors.information * self.trusted, weight * self.trusted
         self.demand = remembered(demand, np.where(self.found.doubt < 0.5, mean, np.inf))
-        step = np.minimum(step, _LARGEST_ERROR * (1 + 1 / mean))
+        step = np.minimum(step, _LARGEST_ERROR * (1 + 1 / mean) * (1 + rows.deal.on))
         # An erratic series counts for less, though not so little that the calm ones speak for it.
         squares, count = (np.bincount(self.place.series, each) for each in (step**2 * information, told))
         scatter = ((squares + _PRIOR_ROWS) / (count + _PRIOR_ROWS)).clip(0.5)
@@ -86,6 +108,8 @@ class Newton:
         prior = self._prior(weigh_doubts)
         parents = np.array(model.terms.parents)
         several = np.array([[len(set(parents[self.unit])) > 1], [len(np.unique(self.unit)) > 1]])
+        several = np.tile(several, len(prior.mean))
+        several[1, model.block("cross")] = False  # or a category's items would not add up
         parts = [
             self.spreads.get(name, np.zeros((2, width)))[:, :width] for name, width in model.widths.items()
         ]
@@ -102,7 +126,25 @@ class Newton:
             own = model.block(name)
             moved = model.common[own].clip(before[own] - 1, before[own] + 1)
             model.common[own] = model.coefficients[:, own] = moved.clip(*limits)
+        most = MOST_SWITCHED * (model.of("cross") > LEAST_SWITCHED)
+        for each in (model.common, model.coefficients):
+            shock, cross, alike = (each[..., model.block(name)] for name in ("shock", "cross", "alike"))
+            shock[:], cross[:] = 0, cross.clip(0, most)
+            alike[:] = alike.clip(0, cross)
         return float(np.abs(model.common - before)[model.block("deal").start :].max())
+
+    def fork(self) -> Self:
+        """The same fit so far, with a model of its own."""
+        other = copy(self)
+        other.model = self.model.model_copy(deep=True)
+        return other
+
+    def likelihood(self, noise: Noise) -> float:
+        """In logs, of the rows that were seen for a whole period."""
+        sold = self.sold
+        shape = noise.shapes(np.log(self.mean), self.rows.deal.on, self.found.doubt)
+        each = log_likelihood(sold.counts, self.mean, shape, sold.censored).clip(-30)
+        return float(each[sold.tells & ~(sold.open_share < 1)].sum())
 
     def by_volume(self) -> np.ndarray:
         size = np.sqrt(self.mean)
@@ -119,14 +161,17 @@ class Newton:
 
     def _prior(self, weigh_doubts: bool) -> Prior:
         model = self.model
-        beliefs = [self.beliefs[name] for name, width in model.widths.items() for _ in range(width)]
+        by_name = self.beliefs
+        if model.terms.straight:
+            slope = max(model.of("slope")[0], 0.1)
+            by_name = by_name | {"bend": Belief(1 + slope, slope / 4)}
+        beliefs = [by_name[name] for name, width in model.widths.items() for _ in range(width)]
         mean, error, doubtful, sign, varies = np.array(beliefs, dtype=float).T
         depths = self.rows.deal.depth[self.rows.deal.on > 0]
         if len(depths):  # where a deal is plainly more than its cut, the cut may well sell differently too
             block = model.block("depth").start
             error[block] = np.hypot(error[block], model.of("deal")[0] / max(depths.mean(), 0.1)).clip(max=2)
-        absent = ((doubtful > 0) | (sign != 0)) & (model.common == 0)
-        guess = varies * ~absent * ((_DEPARTURE * model.common) ** 2 + _LEAST_DEPARTURE**2)
+        guess = (varies * model.common) ** 2 + (varies > 0) * _LEAST_DEPARTURE**2
         if weigh_doubts:
             return Prior(mean, error**2, doubtful > 0, sign, guess)
         return Prior(mean, np.where(doubtful, 0, error**2), np.zeros(len(mean), dtype=bool), sign, guess)
@@ -179,7 +224,9 @@ class Shared(NamedTuple):
         z_score = kept * np.abs(cells.sum(weight * step)) / np.sqrt(total)
         calm = (_WILD / z_score.clip(_WILD)) ** 2
         within = 1 / np.sqrt(1 + cells.mean(variance) * total / _ZONES)
-        return cls(cells.number, weight, kept * np.sqrt(np.where(total > 10, calm, 1)), within)
+        return cls(
+            cells.number, weight, kept * np.sqrt(np.where((total > 10) & (deal == 0), calm, 1)), within
+        )
 
     def whitened(self, values: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
         """`values` are those of these `rows`, which must be whole cells."""

@@ -17,7 +17,6 @@ DRAWS = 100
 _GUESSES = 2.0  # the items' worth of evidence behind the first guess at how far they differ
 _EVEN_ODDS = 3.0  # standard errors at which a doubtful effect is as likely as not, as several are tried
 _NEGLIGIBLE = 0.05  # of its measured size: an effect that is shrunk to less is dropped
-_SLIGHT = 0.25  # an elasticity: an expected effect is dropped if it is neither clear nor this large
 _OFF = 1e-10
 
 
@@ -27,7 +26,7 @@ class Prior(NamedTuple):
     mean: np.ndarray
     variance: np.ndarray  # of the log's coefficient
     doubtful: np.ndarray  # whether the effect may well be absent; its variance is then estimated
-    sign: np.ndarray  # that an effect must have; 0 for either
+    sign: np.ndarray  # that a doubtful effect must have; 0 for either
     guess: np.ndarray  # the first guess at the variance of departures; 0 where there are none
 
 
@@ -131,8 +130,7 @@ def _covariance(gram: np.ndarray, variance: np.ndarray) -> np.ndarray:
 def _weigh_doubts(gram: np.ndarray, moment: np.ndarray, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     """Shrink each doubtful effect by the chance that it is there at all, the clearest first.
 
-    Gives the prior variances that do so, and the standard error before shrinking of each effect that may be
-    dropped: a doubtful one, or one with a sign.
+    Gives the prior variances that do so, and the standard error of each before it was shrunk.
     """
     variance = np.where(prior.doubtful, _OFF, np.maximum(prior.variance, _OFF))
     errors, waiting = np.zeros(len(gram)), prior.doubtful.copy()
@@ -148,8 +146,4 @@ def _weigh_doubts(gram: np.ndarray, moment: np.ndarray, prior: Prior) -> tuple[n
             break
         variance[column] = min(kept / (1 - kept + 1e-9) / information[column], prior.variance[column])
         waiting[column] = False
-    covariance, signed = _covariance(gram, variance), (prior.sign != 0) & ~prior.doubtful
-    errors[signed] = np.sqrt(np.diag(covariance))[signed]
-    least = np.minimum(_EVEN_ODDS * errors, _SLIGHT)
-    variance[signed & (prior.sign * (covariance @ moment) < least)] = _OFF
     return variance, errors

@@ -12,6 +12,7 @@ from pricelearn.features.occasions import Hours, take
 from pricelearn.logs.schema import OPEN_HOURS, STOCKOUT_HOURS
 from pricelearn.scaling import sales_unit
 
+TAIL = "imputed: tail"  # a column: each sold-out row lost this multiple of what the law alone would say
 _FITTED_ROWS = 8000
 # Log level, log shape, its growth, a deal's effect on it; then the logs of the profile and the persistence.
 _BOUNDS = [(-1, 1), (-2.3, 7), (-1, 1), (-3, 3), (-1.5, 1.5), (-1.5, 1.5), (-4, 0)]
@@ -26,6 +27,7 @@ class Sold(NamedTuple):
     counts: np.ndarray
     stockout: np.ndarray
     open_share: np.ndarray  # of the period, with stock; NaN where the log has no hours
+    tail: np.ndarray | float = 1.0
 
     @property
     def tells(self) -> np.ndarray:
@@ -87,7 +89,10 @@ class Noise(BaseModel):
         if STOCKOUT_HOURS in table:
             out, open_hours = table[STOCKOUT_HOURS].to_numpy(), table[OPEN_HOURS].to_numpy()
             share = 1 - (out - self.rounded_up * 0.5 * ((out >= 1) & (counts > 0))) / open_hours
-        return Sold(counts, table["stockout"].to_numpy(), share)
+        tail = table[TAIL].to_numpy() if TAIL in table else np.ones(len(table))
+        return Sold(
+            counts, table["stockout"].to_numpy() & (tail > 0), np.where(tail > 0, share, np.nan), tail
+        )
 
     def demand(self, sold: Sold, mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
         """The expected count demanded, given what was sold."""
@@ -121,6 +126,7 @@ class Noise(BaseModel):
         score, information = (np.where(cut, demand, sold.counts) - mean) * damping, mean * damping
         told = score * (score - (sold.counts - mean) * damping)  # minus the curvature of the log tail
         information = np.where(cut, told.clip(score / 2, information), information).clip(1e-9)
+        score += (sold.tail - 1) * cut * (demand - sold.counts) * damping
         return Errors(score / information * sold.tells, information * sold.tells)
 
     def fit(self, sold: Sold, mean: np.ndarray, deal: np.ndarray, doubt: np.ndarray) -> "Noise":

@@ -8,9 +8,8 @@ import numpy as np
 
 from pricelearn.evaluation.estimators import Overlap, Part, Tally
 from pricelearn.pools import Pools
-from pricelearn.statistics import Sums
+from pricelearn.statistics import ALLOWANCE, Sums
 
-_IMPUTATION_ERROR = 0.1  # the relative standard error allowed for lost demand
 _LEAST_MASS = 0.5  # with less overlap, scaling up would rest the estimate on a row or two
 
 
@@ -89,7 +88,7 @@ class Evidence:
             gains=self._sums(self.noise + self.gains.mean()),
             leads=self._sums(self.noise - policy.noise + np.mean(self.gains - policy.gains)),
             overlap=Overlap.of(self.weight[self.changed]),
-            imputation_error=_IMPUTATION_ERROR * shift @ self.logged.imputed,
+            imputation_error=ALLOWANCE * shift @ self.logged.imputed,
             modelled={source: Part(*map(np.sum, part)) for source, part in self.modelled.items()},
             residual_squares=self.residual @ self.residual,
             shift_squares=np.square(self.weight - 1).sum(),

@@ -9,6 +9,7 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.features.spillover import log_ratio
 from pricelearn.policy.pricer import Choice
 from pricelearn.pools import Pools
+from pricelearn.statistics import ALLOWANCE
 
 SOURCES = {
     "later": "What prices borrow from later periods",
@@ -17,7 +18,6 @@ SOURCES = {
     "stock": "The value of stock left for later",
     "instruments": "What the instruments correct",
 }
-_STOCK_ERROR = 0.05  # relative: that of a season's forecast, over the elasticity
 _BEYOND_ERROR = 0.5  # no row shows those periods, so the interval spans counting them and not
 
 
@@ -38,8 +38,8 @@ class Moves(NamedTuple):
                 unspent = Pools(rows.pull.series).mean(own - rows.context.assumed - change)
                 moves.unspent[:, policy] = np.where(rows.perishable, 0, unspent)
             if rows.cross and moved.cross:
-                pull = rows.cross.pull(own)
-                moves.shelf[:, policy] = moved.cross.level(pull) - rows.cross.level(pull)
+                lift = moved.cross.lift(own) - rows.cross.lift(own)
+                moves.shelf[:, policy] = lift / rows.cross.switching.clip(1e-9)
         return moves
 
 
@@ -64,5 +64,5 @@ def direct_value(choice: Choice, price: np.ndarray, moves: Moves) -> tuple[np.nd
         parts["beyond"], value = Part(beyond, _BEYOND_ERROR * beyond), value + beyond
     if rows.season:
         kept = objective.stock_kept(price) - objective.stock_kept(rows.price[:, None])
-        parts["stock"] = Part(kept, _STOCK_ERROR * kept)
+        parts["stock"] = Part(kept, ALLOWANCE / 2 * kept)  # a forecast's error, over an elasticity of two
     return value, parts

@@ -23,12 +23,11 @@ from pricelearn.parallel import single_threaded
 from pricelearn.policy.pricer import Pricer
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.pools import Pools
-from pricelearn.statistics import interval
+from pricelearn.statistics import INDIRECT_ALLOWANCE, interval
 from pricelearn.tables import Table
 from pricelearn.valuation import Valuation
 from pricelearn.wording import amount, counted
 
-_PENALTY_ERROR = 0.25  # of the arms' difference in stock-out costs, which only the model can count
 _RAREST = 1e-4  # chance of a stock-out: below it, the model cannot say how much one lost
 _MEANINGS = {
     "confirmed": "The new prices earned more than the control's.",
@@ -52,7 +51,7 @@ def verify(policy: SavedPolicy, table: Table) -> dict[str, Any]:
     surplus = takings - penalty - np.where(sold.control, expected.control, expected.new)
     found, modelled = (contrast(np.bincount(cluster, each), size, control) for each in (surplus, penalty))
     total = (expected.new - expected.control).sum() + found.estimate
-    error = np.hypot(found.error, _PENALTY_ERROR * modelled.estimate)
+    error = np.hypot(found.error, INDIRECT_ALLOWANCE * modelled.estimate)  # only the model counts these
     gain = interval(total / rows, float(error / rows), found.degrees_of_freedom)
 
     flaws = list(_flaws(policy, sold, group))

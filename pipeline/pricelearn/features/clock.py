@@ -32,10 +32,13 @@ class Clock(BaseModel):
         return cls(origin=day.min(), step=step)
 
     def periods(self, table: pd.DataFrame, column: str = "date") -> np.ndarray:
-        """Rows with no dates are cut into periods as they come, with the held-out ones after all others."""
+        """Rows with no dates are dealt into periods in turn, with the held-out ones after all others.
+
+        Rows that are alike lie side by side, so periods that took them as they come would differ.
+        """
         if column not in table:
             later = _UNDATED_PERIODS * (np.asarray(table.get("part", 0)) == HOLDOUT)
-            return np.arange(len(table), dtype=float) * _UNDATED_PERIODS // max(len(table), 1) + later
+            return np.arange(len(table), dtype=float) % _UNDATED_PERIODS + later
         return np.round((np.floor(days(table[column])) - self.origin) / self.step)
 
     def periods_left(self, table: pd.DataFrame, last: str) -> np.ndarray:

@@ -20,7 +20,8 @@ from pricelearn.logs.schema import DEAL, REGULAR_PRICE, SERIES, TESTED
 from pricelearn.pools import Pools, Runs
 from pricelearn.register import Register
 
-DECAYS = [0.0, 0.5, 0.8]  # of shoppers' memory of a price: from one period to about five
+# Of shoppers' memory of a price, from one period to about twelve. Together they can make a late dip.
+DECAYS = [0.0, 0.25, 0.5, 0.75, 0.92]
 CHARGED = "asked: charged"  # a table with this column asks about its own prices, deals included
 _CURVATURE = 3.0  # of the shelf's index: scanner studies find a substitution elasticity of about 4
 _PREFIX, BASELINE = "context: ", "baseline: "  # start the names of these columns, and of the demand model's
@@ -146,9 +147,10 @@ class Context(BaseModel):
         changes, depths, deals, *others = sums.transpose(2, 0, 1)
         if not self.history:
             return {}
-        remembered = log_ratio(before, reference)[:, None] - changes * DECAYS
-        promotions = [each[:, -1] * (1 - DECAYS[-1]) for each in others]
-        earlier = np.column_stack([depths * np.subtract(1, DECAYS), deals[:, 0], *promotions])
+        decays = self.changes.decays
+        remembered = log_ratio(before, reference)[:, None] - changes * decays
+        promotions = [each[:, -1] * (1 - decays[-1]) for each in others]
+        earlier = np.column_stack([depths * np.subtract(1, decays), deals[:, 0], *promotions])
         return numbered("remembered", remembered) | numbered("deals", earlier)
 
     def _last_change(self, found: Regular, place: Place, given: np.ndarray, logged: bool) -> np.ndarray:
@@ -177,7 +179,7 @@ class Context(BaseModel):
 
 
 def _cross(table: pd.DataFrame, columns: Columns) -> CrossPrice:
-    none, standing = np.zeros(len(table)), (columns[name] for name in Standing._fields)
+    none, standing = np.zeros(len(table)), Standing(*(columns[name] for name in Standing._fields))
     return CrossPrice(none + 1, none, _CURVATURE, shelf_of(table), *standing)
 
 

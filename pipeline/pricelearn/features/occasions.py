@@ -255,7 +255,7 @@ class Occasions:
         depth, none = self.deal.depth, np.zeros(len(self))
         pull = self.pull and self.pull._replace(remembered=self.pull.remembered + depth)
         rows = replace(self, deal=Deal(none, none), pull=pull, price=self.price * np.exp(depth))
-        return rows._assuming(self.context.assumed + depth)
+        return rows._assuming(self.context.assumed + depth, off_deal=True)
 
     def lift(self, price: np.ndarray) -> np.ndarray:
         """What other rows' prices add to log demand at `price`, of shape (rows,) or (rows, k)."""
@@ -274,9 +274,9 @@ class Occasions:
         own = np.where(price > 0, log_ratio(price, self.reference), before)
         return replace(self._assuming(own), pull=self.pull and self.pull.after(own - before))
 
-    def _assuming(self, own: np.ndarray) -> Self:
+    def _assuming(self, own: np.ndarray, off_deal: bool = False) -> Self:
         """With each row's neighbours taking its log ratio to be `own`."""
-        cross = self.cross and self.cross.after(self.context.assumed, own)
+        cross = self.cross and self.cross.after(self.context.assumed, own, off_deal)
         return replace(self.with_context(assumed=own), cross=cross)
 
     @property

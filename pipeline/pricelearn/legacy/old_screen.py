@@ -14,4 +14,5 @@ def as_ranges(old: dict[str, Any]) -> dict[str, Any]:
     usual = {"price": np.log(price), "stock": stock, "sales": np.log(np.exp(level) + old["unit"] / 2)}
     usual["large"] = limits[np.where(np.isnan(effect), -1, np.searchsorted(old["edges"], level))]
     usual |= {side: np.full(len(level), old[side]["limit"]) for side in ("cheap", "dear")}
-    return old | {"series": typical["series"], "slope": typical["slopes"][-1], "usual": usual}
+    stored = pd.DataFrame(usual).replace(np.nan, None).to_dict("list")
+    return old | {"series": typical["series"], "slope": typical["slopes"][-1], "usual": stored}

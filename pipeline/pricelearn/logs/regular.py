@@ -16,8 +16,8 @@ from pricelearn.pools import Pools, Runs
 from pricelearn.wording import counted
 
 STATE = 5  # numbers that a series carries from one period to the next
-_SAME = 0.02  # in log price: an average over a period's sales wobbles by about this much
-_CLEARLY = 0.05  # a smaller cut is no deal, unless a column says so
+SAME = 0.02  # in log price: an average over a period's sales wobbles by about this much
+CLEARLY = 0.05  # a smaller cut is no deal, unless a column says so
 _HELD = 0.005  # a price that moved by less than this did not move
 HOLDING = 0.25  # the share of periods in which a price must stay put, or it never holds
 _LONGEST_DAYS, _LONGEST_PERIODS = 56, 3  # a cut that outlasts both is the new regular price
@@ -52,7 +52,7 @@ class _Periods(NamedTuple):
         given["exempt"] = table.reindex(columns=[SELL_BY, "propensity"]).notna().any(axis=1)
         price, stated, flagged, advised, astray, exempt = given.groupby(runs.cell).median().to_numpy().T
         marks_down = runs.totals(table.reindex(columns=[SELL_BY]).notna().to_numpy(float))[:, 0] > 0
-        off = (np.abs(np.log(stated / price)) > _SAME) & ~marks_down
+        off = (np.abs(np.log(stated / price)) > SAME) & ~marks_down
         advised, flagged = advised > 0, (flagged > 0) & ~marks_down
         return cls(
             runs, np.where(off, stated, price), off, flagged, (exempt > 0) & ~advised, advised, astray > 0
@@ -85,7 +85,7 @@ class Deals(BaseModel):
         if (found.deal & ~told).sum() > held.sum():  # a price that is seldom charged is not the regular one
             self.least, found = None, found._replace(deal=told)
         cuts = np.log(found.price / table["price"].to_numpy())[found.deal]
-        self.depth = float(np.median(cuts[cuts > _SAME])) if (cuts > _SAME).any() else 0.0
+        self.depth = float(np.median(cuts[cuts > SAME])) if (cuts > SAME).any() else 0.0
         return self
 
     def read(self, table: pd.DataFrame, series: np.ndarray, period: np.ndarray, state: np.ndarray) -> Regular:
@@ -98,14 +98,14 @@ class Deals(BaseModel):
             key, price = runs.key[now], prices[now]
             before, former, last, at_price, on_deal = state[key].T
             regular = np.where(np.isnan(before), opening[key], before)
-            at_price = np.where(np.abs(np.log(price / last)) < _SAME, at_price + 1, 1)
+            at_price = np.where(np.abs(np.log(price / last)) < SAME, at_price + 1, 1)
             # A rise that is taken back at once never became a price that the series holds.
-            undone = np.abs(np.log(price / former)) < _SAME
+            undone = np.abs(np.log(price / former)) < SAME
             cut = (np.log(regular / price) >= (self.least or np.inf)) & ~undone
             cut = (cut | (astray[now] & ~stated[now] & bool(self.least))) & (at_price <= self.lasts)
             below = (cut & ~exempt[now] & ~advised[now]) | (flagged[now] & ~stated[now] & (price < regular))
             below &= ~(on_deal >= self.longest)
-            rose = price > regular * np.exp(_SAME)
+            rose = price > regular * np.exp(SAME)
             new = np.where(below, regular, price)
             state[key] = np.column_stack(
                 [new, np.where(rose, regular, np.nan), price, at_price, below * (np.nan_to_num(on_deal) + 1)]
@@ -122,7 +122,7 @@ class Deals(BaseModel):
         step = np.where(np.diff(key, prepend=-1) == 0, np.diff(price, prepend=0), np.nan)
         if np.mean(np.abs(np.append(step[~np.isnan(step)], 1)) < _HELD) < HOLDING:
             return
-        start = np.flatnonzero((step < -_SAME) & (np.abs(np.roll(step, 1)) < _HELD) & ~periods.advised[order])
+        start = np.flatnonzero((step < -SAME) & (np.abs(np.roll(step, 1)) < _HELD) & ~periods.advised[order])
         later = (start[:, None] + np.arange(self.longest + 1)).clip(max=len(key) - 1)
         seen = (key[later] == key[start, None]) & (np.diff(later, prepend=-1) > 0)
         left = (price[start - 1, None] - price[later]) / -step[start, None]  # the share of the cut
@@ -136,8 +136,8 @@ class Deals(BaseModel):
         if not len(start) or (lead := np.cumsum(votes[deepest])).max() < _FEWEST:
             return
         deals = deepest[: lead.argmax() + 1]
-        self.least = max(_CLEARLY, float(-step[start[deals[-1]]]) * _SLACK)
-        stayed = np.argmax(np.abs(price[later] - price[start, None]) >= _SAME, axis=1)
+        self.least = max(CLEARLY, float(-step[start[deals[-1]]]) * _SLACK)
+        stayed = np.argmax(np.abs(price[later] - price[start, None]) >= SAME, axis=1)
         self.lasts = int(np.quantile(stayed[deals][returned[deals]], 0.99, method="higher"))
 
 

@@ -7,6 +7,7 @@ from pricelearn.challengers.stand_in import Challenger
 from pricelearn.config import Config, Propensity
 from pricelearn.demand.fitting import fit_demand, with_baseline
 from pricelearn.demand.profit_regression import fit_regression
+from pricelearn.demand.scatter import TAIL
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.partition import HOLDOUT, deal_folds
 from pricelearn.features.prepare import prepare
@@ -39,14 +40,14 @@ def refit(segment: Segment, fitted: Fitted, config: Config, tested: bool) -> tup
     evaluated, seed, everything = fitted.pricer, config.split.seed, np.ones(len(segment.table), dtype=bool)
     before, context = evaluated.terms, segment.encoder.context
     assert context
-    table = segment.table.assign(fold=deal_folds(segment.table, config.split.folds))
+    folds = deal_folds(segment.table, config.split.folds)
+    table = segment.table.assign(fold=folds, **{TAIL: fitted.imputed.tail})
     whole = Segment(
         segment.name, *prepare(table, everything, before.encoder, context.history, context.deals.inferred)
     )
     encoder, sizes = whole.encoder, whole.encoder.sizes
-    demand, table = with_baseline(
-        fit_demand(whole.table, encoder, seed, config.demand.curves), encoder, whole.table
-    )
+    demand = fit_demand(whole.table, encoder, seed, config.demand.curves)
+    demand, table = with_baseline(demand if tested else demand.untested(), encoder, whole.table)
     rows = demand.inform(encoder.encode(table), table)
     profit = rows.logged_profit(fitted.imputed.lost)
 

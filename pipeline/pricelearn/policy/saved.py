@@ -68,6 +68,9 @@ def _load_pricer(stored: storage.Stored, number: int) -> Pricer:
     terms = stored.content["terms"][number]
     if stored.version <= 3:
         terms = _from_format_3(terms)
+    if stored.version == 3:
+        demand = stored.content["demand"][number]
+        demand["terms"]["location"] = demand["location"]
     models = {name: stored.model(f"{number}/{name}", kind) for name, kind in _NETWORKS.items()}
     if models["demand"]:
         terms = terms | {"encoder": OldEncoder.model_validate(terms["encoder"])}

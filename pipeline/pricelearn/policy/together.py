@@ -4,7 +4,7 @@ A decision is worth what all the rows that it touches earn. Each price is taken 
 settled at it and nothing is borrowed from later periods.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,13 +25,20 @@ _BETWEEN = np.arange(1, 6) / 6
 
 
 class Neighbours(NamedTuple):
-    """The rest of each row's shelf, as it stands."""
+    """The rest of each row's shelf, or of its kind, as it stands."""
 
     cross: CrossPrice
     pull: np.ndarray
-    level: np.ndarray
     outside: np.ndarray  # the worth of more demand for it, shared among the rows that move together
-    mates: np.ndarray  # rows of one shelf that one decision moves
+    mates: np.ndarray  # its rows that one decision moves
+
+    def moved(self, own: np.ndarray, grouped: bool) -> np.ndarray:
+        """What the log ratios `own`, (rows, k), add to each row's log demand, and to the others' worth."""
+        cross, pull = self.cross, self.pull[:, None]
+        change, switching = cross.pull(own) - pull, cross.switching[:, None]
+        level = cross.level(pull + (Pools(self.mates).sum(change) if grouped else change))
+        spilled = self.outside[:, None] * np.expm1(switching * (level - cross.level(pull)))
+        return np.stack([switching * (level - cross.felt(own)), spilled])
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class Worth:
     """Of each decision, if it alone moves to prices of shape (rows, k). With no `neighbours`, they follow."""
 
     objective: Objective
-    neighbours: Neighbours | None = None
+    neighbours: list[Neighbours] = field(default_factory=list)
 
     def __call__(self, price: np.ndarray) -> np.ndarray:
         return self._groups.sum(self.each(price)) if self._groups else self.each(price)
@@ -48,13 +55,9 @@ class Worth:
         """Each row's share of that."""
         if not self.neighbours:
             return self.objective.worth(price, np.zeros((len(price), 1)))
-        cross, pull, before, outside, mates = self.neighbours
         own = log_ratio(price, self.objective.curves.rows.reference)
-        change = cross.pull(own) - pull[:, None]
-        level = cross.level(pull[:, None] + (Pools(mates).sum(change) if self._groups else change))
-        switching = cross.switching[:, None]
-        spilled = outside[:, None] * np.expm1(switching * (level - before[:, None]))
-        return self.objective.worth(price, switching * (level - own)) + spilled
+        lift, spilled = np.sum([each.moved(own, bool(self._groups)) for each in self.neighbours], axis=0)
+        return self.objective.worth(price, lift) + spilled
 
     @cached_property
     def _groups(self) -> Pools | None:
@@ -129,7 +132,6 @@ class Shelves:
         self.shelf = Pools(self.cross.shelf)
         self.lift = self.cross.lift(self.own)[:, None]
         self.pull = self.cross.pull(self.own)
-        self.level = self.cross.level(self.pull)
 
     def worth(self, price: np.ndarray) -> np.ndarray:
         """To each row and its neighbours, if its decision alone moves to `price`, of shape (rows, k)."""
@@ -137,10 +139,12 @@ class Shelves:
 
     @cached_property
     def decisions(self) -> Worth:
-        mates, marginal = Pools(self.shelf.number, self._decision), self.objective.marginal
-        more = marginal(self.price[:, None], self.lift)[:, 0]
-        outside = (self.shelf.sum(more) - mates.sum(more) + self._absent) / mates.size
-        return Worth(self.objective, Neighbours(self.cross, self.pull, self.level, outside, mates.number))
+        more, neighbours = self.objective.marginal(self.price[:, None], self.lift)[:, 0], []
+        for nest in self.cross.nests:
+            mates, shelf = Pools(nest.shelf, self._decision), Pools(nest.shelf)
+            outside = shelf.sum(more) - mates.sum(more) + self._absent
+            neighbours.append(Neighbours(nest, nest.pull(self.own), outside / mates.size, mates.number))
+        return Worth(self.objective, neighbours)
 
     def improved(
         self, limits: Limits, fixed: np.ndarray, links: Links | None
@@ -183,4 +187,4 @@ class Shelves:
         )
         revenue = cross.others + self.pull - shelf.sum(self.pull)
         earning = cross.shelf_earning - shelf.sum(cross.earning) + self.objective.revenue_weight * revenue
-        return spend * earning * np.exp(cross.switching * self.level)
+        return spend * earning * np.exp(cross.switching * cross.level(self.pull))

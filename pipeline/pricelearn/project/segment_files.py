@@ -16,7 +16,7 @@ from pricelearn.demand.profit_regression import ProfitRegression
 from pricelearn.features.encode import Encoder
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.segments import Segment, Segments
-from pricelearn.files import atomic, read_json
+from pricelearn.files import atomic, read_json, write_json
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.candidates import NETWORKS, Candidates, Selection
 from pricelearn.policy.network import PolicyNetwork
@@ -59,10 +59,17 @@ class SegmentFiles:
         encoder = Encoder.model_validate(read_json(self.input(at.SEGMENTS, ".json")))
         return Segment(self.name, read_parquet(self.input(at.SEGMENTS, ".parquet")), encoder)
 
+    def write_demand(self, folder: str, demand: learning.Demand) -> None:
+        write_json(self.output(folder, ".json"), demand.model.model_dump(mode="json"))
+        self.write_rows(folder, demand.baseline)
+
+    def read_demand(self, folder: str) -> learning.Demand:
+        model = DemandModel.model_validate(read_json(self.input(folder, ".json")))
+        return learning.Demand(model, read_parquet(self.input(folder, ".parquet")))
+
     @cached_property
     def demand(self) -> learning.Demand:
-        model = DemandModel.model_validate(read_json(self.input(at.DEMAND, ".json")))
-        return learning.Demand(model, read_parquet(self.input(at.DEMAND, ".parquet")))
+        return self.read_demand(at.DEMAND)
 
     @cached_property
     def rows(self) -> Occasions:
@@ -76,11 +83,9 @@ class SegmentFiles:
         stored = storage.Stored(self.input(at.PROPENSITY))
         found = Identification.model_validate(stored.content)
         pricing = learning.Pricing(stored.model("propensity", PropensityModel), found)
-        folder = self.input(at.Q_MODEL)
-        regression = storage.Stored(folder).model("regression", ProfitRegression) if folder.exists() else None
-        return learning.assemble(
-            self.segment, self.rows, self.demand.model, self.imputed(), pricing, regression, settings
-        )
+        regression = storage.Stored(self.input(at.Q_MODEL)).model("regression", ProfitRegression)
+        q_model = learning.QModel(self.read_demand(at.Q_MODEL), regression)
+        return learning.assemble(self.segment, self.imputed(), pricing, q_model, settings)
 
     def finish(self) -> learning.Finished:
         """The candidates keep the guardrails that they were trained under."""

@@ -35,7 +35,7 @@ class Stage(NamedTuple):
 STAGES: dict[str, Stage] = {}
 _SEED, _FOLDS = "split.seed", "split.folds"
 _RULES_READ = [f"policy.{key}" for key in ("one_price_per", *READ_WITH_THE_LOG)]
-_FITTED = [at.INGESTED, at.SEGMENTS, at.DEMAND, at.IMPUTED, at.PROPENSITY, at.Q_MODEL]
+_FITTED = [at.INGESTED, at.SEGMENTS, at.IMPUTED, at.PROPENSITY, at.Q_MODEL]
 _JUDGED = [at.EVALUATION, *at.ANSWERS.values()]
 _ADVICE = [at.METRICS, at.DECISION, at.NEXT, at.FRONTIER, at.CHANGES]
 
@@ -97,9 +97,7 @@ def _split(files: "SegmentFiles") -> None:
 def demand(files: "SegmentFiles") -> None:
     from pricelearn import learning
 
-    model, baseline = learning.fit_demand(files.segment, files.config)
-    write_json(files.output(at.DEMAND, ".json"), model.model_dump(mode="json"))
-    files.write_rows(at.DEMAND, baseline)
+    files.write_demand(at.DEMAND, learning.fit_demand(files.segment, files.config))
 
 
 @stage(["impute", _SEED], reads=[at.SEGMENTS, at.DEMAND], writes=[at.IMPUTED], by_segment=True)
@@ -118,19 +116,17 @@ def propensity(files: "SegmentFiles") -> None:
     storage.save(files.output(at.PROPENSITY), found, {"propensity": model})
 
 
-@stage(["q_model", _SEED, _FOLDS], reads=[at.SEGMENTS, at.DEMAND, at.IMPUTED], writes=[at.Q_MODEL])
-def q_model(workspace: Workspace) -> None:
-    write_json(workspace.output(f"{at.Q_MODEL}/kind.json"), kind := workspace.config.q_model.kind)
-    if kind == "regression":  # the demand model's own Q is no reason to load torch
-        from pricelearn.project.segment_files import each_segment
-
-        each_segment(_q_model, workspace)
-
-
-def _q_model(files: "SegmentFiles") -> None:
+@stage(
+    ["q_model", _SEED, _FOLDS],
+    reads=[at.SEGMENTS, at.DEMAND, at.IMPUTED],
+    writes=[at.Q_MODEL],
+    by_segment=True,
+)
+def q_model(files: "SegmentFiles") -> None:
     from pricelearn import learning, storage
 
-    regression = learning.fit_q(files.segment, files.rows, files.imputed(), files.config)
+    corrected, regression = learning.fit_q(files.segment, files.demand, files.imputed(), files.config)
+    files.write_demand(at.Q_MODEL, corrected)
     storage.save(files.output(at.Q_MODEL), {}, {"regression": regression})
 
 

@@ -30,7 +30,8 @@ _FLAT = 0.005  # a standard deviation of log price that is only rounding
 _ITEM_ROWS = 8  # fewer rows say nothing about one item, which then shares the others' response
 _SLOPE_ROWS = 30  # fewer give a z-score that is not yet normal
 _PREDICTABLE = 0.03, 0.25  # what is left of price is the trees' own error: this small, and this share of all
-_CLEAR = 2  # standard errors
+_PLAIN = 0.9  # of a price's spread: trees that leave more have found no pattern in it
+_CLEAR, _TIGHT = 2, 6  # standard errors
 _LUCKY_SHARE = 0.25  # of rows: where demand rises overall, fewer that behave may do so by chance
 _LEAST_SPREAD = 0.01  # keeps bandwidths above zero
 _TRAINING_ROWS = 60_000
@@ -54,6 +55,7 @@ class _Unexplained(NamedTuple):
     lever: np.ndarray  # the part of the price that is taken to be as good as random
     sales: np.ndarray
     weight: np.ndarray
+    patterned: bool  # whether trees explain much of the price that a straight line does not
 
 
 class _Slope(NamedTuple):
@@ -74,7 +76,9 @@ def identify(rows: Occasions, propensity: PropensityModel, seed: int) -> Identif
     variation = float(left.price[priced].std()) if priced.any() else 0.0
     cause: Cause | None = "no_variation"
     slope = _Slope()
-    if _varies(rows, priced, variation, experiment):
+    # However small, a shop's own deviations tell the price effect if they tell it tightly.
+    tight = priced.any() and not left.patterned and _slope(left, priced).z_score < -_TIGHT
+    if tight or _varies(rows, priced, variation, experiment):
         slope = _slope(left, priced)
         if rows.inputs.recent.size and not experiment and slope.z_score > -_CLEAR:
             # Recent sales may explain a rise with price away, and leave no fall. It is a rise all the same.
@@ -116,8 +120,14 @@ def _unexplained(rows: Occasions, expected_ratio: np.ndarray, seed: int) -> _Une
     controls = [expected, np.nan_to_num(rows.stock / level, posinf=0), level]
     pushed = [rows.control.push] if rows.control else []
     targets = np.column_stack([rows.sales / level, surprise - usual(surprise), *pushed])
+    # Trees follow a straight line only roughly, as when a shop keeps to its rivals' prices.
+    line = np.column_stack([np.ones(len(rows)), expected - usual(expected), rows.inputs.numeric])
+    if len(rows) > _SLOPE_ROWS * line.shape[1]:
+        targets = targets - line @ np.linalg.lstsq(line, targets)[0]
     sales, *prices = (left - usual(left) for left in _residuals(rows, controls, targets, weight, seed).T)
-    return _Unexplained(rows, prices[0], prices[-1], sales, weight)
+    return _Unexplained(
+        rows, prices[0], prices[-1], sales, weight, prices[0].std() < _PLAIN * targets[:, 1].std()
+    )
 
 
 def _varies(rows: Occasions, priced: np.ndarray, variation: float, experiment: bool) -> bool:

@@ -13,7 +13,6 @@ import pandas as pd
 from scipy import sparse
 
 from pricelearn.demand.pooling import DRAWS
-from pricelearn.features.context import DECAYS
 from pricelearn.features.occasions import Occasions, Place, take
 from pricelearn.features.spillover import log_ratio
 from pricelearn.logs.schema import CURRENCY, FUNDING, Schema
@@ -73,7 +72,7 @@ def past_deals(pricer: Pricer, table: pd.DataFrame, rows: Occasions, schema: Sch
     rest = _promotions(table, rows, on, schema)
     plain = encoder.plain(table.assign(**{name: table[name].mask(on, rest[name]) for name in rest}))
     off = rows.off_deal().with_inputs(numeric=plain.inputs.numeric, codes=plain.inputs.codes)
-    cases = Cases(rows, off, _without_own(rows, off, start))
+    cases = Cases(rows, off, _without_own(rows, off, start, encoder.context.changes.decays))
     block = linked(place.series, rows.cross.shelf) if rows.cross else place.series
     chunks = in_chunks(np.arange(len(rows)), _ROWS_AT_ONCE, block)
     sums, draws = added([_effects(pricer, take(cases, at), during[:, at], after[:, at]) for at in chunks])
@@ -147,11 +146,14 @@ def _promotions(table: pd.DataFrame, rows: Occasions, on: np.ndarray, schema: Sc
     return found
 
 
-def _without_own(rows: Occasions, off: Occasions, start: np.ndarray) -> Occasions:
+def _without_own(rows: Occasions, off: Occasions, start: np.ndarray, decays: list[float]) -> Occasions:
     """`off`, but among the neighbours as they were, and with only the dips of earlier deals."""
     dips, age = rows.context.lagged.deals, rows.context.place.period - rows.context.place.period[start]
-    left = dips[start] * np.power([*DECAYS, *[0] * dips.shape[1]], age[:, None])[:, : dips.shape[1]]
-    return replace(off.with_context(lagged=rows.context.lagged._replace(deals=left)), cross=rows.cross)
+    left = dips[start] * np.power([*decays, *[0] * dips.shape[1]], age[:, None])[:, : dips.shape[1]]
+    return replace(
+        off.with_context(lagged=rows.context.lagged._replace(deals=left)),
+        cross=rows.cross and rows.cross.unsigned(),
+    )
 
 
 def _effects(pricer: Pricer, cases: Cases, during: sparse.csr_array, after: sparse.csr_array) -> Deals:

@@ -18,9 +18,6 @@ _NUDGE = 0.002  # in log price
 _MOVED = 0.02  # less is the wobble of an average price
 _MEMORY = 0.2  # a period's weight in a series' recent level, which soon takes up a new price's effect
 _DEAL_DOUBT = 0.5  # how far an item's answer to a deal's depth may lie from its elasticity
-# Where deals run, an elasticity depends on how they are modelled. On a real grocer's log, leaving deal weeks
-# out and giving them terms of their own differ by about this share.
-_FORM_ERROR = 0.1
 _LATEST = 20  # rows that stand for an item, in a log with no dates
 
 
@@ -42,8 +39,6 @@ def elasticities(
     up, down = (demand.deviations(today, price * np.exp(step), True) for step in (_NUDGE, -_NUDGE))
     error = np.minimum(spread(mean @ (up - here)), spread(mean @ (here - down))) / _NUDGE
     found, evidence = mean @ curves.elasticity(price), _evidence(pricer, rows, logged)
-    if demand.terms.deals:
-        error = np.hypot(error, _FORM_ERROR * found)
     own_share = np.array(demand.own_share)[demand.terms.unit(today)[first]]
     rising = pricer.terms.by_item[0][today.item[first]] == RISING_DEMAND
     untold = rising | (bool(pricer.terms.cause) and not demand.terms.deals)

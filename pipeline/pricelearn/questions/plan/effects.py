@@ -14,10 +14,10 @@ import pandas as pd
 from pricelearn.pools import Pools
 from pricelearn.questions.ahead import AFTER, gain_over, later
 from pricelearn.questions.plan.items import Items, Terms
+from pricelearn.statistics import INDIRECT_ALLOWANCE
 from pricelearn.valuation import Gain, Value
 
 _TURNS = 12  # in a larger category, several items are tried at once, and share what the others lose
-_OWN_TOLL = 0.3  # the model has one law of switching, from which an item's toll departs by about this share
 
 
 class Alone(NamedTuple):
@@ -131,7 +131,9 @@ def _alone(items: Items, depth: np.ndarray, middle: int, before: Value) -> Alone
         toll.errors[:] -= share[:, None] * shelves.sum(~on[:, None] * others.errors)
 
     gain = now.over(usual)
-    departure = np.random.default_rng(0).normal(0, _OWN_TOLL, gain.errors.shape)  # the same at every depth
+    departure = np.random.default_rng(0).normal(
+        0, INDIRECT_ALLOWANCE, gain.errors.shape
+    )  # the same at every depth
     errors = gain.errors + dip.errors - toll.errors + toll.each[:, None] * departure
     own = now.units, usual.units, now.profit, gain.each, dip.each[:, 0]
     return Alone(*own, toll.each, kept, errors, now.errors - usual.errors)
