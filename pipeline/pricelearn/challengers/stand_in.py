@@ -26,7 +26,7 @@ from pricelearn.parallel import single_threaded
 _LEAST = 1e-6  # of an item's mean sales, where a regressor predicts nothing or less
 _MOST = 1e4  # times the largest demand that it learned from
 _MOST_BIAS = 10  # the factor by which it may miss the total of those rows
-_CHECKED_ROWS = 5000
+_CHECKED_ROWS, _MOST_KNOWN = 5000, 500_000
 _SPAN = 1.1  # of prices either side, for an elasticity: trees are flat between their steps
 _ONE_AT_A_TIME = Lock()  # a user's `predict` may not be safe in threads
 
@@ -59,6 +59,7 @@ class Challenger(DemandModel):
     inputs: Inputs
     largest: float  # of its targets
     regressor: Any = Field(exclude=True)
+    known: dict[int, float] = Field({}, exclude=True)  # each round of a search asks for much the same prices
 
     @classmethod
     def fit(
@@ -89,9 +90,15 @@ class Challenger(DemandModel):
         """Multiples of each item's mean sales, for prices of shape (rows, k)."""
         if not price.size:
             return price
-        table = self.inputs.table(rows, price)
+        table, known = self.inputs.table(rows, price), self.known
+        lines = [hash(line.tobytes()) for line in table.to_numpy()]
         with _blamed_on(self.name), _ONE_AT_A_TIME:
-            predicted = np.asarray(self.regressor.predict(table), dtype=float).reshape(price.shape)
+            if len(known) > _MOST_KNOWN:
+                known.clear()
+            if new := {line: k for k, line in enumerate(lines) if line not in known}:
+                found = self.regressor.predict(table.iloc[list(new.values())])
+                known.update(zip(new, np.asarray(found, dtype=float).reshape(len(new)).tolist(), strict=True))
+            predicted = np.reshape([known[line] for line in lines], price.shape)
         if not np.isfinite(predicted).all():
             raise ChallengerError(self.name, "it predicts values that are not finite")
         if predicted.max() > _MOST * max(self.largest, 1):

@@ -64,7 +64,8 @@ def _table() -> Tensor:
     spread = np.sqrt(1 / stock + 1 / shape)
     mean = stock * np.exp(distance * spread)
     miss = shape / (mean + shape)
-    sold = mean * special.betainc(shape + 1, stock, miss) + stock * special.betaincc(shape, stock + 1, miss)
+    sold = stock + mean * special.betainc(shape + 1, stock, miss)
+    sold -= stock * special.betainc(shape, stock + 1, miss)  # `betaincc` is ten times as slow
     excess = (1 - sold / np.minimum(mean, stock)) / spread
     excess[..., [0, -1]] = 0
     return torch.tensor(excess.clip(0), dtype=torch.float32)[None, None]

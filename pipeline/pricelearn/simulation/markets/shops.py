@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from pricelearn.pools import Pools
 from pricelearn.simulation.markets.market import Market, constant_elasticity, forecast_stock
 from pricelearn.simulation.markets.noise import GammaPoisson
 from pricelearn.simulation.markets.weekly_shelves import priced, shelves
@@ -79,12 +80,9 @@ def _competing(rng: np.random.Generator, rows: int, drift: float = 0.0) -> pd.Da
 def _switching(table: pd.DataFrame, price: np.ndarray) -> np.ndarray:
     """Shoppers move from an item to the others of its aisle, as far as it is dearer than they are."""
     appeal = np.exp(-_SWITCHING * _log_ratio(table, price))
-    spend, shelf = (
-        table["true_level"] * table["reference_price"],
-        [table[key] for key in ("category", "location", "date")],
-    )
-    usual = (spend * appeal).groupby(shelf).transform("sum") / spend.groupby(shelf).transform("sum")
-    return constant_elasticity(table, price) * appeal / usual.to_numpy()
+    spend = table["true_level"].to_numpy() * table["reference_price"].to_numpy()
+    shelf = Pools(table["category"], table["location"], table["date"])
+    return constant_elasticity(table, price) * appeal * shelf.sum(spend) / shelf.sum(spend * appeal)
 
 
 def _one_list(rng: np.random.Generator, rows: int) -> pd.DataFrame:
