@@ -125,7 +125,10 @@ def _newton(
     assert encoder.context
     bends = {_BENDS.get(curve, BELIEFS["bend"]) for curve in curves or ()}
     bend = bends.pop() if len(bends) == 1 else BELIEFS["bend"]
-    return Newton(model, rows, model.noise.sold(table), bend, ~misread(rows, encoder.context.deals))
+    fit = Newton(model, rows, model.noise.sold(table), bend, ~misread(rows, encoder.context.deals))
+    for name, (mean, error) in encoder.priors.items():
+        fit.beliefs[name] = fit.beliefs[name]._replace(mean=mean, error=error)
+    return fit
 
 
 def _settle(fit: Newton, rounds: int = _ROUNDS) -> None:

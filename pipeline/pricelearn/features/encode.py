@@ -72,6 +72,7 @@ class Encoder(BaseModel):
     )
     price_keys: list[str] = []  # rows that agree on these share a price
     gaps: list[tuple[str, str]] = []  # items whose prices bound each other
+    priors: dict[str, tuple[float, float]] = {}  # of demand's terms, from the log's other pieces
     clock: Clock | None = None  # for sell-by dates
     forecast: FeatureForecast | None = Field(None, validation_alias=AliasChoices("forecast", "outlook"))
     context: Context | None = None

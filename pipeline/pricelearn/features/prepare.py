@@ -42,7 +42,7 @@ def prepare(
     regular = known.assign(price=blank.place(known)[1].read(known, place).price)
     price_keys, instruments = list(roles.price_keys), list(roles.instruments)
     encoder = Encoder.fit(regular, roles.numeric, roles.categorical, price_keys, instruments)
-    encoder.gaps = roles.gaps
+    encoder.gaps, encoder.priors = roles.gaps, roles.priors if isinstance(roles, Encoder) else {}
     if roles.instruments:
         encoder.fit_first_stage(known)
     rows = encoder.plain(table)
