@@ -13,6 +13,7 @@ from pricelearn.networks.members import Model
 from pricelearn.networks.stack import Spec, tensor
 from pricelearn.networks.trainer import Examples, step_budget, train
 from pricelearn.pools import Pools
+from pricelearn.parallel import CHUNK
 from pricelearn.propensity.bins import Bins
 
 _LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
@@ -59,7 +60,8 @@ class PropensityModel(Model):
         return self._masses(self.heads(rows.inputs.matrix, rows.inputs.codes))[:, 0].numpy()
 
     def mean_ratio(self, rows: Occasions) -> np.ndarray:
-        return self.masses(rows) @ np.array(self.spec.bins.centres)
+        heads, centres = self.heads(rows.inputs.matrix, rows.inputs.codes), np.array(self.spec.bins.centres)
+        return np.concatenate([self._masses(chunk)[:, 0].numpy() @ centres for chunk in heads.split(CHUNK)])
 
     def support(self, rows: Occasions, tail: float = UNSUPPORTED) -> np.ndarray:
         """The lowest and highest ratio that the log supports for each row, shape (rows, 2)."""
