@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import special
 
 from pricelearn.config import Policy
@@ -32,6 +33,20 @@ def test_a_straight_line_is_priced_near_its_middle():
     price = rng.uniform(4, 18, 1500).round(2)
     choice = learned(["constant", "power", "straight"], price=price, sales=rng.poisson(100 - 5 * price))
     assert (choice.price() * (100 - 5 * choice.price()) > 0.998 * 500).all()
+
+
+def test_a_straight_line_is_found_unasked():
+    rng = np.random.default_rng(1)
+    price = rng.uniform(8, 22, 2000).round(2)
+    choice = learned(price=price, sales=rng.poisson(100 - 4 * price), unit_cost=np.full(2000, 5.0))
+    assert choice.price() == pytest.approx(15, rel=0.012)
+
+
+def test_three_prices_with_many_rows_that_sold_nothing():
+    rng = np.random.default_rng(0)
+    price = rng.choice([8.0, 10, 12], 3000)
+    choice = learned(price=price, sales=rng.poisson(2.1 - 0.15 * price), unit_cost=np.full(3000, 6.0))
+    assert np.median(choice.price()) == pytest.approx(10, rel=0.03)
 
 
 def test_offers_sell_with_a_chance_and_are_priced_by_it():

@@ -14,12 +14,15 @@ def keenness(fit: Newton, locations: int) -> list[float]:
     model, place, location = fit.model, fit.place, fit.model.terms.located(fit.rows)
     appeal = model.effect(fit.rows, {name: fit.blocks[name] for name in _APPEAL})
     appeal -= Pools(place.series).mean(appeal)
-    score = fit.errors.score * appeal
-    score -= Pools(place.item, place.period).mean(score)  # luck that the locations share
-    information = np.bincount(location, fit.errors.information * appeal**2, locations) + 1e-9
+    cells, weight = Pools(place.item, place.period), fit.errors.information
+    # Luck that an item's locations share is no evidence, and taking it out costs one of them.
+    score = appeal * weight * (fit.errors.step - cells.sum(fit.errors.score) / cells.sum(weight).clip(1e-9))
+    each = weight * appeal**2 * (1 - weight / cells.sum(weight).clip(1e-9))
+    information = np.bincount(location, each, locations) + 1e-9
+    step = np.bincount(location, score, locations) / information
+    score -= step[location] * each
     scatter = np.bincount(location, score * Pools(location, place.period // _SPELL).sum(score), locations)
     noise = np.maximum(scatter, information) / information**2
-    step = np.bincount(location, score, locations) / information
     found = np.log(model.terms.keenness or 1) + step.clip(-1, 1)
     found -= np.average(found, weights=1 / noise)
     count = len(np.unique(location))
