@@ -6,6 +6,7 @@ from pricelearn.demand.newton import Newton
 from pricelearn.pools import Pools
 
 _APPEAL = ("slope", "modifiers", "deal", "depth", "promoted")
+_ONE_CHAIN = 0.15  # in logs: one chain's stores seem to differ by this, which does not help to foretell them
 _SPELL = 4  # periods, over which a location's luck may last
 
 
@@ -27,5 +28,5 @@ def keenness(fit: Newton, locations: int) -> list[float]:
     found -= np.average(found, weights=1 / noise)
     count = len(np.unique(location))
     excess = (found**2 / noise).sum() - count - 2 * np.sqrt(2 * count)  # over what chance would give
-    spread = excess / (1 / noise).sum()
+    spread = excess / (1 / noise).sum() - _ONE_CHAIN**2
     return np.exp(found * spread / (spread + noise)).tolist() if spread > 0 else []
