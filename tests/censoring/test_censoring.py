@@ -103,5 +103,5 @@ def test_the_life_table_follows_the_exact_kaplan_meier_curve():
 def test_a_correction_adds_at_most_a_tenth_to_a_row_s_mean():
     law, stock, demand = stats.nbinom(4, 4 / 24), np.array([0, 5, 20, 45]), np.arange(1000)[:, None]
     own = (law.pmf(demand) * (demand - stock).clip(0)).sum(axis=0)
-    most = guide(10, 4, unit=0.5).most_lost(np.arange(4), stock.astype(float)) / 0.5
+    _, most = guide(10, 4, unit=0.5).lost(np.arange(4), stock.astype(float)) / 0.5
     assert most * law.sf(stock - 1) - own == pytest.approx([0.1 * 20] * 4, rel=0.01)
