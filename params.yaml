@@ -81,6 +81,7 @@ split:                      # this and the next four sections seldom need a chan
   validation: 0.2           # the share before those, which choose among policies
   folds: 3                  # for cross-fitting
   min_segment_rows: 2000    # smaller segments are pooled
+  piece_rows: 400000        # a larger log or segment is learned in pieces; fewer rows take less memory
   history: true             # false ignores recent sales and pull-forward, and can overstate the gain
   screen: true              # rows that look mistyped count as typical ones
 

@@ -3,8 +3,9 @@
 The Python API calls these functions directly. Each DVC stage loads values, calls one step, and saves.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,7 +24,7 @@ from pricelearn.advice.standing import with_standing
 from pricelearn.censoring.imputation import Imputed, impute
 from pricelearn.checks import Check
 from pricelearn.config import Config, Policy, validate
-from pricelearn.demand import fitting
+from pricelearn.demand import fitting, sharing
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.profit_regression import ProfitRegression, fit_regression
 from pricelearn.demand.scatter import TAIL
@@ -57,7 +58,11 @@ from pricelearn.questions.answers import Answers, answer, gather_answers
 from pricelearn.questions.deal_table import with_planned
 
 Result = TypeVar("Result")
-Map = Callable[..., Iterable[Any]]  # `map`, or its like on a cluster
+Map = Callable[..., Iterable[Any]]  # `in_turn`, or its like on all cores or a cluster
+
+
+def in_turn(function: Callable[[Any], Result], items: Iterable[Any], large: bool) -> Iterable[Result]:
+    return map(function, items)
 
 
 class Demand(NamedTuple):
@@ -107,7 +112,9 @@ class Advised(NamedTuple):
     journal: Journal | None
 
 
-def learn(log: Log, config: Config, journal: Path | None = None, spread: Map = map) -> tuple[Judged, Advised]:
+def learn(
+    log: Log, config: Config, journal: Path | None = None, spread: Map = in_turn
+) -> tuple[Judged, Advised]:
     """Fit and judge a policy for every segment, price the period after the log, and advise what to change."""
 
     def steps(segment: Segment, account: Account) -> Finished:
@@ -130,11 +137,18 @@ def fit_models(segment: Segment, account: Account, config: Config) -> Fitted:
 
 def plan(account: Account, config: Config) -> Segments:
     """Small segments are pooled only within a currency."""
+    least, most = config.split.min_segment_rows, config.split.piece_rows
     plans = [
-        Segments.plan(rows, config.split.min_segment_rows, [t for t in account.tied_segments if t[0] in rows])
+        Segments.plan(rows, least, [t for t in account.tied_segments if t[0] in rows])
         for rows in list(account.currencies().values()) or [account.segment_rows]
     ]
-    return Segments(members=[m for each in plans for m in each.members], pool=None) if plans[1:] else plans[0]
+    every = Segments(members=[m for each in plans for m in each.members], pool=None)
+    return (every if plans[1:] else plans[0]).cut(account.lots, most, max(least, most // 10))
+
+
+def is_large(account: Account, config: Config) -> bool:
+    """Whether the work repays starting other processes, and keeping what each has finished."""
+    return account.facts["used"] > config.split.piece_rows
 
 
 def split(
@@ -155,6 +169,18 @@ def split(
     # Where prices are chosen among points, a cut to one of them is such a choice.
     infer_deals = not (config.policy.price_points or account.policy.get("price_points"))
     return Segment(name, *prepare(rows, learning, account.roles, config.split.history, infer_deals))
+
+
+def pilot(piece: Segment, config: Config) -> sharing.Estimates:
+    """A piece's elasticities, roughly, from which its siblings take their prior."""
+    return sharing.pilot(piece.table[piece.learning], piece.encoder, config.split.seed)
+
+
+def priors(segments: Segments, pilots: Mapping[int, sharing.Estimates]) -> dict[int, sharing.Estimates]:
+    """Each piece's comes from the others, so that no row counts twice."""
+    return {
+        number: sharing.prior([pilots[k] for k in segments.siblings(number)]) for number in segments.pieces
+    }
 
 
 def fit_demand(segment: Segment, config: Config) -> Demand:
@@ -298,11 +324,11 @@ def lost_demand(log: Log, config: Config) -> pd.Series:
             impute_lost(demand.rows(segment), demand.model, config).lost, segment.table["source_row"]
         )
 
-    return pd.concat(_each_segment(steps, log, config, map))
+    return pd.concat(_each_segment(steps, log, config, in_turn))
 
 
 def evaluate(
-    log: Log, prices: pd.Series, all_rows: bool, config: Config, spread: Map = map
+    log: Log, prices: pd.Series, all_rows: bool, config: Config, spread: Map = in_turn
 ) -> dict[str, Any]:
     """The method with a user's `prices` in place of a policy."""
     given = proposed.by_row(prices, log.account)
@@ -310,7 +336,7 @@ def evaluate(
     return proposed.summarise(scored, log.account)
 
 
-def compare(log: Log, pair: proposed.Pair, config: Config, spread: Map = map) -> dict[str, Any]:
+def compare(log: Log, pair: proposed.Pair, config: Config, spread: Map = in_turn) -> dict[str, Any]:
     """The method with two saved policies' prices, on the rows that neither has seen."""
     scored = _score(log, pair.prices, lambda segment: segment.table["date"] > pair.after, config, spread)
     return pair.summarise(scored, log.account)
@@ -331,10 +357,19 @@ def _each_segment(
     steps: Callable[..., Result], log: Log, config: Config, spread: Map, journal: Path | None = None
 ) -> list[Result]:
     account = log.account  # so that a worker is not sent the whole log
+    segments, large = plan(account, config), is_large(account, config)
+    groups = log.rows.groupby(segments.locate(log.rows))
 
-    def run(numbered: tuple[int, pd.DataFrame]) -> Result:
+    def run(
+        work: Callable, known: Mapping[int, sharing.Estimates], numbered: tuple[int, pd.DataFrame]
+    ) -> Any:
         number, rows = numbered
         with single_threaded():
-            return steps(split(rows.reset_index(drop=True), number, account, config, journal), account)
+            segment = split(rows.reset_index(drop=True), number, account, config, journal)
+            segment.encoder.priors = known.get(number, {})
+            return work(segment, account)
 
-    return list(spread(run, log.rows.groupby(plan(account, config).locate(log.rows))))
+    pieces = ((number, groups.get_group(number)) for number in segments.pieces)
+    pilots = spread(partial(run, lambda piece, _: pilot(piece, config), {}), pieces, large=large)
+    known = priors(segments, dict(zip(segments.pieces, pilots, strict=True)))
+    return list(spread(partial(run, steps, known), groups, large=large))

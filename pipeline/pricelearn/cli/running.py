@@ -1,6 +1,8 @@
 """The commands that run the pipeline."""
 
-from contextlib import suppress
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -74,13 +76,25 @@ def pipeline(
     console.say(f"Wrote {out}")
 
 
+@contextmanager
+def _showing_pieces() -> Iterator[None]:
+    """A line on standard error as each is done, so that a scheduled run's log has them too."""
+    logger, handler = logging.getLogger("pricelearn"), logging.StreamHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
 def _run(names: list[str], config: Path, out: Path) -> None:
     from pricelearn.config import load_config
     from pricelearn.project.runner import run_and_publish
     from pricelearn.project.workspace import Workspace
 
     workspace = Workspace(out, load_config(config))
-    with console.completing_commands(config, out), console.progress() as progress:
+    with console.completing_commands(config, out), console.progress() as progress, _showing_pieces():
         run_and_publish([name for name in names if name != "track"], workspace.config, out, progress)
     if "report" in names:
         from pricelearn.advice.decision import Decision

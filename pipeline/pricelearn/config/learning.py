@@ -17,6 +17,7 @@ class Split(Section):
     validation: float = Field(0.2, gt=0, le=0.4)
     folds: int = Field(3, ge=2, le=10)
     min_segment_rows: int = Field(2000, ge=200)  # smaller segments are pooled
+    piece_rows: int = Field(400_000, ge=200)  # larger ones are cut into pieces
     history: bool = True  # whether a row's inputs include its series' past
     screen: bool = True  # whether rows that look mistyped count as typical ones
 

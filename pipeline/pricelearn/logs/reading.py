@@ -1,5 +1,6 @@
 """A table as a clean log, with an account of what was read."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -21,12 +22,13 @@ from pricelearn.logs.parse import read_rows
 from pricelearn.logs.rule_checks import check_rules
 from pricelearn.logs.schema import IN_CURRENCY, Schema, resolve_schema
 from pricelearn.logs.shelf_prices import read_shelf
-from pricelearn.logs.tied_segments import tied_segments, ties_of
+from pricelearn.logs.tied_segments import Lot, goods_of, lots_of, tied_segments, ties_of
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import listed
 from pricelearn.tables.table import Origins
 
 _BUCKETS = 128  # a log too large for memory is cleaned one at a time
+CLEANED_AT_ONCE = 1_500_000  # rows: a larger bucket is shared out by item
 
 
 class Tally(NamedTuple):
@@ -35,13 +37,14 @@ class Tally(NamedTuple):
     facts: Counter[str]
     segment_rows: Counter[str]
     ties: pd.DataFrame  # each segment, with a hash for each price group and shelf that it has rows in
+    goods: pd.DataFrame
     suspects: list[Suspect]
 
     @classmethod
     def of(cls, cleaned: Cleaned, schema: Schema) -> Self:
         rows, _, facts, suspects = cleaned
         counts = Counter(rows["segment"].value_counts().to_dict() if "segment" in rows else {})
-        return cls(facts, counts, ties_of(rows, schema), suspects)
+        return cls(facts, counts, ties_of(rows, schema), goods_of(rows, schema), suspects)
 
 
 class Account(BaseModel):
@@ -51,6 +54,7 @@ class Account(BaseModel):
     facts: dict[str, int]
     segment_rows: dict[str, int]
     tied_segments: list[list[str]] = []
+    lots: list[Lot] = []
     audit: Audit = Audit()
     notes: list[str]
     origins: Origins = Origins()
@@ -62,7 +66,7 @@ class Account(BaseModel):
     @classmethod
     def of(cls, table: Table, schema: Schema, tallies: Iterable[Tally]) -> Self:
         """Stops if too few rows can be used."""
-        *counted, ties, found = zip(*tallies, strict=True)
+        *counted, ties, goods, found = zip(*tallies, strict=True)
         facts, segment_rows = (sum(counts, Counter[str]()) for counts in counted)
         is_undated = not schema.columns.date or facts["rejected"] > facts["read"] / 3
         if is_undated and facts["read"] and not table.header:
@@ -75,6 +79,7 @@ class Account(BaseModel):
             facts=facts,
             segment_rows=segment_rows,
             tied_segments=tied_segments(pd.concat(ties)),
+            lots=lots_of(pd.concat(goods), schema),
             audit=audit(table, schema),
             notes=[*table.notes, *rescaled],
             origins=origins,
@@ -144,7 +149,8 @@ def clean_log(table: Table, schema: Schema, shelf: pd.DataFrame | None = None) -
     buckets = dict[int, list[pd.DataFrame]]()
     for bucket, typed in in_buckets(table, schema):
         buckets.setdefault(bucket, []).append(typed)
-    cleaned = [clean(pd.concat(buckets.pop(bucket)), schema, shelf) for bucket in sorted(buckets)]
+    wholes = (pd.concat(buckets.pop(bucket)) for bucket in sorted(buckets))
+    cleaned = [clean(part, schema, shelf) for whole in wholes for _, part in in_shares(whole, len(whole))]
     account = Account.of(table, schema, (Tally.of(part, schema) for part in cleaned))
     return Log(pd.concat([part.rows for part in cleaned], ignore_index=True), account)
 
@@ -159,3 +165,11 @@ def in_buckets(table: Table, schema: Schema) -> Iterator[tuple[Any, pd.DataFrame
         position, values = pd.factorize(typed["segment"].fillna(""))
         bucket = np.array([numbers.setdefault(value, len(numbers) % _BUCKETS) for value in values])
         yield from typed.groupby(bucket[position])
+
+
+def in_shares(typed: pd.DataFrame, rows: int) -> Iterable[tuple[Any, pd.DataFrame]]:
+    """Part of a bucket of that many `rows`. Items are dealt at random, so each share sees a shop shut."""
+    if rows <= CLEANED_AT_ONCE or "item" not in typed:
+        return [(0, typed)]
+    shares = math.ceil(rows / CLEANED_AT_ONCE)
+    return typed.groupby(pd.util.hash_pandas_object(typed["item"], index=False).to_numpy() % shares)

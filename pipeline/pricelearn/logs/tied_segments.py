@@ -1,10 +1,55 @@
-"""Which segments share a price, a shelf, a ladder or a gap, and so cannot be priced apart."""
+"""Which segments and items share a price, a shelf, a ladder or a gap, and so cannot be priced apart."""
 
 import numpy as np
 import pandas as pd
+from pydantic import BaseModel
 
 from pricelearn.logs.schema import CATEGORY, CURRENCY, FAMILY, Schema
-from pricelearn.pools import linked
+from pricelearn.pools import Pools, linked
+
+_MOST_LOTS = 1000
+
+
+class Lot(BaseModel):
+    """Items that are tied to no others. A large log is cut between lots."""
+
+    rows: dict[str, int]  # in each segment; under "" if the log has none
+    # By column, the values that only this lot has. The first column that knows a row's value places it.
+    names: dict[str, list[str]]
+
+
+def goods_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
+    """The distinct items, each with what ties it to others, and a count of its `_rows`."""
+    if "item" not in rows:
+        return pd.DataFrame()
+    keys = list(rows.filter(["segment", FAMILY, "item", *_shared_price(schema), CATEGORY]))
+    return rows.groupby(keys, dropna=False).size().reset_index(name="_rows")
+
+
+def lots_of(goods: pd.DataFrame, schema: Schema) -> list[Lot]:
+    if goods.empty:
+        return []
+    goods = goods.sort_values(list(goods), ignore_index=True)  # so that the log's order changes nothing
+    ties = [goods[key] for key in ("item", CATEGORY, FAMILY) if key in goods]
+    if schema.gaps:
+        ties.append(gap_numbers(goods["item"], schema.gaps))
+    if schema.price_keys and "item" not in schema.price_keys:
+        ties.append(Pools(np.zeros(len(goods)), *(goods[key] for key in _shared_price(schema))).number)
+    alone = -1 - goods.index  # an empty cell ties nothing
+    number = linked(*(np.where(pd.isna(tie), alone, pd.factorize(tie)[0]) for tie in ties)) % _MOST_LOTS
+    names = goods.drop(columns=["segment", "_rows"], errors="ignore").astype("str")
+    for key in names:
+        names[key] = names[key].where(pd.Series(number).groupby(names[key]).transform("nunique") == 1)
+    counts = goods["_rows"].groupby([number, goods.get("segment", np.full(len(goods), ""))]).sum()
+    return [
+        Lot(rows=counts[lot].to_dict(), names={key: list(own[key].dropna().unique()) for key in own})
+        for lot, own in names.groupby(number)
+    ]
+
+
+def _shared_price(schema: Schema) -> list[str]:
+    """The keys by which different items share a price. Dates are left out, which can only tie more."""
+    return [] if "item" in schema.price_keys else [key for key in schema.price_keys if key != "date"]
 
 
 def ties_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Run tasks in this process, or on a Dask cluster. Either way it is the same function."""
+"""Run tasks in this process, on all cores, or on a Dask cluster. It is always the same function."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
@@ -11,16 +11,22 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def task_map(function: Callable[[Item], Result], items: Iterable[Item], compute: Compute) -> list[Result]:
-    return list(task_stream(function, items, compute))
+def task_map(
+    function: Callable[[Item], Result], items: Iterable[Item], compute: Compute, large: bool = False
+) -> list[Result]:
+    return list(task_stream(function, items, compute, large))
 
 
 def task_stream(
-    function: Callable[[Item], Result], items: Iterable[Item], compute: Compute
+    function: Callable[[Item], Result], items: Iterable[Item], compute: Compute, large: bool = False
 ) -> Iterator[Result]:
-    """Results in the items' order."""
+    """Results in the items' order. Only `large` work repays starting processes."""
     if resolved(compute.scheduler) == "local":
-        return map(function, items)
+        if not large:
+            return map(function, items)
+        from pricelearn.project.processes import on_cores  # late, as it brings torch
+
+        return on_cores(function, items)
     try:
         from pricelearn.project.cluster import on_cluster
     except ImportError:

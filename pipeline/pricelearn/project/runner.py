@@ -21,7 +21,7 @@ def run_and_publish(names: list[str], config: Config, out: Path, progress: Progr
             if STAGES[name].by_segment:
                 from pricelearn.project.segment_files import each_segment  # late, as it brings torch
 
-                each_segment(STAGES[name].work, workspace)
+                each_segment(STAGES[name].work, workspace, STAGES[name])
             else:
                 STAGES[name].work(workspace)
         workspace.publish([path for name in names for path in STAGES[name].writes])

@@ -1,5 +1,8 @@
-"""One segment's files. A segment is the unit of work, in this process or on a cluster."""
+"""One segment's files. A segment, or a piece of one, is the unit of work."""
 
+import logging
+import pickle
+import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -22,8 +25,10 @@ from pricelearn.policy.candidates import NETWORKS, Candidates, Selection
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.pricer import Fitted
 from pricelearn.project import paths as at
-from pricelearn.project.compute import Result, task_map
+from pricelearn.project import stamps
+from pricelearn.project.compute import Result, task_stream
 from pricelearn.project.spilling import read_parquet
+from pricelearn.project.stages import Stage
 from pricelearn.project.workspace import Workspace
 from pricelearn.propensity.identification import Identification
 from pricelearn.propensity.models import PropensityModel
@@ -35,6 +40,8 @@ class SegmentFiles:
     number: int
     name: str
     members: list[str]  # its values of `columns.segment`
+    items: list[str] | None  # if it is a piece
+    into: Path  # where it writes
 
     @property
     def config(self) -> Config:
@@ -44,15 +51,18 @@ class SegmentFiles:
         return self.workspace.input(folder) / f"{self.number:03d}{suffix}"
 
     def output(self, folder: str, suffix: str = "") -> Path:
-        return self.workspace.output(f"{folder}/{self.number:03d}{suffix}")
+        (self.into / folder).mkdir(parents=True, exist_ok=True)
+        return self.into / folder / f"{self.number:03d}{suffix}"
 
     def write_rows(self, folder: str, rows: pd.DataFrame) -> None:
         with atomic(self.output(folder, ".parquet")) as path:
             rows.to_parquet(path, index=False)
 
     def clean_rows(self) -> pd.DataFrame:
-        own = [("segment", "in", self.members)] if self.members else None
-        return read_parquet(self.workspace.input(at.CLEAN), own)
+        own = [
+            (key, "in", names) for key, names in (("segment", self.members), ("item", self.items)) if names
+        ]
+        return read_parquet(self.workspace.input(at.CLEAN), own or None)
 
     @cached_property
     def segment(self) -> Segment:
@@ -103,10 +113,39 @@ class SegmentFiles:
         return look_back(self.segment.table, self.workspace.account().roles)
 
 
-def each_segment(work: Callable[[SegmentFiles], Result], workspace: Workspace) -> list[Result]:
+def each_segment(work: Callable[[SegmentFiles], Result], workspace: Workspace, stage: Stage) -> list[Result]:
+    """Of a large log, what each has finished is kept until the run succeeds, in case it must start again."""
     plan = Segments.model_validate(workspace.read(at.PLAN))
-    segments = (SegmentFiles(workspace, n, plan.name(n), members) for n, members in enumerate(plan.members))
-    return task_map(partial(_repeatably, work), segments, workspace.config.compute)
+    large = len(plan) > 1 and learning.is_large(workspace.account(), workspace.config)
+    name, segments = stage.work.__name__, []
+    kept = workspace.finished / f"{name}-{stamps.of_inputs(workspace, stage.reads)}" if large else None
+    for number, members in enumerate(plan.members):
+        items, into = (
+            plan.pieces.get(number, {}).get("item"),
+            kept / str(number) if kept else workspace.scratch,
+        )
+        segments.append(SegmentFiles(workspace, number, plan.name(number), members, items, into))
+    results = list[Result]()
+    task = partial(_once if large else _repeatably, work)
+    for result in task_stream(task, segments, workspace.config.compute, large):
+        if large:
+            unfinished = shutil.ignore_patterns(".*")
+            shutil.copytree(
+                segments[len(results)].into, workspace.scratch, ignore=unfinished, dirs_exist_ok=True
+            )
+            logging.getLogger("pricelearn").info("%s: piece %d of %d", name, len(results) + 1, len(plan))
+        results.append(result)
+    return results
+
+
+def _once(work: Callable[[SegmentFiles], Result], files: SegmentFiles) -> Result:
+    """The result is written last, and so marks the files beside it as whole."""
+    result = files.into / ".result"
+    if not result.exists():
+        found = _repeatably(work, files)
+        with atomic(result) as path:
+            path.write_bytes(pickle.dumps(found))
+    return pickle.loads(result.read_bytes())
 
 
 def _repeatably(work: Callable[[SegmentFiles], Result], files: SegmentFiles) -> Result:

@@ -1,5 +1,6 @@
 """Tables too large for memory, worked on in files: the log as it is cleaned, and the held-out prices."""
 
+from collections import Counter
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from pricelearn.files import remove
 from pricelearn.logs.clean import clean
 from pricelearn.logs.coming import read_coming
 from pricelearn.logs.periods import ADDED_ROW
-from pricelearn.logs.reading import Account, Tally, in_buckets, open_log
+from pricelearn.logs.reading import CLEANED_AT_ONCE, Account, Tally, in_buckets, in_shares, open_log
 from pricelearn.logs.rule_checks import check_rules
 from pricelearn.logs.schema import Schema, resolve_schema
 from pricelearn.logs.shelf_prices import read_shelf
@@ -27,7 +28,7 @@ _SORTED_AT_ONCE = 1_000_000  # rows of the log
 
 
 def clean_on_disk(workspace: Workspace) -> Account:
-    """Read the log in batches, and clean it a few segments at a time."""
+    """Read the log in batches, and clean it a few segments or items at a time."""
     config = workspace.config
     if config.is_simulated:
         config = config.reading(workspace.input(at.SIMULATED))
@@ -35,8 +36,15 @@ def clean_on_disk(workspace: Workspace) -> Account:
     schema = resolve_schema(table, config)
     shelf = read_shelf(table, config.input, schema)
     read_coming(config, schema)  # a fault in it should stop the run before the fit
+    sizes = Counter[str]()
     for number, (bucket, rows) in enumerate(in_buckets(table, schema)):
         rows.to_parquet(workspace.output(f"buckets/{bucket:03d}/{number:09d}"), index=False)
+        sizes[f"buckets/{bucket:03d}"] += len(rows)
+    for folder in (folder for folder, size in sizes.items() if size > CLEANED_AT_ONCE):
+        for batch in workspace.input(folder).iterdir():
+            for share, rows in in_shares(read_parquet(batch), sizes[folder]):
+                rows.to_parquet(workspace.output(f"{folder}-{share:04d}/{batch.name}"), index=False)
+        remove(workspace.input(folder))
     buckets = sorted(workspace.input("buckets").iterdir())
     tallies = task_map(partial(_clean_bucket, schema, shelf), buckets, config.compute)
     account = Account.of(table, schema, tallies)

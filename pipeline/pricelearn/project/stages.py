@@ -21,6 +21,7 @@ from pricelearn.tables import write_table
 from pricelearn.tables.formulas import unprotect
 
 if TYPE_CHECKING:
+    from pricelearn.demand.sharing import Estimates
     from pricelearn.project.segment_files import SegmentFiles
 
 
@@ -81,16 +82,20 @@ def split(workspace: Workspace) -> None:
 
     plan = learning.plan(workspace.account(), workspace.config)
     write_json(workspace.output(at.PLAN), plan.model_dump(mode="json"))
-    each_segment(_split, workspace)
+    pilots = each_segment(_split, workspace, STAGES["split"])
+    for number, priors in learning.priors(plan, dict(enumerate(pilots))).items():
+        encoder = f"{at.SEGMENTS}/{number:03d}.json"
+        write_json(workspace.output(encoder), workspace.read(encoder) | {"priors": priors})
 
 
-def _split(files: "SegmentFiles") -> None:
+def _split(files: "SegmentFiles") -> "Estimates":
     from pricelearn import learning
 
     account, journal = files.workspace.account(), files.workspace.journal
     segment = learning.split(files.clean_rows(), files.number, account, files.config, journal)
     write_json(files.output(at.SEGMENTS, ".json"), segment.encoder.model_dump(mode="json"))
     files.write_rows(at.SEGMENTS, segment.table)
+    return learning.pilot(segment, files.config) if files.items else {}
 
 
 @stage(["demand", _SEED], reads=[at.SEGMENTS], writes=[at.DEMAND], by_segment=True)
@@ -150,7 +155,7 @@ def evaluate(workspace: Workspace) -> None:
     from pricelearn.project.segment_files import SegmentFiles, each_segment
     from pricelearn.statistics import added
 
-    account, segments = workspace.account(), each_segment(SegmentFiles.finish, workspace)
+    account, segments = workspace.account(), each_segment(SegmentFiles.finish, workspace, STAGES["evaluate"])
     refitted, evaluation, review, answers, _ = learning.conclude(segments, account, workspace.config)
     refitted.metrics.update(_truth(workspace) if account.source else {})
     refitted.save(workspace.output(at.REFITTED))
@@ -198,7 +203,7 @@ def advise(workspace: Workspace) -> None:
         SavedPolicy.load(workspace.input(at.REFITTED)),
         workspace.evaluation(),
         Review.model_validate(workspace.read(at.EVALUATION)["review"]),
-        each_segment(SegmentFiles.past, workspace),
+        each_segment(SegmentFiles.past, workspace, STAGES["advise"]),
         workspace.config,
         workspace.journal,
     )

@@ -20,6 +20,7 @@ from pricelearn.tables.opening import fetching_once, open_beside
 # A table counts by its content, wherever it is.
 _PATHS = {"path": True, "next": True, "lookups": {"__all__": {"path"}}, "shelf_prices": {"path"}}
 _UNWATCHED: Any = {"input": _PATHS, "compute": True}
+_PACKAGE = Path(__file__).parents[1]
 
 
 @fetching_once()
@@ -28,10 +29,8 @@ def write_stamp(workspace: Workspace) -> None:
     log = None if config.is_simulated else open_log(config)  # a generated one is a stage's output
     beside = [open_beside(table, config.input).fingerprint() for table in config.input.side_tables]
     coming = open_coming(config)
-    # The files themselves, since two installs from git may share a version number.
-    package = Path(__file__).parents[1]
-    code = {file for file in package.rglob("*") if file.suffix in (".py", ".html", ".css", ".js")}
-    showing = {file for file in code if file.relative_to(package).parts[0] in ("report", "tracking")}
+    code = _code()
+    showing = {file for file in code if file.relative_to(_PACKAGE).parts[0] in ("report", "tracking")}
     hashes = {
         "log": {"sha256": log and log.fingerprint(), "beside": beside, "skipped": log and log.skipped},
         "next": coming and coming.fingerprint(),
@@ -43,6 +42,19 @@ def write_stamp(workspace: Workspace) -> None:
         "report_code": digest(showing),
     }
     write_json(workspace.root / STAMP, config.model_dump(mode="json", exclude=_UNWATCHED) | hashes)
+
+
+def of_inputs(workspace: Workspace, reads: list[str]) -> str:
+    """A hash of the settings, the code, and the files that a stage `reads`."""
+    paths = [workspace.input(name) for name in reads]
+    files = [[file for file in (path, *path.rglob("*")) if file.is_file()] for path in paths]
+    settings = workspace.config.model_dump_json(exclude=_UNWATCHED)
+    return hashlib.sha256("".join([settings, *map(digest, [_code(), *files])]).encode()).hexdigest()[:32]
+
+
+def _code() -> set[Path]:
+    """The files themselves, since two installs from git may share a version number."""
+    return {file for file in _PACKAGE.rglob("*") if file.suffix in (".py", ".html", ".css", ".js")}
 
 
 def digest(files: Iterable[Path]) -> str:

@@ -30,6 +30,11 @@ class Workspace:
         return self.root / _PRIVATE / "scratch"
 
     @property
+    def finished(self) -> Path:
+        """The pieces that were done before a run stopped, by a hash of all that went into them."""
+        return self.root / _PRIVATE / "finished"
+
+    @property
     def journal(self) -> Path:
         """Not an output of any stage, as DVC would delete it. An experiment reads its project's."""
         return in_project(self.root) / JOURNAL
@@ -72,11 +77,12 @@ class Workspace:
             if target.is_dir():
                 target.replace(self.output(f"replaced/{name}"))
             source.replace(target)
+        remove(self.finished)
 
 
 @contextmanager
 def open_workspace(root: Path, config: Config) -> Iterator[Workspace]:
-    """Sole use of `root`, with nothing left over from a run that was killed."""
+    """Sole use of `root`, with no scratch files left over from a run that was killed."""
     workspace = Workspace(root.absolute(), config)
     lock = FileLock(workspace.root / _PRIVATE / "lock", blocking=False)
     try:
