@@ -12,8 +12,8 @@ from pricelearn.features.occasions import Occasions
 from pricelearn.networks.members import Model
 from pricelearn.networks.stack import Spec, tensor
 from pricelearn.networks.trainer import Examples, step_budget, train
-from pricelearn.pools import Pools
 from pricelearn.parallel import CHUNK
+from pricelearn.pools import Pools
 from pricelearn.propensity.bins import Bins
 
 _LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
@@ -60,8 +60,9 @@ class PropensityModel(Model):
         return self._masses(self.heads(rows.inputs.matrix, rows.inputs.codes))[:, 0].numpy()
 
     def mean_ratio(self, rows: Occasions) -> np.ndarray:
-        heads, centres = self.heads(rows.inputs.matrix, rows.inputs.codes), np.array(self.spec.bins.centres)
-        return np.concatenate([self._masses(chunk)[:, 0].numpy() @ centres for chunk in heads.split(CHUNK)])
+        cuts, centres = range(CHUNK, len(rows) - CHUNK, CHUNK), np.array(self.spec.bins.centres)
+        chunks = zip(np.split(rows.inputs.matrix, cuts), np.split(rows.inputs.codes, cuts), strict=True)
+        return np.concatenate([self._masses(self.heads(*chunk))[:, 0].numpy() @ centres for chunk in chunks])
 
     def support(self, rows: Occasions, tail: float = UNSUPPORTED) -> np.ndarray:
         """The lowest and highest ratio that the log supports for each row, shape (rows, 2)."""
