@@ -1,4 +1,4 @@
-"""Fit the demand model: its linear terms, then any steps, then trees, and the linear terms once more."""
+"""Fit the demand model: its linear terms, what only some logs show, trees, and those terms again."""
 
 from collections.abc import Collection
 from itertools import compress

@@ -1,7 +1,7 @@
 """The demand model.
 
 log demand = baseline(series, calendar, features, recent sales)
-           + curve(regular price) + deal(on or off, depth) + cross-price effect + pull-forward
+           + curve(regular price) + deal(on or off, depth) + switching within the category + pull-forward
 """
 
 from dataclasses import dataclass, replace

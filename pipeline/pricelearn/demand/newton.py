@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -13,17 +13,16 @@ from pricelearn.demand.memory import RECENT, Recalled, remembered, surprises
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.pooling import Posterior, Prior
 from pricelearn.demand.scatter import Errors, Noise, Sold
+from pricelearn.demand.shared_shocks import Shared, shop_level
 from pricelearn.demand.switching import LEAST_SWITCHED, MOST_SWITCHED
 from pricelearn.demand.terms import BELIEFS, COMPETING, SHAPES, Belief
 from pricelearn.features.occasions import Occasions, take
 from pricelearn.features.spillover import Fall
-from pricelearn.pools import Pools, in_chunks, members
+from pricelearn.pools import Pools, in_chunks
 
 _CHUNK = 30_000
 _LARGEST_ERROR = 6.0  # times the forecast, and twice this on a deal
-_WILD = 3.5  # standard deviations: beyond this, an item's period counts for less, as it may be a hidden deal
 _LEAST_DEPARTURE = 0.03
-_ZONES = 4  # where an item's stores share a shock, some of them share another: they count as this many
 _PRIOR_ROWS = 30  # before a series' scatter counts as its own
 _UNCERTAIN = ("slope", "deal", "depth", "cross")
 
@@ -40,14 +39,7 @@ class Newton:
         self.trusted, self.demand, self.weight = trusted, sold.counts, 1.0 * (sold.tells & trusted)
         self.trees, self.spreads = np.zeros(len(rows)), dict[str, np.ndarray]()
         self.unit, self.steps = model.terms.unit(rows), model.terms.steps
-        # A shop may move all its prices to meet a shock. This term keeps that out of the slope, and is then
-        # dropped, so that no forecast takes it for an effect of prices.
-        level = Pools(self.place.period).mean(rows.context.untested + rows.deal.depth).astype(np.float32)
-        self.shock = {
-            "shock": level[:, None]
-            if model.history and rows.item.max() > 1
-            else np.zeros((len(rows), 0), np.float32)
-        }
+        self.shock = shop_level(rows)[:, : int(model.history and rows.item.max() > 1)]
         self.lay_out()
 
     def start(self) -> None:
@@ -63,8 +55,8 @@ class Newton:
         if few.cross and model.terms.kinds:
             few = replace(few, cross=few.cross._replace(alike=few.cross))
         blocks = model.terms.fixed(few, Fall()) | model.terms.priced(few, few.price, np.zeros(1), Fall())
-        widths = {name: block.shape[1] for name, block in (blocks | self.shock).items()}
-        widths |= {"bias": 1, "recent": RECENT if model.history else 0}
+        widths = {name: block.shape[1] for name, block in blocks.items()}
+        widths |= {"shock": self.shock.shape[1], "bias": 1, "recent": RECENT if model.history else 0}
         known, parts = np.vstack([model.common, *model.coefficients]), []
         for name, width in widths.items():
             fresh = np.full((1 + len(model.terms.parents), width), self.beliefs[name].mean)
@@ -76,7 +68,7 @@ class Newton:
     def forecast(self, refit_noise: bool = False) -> None:
         """Each row's one-step forecast and its error, at the present coefficients."""
         model, rows, sold = self.model, self.rows, self.sold
-        self.blocks = model.blocks(model.tie(rows), rows.price) | self.shock
+        self.blocks = model.blocks(model.tie(rows), rows.price) | {"shock": self.shock}
         effect = model.effect(rows, self.blocks)
         scale, told, typical = model.mean(effect), sold.tells & self.trusted, model.noise.shape
         shift, model.memory = model.memory.measured(self.place, self.weight, self.demand, scale, typical)
@@ -160,8 +152,7 @@ class Newton:
         model.own_share = (1 - left[:, 0] if len(own) else np.ones(len(left))).round(3).tolist()
 
     def _prior(self, weigh_doubts: bool) -> Prior:
-        model = self.model
-        by_name = self.beliefs
+        model, by_name = self.model, self.beliefs
         if model.terms.straight:
             slope = max(model.of("slope")[0], 0.1)
             by_name = by_name | {"bend": Belief(1 + slope, slope / 4)}
@@ -200,38 +191,3 @@ class Newton:
         by_period = np.square(np.bincount(self.lines.log.cell, score)).sum()
         by_cell = np.square(np.bincount(shared.cell, score)).sum()
         return gram, moment, max(1.0, by_period / (by_cell + 1e-12))
-
-
-class Shared(NamedTuple):
-    """Generalised least squares for a shock that an item's rows share in one period, as they do its price."""
-
-    cell: np.ndarray
-    weight: np.ndarray
-    between: np.ndarray  # what is kept of the cell's mean
-    within: np.ndarray  # and of each row's departure from it
-
-    @classmethod
-    def of(cls, errors: Errors, cells: Pools, deal: np.ndarray) -> "Shared":
-        (step, information), variance = errors, np.zeros(len(deal))
-        products, pairs = (
-            each * (cells.sum(each) - each) / cells.size for each in (errors.score, information)
-        )
-        for kind in (deal > 0, deal == 0):
-            variance[kind] = max(products[kind].sum() / (pairs[kind].sum() + 1e-9), 0)
-        weight = information / (1 - variance * information).clip(0.3)
-        total = cells.sum(weight) + 1e-12
-        kept = 1 / np.sqrt(1 + cells.mean(variance) * total)
-        z_score = kept * np.abs(cells.sum(weight * step)) / np.sqrt(total)
-        calm = (_WILD / z_score.clip(_WILD)) ** 2
-        within = 1 / np.sqrt(1 + cells.mean(variance) * total / _ZONES)
-        return cls(
-            cells.number, weight, kept * np.sqrt(np.where((total > 10) & (deal == 0), calm, 1)), within
-        )
-
-    def whitened(self, values: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
-        """`values` are those of these `rows`, which must be whole cells."""
-        cell = np.unique(self.cell[rows], return_inverse=True)[1]
-        weight, between, within = (each[rows, None].astype(values.dtype) for each in self[1:])
-        among = members(cell)
-        mean = (among @ (weight * values)) / (among @ weight + 1e-12)
-        return np.sqrt(weight) * (within * values + (between - within) * mean[cell])

@@ -46,7 +46,7 @@ BELIEFS = {
     "regular": Belief(error=2, doubtful=True),
     "promoted": Belief(error=0.3),  # what a display or an advert adds to that
     # After earlier deals. With either sign, their moving averages can make a dip that comes late.
-    "dip": Belief(error=2),
+    "dip": Belief(error=3),
     "neighbours": Belief(doubtful=True, sign=-1),  # their deals and promotions
     # Published elasticities of regular prices lie mostly between 0.5 and 4.
     "slope": Belief(2.0, 1.5, varies=_VARIES),
