@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from benchmarks.tables import header, print_row
+from pricelearn import Benchmark, PriceLearner
 from pricelearn.simulation.markets import clearance
 
 HERE = Path(__file__).parent
-# 104 weeks make 5.2 million rows of 50,000 series, and their first 90 weeks make 4.5 million.
-CHAIN = "import pyarrow.parquet as pq; pq.write_table(pq.read_table({0!r})[:4_500_000], {0!r}, 250_000)"
 
 
 def measure(name, *words):
@@ -125,15 +125,26 @@ def segments(folder):
     )
 
 
+def pieces(folder):
+    """Lift on the next period, of a log that is learned whole and in about three pieces."""
+    for source, seed in product(("grocer", "category"), (0, 1)):
+        shop, lifts = Benchmark(source, 15_000, seed), []
+        for most in (15_000_000, 6000):
+            learner = PriceLearner(columns=shop.columns, policy=shop.policy, split={"piece_rows": most})
+            prices = learner.fit(shop.log).recommend(shop.future)["recommended_price"]
+            lifts.append(f"{shop.score(prices)['lift']:.3f} in {len(learner.policy_.segments)}")
+        print_row(f"lift by pieces, {source}, seed {seed}", "", "", ", ".join(lifts))
+
+
 def chain(folder):
-    log = simulated(folder, 5_200_000)
-    measure("", sys.executable, "-c", CHAIN.format(str(log)))
-    recommend(run("run, 4,500,000 rows", log), log)
+    for rows in (400_000, 1_000_000, 4_000_000, 10_000_000):
+        run(f"grocer, {rows:,} rows", simulated(folder, rows, "grocer"))
 
 
 if __name__ == "__main__":
     studies = {
-        study.__name__: study for study in (imputation, thesis, million, together, growth, segments, chain)
+        study.__name__: study
+        for study in (imputation, thesis, million, together, growth, segments, pieces, chain)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(studies), help=f"any of: {', '.join(studies)}")
