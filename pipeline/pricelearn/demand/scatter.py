@@ -116,7 +116,8 @@ class Noise(BaseModel):
         """
         cut = sold.censored
         weight = np.where(cut, errors.information * (1 / mean + 1 / shape), sold.tells)
-        return np.where(cut, mean * (1 + errors.step), self.demand(sold, mean, shape)), weight
+        # A tail below 1 can step below zero, where a row has almost no information.
+        return np.where(cut, mean * (1 + errors.step).clip(0), self.demand(sold, mean, shape)), weight
 
     def errors(self, sold: Sold, mean: np.ndarray, shape: np.ndarray) -> Errors:
         """By the censored likelihood."""
