@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from pricelearn.demand.pooling import DRAWS
+from pricelearn.demand.pooling import DRAWS, MORE_RESPONSE
 from pricelearn.features.occasions import Occasions
 from pricelearn.features.spillover import log_ratio
 from pricelearn.parallel import CHUNK, gather, map_threads
@@ -64,6 +64,11 @@ class Total(NamedTuple):
     gain: float
     errors: np.ndarray  # one for each draw
     curse: float = 0.0  # see `Slopes.curse`
+
+    def one_sided(self) -> "Total":
+        """Tests find less response than logs do. So the allowance counts against cuts, and not rises."""
+        harm = min(self.errors @ MORE_RESPONSE / DRAWS, 0)
+        return self._replace(errors=self.errors - harm * MORE_RESPONSE)
 
     def interval(self) -> Interval:
         """The estimate and the low end are net of the winner's curse."""

@@ -10,7 +10,6 @@ from pricelearn.policy.basket import Basket
 from pricelearn.policy.pricer import Choice
 from pricelearn.policy.problem import Problem
 from pricelearn.policy.rules import Wish
-from pricelearn.statistics import ALLOWANCE
 from pricelearn.valuation import spread
 
 _CAUTIONS = (0.25, 0.5, 1, 2)  # standard errors that are taken off each step's gain
@@ -47,7 +46,6 @@ def take_steps(
         return steps
 
     slopes = shelf.valuation.slopes(ruled)
-    hidden = none if trust.tested else ALLOWANCE * slopes.stake * slopes.elasticity
     error = spread(shelf.within_baskets(slopes).errors) + 1e-9  # so that a tie leaves a price alone
     reach = np.inf if trust.tested else problem.each(_reach) + np.abs(insisted.gap(ruled))
     goal = best.clip(ruled * (1 - reach), ruled * (1 + reach))
@@ -66,9 +64,7 @@ def take_steps(
         curse = shelf.within_baskets(slopes).curse(move)
         for currency in np.unique(shelf.currency.number[undecided]):
             own = shelf.currency.number == currency
-            total = value.over(at_level).total(own)
-            # Tests find less response than logs do. That counts against cuts, and not against rises.
-            total = total._replace(errors=np.hypot(total.errors, max(hidden[own] @ move[own], 0)))
+            total = value.over(at_level).total(own).one_sided()
             if total.interval().low > 0 and total.gain > curse[own].sum() and not strayed[own].any():
                 # Steps that only soften the cost of the basket's target are no gain.
                 gaining = (price != wish.start) & (value.over(at_ruled).total(own).gain > 0)

@@ -15,6 +15,7 @@ from scipy import special
 from pricelearn.demand.counts import MAX_SHAPE
 from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.memory import RECENT, Memory, Recalled, Timelines, remembered
+from pricelearn.demand.pooling import MORE_RESPONSE
 from pricelearn.demand.round_prices import Thresholds
 from pricelearn.demand.scatter import Noise, Sold
 from pricelearn.demand.switching import drawn_by_deals, shelf_at
@@ -150,9 +151,9 @@ class DemandModel(BaseModel):
 
     def untested(self) -> Self:
         """With `ALLOWANCE` in its draws, by which all the effects of regular prices may be off together."""
-        draws, way = self.draws.copy(), np.resize([1, -1], self.draws.shape[1])
+        draws = self.draws.copy()
         for name in ("slope", "cross", "alike"):
-            draws[self.block(name)] += ALLOWANCE * np.outer(self.of(name), way)
+            draws[self.block(name)] += ALLOWANCE * np.outer(self.of(name), MORE_RESPONSE)
         return self.model_copy(update={"draws": draws})
 
     def mean(self, log: np.ndarray) -> np.ndarray:

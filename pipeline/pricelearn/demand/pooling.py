@@ -14,6 +14,7 @@ from scipy import special
 from pricelearn.pools import members
 
 DRAWS = 100
+MORE_RESPONSE = np.resize([1, -1], DRAWS)  # which way each draw takes the allowance for the model's form
 _GUESSES = 2.0  # the items' worth of evidence behind the first guess at how far they differ
 _EVEN_ODDS = 3.0  # standard errors at which a doubtful effect is as likely as not, as several are tried
 _NEGLIGIBLE = 0.05  # of its measured size: an effect that is shrunk to less is dropped
