@@ -19,7 +19,7 @@ from pricelearn.experiments.groups import places, sharing
 from pricelearn.logs.schema import CATEGORY, CURRENCY
 from pricelearn.policy.basket import TOLERANCE
 from pricelearn.policy.pricer import UNIDENTIFIED, Choice
-from pricelearn.policy.together import Shelves
+from pricelearn.policy.together import worth_among
 from pricelearn.pools import Pools, members
 from pricelearn.valuation import lasting_value, spread
 
@@ -59,7 +59,8 @@ def draw_tests(
     offers, place = shelf.valuation.each(_offers, price, half), places(shelf.rows, shelf.policy.schema)
     spare = problem.in_force.number("test_budget") * offers.profit - running * offers.cost.min(axis=1)
     offers = offers._replace(cost=offers.cost * free[:, None], information=offers.information * free)
-    ranked = _worth_testing(shelf, offers, price, _subjects(shelf, place, running), max(1, SPELL.days / days))
+    subjects = _subjects(shelf, place, running, offers.unknown)
+    ranked = _worth_testing(shelf, offers, price, subjects, max(1, SPELL.days / days))
     subject = _within_budgets(shelf, ranked, offers.cost, spare, price)
     tests = pd.DataFrame(index=shelf.rows.index, columns=TEST)
     if not (chosen := subject >= 0).any():
@@ -79,9 +80,8 @@ def _may_move(choice: Choice) -> np.ndarray:
 def _offers(choice: Choice, price: np.ndarray, half: np.ndarray) -> Offers:
     objective = choice.objective.plain()
     wide = np.outer(price, np.exp([-TEST_SIZE, 0, TEST_SIZE]))
-    alone = together = objective.worth(wide, choice.rows.among(price).lasting_lift(price))
-    if choice.rows.cross:
-        alone = Shelves(objective, price).worth(wide)
+    alone = worth_among(objective, price).each(wide)
+    together = objective.worth(wide, choice.rows.among(price).lasting_lift(price))
     bends = np.column_stack([each @ [-1, 2, -1] for each in (alone, together)]) / TEST_SIZE**2
     mean, shape = choice.curves.parameters(price)
     curvature = np.maximum(
@@ -91,18 +91,18 @@ def _offers(choice: Choice, price: np.ndarray, half: np.ndarray) -> Offers:
     return Offers(together[:, 1], curvature, cost, information, np.isin(choice.hold, UNIDENTIFIED))
 
 
-def _subjects(shelf: Shelf, place: pd.Series, running: np.ndarray) -> np.ndarray:
+def _subjects(shelf: Shelf, place: pd.Series, running: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     """A number for each line's item, and another for its category, or -1 if that cannot be tested.
 
     Tests of single items mostly show shoppers switching. What a category would do shows only if all of it
-    moves, in some stores and not in others.
+    moves, in some stores and not in others. That effect is small, so unknown items are first tested alone.
     """
     rows, category = shelf.rows, np.full(len(running), -1)
     if CATEGORY in rows:
         number = sharing(rows, shelf.policy.schema, ["segment", CATEGORY])
         by_store = place.groupby(number).transform("nunique").to_numpy() > 1
-        idle = Pools(number).sum(running) == 0
-        category = np.where(by_store & idle & rows[CATEGORY].notna(), shelf.item.max() + 1 + number, -1)
+        ready = (Pools(number).sum(running) == 0) & (Pools(number).sum(~unknown) > 0)
+        category = np.where(by_store & ready & rows[CATEGORY].notna(), shelf.item.max() + 1 + number, -1)
     return np.column_stack([shelf.item, category])
 
 

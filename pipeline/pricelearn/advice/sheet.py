@@ -23,14 +23,12 @@ def with_shop(policy: SavedPolicy, period: Period) -> SavedPolicy:
     """`policy`, with the shop as it stands in `period`, and the weight that keeps its basket."""
     rows = period.rows.loc[:, ~period.rows.columns.str.startswith(LIKELY)]
     policy = replace(policy, tables=policy.tables | {"today": pack(rows[:0] if period.examples else rows)})
-    weighed = {}
+    weights = {}
     if policy.keeps_basket:
         problem = policy.problem(period.rows).keeping_basket()
         pairs = zip(problem.tasks, problem.choices, strict=True)
-        weighed = {
-            id(task.pricer): replace(choice, pricer=task.pricer).keeping_weight() for task, choice in pairs
-        }
-    return replace(policy, pricers=[weighed.get(id(each), each.weighing(0.0)) for each in policy.pricers])
+        weights = {id(task.pricer): choice.weight_by_kind() for task, choice in pairs}
+    return replace(policy, pricers=[each.weighing(weights.get(id(each), 0.0)) for each in policy.pricers])
 
 
 def price_sheet(policy: SavedPolicy, rows: pd.DataFrame, knows_shelf: bool = True) -> pd.DataFrame:

@@ -52,7 +52,7 @@ def score_candidates(
     """`share` is the segment's, of the log's rows."""
     rows, chosen, seed = fitted.rows, candidates.selection.chosen, config.split.seed
     held_out, lost = rows.take(~segment.learning), fitted.imputed.lost[~segment.learning]
-    pricer = _balanced(candidates.followed_by(fitted.pricer), held_out, seed)
+    pricer = balanced_on(candidates.followed_by(fitted.pricer), held_out, seed)
     pinned = pinned_in_log(pricer.for_fold(-1), held_out, share)
     prices = _choose(candidates.prices, pricer, held_out, pinned)
     prices["sales_as_demand"] = prices["q_best"]
@@ -82,14 +82,10 @@ def challenge(
     seen, held_out = fitted.rows.take(learning), fitted.rows.take(~learning)
     demand = Challenger.fit(name, config, fitted.pricer.demand, seen, lost[learning], segment.encoder.sizes)
     pricer = replace(fitted.pricer.for_fold(-1), demand=demand, regression=None, network=None)
-    pricer = _balanced(pricer, held_out, seed)
+    pricer = balanced_on(pricer, held_out, seed)
     pricer = pricer.under(fit_floor(pricer, seen.take(seen.logged.part == VALIDATION), seed))
     price = _choose(Choice.price, pricer, held_out, pinned_in_log(pricer, held_out, share))
     return pricer, price, misses(pricer, held_out, lost[~learning])
-
-
-def _balanced(pricer: Pricer, rows: Occasions, seed: int) -> Pricer:
-    return pricer.weighing(balanced_on(pricer.for_fold(-1), rows, seed).terms.basket_weight)
 
 
 def _choose(prices: Callable[[Choice], Any], pricer: Pricer, rows: Occasions, pinned: np.ndarray) -> Any:

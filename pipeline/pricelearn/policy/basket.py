@@ -6,7 +6,7 @@ low. The search therefore takes a weight times the basket's cost off profit, and
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -150,13 +150,13 @@ def within_reach(choice: Choice) -> np.ndarray:
 
 
 def balanced_on(pricer: Pricer, rows: Occasions, seed: int) -> Pricer:
-    """One fold's `pricer`, with the weights that keep the baskets of these logged `rows`. No sales enter."""
+    """`pricer`, with the weights that keep the baskets of these logged `rows`. No sales enter."""
     kept = pricer.terms.guardrails.settings.keeps_level
     if not kept or np.isnan(rows.time).any() or len(np.unique(rows.item)) < FEWEST_ITEMS:
         return pricer
     rows = rows.take(rows.sample(_LOGGED_ROWS, seed)).blind()
-    choice = pricer.at(rows)
+    choice = pricer.for_fold(-1).at(rows)
     counted, level = (choice.hold == 0) & ~rows.perishable, choice.rules.level
     basket = Basket(rows.volume * counted, within_reach(choice), level, Pools(level.kind))
     weight = basket.weight_for(basket.target, lambda at: choice.weighing(at).price(), choice.basket_weight)
-    return replace(choice, weight=weight).keeping_weight()
+    return pricer.weighing(choice.weighing(weight).weight_by_kind())

@@ -70,8 +70,8 @@ def fit_candidates(
         priced_sample(pricer, rows, rows.logged.part == part, seed) for part in (TRAIN, VALIDATION)
     )
     training, checking = rows.take(train), rows.take(validation)
-    weight = balanced_on(pricer.for_fold(-1), checking, seed).terms.basket_weight
-    pricer = pricer.weighing(weight)
+    pricer = balanced_on(pricer, checking, seed)
+    weight = pricer.terms.basket_weight
     floor = fit_floor(pricer.for_fold(-1), rows.take(rows.logged.part == VALIDATION), seed)
     pricer = pricer.under(floor)
     networks = _train_networks(pricer, training, profit[train], ratio_spread, seed)

@@ -18,7 +18,7 @@ from pricelearn.policy.limits import Limits, Rule
 from pricelearn.policy.links import DOWN, UP, Links
 from pricelearn.policy.pricer import Choice, Pricer
 from pricelearn.policy.search import best_near, best_price
-from pricelearn.policy.together import Shelves, Worth, keeping_links
+from pricelearn.policy.together import Worth, keeping_links, worth_among
 from pricelearn.pools import Pools, in_chunks, members
 
 _CHUNK = 2**17
@@ -92,7 +92,7 @@ def label_of(rows: Occasions) -> tuple[np.ndarray, np.ndarray]:
 def _offers(choice: Choice, budgets: np.ndarray) -> _Offers:
     rows, limits, today = choice.rows, choice.limits, choice.rules.today
     links, (label, day) = choice.links or choice.rules.links(), label_of(rows)
-    worth = Shelves(choice.objective, today).decisions if rows.cross else Worth(choice.objective)
+    worth = worth_among(choice.objective, today)
     units, decisions, best = Pools(links.unit), Pools(links.leader), best_price(worth, limits)
     # A unit is due to move if today's prices break a rule, or if a wish is for others.
     due = (

@@ -76,7 +76,8 @@ class Objective:
 
     def marginal(self, price: np.ndarray, lift: np.ndarray) -> np.ndarray:
         """The worth of more demand, for each unit of its logarithm."""
-        return (self.worth(price, lift + _NUDGE) - self.worth(price, lift - _NUDGE)) / (2 * _NUDGE)
+        more, less = np.hsplit(self.worth(np.tile(price, 2), np.hstack([lift + _NUDGE, lift - _NUDGE])), 2)
+        return (more - less) / (2 * _NUDGE)
 
     def stock_kept(self, price: np.ndarray) -> np.ndarray:
         """The expected value of the stock that `price` leaves."""

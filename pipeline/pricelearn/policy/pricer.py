@@ -22,7 +22,7 @@ from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.objective import Charges, Objective
 from pricelearn.policy.rules import Rules, Wish
 from pricelearn.policy.season import Plan, plan_seasons
-from pricelearn.policy.together import Shelves, best_prices, in_step
+from pricelearn.policy.together import Worth, best_prices, worth_among
 from pricelearn.pools import Pools
 from pricelearn.propensity.identification import Cause, Identification
 from pricelearn.propensity.models import UNSUPPORTED, PropensityModel
@@ -150,12 +150,12 @@ class Choice:
         level, kinds = self.rules.level, 2 * len(self.rules.in_force.layers)
         return np.resize(self.pricer.terms.basket_weight, kinds)[level.kind] * np.isfinite(level.change)
 
-    def keeping_weight(self) -> Pricer:
-        """Its pricer, with the weight of each kind of basket."""
+    def weight_by_kind(self) -> list[float]:
+        """Of basket, as a pricer saves it."""
         kinds, first = np.unique(self.rules.level.kind, return_index=True)
         saved = np.zeros(2 * len(self.rules.in_force.layers))
         saved[kinds] = self.basket_weight[first]
-        return self.pricer.weighing(saved.tolist())
+        return saved.tolist()
 
     @cached_property
     def rules(self) -> Rules:
@@ -271,7 +271,7 @@ class Choice:
 
     def worth(self, price: np.ndarray) -> np.ndarray:
         """What the search maximises, for prices of shape (rows, k), with other rows at their best."""
-        return self._shelves.worth(price) if self.rows.cross else in_step(self.objective)(price)
+        return self._worth.each(price)
 
     def demand(self, price: np.ndarray) -> np.ndarray:
         """Expected demand at one price a row, and the error of a mean over the item's rows near it."""
@@ -339,8 +339,8 @@ class Choice:
         return self.rules.resolve(self.support, (self.hold > 0) & np.isnan(self.rules.staying))
 
     @cached_property
-    def _shelves(self) -> Shelves:
-        return Shelves(self.objective, self.q_best)
+    def _worth(self) -> Worth:
+        return worth_among(self.objective, self.q_best)
 
     @property
     def _bonus(self) -> np.ndarray:

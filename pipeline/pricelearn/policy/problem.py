@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -102,8 +102,10 @@ class Problem:
         return replace(self, choices=choices)
 
     def weighing(self, weight: np.ndarray) -> Self:
-        pairs = zip(self.tasks, self.choices, strict=True)
-        return replace(self, choices=[choice.weighing(weight[task.lines]) for task, choice in pairs])
+        """Itself if it has these weights, since it may have found its prices."""
+        pairs = [(choice, weight[task.lines]) for task, choice in zip(self.tasks, self.choices, strict=True)]
+        same = all(np.all(choice.weight == own) for choice, own in pairs)
+        return self if same else replace(self, choices=[choice.weighing(own) for choice, own in pairs])
 
     @cached_property
     def basket(self) -> Basket:
@@ -117,9 +119,9 @@ class Problem:
     def balanced(self, basket: Basket, target: np.ndarray, tolerance: float = TOLERANCE) -> Self:
         """With the weights at which the baskets meet `target`."""
         first = self.each(lambda choice: choice.basket_weight)
-        return self.weighing(
-            basket.weight_for(target, lambda at: self.weighing(at).prices(), first, tolerance)
-        )
+        tried = lru_cache(1)(lambda weight: self.weighing(np.frombuffer(weight)))  # the last is mostly best
+        weight = basket.weight_for(target, lambda at: tried(at.tobytes()).prices(), first, tolerance)
+        return tried(weight.tobytes())
 
     def keeping_basket(self) -> Self:
         if not self.settings.keeps_level:
@@ -139,7 +141,7 @@ class Problem:
         def under(floor: Floor) -> "Problem":
             return replace(self, choices=[_under(choice, floor) for choice in self.choices]).keeping_basket()
 
-        floor = least_bonus(takings, np.array(currency), lambda floor: under(floor)._task_prices())
+        floor = least_bonus(takings, np.array(currency), lambda floor: under(floor)._task_prices)
         return under(floor), floor
 
     def broken(self, price: np.ndarray) -> np.ndarray:
@@ -163,8 +165,9 @@ class Problem:
         return budgets - np.bincount(self.in_force.source("max_changes"), moved, len(budgets))
 
     def prices(self) -> np.ndarray:
-        return self.joined(self._task_prices())
+        return self.joined(self._task_prices)
 
+    @cached_property
     def _task_prices(self) -> list[np.ndarray]:
         decided = self.decide(lambda choice, _: {"recommended_price": choice.price()})
         return [found["recommended_price"] for found in decided]

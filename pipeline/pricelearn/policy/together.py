@@ -16,7 +16,7 @@ from pricelearn.policy.cut import best_linked
 from pricelearn.policy.limits import Limits
 from pricelearn.policy.links import DOWN, UP, Links
 from pricelearn.policy.objective import Objective
-from pricelearn.policy.search import Profit, best_near, best_price, options_near
+from pricelearn.policy.search import best_near, best_price, options_near
 from pricelearn.pools import Pools
 
 _ROUNDS = 15
@@ -64,8 +64,9 @@ class Worth:
         return self.objective.curves.rows.groups
 
 
-def in_step(objective: Objective) -> Profit:
-    return Worth(objective).each
+def worth_among(objective: Objective, price: np.ndarray) -> Worth:
+    """While the other decisions stand at `price`."""
+    return Shelves(objective, price).decisions if objective.curves.rows.cross else Worth(objective)
 
 
 def best_prices(
@@ -156,19 +157,22 @@ class Shelves:
         """
         assert self.rows.block is not None
         blocks = Pools(self.rows.block)
-        before, price = blocks.sum(self.total()), _decide(self.decisions, limits, fixed, links)
-        gain = blocks.sum(Shelves(self.objective, price).total()) - before
+        price = _decide(self.decisions, limits, fixed, links)
+        before, gain = map(blocks.sum, self._total_and_gain(price))
         if (clashed := (gain <= 0) & (blocks.sum(price != self.price) > 0)).any():
             unit = links.unit if links else self._decision
             promise = Pools(unit).sum(np.diff(self.worth(np.column_stack([self.price, price])))[:, 0])
             leader = blocks.max(np.where(promise == blocks.max(promise), unit, -1))
             price = np.where(clashed & (unit != leader), self.price, price)
-            gain = blocks.sum(Shelves(self.objective, price).total()) - before
+            before, gain = map(blocks.sum, self._total_and_gain(price))
         return np.where(gain > 0, price, self.price), gain > _SETTLED * np.abs(before)
 
-    def total(self) -> np.ndarray:
-        """Each row's share of what its shelf is worth."""
-        return self.objective.worth(self.price[:, None], self.lift)[:, 0] + self._absent / self.shelf.size
+    def _total_and_gain(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's share of what its shelf is worth, and of what that gains if all move to `price`."""
+        moved = Shelves(self.objective, price)
+        worth = self.objective.worth(np.column_stack([self.price, price]), np.hstack([self.lift, moved.lift]))
+        before, after = worth.T + np.array([self._absent, moved._absent]) / self.shelf.size
+        return before, after - before
 
     @property
     def _decision(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from pricelearn.logs.schema import SELL_BY
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.pricer import Choice
 from pricelearn.policy.saved import SavedPolicy
-from pricelearn.policy.together import Shelves, in_step
+from pricelearn.policy.together import worth_among
 from pricelearn.pools import Pools
 from pricelearn.valuation import Valuation, lasting_value
 
@@ -87,11 +87,8 @@ def _units(choice: Choice, others: np.ndarray, prices: np.ndarray, nudge: float 
 def _gains(choice: Choice, today: np.ndarray, new: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """The model's gain at each stop, its part that neighbours earn, and its part that their moves add."""
     objective, prices = choice.objective.plain(), np.column_stack([today, stops])
-    if choice.rows.cross:
-        first, last = (Shelves(objective, each).worth(prices) for each in (today, new))
-        own = np.mean([objective.worth(prices, _lift(choice, each, prices)) for each in (today, new)], axis=0)
-    else:
-        first = last = own = in_step(objective)(prices)
+    first, last = (worth_among(objective, each).each(prices) for each in (today, new))
+    own = np.mean([objective.worth(prices, _lift(choice, each, prices)) for each in (today, new)], axis=0)
     worths = np.stack([(first + last) / 2, (first + last) / 2 - own, (last - first) / 2])
     return worths[..., 1:] - worths[..., :1]
 
