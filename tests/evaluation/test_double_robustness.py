@@ -24,9 +24,10 @@ def evidence():
         busy, rng.choice(ladder, ROWS, p=[0.2, 0.2, 0.6]), rng.choice(ladder, ROWS, p=[0.6, 0.2, 0.2])
     )
     table = pd.DataFrame({"price": price, "busy": busy, "sales": rng.poisson(10 * (1 + busy) / price**2)})
+    table = table.sample(frac=1, random_state=0, ignore_index=True)  # or the order would give `busy` away
     columns = {"price": "price", "sales": "sales", "features": ["busy"]}
     views = {
-        right: modelled(table.assign(busy=busy if right else rng.permutation(busy)), columns)
+        right: modelled(table if right else table.assign(busy=rng.permutation(busy)), columns)
         for right in (True, False)
     }
     _, encoder, rows = views[True]

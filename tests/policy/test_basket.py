@@ -32,6 +32,7 @@ from exact import Exact
 from pricelearn import PriceLearner
 from pricelearn.advice.shelf import Shelf
 from pricelearn.config import Policy
+from pricelearn.demand import model
 from pricelearn.features.inflation import inflation
 from pricelearn.files import read_json
 from pricelearn.logs.schema import ADVISED
@@ -43,6 +44,7 @@ from pricelearn.policy.rules import Wish
 from pricelearn.pools import Pools
 from support import FREE, encoded, generated
 
+pytestmark = pytest.mark.xdist_group("basket")
 RULES = {
     "price_endings": [k / 10 + 0.09 for k in range(10)],
     "size_ladder": {"family": "brand", "size": "size"},
@@ -141,12 +143,14 @@ def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, ru
     assert np.abs(price / own - 1).max() > 0.105
 
 
-def test_steps_stop_sooner_until_tests_have_confirmed_the_price_effect(learner):
-    policy = under(learner, max_change=0.04)
-    own, furthest = facts(policy.shop)["price"].to_numpy(), []
-    for confirmed in (False, True):
+def test_steps_stop_sooner_until_tests_have_confirmed_the_price_effect(learner, monkeypatch):
+    untested = under(learner, max_change=0.025)
+    monkeypatch.setattr(model, "ALLOWANCE", -model.ALLOWANCE)  # takes it out of the draws again
+    tested = replace(untested, pricers=[replace(p, demand=p.demand.untested()) for p in untested.pricers])
+    own, furthest = facts(untested.shop)["price"].to_numpy(), []
+    for confirmed, policy in ((False, untested), (True, tested)):
         price = own
-        for _ in range(4):
+        for _ in range(7):
             price = loaded(policy, policy.shop.assign(current_price=price), confirmed=confirmed)
         furthest.append(np.abs(price / own - 1).max())
     assert 0 < furthest[0] < furthest[1] - 0.02
