@@ -127,7 +127,8 @@ class Noise(BaseModel):
         score, information = (np.where(cut, demand, sold.counts) - mean) * damping, mean * damping
         told = score * (score - (sold.counts - mean) * damping)  # minus the curvature of the log tail
         information = np.where(cut, told.clip(score / 2, information), information).clip(1e-9)
-        score += (sold.tail - 1) * cut * (demand - sold.counts) * damping
+        # A row that sold out far too early says nothing, however it was imputed.
+        score += ((sold.tail - 1) * cut * (demand - sold.counts) * damping).clip(-information, information)
         return Errors(score / information * sold.tells, information * sold.tells)
 
     def fit(self, sold: Sold, mean: np.ndarray, deal: np.ndarray, doubt: np.ndarray) -> "Noise":
