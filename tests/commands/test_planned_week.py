@@ -16,6 +16,7 @@ pytestmark = [
     pytest.mark.xdist_group("planned"),
     pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)"),
 ]
+KEYS = ["item", "location"]
 
 
 def plan_next_week(project):
@@ -59,20 +60,23 @@ def test_the_report_s_totals_follow_the_model_when_competing_items_are_rejected(
     chromium.open(project / "reports/report.html", "changes")
     advised = number(chromium.figures("#totals")["Profit change"])
     assert advised == pytest.approx(read_metrics(project)["gain_of_changes"]["estimate"], abs=0.5)
-    file = pd.read_csv(project / "reports/changes.csv").set_index(["item", "location"])["new_price"]
+    file = pd.read_csv(project / "reports/changes.csv").set_index(KEYS)
     for row in range(1, len(chromium.rows("#lines")), 2):
         chromium.click(f"#lines tr:nth-child({row}) [type=checkbox]")
-    chosen = pd.read_csv(chromium.download("#download")).set_index(["item", "location"])["new_price"]
+    chosen = pd.read_csv(chromium.download("#download")).set_index(KEYS)["new_price"]
 
     policy = SavedPolicy.load(project / "models/policy")
     shelf = Shelf(policy, read_coming(load_config(project / "params.yaml"), policy.schema).rows)
 
-    def gain(changes):
-        prices = shelf.rows.join(changes, on=["item", "location"])["new_price"]
-        after = shelf.valuation.at(np.where(prices.isna(), shelf.today, prices))
-        return after.over(shelf.valuation.at(shelf.today)).total().gain
+    def on_shelf(column, otherwise):
+        given = shelf.rows[KEYS].join(column, on=KEYS)[column.name]
+        return np.where(given.isna(), otherwise, given)
 
+    valuation, price = shelf.valuation, on_shelf(chosen, shelf.today)
+    gain = valuation.at(price).over(valuation.at(shelf.today)).total().gain
+    # Each line that stays in the file still bears its own winner's curse.
+    curse = valuation.shares(on_shelf(file["new_price"], shelf.today), shelf.today)
+    curse -= on_shelf(file["expected_gain"], 0)
     shown = number(chromium.figures("#totals")["Profit change"])
     assert shown < 0.9 * advised
-    # The winner's curse takes about the same share of each.
-    assert shown == pytest.approx(gain(chosen) * advised / gain(file), rel=0.05)
+    assert shown == pytest.approx(gain - curse[price != shelf.today].sum(), rel=0.05)
