@@ -93,7 +93,7 @@ class Posterior:
         self.categories = _Level(summed, among @ self.items.moment, spreads[0])
         gram = self.categories.gram.sum(axis=0) / inflation
         moment = self.categories.moment.sum(axis=0) / inflation - gram @ prior.mean
-        self.variance, self.errors = _weigh_doubts(gram, moment, prior)
+        self.variance, self.errors = _weigh_doubts(gram, np.asarray_chkfinite(moment), prior)
         self.covariance = _covariance(gram, self.variance)
         self.log = prior.mean + self.covariance @ moment * (self.variance > _OFF)
         by_category = self.categories.means(np.tile(self.log, (len(summed), 1)))

@@ -131,9 +131,8 @@ def _alone(items: Items, depth: np.ndarray, middle: int, before: Value) -> Alone
         toll.errors[:] -= share[:, None] * shelves.sum(~on[:, None] * others.errors)
 
     gain = now.over(usual)
-    departure = np.random.default_rng(0).normal(
-        0, INDIRECT_ALLOWANCE, gain.errors.shape
-    )  # the same at every depth
+    # Each item's toll departs from the model's one law of switching, and by the same at every depth.
+    departure = np.random.default_rng(0).normal(0, INDIRECT_ALLOWANCE, gain.errors.shape)
     errors = gain.errors + dip.errors - toll.errors + toll.each[:, None] * departure
     own = now.units, usual.units, now.profit, gain.each, dip.each[:, 0]
     return Alone(*own, toll.each, kept, errors, now.errors - usual.errors)
