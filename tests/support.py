@@ -53,6 +53,7 @@ SHOP = {
 }
 
 ONE_CURVE = {"curves": ["constant"]}  # quick, where that is the truth
+UNTRAINED = {"epochs": 1}  # quick, where a test asks nothing of the policy networks
 
 
 def shop_log(days=140, seed=0, spread=0.15):

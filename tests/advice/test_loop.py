@@ -12,7 +12,7 @@ from pricelearn.project.paths import DECISION
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
-from support import ONE_CURVE, near, read_metrics
+from support import ONE_CURVE, UNTRAINED, near, read_metrics
 
 pytestmark = pytest.mark.xdist_group("loop")
 GROCER = Grocer(12, 10, 30, seed=2, frozen=True, deals=0, inflation=0, cost_changes=0, switching=0)
@@ -20,7 +20,7 @@ KEYS = ["item", "location"]
 
 
 def run(folder, first="ingest", **policy):
-    config = Config(input={"path": str(folder / "log.parquet")}, columns=COLUMNS, policy=policy)
+    config = Config(input={"path": str(folder / "log.parquet")}, columns=COLUMNS, policy=UNTRAINED | policy)
     run_and_publish(between(first, "advise"), config, folder)
     return pd.read_csv(folder / "reports/changes.csv")
 
@@ -107,7 +107,7 @@ def test_with_the_journal_lost_every_test_price_is_named(shop, copy):
 
 def test_the_python_api_decides_as_the_pipeline_does(copy):
     before = entries(copy)
-    learner = PriceLearner(columns=COLUMNS, policy={"test_budget": 0.03})
+    learner = PriceLearner(columns=COLUMNS, policy=UNTRAINED | {"test_budget": 0.03})
     learner.fit(copy / "log.parquet", journal=copy / "journal")
     assert learner.decision_.model_dump(mode="json") == read_json(copy / DECISION)
     changes = pd.read_csv(copy / "reports/changes.csv")
@@ -116,7 +116,8 @@ def test_the_python_api_decides_as_the_pipeline_does(copy):
 
 
 def test_control_stores_get_no_line_though_a_rule_moves_every_other_price(tmp_path):
-    learner = PriceLearner(columns=COLUMNS, demand=ONE_CURVE, policy={"control": 0.3, "min_margin": 0.7})
+    policy = UNTRAINED | {"control": 0.3, "min_margin": 0.7}
+    learner = PriceLearner(columns=COLUMNS, demand=ONE_CURVE, policy=policy)
     lines = learner.fit(GROCER.log(), journal=tmp_path).changes_.groupby("location").size()
     assert lines.tolist() == [GROCER.items] * 7
     assert not any("journal" in caution for caution in learner.decision_.cautions)

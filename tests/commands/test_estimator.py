@@ -9,7 +9,7 @@ from sklearn.preprocessing import StandardScaler
 from pricelearn import InputError, PriceLearner
 from pricelearn.files import read_json
 from pricelearn.tables import write_table
-from support import ONE_CURVE, SHOP, read_metrics, shop_log
+from support import ONE_CURVE, SHOP, UNTRAINED, read_metrics, shop_log
 
 
 def test_parameters_are_read_set_and_cloned():
@@ -94,7 +94,8 @@ def test_an_item_whose_price_moved_only_in_the_held_out_rows_stays_held():
     log = shop_log(days=60)
     last = log["day"] == log["day"].max()
     log.loc[(log["sku"] == "fixed") & (log["day"] > "2025-02-25"), "Unit Price"] *= 1.3
-    learner = PriceLearner(columns=SHOP["columns"], demand=ONE_CURVE, impute={"trees": 3}).fit(log)
+    learner = PriceLearner(columns=SHOP["columns"], demand=ONE_CURVE, impute={"trees": 3}, policy=UNTRAINED)
+    learner.fit(log)
     rows = log[last & (log["sku"] == "fixed")]
     found = learner.recommend(rows.assign(day=rows["day"] + pd.Timedelta(days=1)).drop(columns="Unit Price"))
     assert found["recommended_price"].to_numpy() == pytest.approx(rows["Unit Price"], abs=0.006)

@@ -38,7 +38,10 @@ from support import (
     write_config,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)"),
+    pytest.mark.xdist_group("tracking"),
+]
 
 DECIDED = ["gain_of_changes_estimate", "gain_of_changes_low", "gain_of_changes_high", "basket"]
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.features.first_stage import FirstStage
-from support import FREE, ONE_CURVE, encoded, judged, modelled, near
+from support import FREE, ONE_CURVE, UNTRAINED, encoded, judged, modelled, near
 
 COLUMNS = {name: name for name in ("price", "sales", "stock", "unit_cost")}
 
@@ -44,14 +44,16 @@ def test_a_strong_instrument_prices_a_log_whose_sales_rise_with_price():
 
 
 def test_a_weak_instrument_blocks_adoption():
-    found = judged(log_with(0.002, 0.1, 600), COLUMNS | {"instruments": ["freight"]}, demand=ONE_CURVE)
+    found = judged(
+        log_with(0.002, 0.1, 600), COLUMNS | {"instruments": ["freight"]}, UNTRAINED, demand=ONE_CURVE
+    )
     assert (found.checks["Instruments"].status, found.metrics["verdict"] == "adopt") == ("fail", False)
 
 
 @pytest.mark.parametrize("news_effect", [0, 0.015, 0.06])
 def test_the_unit_cost_checks_the_elasticity(news_effect):
     log = log_with(0.08, news_effect, 1500, 0.1, spread=0.025)
-    found = judged(log, COLUMNS, demand=ONE_CURVE, policy={"epochs": 1})  # the check asks nothing of a policy
+    found = judged(log, COLUMNS, UNTRAINED, demand=ONE_CURVE)
     check = found.checks.get("Unit cost as an instrument")
     assert (check is not None) == (news_effect > 0)
     if found.metrics["verdict"] == "unidentified":

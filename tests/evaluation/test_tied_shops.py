@@ -13,7 +13,7 @@ from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.simulation.markets import clearance
 from pricelearn.tracking.serving import PricingModel
-from support import FREE, ROOT, generated, in_process, judged
+from support import FREE, ROOT, UNTRAINED, generated, in_process, judged
 
 
 def run(folder, table, columns, policy, coming=None):
@@ -130,7 +130,8 @@ class TestCompetingItemsInAChain:
             )
 
         unbound = revenue(free.recommend(coming)["recommended_price"])
-        config = Config(policy=FREE | {"one_price_per": ["item", "date"], "min_revenue": 1.06 * unbound})
+        rules = {"one_price_per": ["item", "date"], "min_revenue": 1.06 * unbound}
+        config = Config(policy=FREE | UNTRAINED | rules)
         run_and_publish(between("policy", "report"), config, out)
         learner = PriceLearner.load(out / "models/policy")
         met = learner.recommend(coming)
@@ -231,6 +232,6 @@ def test_a_tie_that_is_not_named_blocks_adoption_and_names_its_key(source, check
     columns = {
         role: name for role, name in log.columns.items() if role not in ("category", "sell_by", "salvage")
     }
-    found = judged(log.table, columns)
+    found = judged(log.table, columns, UNTRAINED)
     assert (found.metrics["verdict"], found.checks[check].status) == ("inconclusive", "fail")
     assert f"`columns.{key}`" in found.checks[check].advice

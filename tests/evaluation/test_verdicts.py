@@ -11,7 +11,19 @@ from pricelearn.files import read_json
 from pricelearn.project.runner import run_and_publish
 from pricelearn.project.stages import between
 from pricelearn.simulation.catalogue import find_source
-from support import FREE, ITEMS, ROOT, SHOP, judged, read_metrics, sell, shop_log, true_gain, true_profit
+from support import (
+    FREE,
+    ITEMS,
+    ROOT,
+    SHOP,
+    UNTRAINED,
+    judged,
+    read_metrics,
+    sell,
+    shop_log,
+    true_gain,
+    true_profit,
+)
 
 COLUMNS = SHOP["columns"]
 
@@ -68,7 +80,7 @@ def test_the_policy_evaluated_is_the_one_after_guardrails(tmp_path):
 def test_one_round_of_exploring_makes_an_unidentified_log_adoptable():
     log = shop_log(days=200, spread=0)
     past, coming = log[:1200], log[1200:]
-    learner = PriceLearner(columns=COLUMNS, policy=FREE).fit(past)
+    learner = PriceLearner(columns=COLUMNS, policy=FREE | UNTRAINED).fit(past)
     assert learner.metrics_["verdict"] == "unidentified"
     assert learner.metrics_["gain"]["estimate"] is None
     assert learner.recommend(coming)["recommended_price"].equals(coming["Unit Price"])
@@ -83,7 +95,7 @@ def test_one_round_of_exploring_makes_an_unidentified_log_adoptable():
 
 def test_prices_that_chase_hidden_demand_are_unidentified():
     log = find_source("chasing").generate(Simulate(rows=2000))
-    metrics = judged(log.table, log.columns).metrics
+    metrics = judged(log.table, log.columns, UNTRAINED).metrics
     assert metrics["verdict"] == "unidentified"
     assert "demand rises with price" in metrics["reason"]
 
@@ -91,7 +103,7 @@ def test_prices_that_chase_hidden_demand_are_unidentified():
 def test_a_leaking_feature_blocks_adoption_on_a_log_with_a_flag():
     log = shop_log(days=60)
     log = log.assign(receipts=log["units"] * log["Unit Price"], empty=log["units"] >= log["on_hand"])
-    found = judged(log, COLUMNS | {"features": ["receipts"], "stock": None, "stockout": "empty"})
+    found = judged(log, COLUMNS | {"features": ["receipts"], "stock": None, "stockout": "empty"}, UNTRAINED)
     assert found.metrics["verdict"] != "adopt"
     assert found.checks[Check.LEAK].status == "fail"
 

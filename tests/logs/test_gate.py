@@ -21,6 +21,7 @@ from pricelearn.report.brief import brief
 from pricelearn.tables import open_table
 from support import ONE_CURVE
 
+pytestmark = pytest.mark.xdist_group("gate")
 COLUMNS = {"date": "week", "item": "sku", "location": "store", "price": "price", "sales": "units"}
 CONFIG = Config(columns=COLUMNS | {"unit_cost": "cost"}, demand=ONE_CURVE, policy={"epochs": 1})
 WEEKS = pd.date_range("2023-01-02", periods=60, freq="7D")

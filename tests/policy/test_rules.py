@@ -21,6 +21,8 @@ from pricelearn.policy.recommend import Options
 from pricelearn.policy.rules import Wish
 from support import FREE, ONE_CURVE
 
+pytestmark = pytest.mark.xdist_group("rules")
+
 # The price of `flat` never changes, so the log cannot price it.
 GOODS = pd.DataFrame(
     {

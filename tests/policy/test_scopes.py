@@ -18,6 +18,7 @@ from pricelearn.logs.reading import read_log
 from pricelearn.tables import open_table
 from support import FREE
 
+pytestmark = pytest.mark.xdist_group("scopes")
 WHERES = [{"brand": "x"}, {"item": ["C", "D", "E"]}, {"location": "a", "brand": ["y", "z"]}]
 INDEX = {"price": "rival", "index": 1.02}
 RULES = [
