@@ -24,7 +24,8 @@ def test_the_forest_mends_a_wrong_tail_and_none_takes_sales_for_demand():
 
     def total(fitted):
         rows = fitted.rows(segment)
-        return fitted.model.at(rows).demand(rows.price).sum()
+        wanted, lost = fitted.model.at(rows).demand_and_lost(rows.price)
+        return wanted.sum(), (wanted - lost).sum()
 
     def under(method):
         imputed = learning.impute_lost(
@@ -32,5 +33,7 @@ def test_the_forest_mends_a_wrong_tail_and_none_takes_sales_for_demand():
         )
         return total(learning.fit_q(segment, guide, imputed, config).demand)
 
-    assert abs(under("forest") - demand.sum()) < 0.6 * abs(total(guide) - demand.sum())
-    assert under("none") == pytest.approx(log["sales"].sum(), rel=0.02)
+    wanted, sold = under("forest")
+    assert abs(wanted - demand.sum()) < 0.6 * abs(total(guide)[0] - demand.sum())
+    assert sold == pytest.approx(log["sales"].sum(), rel=0.01)
+    assert under("none")[0] == pytest.approx(log["sales"].sum(), rel=0.02)

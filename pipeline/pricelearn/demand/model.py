@@ -253,5 +253,5 @@ class _Curves(Curves):
         if model.yes_or_no:
             return Law(tensor(special.log_expit(log)), tensor(np.full(log.shape, np.log(MAX_SHAPE))))
         shape = model.noise.shapes(log, rows.deal.on[:, None], rows.context.usual.noise[:, None])
-        law = Law(tensor(log.clip(*_LOG_MEANS)), tensor(np.log(shape)))
+        law = Law(tensor(log.clip(*_LOG_MEANS)), tensor(np.log(shape * model.noise.reshaped)))
         return self.unforeseen(law, model.of("hidden").sum())

@@ -144,7 +144,8 @@ class Newton:
 
     def finish(self, seed: int) -> None:
         """Keep draws of the errors in the last step's coefficients."""
-        model, items = self.model, self.posterior.items
+        model, items, rows = self.model, self.posterior.items, self.rows
+        model.noise = model.noise.selling(self.sold, rows.stock, self.mean, rows.deal.on, self.found.doubt)
         model.varied = [model.block(name).start for name in _UNCERTAIN if model.widths[name]]
         model.draws, model.own_draws = self.posterior.draws(np.array(model.varied), seed)
         own = np.flatnonzero(items.own == model.block("slope").start)

@@ -7,9 +7,10 @@ import pandas as pd
 from pydantic import BaseModel
 from scipy import special
 
-from pricelearn.demand.counts import MAX_SHAPE, MIN_SHAPE, at_least, log_likelihood
+from pricelearn.demand.counts import MAX_SHAPE, MIN_SHAPE, at_least, expected_lost, log_likelihood
 from pricelearn.features.occasions import Hours, take
 from pricelearn.logs.schema import OPEN_HOURS, STOCKOUT_HOURS
+from pricelearn.networks.stack import tensor
 from pricelearn.scaling import sales_unit
 
 TAIL = "imputed: tail"  # a column: each sold-out row lost this multiple of what the law alone would say
@@ -17,6 +18,7 @@ _FITTED_ROWS = 8000
 # Log level, log shape, its growth, a deal's effect on it; then the logs of the profile and the persistence.
 _BOUNDS = [(-1, 1), (-2.3, 7), (-1, 1), (-3, 3), (-1.5, 1.5), (-1.5, 1.5), (-4, 0)]
 _PRECISIONS = np.array([0, 0, 10, 1, 30, 30, 0])  # of priors that the shape is constant and the day even
+_OTHER_TAIL, _RESHAPED = 0.1, np.geomspace(0.4, 2.5, 7)  # the least departure; multiples of the shape
 _REACH = 3.0  # in log demand: beyond it, the shape stops following the mean
 _SLIPS = 5  # rows that may only be mistyped
 _LATE = 0.6  # of the period
@@ -60,6 +62,7 @@ class Noise(BaseModel):
     on_deal: float = 0.0
     profile: tuple[float, float] = (1.0, 1.0)  # of a Kumaraswamy law; these are even
     persistence: float = 1.0  # the share of the shape's variance that lasts all day, and not for a moment
+    reshaped: float = 1.0  # a multiple of the shape, for what a stock sells: see `selling`
     rounded_up: bool = False  # whether the hour in which stock ran out counts as out
 
     @classmethod
@@ -165,6 +168,20 @@ class Noise(BaseModel):
         even = {"type": "ineq", "fun": lambda point: np.mean(1 - hour / at(point).exposure(hour))}
         limits = {"bounds": _BOUNDS[free], "constraints": [even] if selected else []}
         return at(minimize(loss, start[free], method="SLSQP", tol=1e-5, **limits).x)
+
+    def selling(
+        self, sold: Sold, stock: np.ndarray, mean: np.ndarray, deal: np.ndarray, doubt: np.ndarray
+    ) -> "Noise":
+        """Where the imputation found another tail, with the shape at which these means sell what was sold."""
+        some = np.flatnonzero(np.isfinite(stock) & np.isnan(sold.open_share))
+        tail = np.broadcast_to(sold.tail, len(stock))[some][sold.censored[some]]
+        if not len(tail) or abs(tail.mean() - 1) < _OTHER_TAIL:
+            return self
+        mean, shapes = mean[some], self.shapes(np.log(mean), deal, doubt)[some]
+        lost = (expected_lost(*map(tensor, (mean, k * shapes, stock[some] / self.unit))) for k in _RESHAPED)
+        sales = [mean.sum() - float(each.sum()) for each in lost]
+        multiple = float(np.interp(sold.counts[some].sum(), sales, _RESHAPED))
+        return self.model_copy(update={"reshaped": multiple})
 
     def _log_pace(self, hour: np.ndarray) -> float:
         """What the hours at which stock ran out add to the likelihood, if selling is what emptied it."""
