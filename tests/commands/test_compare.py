@@ -95,7 +95,7 @@ def standings(compared):
 
 @pytest.fixture(scope="module")
 def files(shop):
-    return SegmentFiles(Workspace(shop / "out", Config()), 0, "all rows", [])
+    return SegmentFiles(Workspace(shop / "out", Config()), 0, "all rows", [], None, shop / "out")
 
 
 def entered(files, model, rows=None, **guardrails):

@@ -141,7 +141,7 @@ def test_tracking_starts_without_torch():
 
 
 def test_a_regression_for_q_reaches_the_next_stage_and_leaves_with_its_setting(project):
-    files = SegmentFiles(Workspace(project, Config()), 0, "all rows", [])
+    files = SegmentFiles(Workspace(project, Config()), 0, "all rows", [], None, project)
     for kind in ("regression", "demand"):
         config = write_config(project, input={"path": "data/raw"}, q_model={"kind": kind, "hidden": [2]})
         in_process("stage", "q_model", config, "--out", project)
