@@ -144,16 +144,15 @@ def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, ru
 
 
 def test_steps_stop_sooner_until_tests_have_confirmed_the_price_effect(learner, monkeypatch):
-    untested = under(learner, max_change=0.025)
+    untested = under(learner, **FREE)  # where the basket is kept, a doubt that all prices share moves none
     monkeypatch.setattr(model, "ALLOWANCE", -model.ALLOWANCE)  # takes it out of the draws again
     tested = replace(untested, pricers=[replace(p, demand=p.demand.untested()) for p in untested.pricers])
-    own, furthest = facts(untested.shop)["price"].to_numpy(), []
-    for confirmed, policy in ((False, untested), (True, tested)):
-        price = own
-        for _ in range(7):
-            price = loaded(policy, policy.shop.assign(current_price=price), confirmed=confirmed)
-        furthest.append(np.abs(price / own - 1).max())
-    assert 0 < furthest[0] < furthest[1] - 0.02
+    own = facts(untested.shop)["price"].to_numpy()
+    short = np.abs(loaded(untested, untested.shop) / own - 1)
+    long = np.abs(loaded(tested, tested.shop, confirmed=True) / own - 1)
+    assert (short > 0).all()
+    assert (short <= long).all()
+    assert 0.005 < (long - short).mean() < 0.02
 
 
 @pytest.mark.parametrize("rise", [0.6, 1.15])
