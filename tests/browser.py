@@ -224,10 +224,10 @@ class Firefox(Browser):
         self.call("SetWindowRect", width=width, height=height)
 
     def go(self, url):
-        self.call("Navigate", url=url)
+        self._load("Navigate", url=url)
 
     def reload(self):
-        self.call("Refresh")
+        self._load("Refresh")
         self.ready()
 
     def back(self):
@@ -247,6 +247,12 @@ class Firefox(Browser):
     def click_at(self, x, y):
         pressed = [{"type": kind, "button": 0} for kind in ("pointerDown", "pointerUp")]
         self._act("pointer", [{"type": "pointerMove", "x": x, "y": y}, *pressed])
+
+    def _load(self, command, **params):
+        """After a download, Marionette may answer while the last page is still there."""
+        origin = self.value("performance.timeOrigin")
+        self.call(command, **params)
+        self.until(f"performance.timeOrigin !== {origin} && document.readyState === 'complete'")
 
     def _act(self, device, actions):
         self.call("PerformActions", actions=[{"type": device, "id": device, "actions": actions}])
