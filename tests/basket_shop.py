@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.advice.shelf import Shelf
-from pricelearn.advice.steps import Trust, take_steps
+from pricelearn.advice.steps import take_steps
 from pricelearn.policy.recommend import Options
 from support import ONE_CURVE
 
@@ -70,8 +70,8 @@ def recommended(policy, rows):
     return policy.recommend(rows, Options())["recommended_price"].to_numpy()
 
 
-def loaded(policy, rows, doubt=None, confirmed=False):
+def loaded(policy, rows, doubt=None):
     """The shelf after a run with no tests."""
     shelf, tested = Shelf(policy, rows), np.zeros(len(rows), dtype=bool)
     best = recommended(policy, rows)
-    return take_steps(shelf, shelf.today, shelf.today, tested, best, Trust(doubt, confirmed)).price
+    return take_steps(shelf, shelf.today, shelf.today, tested, best, doubt).price

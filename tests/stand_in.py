@@ -17,7 +17,7 @@ from pricelearn.advice.journal import Journal
 from pricelearn.advice.past import look_back
 from pricelearn.advice.period import next_period
 from pricelearn.advice.standing import TEST_SIZE, with_standing
-from pricelearn.advice.steps import Steps, Trust
+from pricelearn.advice.steps import Steps
 from pricelearn.config import Config, Policy
 from pricelearn.features.encode import own_of
 from pricelearn.features.partition import HOLDOUT
@@ -98,9 +98,7 @@ class Shop:
         shelf, testing = Shelf(policy, period.rows), policy.settings.test_budget > 0
         standing = period.standing.of(period.rows.index)
         with mock.patch.multiple(wanted, take_steps=take_steps, draw_tests=self.draw_tests):
-            lines = wanted.wanted_shelf(
-                shelf, standing, step, Trust(None, True), wanted.Testing(testing, 7, seed)
-            )
+            lines = wanted.wanted_shelf(shelf, standing, step, None, wanted.Testing(testing, 7, seed))
         absent = wanted.returns(
             period.standing.shown.loc[period.absent.index], period.absent["date"], testing
         )

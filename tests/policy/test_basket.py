@@ -2,7 +2,6 @@
 
 import shutil
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -131,7 +130,7 @@ def test_the_weight_finds_the_prices_that_a_constrained_optimiser_does(target):
     assert found == pytest.approx(best.x * today, abs=0.015)
 
 
-@pytest.mark.parametrize("run", [recommended, partial(loaded, confirmed=True)])
+@pytest.mark.parametrize("run", [recommended, loaded])
 @pytest.mark.parametrize("level", [0, "free"])
 def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, run, level):
     policy = under(learner, basket_change=level, max_change=0.04, max_drift=0.11)
@@ -149,7 +148,7 @@ def test_steps_stop_sooner_until_tests_have_confirmed_the_price_effect(learner, 
     tested = replace(untested, pricers=[replace(p, demand=p.demand.untested()) for p in untested.pricers])
     own = facts(untested.shop)["price"].to_numpy()
     short = np.abs(loaded(untested, untested.shop) / own - 1)
-    long = np.abs(loaded(tested, tested.shop, confirmed=True) / own - 1)
+    long = np.abs(loaded(tested, tested.shop) / own - 1)
     assert (short > 0).all()
     assert (short <= long).all()
     assert 0.005 < (long - short).mean() < 0.02

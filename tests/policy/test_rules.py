@@ -12,7 +12,7 @@ from pricelearn import PriceLearner
 from pricelearn.advice.rule_costs import audit_rules
 from pricelearn.advice.sheet import for_people, price_sheet
 from pricelearn.advice.shelf import Shelf
-from pricelearn.advice.steps import Trust, take_steps
+from pricelearn.advice.steps import take_steps
 from pricelearn.config import Policy
 from pricelearn.experiments.groups import find_groups
 from pricelearn.logs.schema import COMPETITOR
@@ -258,7 +258,7 @@ def test_the_shelf_keeps_the_rules_once_the_changes_are_loaded(zoned, rules):
     rows = policy.shop
     sheet, shelf, tested = price_sheet(policy, rows), Shelf(policy, rows), np.zeros(len(rows), dtype=bool)
     best = sheet["recommended_price"].mask(sheet["held"], shelf.today).to_numpy()
-    steps = take_steps(shelf, shelf.today, shelf.today, tested, best, Trust(None, False))
+    steps = take_steps(shelf, shelf.today, shelf.today, tested, best, None)
     wrong = faults(log, rows, steps.price, rules)
     assert not wrong[["hold", "min_periods_between_changes", "max_changes"]].any(axis=None)
     assert sheet["reason"][wrong.any(axis=1)].str.contains("conflict:").all()

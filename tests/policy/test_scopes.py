@@ -94,7 +94,7 @@ def test_the_baskets_keep_their_targets_run_after_run(learner):
     policy, price = under(learner, *RULES, max_change=0.03), facts(learner.policy_.shop)["price"].to_numpy()
     found = []
     for _ in range(3):
-        price = loaded(policy, policy.shop.assign(current_price=price), confirmed=True)
+        price = loaded(policy, policy.shop.assign(current_price=price))
         found.append(misses(policy.shop, price).max())
     assert found[0] > 0.015  # one move is too short
     assert max(found[1:]) < 0.01

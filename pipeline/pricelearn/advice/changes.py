@@ -16,7 +16,6 @@ from pricelearn.advice.lost_journal import maybe_tests
 from pricelearn.advice.period import Period
 from pricelearn.advice.sheet import LARGE, ROLES, as_named, gain_over_current, in_currency
 from pricelearn.advice.shelf import Shelf
-from pricelearn.advice.steps import Trust
 from pricelearn.advice.wanted import BOTH, GAIN, TESTING, WHYS, Testing, returns, wanted_shelf
 from pricelearn.evaluation.verdict import Evaluation
 from pricelearn.logs.gate.suspects import held_in
@@ -47,10 +46,8 @@ def advise(
     seed: int,
 ) -> Advice:
     """`sheet` has the best prices for the rows of `period`."""
-    trust = Trust(evaluation.doubt(bool(review.tested)), bool(review.tested))
-    if not policy.schema.has_cost:
-        trust = trust._replace(doubt="the log has no cost")
-    decision = Decision.opening(policy, period, sheet, evaluation, review, trust.doubt)
+    doubt = evaluation.doubt(bool(review.tested)) if policy.schema.has_cost else "the log has no cost"
+    decision = Decision.opening(policy, period, sheet, evaluation, review, doubt)
     priced = period.rows[sheet["recommended_price"].notna() & (not period.examples)]
     lines, curve = blank(priced.index[:0]).assign(expected_gain=0.0), pd.DataFrame(columns=FRONTIER)
     obstacle = journal.obstacle if journal else None
@@ -65,11 +62,11 @@ def advise(
         may_test &= any(policy.settings.given("test_budget"))
         best = sheet["recommended_price"].mask(sheet["held"])[index].fillna(standing.shown["base_price"])
         testing = Testing(may_test, period.days, seed)
-        lines = _valued(shelf, wanted_shelf(shelf, standing, best.to_numpy(), trust, testing))
+        lines = _valued(shelf, wanted_shelf(shelf, standing, best.to_numpy(), doubt, testing))
         lines = pd.concat([lines, _returns(shelf, period, lines)])
         decision.loading = _loading(shelf, lines, own)
         decision.cautions += _on_the_basket(shelf, decision.loading)
-        if not trust.doubt or not policy.schema.has_cost:  # a frontier of revenue needs no cost
+        if not doubt or not policy.schema.has_cost:  # a frontier of revenue needs no cost
             curve = frontier(shelf, own)
     if obstacle:
         decision.cautions.append(

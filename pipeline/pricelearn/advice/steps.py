@@ -7,21 +7,12 @@ import numpy as np
 
 from pricelearn.advice.shelf import Shelf
 from pricelearn.policy.basket import Basket
-from pricelearn.policy.pricer import Choice
 from pricelearn.policy.problem import Problem
 from pricelearn.policy.rules import Wish
 from pricelearn.valuation import spread
 
 _CAUTIONS = (0.25, 0.5, 1, 2)  # standard errors that are taken off each step's gain
 _SMALLEST = 0.02  # a smaller step is not worth a label
-_LONGEST = 0.1  # of an untested step where deals run: such a log shows little of a price that lasts
-
-
-class Trust(NamedTuple):
-    """What the evaluation allows."""
-
-    doubt: str | None  # why no price is changed for gain
-    tested: bool  # whether price tests bear out the price effects
 
 
 class Steps(NamedTuple):
@@ -31,33 +22,31 @@ class Steps(NamedTuple):
 
 
 def take_steps(
-    shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray, best: np.ndarray, trust: Trust
+    shelf: Shelf, start: np.ndarray, base: np.ndarray, stays: np.ndarray, best: np.ndarray, doubt: str | None
 ) -> Steps:
     """The boldest steps from `start` whose total gain is clear. If none are, what the rules and basket need.
 
-    A line that `stays` is under a test, around its `base` price.
+    A line that `stays` is under a test, around its `base` price. With a `doubt`, none moves for gain.
     """
     problem, none = shelf.problem, np.zeros(len(start))
     aim, insisted = _baskets(problem, start, base, stays)
     ruled = problem.wishing(Wish.exactly(start), stays).prices()
     level = _levelled(problem, insisted, ruled, stays)
     steps = Steps(level, none > 0, none)
-    if trust.doubt:
+    if doubt:
         return steps
 
     slopes = shelf.valuation.slopes(ruled)
     error = spread(shelf.within_baskets(slopes).errors) + 1e-9  # so that a tie leaves a price alone
-    reach = np.inf if trust.tested else problem.each(_reach) + np.abs(insisted.gap(ruled))
-    goal = best.clip(ruled * (1 - reach), ruled * (1 + reach))
     allowed = np.abs(aim.gap(level)).clip(aim.slack)
     at_ruled, at_level = shelf.valuation.at(ruled), shelf.valuation.at(level)
     undecided = np.ones(len(start), bool)
     for caution in _CAUTIONS:
-        wish = Wish(ruled, goal, caution * error, _SMALLEST)
+        wish = Wish(ruled, best, caution * error, _SMALLEST)
         price = _granted(problem, wish, stays, aim)
         strayed = np.abs(aim.gap(price)) > allowed
         if strayed.any() and aim.is_divided:  # one scope's miss must not cost the others their steps
-            wish = wish._replace(start=np.where(strayed, level, ruled), goal=np.where(strayed, level, goal))
+            wish = wish._replace(start=np.where(strayed, level, ruled), goal=np.where(strayed, level, best))
             price = _granted(problem, wish, stays, aim)
             strayed = np.abs(aim.gap(price)) > allowed
         value, move = shelf.valuation.at(price), np.log(price / ruled)
@@ -104,7 +93,3 @@ def _baskets(problem: Problem, start: np.ndarray, base: np.ndarray, stays: np.nd
     level = basket.level._replace(rival=basket.level.rival * start / base)
     owns = (np.where(as_is, start, basket.own * start / base) for as_is in (untouched & stays, untouched))
     return [replace(basket, own=own, level=level) for own in owns]
-
-
-def _reach(choice: Choice) -> np.ndarray:
-    return np.where(choice.pricer.demand.terms.deals & ~choice.rows.perishable, _LONGEST, np.inf)

@@ -10,7 +10,7 @@ from pricelearn.advice.loaded import Standing
 from pricelearn.advice.price_tests import draw_tests
 from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.standing import SPELL, TEST
-from pricelearn.advice.steps import Trust, take_steps
+from pricelearn.advice.steps import take_steps
 from pricelearn.logs.schema import SERIES
 from pricelearn.policy.limits import RULES, Rule
 
@@ -26,7 +26,7 @@ class Testing(NamedTuple):
 
 
 def wanted_shelf(
-    shelf: Shelf, standing: Standing, best: np.ndarray, trust: Trust, testing: Testing
+    shelf: Shelf, standing: Standing, best: np.ndarray, doubt: str | None, testing: Testing
 ) -> pd.DataFrame:
     """A line of the journal for each of the shelf's, with the winner's `curse` in its step.
 
@@ -43,7 +43,7 @@ def wanted_shelf(
     passing = free & (cost > 0).to_numpy() & (np.abs(cost / set_at - 1) >= _PASSED_ON).to_numpy()
     followed = (untested * cost / set_at).round(shelf.policy.decimals)
     start = np.select([running, own.kept, passing], [live["new_price"], own.listed, followed], untested)
-    steps = take_steps(shelf, start, np.where(running, live["base_price"], start), running, best, trust)
+    steps = take_steps(shelf, start, np.where(running, live["base_price"], start), running, best, doubt)
     price = steps.price
     running &= price == start
 

@@ -10,13 +10,14 @@ _adam = partial(adam, beta1=0.9, beta2=0.99, eps=1e-8, weight_decay=0, amsgrad=F
 
 
 class Adam:
-    def __init__(self, rates: dict[Tensor, float]) -> None:
-        """`rates` has each parameter's learning rate."""
-        self.rates = rates
-        self.moments = {p: (torch.zeros_like(p), torch.zeros_like(p), torch.zeros(())) for p in rates}
+    def __init__(self, parameters: list[Tensor], rate: float) -> None:
+        self.parameters, self.rate = parameters, rate
+        self.means, self.squares = ([torch.zeros_like(each) for each in parameters] for _ in range(2))
+        self.steps = [torch.zeros(()) for _ in parameters]
 
     @torch.no_grad()
     def step(self, gradients: dict[Tensor, Tensor], decay: float) -> None:
-        for parameter, (mean, square, steps) in self.moments.items():
-            gradient, rate = gradients[parameter].contiguous(), self.rates[parameter] * decay
-            _adam([parameter], [gradient], [mean], [square], [], [steps], fused=True, lr=rate)
+        own = [gradients[each].contiguous() for each in self.parameters]
+        _adam(
+            self.parameters, own, self.means, self.squares, [], self.steps, fused=True, lr=self.rate * decay
+        )

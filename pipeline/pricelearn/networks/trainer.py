@@ -91,10 +91,9 @@ class _Descent:
         rows = len(objective.examples.fold)
         self.size = min(rows, int(np.clip(2 ** round(np.log2(rows / _BATCHES_A_PASS)), *_BATCH_LIMITS)))
         self.batches, self.step = batches(rows, self.size, rng), 0
-        slow = {*model.stack.perceptron(), *model.stack.offsets}
-        self.optimiser = Adam(
-            {p: _PERCEPTRON_RATE if p in slow else _LINEAR_RATE for p in model.parameters()}
-        )
+        slow = [*model.stack.perceptron(), *model.stack.offsets]
+        fast = [each for each in model.parameters() if each not in set(slow)]
+        self.optimisers = Adam(slow, _PERCEPTRON_RATE), Adam(fast, _LINEAR_RATE)
         self.prior = Prior(model.stack, objective.counts(model.spec.sizes), objective.rows)
         self.information = torch.zeros(())
 
@@ -104,7 +103,8 @@ class _Descent:
             gradients, information = self.objective.gradients(self.model, next(self.batches))
             self.information = self.information.lerp(information, max(1 / _PRIOR_EVERY, 1 / step))
             self.prior.add_gradients(gradients)
-            self.optimiser.step(gradients, 1 / (1 + step / _HALF_RATE_STEP))
+            for optimiser in self.optimisers:
+                optimiser.step(gradients, 1 / (1 + step / _HALF_RATE_STEP))
             newest = max(0.02, 6 / (step + 5))  # averages the last sixth of the steps, and at most 50
             with torch.no_grad():
                 torch._foreach_lerp_(list(self.smoothed.parameters()), tuple(self.model.parameters()), newest)

@@ -81,7 +81,7 @@ def train_network(
     batch = min(batch_size or _BATCH, len(rows))
     steps = epochs * (len(rows) // batch) if epochs else _STEPS
     parameters = list(network.parameters())
-    optimiser = Adam(dict.fromkeys(parameters, 0.02 * (batch / _BATCH) ** 0.5))
+    optimiser = Adam(parameters, 0.02 * (batch / _BATCH) ** 0.5)
     penalty = torch.tensor([penalty for _, penalty in spec.settings])[:, None]
     free = {*network.stack.offsets, *([] if spec.corrects_q else [network.stack.bias])}
     coming = batches(len(rows), batch, np.random.default_rng(seed))
