@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from pricelearn.demand.counts import log_likelihood
-from pricelearn.demand.memory import RECENT, Recalled, remembered, surprises
+from pricelearn.demand.memory import HALF_LIVES, RECENT, Recalled, remembered, surprises
 from pricelearn.demand.model import DemandModel
 from pricelearn.demand.pooling import Posterior, Prior
 from pricelearn.demand.scatter import Errors, Noise, Sold
@@ -43,11 +43,10 @@ class Newton:
         self.lay_out()
 
     def start(self) -> None:
-        """Set a new model's level, and its weights on recent sales."""
+        """Set a new model's level."""
         model, counts = self.model, self.sold.counts
         typical = max(np.exp(np.log(counts + 0.5).mean()) - 0.5, counts.mean() / 3, 1e-3)
         model.level = float(special.logit(counts.mean()) if model.yes_or_no else np.log(typical))
-        model.common[model.block("recent")][:3] = 0.2
 
     def lay_out(self) -> None:
         """Make room for the model's terms. A block that is new, or has grown, starts at its prior."""
@@ -56,7 +55,8 @@ class Newton:
             few = replace(few, cross=few.cross._replace(alike=few.cross))
         blocks = model.terms.fixed(few, Fall()) | model.terms.priced(few, few.price, np.zeros(1), Fall())
         widths = {name: block.shape[1] for name, block in blocks.items()}
-        widths |= {"shock": self.shock.shape[1], "bias": 1, "recent": RECENT if model.history else 0}
+        lives = len(HALF_LIVES) if model.history else 0
+        widths |= {"shock": self.shock.shape[1], "bias": 1, "recent": lives, "shared": lives}
         known, parts = np.vstack([model.common, *model.coefficients]), []
         for name, width in widths.items():
             fresh = np.full((1 + len(model.terms.parents), width), self.beliefs[name].mean)
@@ -174,7 +174,7 @@ class Newton:
         shared = Shared.of(self.errors, Pools(self.place.item, self.place.period), self.rows.deal.on)
         gram, moment = np.zeros((lines, width, width)), np.zeros((lines, width))
         error, score = shared.whitened(self.errors.step[:, None], slice(None))[:, 0], np.zeros(len(self.rows))
-        weights = model.of("recent") if model.history else np.zeros(RECENT)
+        weights = model.common[-RECENT:] if model.history else np.zeros(RECENT)
         for chunk in in_chunks(np.arange(len(error)), _CHUNK, self.place.item):
             chunk = chunk[np.argsort(self.unit[chunk], kind="stable")]
             found: Recalled = take(self.found, chunk)

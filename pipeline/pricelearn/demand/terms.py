@@ -16,11 +16,8 @@ _MOST_LEVELS = 16  # of a category that gets a term for each; the trees take lar
 _ITEM_ROWS, _MOST_ITEMS = 10, 10_000  # smaller items share one departure from their category
 _DEEP, _DEEPEST_ROWS = 0.8, 0.1  # a cut is deep below this ratio, if it is among this share of the rows
 _VARIES = 1 / 3
-SHAPES = {
-    "bend": (-1.0, 8.0),
-    "levelling": (0.5, 10.0),
-    "by_units": (0.0, 1.0),
-}  # these only shape other terms, within limits
+# These only shape other terms, within limits.
+SHAPES = {"bend": (-1.0, 8.0), "levelling": (0.5, 10.0), "by_units": (0.0, 1.0)}
 
 
 class Belief(NamedTuple):
@@ -46,7 +43,7 @@ BELIEFS = {
     "regular": Belief(error=2, doubtful=True),
     "promoted": Belief(error=0.3),  # what a display or an advert adds to that
     # After earlier deals. With either sign, their moving averages can make a dip that comes late.
-    "dip": Belief(error=3),
+    "dip": Belief(error=1.5),
     "neighbours": Belief(doubtful=True, sign=-1),  # their deals and promotions
     # Published elasticities of regular prices lie mostly between 0.5 and 4.
     "slope": Belief(2.0, 1.5, varies=_VARIES),
@@ -62,7 +59,8 @@ BELIEFS = {
     "pull": Belief(error=2, doubtful=True, sign=1),
     "shock": Belief(error=3, doubtful=True, sign=1),  # that the whole shop shares, and meets with its prices
     "bias": Belief(error=0.3),  # of the moving averages
-    "recent": Belief(error=0.3),
+    "recent": Belief(0.15, 0.2),  # the series' own
+    "shared": Belief(0.05, 0.1),  # its item's: a few periods of shared luck must not make these large
 }
 
 # Where items compete, what a neighbour's sign draws away must not pass for a cross-price effect.
@@ -188,11 +186,12 @@ class Terms(BaseModel):
         """At one price a row. Those of the `SHAPES` are derivatives: the bend's needs each `slope`."""
         log, own, keen = self.log(rows, price), log_ratio(price, rows.reference), self.keen(rows)
         bent, levelled = fall._replace(bend=fall.bend + 0.01), fall._replace(levelling=fall.levelling + 0.01)
+        fallen = fall(log)
         columns = {
-            "slope": [-keen * fall(log)],
-            "modifiers": [(-keen * fall(log))[:, None] * self.modifying(rows)],
-            "bend": [slope * (fall(log) - bent(log)) / 0.01],
-            "levelling": [slope * (fall(log) - levelled(log)) / 0.01] if self.knee else [],
+            "slope": [-keen * fallen],
+            "modifiers": [(-keen * fallen)[:, None] * self.modifying(rows)],
+            "bend": [slope * (fallen - bent(log)) / 0.01],
+            "levelling": [slope * (fallen - levelled(log)) / 0.01] if self.knee else [],
             "steps": [self.steps.lifts(rows, price[:, None])[:, 0]],
             "cross": [],
             "alike": [],

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 _ROWS = 150_000
 _ROUNDS = 70
-_LEAF_ROWS, _LEAF_WITNESSES = 40, 3
+_LEAF_ROWS, _LEAF_WITNESSES = 40, 10
 _SETTINGS = {
     "objective": "poisson",
     "learning_rate": 0.08,

@@ -86,9 +86,7 @@ class CrossPrice(NamedTuple):
     by_units: np.ndarray | float = 0.0
     fall: Fall = Fall()
     sign: np.ndarray | float = 0.0  # what a deal adds to log `pull`, beyond its price
-    drawn: np.ndarray | float = (
-        0.0  # what the shelf's deals take off the log of its pull, which is below zero
-    )
+    drawn: np.ndarray | float = 0.0  # what the shelf's deals take off the log of its pull; below zero
     alike: "CrossPrice | None" = None  # the part of `switching` that stays among items of one kind
 
     @property
