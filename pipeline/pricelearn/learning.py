@@ -265,7 +265,8 @@ def finish(
     pricer, rows = refit(segment, fitted, config, tested=finding(tests).clear)
     past = look_back(table, account.roles)
     answers = answer(pricer, table, rows, past, account.roles)
-    return Finished(scored, pricer, past, answers, hindsight(pricer, table, rows, tests), usual_of(table))
+    looked = hindsight(pricer, table, rows, tests, account.roles)
+    return Finished(scored, pricer, past, answers, looked, usual_of(table))
 
 
 def conclude(segments: Sequence[Finished], account: Account, config: Config) -> Judged:

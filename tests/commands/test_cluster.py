@@ -21,6 +21,7 @@ from support import (
     FREE,
     ONE_CURVE,
     SHOP,
+    UNTRAINED,
     background,
     free_port,
     listening,
@@ -58,7 +59,7 @@ def run(log, out, scheduler):
         "columns": SHOP["columns"] | {"segment": "department"},
         "split": {"min_segment_rows": 400},
         "demand": ONE_CURVE,
-        "policy": FREE,
+        "policy": FREE | UNTRAINED,
         "compute": {"scheduler": scheduler, "timeout": 120},
     }
     config, policy = validate(Config, sections, ""), out / "models/policy"

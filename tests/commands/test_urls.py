@@ -18,7 +18,7 @@ from pricelearn import InputError, PriceLearner
 from pricelearn.config import Input, load_config
 from pricelearn.redaction import without_secrets
 from pricelearn.tables import open_table
-from support import ONE_CURVE, SHOP, in_process, refusing_port, reproduced, shop_log, write_config
+from support import ONE_CURVE, SHOP, UNTRAINED, in_process, refusing_port, reproduced, shop_log, write_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::Warning:(mlflow|sqlalchemy)")
 SECRET = "s3cr3t"
@@ -70,7 +70,7 @@ def test_no_secret_reaches_anything_that_a_project_prints_or_writes(
     tables = {"path": url("sales.csv"), "lookups": [costs], "next": "env:PLAN"}
     sections = {"demand": ONE_CURVE, "track": {"register_as": "a"}, "compute": {"scheduler": "env:SCHEDULER"}}
     project.mkdir()
-    params = write_config(project, **SHOP | {"input": tables}, **sections)
+    params = write_config(project, **SHOP | {"input": tables, "policy": UNTRAINED}, **sections)
     in_process("pipeline", "--out", project / "dvc.yaml")
     shutil.copy(shop / "out/mlflow.db", project)  # in place of making one
     print(in_process("check", params, "--out", project), PriceLearner(input=tables))

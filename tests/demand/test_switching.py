@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pricelearn.policy.objective import Objective
+from pricelearn.policy.together import Shelves
 from support import ONE_CURVE, modelled
 
 SLOPES, LEVELS = np.array([2, 4, 3, 2.5, 3.5, 3]), np.array([30, 60, 20, 40, 50, 25])
@@ -61,3 +63,15 @@ def test_no_mix_of_prices_sells_more_than_the_index_allows(price, law):
     assert sold <= 1.02 * index ** (1 - model.of("cross")[0])
     if not model.terms.kinds:
         assert sold == pytest.approx(index ** (1 - model.of("cross")[0]), rel=0.02)
+
+
+@pytest.mark.parametrize("law", [(0.7, 0), (0.8, 0.5)])
+def test_a_row_alone_counts_what_its_absent_neighbours_would_gain(law):
+    model, shelf = fitted(*law)
+
+    def gain_of_a_rise(rows):
+        shelves = Shelves(Objective(model.at(rows), None, None, 0.0), rows.price)
+        return np.diff(shelves.worth(np.outer(rows.price, [1, 1.05])))[:, 0]
+
+    alone = np.array([gain_of_a_rise(shelf.take([k]))[0] for k in range(6)])
+    assert alone / LEVELS == pytest.approx(gain_of_a_rise(shelf) / LEVELS, abs=0.025)

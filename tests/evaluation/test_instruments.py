@@ -31,7 +31,7 @@ def test_a_strong_instrument_prices_a_log_whose_sales_rise_with_price():
     log = log_with(0.07, 0.1, rows=5000)
     assert log["sales"].corr(log["price"]) > 0.05
     columns = COLUMNS | {"instruments": ["freight"]}
-    learner = PriceLearner(columns=columns, demand=ONE_CURVE, policy=FREE).fit(log)
+    learner = PriceLearner(columns=columns, demand=ONE_CURVE, policy=FREE | UNTRAINED).fit(log)
     metrics, coming = learner.metrics_, log.drop(columns=["price", "sales", "freight"])
     assert metrics["verdict"] == "adopt"
     assert metrics["elasticity"] == pytest.approx(-3, abs=0.3)
@@ -64,7 +64,7 @@ def test_the_unit_cost_checks_the_elasticity(news_effect):
 
 def test_the_unit_cost_may_be_the_instrument():
     log = log_with(0.08, 0.04, 1500, cost_effect=0.1)
-    found = judged(log, COLUMNS | {"instruments": ["unit_cost"]}, demand=ONE_CURVE)
+    found = judged(log, COLUMNS | {"instruments": ["unit_cost"]}, UNTRAINED, demand=ONE_CURVE)
     gain = profit(found.rows, found.prices[found.chosen]) - profit(found.rows, found.rows["price"])
     assert found.metrics["elasticity"] == pytest.approx(-3, abs=0.4)
     assert found.metrics["gain"]["low"] < gain < found.metrics["gain"]["high"]

@@ -20,7 +20,9 @@ def run(folder, table, columns, policy, coming=None):
     table.to_parquet(folder / "log.parquet")
     files = {"path": str(folder / "log.parquet"), "next": coming}
     run_and_publish(
-        between("ingest", "report"), Config(input=files, columns=columns, policy=FREE | policy), folder
+        between("ingest", "report"),
+        Config(input=files, columns=columns, policy=FREE | UNTRAINED | policy),
+        folder,
     )
 
 
@@ -151,7 +153,7 @@ class TestCompetingItemsInAChain:
 
 def test_borrowed_sales_are_no_gain():
     market, log = generated("stockpiling", 6500)
-    found = judged(log.table, log.columns)
+    found = judged(log.table, log.columns, UNTRAINED)
     metrics, gain = found.metrics, true_gain(market, found.rows, found.prices[found.chosen])
     assert metrics["elasticity"] - metrics["lasting_elasticity"] == pytest.approx(-1.4, abs=0.3)
     assert gain > 0
@@ -160,7 +162,7 @@ def test_borrowed_sales_are_no_gain():
 
 def test_prices_that_follow_recent_sales_do_not_hide_the_elasticity():
     market, log = generated("reacting", 6500)
-    found = judged(log.table, log.columns)
+    found = judged(log.table, log.columns, UNTRAINED)
     metrics, gain = found.metrics, true_gain(market, found.rows, found.prices[found.chosen])
     assert metrics["elasticity"] == pytest.approx(-log.table["true_elasticity"].median(), abs=0.45)
     assert gain > 0

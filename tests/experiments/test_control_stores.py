@@ -87,16 +87,18 @@ def test_a_control_needs_locations():
         check_rules([], schema().model_copy(update={"columns": columns}), Policy(control=0.3))
 
 
-def test_what_was_earned_over_the_control_covers_the_truth():
-    """Stores differ in size and wander, the chain has seasons, and some exports are missing."""
-    rng, stores, weeks, found = np.random.default_rng(0), 18, 26, []
+@pytest.mark.parametrize("zone", [1, 4])
+def test_what_was_earned_over_the_control_covers_the_truth(zone):
+    """Stores differ in size, zones wander, the chain has seasons, and some exports are missing."""
+    rng, stores, weeks, found = np.random.default_rng(0), 18 * zone, 26, []
     lines = pd.MultiIndex.from_product(
         [START + WEEK * np.arange(weeks), range(stores)], names=["date", "location"]
     ).to_frame(index=False)
-    since = (np.arange(weeks) >= 13)[:, None]
+    lines["place"], since = lines["location"] // zone, (np.arange(weeks) >= 13)[:, None]
     for _ in range(200):
-        control = rng.permutation(stores) < 6
-        wander = rng.normal(0, 0.01, (weeks, stores)).cumsum(axis=0) + rng.normal(0, 0.05, (weeks, stores))
+        control = rng.permutation(18).repeat(zone) < 6
+        wander = rng.normal(0, 0.01, (weeks, 18)).cumsum(axis=0).repeat(zone, axis=1)
+        wander += rng.normal(0, 0.05, (weeks, stores))
         usual = rng.lognormal(8, 0.5, stores) * rng.lognormal(0, 0.2, (weeks, 1)) * np.exp(wander)
         lost = -0.06 * usual * (since & ~control)
         profits = lines.assign(

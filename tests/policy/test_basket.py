@@ -133,13 +133,13 @@ def test_the_weight_finds_the_prices_that_a_constrained_optimiser_does(target):
 @pytest.mark.parametrize("run", [recommended, loaded])
 @pytest.mark.parametrize("level", [0, "free"])
 def test_no_price_ends_beyond_the_drift_however_many_runs_are_loaded(learner, run, level):
-    policy = under(learner, basket_change=level, max_change=0.04, max_drift=0.11)
+    policy = under(learner, basket_change=level, max_change=0.035, max_drift=0.07)
     price = own = facts(policy.shop)["price"].to_numpy()
     for _ in range(5):
         price = run(policy, policy.shop.assign(current_price=price))
-        assert np.abs(price / own - 1).max() <= 0.11 + 1e-9
+        assert np.abs(price / own - 1).max() <= 0.07 + 1e-9
         assert level == "free" or basket(policy.shop, price) == pytest.approx(0, abs=BASKET_SLACK)
-    assert np.abs(price / own - 1).max() > 0.105
+    assert np.abs(price / own - 1).max() > 0.065
 
 
 def test_steps_stop_sooner_until_tests_have_confirmed_the_price_effect(learner, monkeypatch):

@@ -18,7 +18,7 @@ from pricelearn.policy.saved import pack
 from pricelearn.questions.deal_table import with_planned
 from pricelearn.questions.elasticities import _weightiest
 from pricelearn.simulation.markets.grocer import COLUMNS, Grocer
-from support import ROOT, in_process, near
+from support import ROOT, UNTRAINED, in_process, near
 
 pytestmark = pytest.mark.xdist_group("questions")
 GROCER = Grocer(items=24, stores=4, seed=1)
@@ -30,7 +30,7 @@ ITEMS = list(GROCER.goods["item"])
 def learner():
     log = GROCER.log()
     log = log.assign(rebate=np.where(log["item"] == ITEM, REBATE, np.nan))
-    return PriceLearner(columns=COLUMNS | {"funding": "rebate"}).fit(log)
+    return PriceLearner(columns=COLUMNS | {"funding": "rebate"}, policy=UNTRAINED).fit(log)
 
 
 def today(weeks):

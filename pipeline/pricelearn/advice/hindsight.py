@@ -11,9 +11,10 @@ from pydantic import BaseModel
 from pricelearn.advice.journal import keys_of
 from pricelearn.experiments.contrast import SMALLEST, contrast
 from pricelearn.experiments.control_stores import BEFORE, earned_over_control
+from pricelearn.experiments.groups import places
 from pricelearn.features.occasions import Occasions
 from pricelearn.logs.regular import has_moved
-from pricelearn.logs.schema import ADVISED, CONTROL, JOURNAL, TESTED
+from pricelearn.logs.schema import ADVISED, CONTROL, JOURNAL, TESTED, Schema
 from pricelearn.policy.pricer import Pricer
 from pricelearn.pools import in_chunks
 from pricelearn.statistics import Interval, added, ends, interval
@@ -117,7 +118,9 @@ def finding(results: pd.DataFrame, **names: str) -> Finding:
     return Finding(elasticity=interval(estimate, error, freedom), error=error, **found)
 
 
-def hindsight(pricer: Pricer, table: pd.DataFrame, rows: Occasions, tests: pd.DataFrame) -> Hindsight | None:
+def hindsight(
+    pricer: Pricer, table: pd.DataFrame, rows: Occasions, tests: pd.DataFrame, schema: Schema
+) -> Hindsight | None:
     """`table` has the journal's columns, and `rows` are its encoding. None if no advice held in it."""
     if ADVISED not in table or not (since := table[JOURNAL + "date"].notna().to_numpy()).any():
         return None
@@ -127,7 +130,7 @@ def hindsight(pricer: Pricer, table: pd.DataFrame, rows: Occasions, tests: pd.Da
     return Hindsight(
         _last_run(table[since], rows.deal.on[since] == 0),
         _earned(pricer, table[since], rows.take(since), bool(follows_cost)),
-        _profits(table, rows),
+        _profits(table, rows, schema),
         tests,
         bool((np.abs(demand.common[block]) > 2 * demand.errors[block]).any()),
     )
@@ -170,17 +173,19 @@ def _earned(pricer: Pricer, table: pd.DataFrame, rows: Occasions, follows_cost: 
     return added(totals)
 
 
-def _profits(table: pd.DataFrame, rows: Occasions) -> pd.DataFrame:
+def _profits(table: pd.DataFrame, rows: Occasions, schema: Schema) -> pd.DataFrame:
     lines = table.reindex(columns=["location"]).assign(
         date=table["date"].dt.floor("D"), control=table[CONTROL]
     )
     lines["profit"] = (rows.net(rows.price) - rows.unit_cost) * rows.sales
-    first = table[JOURNAL + "date"].min() - BEFORE
-    return _by_store(lines[lines["date"] >= first.floor("D")])
+    first = table[JOURNAL + "date"].min()
+    lines["place"] = places(table[table["date"] >= first.floor("D")], schema)
+    return _by_store(lines[lines["date"] >= (first - BEFORE).floor("D")])
 
 
 def _by_store(lines: pd.DataFrame) -> pd.DataFrame:
-    return lines.groupby(["location", "date"], as_index=False).agg({"profit": "sum", "control": "max"})
+    rules = {"profit": "sum", "control": "max", "place": "first"}
+    return lines.groupby(["location", "date"], as_index=False).agg(rules)
 
 
 def review(segments: Sequence[Hindsight]) -> Review:

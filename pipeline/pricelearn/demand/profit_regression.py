@@ -6,7 +6,9 @@ from torch import Tensor
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.members import Model
 from pricelearn.networks.stack import Spec
-from pricelearn.networks.trainer import Examples, step_budget, train
+from pricelearn.networks.trainer import Examples, train
+
+_STEPS = 600  # at most
 
 
 class RegressionSpec(Spec):
@@ -61,5 +63,5 @@ def fit_regression(
     model.stack.bias.data += float(target.mean())
     inputs, weight = model.inputs(rows, rows.price), rows.logged.importance(limit=5)
     examples = Examples(inputs, rows.inputs.codes, rows.logged.fold, weight, [target])
-    train(model, examples, seed, step_budget(len(rows)))
+    train(model, examples, seed, _STEPS)
     return model

@@ -48,7 +48,7 @@ def choose_control(
 
 
 def earned_over_control(profits: pd.DataFrame) -> Interval | None:
-    """`profits` has each `location`'s `profit` on each `date`, and its arm then as `control`, or NaN.
+    """`profits` has each `location`'s `profit` on each `date`, its `place`, and its arm as `control`, or NaN.
 
     Each store is set against its own past, moved as the control's profit has moved. None if the last advice
     had no control.
@@ -67,10 +67,11 @@ def earned_over_control(profits: pd.DataFrame) -> Interval | None:
     since = since.assign(usual=since["location"].map(usual), control=since["location"].map(arm)).dropna()
     kept = since[since["control"] == 1].groupby("date")[["profit", "usual"]].sum()
     since["size"] = since["usual"] * since["date"].map(kept["profit"] / kept["usual"])
-    stores = since.dropna().groupby("location")[["profit", "size"]].sum()
-    control, size = arm[stores.index].to_numpy() == 1, stores["size"].to_numpy().clip(SMALLEST)
+    # The stores of a place were drawn together, and may share their luck, so they count once.
+    drawn = since.dropna().groupby(["place", "control"], as_index=False)[["profit", "size"]].sum()
+    control, size = drawn["control"].to_numpy() == 1, drawn["size"].to_numpy().clip(SMALLEST)
     if min(control.sum(), (~control).sum()) < FEWEST:
         return None
-    estimate, error, freedom = contrast(stores["profit"].to_numpy() - size, size, control)
+    estimate, error, freedom = contrast(drawn["profit"].to_numpy() - size, size, control)
     advised = size[~control].sum() / size.sum()
     return interval(estimate * advised, error * advised, freedom)

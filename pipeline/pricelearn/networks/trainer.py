@@ -60,11 +60,6 @@ def batches(rows: int, size: int, rng: np.random.Generator) -> Iterator[np.ndarr
         yield from rng.permutation(rows)[: rows - rows % size].reshape(-1, size)
 
 
-def step_budget(rows: int) -> int:
-    """Enough steps for a small log to converge, and for about three passes over a large one."""
-    return int(np.clip(rows / 2500, 600, 2000))
-
-
 def _stop_early(descent: "_Descent", checked: np.ndarray, max_steps: int) -> tuple[Model, int]:
     """The model whose out-of-fold loss on the `checked` rows was lowest, and its step."""
     rows = len(descent.objective.examples.fold)

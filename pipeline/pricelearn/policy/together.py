@@ -143,7 +143,7 @@ class Shelves:
         more, neighbours = self.objective.marginal(self.price[:, None], self.lift)[:, 0], []
         for nest in self.cross.nests:
             mates, shelf = Pools(nest.shelf, self._decision), Pools(nest.shelf)
-            outside = shelf.sum(more) - mates.sum(more) + self._absent
+            outside = shelf.sum(more) - mates.sum(more) + self._absent * self._absent_within(nest)
             neighbours.append(Neighbours(nest, nest.pull(self.own), outside / mates.size, mates.number))
         return Worth(self.objective, neighbours)
 
@@ -177,6 +177,14 @@ class Shelves:
     @property
     def _decision(self) -> np.ndarray:
         return np.arange(len(self.price)) if self.rows.group is None else self.rows.group
+
+    def _absent_within(self, nest: CrossPrice) -> np.ndarray:
+        """The share of the shelf's absent items that are in each row's `nest`."""
+        if not self.cross.alike:
+            return np.ones(len(self.price))
+        share = self.cross.share
+        lacking = share / nest.share - Pools(nest.shelf).sum(share)
+        return (lacking / (1 - self.shelf.sum(share)).clip(1e-9)).clip(0, 1)
 
     @cached_property
     def _absent(self) -> np.ndarray:

@@ -11,13 +11,14 @@ from pricelearn.config import Propensity
 from pricelearn.features.occasions import Occasions
 from pricelearn.networks.members import Model
 from pricelearn.networks.stack import Spec, tensor
-from pricelearn.networks.trainer import Examples, step_budget, train
+from pricelearn.networks.trainer import Examples, train
 from pricelearn.parallel import CHUNK
 from pricelearn.pools import Pools
 from pricelearn.propensity.bins import Bins
 
 _LOCATION, _LOG_SCALE, _LOG_TOTAL, _POPULAR = 0, 1, 2, slice(3, None)
 _MOST_FOLLOWED = 0.95
+_STEPS = 150, 1200
 _BEYOND_CHANCE = 3  # times as many matches: features that both prices follow make some of them
 UNSUPPORTED = 0.001  # the chance, at each end, of a price that the log is taken not to support
 
@@ -141,7 +142,8 @@ def fit_propensity(
     # Rows that were given one price are one draw of it.
     weight = 1 / Pools(rows.group, rows.time).size if rows.group is not None else np.ones(len(rows))
     examples = Examples(inputs, rows.inputs.codes, rows.logged.fold, weight, targets)
-    train(model, examples, seed, int(0.6 * step_budget(len(rows))))
+    # Where prices hold for weeks, more steps only learn their spells, and foretell later prices worse.
+    train(model, examples, seed, int(np.clip(len(rows) / 1000, *_STEPS)))
     return model
 
 
