@@ -13,6 +13,8 @@ from pricelearn.features.occasions import Occasions
 MOST_DROPS = 4
 _EVIDENCE, _PER_NUMBER = 20.0, 4.0  # in chi-square, for a drop and for each number that places it
 _CLEAR = 3.0  # standard errors
+_HIGHEST = 3.0  # in log demand or log odds: errors overstate a high drop, and the fit would not recover
+_TRIES = 3  # of the best starts
 _WIDTHS = np.log([0.03, 1.0])  # as shares of the spread of logged ratios
 _STARTS, _LEANS = np.linspace(0.1, 0.9, 9), (-0.7, 0.7)
 
@@ -92,7 +94,7 @@ def find_drops(
 
     ridge = np.array([0.5, 0, 0, *[1 / spread] * (size - 3)])
     places = np.quantile(ratio, [0.02, 0.98]) + np.array([0, 1e-9])
-    bounds = np.array([(0, 8), places, _WIDTHS + np.log(spread), *[(-9, 9)] * (size - 3)])
+    bounds = np.array([(0, _HIGHEST), places, _WIDTHS + np.log(spread), *[(-9, 9)] * (size - 3)])
     point = np.ravel([[each.height, each.ratio, each.log_width, *each.shifts] for each in known])
     point, misfit = fitted(point)
     if len(known) < MOST_DROPS:
@@ -102,7 +104,10 @@ def find_drops(
         starts = np.array([[0.2, place, np.log(spread / 4), *lean] for place in places for lean in leans])
         tried = left(parts(starts)[3])
         fit = -misses(point)[: len(ratio)] @ tried / np.sqrt(np.square(tried).sum(axis=0) + 1)
-        more, less = fitted(np.append(point, starts[fit.argmax()]))
+        best = np.argsort(-fit)[: _TRIES if fit.max() > _CLEAR else 1]
+        more, less = min(
+            (fitted(np.append(point, start)) for start in starts[best]), key=lambda each: each[1]
+        )
         sharp = more[2 - size] < bounds[2, 1] - 0.1  # one as wide as all the prices is the curve's to explain
         if sharp and (misfit - less) / max(less / len(ratio), 1) > _EVIDENCE + _PER_NUMBER * size:
             point = more
