@@ -106,6 +106,20 @@ def test_a_log_has_no_truth_if_it_lost_it_or_names_code(tmp_path):
     assert found("grocery", log.table.drop(columns="true_level")) == found("no_such.module:source") == {}
 
 
+def test_a_large_log_s_truth_is_that_of_its_latest_whole_dates(tmp_path, monkeypatch):
+    market, log = generated("category", 2000)
+    write_log(
+        tmp_path / "log.parquet", log.table, {"source": "category", "columns": log.columns, "policy": {}}
+    )
+    last = log.table[log.table["date"] == log.table["date"].max()]
+    prices = pd.DataFrame({"source_row": log.table.index, "recommended_price": 0.9 * log.table["price"]})
+    monkeypatch.setattr("pricelearn.benchmark._SCORED", len(last) // 2)
+    monkeypatch.setattr("pricelearn.tables.parquet.BATCH_ROWS", 7)
+    before, after = (market.expected_profit(last, k * last["price"].to_numpy()).mean() for k in (1, 0.9))
+    found = true_metrics(open_table(tmp_path / "log.parquet", Input()), prices)
+    assert found["true_gain"] == pytest.approx(after - before)
+
+
 @pytest.fixture(scope="module")
 def run(shop, tmp_path_factory):
     """Of an online learner's log."""

@@ -15,10 +15,12 @@ from pricelearn.errors import InputError
 from pricelearn.logformat import TRUTH_PREFIX
 from pricelearn.simulation.catalogue import SOURCES, find_source
 from pricelearn.tables import Table
+from pricelearn.tables.table import Part
 
 # The search's grid, and then its steps, as shares of each row's range. Tied rows take turns, so get fewer.
 _ALONE = np.linspace(0, 1, 51), 0.01 / 2 ** np.arange(7)
 _TIED = np.linspace(0, 1, 11), 1 / 2 ** np.arange(8)
+_SCORED = 100_000  # held-out rows, at most
 _REACH = 2  # where a market has no bounds: the factor either side of the logged price
 
 
@@ -76,9 +78,10 @@ def true_metrics(log: Table, prices: pd.DataFrame, trusted: str | None = None) -
     header, (file, *others) = log.header, log.parts
     if others or header["source"] not in (*SOURCES, trusted) or "sell_by" in header.get("columns", ()):
         return {}
-    table = pa.Table.from_batches(file.read(file.schema.names)).to_pandas()
     # Cleaning may add rows that the log lacks, and a challenger may fail in one segment alone.
     prices = prices.query("source_row >= 0").set_index("source_row").sort_index().dropna(axis="columns")
+    table = _latest(file, prices.index)
+    prices = prices[prices.index.isin(table.index)]
     try:
         truth = Truth(header["source"], table, prices.index, header["policy"])
         scores = {name: truth.score(price.array) for name, price in prices.assign(logged=truth.price).items()}
@@ -90,6 +93,18 @@ def true_metrics(log: Table, prices: pd.DataFrame, trusted: str | None = None) -
         if np.isfinite(score["regret"])
     }
     return found.pop("recommended_price", {}) | {"candidates": found}
+
+
+def _latest(file: Part, scored: pd.Index) -> pd.DataFrame:
+    """The whole dates that hold the last `_SCORED` of these rows, since the search for the best is slow."""
+    when = np.arange(scored.max() + 1)
+    if "date" in file.schema.names:
+        when = pa.Table.from_batches(file.read(["date"]))["date"].to_numpy()
+    kept, parts, start = np.flatnonzero(when >= np.sort(when[scored])[-_SCORED:][0]), [], 0
+    for batch in file.read(file.schema.names):
+        parts.append(batch.take(kept[(kept >= start) & (kept < start + len(batch))] - start))
+        start += len(batch)
+    return pa.Table.from_batches(parts).to_pandas().set_axis(kept)
 
 
 class Truth:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pricelearn.advice.shelf import Shelf
 from pricelearn.advice.standing import SPELL, TEST, TEST_SIZE
+from pricelearn.demand.pooling import DRAWS
 from pricelearn.draw import draw
 from pricelearn.experiments.arms import deal
 from pricelearn.experiments.groups import places, sharing
@@ -119,13 +120,21 @@ def _worth_testing(
     cost, information = total(offers.cost[line, kind]), total(offers.information[line])
     # A category's response also tells what the price level is worth, which the basket's weight leaves aside.
     errors = np.where(kind[:, None] == 0, shelf.within_baskets(slopes).errors[line], slopes.errors[line])
-    stake = np.abs(slopes.stake)
-    doubt = np.maximum(spread(members(subject) @ errors), total((stake * offers.unknown)[line]))
-    learned = (doubt / total(stake[line])) ** 2 * information * periods
-    loss = doubt**2 / (2 * total(offers.curvature[line, kind]))
-    value = loss * learned / (1 + learned) * (_HORIZON / SPELL)
+    errors, stake = members(subject) @ errors, np.abs(slopes.stake)
+    precision = information * periods / total(stake[line]) ** 2  # on the slope of profit
+    least, curvature = total((stake * offers.unknown)[line]) ** 2, total(offers.curvature[line, kind])
+
+    def worth(variance: np.ndarray) -> np.ndarray:
+        variance = np.maximum(variance, least)
+        learned = variance * precision
+        return variance / (2 * curvature) * learned / (1 + learned) * (_HORIZON / SPELL)
+
+    order = np.argsort(-worth(spread(errors) ** 2) / cost, kind="stable")
+    # Every test teaches the error that the subjects share, so it leaves less for those after it.
+    shared = (errors @ np.linalg.svd(errors, full_matrices=False).Vh[0]) ** 2 / DRAWS
+    taught = np.cumsum((shared * precision)[order])[np.argsort(order)] - shared * precision
+    value = worth(spread(errors) ** 2 - shared * taught / (1 + taught))
     lines = pd.Series(line).groupby(np.where(offers.information[line] > 0, subject, -1)).indices
-    order = np.argsort(-value / cost, kind="stable")
     return ((k, line[lines[k]]) for k in order if k in lines and value[k] > cost[k])
 
 
