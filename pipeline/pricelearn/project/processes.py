@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from typing import Any
@@ -22,6 +23,8 @@ def on_cores(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[A
         run = Parallel(
             workers, return_as="generator", batch_size=1, max_nbytes=None, initializer=_end_with_parent
         )
+    # joblib replaces a worker that has grown, and loses nothing by it.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     try:
         yield from run(tasks)
     except BrokenExecutor:
