@@ -11,8 +11,15 @@ import numpy as np
 from benchmarks.online.output import curve, main
 from benchmarks.tables import estimate
 from pricelearn.project.compute import task_map
-from pricelearn.simulation.assortment import practical_lcb_saa, saa, season_profits
-from pricelearn.simulation.assortment.instances import cannibalising, heavy_tailed, online_store
+from pricelearn.simulation.assortment import (
+    Problem,
+    QueryModel,
+    Tastes,
+    practical_lcb_saa,
+    saa,
+    season_profits,
+)
+from pricelearn.simulation.assortment.stores import cannibalising, heavy_tailed
 
 CUSTOMERS = (100, 200, 500)
 PLANNERS = {"LCB-SAA": practical_lcb_saa, "SAA": saa}
@@ -67,6 +74,29 @@ def compare(family, products, compute, full):
                 | {name: f"{value:.1f}" for name, value in zip(OTHER_ROUNDINGS, others, strict=True)}
             )
     return curves, rows
+
+
+def online_store(products, customers, rng):
+    """Section 6.3: a query-to-purchase shop, and the Markov-chain problem that approximates it.
+
+    Five queries with power-law shares split the products among them.
+    """
+    dear = rng.random(products) < 0.5
+    prices = np.where(dear, rng.triangular(50, 75, 300, products), rng.triangular(20, 35, 50, products))
+    rating, fit = rng.normal(size=(2, products))
+    constant, queries = np.ones(products), np.arange(5)
+    tastes = Tastes(np.array([0, 0.8, -0.5]), np.array([0, 0.8, 0.5, -0.8]), patience=1.0)
+    model = QueryModel(
+        query_shares=(queries + 1.0) ** -2 / ((queries + 1.0) ** -2).sum(),
+        candidates=np.arange(products) % len(queries) == queries[:, None],
+        listing_features=np.column_stack([constant, rating, dear]),
+        detail_features=np.column_stack([constant, rating, fit, np.log(prices / 50)]),
+        ranking_weights=tastes.purchase_weights,
+        tastes=tastes,
+        page_size=8,
+    )
+    costs = prices * (1 - rng.uniform(0.4, 0.5, products))
+    return Problem(prices, costs, model.markov_chain(seed=rng), customers), model
 
 
 def misspecified_profits(number, scenarios):

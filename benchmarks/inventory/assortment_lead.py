@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.online.output import curve, interval, main
 from pricelearn.project.compute import task_map
 from pricelearn.simulation.assortment import practical_lcb_saa, saa, season_profits
-from pricelearn.simulation.assortment.instances import heavy_tailed
+from pricelearn.simulation.assortment.stores import heavy_tailed
 
 CUSTOMERS = SCENARIOS = SEASONS = 100
 PAPER_QUARTILES = {10: "85.4, 87.1, 89.7", 20: "82.9, 84.3, 85.8"}  # of LCB-SAA

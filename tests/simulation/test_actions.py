@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pricelearn.errors import InputError
-from pricelearn.simulation.assortment.instances import PRESETS
-from pricelearn.simulation.assortment.stores import Stores
+from pricelearn.simulation.assortment.stores import PRESETS, Stores
 from pricelearn.simulation.catalogue import PROBLEMS
 from pricelearn.simulation.loop import Constant, Scripted, run
 from pricelearn.simulation.online import Dithered

@@ -19,10 +19,9 @@ from pricelearn.simulation.assortment import (
     saa,
     season_profits,
 )
-from pricelearn.simulation.assortment.instances import PRESETS, cannibalising, heavy_tailed
 from pricelearn.simulation.assortment.planner import scenario_stock
 from pricelearn.simulation.assortment.season import sell
-from pricelearn.simulation.assortment.stores import Stores
+from pricelearn.simulation.assortment.stores import PRESETS, Stores, cannibalising, heavy_tailed
 from pricelearn.simulation.catalogue import SOURCES
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)

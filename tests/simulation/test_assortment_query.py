@@ -6,7 +6,6 @@ from scipy.special import expit
 
 from pricelearn.errors import InputError
 from pricelearn.simulation.assortment import QueryModel, Tastes, estimate_tastes
-from pricelearn.simulation.assortment.instances import online_store
 
 FEATURES = np.array([[0.5], [-0.4], [1.0]])
 SMALL = QueryModel([1], [[1, 1, 1]], FEATURES, FEATURES, [0.7], Tastes([1.0], [-0.8], 0.3), page_size=2)
@@ -43,7 +42,18 @@ def test_the_markov_approximation_is_exact_when_one_product_is_missing():
 
 
 def test_the_estimator_recovers_known_tastes():
-    _, model = online_store(25, 100, np.random.default_rng(0))
+    rng, queries = np.random.default_rng(0), np.arange(5)
+    dear, (rating, fit, log_price) = rng.random(25) < 0.5, rng.normal(size=(3, 25))
+    tastes = Tastes(np.array([0, 0.8, -0.5]), np.array([0, 0.8, 0.5, -0.8]), patience=1.0)
+    model = QueryModel(
+        query_shares=[0.6, 0.2, 0.1, 0.05, 0.05],
+        candidates=np.arange(25) % 5 == queries[:, None],
+        listing_features=np.column_stack([np.ones(25), rating, dear]),
+        detail_features=np.column_stack([np.ones(25), rating, fit, log_price]),
+        ranking_weights=tastes.purchase_weights,
+        tastes=tastes,
+        page_size=8,
+    )
     fitted = estimate_tastes(model.visits(30_000), model.listing_features, model.detail_features)
     assert np.hstack(fitted) == pytest.approx(np.hstack(model.tastes), abs=0.06)
 

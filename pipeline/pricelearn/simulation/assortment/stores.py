@@ -1,25 +1,89 @@
-"""Stores that stock by practical LCB-SAA, and their log: a row for each season, store and product carried.
+"""The `assortment` source: the paper's instances, and stores that stock them by practical LCB-SAA.
 
-On the online interface each period is a season, and each replication a store.
+Each period is a season, and each replication a store. The log has a row for each product that it carried.
 """
 
 from dataclasses import replace
 from itertools import count
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from scipy.stats import binom
 
 from pricelearn.config import Simulate
+from pricelearn.config.section import Section
 from pricelearn.errors import InputError
 from pricelearn.simulation.array_checks import read_action
-from pricelearn.simulation.assortment.instances import PRESETS
 from pricelearn.simulation.assortment.planner import practical_lcb_saa
-from pricelearn.simulation.assortment.season import Problem, sell
+from pricelearn.simulation.assortment.season import MarkovChain, Problem, sell
 from pricelearn.simulation.loop import Arrays, Outcome, Scripted, run
 from pricelearn.simulation.online import choose_instance, plan_runs
 from pricelearn.simulation.price_experiment import DITHER, SENSITIVITY, draw_offer, experiment_log, response
 from pricelearn.simulation.source import Log, Source
+
+_MARGIN = 0.33
+
+
+def cannibalising(products: int, customers: int, rng: np.random.Generator) -> Problem:
+    """Section 6.1: all buyers first want one cheap product, but would pay well for `products` others."""
+    prices = rng.triangular(10, 40, 50, products)
+    transitions = np.zeros((products + 1, products + 1))
+    transitions[0, 1:] = rng.dirichlet(np.ones(products))
+    chain = MarkovChain([0.5] + [0] * products, transitions)
+    return Problem([1, *prices], [0, *(1 - _MARGIN) * prices], chain, customers)
+
+
+def heavy_tailed(products: int, customers: int, rng: np.random.Generator, spread: float = 1) -> Problem:
+    """Section 6.2: log-normal popularity, cheaper best-sellers, and substitution among similar products.
+
+    The paper does not give the log-normal's `spread`. Its formula also sends a customer from a product to
+    itself. The flow balance (3.1) has no such term, so she leaves.
+    """
+    popularity = rng.lognormal(0, spread, products)
+    first_choice = popularity / popularity.sum()
+    prices = rng.triangular(10, np.where(rng.random(products) < first_choice, 20, 40), 50)
+    style = rng.uniform(0, 2 * np.pi, products)
+    affinity = np.exp(np.cos(style[:, None] - style))
+    transitions = affinity / (1 + affinity.sum(axis=1, keepdims=True))
+    np.fill_diagonal(transitions, 0)
+    return Problem(prices, (1 - _MARGIN) * prices, MarkovChain(first_choice, transitions), customers)
+
+
+class Instance(Section):
+    """A problem as `simulate.instance` gives it."""
+
+    prices: list[PositiveFloat]
+    costs: list[float]
+    first_choice: list[float]
+    transitions: list[list[float]]
+    customers: PositiveInt
+    # Each season is planned for a random one of these multiples of `customers`, so that stock varies.
+    forecasts: list[PositiveFloat] = Field(default=[0.75, 1, 1.25, 1.5, 2], min_length=1)
+
+    @model_validator(mode="after")
+    def _worth_stocking(self) -> Self:
+        if self.problem().fluid_bound <= 0:
+            raise ValueError(
+                "No customer would buy a product that makes a profit. Raise prices or lower costs."
+            )
+        return self
+
+    def problem(self, forecast: float = 1) -> Problem:
+        chain = MarkovChain(self.first_choice, self.transitions)
+        return Problem(self.prices, self.costs, chain, max(round(forecast * self.customers), 1))
+
+
+def _preset(problem: Problem) -> Instance:
+    fields = vars(problem) | vars(problem.chain)
+    return Instance(**{name: fields[name] for name in Instance.model_fields if name in fields})
+
+
+PRESETS = {
+    "heavy-tailed": _preset(heavy_tailed(10, 100, np.random.default_rng(0))),
+    "cannibalising": _preset(cannibalising(10, 200, np.random.default_rng(0))),
+}
 
 
 class Stores:
