@@ -27,7 +27,7 @@ from pricelearn.features.encode import Encoder
 from pricelearn.features.prepare import prepare
 from pricelearn.logs.reading import read_log
 from pricelearn.parallel import single_threaded
-from pricelearn.simulation.markets.by_name import MARKETS
+from pricelearn.simulation.catalogue import MARKETS
 from pricelearn.tables import open_table
 
 ROOT = Path(__file__).parents[1]

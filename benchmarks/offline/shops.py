@@ -8,8 +8,8 @@ from benchmarks.tables import estimate, header, print_row
 from pricelearn import PriceLearner
 from pricelearn.config import Simulate
 from pricelearn.project.compute import task_map
+from pricelearn.simulation.catalogue import MARKETS
 from pricelearn.simulation.markets import clearance
-from pricelearn.simulation.markets.by_name import MARKETS
 
 ROWS, FUTURE_WEEKS = 15_000, 12
 NO_HISTORY = {"split": {"history": False}}

@@ -11,7 +11,7 @@ from benchmarks.tables import estimate, header, print_row
 from pricelearn import PriceLearner
 from pricelearn.config import Simulate
 from pricelearn.project.compute import task_map
-from pricelearn.simulation.markets.by_name import MARKETS
+from pricelearn.simulation.catalogue import MARKETS
 
 ROWS, WEEKS, STARTS = 10_000, 3, 4
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pricelearn.config import Simulate
-from pricelearn.simulation.markets.by_name import MARKETS
+from pricelearn.simulation.catalogue import MARKETS
 
 
 @pytest.mark.parametrize("name", MARKETS)

@@ -12,7 +12,7 @@ from pricelearn.errors import InputError
 from pricelearn.logformat import write_log
 from pricelearn.simulation import allocation, dual_sourcing, resolve, two_sided, upgrading
 from pricelearn.simulation.assortment import stores
-from pricelearn.simulation.markets.by_name import MARKETS
+from pricelearn.simulation.markets import clearance, grocer, listings, shops, thesis, weekly_shelves
 from pricelearn.simulation.online import Entrant
 from pricelearn.simulation.source import Source
 
@@ -24,6 +24,8 @@ PROBLEMS = {
     "upgrading": upgrading.PROBLEM,
     "dual-sourcing": dual_sourcing.PROBLEM,
 }
+_KINDS = thesis, weekly_shelves, listings, shops, clearance, grocer
+MARKETS = {name: market for kind in _KINDS for name, market in kind.MARKETS.items()}
 SOURCES = {name: Source(each.summary, each.generate, each.expected_profit) for name, each in MARKETS.items()}
 for family in (allocation, resolve, two_sided, upgrading, dual_sourcing, stores):
     SOURCES |= family.SOURCES

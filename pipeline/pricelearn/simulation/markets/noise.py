@@ -1,16 +1,9 @@
 """How demand scatters around its mean. Each law draws demand and knows E[min(demand, stock)]."""
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from scipy import special, stats
-
-
-class Noise(Protocol):
-    def draw(self, rng: np.random.Generator, mean: np.ndarray) -> np.ndarray: ...
-
-    def expected_sales(self, mean: np.ndarray, stock: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -72,3 +65,6 @@ class CentredGeometric:
         whole, part = np.divmod(np.maximum(stock - floor, 0), 1)
         beyond = (1 - 1 / self.scale) ** whole
         return np.minimum(stock, floor + self.scale * (1 - beyond) + part * beyond)
+
+
+Noise = GammaPoisson | Gamma | ShiftedPoisson | CentredGeometric
