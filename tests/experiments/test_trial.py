@@ -10,8 +10,7 @@ import pytest
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.experiments.trial_forecast import baseline
-from pricelearn.experiments.trial_result import earned
-from pricelearn.experiments.trial_sales import read_sold
+from pricelearn.experiments.trial_result import earned, read_sold
 from pricelearn.files import read_json
 from pricelearn.logs.parse import read_rows
 from pricelearn.tables import open_table
