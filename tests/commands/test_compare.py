@@ -17,8 +17,7 @@ from sklearn.preprocessing import FunctionTransformer, SplineTransformer, Standa
 
 from pricelearn import InputError, PriceLearner
 from pricelearn.challengers import formats, regressors
-from pricelearn.challengers.inputs import Inputs
-from pricelearn.challengers.stand_in import ChallengerError
+from pricelearn.challengers.stand_in import ChallengerError, Inputs
 from pricelearn.config import Config, Policy, load_config
 from pricelearn.config.compare import STARTER
 from pricelearn.evaluation.comparison import BUILT_IN, rank

@@ -9,7 +9,7 @@ from logs.shops import shop
 from pricelearn.config import Config
 from pricelearn.guess.settings import guess_reading
 from pricelearn.logs.reading import read_log
-from pricelearn.project.params import params_text
+from pricelearn.project.init import params_text
 from pricelearn.tables import open_table
 
 LOG = shop(12, 70).eval("price = price * (1 + index // 70 / 37)")
