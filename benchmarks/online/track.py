@@ -11,9 +11,8 @@ import pandas as pd
 
 from benchmarks.online.table import scores
 from pricelearn.files import write_json
-from pricelearn.tracking.runs import connect
+from pricelearn.tracking.runs import CONTESTS, connect, log_curves
 from pricelearn.tracking.store import chosen_store
-from pricelearn.tracking.studies import CONTESTS, log_curves
 
 
 def track(out):

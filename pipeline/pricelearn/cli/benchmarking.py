@@ -31,8 +31,8 @@ def benchmark(
 
     from pricelearn.report.standings import Standings
     from pricelearn.simulation.contest import Contest
+    from pricelearn.tracking.runs import CONTESTS, log_contest
     from pricelearn.tracking.store import explained
-    from pricelearn.tracking.studies import CONTESTS, log_contest
 
     contest = Contest(learners, periods, runs, seed)
     named = list(dict.fromkeys(instance or [next(iter(contest.problem.presets))]))

@@ -160,7 +160,7 @@ def verify(
     write_json(out, result)
     console.say(*rows.notes, *trial_result.lines(result), f"Wrote {out}")
 
-    from pricelearn.tracking.studies import TRIALS, log_trial  # slow to import, so after the answer
+    from pricelearn.tracking.runs import TRIALS, log_trial  # slow to import, so after the answer
 
     project = Path() if is_uri(model_dir) else folder.resolve().parent.parent
     console.say(f"MLflow run {log_trial(project, result, out)}, in the experiment {TRIALS}")

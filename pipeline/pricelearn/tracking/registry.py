@@ -15,19 +15,17 @@ from pricelearn.errors import InputError
 from pricelearn.tracking.store import Store, chosen_store, explained
 
 _FORMS = "models:/NAME@ALIAS, models:/NAME/VERSION or runs:/RUN_ID/policy"
-_PIPELINE_ONLY = ("aiohttp", "dvc", "jinja2", "rich", "scikit-survival", "typer")
+_PIPELINE_ONLY = {"aiohttp", "dvc", "jinja2", "rich", "scikit-survival", "typer"}
 
 
 def log_policy(folder: Path, signature: Mapping[str, Any]) -> str:
     """Log the policy to the active run, and return its URI. Our own code travels with it."""
     import mlflow
 
-    needs = (
-        re.split(r"[^\w.-]", line)[0] for line in metadata.requires("pricelearn") or [] if "extra" not in line
-    )
-    versions = {
-        name: metadata.version(name).partition("+")[0] for name in needs if name not in _PIPELINE_ONLY
-    }
+    required = (line for line in metadata.requires("pricelearn") or [] if "extra" not in line)
+    needs = {re.split(r"[^\w.-]", line)[0] for line in required} - _PIPELINE_ONLY
+    pinned = [f"{name}=={metadata.version(name).partition('+')[0]}" for name in sorted(needs)]
+    described = {side: json.dumps(columns) for side, columns in signature.items()}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*input example")  # it would put the user's rows in the model
         return mlflow.pyfunc.log_model(
@@ -35,10 +33,8 @@ def log_policy(folder: Path, signature: Mapping[str, Any]) -> str:
             loader_module="pricelearn.tracking.serving",
             data_path=str(folder),
             code_paths=[str(Path(__file__).parents[1])],
-            signature=mlflow.models.ModelSignature.from_dict(
-                {k: json.dumps(v) for k, v in signature.items()}
-            ),
-            pip_requirements=[f"{name}=={version}" for name, version in versions.items()],
+            signature=mlflow.models.ModelSignature.from_dict(described),
+            pip_requirements=pinned,
         ).model_uri
 
 

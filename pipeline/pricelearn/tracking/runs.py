@@ -1,4 +1,4 @@
-"""One MLflow run for a pipeline run, and a nested run for each candidate and challenger."""
+"""MLflow runs: the pipeline's with one nested for each candidate, a trial's, and a contest's."""
 
 import logging
 import os
@@ -23,6 +23,8 @@ from pricelearn.files import in_project
 from pricelearn.redaction import without_secrets
 from pricelearn.tracking.registry import log_policy, register
 from pricelearn.tracking.store import Store, chosen_store, explained
+
+TRIALS, CONTESTS = "pricelearn-trial", "pricelearn-benchmark"
 
 
 def connect(store: Store | str, experiment: str) -> None:
@@ -123,3 +125,30 @@ def _numbers(content: Any, name: str) -> Iterator[tuple[str, float]]:
             yield from _numbers(value, name)
     elif isinstance(content, int | float):
         yield metric_name(name), content
+
+
+def log_trial(project: Path, result: Mapping[str, Any], file: Path) -> str:
+    """The id of a run in the store of the policy's project, or if it has none, in one beside `file`."""
+    store = chosen_store(project if Store.of(project).database.is_file() else file.parent)
+    tags = {key: result[key] for key in ("verdict", "data_hash")}
+    with explained("Could not log to MLflow", "The result is saved. Check MLFLOW_TRACKING_URI."):
+        connect(store, TRIALS)
+        with new_run(None, tags, {}, result, [file]) as run_id:
+            return run_id
+
+
+def log_contest(root: Path, settings: Mapping[str, Any], curves: pd.DataFrame, files: list[Path]) -> str:
+    """The id of a run with the files, and a nested run for each learner under the same metric names."""
+    connect(chosen_store(root), CONTESTS)
+    with new_run(settings["problem"], {}, settings, {}, files) as run_id:
+        for learner, own in curves.groupby("learner", sort=False):
+            with mlflow.start_run(run_name=learner, nested=True):
+                log_curves(own, "regret/" + own["instance"].str.replace(r"[./]", "_", regex=True))
+    return run_id
+
+
+def log_curves(curves: pd.DataFrame, names: pd.Series) -> None:
+    """Each row's `regret` under its name, with its `periods` as the step."""
+    for periods, points in curves.assign(name=names).groupby("periods"):
+        keys = map(metric_name, points["name"])
+        mlflow.log_metrics(dict(zip(keys, points["regret"], strict=True)), step=int(periods))
