@@ -1,10 +1,13 @@
 """The command line. Each command imports what it needs, so that `--help` stays quick."""
 
+import atexit
+import gc
+import io
 import sys
 
 import typer
 
-from pricelearn.cli import benchmarking, browsing, collector, console, pricing, running, simulating, starting
+from pricelearn.cli import pricing, research, running, starting
 from pricelearn.errors import InputError
 
 app = typer.Typer(
@@ -23,9 +26,9 @@ for command in (
     pricing.verify,
     pricing.evaluate,
     pricing.compare,
-    simulating.simulate,
-    benchmarking.benchmark,
-    browsing.mlflow,
+    research.simulate,
+    research.benchmark,
+    running.mlflow,
     running.stage,
     running.stamp,
     running.pipeline,
@@ -34,11 +37,29 @@ for command in (
 
 
 def main() -> None:
-    collector.overlook_imports()
-    console.escape_unprintable()
+    _overlook_imports()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a character that the code page lacks is shown by number
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, OSError) as error:
         mend = " Check the path, its permissions and the free space." if isinstance(error, OSError) else ""
         print(f"Error: {error}{mend}", file=sys.stderr)
         sys.exit(2)
+
+
+def _overlook_imports() -> None:
+    """Libraries import as a million lasting objects, and searching them for garbage is a quarter of start-up.
+
+    So what survives a collection while modules load is set aside. Otherwise, garbage is collected as usual.
+    """
+    loaded = 0
+
+    def set_aside(phase: str, _: object) -> None:
+        nonlocal loaded
+        if phase == "stop" and loaded != len(sys.modules):
+            loaded = len(sys.modules)
+            gc.freeze()
+
+    gc.callbacks.append(set_aside)
+    atexit.register(gc.freeze)

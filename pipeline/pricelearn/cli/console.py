@@ -1,8 +1,6 @@
 """What the commands print."""
 
-import io
 import re
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,12 +9,6 @@ from typing import Any
 from pricelearn.errors import InputError
 from pricelearn.redaction import without_secrets
 from pricelearn.wording import amount, decision, pasteable
-
-
-def escape_unprintable() -> None:
-    """Show a character that the console's code page lacks by its number, as Python does for errors."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def say(*lines: str) -> None:

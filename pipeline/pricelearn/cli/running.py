@@ -1,8 +1,8 @@
-"""The commands that run the pipeline."""
+"""The commands that run the pipeline, and show its runs."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import os
+import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -76,16 +76,30 @@ def pipeline(
     console.say(f"Wrote {out}")
 
 
-@contextmanager
-def _showing_pieces() -> Iterator[None]:
-    """A line on standard error as each is done, so that a scheduled run's log has them too."""
-    logger, handler = logging.getLogger("pricelearn"), logging.StreamHandler()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
+def mlflow(
+    out: OutFolder = Path(),
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 5000,
+    uri: Annotated[bool, typer.Option("--uri", help="Print the store's tracking URI instead.")] = False,
+) -> None:
+    """Compare runs in MLflow's pages, at http://127.0.0.1:5000."""
+    from pricelearn.tracking.store import Store
+
+    store = Store.of(out)
+    if store.is_blank():
+        print(
+            f"Note: {store.database} has no runs yet. Run the pipeline, or give its `--out`.", file=sys.stderr
+        )
+    if uri:
+        store.follow_folder()
+        print(store.uri)
+        return
+    with store.ready():  # or the server would make it in place
+        pass
+    # Job runners serve only MLflow's features for language models, and are eight processes more.
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    places = ("--backend-store-uri", store.uri, "--artifacts-destination", store.artifacts.as_uri())
+    serving = ("--host", "127.0.0.1", "--port", str(port), "--workers", "1")
+    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *places, *serving])
 
 
 def _run(names: list[str], config: Path, out: Path) -> None:
@@ -94,7 +108,7 @@ def _run(names: list[str], config: Path, out: Path) -> None:
     from pricelearn.project.workspace import Workspace
 
     workspace = Workspace(out, load_config(config))
-    with console.completing_commands(config, out), console.progress() as progress, _showing_pieces():
+    with console.completing_commands(config, out), console.progress() as progress:
         run_and_publish([name for name in names if name != "track"], workspace.config, out, progress)
     if "report" in names:
         from pricelearn.advice.decision import Decision

@@ -1,8 +1,8 @@
 """One segment's files. A segment, or a piece of one, is the unit of work."""
 
-import logging
 import pickle
 import shutil
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -120,20 +120,17 @@ def each_segment(work: Callable[[SegmentFiles], Result], workspace: Workspace, s
     name, segments = stage.work.__name__, []
     kept = workspace.finished / f"{name}-{stamps.of_inputs(workspace, stage.reads)}" if large else None
     for number, members in enumerate(plan.members):
-        items, into = (
-            plan.pieces.get(number, {}).get("item"),
-            kept / str(number) if kept else workspace.scratch,
-        )
+        items = plan.pieces.get(number, {}).get("item")
+        into = kept / str(number) if kept else workspace.scratch
         segments.append(SegmentFiles(workspace, number, plan.name(number), members, items, into))
     results = list[Result]()
     task = partial(_once if large else _repeatably, work)
-    for result in task_stream(task, segments, workspace.config.compute, large):
+    for number, result in enumerate(task_stream(task, segments, workspace.config.compute, large)):
         if large:
             unfinished = shutil.ignore_patterns(".*")
-            shutil.copytree(
-                segments[len(results)].into, workspace.scratch, ignore=unfinished, dirs_exist_ok=True
-            )
-            logging.getLogger("pricelearn").info("%s: piece %d of %d", name, len(results) + 1, len(plan))
+            shutil.copytree(segments[number].into, workspace.scratch, ignore=unfinished, dirs_exist_ok=True)
+            # Not in the progress bar, so that a scheduled run's log has it too.
+            print(f"{name}: piece {number + 1} of {len(plan)}", file=sys.stderr)
         results.append(result)
     return results
 
