@@ -5,7 +5,6 @@ import os
 import shlex
 import subprocess
 from collections.abc import Mapping
-from typing import Any
 
 
 def amount(value: float, signed: bool = False) -> str:
@@ -36,16 +35,6 @@ def pasteable(*words: object) -> str:
     return f"`{join([str(word) for word in words])}`"
 
 
-def decision(metrics: Mapping[str, Any]) -> str:
-    gain, logged = metrics["gain"], metrics["logged_profit"]
-    if metrics["verdict"] == "unidentified":
-        return f"Keep your prices: this log cannot tell what a change would do, because {metrics['reason']}."
-    share = f", or {gain['estimate'] / logged:+.1%}" if logged > abs(gain["estimate"]) / 10 else ""
-    currency = f" {metrics['currency']}" if metrics.get("currency") else ""
-    size = (
-        f"{amount(gain['estimate'], True)}{currency} per row{share} "
-        f"(95% interval {amount(gain['low'], True)} to {amount(gain['high'], True)})"
-    )
-    if metrics["verdict"] == "adopt":
-        return f"Adopt these prices: they would have changed profit by {size}."
-    return f"Do not adopt these prices yet, because {metrics['reason']}. The estimated gain is {size}."
+def per_row(gain: Mapping[str, float], currency: str | None = None, remark: str = "") -> str:
+    estimate, low, high = (amount(gain[end], True) for end in ("estimate", "low", "high"))
+    return f"{estimate}{f' {currency}' if currency else ''} per row{remark} (95% interval {low} to {high})"

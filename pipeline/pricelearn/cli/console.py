@@ -8,7 +8,7 @@ from typing import Any
 
 from pricelearn.errors import InputError
 from pricelearn.redaction import without_secrets
-from pricelearn.wording import amount, decision, pasteable
+from pricelearn.wording import pasteable, per_row
 
 
 def say(*lines: str) -> None:
@@ -72,24 +72,30 @@ def show_roles(columns: Mapping[str, Any], samples: Mapping[str, str]) -> None:
                 say(f"  {'':16}   such as {samples[role]}")
 
 
-def show_verdict(metrics: Mapping[str, Any], checks: Iterable[Mapping[str, Any]]) -> None:
-    say(f"Verdict: {metrics['verdict']}. {decision(metrics)}")
-    show_checks(checks)
+def show_verdict(metrics: Mapping[str, Any]) -> None:
+    verdict, reason, gain, logged = (metrics[key] for key in ("verdict", "reason", "gain", "logged_profit"))
+    if verdict == "unidentified":
+        advice = f"Keep your prices: this log cannot tell what a change would do, because {reason}."
+    else:
+        share = f", or {gain['estimate'] / logged:+.1%}" if logged > abs(gain["estimate"]) / 10 else ""
+        size = per_row(gain, metrics.get("currency"), share)
+        advice = f"Do not adopt these prices yet, because {reason}. The estimated gain is {size}."
+        if verdict == "adopt":
+            advice = f"Adopt these prices: they would have changed profit by {size}."
+    say(f"Verdict: {verdict}. {advice}")
+    show_checks(metrics["diagnostics"])
 
 
 def show_comparison(result: Mapping[str, Any]) -> None:
-    def span(found: Mapping[str, float]) -> str:
-        return "{} per row (95% interval {} to {})".format(*(amount(end, True) for end in found.values()))
-
     say(f"Neither policy saw the {result['rows']:,} rows after {result['after']}.")
     for policy in result["policies"]:
         if policy["unpriced"]:
             say(f"Warning: {policy['model']} cannot price {policy['unpriced']:,}, which count as logged.")
         if policy["gain"]:
-            say(f"{policy['model']} over the logged prices: {span(policy['gain'])}")
+            say(f"{policy['model']} over the logged prices: {per_row(policy['gain'])}")
     first, second = result["policies"]
     if second["lead"]:
-        say(f"{second['model']} over {first['model']}: {span(second['lead'])}")
+        say(f"{second['model']} over {first['model']}: {per_row(second['lead'])}")
     answer = f"{result['better']} is better" if result["better"] else "This log cannot tell which is better"
     say(f"{answer}, because {result['reason']}.")
     show_checks(result["diagnostics"])

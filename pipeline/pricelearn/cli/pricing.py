@@ -195,7 +195,7 @@ def evaluate(
     with console.counter("Evaluating"):
         metrics = learning.evaluate(read_log(log, settings), proposed, all_rows, settings, spread)
     console.say(*log.notes)
-    console.show_verdict(metrics, metrics["diagnostics"])
+    console.show_verdict(metrics)
     if out:
         write_json(out, metrics)
 

@@ -29,7 +29,7 @@ from pricelearn.tables import Table
 from pricelearn.tables.names import matches
 from pricelearn.tables.values import Parser
 from pricelearn.valuation import Valuation
-from pricelearn.wording import amount, counted
+from pricelearn.wording import counted, per_row
 
 _ASSIGNED = "recommended_price"
 _NEAR = 0.01  # a charged price within this share of the assigned one is the same, but for rounding
@@ -148,10 +148,10 @@ def lines(result: Mapping[str, Any]) -> list[str]:
     claim = "none, as the log could not tell."
     if claimed["estimate"] is not None:
         side = "below" if gain["high"] < claimed["low"] else "above" if gain["low"] > claimed["high"] else ""
-        claim = f"{_in_words(claimed)}. " + (f"The trial is {side} it." if side else "The intervals overlap.")
+        claim = f"{per_row(claimed)}. " + (f"The trial is {side} it." if side else "The intervals overlap.")
     found = [
         f"Verdict: {result['verdict']}. {_MEANINGS[result['verdict']]}",
-        f"Realised gain: {_in_words(gain)}, from {groups[NEW]:,} groups against {groups[CONTROL]:,}.",
+        f"Realised gain: {per_row(gain)}, from {groups[NEW]:,} groups against {groups[CONTROL]:,}.",
         f"Claimed gain:  {claim}",
     ]
     if not result["rows"]["price_known"]:
@@ -211,8 +211,3 @@ def _cautions(policy: SavedPolicy, sold: Sold) -> Iterator[str]:
         )
     if sold.unpriced:
         yield f"Left out {counted(sold.unpriced, 'row')} with no price and no arm."
-
-
-def _in_words(gain: Mapping[str, float]) -> str:
-    estimate, low, high = (amount(gain[key], True) for key in ("estimate", "low", "high"))
-    return f"{estimate} per row (95% interval {low} to {high})"
