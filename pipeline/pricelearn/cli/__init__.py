@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import sys
+from functools import cache
 
 import typer
 
@@ -48,6 +49,7 @@ def main() -> None:
         sys.exit(2)
 
 
+@cache  # once in a process
 def _overlook_imports() -> None:
     """Libraries import as a million lasting objects, and searching them for garbage is a quarter of start-up.
 

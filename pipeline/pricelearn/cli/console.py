@@ -108,16 +108,6 @@ def show_checks(checks: Iterable[Mapping[str, Any]]) -> None:
             say(f"{label}, {check['name'].lower()}: {check['finding']} {check['advice']}")
 
 
-def show_priced(totals: Mapping[str, float], out: Path) -> None:
-    say(f"Wrote {totals['rows']:,} rows to {out}")
-    if totals["unpriced"]:
-        say(f"Warning: {totals['unpriced']:,} rows could not be read and have no price. See `reason`.")
-    if totals["conflicts"]:
-        say(f"Warning: guardrails conflict on {totals['conflicts']:,} rows. See `reason`.")
-    if "exploration_cost" in totals:
-        say(f"Expected cost of exploring: {amount(totals['exploration_cost'])}, in all.")
-
-
 def _bar() -> Any:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn

@@ -10,6 +10,7 @@ import typer
 
 from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath
+from pricelearn.files import write_json
 
 ModelDir = Annotated[
     str, typer.Argument(help="The models/policy folder of a run, or an MLflow URI: models:/NAME@ALIAS.")
@@ -18,9 +19,8 @@ DateOrder = Annotated[str | None, typer.Option(help="day_first, month_first or y
 Decimal = Annotated[str | None, typer.Option(help="point or comma.")]
 Encoding = Annotated[str | None, typer.Option(help="A code page, such as cp1250.")]
 Sheet = Annotated[str | None, typer.Option(help="A spreadsheet's sheet.")]
+Result = Annotated[Path | None, typer.Option(help="A JSON file for the result.")]
 Lookups = Annotated[list[str] | None, typer.Option(help="A table to join by shared columns.")]
-
-
 _READING = ("date_order", "decimal", "encoding", "sheet")
 
 
@@ -51,26 +51,16 @@ def recommend(
 ) -> None:
     """Add a recommended price to each row of a table."""
     from pricelearn.config import Compute, validate
-    from pricelearn.experiments.trial_design import Design
     from pricelearn.policy.recommend import Options
-    from pricelearn.policy.saved import load_shared
-    from pricelearn.project.batch_pricing import brought_up_to_date, price_table
+    from pricelearn.project.batch_pricing import price_table
 
-    size = explore_size if explore else None
-    options = validate(
-        Options, {"explore": size, "seed": seed, "leftover_cost": _number(leftover_cost)}, "recommend"
-    )
+    given = {"explore": explore_size if explore else None, "leftover_cost": _number(leftover_cost)}
+    options, compute = validate(Options, given | {"seed": seed}, "recommend"), Compute(scheduler=scheduler)
     # A registered policy is fetched to where a cluster's workers can read it.
-    with _opened(context, out.parent) as (folder, read), console.counter("Pricing") as count:
-        rows, sold = read(table), read(history) if history else None
-        saved, design = load_shared(folder), None
-        with brought_up_to_date(folder, sold, out) as policy:
-            if control is not None:
-                design = Design.draw(saved, load_shared(policy), rows, control, options)
-            totals = price_table(policy, rows, out, options, Compute(scheduler=scheduler), count, design)
-    console.say(*(sold.notes if sold else []), *rows.notes)
-    console.show_priced(totals, out)
-    console.say(*(design.plan.lines() if design else []))
+    with _opened(context, out.parent) as (folder, _, read), console.counter("Pricing") as count:
+        sold, rows = read(history) if history else None, read(table)
+        lines = price_table(folder, rows, out, options, compute, count, sold, control)
+    console.say(*lines)
 
 
 def forecast(
@@ -89,15 +79,13 @@ def forecast(
     sheet: Sheet = None,
 ) -> None:
     """Forecast sales, revenue and profit under a plan, beside those at today's prices."""
-    from pricelearn.policy.saved import load_shared
     from pricelearn.questions import what_if
     from pricelearn.tables import write_table
 
-    with _opened(context) as (folder, read), console.counter("Forecasting"):
-        rows = read(table) if table else None
-        found = what_if.forecast(load_shared(folder), rows, cost_rise)
+    with _opened(context) as (_, policy, read), console.counter("Forecasting"):
+        found = what_if.forecast(policy, read(table) if table else None, cost_rise)
     write_table(out, [found.table])
-    console.say(*(rows.notes if rows else []), *found.lines(), f"Wrote {len(found.table):,} rows to {out}")
+    console.say(*found.lines(), f"Wrote {len(found.table):,} rows to {out}")
 
 
 def plan(
@@ -118,21 +106,19 @@ def plan(
 ) -> None:
     """Choose a calendar of deals. By default it keeps the habit that the log shows."""
     from pricelearn.config import validate
-    from pricelearn.policy.saved import load_shared
     from pricelearn.questions.plan import calendar
     from pricelearn.report.page import render_plan
     from pricelearn.tables import write_table
 
     given = {key: context.params[key] for key in calendar.Settings.model_fields}
     settings = validate(calendar.Settings, given | {"depths": depths and depths.split(",")}, "plan")
-    with _opened(context) as (folder, read), console.counter("Planning"):
-        rows = read(offers) if offers else None
-        found = calendar.plan(load_shared(folder), settings, rows)
+    with _opened(context) as (_, policy, read), console.counter("Planning"):
+        found = calendar.plan(policy, settings, read(offers) if offers else None)
     page, answers = out.with_suffix(".html"), out.with_stem(f"{out.stem}-answers")
     write_table(out, [found.table])
     page.write_text(render_plan(found), encoding="utf-8")
-    console.say(*(rows.notes if rows else []), *found.lines(), f"Wrote {out}, and drew it in {page}")
-    if rows:
+    console.say(*found.lines(), f"Wrote {out}, and drew it in {page}")
+    if offers:
         write_table(answers, [found.offers])
         console.say(f"Wrote the answer to each offer to {answers}")
 
@@ -150,15 +136,12 @@ def verify(
 ) -> None:
     """Measure what the new prices gained over the control's, in a trial."""
     from pricelearn.experiments import trial_result
-    from pricelearn.files import write_json
-    from pricelearn.policy.saved import load_shared
     from pricelearn.tracking.registry import is_uri
 
-    with _opened(context) as (folder, read), console.counter("Verifying"):
-        rows = read(table)
-        result = trial_result.verify(load_shared(folder), rows)
+    with _opened(context) as (folder, policy, read), console.counter("Verifying"):
+        result = trial_result.verify(policy, read(table))
     write_json(out, result)
-    console.say(*rows.notes, *trial_result.lines(result), f"Wrote {out}")
+    console.say(*trial_result.lines(result), f"Wrote {out}")
 
     from pricelearn.tracking.runs import TRIALS, log_trial  # slow to import, so after the answer
 
@@ -175,23 +158,20 @@ def evaluate(
     all_rows: Annotated[
         bool, typer.Option("--all-rows", help="Score every row. Only for prices not learned from this log.")
     ] = False,
-    out: Annotated[Path | None, typer.Option(help="A JSON file for the result.")] = None,
+    out: Result = None,
 ) -> None:
     """Estimate what your own prices would have gained on a log's held-out rows."""
     from pricelearn import learning
     from pricelearn.config import load_config
     from pricelearn.evaluation.proposed import read_proposed
-    from pricelearn.files import write_json
     from pricelearn.logs.reading import open_log, read_log
     from pricelearn.project.compute import task_map
     from pricelearn.tables import open_table
 
     settings = load_config(config)
     log = open_log(settings)
-    proposed = read_proposed(
-        open_table(prices, settings.input.alone(settings.input.sheet)) if prices else log, column
-    )
-    spread = partial(task_map, compute=settings.compute)
+    table = open_table(prices, settings.input.alone(settings.input.sheet)) if prices else log
+    proposed, spread = read_proposed(table, column), partial(task_map, compute=settings.compute)
     with console.counter("Evaluating"):
         metrics = learning.evaluate(read_log(log, settings), proposed, all_rows, settings, spread)
     console.say(*log.notes)
@@ -200,17 +180,11 @@ def evaluate(
         write_json(out, metrics)
 
 
-def compare(
-    first: ModelDir,
-    second: ModelDir,
-    config: ConfigPath,
-    out: Annotated[Path | None, typer.Option(help="A JSON file for the result.")] = None,
-) -> None:
+def compare(first: ModelDir, second: ModelDir, config: ConfigPath, out: Result = None) -> None:
     """Compare two saved policies, row by row, on the part of a log that neither has seen."""
     from pricelearn import learning
     from pricelearn.config import load_config
     from pricelearn.evaluation.proposed import Pair
-    from pricelearn.files import write_json
     from pricelearn.logs.reading import open_log, read_log
     from pricelearn.policy.saved import SavedPolicy
     from pricelearn.project.compute import task_map
@@ -232,17 +206,27 @@ def compare(
 
 
 @contextmanager
-def _opened(context: typer.Context, within: Path | None = None) -> Iterator[tuple[Path, Callable]]:
-    """The folder of MODEL_DIR, and a reader of tables written as its log was, but for the options given."""
+def _opened(context: typer.Context, within: Path | None = None) -> Iterator[tuple[Path, Any, Callable]]:
+    """MODEL_DIR's folder and policy, and a reader of tables written as its log was, or as the options say.
+
+    Once the block succeeds, the notes on those tables are printed.
+    """
     from pricelearn.logs.sheet_schema import open_rows
     from pricelearn.policy.saved import load_shared
     from pricelearn.tracking.registry import policy_folder
 
     options = {key: context.params[key] for key in _READING} | {"lookups": context.params.get("lookup")}
-    given = {key: value for key, value in options.items() if value}
+    given, tables = {key: value for key, value in options.items() if value}, []
+
+    def read(path: str) -> Any:
+        tables.append(open_rows(path, policy.schema.input, **given))
+        return tables[-1]
+
     model = context.params["model_dir"]
     with policy_folder(model, within=within) as folder, console.settings_as_options(_READING):
-        yield folder, partial(open_rows, log=load_shared(folder).schema.input, **given)
+        policy = load_shared(folder)
+        yield folder, policy, read
+    console.say(*(note for table in tables for note in table.notes))
 
 
 def _number(text: str | None) -> Any:

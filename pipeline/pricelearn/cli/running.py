@@ -11,6 +11,7 @@ import typer
 from pricelearn.cli import console
 from pricelearn.cli.arguments import ConfigPath, OutFolder
 from pricelearn.errors import InputError
+from pricelearn.files import atomic
 from pricelearn.wording import pasteable
 
 _MOST_LINES = 14  # that a run prints
@@ -63,7 +64,6 @@ def pipeline(
 ) -> None:
     """Give the dvc.yaml of this release, to bring an older project's up to date."""
     from pricelearn.config import load_config
-    from pricelearn.files import atomic
     from pricelearn.project.pipeline import project_pipeline
 
     params = (out or Path("dvc.yaml")).with_name("params.yaml")
