@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,40 +39,21 @@ class Standings:
 
     def markdown(self) -> str:
         periods, runs = self.results["periods"].max(), self.results["run"].nunique()
-        rows = [row for name in self.named for row in self._named_rows(name)]
-        parts = [f"Regret after {periods:,} periods, in {runs} runs. ± is one standard error.", _table(rows)]
+        named = pd.concat({name: self._named(name) for name in self.named}, names=["Instance", "Learner"])
+        parts = [f"Regret after {periods:,} periods, in {runs} runs. ± is one standard error.", _table(named)]
         if self.random:
             title = f"Regret in percent of the optimum, over {len(self.random)} random instances."
-            parts += [title, _table(self._random_rows())]
+            percents = self.random_percents().rename_axis(columns="Learner")
+            summary = {"Mean": percents.mean(), "Median": percents.median(), "Worst": percents.max()}
+            parts += [title, _table(pd.DataFrame(summary | {"Worst on": percents.idxmax()}))]
         return "\n\n".join(parts) + "\n"
 
-    def _named_rows(self, instance: str) -> list[dict[str, Any]]:
+    def _named(self, instance: str) -> pd.DataFrame:
         regret, percent = self.final("regret", instance), self.final("percent", instance)
-        first = regret.columns[0]
-        return [
-            {
-                "Instance": instance,
-                "Learner": learner,
-                "Regret": _estimate(regret[learner]),
-                "% of optimum": f"{percent[learner].mean():.2f}",
-                "Worst run, %": f"{percent[learner].max():.2f}",
-                # Paired by run, so the draws that both learners met cancel.
-                "Less the first": "" if learner == first else _estimate(regret[learner] - regret[first]),
-            }
-            for learner in regret
-        ]
-
-    def _random_rows(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "Learner": learner,
-                "Mean": f"{percent.mean():.2f}",
-                "Median": f"{percent.median():.2f}",
-                "Worst": f"{percent.max():.2f}",
-                "Worst on": percent.idxmax(),
-            }
-            for learner, percent in self.random_percents().items()
-        ]
+        # Paired by run, so the draws that both learners met cancel.
+        less = ["", *regret.sub(regret.iloc[:, 0], axis=0).apply(_estimate).iloc[1:]]
+        columns = {"Regret": regret.apply(_estimate), "% of optimum": percent.mean()}
+        return pd.DataFrame(columns | {"Worst run, %": percent.max(), "Less the first": less}, regret.columns)
 
     def chart(self) -> Figure:
         panels = len(self.named) + bool(self.random)
@@ -122,9 +102,10 @@ def _estimate(sample: pd.Series) -> str:
     return f"{amount(sample.mean())} ± {amount(sample.sem())}"
 
 
-def _table(rows: list[dict[str, Any]]) -> str:
+def _table(table: pd.DataFrame) -> str:
     """Markdown, padded so that it reads in a terminal too."""
-    lines = [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows)]
+    cells = table.reset_index().map(lambda cell: cell if isinstance(cell, str) else f"{cell:.2f}")
+    lines = [list(cells), *cells.to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
