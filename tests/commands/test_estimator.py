@@ -24,6 +24,19 @@ def test_parameters_are_read_set_and_cloned():
     )
 
 
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        ({"basket_change": 5}, r": `policy.basket_change` cannot be 5: .* equal to 1, or 'free'.$"),
+        ({"competitor": {"price": "a", "at_lest": 1}}, "Did you mean `at_least`"),
+        ({"scopes": [{"where": {"a": 1}, "gaps": [{"zzz": 1}]}]}, "one of: at_least, at_most, item, to"),
+    ],
+)
+def test_a_mistake_is_named_by_the_key_that_the_user_wrote(policy, message):
+    with pytest.raises(InputError, match=message):
+        PriceLearner(policy=policy)
+
+
 def test_a_wrong_parameter_is_refused_at_once_and_changes_nothing():
     with pytest.raises(InputError, match="Did you mean `policy`"):
         PriceLearner(polcy={})

@@ -1,9 +1,11 @@
 """One validated model of params.yaml."""
 
 import difflib
+import re
 from collections.abc import Mapping
+from itertools import filterfalse, groupby
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError, field_validator
 from ruamel.yaml import YAML, YAMLError
@@ -29,6 +31,7 @@ from pricelearn.files import located
 
 FORMAT = 2
 SIMULATED = "data/simulated.parquet"
+_UNION_MEMBER = re.compile(r"(constrained-)?float|str|bool|[a-z-]+\[.*\]")  # as pydantic names one in a path
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -103,23 +106,35 @@ def validate(model: type[Model], content: Any, origin: str) -> Model:
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        problems = dict.fromkeys(_explain(model, problem) for problem in error.errors())
+        by_key = groupby(error.errors(), _path)  # a union fails once for each of its members
+        problems = dict.fromkeys(_explain(model, path, *found) for path, found in by_key)
         raise InputError(f"{origin}: " + "\n".join(problems)) from None
 
 
-def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
-    key = ".".join(map(str, problem["loc"]))
-    message = problem["msg"].removeprefix("Value error, ")
+def _path(problem: Mapping[str, Any]) -> list[str]:
+    names, unknown = list(map(str, problem["loc"])), problem["type"] == "extra_forbidden"
+    return names if unknown else list(filterfalse(_UNION_MEMBER.fullmatch, names))
+
+
+def _explain(model: type[BaseModel], path: list[str], *problems: Any) -> str:
+    key, problem = ".".join(path), problems[0]
+    message = ", or ".join(each["msg"].removeprefix("Value error, ") for each in problems)
     if not key or message.startswith("`policy."):  # it names its own keys
         return message
     if problem["type"] == "missing":
         return f"`{key}` is missing. Add it."
     if problem["type"] != "extra_forbidden":
+        message = message.replace("or Input should be", "or")
         return f"`{key}` cannot be {problem['input']!r}: {message[0].lower()}{message[1:]}."
-    section: Any = model
-    for name in problem["loc"][:-1]:
-        section = getattr(getattr(section, "model_fields", {}).get(name), "annotation", None)
-    known = list(getattr(section, "model_fields", ()))
-    close = difflib.get_close_matches(str(problem["loc"][-1]), known, n=1)
+    known = model.model_fields
+    for name in filterfalse(str.isdigit, path[:-1]):
+        known = _fields(known[name].annotation)
+    close = difflib.get_close_matches(path[-1], known, n=1)
     mend = f"Did you mean `{close[0]}`?" if close else f"Remove it, or use one of: {', '.join(known)}."
     return f"unknown key `{key}`. {mend}"
+
+
+def _fields(annotation: Any) -> dict[str, Any]:
+    """Of a section, which may be optional or in a list: then it is the annotation's first argument."""
+    inner = get_args(annotation)
+    return _fields(inner[0]) if inner else annotation.model_fields

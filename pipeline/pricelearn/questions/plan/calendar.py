@@ -1,11 +1,10 @@
 """Which item goes on deal, when and how deep: value the deals that may run, choose, and compare."""
 
-from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, NonNegativeFloat, PositiveInt, ValidationError, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from pricelearn.config.section import Section
 from pricelearn.errors import InputError
@@ -35,14 +34,6 @@ class Settings(Section):
     depths: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(min_length=1)] | None = None
     rest: PositiveInt = 4  # an item's next deal comes at least this many periods after its last
     length: PositiveInt | None = None  # of one deal, in periods
-
-    @field_validator("deals", "savings", mode="wrap")
-    @classmethod
-    def _in_one_message(cls, given: Any, read: Callable[[Any], Any]) -> Any:
-        try:
-            return read(given)
-        except ValidationError:
-            raise ValueError("give a number from 0, or `free`") from None
 
 
 @single_threaded()
