@@ -106,6 +106,7 @@ def test_each_candidate_is_a_nested_run_with_the_same_metrics(shop):
     assert [parent.data.metrics[name] for name in DECIDED] == pytest.approx(decided(shop / "out"))
     assert parent.data.tags["data_hash"] == metrics["data_hash"]
     assert parent.data.params["split.seed"] == "0"
+    assert parent.data.params["compare.use"] == "None"
     assert "simulate.source" not in parent.data.params
 
 

@@ -77,7 +77,7 @@ def render(
         decimals=decision.decimals,
         nouns=policy.schema.columns.model_dump(include={"item", "location"}),
         large=large,
-        costed=bool(policy.schema.columns.unit_cost),
+        costed=policy.schema.has_cost,
         settings=rules.model_dump(include={"price_endings", "min_change", "max_changes", "basket_change"}),
         **decision.model_dump(mode="json", include={"loading", "currency", "doubt"}),
         rules=audit.model_dump(),

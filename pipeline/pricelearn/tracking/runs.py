@@ -61,7 +61,7 @@ def log_run(
     if experiment := os.environ.get("DVC_EXP_NAME"):
         tags["dvc_experiment"] = experiment
     settings = config.model_dump(exclude={"simulate": {"instance"} if config.is_simulated else True})
-    settings["compare"] = {"models": list(config.compare.models)}
+    settings["compare"]["models"] = list(config.compare.models)
     (params,) = pd.json_normalize(settings).to_dict("records")
     mend = (
         f"Every output is saved. Check {'that file' if isinstance(store, Store) else 'the server'} or "
