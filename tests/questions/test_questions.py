@@ -154,6 +154,14 @@ def test_an_empty_cell_changes_nothing_and_a_later_row_has_the_last_word(learner
     assert off.to_numpy() == pytest.approx(np.where(off.index == "store 001", 0.25, 0.15), abs=0.005)
 
 
+def test_a_later_discount_overrules_an_earlier_price_and_the_other_way_round(learner):
+    regular = learner.next_.query("item == @ITEM")["current_price"].iloc[0]
+    table = pd.DataFrame({"item": ITEM, "price": [regular, None], "discount": [None, 0.25]})
+    with warnings.catch_warnings(action="ignore"):
+        for rows in (table, table[::-1]):
+            assert learner.forecast(rows).equals(learner.forecast(rows[1:].dropna(axis=1)))
+
+
 def test_an_old_policy_says_why_it_cannot_answer():
     with pytest.raises(InputError, match="earlier release"):
         PriceLearner.load(next(ROOT.glob("tests/fixtures/format-2-*/policy"))).forecast(cost_rise=0.1)

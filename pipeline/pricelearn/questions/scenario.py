@@ -121,7 +121,10 @@ def _lay_over(
     pairs = pairs.loc[pairs.index.repeat(given["periods"].to_numpy()[pairs["row"]])]
     pairs["period"] += pairs.groupby(level=0).cumcount()
     values = given.drop(columns=["date", *SERIES, "source_row", "problem", "periods"], errors="ignore")
-    values = values.iloc[pairs["row"]].groupby([pairs[key].to_numpy() for key in ("series", "period")]).last()
+    values = values.iloc[pairs["row"]].set_axis(pd.MultiIndex.from_frame(pairs[["series", "period"]]))
+    # A price and a discount set the same thing, so a row with either overrules both.
+    charged = values.filter(["price", "off"]).dropna(how="all").groupby(level=[0, 1]).last(skipna=False)
+    values = values.groupby(level=[0, 1]).last().assign(**charged)
 
     shelf = numbers(today.filter(["segment", CATEGORY, "location"]))
     series = np.flatnonzero(np.isin(shelf, shelf[pairs["series"]]) | everything)
