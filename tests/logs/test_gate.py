@@ -178,6 +178,25 @@ def test_a_new_pack_starts_afresh_and_is_held_for_a_season(factor):
     assert gated(settled).query("item == 'c'")["date"].min() == WEEKS[-20]
 
 
+@pytest.mark.parametrize(
+    ("price", "units", "weeks", "is_held"),
+    [
+        (2.5, 0.4, 3, True),
+        (0.4, 2.5, 3, True),
+        (2.5, 0.4, 20, False),
+        (2.5, 2.5**-2.5, 3, False),
+        (0.4, 0.4**-2.5, 3, False),
+        (1.5, 1 / 1.5, 3, False),
+    ],
+)
+def test_with_no_cost_a_new_pack_shows_in_takings_that_stay(price, units, weeks, is_held):
+    rows, account = read(scaled("sku == 'c'", weeks, price=price, units=units), Config(columns=COLUMNS))
+    admitted = admit(rows, account.roles, [])
+    found = {(each.names["item"], each.check) for each in held_in(admitted).values()}
+    assert found == ({("c", Check.NEW_PACK)} if is_held else set())
+    assert len(admitted) == len(rows)
+
+
 def test_a_cost_that_returns_with_its_season_is_no_new_pack():
     days = pd.date_range("2023-01-02", periods=len(WEEKS) * 7)
     log = LOG.loc[LOG.index.repeat(7)].sort_values(["sku", "store", "week"]).assign(week=np.tile(days, 30))

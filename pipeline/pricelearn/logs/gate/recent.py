@@ -121,27 +121,29 @@ def _new_items(
     """The rows from before a code's new pack or new product, and the series to hold for that."""
     former, suspects = np.zeros(len(rows), dtype=bool), {}
     order, series, dates = timeline.order, timeline.series, timeline.dates
-    for start in _renewals(rows, timeline) if "unit_cost" in rows else ():
+    witness = "unit_cost" if isinstance(schema.columns.unit_cost, str) else "price"
+    for start in _renewals(rows, timeline, witness):
         first, end = np.searchsorted(series, [series[start], series[start] + 1])
         if has_ended[series[start]] and end - start < _FEWEST:  # it only sold off its last stock
             continue
-        former[order[first:start]] = True
+        former[order[first:start]] = witness != "price"  # a price alone is too little to drop rows for
         old, new, today = (rows.loc[order[each]] for each in (start - 1, start, end - 1))
         # A further rise in cost must be passed on.
-        if dates[end - 1] - dates[start] < _SEASON and today["unit_cost"] < 1.1 * new["unit_cost"]:
+        if dates[end - 1] - dates[start] < _SEASON and today[witness] < 1.1 * new[witness]:
             suspect = Suspect.at(new, "price", schema, Check.NEW_PACK, new["price"], old["price"])
             suspects[order[end - 1]] = suspect
     return former, suspects
 
 
-def _renewals(rows: pd.DataFrame, timeline: Timeline) -> np.ndarray:
+def _renewals(rows: pd.DataFrame, timeline: Timeline, witness: str) -> np.ndarray:
     """The places in the timeline where a price and a cost jump at once, and leave the year's range for good.
 
     A cost may rest for weeks and then move with the season, so it must go further than a year's swing. A
-    series too young to show that is taken to swing as the shop's usual one does.
+    series too young to show that is taken to swing as the shop's usual one does. Where the log has no
+    costs, the price is its own `witness`.
     """
     order, dates = timeline.order, timeline.dates
-    prices, costs = (_levels(rows, name, order) for name in ("price", "unit_cost"))
+    prices, costs = (_levels(rows, name, order) for name in ("price", witness))
     paid = np.where(costs > np.log(_NOTHING), costs, np.nan)
     years = Range.of(paid, Pools(timeline.series, dates.astype("M8[Y]")).number, wild=0)
     swing, jumps = middle((years.high - years.low)[None]), np.abs(np.diff([prices, costs], prepend=np.nan))
@@ -154,12 +156,19 @@ def _renewals(rows: pd.DataFrame, timeline: Timeline) -> np.ndarray:
         return np.where(apart <= np.timedelta64(_YEAR, "D"), found, -1)
 
     before, after = year(starts - 1, -1), year(starts, 1)
-    price, cost = (Range.of(_levels(rows, name, before), wild=0) for name in ("price", "unit_cost"))
-    beyond = cost.beyond(_levels(rows, "unit_cost", after))
+    price, cost = (Range.of(_levels(rows, name, before), wild=0) for name in ("price", witness))
+    beyond = cost.beyond(_levels(rows, witness, after))
     is_new = price.beyond(middle(_levels(rows, "price", after[:, :_WINDOW]))) > 0
     is_new &= middle(beyond[:, :_WINDOW]) > np.maximum(cost.high - cost.low, swing).clip(NEAR)
-    nearby = _levels(rows, "unit_cost", timeline.around(starts, np.arange(-_WINDOW, _WINDOW)))
-    is_new &= _is_steady(nearby[:, :_WINDOW]) & _is_steady(nearby)
+    if witness == "price":  # it must double or halve, and takings stay as they would with another size
+        move = prices[starts] - prices[starts - 1]
+        old, new = (np.nanmean(_at(rows, "sales", side[:, :_WINDOW]), axis=1) for side in (before, after))
+        takings = move + np.log((new + _NOTHING) / (old + _NOTHING))
+        is_new &= (np.abs(move) > DOUBLE) & (np.sign(move) * takings > -NEAR)
+        is_new &= (before[:, _FEWEST] >= 0) & (SELL_BY not in rows)  # a markdown may well sell no more
+    else:
+        nearby = _levels(rows, witness, timeline.around(starts, np.arange(-_WINDOW, _WINDOW)))
+        is_new &= _is_steady(nearby[:, :_WINDOW]) & _is_steady(nearby)
     starts = starts[is_new & ((beyond < NEAR / 2).sum(axis=1) < _FEWEST)]
     return starts[Pools(dates[starts]).size <= timeline.series[-1] / 2]  # any more are a shock to the shop
 
