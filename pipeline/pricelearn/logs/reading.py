@@ -22,7 +22,7 @@ from pricelearn.logs.parse import read_rows
 from pricelearn.logs.rule_checks import check_rules
 from pricelearn.logs.schema import IN_CURRENCY, Schema, resolve_schema
 from pricelearn.logs.shelf_prices import read_shelf
-from pricelearn.logs.tied_segments import Lot, goods_of, lots_of, tied_segments, ties_of
+from pricelearn.logs.tied_segments import Lot, goods_of, lots_of, tied_segments
 from pricelearn.tables import Table, open_table
 from pricelearn.tables.names import listed
 from pricelearn.tables.table import Origins
@@ -35,16 +35,12 @@ class Tally(NamedTuple):
     """The counts from cleaning one bucket."""
 
     facts: Counter[str]
-    segment_rows: Counter[str]
-    ties: pd.DataFrame  # each segment, with a hash for each price group and shelf that it has rows in
     goods: pd.DataFrame
     suspects: list[Suspect]
 
     @classmethod
     def of(cls, cleaned: Cleaned, schema: Schema) -> Self:
-        rows, _, facts, suspects = cleaned
-        counts = Counter(rows["segment"].value_counts().to_dict() if "segment" in rows else {})
-        return cls(facts, counts, ties_of(rows, schema), goods_of(rows, schema), suspects)
+        return cls(cleaned.facts, goods_of(cleaned.rows, schema), cleaned.suspects)
 
 
 class Account(BaseModel):
@@ -66,8 +62,8 @@ class Account(BaseModel):
     @classmethod
     def of(cls, table: Table, schema: Schema, tallies: Iterable[Tally]) -> Self:
         """Stops if too few rows can be used."""
-        *counted, ties, goods, found = zip(*tallies, strict=True)
-        facts, segment_rows = (sum(counts, Counter[str]()) for counts in counted)
+        counts, parts, found = zip(*tallies, strict=True)
+        facts, goods = sum(counts, Counter[str]()), pd.concat(parts, ignore_index=True)
         is_undated = not schema.columns.date or facts["rejected"] > facts["read"] / 3
         if is_undated and facts["read"] and not table.header:
             refuse_dated_headings(table)
@@ -77,9 +73,9 @@ class Account(BaseModel):
         return cls(
             roles=schema,
             facts=facts,
-            segment_rows=segment_rows,
-            tied_segments=tied_segments(pd.concat(ties)),
-            lots=lots_of(pd.concat(goods), schema),
+            segment_rows=goods.groupby("segment")["_rows"].sum().to_dict() if "segment" in goods else {},
+            tied_segments=tied_segments(goods, schema),
+            lots=lots_of(goods, schema),
             audit=audit(table, schema),
             notes=[*table.notes, *rescaled],
             origins=origins,

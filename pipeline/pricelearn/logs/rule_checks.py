@@ -36,14 +36,7 @@ def check_rules(batches: Iterable[pd.DataFrame], schema: Schema, policy: Policy)
                 raise InputError(f"`policy.{key}` needs `columns.{role}`. Set that too, or remove the rule.")
     if not (any(map(any, given.values())) or policy.scopes):
         return
-    columns = [
-        "item",
-        "location",
-        FAMILY,
-        SIZE,
-        "price",
-        *(key for key in schema.price_keys if key != "date"),
-    ]
+    columns = ["item", "location", FAMILY, SIZE, "price", *schema.lasting_keys]
     columns += [name for scope in schema.scopes for name in scope.where]
     goods = pd.concat(
         rows.filter(dict.fromkeys(columns)).join(rows.filter(like=INSIDE)).drop_duplicates()
@@ -97,7 +90,7 @@ def _check_scopes(goods: pd.DataFrame, schema: Schema, policy: Policy) -> None:
             )
         if "index" in policy.layers[number]:
             level[inside] = number
-    if keys := [goods[key] for key in schema.price_keys if key != "date"]:
+    if keys := [goods[key] for key in schema.lasting_keys]:
         sharing = Pools(*keys)
         if len(split := level[level > sharing.min(level.to_numpy())]):
             raise InputError(

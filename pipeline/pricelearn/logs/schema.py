@@ -79,6 +79,11 @@ class Schema(BaseModel):
         """A cost of 0 counts, if the user wrote it."""
         return self.columns.unit_cost is not None or self.columns.line_cost is not None
 
+    @property
+    def lasting_keys(self) -> list[str]:
+        """Those of `price_keys` that are not the date."""
+        return [key for key in self.price_keys if key != "date"]
+
     def feature_columns(self) -> dict[str, str]:
         """Each feature's name in the clean table, and the column that it comes from."""
         return _clean_names(self.columns.features) if self.renamed is None else self.renamed

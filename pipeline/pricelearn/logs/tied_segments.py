@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from pricelearn.logs.row_groups import grouped
 from pricelearn.logs.schema import CATEGORY, CURRENCY, FAMILY, Schema
-from pricelearn.pools import Pools, linked
+from pricelearn.pools import linked
 
 _MOST_LOTS = 1000
 
@@ -19,24 +20,21 @@ class Lot(BaseModel):
 
 
 def goods_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """The distinct items, each with what ties it to others, and a count of its `_rows`."""
-    if "item" not in rows:
-        return pd.DataFrame()
-    keys = list(rows.filter(["segment", FAMILY, "item", *_shared_price(schema), CATEGORY]))
-    return rows.groupby(keys, dropna=False).size().reset_index(name="_rows")
+    """The distinct goods, each with what ties it to others, and a count of its `_rows`.
+
+    Dates are left out, which can only tie more.
+    """
+    places = ["location", CURRENCY, *schema.lasting_keys] if "segment" in rows else []
+    keys = list(rows.filter(dict.fromkeys(["segment", *_lot_keys(schema), *places])))
+    return rows.groupby(keys, dropna=False).size().reset_index(name="_rows") if keys else pd.DataFrame()
 
 
 def lots_of(goods: pd.DataFrame, schema: Schema) -> list[Lot]:
-    if goods.empty:
+    if "item" not in goods:
         return []
+    goods = goods.filter(["segment", *_lot_keys(schema), "_rows"])
     goods = goods.sort_values(list(goods), ignore_index=True)  # so that the log's order changes nothing
-    ties = [goods[key] for key in ("item", CATEGORY, FAMILY) if key in goods]
-    if schema.gaps:
-        ties.append(gap_numbers(goods["item"], schema.gaps))
-    if schema.price_keys and "item" not in schema.price_keys:
-        ties.append(Pools(np.zeros(len(goods)), *(goods[key] for key in _shared_price(schema))).number)
-    alone = -1 - goods.index  # an empty cell ties nothing
-    number = linked(*(np.where(pd.isna(tie), alone, pd.factorize(tie)[0]) for tie in ties)) % _MOST_LOTS
+    number = _linked(goods, schema, "item") % _MOST_LOTS
     names = goods.drop(columns=["segment", "_rows"], errors="ignore").astype("str")
     for key in names:
         names[key] = names[key].where(pd.Series(number).groupby(names[key]).transform("nunique") == 1)
@@ -47,35 +45,30 @@ def lots_of(goods: pd.DataFrame, schema: Schema) -> list[Lot]:
     ]
 
 
-def _shared_price(schema: Schema) -> list[str]:
-    """The keys by which different items share a price. Dates are left out, which can only tie more."""
-    return [] if "item" in schema.price_keys else [key for key in schema.price_keys if key != "date"]
+def tied_segments(goods: pd.DataFrame, schema: Schema) -> list[list[str]]:
+    if "segment" not in goods:
+        return []
+    together = goods["segment"].groupby(_linked(goods, schema, "segment")).unique()
+    return sorted(sorted(names) for names in together if len(names) > 1)
 
 
-def ties_of(rows: pd.DataFrame, schema: Schema) -> pd.DataFrame:
-    """The distinct pairs of a segment and a `tie`. Dates are left out, which can only tie more."""
-    found = [pd.DataFrame({"segment": pd.Series(dtype="str"), "tie": pd.Series(dtype=np.uint64)})]
-    if schema.gaps and "segment" in rows:
-        rows = rows.assign(_gap=gap_numbers(rows["item"], schema.gaps))
-    place = [key for key in ("location", CURRENCY) if key in rows]
-    shelves = [[key, *place] for key in (CATEGORY, FAMILY, "_gap") if key in rows]
-    for kind, keys in enumerate([list(schema.price_keys), *shelves] if "segment" in rows else []):
-        if keys:
-            named = rows[[key for key in keys if key != "date"]].assign(_kind=kind).dropna()
-            found.append(
-                rows[["segment"]].loc[named.index].assign(tie=pd.util.hash_pandas_object(named, index=False))
-            )
-    return pd.concat(found).drop_duplicates()
+def _lot_keys(schema: Schema) -> list[str]:
+    return [FAMILY, "item", *([] if "item" in schema.price_keys else schema.lasting_keys), CATEGORY]
+
+
+def _linked(goods: pd.DataFrame, schema: Schema, unit: str) -> np.ndarray:
+    """A number for each set of items, or of segments, that are tied. An empty cell ties nothing."""
+    if schema.gaps:
+        goods = goods.assign(_gap=gap_numbers(goods["item"], schema.gaps))
+    place = list(goods.filter(["location", CURRENCY])) if unit == "segment" else []
+    ties = [[unit], *([key, *place] for key in (CATEGORY, FAMILY, "_gap") if key in goods)]
+    if schema.price_keys and unit not in schema.price_keys:
+        ties.append(schema.lasting_keys)
+    alone = -1 - np.arange(len(goods))
+    return linked(*(np.where(goods[tie].isna().any(axis=1), alone, grouped(goods, tie)) for tie in ties))
 
 
 def gap_numbers(items: pd.Series, gaps: list[tuple[str, str]]) -> np.ndarray:
     """A number that items share if gaps join them; NaN for an item in none."""
     names = np.ravel(gaps)
     return items.map(dict(zip(names, linked(names, np.arange(len(names)) // 2), strict=True))).to_numpy(float)
-
-
-def tied_segments(ties: pd.DataFrame) -> list[list[str]]:
-    if ties.empty:
-        return []
-    together = ties["segment"].groupby(linked(ties["segment"].to_numpy(), ties["tie"].to_numpy())).unique()
-    return sorted(sorted(names) for names in together if len(names) > 1)
