@@ -9,7 +9,7 @@ from pricelearn.guess.arithmetic import Product, agree, is_amount, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.vocabulary import says
-from pricelearn.tables.names import listed
+from pricelearn.tables.names import listed, words
 from pricelearn.tables.profile import Profile
 
 
@@ -33,55 +33,67 @@ def find_stock(draft: Draft) -> None:
 def find_price_and_units(draft: Draft) -> None:
     """Names only propose columns. The file's own arithmetic chooses, wherever it has any."""
     totals = {product.total for product in draft.products}
-    prices, counts = ([c for c in named if c not in totals] for named in (_prices(draft), _counts(draft)))
+    prices = [c for c in _prices(draft) if c not in totals]
+    # `Unit` and `Sold at` sound like counts. But a price has cents, and changes less often than its count.
+    priced = [p for p in draft.products if p.second.whole and not p.first.whole and p.second not in prices]
+    each = {p.first for p in priced if draft.varies(p.first) < draft.varies(p.second)}
+    counts = [c for c in _counts(draft) if c not in totals and not (c in each and says(c, say.VAGUE))]
     # Two columns whose product is the takings are the price and the units, whatever they are called.
     proven = [product for product in draft.products if _is_takings(draft, product, prices, counts)]
     if "revenue" not in draft.roles:
         factors = [product.first for product in proven]
         draft.give("price", [*(c for c in factors if not says(c, say.LIST)), *prices, *factors])
         draft.take("price", is_share_paid, say.DISCOUNT)
-    counts = [c for c in dict.fromkeys([*(product.second for product in proven), *counts]) if c in draft.free]
-    if not proven:
-        counts = _without_takings(draft, _without_bundle_size(draft, counts))
-        others = [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(counts[0], ())]
-        if others and "price" in draft.roles:
-            draft.remarks.append(f"{listed(others)} could also be the units sold.")
-    draft.give("sales", counts)
-    if "sales" in draft.roles:
-        _find_unit(draft, proven)
+    if proven:
+        _by_product(draft, proven[0], prices, counts)
+    else:
+        _by_name_alone(draft, [c for c in counts if c in draft.free])
     draft.take("min_price", is_amount, f"(?:min|minimum|floor) ?(?:{say.PRICE})|price floor")
     draft.take("max_price", is_price, f"(?:max|maximum|ceiling) ?(?:{say.PRICE})|price ceiling")
 
 
-def _find_unit(draft: Draft, proven: list[Product]) -> None:
-    """The units may be in grams, and the price for a kilogram."""
-    for price, units, total, scale, _ in proven[:1]:
-        in_cents = (scale == 100 and price.whole) or scale == 0.01
-        if (
-            scale != 1
-            and not in_cents
-            and not says(total, "k|thousand|000")
-            and units is draft.roles["sales"]
-        ):
-            draft.numbers.setdefault("sales_units", scale)
-            draft.remarks.append(
-                f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`."
-            )
-    in_kilos = "price" not in draft.roles or says(draft.roles["price"], say.KILOS)
-    if in_kilos and not proven and says(draft.roles["sales"], say.GRAMS):
+def _by_product(draft: Draft, product: Product, prices: list[Profile], counts: list[Profile]) -> None:
+    price, units, total, scale, _ = product
+    draft.give("sales", [units])
+    if (prices and price not in prices and prices[0] in draft.free) or (counts and units not in counts):
+        draft.remarks.append(f"Confirm that `{total.name}`, `{price.name}` times `{units.name}`, is takings.")
+    # The units may be in grams, and the price for a kilogram.
+    in_cents = (scale == 100 and price.whole) or scale == 0.01
+    if scale != 1 and not in_cents and not says(total, "k|thousand|000"):
+        draft.numbers.setdefault("sales_units", scale)
+        draft.remarks.append(f"`{total.name}` shows that `{price.name}` is for {scale:g} of `{units.name}`.")
+
+
+def _by_name_alone(draft: Draft, counts: list[Profile]) -> None:
+    counts = _without_takings(draft, _without_bundle_size(draft, counts))
+    draft.give("sales", counts)
+    if not (units := draft.roles.get("sales")):
+        return
+    price = draft.roles.get("price")
+    if price and (others := [c.name for c in counts[1:] if c.whole and c not in draft.sums.get(units, ())]):
+        draft.remarks.append(f"{listed(others)} could also be the units sold.")
+    if says(units, say.VAGUE) and not (units.whole or says(units, "unit")):
+        draft.remarks.append(f"`{units.name}` has fractions. If it is money, mend `columns.sales`.")
+    if says(units, say.GRAMS) and (not price or says(price, say.KILOS)):
         draft.numbers.setdefault("sales_units", 1000.0)
 
 
 def _without_takings(draft: Draft, counts: list[Profile]) -> list[Profile]:
     """`Sales` may be money. It is then near a list price times a count, and far from either alone."""
     prices = [draft.roles["price"]] if "price" in draft.roles else draft.named(is_price, say.ADVISED)
-    wholes = [c for c in draft.free if is_price(c) and c.whole and c not in counts[:1]]
-    for total, price, units in itertools.product(counts[:1], prices, wholes):
-        cells = np.array([total.values, price.values, units.values])
-        takings, each, count = np.log(cells[:, (cells > 0).all(axis=0)])
-        together, *alone = (np.abs(takings - guess).sum() for guess in (each + count, each, count))
-        if together < min(alone) / 2 and together < 0.4 * len(takings):
-            return [units]
+    for total, price in itertools.product(counts[:1], prices):
+        for units in (c for c in draft.free if is_price(c) and c not in (total, price)):
+            cells = np.array([total.values, price.values, units.values])
+            takings, each, count = np.log(cells[:, (cells > 0).all(axis=0)])
+            together, *alone = (np.abs(takings - guess).sum() for guess in (each + count, each, count))
+            if together < min(alone) / 2 and together < 0.4 * len(takings) and draft.grows(total, units):
+                return [units]
+        # With no count beside it, it is a whole number of times the price, as one more would not be.
+        sold = (total.values > 0) & (price.values > 0)
+        own, other = ((total.values[sold] + more + 0.005) % price.values[sold] < 0.01 for more in (0, 1))
+        if own.sum() > max(10, 0.9 * sold.sum(), 2 * other.sum()):
+            draft.remarks.append(f"`{total.name}` is a multiple of `{price.name}`, so it is taken for money.")
+            return counts[1:]
     return counts
 
 
@@ -97,7 +109,7 @@ def _counts(draft: Draft) -> list[Profile]:
     """What may be the units sold, the likeliest first."""
     both = f"(?=.*\\b(?:{say.UNITS})s?\\b)(?=.*\\b(?:{say.SALES})s?\\b).*"
     names = both, "sold", say.UNITS, say.MOVEMENT, say.SALES, "volume|demand|(?:num|number of) order"
-    unless = f"{say.NOT_UNITS}|{say.STOCK}|{say.DISCOUNT}|per|case"
+    unless = f"{say.NOT_UNITS}|{say.STOCK}|{say.DISCOUNT}|{say.DEAL}|per|case"
     counts = draft.named(lambda column: is_amount(column) and not column.money, *names, unless=unless)
     wholes = [
         total
@@ -117,8 +129,16 @@ def _is_takings(draft: Draft, product: Product, prices: list[Profile], counts: l
             return False
     if says(total, say.NOT_TAKINGS) or says(price, say.NOT_PAID) or price in counts or units in prices:
         return False
-    named = units in counts or price in prices or price is draft.roles.get("price")
-    return named or (units.whole and not price.whole and draft.varies(units))
+    # Anything can be multiplied by a price or a count, as in `Waste value` or `Total weight`.
+    own = {word[:6] for word in words(total.name) if not says(word, say.AMOUNT)}
+    for factor, named in ((price, prices), (units, counts)):
+        if named and factor not in named and own & {word[:6] for word in words(factor.name)}:
+            return False
+    if price in prices or price is draft.roles.get("price"):
+        return True
+    is_likely = units in counts or (units.whole and not price.whole and draft.varies(units) > 0)
+    has_rival = prices or any(say.is_total(c) and is_price(c) for c in draft.free)
+    return is_likely and (say.is_total(total) or not has_rival)
 
 
 def _without_bundle_size(draft: Draft, counts: list[Profile]) -> list[Profile]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricelearn.logs.vocabulary import GROUPING, says
 from pricelearn.tables.profile import Profile
 
 _MOST_COLUMNS, _ENOUGH_ROWS, _FEWEST_ROWS = 25, 1_000, 5
@@ -23,7 +24,8 @@ class Product(NamedTuple):
 
 
 def is_amount(column: Profile) -> bool:
-    return column.kind == "number" and bool((column.known > 0).any() and np.median(column.known) >= 0)
+    is_number = column.kind == "number" and not (says(column, GROUPING) and column.whole)
+    return is_number and bool((column.known > 0).any() and np.median(column.known) >= 0)
 
 
 def is_price(column: Profile) -> bool:

@@ -2,6 +2,7 @@
 
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
+from pricelearn.logs.row_groups import combined, settled_by
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.numbering import WORDS, has_years, period_of
 from pricelearn.tables.profile import Profile
@@ -10,12 +11,23 @@ FILLED = 0.9  # of the rows, for a column that every row needs
 WEEKS = 53
 
 
-def find_date(draft: Draft) -> None:
+def dated_columns(draft: Draft) -> list[Profile]:
+    """What may be the date of sale, the likeliest first."""
     unless = f"{say.OTHER_DATES}|{say.SELL_BY}|{say.CANCELLED}"
     dates = draft.named(lambda column: column.could_be_date, say.DATE, unless=unless)
     dates += draft.named(lambda column: column.kind == "date", ".*", unless=unless)
-    dates.sort(key=lambda column: (column.filled < FILLED, says(column, say.LATER)))
-    draft.give("date", dates)
+    return sorted(dates, key=lambda column: (column.filled < FILLED, says(column, say.LATER)))
+
+
+def prefer_finer_date(draft: Draft) -> None:
+    """A sale's month, or the day of the export or of the item's listing, gives way to the sale's own day."""
+    own = draft.groups("date")
+    for column in dated_columns(draft):
+        days = combined(len(own), [column.dates.astype("M8[D]")])
+        is_finer = column.filled >= FILLED and days.max() > 2 * own.max() and not says(column, say.LATER)
+        if is_finer and (settled_by(own, days) or settled_by(own, draft.series())):
+            draft.replace("date", column)
+            own = days
 
 
 def find_period(draft: Draft) -> bool:

@@ -49,6 +49,12 @@ class Draft:
             self.roles[role] = candidates[0]
             self.free[:] = [column for column in self.free if keep or column is not candidates[0]]
 
+    def replace(self, role: str, column: Profile) -> None:
+        """Unless the user gave the role. The column that had it is free again."""
+        if role not in self.stated:
+            self.free.append(self.roles.pop(role))
+            self.give(role, [column])
+
     def take(self, role: str, fits: Fits, *patterns: str, unless: str = say.NOT_OURS) -> None:
         self.give(role, self.named(fits, *patterns, unless=unless))
 
@@ -71,10 +77,10 @@ class Draft:
     def series(self) -> np.ndarray:
         return self.groups(*SERIES, "currency")
 
-    def varies(self, column: Profile) -> bool:
-        """Whether it ever changes within a series."""
+    def varies(self, column: Profile) -> int:
+        """How many times it changes within a series."""
         known = column.codes >= 0
-        return bool(steps(column.codes[known], self.series()[known]).any())
+        return int(np.count_nonzero(steps(column.codes[known], self.series()[known])))
 
     def grows(self, amount: Profile, units: Profile | None = None) -> bool:
         """Whether it is for all the units of a row."""

@@ -80,10 +80,8 @@ def _leaks(column: Profile, roles: dict[str, Profile], price: np.ndarray) -> boo
         return column.kind == "text" and says(column, say.OUTCOME) and not beforehand
     if beforehand:
         return agree(column.values, price) or agree(column.values, sales)
-    if says(
-        column,
-        f"{say.OUTCOME}|{say.FARE}|{say.COST}|{say.UNITS}|{say.SALES}|{say.MOVEMENT}|{say.AFTERWARDS}|{say.TAX}",
-    ) and not says(column, say.PACK):
+    afterwards = f"{say.OUTCOME}|{say.FARE}|{say.COST}|{say.UNITS}|{say.SALES}|{say.MOVEMENT}|{say.TAX}"
+    if says(column, f"{afterwards}|{say.AFTERWARDS}") and not says(column, say.PACK):
         return True
     outcomes = [price, sales, price * sales, (sales > 0).astype(float)]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -95,14 +93,10 @@ def _leaks(column: Profile, roles: dict[str, Profile], price: np.ndarray) -> boo
             outcomes += [margin, margin * sales, margin / price]
         for role in roles.keys() & {"reference_price", "regular_price"}:
             outcomes += [price / roles[role].values, roles[role].values - price]
-    if "stockout" in roles:
-        outcomes.append(roles["stockout"].values)
+    outcomes += [roles[role].values for role in roles.keys() & {"stockout", "stockout_hours"}]
     return any(_restates(column.values, outcome) for outcome in outcomes)
 
 
 def _restates(first: np.ndarray, second: np.ndarray, above: float = _TWIN) -> bool:
-    known = np.isfinite(first) & np.isfinite(second)
-    if known.sum() < 10 or not np.ptp(first[known]) or not np.ptp(second[known]):
-        return False
-    ranks = [pd.Series(values[known]).rank() for values in (first, second)]
-    return bool(abs(np.corrcoef(ranks)[0, 1]) > above)
+    pairs = pd.DataFrame({"first": first, "second": second})
+    return bool(abs(pairs.corr("spearman", min_periods=10).to_numpy()[0, 1]) > above)

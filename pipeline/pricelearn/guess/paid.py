@@ -33,7 +33,7 @@ def settle_price(draft: Draft) -> None:
         draft.give("revenue", [c for c in takings if mostly_single or draft.grows(c)])
         if "revenue" not in roles and not draft.settings.get("shelf_prices"):
             # Some shops call their own price an RRP. The maker's would hardly move.
-            draft.take("price", lambda c: is_price(c) and draft.varies(c), say.ADVISED)
+            draft.take("price", lambda c: is_price(c) and draft.varies(c) > 0, say.ADVISED)
         return
     price, full = roles["price"], roles["price"].values * draft.units()
     confirming = [total for total in takings if agree(total.values, full)]

@@ -6,8 +6,9 @@ from itertools import chain, combinations
 import numpy as np
 import pandas as pd
 
+from pricelearn.errors import InputError
 from pricelearn.guess.arithmetic import agree, is_price
-from pricelearn.guess.date_column import FILLED, WEEKS, find_date, find_period
+from pricelearn.guess.date_column import FILLED, WEEKS, dated_columns, find_period, prefer_finer_date
 from pricelearn.guess.draft import WHEN, Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.row_groups import combined, settled_by, steps
@@ -27,7 +28,7 @@ _SUFFIX = "(?: ?(?:id|code|key|no|nr|nbr|num|number|nummer))?$"
 
 
 def find_series(draft: Draft) -> None:
-    find_date(draft)
+    draft.give("date", dated_columns(draft))
     numbered = "date" not in draft.roles and find_period(draft)
     is_key = partial(_is_key, draft)
     draft.take(
@@ -42,7 +43,9 @@ def find_series(draft: Draft) -> None:
     draft.take("item", is_key, *named, unless=say.RIVAL)
     unless = f"{say.LOCATION}|{say.PERSON}|{say.CONTACT}|day|holiday|event"
     draft.take("item", lambda c: is_key(c) and _recurs(draft, c), say.TITLE, unless=unless)
-    if "date" in draft.roles:
+    if "date" in draft.roles and _repeats(draft.occasions()) > _MANY:
+        prefer_finer_date(draft)
+        _refuse_headings(draft)
         _complete_key(draft)
     draft.take("currency", _is_currency, say.CURRENCY, ".*", unless=say.RIVAL)
     is_cyclic = numbered and "year" not in draft.roles and draft.roles["date"].distinct <= WEEKS
@@ -79,10 +82,8 @@ def settle_item(draft: Draft) -> None:
         )
 
     is_title = item.kind == "text" and not says(item, f"{say.CODE}|{say.ITEM_CODE}") and not _is_code(item)
-    if is_title and "item" not in draft.stated:
-        for code in [c for c in labels if c in draft.free and _is_code(c) and is_same(item, c)][:1]:
-            draft.free.append(draft.roles.pop("item"))
-            draft.give("item", [code])
+    for code in [c for c in labels if is_title and c in draft.free and _is_code(c) and is_same(item, c)][:1]:
+        draft.replace("item", code)
     code = draft.roles["item"]
     titles = draft.named(lambda c: c.kind == "text", say.TITLE, say.ITEM, unless=f"{unless}|{say.CATEGORY}")
     if item is not code:
@@ -177,6 +178,14 @@ def _drop_buyers(draft: Draft, price: np.ndarray) -> None:
             draft.remarks.append(
                 f"`{column.name}` does not explain the prices, so it is taken for the buyer."
             )
+
+
+def _refuse_headings(draft: Draft) -> None:
+    """A pivot table names an item or a store once, over all its rows. They would pass for one series."""
+    named = draft.named(lambda c: c.is_label and c.filled < 0.5, say.ITEM_CODE, say.ITEM, say.LOCATION)
+    keys = [draft.occasions(), *(pd.Series(c.codes).where(c.codes >= 0).ffill() for c in named)]
+    if _repeats(combined(len(keys[0]), keys)) < 0.01 * _repeats(keys[0]):
+        raise InputError(f"`{named[0].name}` is given on each group's first row alone. Fill it down.")
 
 
 def _complete_key(draft: Draft) -> None:

@@ -65,6 +65,7 @@ def guess_log(table: Table, given: Config) -> Guess:
     paid.find_regular_price(draft)
     paid.note_discounts(draft)
     row_key.cancellations(draft)
+    signs.find_subtotals(draft)
     row_key.till_settings(draft)
     signs.find_stock_timing(draft)
     signs.find_hours(draft)
@@ -73,8 +74,6 @@ def guess_log(table: Table, given: Config) -> Guess:
     paid.find_deal(draft)
     roles = draft.roles
     columns: dict[str, Any] = {role: column.name for role, column in roles.items()} | draft.numbers
-    if "stockout_hours" in roles:
-        columns.pop("stockout", None)
     features = find_features(draft)
     columns["features"] = [column.name for column in features]
     numbered = [c for c in features if c.kind == "number" and c.whole]

@@ -3,16 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from pricelearn.guess.arithmetic import agree
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.hours import whole_period
 from pricelearn.logs.row_groups import combined, settled_by, steps
+from pricelearn.logs.schema import SERIES
 from pricelearn.logs.timeline import Timeline, counted_at, stock_timing_votes
 from pricelearn.logs.vocabulary import says
+from pricelearn.tables.arrays import matching
 from pricelearn.tables.profile import Profile
 
 _ALWAYS = 0.99  # of the rows, which leaves room for a few slips
 _FEWEST_COMPARISONS = 20
+_TOTAL = r"(?i)tota+l|gesamt|ergebnis|\b(?:sum|summe|all|alle)\b"
 _WOBBLE = 0.02  # in log price: an average over a period's sales moves by about this much
 _FEW_RISES = 0.2  # for each fall, which allows for a weekend's promotion within a clearance
 
@@ -27,7 +31,7 @@ def find_hours(draft: Draft) -> None:
     if not opening and (period := whole_period(hours.numbers, sales.numbers)):
         draft.numbers.setdefault("open_hours", period)
     if "open_hours" in draft.roles | draft.numbers:
-        draft.roles["stockout_hours"] = draft.roles["stockout"]
+        draft.roles["stockout_hours"] = draft.roles.pop("stockout")
 
 
 def find_stock_timing(draft: Draft) -> None:
@@ -39,6 +43,16 @@ def find_stock_timing(draft: Draft) -> None:
     seen = counted_at(stock_timing_votes(roles["stock"].numbers, roles["sales"].numbers, timeline))
     if seen == "closing" or (seen is None and says(roles["stock"], say.CLOSING)):
         draft.settings.setdefault("stock_timing", "closing")
+
+
+def find_subtotals(draft: Draft) -> None:
+    """An item or a store that is called a total, and on each date sells what all the others do."""
+    for column in (draft.roles[role] for role in SERIES if {role, "sales"} <= draft.roles.keys()):
+        named, sales = matching(column.cells.distinct, _TOTAL), np.nan_to_num(draft.roles["sales"].numbers)
+        marked, periods = named[column.cells.codes], draft.periods()
+        if agree(np.bincount(periods, sales * marked), np.bincount(periods, sales * ~marked)):
+            labels = column.cells.distinct.filter(named).to_pylist()
+            draft.settings.setdefault("drop_rows", {})[column.name] = labels
 
 
 def find_category(draft: Draft) -> None:

@@ -26,15 +26,15 @@ def find_tax(draft: Draft) -> None:
     rates = [column for column in taxes if _holds_rates(column)]
     if cost and says(cost, "taxed") and not says(own, "untaxed"):
         draft.numbers["tax_rate"] = 0.0
-        return draft.remarks.append(f"`{cost.name}` includes tax, as the price does, so profit does too.")
+        draft.remarks.append(f"`{cost.name}` includes tax, as the price does, so profit does too.")
+        return
     other, ratio = _same_but_for_tax(draft, [c for c in taxes if c not in rates], rates, own)
     is_net = says(own, "untaxed") if ratio is None else np.nanmean(ratio) > 1
     rate = None if ratio is None else _one_rate(ratio if is_net else 1 / ratio)
     is_known = bool(rates) or rate is not None
     # The price on the shelf is best, but without a rate only the net one can be set against the cost.
     if other and is_net == is_known and role not in draft.stated and "discount" not in draft.roles:
-        draft.free.append(draft.roles.pop(role))
-        draft.give(role, [other])
+        draft.replace(role, other)
         own, is_net = other, not is_net
     if is_net:
         draft.numbers["tax_rate"] = 0.0
@@ -44,7 +44,6 @@ def find_tax(draft: Draft) -> None:
         draft.numbers["tax_rate"] = rate
     if is_net or is_known:
         draft.remarks.append(f"`{own.name}` is taken to be {'before' if is_net else 'with'} tax.")
-    return None
 
 
 def _same_but_for_tax(

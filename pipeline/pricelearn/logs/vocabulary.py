@@ -15,7 +15,7 @@ COST = (
 )
 REGULAR = r"regular|reg|base|normal|standard|usual|everyday|non promo|was"
 ADVISED = r"msrp|rrp|uvp"  # by the maker
-LIST = f"list|full|original|reference|compare at|{REGULAR}|{ADVISED}"
+LIST = f"list|full|original|reference|compare at|old|{REGULAR}|{ADVISED}"
 DEAL = r"deal|promo(?:tion|ted)?|tpr|on (?:offer|sale|special)|special offer|discounted|aktion|angebot|oferta"
 DEAL_PRICE = rf"^(?:{DEAL}|sale|offer|special|promotional|aktions|angebots) ?(?:{PRICE})"
 UNITS = (
@@ -23,6 +23,7 @@ UNITS = (
     r"|cantidad|unidade|\w*menge|anzahl|stuck|aantal"
 )
 SALES = r"sold|sale|venda|venta|vente|vendit[ae]|vend(?:u|ido|ida)|absatz|verkauft?|verkocht|booking|booked"
+VAGUE = rf"^(?:(?:unit|{SALES}|net|total|amount|at|for)s? ?)+$"  # may be a count, or money
 MOVEMENT = r"move|movement|offtake"
 STOCK = r"stock|inventory|on ?hand|soh|\w*bestand|estoque|existencia|inventario|giacenza|voorraad"
 SUPPLY = r"capacity|available|supply|allotment|total (?:seat|room)"
@@ -51,7 +52,7 @@ AFTERWARDS = (
     r"|customers|customer count|buyer|shopper|visit|hh|households"
 )
 RIVAL = r"competitor|competition|comp|rival|other|fuel|oil"
-EARLIER = r"lag(?:ged)?|prev|previous|prior|yesterday|last (?:week|month|year)"
+EARLIER = r"lag(?:ged)?|prev|previous|prior|yesterday|last (?:week|month|year)|ly|py|ya|year ago"
 LIMIT = r"min|minimum|floor|max|maximum|ceiling|top"
 SHARE = r"%|pct|percent|percentage|share|ratio|index"
 AVERAGE = r"avg|average|mean|asp|aur|reali[sz]ed"
@@ -90,11 +91,13 @@ CONTACT = (
     r"e ?mail|phone|telephone|mobile number|address|street|billing|shipping|(?:first|last) name|note|comment"
     r"|contact"
 )
+GROUPING = r"(?:price|cost|sales?) (?:cent(?:er|re)|level|zone|band|tier|group|type|rep|org)|unit no"
 ROW_NUMBER = r"unnamed|^(?:row|line|record)(?: (?:id|no|number))?$|^index$|^column 1$"
 AMOUNT = f"{PRICE}|{COST}|{UNITS}|{MOVEMENT}|{STOCK}|{DISCOUNT}|{TAKINGS}"
 OUTCOME = f"{PRICE}|{STOCK}|{STOCKOUT}|{REVENUE}|{DISCOUNT}|last sale"
-NOT_OURS = f"{RIVAL}|{EARLIER}|{SHARE}|forecast|id|code"
-NOT_UNITS = f"{PRICE}|{COST}|{REVENUE}|{STOCKOUT}|{NOT_OURS}|{PACK}|date|lost|return(?:ed)?"
+NOT_OURS = f"{RIVAL}|{EARLIER}|{SHARE}|forecast|budget|target|[ymq]td|cumulative|id|code"
+_MONEY = f"{PRICE}|{COST}|{REVENUE}|{TAX}|(?:un)?taxed|usd|eur|gbp|chf"
+NOT_UNITS = f"{_MONEY}|{STOCKOUT}|{NOT_OURS}|{PACK}|date|lost|return(?:ed)?"
 NOT_PAID = f"{NOT_OURS}|{LIMIT}|{COST}|{SALVAGE}|{CHARGES}|change"
 NOT_TAKINGS = f"{NOT_PAID}|{PROFIT}|{DISCOUNT}|{STOCK}|refund(?:ed)?|potential|subtotal"
 # The words that a name with no spaces is split into.

@@ -49,9 +49,11 @@ def has_years(cells: Cells) -> bool:
     text = _year_first(cells.distinct)
     labels = matching(text, _IN_YEAR)
     if (labels & ~matching(cells.distinct, r"(?i)\d{4}|^[fc]y")).any():
+        found = [each for cell in text.to_pylist() if (each := re.match(_IN_YEAR, cell))]
+        years, numbers = np.array([(each[1], each[2] or each[3]) for each in found], int).T
         # Jan-21 and Jan-22 are days if the months between them are absent, or if they would span 27 years.
-        years = [int(label[:4]) for label in text.filter(labels).to_pylist()]
-        if np.ptp(years) >= min(27, len(years) / 6 + 1):
+        # So are 30/01 and 31/01, which would be weeks of 2001.
+        if np.ptp(years) >= min(27, len(years) / 6 + 1) or (years.max() <= 2012 and 12 < numbers.max() <= 31):
             return False
     return cells.mostly(labels)
 

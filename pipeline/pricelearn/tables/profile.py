@@ -1,5 +1,6 @@
 """A first look at a table's columns, before any has a role."""
 
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,7 +62,7 @@ class Profile:
 
     @property
     def money(self) -> bool:
-        return bool(self.cells.signs())
+        return bool(self.cells.signs()) or "Sc" in map(unicodedata.category, self.name)
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -97,14 +98,12 @@ def profile_columns(table: Table, columns: list[str] | None = None) -> list[Prof
     if batch.empty:
         raise InputError(f"{table.name} has a header but no rows. Export the log again.")
     # At random, since an even stride can land on one item or one weekday every time.
-    chosen = np.random.default_rng(0).permutation(len(batch))[:_SAMPLE_ROWS]
-    return [_profile(str(name), column, np.sort(chosen)) for name, column in batch.items()]
-
-
-def _profile(name: str, column: pd.Series, sample: np.ndarray) -> Profile:
-    kind = kind_of(column.iloc[sample])
-    array = pa.nulls(len(column), TEXT) if kind == "nested" else convert(to_arrow(column), TEXT)
-    return Profile(name, kind, Cells.of(array), sample)
+    sample, profiles = np.sort(np.random.default_rng(0).permutation(len(batch))[:_SAMPLE_ROWS]), []
+    for name, column in batch.items():
+        kind = kind_of(column.iloc[sample])
+        array = pa.nulls(len(column), TEXT) if kind == "nested" else convert(to_arrow(column), TEXT)
+        profiles.append(Profile(str(name), kind, Cells.of(array), sample))
+    return profiles
 
 
 def _fullest(readings: dict[str, np.ndarray]) -> np.ndarray:

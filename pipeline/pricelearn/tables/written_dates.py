@@ -41,7 +41,7 @@ _MONTHS = (
 )
 _FILLERS = words("st nd rd th of de er 年 月 日 년 월 일")
 _WEEK_OF = r"^(?:1 )?(?:(?:week|wk|w)[ /]?(?:end(?:ing|ed)?|commencing|beginning|starting|of|[ec]))[:.]? "
-_WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +"
+_WEEKDAY = r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun|mo|di|mi|do|fr|sa|so)(?:day)?\.?,? +"
 _MOMENT = (
     r"(?i)^(?P<day>.+?)(?:(?:T|,? +|,? at )(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\.?)?"
