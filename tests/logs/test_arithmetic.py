@@ -175,7 +175,7 @@ def test_each_currency_is_a_segment_with_its_own_total():
     config, log = guessed(export)
     assert (config.columns.currency, config.columns.features) == ("Waehrung", [])
     assert log.account.segment_rows == {"CHF": len(LOG), "HUF": len(LOG)}
-    assert preview.totals([log.rows]).endswith(f"{TOTAL.sum():,.2f} CHF and {400 * TOTAL.sum():,.2f} HUF.")
+    assert preview.totals(log.rows).endswith(f"{TOTAL.sum():,.2f} CHF and {400 * TOTAL.sum():,.2f} HUF.")
     unnamed = export.rename(columns={"Waehrung": "x"}).assign(land=export["Waehrung"].str[0] + "x")
     assert guessed(unnamed)[0].columns.model_dump(include={"currency", "location"}) == {
         "currency": "x",

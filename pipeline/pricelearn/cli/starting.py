@@ -115,12 +115,10 @@ def check(config: ConfigPath, out: OutFolder = Path()) -> None:
         rows = clean.read([name for name in clean.schema_arrow.names if name in wanted]).to_pandas()
     unread = {"unit_cost"} if found.roles.columns.line_cost else None
     console.show_roles(found.roles.columns.model_dump(exclude=unread), samples)
-    console.say(*found.lines(), preview.totals([rows]))
+    console.say(*found.lines(), preview.totals(rows))
     if found.roles.columns.date:
-        clock, among_points = (
-            Clock.fit(rows),
-            settings.policy.price_points or found.policy.get("price_points"),
-        )
+        clock = Clock.fit(rows)
+        among_points = settings.policy.price_points or found.policy.get("price_points")
         console.say(*in_words(rows, clock.periods(rows), clock.step, infer=not among_points))
     console.say(*map(str, found.cautions()))
     console.say(f"Wrote {out / CLEAN} and {out / REJECTED}")
@@ -166,7 +164,7 @@ def _show_reading(folder: Path, settings: "Config", complete: bool) -> list[str]
             rows, account = preview.first_rows(open_log(config), config)
             samples, example = preview.samples(rows, account.roles), [preview.example(rows)]
             scope = f"In the first {account.facts['read']:,} rows:"
-            lines = [scope, *account.summary(), preview.totals([rows]), *map(str, account.cautions())]
+            lines = [scope, *account.summary(), preview.totals(rows), *map(str, account.cautions())]
     except InputError as error:
         lines = [f"Still to settle: {error}"]
     rules = settings.input.model_dump(exclude_defaults=True, exclude={"path", "pattern", "query"})

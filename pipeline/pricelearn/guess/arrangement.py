@@ -29,7 +29,7 @@ def arrange(table: Table) -> tuple[dict[str, Any], list[str]]:
         kinds.setdefault(frozenset(part.spelling), []).append(part)
     if len(kinds) == 1:
         return {}, []
-    files = [(parts, _profiles(table, parts)) for parts in kinds.values()]
+    files = [(own, profile_columns(Table(own[0].name, own, table.settings))) for own in kinds.values()]
     log, columns = max(files, key=lambda found: (bool(_units(found[1])), len(found[1][0].codes)))
     units, names = _units(columns), {fold(column.name) for column in columns}
     others = []
@@ -56,10 +56,6 @@ def arrange(table: Table) -> tuple[dict[str, Any], list[str]]:
     start, end = os.path.commonprefix(first), os.path.commonprefix([name[::-1] for name in first])[::-1]  # noqa: RUF071
     settings["pattern"] = glob.escape(start) + (f"*{glob.escape(end)}" if len(set(first)) > 1 else "")
     return settings, [f"No key joins {listed(unused)} to the log. To use one, list it in `input.lookups`."]
-
-
-def _profiles(table: Table, parts: list[Part]) -> list[Profile]:
-    return profile_columns(Table(parts[0].name, parts, table.settings))
 
 
 def _units(columns: list[Profile]) -> set[str]:

@@ -1,8 +1,5 @@
 """A few values of each role as they were read, and the totals, so that a misreading shows at once."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-
 import pandas as pd
 
 from pricelearn.config import Config
@@ -12,6 +9,7 @@ from pricelearn.logs.reading import Account, Log, Tally
 from pricelearn.logs.schema import CURRENCY, TAX_RATE, TITLE, TYPED, Schema, resolve_schema
 from pricelearn.logs.shelf_prices import read_shelf
 from pricelearn.tables import Table
+from pricelearn.wording import amount
 
 
 def first_rows(table: Table, config: Config) -> Log:
@@ -35,17 +33,12 @@ def samples(rows: pd.DataFrame, schema: Schema) -> dict[str, str]:
     return shown
 
 
-def totals(batches: Iterable[pd.DataFrame]) -> str:
+def totals(rows: pd.DataFrame) -> str:
     """Revenue is given for each currency."""
-    units, revenue = 0.0, defaultdict[str, float](float)
-    for rows in batches:
-        units += rows["sales"].sum()
-        for currency, part in rows.groupby(CURRENCY) if CURRENCY in rows else [("", rows)]:
-            revenue[str(currency)] += (part["sales"] * part["price"]).sum()
-    amounts = " and ".join(
-        f"{amount:,.2f} {currency}".strip() for currency, amount in sorted(revenue.items())
-    )
-    return f"Total units: {f'{units:,.2f}'.removesuffix('.00')}. Total revenue: {amounts}."
+    revenue = (rows["sales"] * rows["price"]).groupby(rows.get(CURRENCY, pd.Series("", rows.index))).sum()
+    amounts = " and ".join(f"{total:,.2f} {currency}".strip() for currency, total in revenue.items())
+    units = f"{rows['sales'].sum():,.2f}".removesuffix(".00")
+    return f"Total units: {units}. Total revenue: {amounts}."
 
 
 def example(rows: pd.DataFrame) -> str:
@@ -58,19 +51,15 @@ def example(rows: pd.DataFrame) -> str:
     who = " ".join(text.format(row[name]) for name, text in wording.items() if pd.notna(row.get(name)))
     who = who if "item" in row else f"a unit {who}".strip()
     net = row["price"] / (1 + row.get(TAX_RATE, 0))
-    price = f"{_money(row['price'])} {row.get(CURRENCY, '')}".strip()
-    price += f" ({_money(net)} before {100 * row[TAX_RATE]:g}% tax)" if net != row["price"] else ""
+    price = f"{amount(row['price'])} {row.get(CURRENCY, '')}".strip()
+    price += f" ({amount(net)} before {100 * row[TAX_RATE]:g}% tax)" if net != row["price"] else ""
     if "unit_cost" not in row:
         return f"Check one: {who} sold at {price}, with no known cost."
     cost, margin = row["unit_cost"], net - row["unit_cost"]
     return (
-        f"Check one: {who} sold at {price} and cost {_money(cost)}, a margin of {_money(margin)} "
+        f"Check one: {who} sold at {price} and cost {amount(cost)}, a margin of {amount(margin)} "
         f"({margin / net:.0%})."
     )
-
-
-def _money(amount: float) -> str:
-    return f"{amount:,.2f}" if abs(amount) >= 0.1 else f"{amount:.2g}"
 
 
 def _first_values(column: pd.Series) -> str:

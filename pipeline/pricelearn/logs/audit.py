@@ -146,6 +146,4 @@ def _currencies(coins: list[Profile], price: Profile) -> list[Caution]:
     several += [price] * (len(price.cells.signs()) > 1)
     finding = "`{}` has several currencies, whose amounts cannot be compared or added up."
     mend = "Name a column that tells them apart, such as the country, as `columns.currency`."
-    return [
-        Caution(Check.CURRENCIES, finding.format(column.name), mend, blocks=True) for column in several[:1]
-    ]
+    return [Caution(Check.CURRENCIES, finding.format(several[0].name), mend, blocks=True)] if several else []

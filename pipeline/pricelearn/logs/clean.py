@@ -72,7 +72,8 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     sales = returns.netted(rows, settings.sum_to) if settings.sum_to else rows["sales"].clip(lower=0)
     rows = occasions(rows.assign(sales=sales), schema, facts)
     facts["summed"] = int(kept.sum()) - len(rows)
-    if schema.columns.price and _is_total(log[:_ENOUGH]):
+    some = log[:_ENOUGH]
+    if schema.columns.price and grows_with(some["price"], some["sales"], series_numbers(some)):
         facts["priced_as_totals"] = len(rows)
     # With the shelf's prices, it is known why the lines are below them.
     facts["quantity_breaks" if shelf is None else "averaged_below_shelf"] += quantity_breaks(log[kept])
@@ -95,10 +96,6 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
     facts.update(used=len(rows), rejected=len(rejected), sold_out=int(rows["stockout"].sum()))
     rows = rows.drop(columns=[CARRIED, SPREAD], errors="ignore")
     return Cleaned(with_holidays(rows, settings.country), rejected, facts, suspects)
-
-
-def _is_total(log: pd.DataFrame) -> bool:
-    return grows_with(log["price"].to_numpy(), log["sales"].to_numpy(), series_numbers(log))
 
 
 class _Cleaning:
@@ -150,9 +147,7 @@ class _Cleaning:
         never = reasons.text.str.startswith(LEFT_OUT).to_numpy() & bool(settings.sum_to)
         if not self.timeline or not (timeline := self.timeline.without(never)).order.size:
             return None
-        off_sale, missing, facts = silences(self.log, timeline, reasons.usable, settings)
-        for why, rows in off_sale.items():
-            reasons.reject(rows, LEFT_OUT + why)
+        missing, facts = silences(self.log, timeline, reasons, settings)
         self.facts.update(facts)
         return missing
 

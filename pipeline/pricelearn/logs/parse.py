@@ -67,9 +67,11 @@ def read_rows(
     uncounted = [TYPED[role] for role in ("title", "year", "month")]
     codes = [name for name in sources if _is_code(name, schema) and name not in uncounted]
     categories = {name: set[str]() for name in codes if is_log}
+    when = [sources[TYPED[role]] for role in ("year", "month", "date") if TYPED[role] in sources]
     for raw in table.batches([*sources.values(), *filters.columns] if is_log else None):
         reasons = filters.reasons(raw)
-        cells = {name: _cells(raw, name, sources, schema, is_log, parser, reasons) for name in sources}
+        written = {name: parser.joined(raw, when if name == "date" else [sources[name]]) for name in sources}
+        cells = {name: _cells(written[name], name, schema, is_log, parser, reasons) for name in sources}
         typed = _typed(cells, sources, schema, is_log, reasons)
         if is_log and len(table.parts) > 1:
             typed[FILE] = table.files_by_name(raw.index)
@@ -131,33 +133,23 @@ def _sources(table: Table, schema: Schema, purpose: Purpose) -> dict[str, str]:
     return sources
 
 
-def _cells(
-    raw: pd.DataFrame,
-    name: str,
-    sources: dict[str, str],
-    schema: Schema,
-    is_log: bool,
-    parser: Parser,
-    reasons: Reasons,
-) -> Any:
+def _cells(raw: pd.Series, name: str, schema: Schema, is_log: bool, parser: Parser, reasons: Reasons) -> Any:
     """One column's values. Rows whose cell cannot be right are given a reason."""
-    column, role = sources[name], _ROLE_OF.get(name)
+    column, role = raw.name, _ROLE_OF.get(name)
     values: Any
     if _is_code(name, schema):
-        values = parser.codes(raw[column])
+        values = parser.codes(raw)
         if role in SERIES:
             is_rounded = pd.Series(values).str.fullmatch(_ROUNDED)
             reasons.reject(is_rounded, f"`{column}` is a long code that a spreadsheet rounded")
         if name == SIZE and not is_log:
             reasons.reject(is_unreadable(pd.Series(values)), f"`{column}` is not a size")
     elif role in _DATES:
-        parts = [TYPED["year"], TYPED["month"], name] if role == "date" else [name]
-        joined = parser.joined(raw, [sources[part] for part in parts if part in sources])
-        values, unreadable = parser.dates(joined, schema.input)
+        values, unreadable = parser.dates(raw, schema.input)
         reasons.reject(unreadable, f"`{column}` is not a date")
     else:
         flags = role in ("stockout", "deal") or (not role and name in (*schema.numeric, *schema.instruments))
-        values, unreadable = parser.numbers(raw[column], flags)
+        values, unreadable = parser.numbers(raw, flags)
         # A row can be learned from without the competitor's price, and priced without its own.
         is_hint = _kind(name) == COMPETITOR if is_log else role in OWN_PRICE and not schema.sparse
         if not is_hint:

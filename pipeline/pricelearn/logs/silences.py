@@ -4,7 +4,6 @@ Most are demand. A run of them that the series' own rate makes implausible was t
 """
 
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from pricelearn.config.data import Input
 from pricelearn.logs.facts import NAMES
 from pricelearn.logs.openings import Openings
 from pricelearn.logs.schema import SELL_BY
+from pricelearn.logs.set_aside import LEFT_OUT, Reasons
 from pricelearn.logs.timeline import Timeline
 from pricelearn.pools import Pools
 
@@ -24,21 +24,20 @@ _SHUT, _ENDED = "no sales while the shop was shut", "no sales after the item end
 _EARLY, _PAUSED = "no sales before the item began", "no sales while the item was off sale"
 
 
-class Silences(NamedTuple):
-    off_sale: dict[str, np.ndarray]  # each reason why a zero is no measure of demand, and the rows with it
-    missing: pd.DataFrame | None  # the periods to fill, as `Openings.missing` gives them
-    facts: Counter[str]
-
-
 def omits_zeros(sales: pd.Series) -> bool:
     """Whether it has no rows for periods with no sale, but for a stray few, as where a sale was returned."""
     return bool((sales == 0).sum() <= 0.01 * (sales == 1).sum())
 
 
-def silences(log: pd.DataFrame, timeline: Timeline, usable: np.ndarray, settings: Input) -> Silences:
-    """A row that is on the `timeline` and not `usable` hides what its period sold."""
+def silences(
+    log: pd.DataFrame, timeline: Timeline, reasons: Reasons, settings: Input
+) -> tuple[pd.DataFrame | None, Counter[str]]:
+    """Set aside the zeros that are no measure of demand. Returns the periods to fill, and the counts.
+
+    A row that is on the `timeline` and not usable hides what its period sold.
+    """
     is_judged, has_zeros = settings.on_offer != "throughout", not omits_zeros(log["sales"])
-    marks = _marks(log.assign(sales=log["sales"].where(usable & is_judged)), timeline)
+    marks = _marks(log.assign(sales=log["sales"].where(reasons.usable & is_judged)), timeline)
     shops = Openings(log, timeline, marks, settings.sum_to)
     before, after = shops.gaps()
     absent = before.sum() + after.sum()
@@ -61,11 +60,11 @@ def silences(log: pd.DataFrame, timeline: Timeline, usable: np.ndarray, settings
     early, paused, ended = _off_sale(shops.series, shops.sold, shops.telling & ~shut)
     # A small shop's closure shows as most of its items being off sale at once. Its slow sellers were too.
     shut |= (day.sum(paused | ended) > np.maximum(2, day.size / 2)) & (day.sum(shops.sold) == 0)
-    off_sale = {_SHUT: shops.rows_of(shut)}
+    reasons.reject(shops.rows_of(shut), LEFT_OUT + _SHUT)
     for why, lines in ((_ENDED, ended), (_PAUSED, paused), (_EARLY, early)):
-        off_sale[why] = shops.rows_of(lines & ~shut)
-        facts.update(f"{NAMES}{why}: {name}" for name in _named(log[off_sale[why]], log)[:_NAMED])
-    return Silences(off_sale, missing, facts + shops.spells(shut))
+        reasons.reject(rows := shops.rows_of(lines & ~shut), LEFT_OUT + why)
+        facts.update(f"{NAMES}{why}: {name}" for name in _named(log[rows], log)[:_NAMED])
+    return missing, facts + shops.spells(shut)
 
 
 def _marks(log: pd.DataFrame, timeline: Timeline) -> np.ndarray:

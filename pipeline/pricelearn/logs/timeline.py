@@ -41,8 +41,6 @@ class Timeline:
 
     def without(self, rows: np.ndarray) -> "Timeline":
         """`rows` marks rows of the log."""
-        if not rows.any():
-            return self
         kept = ~rows[self.order]
         return Timeline(self.order[kept], np.diff(self.series[kept], prepend=-1) == 0, self.dates[kept])
 

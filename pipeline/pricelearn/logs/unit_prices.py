@@ -1,6 +1,7 @@
 """The price paid for one unit, from a line's total, a list price and its discount, or a bundle's price."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pricelearn.logs.row_groups import steps
 
@@ -40,10 +41,10 @@ def discounted(price: np.ndarray, discount: np.ndarray, units: np.ndarray, disco
     return price * (1 - off / (100 if discount_as == "percent" else 1))
 
 
-def grows_with(amount: np.ndarray, units: np.ndarray, series: np.ndarray) -> bool:
+def grows_with(amount: ArrayLike, units: ArrayLike, series: np.ndarray) -> bool:
     """Whether an amount is for all these units: from row to row of a series, it moves in step with them."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        moves = np.array([steps(np.log(values), series) for values in (amount, units)])
+        moves = np.array([steps(np.log(np.asarray(values)), series) for values in (amount, units)])
     amounts, counts = moves[:, np.isfinite(moves).all(axis=0)]
     if np.count_nonzero(counts) < 10:
         return False

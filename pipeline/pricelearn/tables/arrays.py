@@ -41,12 +41,9 @@ def to_text(array: pa.Array) -> pa.Array:
     with suppress(pa.ArrowNotImplementedError, pa.ArrowInvalid):
         if array.type != pa.uuid():  # whose bytes Arrow would take for text
             text = array.cast(TEXT)
-            # Arrow writes a zero of ten decimal places as 0E-10.
-            return (
-                pc.replace_substring_regex(text, r"^0E-\d+$", "0")
-                if pa.types.is_decimal(array.type)
-                else text
-            )
+            if pa.types.is_decimal(array.type):  # Arrow writes a zero of ten decimal places as 0E-10
+                return pc.replace_substring_regex(text, r"^0E-\d+$", "0")
+            return text
     return pa.array(map(_cell_text, array.to_pylist()), TEXT)
 
 

@@ -11,11 +11,8 @@ _SIGNED_NUMBER = r"^\s*[+-][\p{Sc} ]*[\d.,]*\d(?:[eE][+-]?\d+)?[\p{Sc}% ]*$"
 
 
 def protect(text: pa.Array) -> pa.Array:
-    risky = matching(text, f"^{_FORMULA}")
-    if not risky.any():
-        return text
-    marked = pc.utf8_replace_slice(text, 0, 0, "'")
-    return pc.if_else(risky & ~matching(text, _SIGNED_NUMBER), marked, text)
+    risky = matching(text, f"^{_FORMULA}") & ~matching(text, _SIGNED_NUMBER)
+    return pc.if_else(risky, pc.utf8_replace_slice(text, 0, 0, "'"), text)
 
 
 def unprotect(text: pa.Array) -> pa.Array:

@@ -49,9 +49,9 @@ class Interpreter:
         self._file_votes = cache(self._count_file)
         self._table_votes = cache(self._count_table)
 
-    def read(self, cells: Cells, column: str, start: int) -> np.ndarray:
-        """The values of a batch's `cells`, whose first is row `start` of the table."""
-        readings = self._notation.readings(cells.distinct)
+    def read(self, cells: Cells, raw: pd.Series) -> np.ndarray:
+        """The values of the `cells` of a `raw` batch's column."""
+        column, readings = str(raw.name), self._notation.readings(cells.distinct)
         first, second = (readings[option] for option in self._notation.options)
         values = np.where(pd.isna(first), second, first)
         differ = pd.notna(first) & pd.notna(second) & (first != second)
@@ -62,7 +62,7 @@ class Interpreter:
             self._check_years(values, readings["year_first"], column)
         values = values[cells.codes]
         open_rows = np.flatnonzero(differ[cells.codes])
-        owners = np.searchsorted(list(self._table.starts.values()), start + open_rows, "right") - 1
+        owners = np.searchsorted(list(self._table.starts.values()), raw.index[open_rows], "right") - 1
         for number in np.unique(owners):
             part, rows = self._table.parts[number], open_rows[owners == number]
             if (part, column) not in self._settled:
@@ -74,11 +74,8 @@ class Interpreter:
     def _check_years(self, dates: np.ndarray, year_first: np.ndarray, column: str) -> None:
         """Stop at 24/01/05 and 24/01/06, which are a day apart if the year is first, and else a year."""
         known = pd.notna(dates)
-        if (
-            known.any()
-            and pd.notna(year_first[known]).all()
-            and 10 * np.ptp(year_first[known]) < np.ptp(dates[known])
-        ):
+        has_two_readings = known.any() and pd.notna(year_first[known]).all()
+        if has_two_readings and 10 * np.ptp(year_first[known]) < np.ptp(dates[known]):
             raise InputError(
                 f"{self._table.name}: column `{column}` is ambiguous: its two-digit years may come first or "
                 "last. Set `input.date_order` to `year_first`, `day_first` or `month_first`."

@@ -1,10 +1,12 @@
 """From a path, folder, glob, URL, database or DataFrame to a table."""
 
+import operator
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +29,7 @@ from pricelearn.tables.workbook import workbook_part
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _WEB_FILE = re.compile(r"https?://[^*?]*(\?.*)?")  # with no glob before its query
 _DATABASE = re.compile(r"(?:sqlite|postgres(?:ql)?|mysql|mariadb|mssql|oracle)(?:\+\w+)?://")
-_fetched = ContextVar[dict]("fetched")
+_fetcher = ContextVar[Callable[..., Any]]("fetcher", default=operator.call)
 
 
 def open_table(source: str | Path | pd.DataFrame, settings: Input) -> Table:
@@ -52,28 +54,21 @@ def open_beside(table: SideTable, settings: Input) -> Table:
 @contextmanager
 def fetching_once() -> Iterator[None]:
     """Within it, each query is asked and each web file downloaded once, however often its table is opened."""
-    token = _fetched.set({})
+    token = _fetcher.set(cache(operator.call))
     try:
         yield
     finally:
-        _fetched.reset(token)
-
-
-def _once(fetch: Callable[..., Any], *words: str) -> Any:
-    fetched = _fetched.get({})
-    if words not in fetched:
-        fetched[words] = fetch(*words)
-    return fetched[words]
+        _fetcher.reset(token)
 
 
 def _parts(source: str, settings: Input) -> tuple[list[Part], list[str]]:
-    address = resolved(source)
+    address, fetch = resolved(source), _fetcher.get()
     if settings.query and "://" not in address:
         raise InputError(f"{source} has a `query`, but is no database's URL, such as sqlite:///shop.db.")
     if settings.query:
         from pricelearn.tables.database import query_part  # late, as SQLAlchemy is slow to import
 
-        return [_once(query_part, source, settings.query)], []
+        return [fetch(query_part, source, settings.query)], []
     if _DATABASE.match(address):
         raise InputError(
             f"{source} is a database. Say what to read, as in `select * from sales`: in `input.query`, or "
@@ -81,7 +76,7 @@ def _parts(source: str, settings: Input) -> tuple[list[Part], list[str]]:
         )
     try:
         if _WEB_FILE.fullmatch(address):
-            files, skipped = [_once(File.downloaded, source)], list[str]()
+            files, skipped = [fetch(File.downloaded, source)], list[str]()
         else:
             files, skipped = find_files(source, settings)
     except InputError:

@@ -41,7 +41,7 @@ class Parser:
             values = to_floats(array).to_numpy(zero_copy_only=False)
             return Parsed(np.where(np.isinf(values), np.nan, values), np.isinf(values))
         cells = Cells.of(array)
-        values = self._numbers.read(cells, str(column.name), _start(column))
+        values = self._numbers.read(cells, column)
         self._note_currencies(cells, str(column.name))
         if flags:
             values = np.where(np.isnan(values), flag_values(cells.distinct)[cells.codes], values)
@@ -72,7 +72,7 @@ class Parser:
             values, blank = dates_from_numbers(numbers), np.isnan(numbers) | np.isin(numbers, _NEVER)
         else:
             cells = Cells.of(array)
-            values = self._dates.read(cells, str(column.name), _start(column))
+            values = self._dates.read(cells, column)
             blank = cells.blank()[cells.codes]
         return Parsed(values, np.isnat(values) & ~blank)
 
@@ -120,7 +120,3 @@ def kind_of(column: pd.Series) -> str:
     if (numbers | pd.notna(flag_values(cells.distinct)))[filled].all():
         return "flag"
     return "date" if cells.mostly(readable(date_readings(cells.distinct))) else "text"
-
-
-def _start(column: pd.Series) -> int:
-    return int(column.index[0]) if len(column) else 0

@@ -63,8 +63,6 @@ def _cells(array: pa.Array) -> pa.Array:
     text = protect(text)
     # Semicolons and tabs are quoted too: some spreadsheets split on them.
     special = matching(text, '[",;\t\r\n]')
-    if not special.any():
-        return text
     mark, nothing = pa.scalar('"', TEXT), pa.scalar("", TEXT)
     quoted = pc.binary_join_element_wise(mark, pc.replace_substring(text, '"', '""'), mark, nothing)
     return pc.if_else(special, quoted, text)

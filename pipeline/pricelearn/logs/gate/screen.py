@@ -63,10 +63,8 @@ class Screen(BaseModel):
         usual = {name: np.array(values, float)[series] for name, values in self.usual.items()}
         usual["price"] += np.log(scale)
         table = replacing(table, "price", self._prices(table, usual, roles))
-        ratio, sold = (
-            np.nan_to_num(np.log(table["price"].to_numpy()) - usual["price"]),
-            _sold(table, self.unit),
-        )
+        ratio = np.nan_to_num(np.log(table["price"].to_numpy()) - usual["price"])
+        sold = _sold(table, self.unit)
         peers = Peers(table, [*roles.numeric, *roles.categorical], ratio, past)
         typical = usual["sales"] + self.slope * ratio.clip(-1, 1)
         typical += peers.effect(sold - typical)
@@ -87,10 +85,8 @@ class Screen(BaseModel):
 
     def _prices(self, table: pd.DataFrame, usual: dict[str, np.ndarray], roles: Schema) -> pd.Series:
         """With the decimal point put back if that gives a likely price, and else the usual price."""
-        ratio, spike = (
-            np.log(table["price"].to_numpy()) - usual["price"],
-            _sold(table, self.unit) - usual["sales"],
-        )
+        ratio = np.log(table["price"].to_numpy()) - usual["price"]
+        spike = _sold(table, self.unit) - usual["sales"]
         # A real cut sells more. But where the price is a total over the units, so do mistyped units.
         answered = (spike > usual["large"] / 2) & ~(
             bool(roles.columns.revenue) & (abs(spike + ratio) < _LEAST)
@@ -141,12 +137,10 @@ def _fence(values: np.ndarray) -> float:
 
 def screen(table: pd.DataFrame, learning: np.ndarray, roles: Schema) -> pd.DataFrame:
     """The `learning` rows are judged among themselves, and the others among all."""
-    early, late = (
-        Screen.fit(rows, [*roles.numeric, *roles.categorical]) for rows in (table[learning], table)
-    )
-    rows = pd.concat([early.mend(table[learning], roles), late.mend(table, roles)[~learning]]).loc[
-        table.index
-    ]
+    features = [*roles.numeric, *roles.categorical]
+    early, late = (Screen.fit(rows, features) for rows in (table[learning], table))
+    rows = pd.concat([early.mend(table[learning], roles), late.mend(table, roles)[~learning]])
+    rows = rows.loc[table.index]
     if "date" not in table:
         return rows
     at_once = early.mend(table.assign(price=rows["price"]), roles, past=learning)
