@@ -34,9 +34,8 @@ def read_deals(table: Table, schema: Schema, clock: Clock) -> pd.DataFrame:
         name = next((name for name in names if matches(name, table.columns)), None)
         if name or key in ("item", "start", "depth"):
             columns[key] = find_column(name or key, table.columns, table.name, "a table of deals")
-    if (unused := [name for name in table.columns if name not in columns.values()]) and not is_plan(
-        table.columns
-    ):
+    unused = [name for name in table.columns if name not in columns.values()]
+    if unused and not is_plan(table.columns):
         # Misspelt, any of them would change the answer unseen.
         known = listed(list(_NAMES))
         raise InputError(
@@ -53,12 +52,11 @@ def read_deals(table: Table, schema: Schema, clock: Clock) -> pd.DataFrame:
     deals = deals.reindex(columns=list(_NAMES)).fillna({"funding": 0.0, "must": 0})
     deals["end"] = deals["end"].fillna(deals["start"]) if "end" in columns else deals["start"]
     deals["depth"] = as_share(deals["depth"])
+    is_share = deals["depth"].between(0, 1, "neither")
     faults |= {
         "it has no item, or no start": deals[["item", "start"]].isna().any(axis=1),
         "it ends before it starts": deals["end"] < deals["start"],
-        "its depth is not a share of the price, such as 0.25 or 25%": ~deals["depth"].between(
-            0, 1, "neither"
-        ),
+        "its depth is not a share of the price, such as 0.25 or 25%": ~is_share,
         "its funding is below zero": deals["funding"] < 0,
     }
     refuse(table.name, pd.Series(np.select(list(faults.values()), list(faults), "")))

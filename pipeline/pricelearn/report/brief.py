@@ -63,16 +63,13 @@ def brief(evaluation: Evaluation, decision: Decision, schema: Schema) -> Brief:
         return Brief(f"{over}, so there is nothing to price.", _LIST, [], [], earned, [])
 
     if loading:
-        figures, forecasts = (
-            _of_the_file(decision, loading, schema, places),
-            _forecasts(decision, loading, places),
-        )
+        figures = _of_the_file(decision, loading, schema, places)
+        forecasts = _forecasts(decision, loading, places)
     elif decision.examples and not decision.doubt:
         figures = [_on_past_sales(evaluation, decision, places)]
     if decision.doubt:
-        cautions = [
-            f"{check.name}: {check.finding} {check.advice}" for check in evaluation.blocking
-        ] + cautions
+        failed = [f"{check.name}: {check.finding} {check.advice}" for check in evaluation.blocking]
+        cautions = failed + cautions
     step = _step(evaluation, decision)
     if not schema.has_cost and decision.verdict != "unidentified":
         cost = "Set `columns.unit_cost`, or write `unit_cost: 0` if revenue is your aim, and run again."
@@ -174,9 +171,8 @@ def _on_past_sales(evaluation: Evaluation, decision: Decision, places: int) -> F
     """A log with no next period has only the gain on its held-out rows."""
     gain = Interval(*((end or 0.0) * decision.lines for end in evaluation.gain().values()))
     label = f"{decision.currency or 'Profit'} gain on {counted(decision.lines, 'line')}"
-    return _gain(
-        label, gain, evaluation.logged_profit * decision.lines, places, "over the prices you charged"
-    )
+    profit = evaluation.logged_profit * decision.lines
+    return _gain(label, gain, profit, places, "over the prices you charged")
 
 
 def _gain(label: str, gain: Interval, profit: float, places: int, basis: str) -> Figure:
@@ -187,6 +183,5 @@ def _gain(label: str, gain: Interval, profit: float, places: int, basis: str) ->
 
 def _shifted(label: str, shift: Shift, places: int) -> Figure:
     before, after = (money(total, places) for total in (shift.before, shift.after))
-    return Figure(
-        label, percent(shift.after / shift.before - 1) if shift.before else "", [f"{before} to {after}"]
-    )
+    change = percent(shift.after / shift.before - 1) if shift.before else ""
+    return Figure(label, change, [f"{before} to {after}"])

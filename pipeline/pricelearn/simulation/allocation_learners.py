@@ -28,9 +28,7 @@ class Evidence:
         events = 48 * (2 * network.shipping_cost.size + 1) * periods / _FAILURE_PROBABILITY
         largest = max(network.max_price, network.inventory_cost.max()) * network.max_inventory
         self.delta = largest * math.sqrt(2 * math.log(events)) if proof_constants else None
-        self.optimism = (
-            17 if proof_constants else 1.5
-        )  # how many radii an agent's bound is above its estimate
+        self.optimism = 17 if proof_constants else 1.5  # radii by which an agent's bound exceeds its estimate
 
     def radius(self, price: float, count: int) -> float:
         """Of a mean profit: each consumer's noise, at the margin on that consumer."""

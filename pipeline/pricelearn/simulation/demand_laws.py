@@ -33,9 +33,8 @@ class BoundedDemand(Section):
         if self.mean is None or self.deviation is None:
             return self.low + share * (self.high - self.low)
         bottom, top = ndtr((np.array([self.low, self.high]) - self.mean) / self.deviation)
-        return np.clip(
-            self.mean + self.deviation * ndtri(bottom + share * (top - bottom)), self.low, self.high
-        )
+        score = ndtri(bottom + share * (top - bottom))
+        return np.clip(self.mean + self.deviation * score, self.low, self.high)
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:

@@ -150,9 +150,8 @@ class ProvableLearner(DualIndexLearner):
     def radius(self, excess: np.ndarray, start: int, end: int) -> float:
         instance, spread = self.instance, self.mixing_time * math.log(self.periods)
         highest_level = (instance.regular_lead_time + 1) * instance.highest_demand
-        highest_cost = (
-            instance.expedited_cost + instance.regular_cost + instance.holding_cost
-        ) * highest_level
+        unit_costs = instance.expedited_cost + instance.regular_cost + instance.holding_cost
+        highest_cost = unit_costs * highest_level
         highest_cost += instance.backlog_cost * (instance.expedited_lead_time + 1) * instance.highest_demand
         alpha = 1.5 * math.sqrt(3 * spread / max(start, 1))
         beta = 1.5 * highest_cost * math.sqrt(spread / end)

@@ -77,9 +77,8 @@ class Policy(NamedTuple):
 def optimal_policy(instance: Instance, law: BoundedDemand) -> Policy:
     """The clairvoyant's dual-index policy: a grid of gaps, twice refined, on 60,000 simulated periods."""
     warm_up = 10 * instance.lag
-    demand = law.quantile(
-        np.random.default_rng(0).random((warm_up + 300 + instance.expedited_lead_time, 200))
-    )
+    periods = warm_up + 300 + instance.expedited_lead_time
+    demand = law.quantile(np.random.default_rng(0).random((periods, 200)))
     low, high = 0.0, instance.lag * law.high
     for points in (21, 11, 11):
         gaps = np.linspace(low, high, points)

@@ -51,10 +51,8 @@ class Seller(NamedTuple):
         unit = np.abs(excess).max(axis=1, keepdims=True)
         systems = np.zeros((len(rate), products + resources + 1, excess.shape[1]))
         systems[:, :products] = (normals / np.where(lengths > 0, lengths, 1)[..., None]).mT
-        systems[:, products:-1], systems[:, -1] = (
-            _SOFTNESS * np.eye(resources, excess.shape[1]),
-            excess / unit,
-        )
+        systems[:, products:-1] = _SOFTNESS * np.eye(resources, excess.shape[1])
+        systems[:, -1] = excess / unit
         target = np.eye(systems.shape[1])[-1]
         residual = _times(systems, np.array([nnls(system, target)[0] for system in systems])) - target
         shortest = unit * residual[:, :products] / residual[:, -1:]

@@ -105,9 +105,8 @@ def allocate(
     flow, spare, unmet = np.split(state, [len(sent), -consumers], axis=1)
     spare[:], unmet[:] = inventory, demand
     while True:
-        cost, paths = _cheapest_paths(
-            shipping_cost, lanes, spare > 0, (flow > 0).reshape(-1, *lanes.shape[:2])
-        )
+        used = (flow > 0).reshape(-1, suppliers, consumers)
+        cost, paths = _cheapest_paths(shipping_cost, lanes, spare > 0, used)
         cost[unmet <= 0] = np.inf
         end = cost.argmin(axis=1)
         step = np.asfortranarray(paths[cases, end] * (cost[cases, end] < price)[:, None])
@@ -122,10 +121,8 @@ def _cheapest_paths(costs: np.ndarray, lanes: np.ndarray, stocked: np.ndarray, u
     start_cost, start_path = np.where(stocked, 0, np.inf), np.zeros((*stocked.shape, lanes.shape[2]), np.int8)
     while True:
         via = (start_cost[:, None] + costs.T).argmin(axis=2)
-        cost, path = (
-            start_cost[cases, via] + costs[via, consumers],
-            start_path[cases, via] + lanes[via, consumers],
-        )
+        cost = start_cost[cases, via] + costs[via, consumers]
+        path = start_path[cases, via] + lanes[via, consumers]
         # A supplier can also get a unit by taking a shipment back. Only a strict gain counts, or paths loop.
         back = cost[:, None] - costs
         case, supplier, consumer = np.nonzero(used & (back + 1e-12 * costs.max() < start_cost[:, :, None]))

@@ -147,10 +147,8 @@ class Market:
         demand = np.maximum(polyval(price, self.instance.demand) + noise[0], 0)
         supply = np.maximum(polyval(wage, self.instance.supply) + noise[1], 0)
         books = {"demand": demand, "supply": supply}
-        feedback = {
-            "revenue": (price - wage) * np.minimum(demand, supply),
-            **(books if self.open_books else {}),
-        }
+        revenue = (price - wage) * np.minimum(demand, supply)
+        feedback = {"revenue": revenue, **(books if self.open_books else {})}
         return Outcome(feedback, {"profit": self.expected_revenue(price, wage), **books})
 
     def optimal_profit(self, periods: int) -> np.ndarray:

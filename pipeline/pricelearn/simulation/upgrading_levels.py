@@ -154,15 +154,12 @@ class SampleAverage(Stepwise):
 
     def script(self) -> Script:
         lowest, highest = [law.low for law in self.instance.demand], self.instance.highest_demand
-        seen = []
+        demand, censored = [], []
         for _ in range(max(self.exploration, 1)):
-            seen.append(
-                (yield {"levels": self.rng.uniform(lowest, highest, (self.replications, len(lowest)))})
-            )
-        demand, censored = (
-            np.stack([feedback[name] for feedback in seen]) for name in ("demand", "censored")
-        )
-        levels = best_levels(self.instance, self.scenarios(demand, censored))
+            feedback = yield {"levels": self.rng.uniform(lowest, highest, (self.replications, len(lowest)))}
+            demand.append(feedback["demand"])
+            censored.append(feedback["censored"])
+        levels = best_levels(self.instance, self.scenarios(np.stack(demand), np.stack(censored)))
         while True:
             yield {"levels": levels}
 

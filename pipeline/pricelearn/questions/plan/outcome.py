@@ -103,18 +103,13 @@ class Plan(NamedTuple):
     @property
     def compared(self) -> list[list[str]]:
         """Each figure's label, then the plan's and the habit's."""
-        plan, habit = self.total["plan"], self.total["habit"]
-        return [
-            [
-                label,
-                *(
-                    money(side[key], self.decimals * (key != "deals"), key == "extra_profit")
-                    for side in (plan, habit)
-                ),
-            ]
-            for key, label in _ROWS.items()
-            if key != "funding" or plan[key] or habit[key]
-        ]
+        rows = []
+        for key, label in _ROWS.items():
+            figures = [self.total[side][key] for side in ("plan", "habit")]
+            if key != "funding" or any(figures):
+                places = 0 if key == "deals" else self.decimals
+                rows.append([label, *(money(figure, places, key == "extra_profit") for figure in figures)])
+        return rows
 
     @property
     def costs(self) -> list[list[str]]:
@@ -127,9 +122,8 @@ class Plan(NamedTuple):
         found = [self.headline, *(f"  {label:26} {plan:>12} {habit:>12}" for label, plan, habit in rows)]
         found += ["What each limit costs:", *(f"  {label:26} {cost:>12}" for label, cost in self.costs)]
         if len(self.offers):
-            found.append(
-                f"Take {(self.offers['take'] == 'yes').sum():,} of {counted(len(self.offers), 'offer')}."
-            )
+            taken = (self.offers["take"] == "yes").sum()
+            found.append(f"Take {taken:,} of {counted(len(self.offers), 'offer')}.")
         return found + [f"Warning: {each}" for each in self.warnings]
 
 
@@ -139,9 +133,8 @@ def habit_side(effects: Effects, habit: Habit) -> Side:
     deals = deals.assign(column=np.abs(depth[deals["item"]] - deals[["depth"]].to_numpy()).argmin(axis=1))
     sums = deals[["funding", "depth"]].mul(deals["weight"], axis=0).join(deals[["item", "column", "weight"]])
     usual = sums.groupby(["item", "column"], as_index=False).sum().eval("funding = funding / weight")
-    lines = effects.of(
-        usual.merge(pd.DataFrame({"period": effects.periods}), how="cross").eval("first = period")
-    )
+    periods = pd.DataFrame({"period": effects.periods, "first": effects.periods})
+    lines = effects.of(usual.merge(periods, how="cross"))
     weight, at = lines["weight"].to_numpy(), (lines["item"], lines["column"])
 
     if not weight @ lines["lift"] > reach(spread(weight @ effects.alone.lift_errors[at])):

@@ -118,9 +118,8 @@ def estimate_tastes(visits: Visits, listing_features: ArrayLike, detail_features
 
     def click_loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         score = listing @ weights
-        return readings @ np.logaddexp(0, score) - clicks @ score, (
-            readings * expit(score) - clicks
-        ) @ listing
+        gradient = (readings * expit(score) - clicks) @ listing
+        return readings @ np.logaddexp(0, score) - clicks @ score, gradient
 
     def purchase_loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
         considered = np.where(clicked, detail @ weights, -np.inf)
