@@ -15,7 +15,7 @@ from pricelearn.errors import InputError
 from pricelearn.tracking.store import Store, chosen_store, explained
 
 _FORMS = "models:/NAME@ALIAS, models:/NAME/VERSION or runs:/RUN_ID/policy"
-_PIPELINE_ONLY = {"aiohttp", "dvc", "jinja2", "rich", "scikit-survival", "typer"}
+_PIPELINE_ONLY = {"aiohttp", "dvc", "jinja2", "matplotlib", "rich", "scikit-survival", "typer"}
 
 
 def log_policy(folder: Path, signature: Mapping[str, Any]) -> str:
