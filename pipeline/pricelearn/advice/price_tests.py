@@ -59,7 +59,9 @@ def draw_tests(
 
     offers, place = shelf.valuation.each(_offers, price, half), places(shelf.rows, shelf.policy.schema)
     spare = problem.in_force.number("test_budget") * offers.profit - running * offers.cost.min(axis=1)
-    offers = offers._replace(cost=offers.cost * free[:, None], information=offers.information * free)
+    # A test that goes on costs nothing more, so it ranks first, and what it will teach is counted.
+    information = offers.information * (free | running)
+    offers = offers._replace(cost=offers.cost * free[:, None], information=information)
     subjects = _subjects(shelf, place, running, offers.unknown)
     ranked = _worth_testing(shelf, offers, price, subjects, max(1, SPELL.days / days))
     subject = _within_budgets(shelf, ranked, offers.cost, spare, price)
@@ -134,7 +136,7 @@ def _worth_testing(
     shared = (errors @ np.linalg.svd(errors, full_matrices=False).Vh[0]) ** 2 / DRAWS
     taught = np.cumsum((shared * precision)[order])[np.argsort(order)] - shared * precision
     value = worth(spread(errors) ** 2 - shared * taught / (1 + taught))
-    lines = pd.Series(line).groupby(np.where(offers.information[line] > 0, subject, -1)).indices
+    lines = pd.Series(line).groupby(np.where(offers.cost[line, kind] > 0, subject, -1)).indices
     return ((k, line[lines[k]]) for k in order if k in lines and value[k] > cost[k])
 
 
