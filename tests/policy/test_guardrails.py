@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from pricelearn.config import Policy
 from pricelearn.policy.guardrails import Guardrails
-from pricelearn.policy.limits import RULES
+from pricelearn.policy.limits import RULES, Limits, Rule
 from pricelearn.policy.search import best_price
 from support import encoded
 
@@ -73,3 +73,11 @@ def test_the_rule_that_bound_is_named(policy, wanted, price, rule):
     found = limits(policy, support=(5, 15), unit_cost=6.0, max_price=18.0)
     chosen = found.snap(np.array([float(wanted)]))
     assert (chosen[0], RULES[found.binding(chosen)[0]]) == (price, rule)
+
+
+def test_a_rule_that_moves_no_limit_is_not_named_for_it():
+    found = Limits.open(1, 2, None)
+    found.narrow(Rule.MAX_CHANGE, np.array([3.4]), np.array([5.0]))
+    found.narrow(Rule.UNIT_COST, np.array([5.2]), np.array([np.inf]))
+    found.narrow(Rule.MAX_DRIFT, np.array([2.6]), np.array([4.4]))
+    assert (found.high[0], found.high_rule[0]) == (5.0, Rule.MAX_CHANGE)

@@ -97,7 +97,7 @@ class Limits:
         self.low = low.clip(self.low, self.high)
         high = self.below(high[:, None])[:, 0]
         self.conflict(high < self.low, np.where(self.low_rule == rule, self.form, self.low_rule), rule)
-        self.high_rule[high < self.high] = rule
+        self.high_rule[np.maximum(high, self.low) < self.high] = rule
         self.high = high.clip(self.low, self.high)
 
     def restrict(self, reference: np.ndarray, points: np.ndarray, endings: np.ndarray) -> None:
