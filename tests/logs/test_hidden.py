@@ -73,7 +73,7 @@ STORES = ROLES | {"location": "store"}
         ("sku == 'A1' and date > '2024-02-15'", "after the item ended (`A1`): 20"),
         ("sku == 'A1' and store == 'N' and date < '2024-01-10'", "before the item began (`A1 at N`): 9"),
         ("sku == 'A2' and '2024-01-20' < date < '2024-02-01'", "while the item was off sale (`A2`): 22"),
-        ("store == 'S' and '2024-01-20' < date < '2024-01-22'", "taken as shut (S 2024-01-21): 1"),
+        ("store == 'S' and '2024-01-20' < date < '2024-01-22'", "taken as shut (2024-01-21 at S): 1"),
     ],
 )
 @pytest.mark.parametrize("rules", [{}, TILL])

@@ -113,5 +113,6 @@ class Openings:
         names = np.where(is_own, self.log.iloc[rows].get("location", ""), "")
         for name, start, stop in zip(names, starts, stops, strict=True):
             until = f" to {self.dates[stop - 1]}" if stop > start + 1 else ""
-            found[SHUT + f"{name} {self.dates[start]}{until}".strip()] += int(stop - start)
+            where = f" at {name}" if name else ""
+            found[f"{SHUT}{self.dates[start]}{until}{where}"] += int(stop - start)
         return found
