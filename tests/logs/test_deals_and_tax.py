@@ -23,6 +23,29 @@ def test_the_regular_price_is_for_one_unit_and_may_be_unsaid():
     np.testing.assert_array_equal(planned[REGULAR_PRICE], log.rows[REGULAR_PRICE])
 
 
+def cut_at_the_end(days, stated_off_deal=True):
+    """Item A0 sells at 5, at 4 on a deal, and for its last `days` at 3 with no regular price."""
+    log = shop(days=140).assign(price=5.0, base=5.0 if stated_off_deal else np.nan)
+    log.loc[20:26, ["price", "base"]] = 4.0, 5.0
+    log.loc[140 - days : 139, ["price", "base"]] = 3.0, np.nan
+    found = read(log.sample(frac=1, random_state=0), ROLES | {"regular_price": "base"})
+    return in_order(found.rows)[REGULAR_PRICE][140 - days : 140], found.account.lines()
+
+
+def test_a_markdown_with_an_empty_regular_price_does_not_become_the_regular_price():
+    regular, lines = cut_at_the_end(2)
+    assert regular.tolist() == [5, 5]
+    assert "Cuts with an empty regular price, given the series' last one: 2" in lines
+
+
+def test_a_cut_with_an_empty_regular_price_becomes_it_after_eight_weeks():
+    np.testing.assert_array_equal(cut_at_the_end(60)[0], [5] * 56 + [np.nan] * 4)
+
+
+def test_an_empty_regular_price_is_no_deal_where_it_is_stated_only_on_deal():
+    assert cut_at_the_end(2, stated_off_deal=False)[0].isna().all()
+
+
 def test_a_row_that_names_no_bundle_has_both_prices_for_one_unit():
     pack = np.where(LOG.index % 2, 3, np.nan)
     export = LOG.assign(pack=pack)

@@ -19,7 +19,8 @@ from pricelearn.logs.gate.whole_log import misdated, on_one_scale
 from pricelearn.logs.overlap import overlap
 from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, occasions, unfinished
 from pricelearn.logs.public_holidays import with_holidays
-from pricelearn.logs.schema import FILE, Schema
+from pricelearn.logs.regular import omitted
+from pricelearn.logs.schema import FILE, REGULAR_PRICE, Schema
 from pricelearn.logs.set_aside import LEFT_OUT, Reasons
 from pricelearn.logs.shelf_prices import on_shelf, shelf_facts
 from pricelearn.logs.silences import omits_zeros, silences
@@ -77,6 +78,9 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
         facts["priced_as_totals"] = len(rows)
     # With the shelf's prices, it is known why the lines are below them.
     facts["quantity_breaks" if shelf is None else "averaged_below_shelf"] += quantity_breaks(log[kept])
+    if timeline and REGULAR_PRICE in rows:
+        regular = omitted(rows)
+        rows[REGULAR_PRICE], facts["regular_carried"] = rows[REGULAR_PRICE].fillna(regular), len(regular)
     if timeline:
         is_per_line = schema.columns.discount is not None and settings.discount_as == "per_line"
         if shelf is None:

@@ -27,6 +27,7 @@ def describe(facts: Counter[str], schema: Schema) -> list[str]:
         "replaced": "Replaced for learning, figures that look mistyped",
         "returns_zeroed": "Net returns, kept as no sales",
         "prices_carried": "Zero or missing price where nothing sold, given the series' last price",
+        "regular_carried": "Cuts with an empty regular price, given the series' last one",
         "returns_netted": "Returns, taken from their period's sales",
         "not_on_shelf": "Rows with no shelf price, kept at their own",
         "zero_stock": "Zero stock, kept as sold out",

@@ -141,6 +141,22 @@ class Deals(BaseModel):
         self.lasts = int(np.quantile(stayed[deals][returned[deals]], 0.99, method="higher"))
 
 
+def omitted(rows: pd.DataFrame) -> pd.Series:
+    """For each cut whose regular price is empty, the last one that its series stated.
+
+    Some exports state it only on deal. An empty cell then means that the price is the regular one.
+    """
+    stated, price = rows[REGULAR_PRICE], rows["price"]
+    if not 0 < stated.isna().sum() < (np.abs(np.log(stated / price)) <= SAME).sum():
+        return stated[:0]
+    rows = rows.sort_values("date", kind="stable")
+    stated, series = rows[REGULAR_PRICE], series_numbers(rows)
+    date = rows["date"].where(stated.isna())
+    began = date.groupby([series, stated.notna().groupby(series).cumsum()]).transform("min")
+    last = stated.groupby(series).ffill()
+    return last[(last > rows["price"]) & (date - began < pd.Timedelta(days=_LONGEST_DAYS))]
+
+
 def has_moved(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """A label may move by a cent. A price between two cents is an average, which wobbles."""
     labels = np.isclose([before, after], np.round([before, after], 2), rtol=0, atol=1e-6).all(axis=0)
