@@ -263,6 +263,16 @@ def test_a_log_with_no_dates_has_no_basket():
     assert (learner.recommend(log)["recommended_price"] / log["price"]).mean() > 1.1
 
 
+def test_prices_that_never_hold_and_cannot_be_advised_have_not_moved_the_basket():
+    """Prices follow a demand that the log does not explain, and the last week's was high."""
+    log, rng = shop_log().query("location == 'a'"), np.random.default_rng(0)
+    busy = np.where(log["date"] == log["date"].max(), 1.15, rng.lognormal(0, 0.1, len(log)))
+    log = log.assign(price=(log["usual"] * busy).round(2), sales=rng.poisson(log["level"] * busy**2))
+    learner = learner_of().fit(log)
+    assert learner.metrics_["verdict"] == "unidentified"
+    assert learner.metrics_["basket"] == pytest.approx(0, abs=1e-6)
+
+
 def test_four_items_are_no_basket():
     learner = learner_of().fit(shop_log().query("item < 'E'"))
     assert_no_basket(learner, "under 5 items")

@@ -313,7 +313,8 @@ class Choice:
             return rows
         today = usual = guardrails.today(rows)
         if not guardrails.holding and (settings.keeps_level or settings.given("max_drift")):
-            usual = self.pricer.propensity.mean_ratio(rows) * rows.reference
+            unidentified = self.pricer.terms.by_item[0][rows.item] > 0  # these stay at today's
+            usual = np.where(unidentified, today, self.pricer.propensity.mean_ratio(rows) * rows.reference)
         own = own._replace(
             listed=np.where(lacking, today, own.listed), price=np.where(lacking, usual, own.price)
         )
