@@ -15,7 +15,7 @@ from pricelearn.demand.pooling import DRAWS
 from pricelearn.features.spillover import CrossPrice
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.pricer import Pricer, Terms
-from pricelearn.valuation import Gain, Slopes, Valuation
+from pricelearn.valuation import Gain, Slopes, Total, Valuation
 from support import FREE, encoded
 
 ELASTICITY, ERROR, TODAY = 2.5, 0.2, 10.0
@@ -138,3 +138,11 @@ def test_an_error_that_a_whole_basket_shares_curses_none_of_its_prices():
     assert slopes.within(np.array([0, 0, 0, -1])).curse(move) == pytest.approx(
         [0, 0, 0, slopes.curse(move)[3]]
     )
+
+
+def test_errors_that_can_only_add_to_a_gain_do_not_hold_back_its_step():
+    errors = 80.0 * np.resize([1, 1, -1, -1], DRAWS)
+    either_way, upwards = Total(100, errors), Total(100, errors.clip(0))
+    assert either_way.one_sided().interval().low == pytest.approx(either_way.interval().low)
+    assert upwards.interval().low < 0
+    assert upwards.one_sided().interval().low == pytest.approx(Total(100, 0 * errors).interval().low)

@@ -66,9 +66,12 @@ class Total(NamedTuple):
     curse: float = 0.0  # see `Slopes.curse`
 
     def one_sided(self) -> "Total":
-        """Tests find less response than logs do. So the allowance counts against cuts, and not rises."""
+        """With only the errors that could undo the gain, for the low end of its interval.
+
+        Tests find less response than logs do. So the allowance counts against cuts, and not rises.
+        """
         harm = min(self.errors @ MORE_RESPONSE / DRAWS, 0)
-        return self._replace(errors=self.errors - harm * MORE_RESPONSE)
+        return self._replace(errors=np.sqrt(2) * (self.errors - harm * MORE_RESPONSE).clip(max=0))
 
     def interval(self) -> Interval:
         """The estimate and the low end are net of the winner's curse."""

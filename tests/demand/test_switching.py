@@ -54,6 +54,12 @@ def test_a_mix_of_rises_and_cuts_sells_what_the_true_law_does(switched, alike):
     assert multiples(model, shelf, price) == pytest.approx(truth, rel=0.07)
 
 
+def test_no_draw_has_less_switching_than_none():
+    model, _ = fitted(0, 0)
+    assert model.of("cross")[0] == 0
+    assert model.draws[model.block("cross")].min() == 0 < model.draws[model.block("cross")].max()
+
+
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(st.lists(st.floats(0.4, 2), min_size=6, max_size=6), st.sampled_from([(0.7, 0), (0.8, 0.5)]))
 def test_no_mix_of_prices_sells_more_than_the_index_allows(price, law):

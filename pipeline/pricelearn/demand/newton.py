@@ -148,6 +148,8 @@ class Newton:
         model.noise = model.noise.selling(self.sold, rows.stock, self.mean, rows.deal.on, self.found.doubt)
         model.varied = [model.block(name).start for name in _UNCERTAIN if model.widths[name]]
         model.draws, model.own_draws = self.posterior.draws(np.array(model.varied), seed)
+        cross = model.block("cross")  # no draw may have less switching than none
+        model.draws[cross] = model.draws[cross].clip(-model.common[cross, None])
         own = np.flatnonzero(items.own == model.block("slope").start)
         left = items.covariance[:, own, own] / items.variance[own]
         model.own_share = (1 - left[:, 0] if len(own) else np.ones(len(left))).round(3).tolist()
