@@ -138,7 +138,8 @@ class Truth:
         """By a search within the market's rules. Each group of tied rows keeps any move that pays it."""
         shared = self.rules.get("one_price_per")
         groups = self.rows.groupby(shared or list(self._ties()))
-        group, turn = groups.ngroup().to_numpy(), groups.cumcount().to_numpy() * (not shared)
+        group = groups.ngroup().to_numpy()
+        turn = np.zeros_like(group) if shared else groups.cumcount().to_numpy()
         price, total = self.price, np.full(groups.ngroups, -np.inf)
 
         def attempt(moved: np.ndarray) -> None:

@@ -745,7 +745,7 @@ def test_the_page_states_what_instruments_assume(run, page):
 
 
 def test_a_large_shop_s_page_keeps_its_best_sellers_and_every_change(run, monkeypatch):
-    monkeypatch.setattr("pricelearn.report.data.LISTED", 2)
+    monkeypatch.setattr("pricelearn.report.payload.LISTED", 2)
     least = run.sheet["revenue"].idxmin()
     run.sheet["why"] = np.where(run.sheet.index == least, "gain", "")
     packed = re.search(r'id="data">([^<]+)', render(**vars(run)))[1]

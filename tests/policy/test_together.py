@@ -18,7 +18,7 @@ from pricelearn.features.spillover import CrossPrice
 from pricelearn.policy.guardrails import Guardrails
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.objective import Objective
-from pricelearn.policy.season import plan_seasons
+from pricelearn.policy.stock_value import plan_seasons
 from pricelearn.policy.together import best_prices
 from support import encoded
 

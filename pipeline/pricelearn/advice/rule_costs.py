@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from pricelearn.advice.sheet import in_currency
 from pricelearn.config import Policy
-from pricelearn.logs.scopes import INSIDE, SHARED_KEY
+from pricelearn.logs.scope_matching import INSIDE, SHARED_KEY
 from pricelearn.policy.limits import RULES
 from pricelearn.policy.problem import Problem
 from pricelearn.policy.recommend import Options

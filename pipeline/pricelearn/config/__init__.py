@@ -13,7 +13,7 @@ from ruamel.yaml import YAML, YAMLError
 from pricelearn.config.addresses import relocated
 from pricelearn.config.compare import Compare
 from pricelearn.config.data import Columns, Input
-from pricelearn.config.learning import (
+from pricelearn.config.method import (
     Compute,
     Demand,
     Evaluate,

@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from pricelearn.config.learning import Curve
+from pricelearn.config.method import Curve
 from pricelearn.demand.drops import MOST_DROPS, Drop, find_drops
 from pricelearn.demand.instruments import correction
 from pricelearn.demand.keenness import keenness
@@ -198,7 +198,7 @@ def _drops(fit: Newton, some: np.ndarray) -> list[Drop]:
     error = fit.errors.step[some] + blocks["steps"][:, soft] @ model.of("steps")[soft]
     smooth = [blocks[name] for name in ("features", "slope", "modifiers", "bend")] + [np.ones((len(rows), 1))]
     smooth.append(blocks["steps"][:, : soft.start])
-    # An item's rows of one period and price are one witness.
+    # Rows of one item, period and price are not independent, so they count once.
     scale = np.sqrt(fit.errors.information[some] / Pools(rows.item, fit.place.period[some], rows.price).size)
     return find_drops(
         rows.ratio, rows.inputs.numeric[:, steps.features], error, scale, np.hstack(smooth), steps.drops

@@ -58,7 +58,7 @@ def find_cliffs(
 ) -> dict[float, float]:
     """Prices of two significant digits across which the scores jump, the clearest first.
 
-    A row at its reference price is no witness from above: what sells more below may be the promotion's sign.
+    A row at its reference price is not compared with cheaper ones, which may sell more for a deal's sign.
     """
     reach = np.where(np.isclose(price, reference, rtol=1e-4, atol=0), 1 + 1e-7, np.exp(-_WINDOW))
     decades = range(int(np.floor(np.log10(price.min()))) - 1, int(np.log10(price.max())) + 1)
@@ -85,7 +85,7 @@ def cliffs_passed(cliffs: list[float], price: np.ndarray, reference: np.ndarray)
 
 
 def _jump(cliff: float, found: list[float], price: np.ndarray, offer: np.ndarray, score: np.ndarray) -> float:
-    """The z-score of a drop, beside a line and the cliffs `found`. One item at one price is one witness."""
+    """The z-score of a drop, beside a line and the cliffs `found`. One item at one price counts once."""
     under = price < cliff * (1 - 1e-7)
     if min(under.sum(), (~under).sum()) < _SIDE_ROWS:
         return 0.0

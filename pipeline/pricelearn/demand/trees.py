@@ -43,7 +43,7 @@ class Trees(BaseModel):
     ) -> Self:
         """`ratio` is demand over its forecast. The last `codes` inputs are categories.
 
-        An item has `together` rows in a period. They share their luck, so they are one witness.
+        An item has `together` rows in a period. They are not independent, so they count once.
         """
         import lightgbm
 

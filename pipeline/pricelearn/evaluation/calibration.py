@@ -51,7 +51,10 @@ class Calibration(NamedTuple):
         distance = float(np.abs(np.cumsum(self.ranks / self.ranks.sum() - 1 / _RANKS)).max())
         near = distance <= 0.1 + 1.36 / np.sqrt(self.ranks.sum())
         finding = f"The chances given to held-out prices are off by at most {100 * distance:.1f} points."
-        advice = "Pricing may have changed late in the log, so the gain leans on Q. Add what set the prices."
+        advice = (
+            "Prices may have been set in a new way late in the log, so the held-out gain rests more on the "
+            "demand model than on real sales. Add the columns that the prices followed."
+        )
         yield Diagnostic(Check.PROPENSITY_CALIBRATION, "pass" if near else "warn", finding, advice, distance)
 
 

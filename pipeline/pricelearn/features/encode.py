@@ -43,7 +43,7 @@ from pricelearn.logs.schema import (
     SELL_BY,
     TAX_RATE,
 )
-from pricelearn.logs.scopes import scopes_of
+from pricelearn.logs.scope_matching import scopes_of
 from pricelearn.pools import Pools
 from pricelearn.scaling import Scaler, fit_scalers, standardise
 

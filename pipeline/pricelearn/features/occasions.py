@@ -21,7 +21,7 @@ class Hours(NamedTuple):
 
     @property
     def on_shape(self) -> np.ndarray:
-        """Moments of luck do not even out in a short day."""
+        """A day that sold out early has fewer hours of sales, so it is noisier."""
         return 1 / (self.persistence + (1 - self.persistence) / self.on_mean)
 
     def lost(self, count: np.ndarray, mean: np.ndarray, shape: np.ndarray | float) -> np.ndarray:

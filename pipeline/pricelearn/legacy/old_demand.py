@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from pricelearn.config.learning import Curve
+from pricelearn.config.method import Curve
 from pricelearn.demand import counts
 from pricelearn.demand.curves import Curves, Law
 from pricelearn.demand.round_prices import Thresholds, cliffs_passed

@@ -143,7 +143,8 @@ def _tax(names: list[str], schema: Schema) -> list[Caution]:
 
 def _currencies(coins: list[Profile], price: Profile) -> list[Caution]:
     several = [column for column in coins if column.is_label and column.distinct > 1]
-    several += [price] * (len(price.cells.signs()) > 1)
+    if len(price.cells.signs()) > 1:
+        several.append(price)
     finding = "`{}` has several currencies, whose amounts cannot be compared or added up."
     mend = "Name a column that tells them apart, such as the country, as `columns.currency`."
     return [Caution(Check.CURRENCIES, finding.format(several[0].name), mend, blocks=True)] if several else []

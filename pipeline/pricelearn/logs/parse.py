@@ -22,7 +22,7 @@ from pricelearn.logs.schema import (
     TYPED,
     Schema,
 )
-from pricelearn.logs.scopes import PICKED_BY, with_scopes
+from pricelearn.logs.scope_matching import PICKED_BY, with_scopes
 from pricelearn.logs.set_aside import Filters, Reasons
 from pricelearn.logs.sheet_schema import as_written, is_sheet
 from pricelearn.logs.sizes import is_unreadable

@@ -129,7 +129,7 @@ class Deals(BaseModel):
         end = np.argmax(seen & (left < 0.25), axis=1)
         returned = (end > 0) & (left[np.arange(len(start)), end] > -0.5)
         told = (end > 0) | seen[:, -1]
-        # Stores that make one cut together are one witness. A deal that passes for a regular price does more
+        # Stores that make one cut together count once. A deal that passes for a regular price does more
         # harm than the reverse, so a cut that ended counts double.
         votes = told * (3 * returned - 1) / Pools(item[order][start], periods.runs.period[order][start]).size
         deepest = np.argsort(step[start], kind="stable")
@@ -178,6 +178,6 @@ def in_words(table: pd.DataFrame, period: np.ndarray, step: float, infer: bool =
             f"stayed at one price for over {counted(habit.lasts, 'period')}."
         )
     if now := len(np.unique(series[found.deal & (period == period.max())])):
-        mend = " If a cut is meant to last, give `columns.regular_price`." * (REGULAR_PRICE not in table)
+        mend = "" if REGULAR_PRICE in table else " If a cut is meant to last, give `columns.regular_price`."
         lines.append(f"  On deal in the last period: {counted(now, 'series', 'series')}.{mend}")
     return lines

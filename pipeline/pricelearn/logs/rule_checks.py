@@ -10,7 +10,7 @@ from pricelearn.config import Policy
 from pricelearn.config.relative_prices import contradiction
 from pricelearn.errors import InputError
 from pricelearn.logs.schema import FAMILY, RULE_KEYS, SIZE, Schema, named_by_rules
-from pricelearn.logs.scopes import INSIDE, scopes_of
+from pricelearn.logs.scope_matching import INSIDE, scopes_of
 from pricelearn.logs.sizes import is_unreadable, measure
 from pricelearn.pools import Pools
 from pricelearn.tables.names import fold, listed

@@ -7,12 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pricelearn.config import Config, Policy, validate
 from pricelearn.config.data import Columns, Input
-from pricelearn.config.rules import Rules
+from pricelearn.config.rule_keys import Rules
 from pricelearn.errors import InputError
 from pricelearn.logs.hours import with_hours
 from pricelearn.logs.public_holidays import DAYS_TO_HOLIDAY, HOLIDAY
 from pricelearn.logs.roles import check_roles, column_named
-from pricelearn.logs.scopes import PICKED_BY, SHARED_KEY, Scoping
+from pricelearn.logs.scope_matching import PICKED_BY, SHARED_KEY, Scoping
 from pricelearn.tables import Table
 from pricelearn.tables.arrays import to_arrow
 from pricelearn.tables.names import find_column

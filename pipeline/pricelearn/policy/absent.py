@@ -36,8 +36,8 @@ def with_partners(typed: pd.DataFrame, shop: pd.DataFrame, schema: Schema, spell
     place = [key for key in ("location", CURRENCY) if key in typed]
     if typed["date"].nunique() == 1:  # as most tables are, which then need no join
         shop = shop[~_among(shop, typed, list(SERIES))]
-    for tie in [FAMILY] * (FAMILY in typed) + ["_gap"] * bool(schema.gaps):
-        if len(shop):
+    for tie in (FAMILY, "_gap"):
+        if tie in own and len(shop):
             found.append(own[["date", *place, tie]].dropna().drop_duplicates().merge(shop))
     if not any(map(len, found)):
         return typed

@@ -8,7 +8,7 @@ import numpy as np
 from pricelearn.legacy.old_plans import ladder_path
 from pricelearn.logs.regular import has_moved
 from pricelearn.policy.pricer import Choice
-from pricelearn.policy.season import stages_of
+from pricelearn.policy.stock_value import stages_of
 
 
 def outlook(choice: Choice, price: np.ndarray) -> dict[str, Any]:

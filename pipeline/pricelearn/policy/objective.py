@@ -7,7 +7,7 @@ import numpy as np
 
 from pricelearn.demand.curves import Curves
 from pricelearn.demand.profit_regression import ProfitRegression
-from pricelearn.policy.season import Plan
+from pricelearn.policy.stock_value import Plan
 from pricelearn.policy.stocking import best_stock
 
 _NUDGE = 0.02  # in log demand

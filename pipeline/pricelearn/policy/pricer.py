@@ -21,7 +21,7 @@ from pricelearn.policy.links import Links
 from pricelearn.policy.network import PolicyNetwork
 from pricelearn.policy.objective import Charges, Objective
 from pricelearn.policy.rules import Rules, Wish
-from pricelearn.policy.season import Plan, plan_seasons
+from pricelearn.policy.stock_value import Plan, plan_seasons
 from pricelearn.policy.together import Worth, best_prices, worth_among
 from pricelearn.pools import Pools
 from pricelearn.propensity.identification import Cause, Identification

@@ -59,7 +59,7 @@ def reasons(choice: Choice, price: np.ndarray) -> np.ndarray:
     _, first, position = np.unique(Pools(*codes).number, return_index=True, return_inverse=True)
     names, texts = rules.guardrails.settings.names, []
     for *why, clears, scope, other, level in np.column_stack(codes)[first].tolist():
-        text = _explain(*why) + "; below unit_cost, to clear the stock" * clears
+        text = _explain(*why) + ("; below unit_cost, to clear the stock" if clears else "")
         text += "".join(f"; by {names[each]}" for each in sorted({scope, other} - {0}))
         texts.append(f"{text}; in the basket of {names[level]}" if level else text)
     return np.array(texts, dtype=object)[position]

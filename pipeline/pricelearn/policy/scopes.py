@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pricelearn.config import Policy
-from pricelearn.logs.scopes import scopes_of
+from pricelearn.logs.scope_matching import scopes_of
 from pricelearn.pools import Pools
 
 

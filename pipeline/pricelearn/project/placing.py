@@ -87,4 +87,4 @@ def _ignore(project: Path, log: Path | None) -> None:
         lines.append("/" + re.sub(r"([\\*?\[ ])", r"\\\1", log.relative_to(project).as_posix()))
     project.mkdir(parents=True, exist_ok=True)
     with file.open("a", encoding="utf-8") as stream:
-        stream.write("\n" * bool(stream.tell()) + "\n".join(lines) + "\n")
+        stream.write(("\n" if stream.tell() else "") + "\n".join(lines) + "\n")

@@ -26,7 +26,7 @@ from pricelearn.policy.training import TRAINING_ROWS
 from pricelearn.questions.plan import calendar
 from pricelearn.questions.plan.outcome import Plan
 from pricelearn.report.brief import brief
-from pricelearn.report.data import LISTED, packed
+from pricelearn.report.payload import LISTED, packed
 from pricelearn.tables import Table
 from pricelearn.wording import amount
 

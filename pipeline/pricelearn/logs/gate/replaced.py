@@ -21,7 +21,7 @@ class Outlier(BaseModel):
     taken: float
 
     def __str__(self) -> str:
-        where = f"data row {self.row}" + f" ({self.occasion})" * bool(self.occasion)
+        where = f"data row {self.row} ({self.occasion})" if self.occasion else f"data row {self.row}"
         return f"{where}, {self.role} {self.typed:,.10g} taken as {self.taken:,.6g}"
 
 
@@ -50,5 +50,5 @@ def in_words(slips: Sequence[Outlier]) -> str:
     """The grossest come first."""
     ranked = sorted(slips, key=lambda slip: -abs(np.log((slip.typed + 1e-9) / (slip.taken + 1e-9))))
     rows, more = len({slip.row for slip in slips}), len(slips) - _SPELT_OUT
-    listed = "; ".join(map(str, ranked[:_SPELT_OUT])) + f"; and {more:,} more" * (more > 0)
+    listed = "; ".join(map(str, ranked[:_SPELT_OUT])) + (f"; and {more:,} more" if more > 0 else "")
     return f"{counted(rows, 'row looks', 'rows look')} mistyped: {listed}."

@@ -13,11 +13,11 @@ from pricelearn.parallel import single_threaded
 from pricelearn.policy.saved import SavedPolicy
 from pricelearn.questions.ahead import LONGEST, clock_of
 from pricelearn.questions.deal_table import read_deals, refuse
-from pricelearn.questions.plan.candidates import answers, check_musts, offered_deals, own_deals
 from pricelearn.questions.plan.effects import Effects
 from pricelearn.questions.plan.habit import Habit
 from pricelearn.questions.plan.items import Items
 from pricelearn.questions.plan.outcome import Plan, curse_rate, habit_side
+from pricelearn.questions.plan.possible_deals import answers, check_musts, offered_deals, own_deals
 from pricelearn.questions.plan.programme import Programme, Targets
 from pricelearn.tables import Table
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
-from pricelearn.config.rules import ShopRules
+from pricelearn.config.rule_keys import ShopRules
 from pricelearn.config.section import Section
 
 Curve = Literal["constant", "power", "kinked", "logit", "straight"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pricelearn.config.rules import Scope
+from pricelearn.config.rule_keys import Scope
 
 PICKED_BY = "rule_scope"  # then `: ` and a column that plays no role, as text
 SHARED_KEY = "key_scope"  # what else rows must agree on to share a price, where scopes differ in that
