@@ -50,7 +50,7 @@ def test_a_shop_that_was_shut_had_no_demand_of_zero():
     log = log[~(log["date"].between("2024-01-22", "2024-02-04") & (log["store"] == "north"))]
     found = read(log, ROLES | {"location": "store"}, **TILL)
     assert len(found.rows) == len(log)
-    assert any("shut (north 2024-01-22 to 2024-02-04): 14" in line for line in found.account.lines())
+    assert any("shut (2024-01-22 to 2024-02-04 at north): 14" in line for line in found.account.lines())
 
 
 def test_a_series_ends_are_filled_unless_it_was_launched_or_withdrawn():
