@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from logs.shops import guessed, shop
+from logs.shops import guessed, shop, till
 from pricelearn.config import Config, Input
 from pricelearn.errors import InputError
 from pricelearn.guess.settings import guess_log
@@ -86,3 +86,60 @@ def test_subtotals_are_left_out_and_an_item_called_total_is_not():
 def test_an_item_that_is_named_once_for_all_its_rows_is_refused():
     with pytest.raises(InputError, match="`sku` is given on each group's first row alone"):
         guess(LOG.assign(sku=LOG["sku"].mask(LOG["sku"].duplicated())))
+
+
+def test_the_number_of_a_price_list_is_no_price():
+    rows = guessed(KEYS.assign(**{"Price List": RNG.integers(1, 3, 84), "Qty": UNITS, "Amount": TOTAL}))[
+        1
+    ].rows
+    assert sorted(rows["price"]) == pytest.approx(sorted(PRICE))
+
+
+def test_a_whole_price_stays_beside_a_total_of_something_else():
+    cells = {"Price": (100 * PRICE).round(), "Qty": UNITS, "Total": 7.3 * TOTAL}
+    assert guess(KEYS.assign(**cells)).config.columns.price == "Price"
+
+
+def test_a_cost_of_sales_may_have_a_minus_sign():
+    rows = guessed(KEYS.assign(**{"Qty": UNITS, "Revenue": TOTAL, "Cost of sales": -2.5 * ITEM * UNITS}))[
+        1
+    ].rows
+    assert rows.groupby("item")["unit_cost"].agg(set).tolist() == [{2.5}, {5}, {7.5}]
+
+
+def invoices():
+    """The till's lines, a few to an invoice."""
+    lines = till(shop(12, 28, 5)).sample(frac=1, random_state=0).sort_values("date", kind="stable")
+    number = (np.random.default_rng(0).random(len(lines)) < 0.3).cumsum()
+    return lines.assign(invoice=number, line=lines.groupby(number).cumcount() + 1)
+
+
+@pytest.mark.parametrize("step", [1, 10])
+def test_the_number_of_an_invoice_s_line_is_no_item(step):
+    lines = invoices().rename(columns={"sku": "Material"})
+    found = guess(lines.assign(Item=step * lines.pop("line")))
+    assert found.config.columns.item == "Material"
+    assert "`Item` does not explain the prices, so it is taken for the line's number." in found.remarks
+
+
+def test_items_that_are_numbered_from_one_stay_items():
+    lines = invoices().drop(columns="line").assign(price=lambda t: 2 + t.index % 3)
+    assert guess(lines.assign(Item=1 + lines.pop("sku").str[1:].astype(int))).config.columns.item == "Item"
+
+
+def test_a_till_s_number_counts_no_units():
+    lines = invoices()
+    export = lines[["date"]].assign(
+        **{"Txn": lines["invoice"], "Till": 1 + lines["invoice"] % 3, "Product sold": lines["sku"]},
+        Paid=lines["price"],
+    )
+    sold = guessed(export)[1].rows.groupby("item")["sales"].sum()
+    assert sold.to_dict() == lines["sku"].value_counts().to_dict()
+
+
+def test_a_letter_that_may_mark_a_refund_is_asked_about():
+    lines = invoices()[["date", "sku", "price", "units"]]
+    varying = lines.assign(**{"Tx Type": np.where(np.arange(len(lines)) % 30, "S", "R")})
+    assert any("Lines with `R` in `Tx Type` count as sales" in each for each in guess(varying).remarks)
+    of_items = lines.assign(Type=np.where(lines["sku"] == "A0", "R", "S"))
+    assert not any("count as sales" in each for each in guess(of_items).remarks)

@@ -66,6 +66,8 @@ def init(
         console.say(
             f"Fill in `columns.{role}`, which could not be guessed. Candidates: {listed(names) or 'none'}."
         )
+    if "sales" in guess.blanks:
+        console.say("If each line is one unit, set `columns.sales` to 1.")
     console.say(f"Confirm or mend them in {folder / 'params.yaml'}, then run `dvc repro` in that folder.")
     if not settings.columns.date:
         console.say(

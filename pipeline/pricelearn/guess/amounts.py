@@ -8,6 +8,7 @@ import pandas as pd
 from pricelearn.guess.arithmetic import Product, agree, is_amount, is_price
 from pricelearn.guess.draft import Draft
 from pricelearn.logs import vocabulary as say
+from pricelearn.logs.unit_prices import grows_with
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.names import listed, words
 from pricelearn.tables.profile import Profile
@@ -169,6 +170,8 @@ def find_cost(draft: Draft) -> None:
         draft.remarks.append(f"`{cost.name}` equals the price times the units, so it is not used as a cost.")
         costs = [column for column in costs if column is not cost]
     lines = [cost for cost in costs if _is_for_line(draft, cost)]
+    sales = draft.roles["sales"].numbers  # accounts may write a line's cost with a minus sign
+    lines += draft.named(lambda c: grows_with(-c.numbers, sales, draft.series()), say.COST, unless=unless)
     draft.give("unit_cost", [cost for cost in costs if cost not in lines and not says(cost, "total")])
     if "unit_cost" not in draft.roles:
         draft.give("line_cost", lines)

@@ -1,13 +1,12 @@
 """The date of a row, or the number of its period."""
 
-from pricelearn.guess.draft import Draft
+from pricelearn.guess.draft import FILLED, Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.row_groups import combined, settled_by
 from pricelearn.logs.vocabulary import says
 from pricelearn.tables.numbering import WORDS, has_years, period_of
 from pricelearn.tables.profile import Profile
 
-FILLED = 0.9  # of the rows, for a column that every row needs
 WEEKS = 53
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pricelearn.tables.profile import Profile
 
 Fits = Callable[[Profile], bool]
 WHEN = ("year", "month", "date")  # the roles that give a row its period
+FILLED = 0.9  # of the rows, for a column that every row needs
 _PRICING = ("price", "sales", "revenue", "discount", "price_units")
 
 
@@ -57,6 +59,11 @@ class Draft:
 
     def take(self, role: str, fits: Fits, *patterns: str, unless: str = say.NOT_OURS) -> None:
         self.give(role, self.named(fits, *patterns, unless=unless))
+
+    def is_key(self, column: Profile) -> bool:
+        """What is multiplied or added up is an amount."""
+        amounts = [*(product.first for product in self.products), *chain(*self.sums.values())]
+        return column.is_label and column.filled >= FILLED and column not in amounts
 
     def groups(self, *roles: str) -> np.ndarray:
         """A number that rows share if they agree on those of these roles that are known."""

@@ -42,8 +42,21 @@ def settle_price(draft: Draft) -> None:
         _as_revenue(draft, refunding[0], "alone is negative on a refund")
     elif not confirming and draft.grows(price):
         _as_revenue(draft, price, "grows with the units sold, as a total does")
+    elif not confirming and (unrelated := [total for total in takings if _is_code_beside(draft, total)]):
+        _as_revenue(draft, unrelated[0], f"does not follow `{price.name}`, which looks like a code")
     elif not _by_total(draft, takings) and all(says(total, "gross") for total in confirming):
         _by_discount_alone(draft)
+
+
+def _is_code_beside(draft: Draft, total: Profile) -> bool:
+    """Whether the price is a whole number that explains none of what was paid, as a price list's is."""
+    price, units = draft.roles["price"], draft.units()
+    sold = (total.values > 0) & (units > 0) & (price.values > 0)
+    if not (price.whole and sold.any() and draft.grows(total)):
+        return False
+    paid = np.log(total.values[sold] / units[sold])
+    is_far = np.median(np.abs(paid - np.log(price.values[sold]))) > np.log(1.5)
+    return bool(is_far and np.std(paid - np.log(price.values[sold])) > 0.9 * np.std(paid) > 0.01)
 
 
 def _as_revenue(draft: Draft, total: Profile, why: str) -> None:

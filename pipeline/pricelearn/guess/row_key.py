@@ -1,15 +1,14 @@
 """The columns that with the date identify a row, and the rules for a till's lines."""
 
-from functools import partial
-from itertools import chain, combinations
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from pricelearn.errors import InputError
 from pricelearn.guess.arithmetic import agree, is_price
-from pricelearn.guess.date_column import FILLED, WEEKS, dated_columns, find_period, prefer_finer_date
-from pricelearn.guess.draft import WHEN, Draft
+from pricelearn.guess.date_column import WEEKS, dated_columns, find_period, prefer_finer_date
+from pricelearn.guess.draft import FILLED, WHEN, Draft
 from pricelearn.logs import vocabulary as say
 from pricelearn.logs.row_groups import combined, settled_by, steps
 from pricelearn.logs.schema import SERIES
@@ -22,21 +21,19 @@ from pricelearn.tables.written_numbers import CURRENCY
 
 _MANY = 0.05  # of the rows
 _MOST_TRIED = 12  # columns, as parts of a row's key
-_MOST_STATUSES = 20
 _REWORDINGS = 5  # titles for one code, on average
-_SUFFIX = "(?: ?(?:id|code|key|no|nr|nbr|num|number|nummer))?$"
 
 
 def find_series(draft: Draft) -> None:
     draft.give("date", dated_columns(draft))
     numbered = "date" not in draft.roles and find_period(draft)
-    is_key = partial(_is_key, draft)
+    is_key = draft.is_key
     draft.take(
-        "location", is_key, f"(?:{say.LOCATION}){_SUFFIX}", f"(?:{say.LOCATION}) name$", unless=say.RIVAL
+        "location", is_key, f"(?:{say.LOCATION}){say.SUFFIX}", f"(?:{say.LOCATION}) name$", unless=say.RIVAL
     )
     named = (
-        f"(?:{say.ITEM_CODE}){_SUFFIX}",
-        f"(?:{say.ITEM}){_SUFFIX}",
+        f"(?:{say.ITEM_CODE}){say.SUFFIX}",
+        f"(?:{say.ITEM}){say.SUFFIX}",
         "stock ?code",
         f"(?:{say.ITEM}|lineitem) (?:{say.TITLE})",
     )
@@ -58,13 +55,14 @@ def settle_item(draft: Draft) -> None:
     if "date" not in draft.roles:
         return
     unless = f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}|{say.PLACE}"
-    labels = [c for c in draft.free if _is_key(draft, c) and not says(c, unless) and _recurs(draft, c)]
+    labels = [c for c in draft.free if draft.is_key(c) and not says(c, unless) and _recurs(draft, c)]
     labels = [c for c in labels if c.distinct > 1 and (c.kind == "text" or says(c, say.CODE) or _is_code(c))]
     price = np.log(pd.Series(draft.paid(every_row=True)).where(lambda paid: paid > 0)).to_numpy()
-    _drop_buyers(draft, price)
+    _drop_false_keys(draft, price)
     if _repeats(occasions := draft.occasions()) > _MANY:
         apart, left = _apart(price, occasions), {c: _apart(price, occasions, c.codes) for c in labels}
-        fitting = [c for c in sorted(labels, key=left.__getitem__) if not says(c, f"{say.AMOUNT}|{say.DEAL}")]
+        labels_of_price = [c for c in labels if says(c, f"{say.AMOUNT}|{say.DEAL}") and not says(c, say.ITEM)]
+        fitting = [c for c in sorted(labels, key=left.__getitem__) if c not in labels_of_price]
         if "item" not in draft.roles:
             draft.give(
                 "item", [c for c in fitting if left[c] < apart / 2 or says(c, f"{say.ITEM}|{say.CATEGORY}")]
@@ -128,56 +126,28 @@ def till_settings(draft: Draft) -> None:
         )
 
 
-def cancellations(draft: Draft) -> None:
-    """Propose leaving out the lines that a column marks as cancelled, or as refunds with no minus sign."""
-    rules: dict[str, list[str]] = {}
-    is_signed = (draft.paid(every_row=True) < 0) | (
-        "sales" in draft.roles and draft.roles["sales"].numbers < 0
-    )
-    for column in draft.free:
-        texts, codes = column.cells.distinct.to_pylist(), column.cells.codes
-        marked = np.zeros(len(codes), bool)
-        if says(column, say.CANCELLED) and column.kind == "date":
-            rules[column.name] = ["*"]
-        elif column.known.size and column.binary and not says(column, f"{say.UNITS}|returns|refunds"):
-            if says(column, say.NEGATED) or _is_undone(column.name):
-                marked = column.numbers == (0 if says(column, say.NEGATED) else 1)
-        elif column.distinct <= _MOST_STATUSES and not says(column, f"{say.FARE}|{say.PERSON}|policy|trip"):
-            marked = np.isin(codes, [code for code in np.unique(codes) if _is_undone(texts[code])])
-        for code in np.unique(codes[marked]):
-            # What most lines say is no cancellation, whatever word negates it. A signed line is a return.
-            lines = codes == code
-            if lines.mean() < 0.5 and is_signed[lines].mean() < 0.5:
-                rules.setdefault(column.name, []).append(texts[code])
-    if rules:
-        draft.settings.setdefault("drop_rows", rules)
-        draft.free[:] = [column for column in draft.free if column.name not in rules]
-        names = f"(?:order|invoice|receipt){_SUFFIX}", "^name$"
-        for order in draft.named(partial(_is_key, draft), *names, unless=say.PERSON)[:1]:
-            draft.settings.setdefault("order_column", order.name)
-
-
-def _is_undone(text: str) -> bool:
-    """`Customer return` is a refund, and `Return to school` is not."""
-    is_refund = says(text, say.REFUNDED) and say.other_words(text, say.REFUNDED) <= 1
-    return (is_refund or says(text, say.CANCELLED)) and not says(text, f"{say.NEGATED}|{say.NOT_QUITE}")
-
-
-def _drop_buyers(draft: Draft, price: np.ndarray) -> None:
-    """Buyers tell lines apart as items do. But they come now and then, and pay all manner of prices."""
-    days = pd.Series(draft.periods())
+def _drop_false_keys(draft: Draft, price: np.ndarray) -> None:
+    """Buyers and line numbers tell lines apart as items do. But each comes with all manner of prices."""
     for role, column in list(draft.roles.items()):
-        is_named = role in draft.stated or says(column, f"{say.ITEM}|{say.ITEM_CODE}|{say.PLACE}|stock")
-        if role not in SERIES or is_named:
-            continue
-        seen = days.groupby(column.codes).agg(["nunique", "min", "max"])
-        is_occasional = seen["nunique"].sum() < (seen["max"] - seen["min"] + 1).sum() / 2
-        spread = pd.Series(price).groupby(column.codes).var().mean()
-        if is_occasional and spread > max(np.nanvar(price) / 2, _MANY**2):
-            del draft.roles[role]
-            draft.remarks.append(
-                f"`{column.name}` does not explain the prices, so it is taken for the buyer."
-            )
+        if role in SERIES and role not in draft.stated and (other := _taken_for(draft, column)):
+            spread = pd.Series(price).groupby(column.codes).var().mean()
+            if spread > max(np.nanvar(price) / 2, _MANY**2):
+                del draft.roles[role]
+                draft.remarks.append(
+                    f"`{column.name}` does not explain the prices, so it is taken for {other}."
+                )
+
+
+def _taken_for(draft: Draft, column: Profile) -> str | None:
+    """A line number counts up and starts again, where a till's items skip. A buyer comes now and then."""
+    if column is draft.roles.get("item") and column.kind == "number" and _repeats(draft.occasions()) > _MANY:
+        first, numbers = column.known.min(), column.numbers
+        if ((np.diff(numbers) == first) | (numbers[1:] == first)).mean() > 1 - _MANY:
+            return "the line's number"
+    seen = pd.Series(draft.periods()).groupby(column.codes).agg(["nunique", "min", "max"])
+    is_occasional = seen["nunique"].sum() < (seen["max"] - seen["min"] + 1).sum() / 2
+    is_named = says(column, f"{say.ITEM}|{say.ITEM_CODE}|{say.PLACE}|stock")
+    return "the buyer" if is_occasional and not is_named else None
 
 
 def _refuse_headings(draft: Draft) -> None:
@@ -196,7 +166,7 @@ def _complete_key(draft: Draft) -> None:
 
     def may_name_series(column: Profile) -> bool:
         is_buyers = says(column, f"{say.PERSON}|{say.CONTACT}|{say.RECEIPT}")
-        if is_buyers or _is_currency(column) or not _is_key(draft, column) or column.distinct < 2:
+        if is_buyers or _is_currency(column) or not draft.is_key(column) or column.distinct < 2:
             return False
         if column.kind == "text" or says(column, say.CODE):
             return _recurs(draft, column)
@@ -232,12 +202,6 @@ def _apart(price: np.ndarray, *keys: np.ndarray) -> float:
     """How far the log price moves between lines that agree on these keys."""
     moves = np.abs(steps(price, combined(len(price), keys)))
     return float(np.nanmean(moves)) if np.isfinite(moves).any() else np.inf
-
-
-def _is_key(draft: Draft, column: Profile) -> bool:
-    """What is multiplied or added up is an amount."""
-    amounts = [*(product.first for product in draft.products), *chain(*draft.sums.values())]
-    return column.is_label and column.filled >= FILLED and column not in amounts
 
 
 def _recurs(draft: Draft, column: Profile) -> bool:

@@ -10,6 +10,7 @@ from pricelearn.errors import InputError
 from pricelearn.guess import amounts, paid, row_key, signs
 from pricelearn.guess.arithmetic import is_amount
 from pricelearn.guess.arrangement import arrange, is_wide
+from pricelearn.guess.cancellations import find_cancellations
 from pricelearn.guess.draft import Draft
 from pricelearn.guess.feature_columns import find_features
 from pricelearn.guess.shop_rules import shop_rules
@@ -64,7 +65,7 @@ def guess_log(table: Table, given: Config) -> Guess:
     find_tax(draft)
     paid.find_regular_price(draft)
     paid.note_discounts(draft)
-    row_key.cancellations(draft)
+    find_cancellations(draft)
     signs.find_subtotals(draft)
     row_key.till_settings(draft)
     signs.find_stock_timing(draft)

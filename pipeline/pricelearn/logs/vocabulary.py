@@ -34,6 +34,7 @@ ITEM_CODE = r"sku|upc|ean|gtin|plu|barcode|isbn|asin"
 ITEM = r"item|product|prod|produ[ik]t|produc?to|prodotto|artic(?:le|ulo)|artikel\w*"
 LOCATION = r"store|shop|location|branch|outlet|site|filiale?|magasin|tienda|loja|negozio|winkel|hotel"
 CODE = r"id|code|key|no|nr|number|nummer|zip|postcode|category|class|group|type|department|dept|brand|region"
+SUFFIX = r"(?: ?(?:id|code|key|no|nr|nbr|num|number|nummer))?$"
 PROFIT = r"margin|marge|margem|margen|markup|profit|gp|gewinn|lucro"
 REVENUE = (
     r"revenue|rev|turnover|gross(?:es)?|gmv|value|spend|income|takings|dollar|umsatz|erlos|ca|chiffre|receita"
@@ -74,8 +75,10 @@ LATER = r"paid|payment|ship(?:ped|ping)?|deliver(?:y|ed)|fulfill?(?:ed|ment)|due
 CANCELLED = r"cancel+(?:ed|ation|ad[oa])?|void(?:ed)?|storn\w+|(?:ge)?ann?ul+(?:e|at|ad|ie)\w*"
 REFUNDED = (
     r"refund(?:ed)?|return(?:ed)?|credit (?:note|memo)|retour\w*|ruckgabe|(?:ruck)?erstatt\w+|gutschrift"
-    r"|avoir|rembours\w+|devol\w+|reembols\w+|reso|rimbors\w+"
+    r"|rtn|rfnd|avoir|rembours\w+|devol\w+|reembols\w+|reso|rimbors\w+"
 )
+MAYBE_UNDONE = r"^(?:r|rf|re[ft]|c[nr]?|v)$"  # or retail, reference, cash, voucher
+KIND = r"type|typ|kind|status"
 _UNDONE = f"(?:{CANCELLED}|{REFUNDED})"
 NEGATED = rf"(?:not?|non|un|never|without|nicht|kein\w*|ohne|pas|sans|sin|nao|niet) (?:\w+ )?{_UNDONE}"
 _REFUSED = r"no$|false|denied|rejected|declined|reversed"
@@ -86,7 +89,7 @@ PERSON = (
     r"customer|cust|client|cliente|buyer|user|member|loyalty|household|cashier|employee|staff|card"
     r"|account|kunden?|klant"
 )
-RECEIPT = r"order|invoice|receipt|transaction|basket|ticket|payment|bill"
+RECEIPT = r"order|invoice|receipt|transaction|txn|trans|basket|ticket|payment|bill|till|register"
 CONTACT = (
     r"e ?mail|phone|telephone|mobile number|address|street|billing|shipping|(?:first|last) name|note|comment"
     r"|contact"
