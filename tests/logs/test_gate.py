@@ -148,6 +148,70 @@ def test_a_change_is_held_for_longer_the_less_likely_it_is(where, factors, weeks
         assert bool(held(scaled(where, weeks, **factors))) == (weeks <= weeks_held)
 
 
+def out_of_line(column, log=LOG):
+    """In the last week, each item has the figure of the third after it."""
+    return log.assign(
+        **{column: log[column].mask(log.index.isin(LAST), np.resize(np.roll(log[column][LAST], 9), len(log)))}
+    )
+
+
+STEADY = LOG.assign(price=LOG.groupby(["sku", "store"])["price"].transform("first"))
+
+
+@pytest.mark.parametrize(
+    ("log", "column", "is_held"),
+    [
+        (out_of_line("cost"), "cost", True),
+        (out_of_line("price", STEADY), "price", True),
+        (scaled("units > 0", log=STEADY, price=1.2), "price", True),
+        (scaled("units > 0", cost=1 / 1.2), "cost", True),
+        (scaled("units > 0", 2, STEADY, price=1.2), "price", False),
+        (scaled("units > 0", cost=1.2), "cost", False),
+        (scaled("units > 0", log=STEADY, price=1.2, cost=1.2), "price", False),
+        (scaled("units > 0", log=STEADY, price=0.8, units=2), "price", False),
+    ],
+)
+def test_a_week_in_which_most_figures_move_as_never_before_is_held(log, column, is_held):
+    assert len(held(log)) == len(LAST) * is_held
+    today = gated(log).groupby(["item", "location"])[{"cost": "unit_cost"}.get(column, column)].last()
+    assert today.tolist() == log[column][LAST - len(LAST) * is_held].tolist()
+
+
+def test_a_week_in_which_most_prices_were_advised_is_not_held():
+    assert not held(scaled("units > 0", log=STEADY, price=1.2), **{ADVISED: True})
+
+
+@pytest.mark.parametrize(
+    ("factors", "message"),
+    [
+        ({"cost": np.nan}, "every row of the last period was rejected.*`cost` is empty"),
+        ({"units": 100}, "changes scale.*`units` is"),
+    ],
+)
+def test_a_last_period_that_is_unusable_as_a_whole_is_refused(factors, message):
+    with pytest.raises(InputError, match=message):
+        read(scaled("units > 0", **factors))
+
+
+@pytest.mark.parametrize(("units", "end"), [(5, WEEKS[-1]), (np.nan, WEEKS[-2])])
+def test_a_busy_week_is_read_and_so_is_a_log_with_a_week_yet_to_come(units, end):
+    assert read(scaled("units > 0", units=units)).rows["date"].max() == end
+
+
+def test_codes_that_lost_their_zeros_are_named():
+    codes = LOG["sku"].map(ord).astype(str)
+    (note,) = read(LOG.assign(sku=codes.where(LOG.index.isin(LAST), "00" + codes))).account.notes
+    assert "leading zeros" in note and "`00100`, `100`" in note
+
+
+def test_prices_that_are_held_are_not_called_the_best(tmp_path):
+    found = read(LOG.assign(cost=LOG["cost"].mask(LOG.index.isin(LAST), LOG["cost"] * LOG["units"])))
+    judged, advised = learning.learn(found, CONFIG, tmp_path)
+    assert len(advised.advice.decision.held) == len(LAST)
+    said = brief(judged.evaluation, advised.advice.decision, found.account.roles).decision
+    assert said == "Keep your prices. Many are held, for figures in the log that look wrong."
+
+
 def test_a_price_that_was_advised_is_not_suspect():
     assert not held(scaled("sku == 'a' and store == 'east'", price=2), **{ADVISED: True})
 

@@ -128,7 +128,8 @@ class Decision(BaseModel):
     @property
     def at_best(self) -> bool:
         """Whether today's prices are about the best that the rules allow."""
-        if self.doubt or not (self.loading and self.gain_over_current) or self.loading.steps:
+        # A held price is never moved, which says nothing of its being the best.
+        if self.doubt or self.held or not (self.loading and self.gain_over_current) or self.loading.steps:
             return False
         _, low, high = self.gain_over_current
         return low <= 0 and high * self.lines < _NEGLIGIBLE * abs(self.loading.profit)

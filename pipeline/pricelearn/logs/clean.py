@@ -15,9 +15,9 @@ from pricelearn.logs.baskets import basket_facts, quantity_breaks
 from pricelearn.logs.facts import REJECTED
 from pricelearn.logs.filling import fill_gaps, price_doubt
 from pricelearn.logs.gate.suspects import Suspect
-from pricelearn.logs.gate.whole_log import misdated, on_one_scale
+from pricelearn.logs.gate.whole_log import in_other_units, misdated, on_one_scale
 from pricelearn.logs.overlap import overlap
-from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, occasions, unfinished
+from pricelearn.logs.periods import CARRIED, SPREAD, ends_short, ends_unread, occasions, unfinished
 from pricelearn.logs.public_holidays import with_holidays
 from pricelearn.logs.regular import omitted
 from pricelearn.logs.schema import FILE, REGULAR_PRICE, Schema
@@ -86,6 +86,9 @@ def clean(typed: pd.DataFrame, schema: Schema, shelf: pd.DataFrame | None = None
         if shelf is None:
             facts.update(basket_facts(rows, from_takings=bool(schema.columns.revenue) or is_per_line))
         facts["short_last_period"] = len(rows) if ends_short(rows) else 0
+        suspects += in_other_units(rows, schema)
+        unread = ~rejected["reason"].str.startswith(LEFT_OUT) & (rejected["sales"] > 0)
+        facts["unread_last_period"] = len(rows) if ends_unread(rows, rejected[unread]) else 0
         if omits_zeros(log["sales"]):  # an hourly log has hours with no sale, and a till's has none
             facts.update(timed_lines=timeline.later_in_day(), lone_sales=int((rows["sales"] == 1).sum()))
         if missing is not None and len(missing):

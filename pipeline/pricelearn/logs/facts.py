@@ -72,6 +72,11 @@ def enforce(facts: Counter[str], schema: Schema, name: str) -> None:
             f"{_commonest(faults)}. Mend them, or raise `input.max_rejected` from {limit:g} to do without "
             "them."
         )
+    if facts["unread_last_period"] > facts["used"] / 2:
+        raise InputError(
+            f"{name}: every row of the last period was rejected, so today's prices and costs are unknown. "
+            f"Mend those rows, or remove them. In all: {_commonest(faults)}."
+        )
 
 
 def _line(reason: str, count: int, facts: Counter[str]) -> str:

@@ -84,7 +84,8 @@ def read_rows(
     for name, seen in categories.items():
         if alike := look_alikes(seen):
             table.note(
-                f"`{sources[name]}` has codes that differ only in case or spacing, kept apart: {alike}"
+                f"`{sources[name]}` has codes that differ only in case, spacing or leading zeros, kept "
+                f"apart: {alike}"
             )
 
 

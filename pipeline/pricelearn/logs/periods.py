@@ -42,6 +42,12 @@ def ends_short(rows: pd.DataFrame) -> bool:
     return bool(share[-1] < min(0.75, 0.9 * np.quantile(share[4:-1], 0.02)))
 
 
+def ends_unread(rows: pd.DataFrame, faulty: pd.DataFrame) -> bool:
+    """Whether most of a period's worth of `faulty` rows come after all the usable ones."""
+    later = faulty["date"].dt.floor("D") > rows["date"].max()
+    return bool(later.sum() > max(1, len(rows) / max(rows["date"].nunique(), 1) / 2))
+
+
 def occasion_numbers(lines: pd.DataFrame, period: str, *others: pd.Series) -> np.ndarray:
     """A number that the lines of one series and period share, if they also agree on `others`."""
     return Pools(series_numbers(lines), period_start(lines["date"].to_numpy(), period), *others).number

@@ -105,9 +105,9 @@ class Account(BaseModel):
         return [*describe(Counter(self.facts), self.roles), *tied, *self.notes]
 
     def summary(self, most: int | None = None) -> list[str]:
-        """The count of rows, and what was left out or replaced on our own judgement, in `most` lines."""
+        """The count of rows, and what was rejected, left out or replaced, in `most` lines."""
         first, *others = describe(Counter(self.facts), self.roles)
-        judged = [line for line in others if re.match("Left out|Replaced|.*taken as shut", line)]
+        judged = [line for line in others if re.match("Left out|Rejected|Replaced|.*taken as shut", line)]
         lines = [first, *judged, *self.notes]
         if most is None or len(lines) <= most:
             return lines

@@ -104,6 +104,8 @@ def _decision(decision: Decision, schema: Schema) -> str:
         return f"{keep} The evidence for new ones does not hold up: {decision.doubt}."
     if decision.at_best:
         return f"{keep} They are already about the best that your rules allow."
+    if 4 * len(decision.held) > decision.lines:
+        return f"{keep} Many are held, for figures in the log that look wrong."
     return f"{keep} No change is yet sure enough to pay."
 
 
@@ -116,7 +118,8 @@ def _step(evaluation: Evaluation, decision: Decision) -> str:
     if decision.outdated == Check.LONG_OVER:
         return f"Add the latest sales to the log, and run again. Until then, {_FILE} is out of date."
     if not (decision.loading and decision.loading.count):
-        return f"There is nothing to load from {_FILE}, so {again}."
+        mend = "correct any held figure that is wrong, and " if decision.held else ""
+        return f"There is nothing to load from {_FILE}, so {mend}{again}."
     large = f"Look over the {counted(decision.loading.large, 'move')} of more than {LARGE:.0%}, load"
     when = f" for {decision.dates[0]}" if decision.dates else ""
     return f"{large if decision.loading.large else 'Load'} {_FILE}{when}, and {again}."

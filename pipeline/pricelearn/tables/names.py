@@ -53,10 +53,10 @@ def find_column(name: str, columns: Sequence[str], origin: str, key: str) -> str
 
 
 def look_alikes(codes: set[str]) -> str:
-    """In words, the first few sets of these codes that differ only in case or spacing."""
+    """In words, the first few sets of these codes that differ only in case, spacing or leading zeros."""
     spellings: dict[str, list[str]] = {}
     for code in sorted(codes):
-        spellings.setdefault("".join(code.lower().split()), []).append(code)
+        spellings.setdefault("".join(code.lower().split()).lstrip("0"), []).append(code)
     alike = [listed(names, most=4) for names in spellings.values() if len(names) > 1]
     more = [f"{len(alike) - 5:,} more"] if len(alike) > 5 else []
     return "; ".join([*alike[:5], *more])

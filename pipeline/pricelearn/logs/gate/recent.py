@@ -85,6 +85,8 @@ def _judge(rows: pd.DataFrame, name: str, latest: np.ndarray) -> _Verdict:
     values, level, last = _at(rows, name, latest), _levels(rows, name, latest), rows.iloc[latest[:, 0]]
     today, item = level[:, 0], Pools(*(last.get(key, np.zeros(len(last))) for key in ("item", CURRENCY)))
     run = np.logical_and.accumulate(~(np.abs(level - today[:, None]) > NEAR), axis=1) & ~np.isnan(level)
+    upset = _upheaval(rows, name, latest)
+    run = np.where(upset[:, :1], upset, run)
     past = np.where(~run & (values > 0), level, np.nan)
     usual, count = Range.of(past), np.isfinite(past).sum(axis=1)
     trusted = values[np.arange(len(values)), (usual.beyond(past) < BIG).argmax(axis=1)]
@@ -104,7 +106,33 @@ def _judge(rows: pd.DataFrame, name: str, latest: np.ndarray) -> _Verdict:
     if name == "price":
         apart &= ~((move < 0) & _is_deal(rows, latest, run, move))
     ours = (name != "unit_cost") & (_at(rows, ADVISED, latest[:, 0]) > 0)
-    return _Verdict((apart | gross) & ~ours, gross, run, trusted)
+    return _Verdict((apart | gross | upset[:, 0]) & ~ours, gross, run, trusted)
+
+
+def _upheaval(rows: pd.DataFrame, name: str, latest: np.ndarray) -> np.ndarray:
+    """This week's rows of the series that moved, if most moved far and nothing like it has happened before.
+
+    The export may then have a column out of line, or tax added. Costs that rise together are taken as real,
+    and so are prices that follow them.
+    """
+    dates, last = rows["date"].to_numpy()[latest], latest[:, 0]
+    live, this_week = dates[:, 0] > dates[:, 0].max() - _SOON, (dates > dates[:, :1] - _SOON) & (latest >= 0)
+    week = int(np.median(this_week[live].sum(axis=1)))  # in rows
+    if week > _WINDOW / 4 or "item" not in rows or rows["item"].iloc[last[live]].nunique() < _FEWEST:
+        return np.zeros_like(this_week)
+    own, cost = (_levels(rows, each, latest) for each in (name, "unit_cost"))
+    moves, now = own[:, :-week] - own[:, week:], own[:, 0] - own[:, week]
+    far = np.abs(moves) > NEAR / 2
+    if name == "unit_cost":
+        far[:, 0] &= (now[far[:, 0] & live] < 0).sum() > far[live, 0].sum() / 4
+    else:
+        passed_on = np.abs(now - cost[:, 0] + cost[:, week]) < NEAR / 2
+        is_deal = (now < 0) & _is_deal(rows, latest, this_week, now)
+        far[:, 0] &= ~(passed_on | is_deal | (_at(rows, ADVISED, last) > 0))
+    known = np.isfinite(moves[live]).sum(axis=0)
+    shares = far[live].sum(axis=0) / known.clip(live.sum() / 2)
+    is_odd = known[week + _FEWEST] > live.sum() / 2 and shares[0] > max(0.5, 2 * shares[week:].max())
+    return this_week & (is_odd & live & (np.abs(now) > 0))[:, None]
 
 
 def _is_deal(rows: pd.DataFrame, latest: np.ndarray, run: np.ndarray, move: np.ndarray) -> np.ndarray:
