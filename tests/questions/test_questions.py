@@ -281,6 +281,7 @@ def test_the_calendar_has_each_line_of_the_file(offered, chromium):
         ({"end": "2020-01-06"}, "ends before it starts"),
         ({"depth": 0}, "not a share"),
         ({"funding": -1}, "below zero"),
+        ({"funding": 500}, "500, is for one unit, but is far above its price"),
         ({"fundng": 1}, "`fundng`, but an offer has only"),
     ],
 )

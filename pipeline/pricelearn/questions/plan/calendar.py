@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from pricelearn.config.section import Section
 from pricelearn.errors import InputError
+from pricelearn.logs.gate.ranges import GROSS
 from pricelearn.logs.schema import CURRENCY
 from pricelearn.parallel import single_threaded
 from pricelearn.policy.saved import SavedPolicy
@@ -51,6 +52,10 @@ def plan(policy: SavedPolicy, settings: Settings, table: Table | None = None, gi
         settings = Settings(periods=min(offers["last"].max() + 1, LONGEST))
     elif table:
         refuse(table.name, offers.query("position < 0")["item"].map("there is no item `{}` on sale".format))
+        lavish = offers["funding"][offers["funding"] > np.exp(GROSS) * items.dearest[offers["position"]]]
+        refuse(
+            table.name, lavish.map("its funding, {:g}, is for one unit, but is far above its price".format)
+        )
     offers["group"] = items.table["group"].to_numpy()[offers["position"]]
 
     usual, menu = habit.depths, settings.depths or habit.depths

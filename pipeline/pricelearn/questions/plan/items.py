@@ -99,6 +99,11 @@ class Items:
         return self._locations.mean(self._today.by_pricer(deal_luck, units, np.ones(len(units))))[self._first]
 
     @cached_property
+    def dearest(self) -> np.ndarray:
+        """Each item's highest regular price."""
+        return self._locations.max(self._regular)[self._first]
+
+    @cached_property
     def _today(self) -> Valuation:
         return Valuation.of(self.policy, self.series)
 
