@@ -143,3 +143,20 @@ def test_a_letter_that_may_mark_a_refund_is_asked_about():
     assert any("Lines with `R` in `Tx Type` count as sales" in each for each in guess(varying).remarks)
     of_items = lines.assign(Type=np.where(lines["sku"] == "A0", "R", "S"))
     assert not any("count as sales" in each for each in guess(of_items).remarks)
+
+
+def test_a_regular_buyer_under_name_is_no_item():
+    lines = invoices()[["date", "sku", "price", "units"]].rename(columns={"sku": "Memo"})
+    columns = guess(lines.assign(Name=RNG.choice(["Acme", "Bolt", "Deli"], len(lines)))).config.columns
+    assert (columns.item, columns.segment) == ("Memo", None)
+
+
+def test_what_was_sold_and_left_is_the_stock_and_neither_is_a_feature():
+    columns = guess(LOG.assign(**{"Baked": UNITS + OTHER, "Left over": OTHER})).config.columns
+    assert (columns.stock, columns.features) == ("Baked", [])
+    assert "Rest" not in guess(LOG.assign(Made=UNITS + OTHER, Rest=OTHER)).config.columns.features
+
+
+def test_a_failed_payment_is_no_sale():
+    status = np.where(np.arange(len(LOG)) % 20, "Completed", "Failed")
+    assert guess(LOG.assign(Status=status)).config.input.drop_rows == {"Status": ["Failed"]}

@@ -66,9 +66,10 @@ def _parts_of_sales(draft: Draft) -> list[Profile]:
 
 
 def _made_of_sales(draft: Draft) -> list[Profile]:
-    """The parts of the takings, such as cost and profit, and whatever is the units times another column."""
+    """The parts of the takings, what was left unsold, and whatever is the units times another column."""
     takings, units = draft.paid() * draft.units(), draft.roles["sales"]
-    parts = [part for total, parts in draft.sums.items() if agree(total.values, takings) for part in parts]
+    sums = [parts for total, parts in draft.sums.items() if units in parts or agree(total.values, takings)]
+    parts = [part for parts in sums for part in parts]
     return parts + [product.total for product in draft.products if product.second is units]
 
 

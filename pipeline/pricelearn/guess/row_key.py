@@ -67,8 +67,8 @@ def settle_item(draft: Draft) -> None:
             draft.give(
                 "item", [c for c in fitting if left[c] < apart / 2 or says(c, f"{say.ITEM}|{say.CATEGORY}")]
             )
-        elif apart > _MANY:  # sizes or variants under one name
-            draft.give("segment", [c for c in fitting if left[c] < apart / 10 and not says(c, say.COUPON)])
+        elif apart > _MANY:
+            _complete_item(draft, price, [c for c in fitting if left[c] < apart / 10], apart)
     if (item := draft.roles.get("item")) is None:
         return
 
@@ -87,6 +87,19 @@ def settle_item(draft: Draft) -> None:
     if item is not code:
         titles.insert(0, item)
     draft.give("title", [c for c in titles if 2 * c.distinct > code.distinct and is_same(c, code)])
+
+
+def _complete_item(draft: Draft, price: np.ndarray, telling: list[Profile], apart: float) -> None:
+    """The `telling` columns explain why one item's lines are priced `apart`: mostly, sizes under one name.
+
+    If one does so with no help from the item, that was a regular buyer.
+    """
+    item, days = draft.roles["item"], draft.groups("location", "currency", *WHEN)
+    for column in [c for c in telling if not says(c, say.COUPON)][:1]:
+        if not says(item, f"{say.ITEM}|{say.ITEM_CODE}") and _apart(price, days, column.codes) < apart / 5:
+            draft.replace("item", column)
+        if column in draft.free:
+            draft.give("segment", [column])
 
 
 def count_lines(draft: Draft) -> None:

@@ -68,6 +68,7 @@ def guess_log(table: Table, given: Config) -> Guess:
     find_cancellations(draft)
     signs.find_subtotals(draft)
     row_key.till_settings(draft)
+    signs.find_supply(draft)
     signs.find_stock_timing(draft)
     signs.find_hours(draft)
     signs.find_clearance(draft)

@@ -34,6 +34,17 @@ def find_hours(draft: Draft) -> None:
         draft.roles["stockout_hours"] = draft.roles.pop("stockout")
 
 
+def find_supply(draft: Draft) -> None:
+    """What was sold and what was left add up to the stock, whatever that is called."""
+    for total, parts in draft.sums.items():
+        if (
+            total in draft.free
+            and draft.roles.get("sales") in parts
+            and any(says(c, say.LEFT) for c in parts)
+        ):
+            draft.give("stock", [total])
+
+
 def find_stock_timing(draft: Draft) -> None:
     """By how the stock moves with the sales, or else by its name."""
     roles = draft.roles

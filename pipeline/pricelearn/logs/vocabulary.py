@@ -27,6 +27,7 @@ VAGUE = rf"^(?:(?:unit|{SALES}|net|total|amount|at|for)s? ?)+$"  # may be a coun
 MOVEMENT = r"move|movement|offtake"
 STOCK = r"stock|inventory|on ?hand|soh|\w*bestand|estoque|existencia|inventario|giacenza|voorraad"
 SUPPLY = r"capacity|available|supply|allotment|total (?:seat|room)"
+LEFT = r"left|leftover|unsold|remaining|wasted?"
 STOCKOUT = r"stock ?out|out ?of ?stock|oos|sold ?out|ausverkauft|rupture|ruptura|agotado|esgotado|censored"
 DATE = r"date|\w*datum|data|fecha|dt|day|tag|jour|dia|timestamp|datetime|time|week|month|period"
 OTHER_DATES = r"launch|expiry|birth|loaded|updated|exported"
@@ -40,7 +41,7 @@ REVENUE = (
     r"revenue|rev|turnover|gross(?:es)?|gmv|value|spend|income|takings|dollar|umsatz|erlos|ca|chiffre|receita"
     rf"|faturamento|ingreso|importe|ricav[oi]|omzet|{PROFIT}"
 )
-TAKINGS = f"{REVENUE}|{SALES}|total|amount|paid|betrag|montant"
+TAKINGS = f"{REVENUE}|{SALES}|total|amount|paid|money|betrag|montant"
 TAX = r"tax|taxes|vat|gst|hst|mw ?st|u ?st|tva|iva|btw|moms"
 CHARGES = rf"freight|shipping|delivery|postage|transport|handling|{TAX}|deposit|fracht|versand\w*|frete"
 CURRENCY = r"currency|ccy|curr|wahrung|waehrung|devise|moneda|moeda|valuta"
@@ -72,7 +73,7 @@ SELL_BY = (
 )
 SALVAGE = r"salvage|scrap|residual|liquidation|restwert|(?:clearance|recovery|disposal|leftover) value"
 LATER = r"paid|payment|ship(?:ped|ping)?|deliver(?:y|ed)|fulfill?(?:ed|ment)|due|closed|settled|refund(?:ed)?"
-CANCELLED = r"cancel+(?:ed|ation|ad[oa])?|void(?:ed)?|storn\w+|(?:ge)?ann?ul+(?:e|at|ad|ie)\w*"
+CANCELLED = r"cancel+(?:ed|ation|ad[oa])?|^failed$|void(?:ed)?|storn\w+|(?:ge)?ann?ul+(?:e|at|ad|ie)\w*"
 REFUNDED = (
     r"refund(?:ed)?|return(?:ed)?|credit (?:note|memo)|retour\w*|ruckgabe|(?:ruck)?erstatt\w+|gutschrift"
     r"|rtn|rfnd|avoir|rembours\w+|devol\w+|reembols\w+|reso|rimbors\w+"
