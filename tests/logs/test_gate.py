@@ -149,7 +149,7 @@ def test_a_change_is_held_for_longer_the_less_likely_it_is(where, factors, weeks
 
 
 def out_of_line(column, log=LOG):
-    """In the last week, each item has the figure of the third after it."""
+    """In the last week, each item has the figure of the third before it."""
     return log.assign(
         **{column: log[column].mask(log.index.isin(LAST), np.resize(np.roll(log[column][LAST], 9), len(log)))}
     )

@@ -89,9 +89,8 @@ def test_an_item_that_is_named_once_for_all_its_rows_is_refused():
 
 
 def test_the_number_of_a_price_list_is_no_price():
-    rows = guessed(KEYS.assign(**{"Price List": RNG.integers(1, 3, 84), "Qty": UNITS, "Amount": TOTAL}))[
-        1
-    ].rows
+    cells = {"Price List": np.random.default_rng(0).integers(1, 3, 84), "Qty": UNITS, "Amount": TOTAL}
+    rows = guessed(KEYS.assign(**cells))[1].rows
     assert sorted(rows["price"]) == pytest.approx(sorted(PRICE))
 
 
@@ -101,9 +100,8 @@ def test_a_whole_price_stays_beside_a_total_of_something_else():
 
 
 def test_a_cost_of_sales_may_have_a_minus_sign():
-    rows = guessed(KEYS.assign(**{"Qty": UNITS, "Revenue": TOTAL, "Cost of sales": -2.5 * ITEM * UNITS}))[
-        1
-    ].rows
+    cells = {"Qty": UNITS, "Revenue": TOTAL, "Cost of sales": -2.5 * ITEM * UNITS}
+    rows = guessed(KEYS.assign(**cells))[1].rows
     assert rows.groupby("item")["unit_cost"].agg(set).tolist() == [{2.5}, {5}, {7.5}]
 
 
@@ -147,7 +145,8 @@ def test_a_letter_that_may_mark_a_refund_is_asked_about():
 
 def test_a_regular_buyer_under_name_is_no_item():
     lines = invoices()[["date", "sku", "price", "units"]].rename(columns={"sku": "Memo"})
-    columns = guess(lines.assign(Name=RNG.choice(["Acme", "Bolt", "Deli"], len(lines)))).config.columns
+    buyers = np.random.default_rng(0).choice(["Acme", "Bolt", "Deli"], len(lines))
+    columns = guess(lines.assign(Name=buyers)).config.columns
     assert (columns.item, columns.segment) == ("Memo", None)
 
 

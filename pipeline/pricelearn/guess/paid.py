@@ -55,8 +55,8 @@ def _is_code_beside(draft: Draft, total: Profile) -> bool:
     if not (price.whole and sold.any() and draft.grows(total)):
         return False
     paid = np.log(total.values[sold] / units[sold])
-    is_far = np.median(np.abs(paid - np.log(price.values[sold]))) > np.log(1.5)
-    return bool(is_far and np.std(paid - np.log(price.values[sold])) > 0.9 * np.std(paid) > 0.01)
+    gap = paid - np.log(price.values[sold])
+    return bool(np.median(np.abs(gap)) > np.log(1.5) and np.std(gap) > 0.9 * np.std(paid) > 0.01)
 
 
 def _as_revenue(draft: Draft, total: Profile, why: str) -> None:

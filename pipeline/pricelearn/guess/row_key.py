@@ -27,9 +27,12 @@ _REWORDINGS = 5  # titles for one code, on average
 def find_series(draft: Draft) -> None:
     draft.give("date", dated_columns(draft))
     numbered = "date" not in draft.roles and find_period(draft)
-    is_key = draft.is_key
     draft.take(
-        "location", is_key, f"(?:{say.LOCATION}){say.SUFFIX}", f"(?:{say.LOCATION}) name$", unless=say.RIVAL
+        "location",
+        draft.is_key,
+        f"(?:{say.LOCATION}){say.SUFFIX}",
+        f"(?:{say.LOCATION}) name$",
+        unless=say.RIVAL,
     )
     named = (
         f"(?:{say.ITEM_CODE}){say.SUFFIX}",
@@ -37,9 +40,9 @@ def find_series(draft: Draft) -> None:
         "stock ?code",
         f"(?:{say.ITEM}|lineitem) (?:{say.TITLE})",
     )
-    draft.take("item", is_key, *named, unless=say.RIVAL)
+    draft.take("item", draft.is_key, *named, unless=say.RIVAL)
     unless = f"{say.LOCATION}|{say.PERSON}|{say.CONTACT}|day|holiday|event"
-    draft.take("item", lambda c: is_key(c) and _recurs(draft, c), say.TITLE, unless=unless)
+    draft.take("item", lambda c: draft.is_key(c) and _recurs(draft, c), say.TITLE, unless=unless)
     if "date" in draft.roles and _repeats(draft.occasions()) > _MANY:
         prefer_finer_date(draft)
         _refuse_headings(draft)
@@ -63,12 +66,13 @@ def settle_item(draft: Draft) -> None:
         apart, left = _apart(price, occasions), {c: _apart(price, occasions, c.codes) for c in labels}
         labels_of_price = [c for c in labels if says(c, f"{say.AMOUNT}|{say.DEAL}") and not says(c, say.ITEM)]
         fitting = [c for c in sorted(labels, key=left.__getitem__) if c not in labels_of_price]
+        telling = [c for c in fitting if left[c] < apart / 10 and not says(c, say.COUPON)]
         if "item" not in draft.roles:
             draft.give(
                 "item", [c for c in fitting if left[c] < apart / 2 or says(c, f"{say.ITEM}|{say.CATEGORY}")]
             )
-        elif apart > _MANY:
-            _complete_item(draft, price, [c for c in fitting if left[c] < apart / 10], apart)
+        elif apart > _MANY and telling:
+            _complete_item(draft, price, telling[0], apart)
     if (item := draft.roles.get("item")) is None:
         return
 
@@ -89,17 +93,16 @@ def settle_item(draft: Draft) -> None:
     draft.give("title", [c for c in titles if 2 * c.distinct > code.distinct and is_same(c, code)])
 
 
-def _complete_item(draft: Draft, price: np.ndarray, telling: list[Profile], apart: float) -> None:
-    """The `telling` columns explain why one item's lines are priced `apart`: mostly, sizes under one name.
+def _complete_item(draft: Draft, price: np.ndarray, column: Profile, apart: float) -> None:
+    """The `column` explains why one item's lines are priced `apart`: mostly, sizes under one name.
 
-    If one does so with no help from the item, that was a regular buyer.
+    If it does so with no help from the item, that was a regular buyer.
     """
-    item, days = draft.roles["item"], draft.groups("location", "currency", *WHEN)
-    for column in [c for c in telling if not says(c, say.COUPON)][:1]:
-        if not says(item, f"{say.ITEM}|{say.ITEM_CODE}") and _apart(price, days, column.codes) < apart / 5:
-            draft.replace("item", column)
-        if column in draft.free:
-            draft.give("segment", [column])
+    is_named = "item" in draft.stated or says(draft.roles["item"], f"{say.ITEM}|{say.ITEM_CODE}")
+    if not is_named and _apart(price, draft.groups("location", "currency", *WHEN), column.codes) < apart / 5:
+        draft.replace("item", column)
+    else:
+        draft.give("segment", [column])
 
 
 def count_lines(draft: Draft) -> None:

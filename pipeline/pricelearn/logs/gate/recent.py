@@ -85,7 +85,8 @@ def _judge(rows: pd.DataFrame, name: str, latest: np.ndarray) -> _Verdict:
     values, level, last = _at(rows, name, latest), _levels(rows, name, latest), rows.iloc[latest[:, 0]]
     today, item = level[:, 0], Pools(*(last.get(key, np.zeros(len(last))) for key in ("item", CURRENCY)))
     run = np.logical_and.accumulate(~(np.abs(level - today[:, None]) > NEAR), axis=1) & ~np.isnan(level)
-    upset = _upheaval(rows, name, latest)
+    ours = (name != "unit_cost") & (_at(rows, ADVISED, latest[:, 0]) > 0)
+    upset = _upheaval(rows, name, latest, level, ours)
     run = np.where(upset[:, :1], upset, run)
     past = np.where(~run & (values > 0), level, np.nan)
     usual, count = Range.of(past), np.isfinite(past).sum(axis=1)
@@ -105,11 +106,12 @@ def _judge(rows: pd.DataFrame, name: str, latest: np.ndarray) -> _Verdict:
     apart = beyond > np.select([company > 1, item.size == 1], [DOUBLE, BIG], NEAR)
     if name == "price":
         apart &= ~((move < 0) & _is_deal(rows, latest, run, move))
-    ours = (name != "unit_cost") & (_at(rows, ADVISED, latest[:, 0]) > 0)
     return _Verdict((apart | gross | upset[:, 0]) & ~ours, gross, run, trusted)
 
 
-def _upheaval(rows: pd.DataFrame, name: str, latest: np.ndarray) -> np.ndarray:
+def _upheaval(
+    rows: pd.DataFrame, name: str, latest: np.ndarray, level: np.ndarray, ours: np.ndarray
+) -> np.ndarray:
     """This week's rows of the series that moved, if most moved far and nothing like it has happened before.
 
     The export may then have a column out of line, or tax added. Costs that rise together are taken as real,
@@ -120,15 +122,15 @@ def _upheaval(rows: pd.DataFrame, name: str, latest: np.ndarray) -> np.ndarray:
     week = int(np.median(this_week[live].sum(axis=1)))  # in rows
     if week > _WINDOW / 4 or "item" not in rows or rows["item"].iloc[last[live]].nunique() < _FEWEST:
         return np.zeros_like(this_week)
-    own, cost = (_levels(rows, each, latest) for each in (name, "unit_cost"))
-    moves, now = own[:, :-week] - own[:, week:], own[:, 0] - own[:, week]
-    far = np.abs(moves) > NEAR / 2
+    moves = level[:, :-week] - level[:, week:]
+    now, far = moves[:, 0], np.abs(moves) > NEAR / 2
     if name == "unit_cost":
         far[:, 0] &= (now[far[:, 0] & live] < 0).sum() > far[live, 0].sum() / 4
     else:
-        passed_on = np.abs(now - cost[:, 0] + cost[:, week]) < NEAR / 2
+        cost, cost_before = _levels(rows, "unit_cost", latest[:, [0, week]]).T
+        passed_on = np.abs(now - cost + cost_before) < NEAR / 2
         is_deal = (now < 0) & _is_deal(rows, latest, this_week, now)
-        far[:, 0] &= ~(passed_on | is_deal | (_at(rows, ADVISED, last) > 0))
+        far[:, 0] &= ~(passed_on | is_deal | ours)
     known = np.isfinite(moves[live]).sum(axis=0)
     shares = far[live].sum(axis=0) / known.clip(live.sum() / 2)
     is_odd = known[week + _FEWEST] > live.sum() / 2 and shares[0] > max(0.5, 2 * shares[week:].max())

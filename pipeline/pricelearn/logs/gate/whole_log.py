@@ -115,15 +115,15 @@ def notes_on_scale(suspects: list[Suspect], origins: Origins) -> list[str]:
 
 def in_other_units(rows: pd.DataFrame, schema: Schema) -> list[Suspect]:
     """The last date's middle sale, if it is absurdly far above that of every date before the last week."""
-    sold = rows[rows["sales"] > 0]
-    day = sold["date"].dt.floor("D")
-    usual = sold["sales"].groupby(day).median()[: day.max() - pd.Timedelta(weeks=1)] if len(sold) else []
-    last = sold[day == day.max()].sort_values("sales")
-    if len(usual) < _FEWEST_DATES or len(last) < _BUSY:
+    sold = rows["sales"][rows["sales"] > 0]
+    day = rows["date"][sold.index].dt.floor("D")
+    if len(last := sold[day == day.max()].sort_values()) < _BUSY:
         return []
-    row = last.iloc[len(last) // 2]
-    suspect = Suspect.at(row, "sales", schema, Check.OTHER_SCALE, row["sales"], np.median(usual))
-    return [suspect] if np.log(row["sales"] / max(usual)) > _ABSURD else []
+    usual = sold.groupby(day).median()[: day.max() - pd.Timedelta(weeks=1)]
+    row = rows.loc[last.index[len(last) // 2]]
+    if len(usual) < _FEWEST_DATES or np.log(row["sales"] / usual.max()) <= _ABSURD:
+        return []
+    return [Suspect.at(row, "sales", schema, Check.OTHER_SCALE, row["sales"], usual.median())]
 
 
 def long_over(end: pd.Timestamp | None, step: float) -> str | None:
